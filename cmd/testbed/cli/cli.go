@@ -1,0 +1,72 @@
+// Package cli is the testbed command: its flags and its printing. A program
+// that registers a scheme of its own calls Main to become a testbed with that scheme.
+package cli
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"testbed/internal/fault"
+)
+
+const (
+	statusFailed   = 1
+	statusBadInput = 2
+	statusNotValid = 3
+)
+
+// exitStatus ends the command with that status, when all has been said.
+type exitStatus int
+
+func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)) }
+
+// Main runs the command line and exits.
+func Main() {
+	os.Exit(run(os.Args[1:]))
+}
+
+func run(args []string) int {
+	root := newRoot()
+	root.SetArgs(args)
+	started := false
+	root.PersistentPreRun = func(*cobra.Command, []string) { started = true }
+	cmd, err := root.ExecuteC()
+	var status exitStatus
+	switch {
+	case err == nil:
+		return 0
+	case errors.As(err, &status):
+		return int(status)
+	case !started:
+		fmt.Fprintf(os.Stderr, "testbed: %v\nRun '%s --help' for usage.\n", err, cmd.CommandPath())
+		return statusBadInput
+	}
+	fmt.Fprintf(os.Stderr, "testbed: %v\n", err)
+	if fault.IsInput(err) {
+		return statusBadInput
+	}
+	return statusFailed
+}
+
+func newRoot() *cobra.Command {
+	root := &cobra.Command{
+		Use:           "testbed",
+		Short:         "Replay a media server log through an emulated network, and measure it from packets",
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.AddCommand(newTraceCommand())
+	return root
+}
+
+// printJSON writes the one document that --json promises.
+func printJSON(w io.Writer, document any) error {
+	enc := json.NewEncoder(w)
+	enc.SetIndent("", "  ")
+	return enc.Encode(document)
+}
