@@ -1,0 +1,80 @@
+// Package agents is what a caching scheme is written against.
+//
+// A scheme is straight-line Go on a Node. The live engine backs the node with
+// a process and sockets, and the simulator with a virtual clock, so a scheme
+// uses neither package net, nor the wall clock, nor goroutines, nor variables
+// shared between nodes. docs/schemes.md walks through a complete one.
+//
+// Node, Signal, Stream, Response, Store and Cache are implemented by the
+// engines alone, and may gain methods.
+package agents
+
+import (
+	"flag"
+	"fmt"
+	"maps"
+	"slices"
+
+	"testbed/netns/topo"
+)
+
+// Scheme describes a caching scheme.
+type Scheme struct {
+	// Name is the value of --scheme.
+	Name string
+	// Summary is one line for --help.
+	Summary string
+	// Roles lists the nodes that run an Agent: topo.Proxy, topo.Client, both or
+	// neither. A player asks the agent on its own node, else that of its
+	// nearest proxy, else the origin.
+	Roles []topo.Role
+	// Setup declares the parameters that --set gives, and returns the factory.
+	// The parameters hold their values by the time the factory is called.
+	// It may be nil if Roles is empty.
+	Setup func(params *flag.FlagSet) Factory
+}
+
+// Factory makes a node's agent, at the start and whenever the node rejoins.
+// It must not block: protocols begin in a task started with Node.Go. An error
+// refuses the scenario, and should say what to change.
+type Factory func(Node) (Agent, error)
+
+// Agent is a scheme on one node.
+type Agent interface {
+	// Serve answers a request for media from a player or another agent, in a
+	// task of its own. If it returns before all is sent, the request fails.
+	Serve(Request, Response) error
+}
+
+// Leaver is an Agent with something to do before its node departs in good order.
+type Leaver interface {
+	// Leave runs as a task, and the node stops when it returns.
+	Leave()
+}
+
+// Stateful is an Agent with state that a warm start must carry from the
+// simulator to the live engine. The Store and the Cache are carried anyway.
+type Stateful interface {
+	// State returns a pointer to the state, whose exported fields are encoded
+	// like a message. A warm start decodes into it before any task runs.
+	State() any
+}
+
+var registry = map[string]Scheme{}
+
+// Register adds a scheme to the program. Call it from an init function.
+func Register(s Scheme) {
+	if _, taken := registry[s.Name]; taken || s.Name == "" {
+		panic(fmt.Sprintf("agents: the scheme name %q is empty or taken", s.Name))
+	}
+	registry[s.Name] = s
+}
+
+// Schemes lists the registered schemes by name.
+func Schemes() []Scheme {
+	var all []Scheme
+	for _, name := range slices.Sorted(maps.Keys(registry)) {
+		all = append(all, registry[name])
+	}
+	return all
+}

@@ -1,0 +1,241 @@
+// Package host is the half of a node that both engines share: its identity,
+// its storage, its agent and its handlers. An engine adds the clock and the network.
+package host
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"time"
+
+	"testbed/agents"
+	"testbed/internal/agents/codec"
+	"testbed/internal/agents/policy"
+	"testbed/internal/agents/store"
+	"testbed/netns/topo"
+	"testbed/units"
+)
+
+// ErrSilent fails a fetch or a call on which nothing came for too long.
+var ErrSilent = errors.New("nothing arrived in time")
+
+// Settings is what every node of a run is told.
+type Settings struct {
+	Scheme string
+	Params map[string]string
+	Policy string
+	// Segment may be store.WholeObject.
+	Segment units.Bytes
+	Seed    uint64
+	// Topology has no events.
+	Topology *topo.Topology
+	Origin   topo.NodeID
+
+	StartupBuffer, MaxBuffer time.Duration
+	// Patience is how long a fetch, a call or a viewing may make no progress.
+	Patience time.Duration
+}
+
+// Place is what differs from node to node.
+type Place struct {
+	ID       topo.NodeID
+	Capacity units.Bytes
+	Upstream topo.NodeID
+	// Entry is the node that a client's player asks.
+	Entry topo.NodeID
+	// RunsScheme says whether the node has an agent of the scheme.
+	RunsScheme bool
+}
+
+// Lookup finds a registered scheme.
+func Lookup(name string) (agents.Scheme, error) {
+	var names []string
+	for _, s := range agents.Schemes() {
+		if s.Name == name {
+			return s, nil
+		}
+		names = append(names, s.Name)
+	}
+	return agents.Scheme{}, fmt.Errorf("there is no scheme %q: choose from %s", name, strings.Join(names, ", "))
+}
+
+// Configure gives a scheme its parameters, and returns its factory and the value of every parameter.
+func Configure(name string, params map[string]string) (agents.Factory, map[string]string, error) {
+	scheme, err := Lookup(name)
+	if err != nil {
+		return nil, nil, err
+	}
+	set := flag.NewFlagSet(name, flag.ContinueOnError)
+	set.SetOutput(io.Discard)
+	var factory agents.Factory
+	if scheme.Setup != nil {
+		factory = scheme.Setup(set)
+	}
+	resolved := map[string]string{}
+	var known []string
+	set.VisitAll(func(f *flag.Flag) {
+		resolved[f.Name] = f.DefValue
+		known = append(known, fmt.Sprintf("%s (%s; default %s)", f.Name, f.Usage, f.DefValue))
+	})
+	for _, key := range slices.Sorted(maps.Keys(params)) {
+		f := set.Lookup(key)
+		switch {
+		case f == nil && len(known) == 0:
+			return nil, nil, fmt.Errorf("--set %s: the scheme %s has no parameters", key, name)
+		case f == nil:
+			return nil, nil, fmt.Errorf("--set %s: the scheme %s has only %s", key, name, strings.Join(known, ", "))
+		}
+		if err := f.Value.Set(params[key]); err != nil {
+			return nil, nil, fmt.Errorf("--set %s=%s: %w; write a value like the default, %s", key, params[key], err, f.DefValue)
+		}
+		resolved[key] = params[key]
+	}
+	return factory, resolved, nil
+}
+
+// Host implements the methods of agents.Node that need neither clock nor network.
+// It lasts for one life of a node.
+type Host struct {
+	settings  *Settings
+	place     Place
+	catalogue []agents.Object
+
+	node     agents.Node
+	agent    agents.Agent
+	store    *store.Store
+	cache    *store.Cache
+	handlers map[string]func(topo.NodeID, []byte) ([]byte, error)
+	rand     *rand.Rand
+}
+
+// New makes the shared half of node.
+func New(node agents.Node, settings *Settings, place Place, catalogue []agents.Object) *Host {
+	return &Host{node: node, settings: settings, place: place, catalogue: catalogue, store: store.New(place.Capacity)}
+}
+
+// Start makes the node's agent, if it has one.
+func (h *Host) Start(factory agents.Factory) (err error) {
+	if h.place.RunsScheme {
+		if h.agent, err = factory(h.node); err != nil {
+			return fmt.Errorf("scheme %s: %w", h.settings.Scheme, err)
+		}
+	}
+	return nil
+}
+
+// ID implements agents.Node.
+func (h *Host) ID() topo.NodeID { return h.place.ID }
+
+// Topology implements agents.Node.
+func (h *Host) Topology() *topo.Topology { return h.settings.Topology }
+
+// Origin implements agents.Node.
+func (h *Host) Origin() topo.NodeID { return h.settings.Origin }
+
+// Upstream implements agents.Node.
+func (h *Host) Upstream() topo.NodeID { return h.place.Upstream }
+
+// Catalogue implements agents.Node.
+func (h *Host) Catalogue() []agents.Object { return h.catalogue }
+
+// Store implements agents.Node.
+func (h *Host) Store() agents.Store { return h.store }
+
+// Cache implements agents.Node.
+func (h *Host) Cache() agents.Cache {
+	if h.cache == nil {
+		h.cache = store.NewCache(h.node, h.store, h.settings.Policy, h.settings.Segment)
+	}
+	return h.cache
+}
+
+// Rand implements agents.Node.
+func (h *Host) Rand() *rand.Rand {
+	if h.rand == nil {
+		h.rand = rand.New(rand.NewPCG(h.settings.Seed, uint64(h.place.ID)))
+	}
+	return h.rand
+}
+
+// Handle implements agents.Node.
+func (h *Host) Handle(method string, handler func(topo.NodeID, []byte) ([]byte, error)) {
+	if h.handlers == nil {
+		h.handlers = map[string]func(topo.NodeID, []byte) ([]byte, error){}
+	}
+	h.handlers[method] = handler
+}
+
+// Answer runs the handler of a call, in the calling task.
+func (h *Host) Answer(from topo.NodeID, method string, message []byte) ([]byte, error) {
+	if handler := h.handlers[method]; handler != nil {
+		return handler(from, message)
+	}
+	return nil, fmt.Errorf("no handler for %q", method)
+}
+
+// Leave lets the agent take its leave, in the calling task.
+func (h *Host) Leave() {
+	if leaver, ok := h.agent.(agents.Leaver); ok {
+		leaver.Leave()
+	}
+}
+
+// Check refuses a fetch that no node could answer.
+func (h *Host) Check(from topo.NodeID, req agents.Request) error {
+	if req.Object.ID < 0 || req.Object.ID >= len(h.catalogue) {
+		return fmt.Errorf("there is no object %d", req.Object.ID)
+	}
+	if s := req.Span; s.Start < 0 || s.Len() == 0 || s.End > h.catalogue[req.Object.ID].Size {
+		return fmt.Errorf("object %d has no bytes from %d to %d", req.Object.ID, s.Start, s.End)
+	}
+	if len(req.Note) > 200 {
+		return errors.New("the request's note is over 200 bytes")
+	}
+	return h.CheckNode(from)
+}
+
+// CheckNode refuses a node that the topology does not have.
+func (h *Host) CheckNode(id topo.NodeID) error {
+	if id < 0 || int(id) >= len(h.settings.Topology.Nodes) {
+		return fmt.Errorf("there is no node %d", id)
+	}
+	return nil
+}
+
+// Snapshot is what a warm start carries over for one node.
+type Snapshot struct {
+	Store  []store.Saved
+	Policy *policy.State
+	Agent  []byte
+}
+
+// Save takes a snapshot, while no task runs.
+func (h *Host) Save() (s Snapshot, err error) {
+	s.Store = h.store.Save()
+	if h.cache != nil {
+		saved := h.cache.Save()
+		s.Policy = &saved
+	}
+	if stateful, ok := h.agent.(agents.Stateful); ok {
+		s.Agent, err = codec.Encode(stateful.State())
+	}
+	return s, err
+}
+
+// Restore loads a snapshot, after Start and before any task runs.
+func (h *Host) Restore(s Snapshot) error {
+	h.store.Restore(s.Store)
+	if s.Policy != nil {
+		h.Cache()
+		h.cache.Restore(*s.Policy)
+	}
+	if stateful, ok := h.agent.(agents.Stateful); ok && s.Agent != nil {
+		return codec.Decode(s.Agent, stateful.State())
+	}
+	return nil
+}

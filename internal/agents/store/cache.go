@@ -1,0 +1,151 @@
+package store
+
+import (
+	"errors"
+	"math"
+
+	"testbed/agents"
+	"testbed/internal/agents/policy"
+	"testbed/netns/topo"
+	"testbed/units"
+)
+
+// WholeObject is the segment size at which every object is one segment.
+const WholeObject units.Bytes = math.MaxInt64
+
+// ErrReceiverGone fails a response that nobody is receiving any more.
+var ErrReceiverGone = errors.New("the receiver has gone")
+
+// Fetcher is the part of a node that a cache needs.
+type Fetcher interface {
+	Fetch(from topo.NodeID, req agents.Request) agents.Stream
+}
+
+// Cache implements agents.Cache.
+//
+// A miss fetches the missing bytes and no others, so a segment may be held in
+// part. Only with whole objects does a miss bring in all of the object.
+type Cache struct {
+	node    Fetcher
+	store   *Store
+	policy  policy.Policy
+	segment units.Bytes
+	entries map[policy.Key]*policy.Entry
+}
+
+// NewCache runs the named policy over a store.
+func NewCache(node Fetcher, store *Store, policyName string, segment units.Bytes) *Cache {
+	return &Cache{node, store, policy.New(policyName, store.capacity), segment, map[policy.Key]*policy.Entry{}}
+}
+
+// Serve implements agents.Cache.
+func (c *Cache) Serve(req agents.Request, w agents.Response, upstream topo.NodeID) error {
+	return c.ServePrefix(req, w, upstream, req.Object.Size)
+}
+
+// ServePrefix implements agents.Cache.
+func (c *Cache) ServePrefix(req agents.Request, w agents.Response, upstream topo.NodeID, length units.Bytes) error {
+	cacheable := agents.Span{End: min(length, req.Object.Size)}
+	if c.segment == WholeObject && cacheable.End > c.store.capacity {
+		cacheable.End = 0
+	}
+	c.use(req, w.Rest().Within(cacheable))
+	for rest := w.Rest(); rest.Len() > 0; rest = w.Rest() {
+		missing := c.store.Gap(req.Object.ID, rest)
+		if missing.Start > rest.Start {
+			// If another request's fetch failed, or the bytes were evicted meanwhile, there is now a gap to fill.
+			if err := w.Send(missing.Start); errors.Is(err, ErrReceiverGone) {
+				return err
+			}
+			continue
+		}
+		if err := w.Forward(c.fill(req, missing, cacheable, upstream)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// fill fetches a gap, keeps what may be cached, and returns the stream that begins the gap.
+func (c *Cache) fill(req agents.Request, missing, cacheable agents.Span, upstream topo.NodeID) agents.Stream {
+	// A viewing whose object was evicted under it would otherwise fetch all of it at every request.
+	whole := c.segment == WholeObject && !req.Continues && missing.Start < cacheable.End
+	if whole {
+		missing = c.store.Gap(req.Object.ID, agents.Span{Start: missing.Start, End: max(missing.End, cacheable.End)})
+	}
+	first := c.node.Fetch(upstream, req.For(missing))
+	c.keep(first, missing.Within(cacheable))
+	for rest := cacheable; whole && missing != cacheable; {
+		other := c.store.Gap(req.Object.ID, rest)
+		if other.Len() == 0 {
+			break
+		}
+		c.keep(c.node.Fetch(upstream, req.For(other)), other)
+		rest.Start = other.End
+	}
+	return first
+}
+
+func (c *Cache) spanOf(segment int) agents.Span {
+	start := units.Bytes(segment) * c.segment
+	return agents.Span{Start: start, End: start + c.segment}
+}
+
+// use tells the policy about a request. A viewing counts once for a segment, however many requests it takes.
+func (c *Cache) use(req agents.Request, span agents.Span) {
+	for at := span.Start; at < span.End; {
+		key := policy.Key{Object: req.Object.ID, Segment: int(at / c.segment)}
+		segment := c.spanOf(key.Segment)
+		if e := c.entries[key]; e != nil {
+			c.policy.Use(e, at > segment.Start && (req.Continues || at > req.Span.Start))
+		}
+		at = segment.End
+	}
+}
+
+// keep stores a span that is not held, evicting as need be.
+func (c *Cache) keep(stream agents.Stream, span agents.Span) {
+	object := stream.Object().ID
+	for at := span.Start; at < span.End; {
+		key := policy.Key{Object: object, Segment: int(at / c.segment)}
+		segment := c.spanOf(key.Segment)
+		part := span.Within(segment)
+		at = segment.End
+		if !c.makeRoom(part.Len()) {
+			continue
+		}
+		c.store.add(object, Piece{part, stream})
+		if e := c.entries[key]; e != nil {
+			c.policy.Resize(e, c.store.Held(object, segment))
+		} else {
+			e = &policy.Entry{Key: key, Size: part.Len()}
+			c.entries[key] = e
+			c.policy.Add(e)
+		}
+	}
+}
+
+func (c *Cache) makeRoom(size units.Bytes) bool {
+	if size > c.store.capacity {
+		return false
+	}
+	for c.store.used+size > c.store.capacity {
+		victim := c.policy.Evict()
+		if victim == nil {
+			return false
+		}
+		delete(c.entries, victim.Key)
+		c.store.Drop(victim.Key.Object, c.spanOf(victim.Key.Segment))
+	}
+	return true
+}
+
+// Save returns the policy's state.
+func (c *Cache) Save() policy.State { return c.policy.Save() }
+
+// Restore gives an empty cache a saved state. The store is restored apart.
+func (c *Cache) Restore(saved policy.State) {
+	for _, e := range c.policy.Restore(saved) {
+		c.entries[e.Key] = e
+	}
+}
