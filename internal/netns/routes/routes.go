@@ -1,0 +1,154 @@
+// Package routes decides which way packets go through a topology, for the
+// kernel and for the simulator alike.
+//
+// Every node has one next hop for each destination, as forwarding by address
+// demands. Each node's path is a widest one by the mean rate of each direction.
+// Of the next hops that keep it so, a node takes the one with the least delay to
+// the destination, then the fewest hops. Events do not change routes.
+package routes
+
+import (
+	"math"
+	"slices"
+	"sort"
+	"sync"
+	"time"
+
+	"testbed/netns/topo"
+	"testbed/units"
+)
+
+// Hop is one crossing of a link.
+type Hop struct {
+	// Link indexes Topology.Links.
+	Link int
+	// Reverse is set if the hop goes from the link's To to its From.
+	Reverse  bool
+	From, To topo.NodeID
+}
+
+// An arc is one direction of a link: twice the link's index, plus one for the reverse.
+type arc int32
+
+const (
+	noArc    arc        = -1
+	unshaped units.Rate = math.MaxInt64
+)
+
+func (a arc) opposite() arc { return a ^ 1 }
+
+type arcInfo struct {
+	from, to topo.NodeID
+	rate     units.Rate
+	delay    time.Duration
+}
+
+// Table answers questions about one topology. It is safe for concurrent use.
+type Table struct {
+	arcs []arcInfo
+	// out lists the arcs that leave each node.
+	out     [][]arc
+	places  []place
+	core    *core
+	nearest func() []topo.NodeID
+}
+
+// New prepares the routes of a valid topology in linear time. Paths through
+// the meshed part of the network are worked out when first asked for.
+func New(t *topo.Topology) *Table {
+	table := &Table{arcs: make([]arcInfo, 0, 2*len(t.Links)), out: make([][]arc, len(t.Nodes))}
+	means := map[*topo.RateTrace]units.Rate{}
+	add := func(from, to topo.NodeID, d topo.Direction) {
+		rate := d.Rate
+		switch {
+		case !d.Shaped():
+			rate = unshaped
+		case d.Trace != nil:
+			if _, known := means[d.Trace]; !known {
+				means[d.Trace] = d.MeanRate()
+			}
+			rate = means[d.Trace]
+		}
+		table.out[from] = append(table.out[from], arc(len(table.arcs)))
+		table.arcs = append(table.arcs, arcInfo{from, to, rate, d.Delay})
+	}
+	for _, l := range t.Links {
+		add(l.From, l.To, l.Forward)
+		add(l.To, l.From, l.Reverse)
+	}
+	table.core = newCore(table, table.stripTrees())
+	proxies := t.WithRole(topo.Proxy)
+	table.nearest = sync.OnceValue(func() []topo.NodeID { return table.nearestOf(proxies) })
+	return table
+}
+
+// Next is the first hop from one node to another, different one.
+func (t *Table) Next(from, to topo.NodeID) Hop {
+	a := t.nextArc(from, to)
+	return Hop{Link: int(a / 2), Reverse: a%2 == 1, From: from, To: t.arcs[a].to}
+}
+
+func (t *Table) nextArc(from, to topo.NodeID) arc {
+	here, there := &t.places[from], &t.places[to]
+	switch {
+	case from == to:
+		panic("routes: there is no hop from a node to itself")
+	case there.up != noArc && t.arcs[there.up].to == from:
+		return there.up.opposite()
+	case here.first < there.first && there.first < here.end:
+		return here.down[sort.Search(len(here.down), func(i int) bool {
+			return there.first < t.places[t.arcs[here.down[i]].to].end
+		})]
+	case here.up != noArc:
+		return here.up
+	}
+	return t.core.toward(there.root, there.width)[here.root]
+}
+
+// Path lists the hops from one node to another; it is empty if they are the same.
+func (t *Table) Path(from, to topo.NodeID) []Hop {
+	var path []Hop
+	for from != to {
+		hop := t.Next(from, to)
+		path = append(path, hop)
+		from = hop.To
+	}
+	return path
+}
+
+// HomeProxy is the proxy that is the fewest links away from a node, then the
+// one with the shortest round trip over those links, then the one with the
+// lowest id. It reports false if the topology has no proxy.
+func (t *Table) HomeProxy(client topo.NodeID) (topo.NodeID, bool) {
+	nearest := t.nearest()
+	if nearest == nil {
+		return 0, false
+	}
+	return nearest[client], true
+}
+
+// nearestOf searches breadth first from all the sources at once.
+func (t *Table) nearestOf(sources []topo.NodeID) []topo.NodeID {
+	if len(sources) == 0 {
+		return nil
+	}
+	nearest := make([]topo.NodeID, len(t.out))
+	roundTrip := make([]time.Duration, len(t.out))
+	hops := slices.Repeat([]int{-1}, len(t.out))
+	for _, s := range sources {
+		nearest[s], hops[s] = s, 0
+	}
+	for queue := slices.Clone(sources); len(queue) > 0; queue = queue[1:] {
+		u := queue[0]
+		for _, a := range t.out[u] {
+			v, trip := t.arcs[a].to, roundTrip[u]+t.arcs[a].delay+t.arcs[a.opposite()].delay
+			if hops[v] < 0 {
+				queue = append(queue, v)
+			} else if hops[v] <= hops[u] || trip > roundTrip[v] || trip == roundTrip[v] && nearest[u] >= nearest[v] {
+				continue
+			}
+			nearest[v], hops[v], roundTrip[v] = nearest[u], hops[u]+1, trip
+		}
+	}
+	return nearest
+}

@@ -1,0 +1,94 @@
+package topo
+
+import (
+	"time"
+
+	"testbed/netns/topo/internal/params"
+	"testbed/units"
+)
+
+// The links inside a provider's network.
+const (
+	coreRate  = units.Gbit
+	coreDelay = 2 * time.Millisecond
+)
+
+const accessMeaning = "the clients' lines: mix, adsl, fttc, cable or fibre"
+
+// originLink is the way from the origin into the provider's network.
+type originLink struct {
+	rate  units.Rate
+	delay time.Duration
+}
+
+func originParams(p *params.Set) originLink {
+	return originLink{
+		rate:  units.Rate(params.Get[rateLimit](p, "origin_rate", "1gbit", "rate of the origin's link")),
+		delay: params.Get[time.Duration](p, "origin_delay", "10ms", "one-way delay of the origin's link"),
+	}
+}
+
+func neighborhood(p *params.Set, opts Options) builder {
+	const withoutTrace, mostByDefault = 8, 200
+	homes := withoutTrace
+	if opts.Clients > 0 {
+		homes = min(opts.Clients, mostByDefault)
+	}
+	homes = p.Count("homes", homes, 1, maxNodes-2, "homes; with a trace the default is one for each of its clients, up to 200")
+	mix := params.Get[accessMix](p, "access", "mix", accessMeaning)
+	uplink := originParams(p)
+	return func(t *Topology) error {
+		origin, proxy := t.add("origin", Origin), t.add("proxy", Proxy)
+		t.join(origin, proxy, uplink.rate, uplink.delay)
+		t.addClients("home", homes, []NodeID{proxy}, mix)
+		t.note("Our choices: a line's whole round trip lies between the home and the proxy, and the origin is %s further each way.", formatTime(uplink.delay))
+		if opts.Clients > homes {
+			t.note("The trace's %d clients share %d homes; neighborhood:homes=N sets their number.", opts.Clients, homes)
+		}
+		return nil
+	}
+}
+
+// population is how many proxies and clients a larger network has.
+type population struct {
+	proxies, clients int
+	mix              accessMix
+}
+
+func populationParams(p *params.Set) population {
+	const proxies, clients = 4, 40
+	var pop population
+	pop.clients = p.Count("clients", clients, 1, maxNodes, "clients in all, dealt out to the proxies in turn")
+	pop.proxies = p.Count("proxies", proxies, 1, maxNodes, "proxies")
+	pop.mix = params.Get[accessMix](p, "access", "mix", accessMeaning)
+	return pop
+}
+
+// fits refuses a network that is too large before any of it is built.
+func (pop population) fits(routers int) error {
+	if 1+routers+pop.proxies+pop.clients > maxNodes {
+		return tooManyNodes()
+	}
+	return nil
+}
+
+func isp(p *params.Set, _ Options) builder {
+	pop := populationParams(p)
+	rate := params.Get[rateLimit](p, "core_rate", exactText(coreRate), "rate between each proxy and the core")
+	delay := params.Get[time.Duration](p, "core_delay", formatTime(coreDelay), "one-way delay between each proxy and the core")
+	uplink := originParams(p)
+	return func(t *Topology) error {
+		if err := pop.fits(1); err != nil {
+			return err
+		}
+		origin, core := t.add("origin", Origin), t.add("core", Router)
+		t.join(origin, core, uplink.rate, uplink.delay)
+		proxies := t.addNumbered("proxy", pop.proxies, Proxy)
+		for _, proxy := range proxies {
+			t.join(core, proxy, units.Rate(rate), delay)
+		}
+		t.addClients("client", pop.clients, proxies, pop.mix)
+		t.note("The star of proxies around one core router, and its rates and delays, are our choice.")
+		return nil
+	}
+}

@@ -1,0 +1,340 @@
+package topo
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"testbed/internal/fault"
+	"testbed/internal/strictyaml"
+	"testbed/units"
+)
+
+const (
+	maxNodes = 200_000
+	maxLinks = 1_000_000
+	// fullFrame is an Ethernet frame at an MTU of 1500.
+	fullFrame units.Bytes = 1514
+	// maxDelay and maxLoop keep sums of times far from overflow.
+	maxDelay = time.Hour
+	maxLoop  = 10 * 365 * 24 * time.Hour
+)
+
+var (
+	hostName      = regexp.MustCompile(`^[A-Za-z0-9]([A-Za-z0-9_.-]{0,61}[A-Za-z0-9])?$`)
+	numericName   = regexp.MustCompile(`^[0-9.]+$`)
+	algorithmName = regexp.MustCompile(`^[a-z0-9_]{1,15}$`)
+	roles         = []string{string(Origin), string(Proxy), string(Client), string(Router)}
+)
+
+// A part is a kind of thing in a topology that can be at fault.
+type part int
+
+const (
+	wholePart part = iota
+	nodePart
+	linkPart
+	eventPart
+)
+
+// A flaw says which node, link or event is wrong, so that a reader can add its line.
+type flaw struct {
+	part  part
+	index int
+	error
+}
+
+// Validate reports the first thing that makes the topology unusable. Load has
+// called it; a program that builds or changes a Topology calls it again.
+func (t *Topology) Validate() error {
+	if f := t.firstFlaw(); f != nil {
+		return fault.Input(f.error)
+	}
+	return nil
+}
+
+func (t *Topology) firstFlaw() *flaw {
+	c := checker{Topology: t, soundTraces: map[*RateTrace]bool{}}
+	for _, check := range []func() *flaw{c.whole, c.nodes, c.links, c.connected, c.events} {
+		if f := check(); f != nil {
+			return f
+		}
+	}
+	return nil
+}
+
+type checker struct {
+	*Topology
+	// soundTraces spares a trace that many links share from being checked for each.
+	soundTraces map[*RateTrace]bool
+}
+
+func tooManyNodes() error {
+	return fmt.Errorf("the topology has more than %d nodes; use fewer, since several viewers can share a client", maxNodes)
+}
+
+func (c checker) whole() *flaw {
+	switch {
+	case len(c.Nodes) > maxNodes:
+		return &flaw{error: tooManyNodes()}
+	case len(c.Links) > maxLinks:
+		return &flaw{error: fmt.Errorf("the topology has more than %d links; use fewer", maxLinks)}
+	case c.CongestionControl != "" && !algorithmName.MatchString(c.CongestionControl):
+		return &flaw{error: fmt.Errorf("congestion_control %q is not the name of a TCP algorithm; write one such as cubic, reno or bbr", c.CongestionControl)}
+	}
+	return nil
+}
+
+func (c checker) nodes() *flaw {
+	taken := make(map[string]string, len(c.Nodes))
+	origin, clients := "", 0
+	for i, n := range c.Nodes {
+		err := checkNode(n)
+		folded := strings.ToLower(n.Name)
+		switch other, clash := taken[folded]; {
+		case err != nil:
+		case clash:
+			err = fmt.Errorf("the name is taken by %q, and host names ignore case; rename one", other)
+		case n.Role == Origin && origin != "":
+			err = fmt.Errorf("%s is the origin already; give only one node that role", origin)
+		}
+		if err != nil {
+			return &flaw{nodePart, i, fmt.Errorf("node %.70q: %w", n.Name, err)}
+		}
+		taken[folded] = n.Name
+		switch n.Role {
+		case Origin:
+			origin = n.Name
+		case Client:
+			clients++
+		}
+	}
+	switch {
+	case origin == "":
+		return &flaw{error: errors.New("there is no origin; add a node such as \"origin: {role: origin}\"")}
+	case clients == 0:
+		return &flaw{error: errors.New("there is no client; add a node such as \"tv: {role: client}\"")}
+	}
+	return nil
+}
+
+func checkNode(n Node) error {
+	switch {
+	case !hostName.MatchString(n.Name) || strings.Contains(n.Name, ".."):
+		return errors.New("the name is not a host name; use up to 63 letters and digits, with - _ or . between them")
+	case numericName.MatchString(n.Name) || strings.EqualFold(n.Name, "localhost"):
+		return errors.New("as a host name this would be taken for an address; use a name such as n1")
+	case n.Role == "":
+		return fmt.Errorf("it has no role; give it one of %s", strings.Join(roles, ", "))
+	case !slices.Contains(roles, string(n.Role)):
+		return fmt.Errorf("unknown role %q; %s", n.Role, strictyaml.Suggest(string(n.Role), roles))
+	case n.Cache == nil:
+	case n.Role == Origin || n.Role == Router:
+		return fmt.Errorf("the role %s has no cache; remove it, or make the node a proxy", n.Role)
+	case n.Cache.Bytes < 0 || !(n.Cache.Share >= 0) || n.Cache.Bytes > 0 && n.Cache.Share > 0:
+		return errors.New("the cache is negative or given twice; give it a size or a share")
+	}
+	return nil
+}
+
+// ends identifies a link whichever way round it is named.
+type ends [2]NodeID
+
+func endsOf(a, b NodeID) ends { return ends{min(a, b), max(a, b)} }
+
+func (t *Topology) hasNode(id NodeID) bool { return id >= 0 && int(id) < len(t.Nodes) }
+
+func (t *Topology) linkName(l Link) string {
+	return fmt.Sprintf("link from %s to %s", t.Nodes[l.From].Name, t.Nodes[l.To].Name)
+}
+
+func (c checker) links() *flaw {
+	joined := make(map[ends]bool, len(c.Links))
+	for i, l := range c.Links {
+		var err error
+		switch {
+		case !c.hasNode(l.From) || !c.hasNode(l.To):
+			return &flaw{linkPart, i, fmt.Errorf("link %d joins nodes %d and %d; use ids from 0 to %d", i, l.From, l.To, len(c.Nodes)-1)}
+		case l.From == l.To:
+			err = errors.New("it joins a node to itself; remove it")
+		case joined[endsOf(l.From, l.To)]:
+			err = errors.New("these nodes are joined twice; keep one link, and describe the way back with reverse_rate and the like")
+		default:
+			err = c.properties(l.Forward, l.Reverse, l.Medium)
+		}
+		if err != nil {
+			return &flaw{linkPart, i, fmt.Errorf("%s: %w", c.linkName(l), err)}
+		}
+		joined[endsOf(l.From, l.To)] = true
+	}
+	return nil
+}
+
+func (c checker) properties(forward, reverse Direction, medium string) error {
+	if err := c.direction(forward); err != nil {
+		return err
+	}
+	if err := c.direction(reverse); err != nil {
+		return fmt.Errorf("in reverse, %w", err)
+	}
+	if medium != "" && (!forward.Shaped() || !reverse.Shaped()) {
+		return fmt.Errorf("airtime on medium %q follows from the rate; give the link a rate in both directions", medium)
+	}
+	return nil
+}
+
+func (c checker) direction(d Direction) error {
+	switch {
+	case d.Rate < 0 || d.Delay < 0 || d.Jitter < 0 || d.Queue < 0:
+		return errors.New("the rate, delay, jitter or queue is negative; make it positive")
+	case d.Rate > 0 && d.Trace != nil:
+		return errors.New("there is both a rate and a rate trace; keep one")
+	case d.Delay > maxDelay:
+		return fmt.Errorf("delay %v is more than %v; check its unit", d.Delay, maxDelay)
+	case d.Jitter > d.Delay:
+		return fmt.Errorf("jitter %v is more than delay %v, and no frame can arrive before it is sent; raise the delay or lower the jitter", d.Jitter, d.Delay)
+	case d.Reorder && d.Jitter == 0:
+		return errors.New("reorder has no effect without jitter; add jitter or remove reorder")
+	case d.Queue > 0 && !d.Shaped():
+		return errors.New("a queue never fills without a rate; add a rate or remove the queue")
+	case d.Queue > 0 && d.Queue < fullFrame:
+		return fmt.Errorf("a queue of %d bytes holds no full frame; give it at least %dB", d.Queue, fullFrame)
+	}
+	if d.Trace != nil && !c.soundTraces[d.Trace] {
+		if err := checkTrace(d.Trace); err != nil {
+			return err
+		}
+		c.soundTraces[d.Trace] = true
+	}
+	return checkLoss(d.Loss, d.LossBurst)
+}
+
+func checkLoss(loss units.Share, burst float64) error {
+	const longestBurst, rounding = 1e6, 1e-9
+	// Bursts are at least one frame apart, which sets a floor to their length.
+	switch shortest := float64(loss / (1 - loss)); {
+	case !(loss >= 0 && loss <= 1):
+		return fmt.Errorf("loss %v is out of range; write one from 0%% to 100%%", loss)
+	case burst == 0:
+	case !(burst >= 1 && burst <= longestBurst):
+		return fmt.Errorf("loss_burst %v is not a mean number of frames lost in a row; write one from 1 to %d", burst, int(longestBurst))
+	case loss == 0 || loss == 1:
+		return fmt.Errorf("loss_burst has no effect at a loss of %v; set a loss such as 1%%, or set loss_burst to 0", loss)
+	case burst < shortest-rounding:
+		return fmt.Errorf("bursts of %v frames cannot add up to a loss of %v; raise loss_burst above %.3g", burst, loss, shortest)
+	}
+	return nil
+}
+
+func checkTrace(trace *RateTrace) error {
+	var loop time.Duration
+	for i, s := range trace.Steps {
+		switch {
+		case s.Length <= 0 || s.Rate < 0:
+			return fmt.Errorf("step %d of the rate trace is %v at %v; give it a positive length and a rate from 0 up", i+1, s.Length, s.Rate)
+		case s.Length > maxLoop-loop:
+			return errors.New("the rate trace is longer than ten years; check its unit of time")
+		}
+		loop += s.Length
+	}
+	if loop == 0 || (Direction{Trace: trace}).MeanRate() == 0 {
+		return errors.New("the rate trace never carries anything; give it a step with a rate above 0")
+	}
+	return nil
+}
+
+func (c checker) connected() *flaw {
+	groups := newGroups(len(c.Nodes))
+	for _, l := range c.Links {
+		groups.join(int(l.From), int(l.To))
+	}
+	origin := c.WithRole(Origin)[0]
+	for i, n := range c.Nodes {
+		if groups.find(i) != groups.find(int(origin)) {
+			return &flaw{nodePart, i, fmt.Errorf("node %q is not connected to %s; add a link that joins them", n.Name, c.Nodes[origin].Name)}
+		}
+	}
+	return nil
+}
+
+// groups tracks which nodes are connected, as a disjoint-set forest.
+type groups []int
+
+func newGroups(n int) groups {
+	g := make(groups, n)
+	for i := range g {
+		g[i] = i
+	}
+	return g
+}
+
+func (g groups) find(i int) int {
+	for g[i] != i {
+		g[i] = g[g[i]]
+		i = g[i]
+	}
+	return i
+}
+
+func (g groups) join(a, b int) { g[g.find(b)] = g.find(a) }
+
+func (c checker) events() *flaw {
+	linkDown, nodeStopped := make([]bool, len(c.Links)), make([]bool, len(c.Nodes))
+	for i, e := range c.Events {
+		var err error
+		switch {
+		case e.At < 0:
+			err = errors.New("it is before the start; give a time from 0s up")
+		case i > 0 && e.At < c.Events[i-1].At:
+			err = errors.New("it is listed after a later event; sort the events by time")
+		case e.OnNode():
+			err = c.nodeEvent(e, nodeStopped)
+		default:
+			err = c.linkEvent(e, linkDown)
+		}
+		if err != nil {
+			return &flaw{eventPart, i, fmt.Errorf("event at %v: %w", e.At, err)}
+		}
+	}
+	return nil
+}
+
+func (c checker) nodeEvent(e Event, stopped []bool) error {
+	if !c.hasNode(e.Node) {
+		return fmt.Errorf("there is no node %d; use an id from 0 to %d", e.Node, len(c.Nodes)-1)
+	}
+	switch n := c.Nodes[e.Node]; {
+	case n.Role == Router:
+		return fmt.Errorf("%s is a router, which runs nothing that could %s; take its links down instead", n.Name, e.Action)
+	case e.Action == Rejoin && !stopped[e.Node]:
+		return fmt.Errorf("%s cannot rejoin while it is running; let it crash or leave first", n.Name)
+	case e.Action != Rejoin && stopped[e.Node]:
+		return fmt.Errorf("%s cannot %s, having stopped already; let it rejoin first", n.Name, e.Action)
+	}
+	stopped[e.Node] = e.Action != Rejoin
+	return nil
+}
+
+func (c checker) linkEvent(e Event, down []bool) error {
+	switch {
+	case e.Action != Change && e.Action != Down && e.Action != Up:
+		return fmt.Errorf("unknown action %q; use change, down, up, crash, leave or rejoin", e.Action)
+	case e.Link < 0 || e.Link >= len(c.Links):
+		return fmt.Errorf("there is no link %d; use an index from 0 to %d", e.Link, len(c.Links)-1)
+	}
+	l := c.Links[e.Link]
+	switch {
+	case e.Action == Change:
+		if err := c.properties(e.Forward, e.Reverse, l.Medium); err != nil {
+			return fmt.Errorf("%s: %w", c.linkName(l), err)
+		}
+	case down[e.Link] == (e.Action == Down):
+		return fmt.Errorf("the %s is %s already; remove the event, or check its time", c.linkName(l), e.Action)
+	default:
+		down[e.Link] = e.Action == Down
+	}
+	return nil
+}

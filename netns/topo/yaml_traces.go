@@ -1,0 +1,128 @@
+package topo
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"go.yaml.in/yaml/v3"
+
+	"testbed/internal/strictyaml"
+	"testbed/netns/topo/internal/ratefile"
+	"testbed/netns/topo/internal/textfile"
+)
+
+// traceReader reads each rate trace of a file once, however many links use it.
+type traceReader struct {
+	topology *Topology
+	file     string
+	byNode   map[*yaml.Node]*capacity
+	byPath   map[string]*capacity
+}
+
+var inlineSteps = regexp.MustCompile(`^\s*-?[0-9.][^\s@/]*@[0-9.-]`)
+
+// read takes the value of rate_trace: a file's name, or steps such as "10s@5mbit 2s@0".
+func (r *traceReader) read(value *yaml.Node) (c *capacity, err error) {
+	if c = r.byNode[value]; c != nil {
+		return c, nil
+	}
+	switch {
+	case value.Kind == yaml.SequenceNode && !slices.ContainsFunc(value.Content, notScalar):
+		var steps []string
+		for _, item := range value.Content {
+			steps = append(steps, item.Value)
+		}
+		c, err = parseSteps(strings.Join(steps, " "))
+	case notScalar(value) || value.Value == "":
+		err = errors.New("write the name of a file, or steps such as 10s@5mbit 2s@0")
+	case inlineSteps.MatchString(value.Value):
+		c, err = parseSteps(value.Value)
+	default:
+		c, err = r.readFile(value.Value)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("rate_trace: %w", err)
+	}
+	r.byNode[value] = c
+	return c, nil
+}
+
+func notScalar(n *yaml.Node) bool { return n.Kind != yaml.ScalarNode }
+
+func (r *traceReader) readFile(name string) (*capacity, error) {
+	path := name
+	if !filepath.IsAbs(path) {
+		path = filepath.Join(filepath.Dir(r.file), name)
+	}
+	if c := r.byPath[path]; c != nil {
+		return c, nil
+	}
+	text, err := textfile.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	file, err := ratefile.Parse(path, text)
+	if err != nil {
+		return nil, err
+	}
+	steps := make([]RateStep, len(file.Steps))
+	for i, s := range file.Steps {
+		steps[i] = RateStep(s)
+	}
+	for _, assumed := range file.Notes {
+		r.topology.note("%s: %s", name, assumed)
+	}
+	r.byPath[path], err = varying(steps)
+	return r.byPath[path], err
+}
+
+func varying(steps []RateStep) (*capacity, error) {
+	trace := &RateTrace{Steps: steps}
+	if err := checkTrace(trace); err != nil {
+		return nil, err
+	}
+	return &capacity{trace: trace, mean: Direction{Trace: trace}.MeanRate()}, nil
+}
+
+func parseSteps(text string) (*capacity, error) {
+	var steps []RateStep
+	for word := range strings.FieldsSeq(text) {
+		length, rate, found := strings.Cut(strings.TrimSuffix(word, ","), "@")
+		if !found {
+			return nil, fmt.Errorf("%.60q is not a step; write a time and a rate without spaces, such as 10s@5mbit", word)
+		}
+		var s RateStep
+		err := strictyaml.SetText(&s.Length, length)
+		if err == nil {
+			err = s.Rate.UnmarshalText([]byte(rate))
+		}
+		if err == nil && s.Rate > 0 {
+			err = new(rateLimit).UnmarshalText([]byte(rate))
+		}
+		if err != nil {
+			return nil, fmt.Errorf("step %d: %w", len(steps)+1, err)
+		}
+		steps = append(steps, s)
+	}
+	return varying(steps)
+}
+
+// formatSteps is the inverse of parseSteps.
+func formatSteps(trace *RateTrace) string {
+	words := make([]string, len(trace.Steps))
+	for i, s := range trace.Steps {
+		words[i] = formatTime(s.Length) + "@0"
+		if s.Rate > 0 {
+			words[i] = formatTime(s.Length) + "@" + exactText(s.Rate)
+		}
+	}
+	return strings.Join(words, " ")
+}
+
+// formatTime keeps to ASCII, which everyone can type.
+func formatTime(d time.Duration) string { return strings.Replace(d.String(), "µ", "u", 1) }
