@@ -67,5 +67,5 @@ func (m accessMix) note() string {
 	if len(m) == 1 {
 		return fmt.Sprintf("Every client has a UK %s line, whose %s.", m[0].name, source)
 	}
-	return "Of every ten clients five have fttc, two cable, two fibre and one adsl: the mix is our choice, and the lines' " + source + "."
+	return "Of every ten clients five have fttc, two cable, two fibre and one adsl. The mix is our choice; the " + source + "."
 }

@@ -4,11 +4,9 @@ import (
 	_ "embed"
 	"fmt"
 	"math"
-	"slices"
 	"strconv"
 	"time"
 
-	"testbed/internal/strictyaml"
 	"testbed/netns/topo/internal/matrix"
 	"testbed/netns/topo/internal/params"
 	"testbed/units"
@@ -17,11 +15,8 @@ import (
 //go:embed uk-home.csv
 var ukHomeRates []byte
 
-// The cable between the gateway and a device.
-const (
-	cableRate  = 100 * units.Mbit
-	cableDelay = 0 * time.Millisecond
-)
+// cableRate is that of the Ethernet between the gateway and a device.
+const cableRate = 100 * units.Mbit
 
 // home is a wireless mesh of devices behind a gateway and an access line.
 type home struct {
@@ -81,20 +76,19 @@ func (h home) build(t *Topology, file string, text []byte) error {
 		}
 		devices[i] = t.add(names.name(label), Client)
 	}
-	cabled := 0
+	cabled := devices[0]
 	if h.gateway != "" {
-		known := t.nodeNames()[devices[0]:]
-		if cabled = slices.Index(known, names.slug(h.gateway)); cabled < 0 {
-			return fmt.Errorf("gateway=%s: no such device; %s", h.gateway, strictyaml.Suggest(h.gateway, known))
+		if cabled, err = names.find(t, devices, h.gateway); err != nil {
+			return fmt.Errorf("gateway: %w", err)
 		}
 	}
 	t.Links = append(t.Links, h.access.link(origin, gateway))
-	t.join(gateway, devices[cabled], cableRate, cableDelay)
+	t.join(gateway, cabled, cableRate, 0)
 	if h.scale != 1 {
 		t.note("The wireless rates are multiplied by %v.", h.scale)
 	}
-	t.note("Our choices: gw reaches the origin over a UK %s line and is cabled to %s at %v, and a wireless hop takes %s.",
-		h.access.name, t.Nodes[devices[cabled]].Name, cableRate, formatTime(h.delay))
+	t.note("By our choice, gw reaches the origin over a UK %s line and is cabled to %s at %v, and a wireless hop takes %s.",
+		h.access.name, t.Nodes[cabled].Name, cableRate, formatTime(h.delay))
 	h.addMesh(t, devices, m.Rates)
 	return nil
 }

@@ -37,6 +37,7 @@ var presets = []struct {
 	{"uk-home-0.5x", "uk-home with half the wireless rates", ukHome(0.5)},
 	{"uk-home-0.25x", "uk-home with a quarter of the wireless rates", ukHome(0.25)},
 	{"isp", "several proxies around a core, each with its clients", isp},
+	{"transit-stub", "a random network of transit and stub domains, with proxies and their clients", transitStub},
 }
 
 // Load returns the valid topology that spec names: a preset, or a file that
@@ -54,15 +55,15 @@ func Load(spec string, opts Options) (*Topology, error) {
 		names = append(names, p.name)
 	}
 	file, list := splitFile(spec)
-	if _, err := os.Stat(file); os.IsNotExist(err) && !strings.ContainsAny(name, `/\`) && !hasKnownExtension(file) {
+	if _, err := os.Stat(file); os.IsNotExist(err) && !strings.ContainsAny(name, `/\`) && formatByName(file) == nil {
 		return nil, fault.Inputf("topology %q is neither a preset nor a file; %s", name, strictyaml.Suggest(name, names))
 	}
 	text, err := textfile.Read(file)
 	if err != nil {
 		return nil, err
 	}
-	if importer := importerFor(file, text); importer != nil {
-		return build(spec, importer(file, text), list, opts)
+	if f := formatOf(file, text); f.importer != nil {
+		return build(spec, f.importer(file, text), list, opts)
 	}
 	if list != "" {
 		return nil, fault.Inputf("topology %s: a YAML file takes no parameters; remove %q and edit the file", file, ":"+list)

@@ -1,11 +1,14 @@
 package topo
 
 import (
+	"fmt"
 	"strconv"
 	"strings"
 	"unicode"
 
 	"golang.org/x/text/unicode/norm"
+
+	"testbed/internal/strictyaml"
 )
 
 // A namer turns the labels of an imported file into distinct host names.
@@ -53,4 +56,17 @@ func (n namer) name(label string) string {
 	}
 	n.uses[name] = 1
 	return name
+}
+
+// find looks a node up by its name, or by the label that the name was made of.
+func (n namer) find(t *Topology, among []NodeID, label string) (NodeID, error) {
+	var known []string
+	wanted := n.slug(label)
+	for _, id := range among {
+		if t.Nodes[id].Name == wanted {
+			return id, nil
+		}
+		known = append(known, t.Nodes[id].Name)
+	}
+	return 0, fmt.Errorf("unknown %s %q; %s", t.Nodes[among[0]].Role, label, strictyaml.Suggest(label, known))
 }

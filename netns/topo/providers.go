@@ -41,7 +41,7 @@ func neighborhood(p *params.Set, opts Options) builder {
 		origin, proxy := t.add("origin", Origin), t.add("proxy", Proxy)
 		t.join(origin, proxy, uplink.rate, uplink.delay)
 		t.addClients("home", homes, []NodeID{proxy}, mix)
-		t.note("Our choices: a line's whole round trip lies between the home and the proxy, and the origin is %s further each way.", formatTime(uplink.delay))
+		t.note("We chose to put a line's whole round trip between the home and the proxy, and the origin %s further each way.", formatTime(uplink.delay))
 		if opts.Clients > homes {
 			t.note("The trace's %d clients share %d homes; neighborhood:homes=N sets their number.", opts.Clients, homes)
 		}

@@ -18,7 +18,9 @@ const (
 	maxLinks = 1_000_000
 	// fullFrame is an Ethernet frame at an MTU of 1500.
 	fullFrame units.Bytes = 1514
-	// maxDelay and maxLoop keep sums of times far from overflow.
+	// These keep sums far from overflow.
+	maxRate  = 1e6 * units.Gbit
+	maxQueue = units.TB
 	maxDelay = time.Hour
 	maxLoop  = 10 * 365 * 24 * time.Hour
 )
@@ -192,6 +194,8 @@ func (c checker) direction(d Direction) error {
 		return errors.New("the rate, delay, jitter or queue is negative; make it positive")
 	case d.Rate > 0 && d.Trace != nil:
 		return errors.New("there is both a rate and a rate trace; keep one")
+	case d.Rate > maxRate || d.Queue > maxQueue:
+		return errors.New("the rate or the queue is beyond that of any link; check its unit")
 	case d.Delay > maxDelay:
 		return fmt.Errorf("delay %v is more than %v; check its unit", d.Delay, maxDelay)
 	case d.Jitter > d.Delay:
@@ -233,8 +237,8 @@ func checkTrace(trace *RateTrace) error {
 	var loop time.Duration
 	for i, s := range trace.Steps {
 		switch {
-		case s.Length <= 0 || s.Rate < 0:
-			return fmt.Errorf("step %d of the rate trace is %v at %v; give it a positive length and a rate from 0 up", i+1, s.Length, s.Rate)
+		case s.Length <= 0 || s.Rate < 0 || s.Rate > maxRate:
+			return fmt.Errorf("step %d of the rate trace is %v at %v; give it a positive length and a rate from 0 to %v", i+1, s.Length, s.Rate, maxRate)
 		case s.Length > maxLoop-loop:
 			return errors.New("the rate trace is longer than ten years; check its unit of time")
 		}

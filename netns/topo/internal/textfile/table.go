@@ -15,8 +15,8 @@ type Row struct {
 	Cells []string
 }
 
-// contentLines yields the numbered lines that are neither blank nor comments.
-func contentLines(text []byte) iter.Seq2[int, string] {
+// Lines yields the numbered lines that are neither blank nor comments.
+func Lines(text []byte) iter.Seq2[int, string] {
 	return func(yield func(int, string) bool) {
 		number := 0
 		for line := range bytes.Lines(text) {
@@ -37,7 +37,7 @@ func contentLines(text []byte) iter.Seq2[int, string] {
 // Commas come last, because beside another separator they are decimal.
 func separator(text []byte) rune {
 	var sample []string
-	for _, line := range contentLines(text) {
+	for _, line := range Lines(text) {
 		if sample = append(sample, strings.TrimRight(line, " \t")); len(sample) == 20 {
 			break
 		}
@@ -72,7 +72,7 @@ func spacedDecimals(line string) bool {
 func Rows(text []byte) iter.Seq[Row] {
 	mark := separator(text)
 	return func(yield func(Row) bool) {
-		for number, line := range contentLines(text) {
+		for number, line := range Lines(text) {
 			cells := split(line, mark)
 			filled := false
 			for i, cell := range cells {

@@ -1,0 +1,50 @@
+package cli
+
+import (
+	"bufio"
+	"errors"
+	"io"
+
+	"github.com/spf13/cobra"
+	"go.yaml.in/yaml/v3"
+
+	"testbed/netns/topo"
+)
+
+func newTopologyCommand() *cobra.Command {
+	var opts topo.Options
+	cmd := &cobra.Command{
+		Use:   "topology [PRESET|FILE]",
+		Short: "List the preset networks, or check a topology and print it as YAML",
+		Long: `With no argument, list the presets and the kinds of file that --topology takes,
+with their parameters. With one, check it and print it as a YAML file that needs
+no other, to read or to start your own from.`,
+		Example: `  testbed topology
+  testbed topology uk-home > my-home.yaml
+  testbed topology neighborhood:homes=50,access=adsl
+  testbed topology map.graphml:proxies=3,clients=30`,
+		Args: cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 0 {
+				_, err := io.WriteString(cmd.OutOrStdout(), topo.Usage())
+				return err
+			}
+			t, err := topo.Load(args[0], opts)
+			if err != nil {
+				return err
+			}
+			// An edited copy must not pass for the preset in results.
+			t.Name = ""
+			return printTopology(cmd.OutOrStdout(), t)
+		},
+	}
+	cmd.Flags().Uint64Var(&opts.Seed, "seed", 1, "the run's seed, which a random topology without a seed parameter uses")
+	return cmd
+}
+
+func printTopology(w io.Writer, t *topo.Topology) error {
+	buffered := bufio.NewWriter(w)
+	enc := yaml.NewEncoder(buffered)
+	enc.SetIndent(2)
+	return errors.Join(enc.Encode(t), enc.Close(), buffered.Flush())
+}

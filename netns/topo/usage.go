@@ -1,0 +1,46 @@
+package topo
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"testbed/netns/topo/internal/params"
+)
+
+// Usage lists the presets and kinds of file that Load takes, with their
+// parameters and defaults. The text is for people, and may change.
+func Usage() string {
+	var text strings.Builder
+	var previous []params.Doc
+	describe := func(name, summary string, from preset) {
+		fmt.Fprintf(&text, "\n  %s: %s\n", name, summary)
+		if from == nil {
+			return
+		}
+		p := params.Parse("")
+		from(p, Options{})
+		if slices.Equal(p.Known(), previous) {
+			text.WriteString("      (the same parameters)\n")
+			return
+		}
+		previous = p.Known()
+		for _, d := range previous {
+			fmt.Fprintf(&text, "      %-20s %s\n", d.Name+"="+d.Default, d.Meaning)
+		}
+	}
+	text.WriteString("Presets, with their parameters and defaults:\n")
+	for _, p := range presets {
+		describe(p.name, p.summary, p.preset)
+	}
+	text.WriteString("\nFiles:\n")
+	for _, f := range formats {
+		var from preset
+		if f.importer != nil {
+			from = f.importer("", nil)
+		}
+		describe("FILE"+f.extensions[0], f.summary, from)
+	}
+	text.WriteString("\nParameters follow a colon: isp:proxies=2,clients=10 or map.graphml:clients=100.\n")
+	return text.String()
+}
