@@ -74,14 +74,19 @@ func lineAt(data []byte, offset int) int { return 1 + bytes.Count(data[:offset],
 
 var (
 	parserMessage = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)$`)
-	unknownAnchor = regexp.MustCompile(`^unknown anchor '(.*)' referenced`)
-	tabIndent     = regexp.MustCompile(`(?m)^ *\t[ \t]*[^\s#]`)
+	// The library counts lines from 1 in its scanner's errors, and from 0 in these, its parser's.
+	countsFromZero = regexp.MustCompile(`^did not find expected (<|key|node content|'-'|',')`)
+	unknownAnchor  = regexp.MustCompile(`^unknown anchor '(.*)' referenced`)
+	tabIndent      = regexp.MustCompile(`(?m)^ *\t[ \t]*[^\s#]`)
 )
 
 func syntaxError(file string, data []byte, err error) error {
 	parts := parserMessage.FindStringSubmatch(err.Error())
 	line, _ := strconv.Atoi(parts[1])
 	cause := parts[2]
+	if countsFromZero.MatchString(cause) {
+		line++
+	}
 	if anchor := unknownAnchor.FindStringSubmatch(cause); anchor != nil {
 		line = lineAt(data, max(0, bytes.Index(data, []byte("*"+anchor[1]))))
 		return Errorf(file, line, "*%s refers to no anchor; define &%[1]s above it, or put the value in quotes", anchor[1])
@@ -90,6 +95,9 @@ func syntaxError(file string, data []byte, err error) error {
 		if tab := tabIndent.FindIndex(data); tab != nil {
 			return Errorf(file, lineAt(data, tab[0]), "the line is indented with a tab; YAML takes only spaces")
 		}
+	}
+	if at := bytes.Index(data, []byte(":\u00a0")); at >= 0 {
+		return Errorf(file, lineAt(data, at), "a no-break space follows the colon; type a plain space")
 	}
 	return Errorf(file, max(line, 1), "not valid YAML (%s); check the indentation, brackets and quotes from this line on", cause)
 }

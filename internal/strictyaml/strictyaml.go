@@ -41,7 +41,7 @@ func Errorf(file string, line int, format string, args ...any) error {
 	return fault.Inputf("%s:%d: %w", file, line, fmt.Errorf(format, args...))
 }
 
-// Line, as the type of a struct's field, receives the line on which the struct starts.
+// Line is the type of a field that receives the line on which its struct starts.
 type Line int
 
 // Ordered is a mapping that keeps the order of the file.

@@ -19,10 +19,19 @@ import (
 type document struct {
 	Name              string                       `yaml:"name"`
 	Notes             []string                     `yaml:"notes"`
-	CongestionControl string                       `yaml:"congestion_control"`
+	CongestionControl algorithm                    `yaml:"congestion_control"`
 	Nodes             strictyaml.Ordered[nodeKeys] `yaml:"nodes"`
 	Links             []linkKeys                   `yaml:"links"`
 	Events            []eventKeys                  `yaml:"events"`
+}
+
+// An algorithm is checked as it is read, so that the error has its line.
+type algorithm string
+
+// UnmarshalText takes any name that a kernel could have.
+func (a *algorithm) UnmarshalText(text []byte) error {
+	*a = algorithm(text)
+	return checkAlgorithm(string(text))
 }
 
 type nodeKeys struct {
@@ -68,7 +77,7 @@ func readYAML(file string, text []byte) (*Topology, error) {
 	if err := strictyaml.Decode(file, text, &doc); err != nil {
 		return nil, err
 	}
-	t := &Topology{Name: doc.Name, CongestionControl: doc.CongestionControl}
+	t := &Topology{Name: doc.Name, CongestionControl: string(doc.CongestionControl)}
 	t.Notes = append(t.Notes, doc.Notes...)
 	r := yamlReader{
 		Topology: t, file: file, lines: map[part][]int{},

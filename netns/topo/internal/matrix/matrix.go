@@ -4,8 +4,12 @@ package matrix
 import (
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
 
 	"testbed/internal/fault"
 	"testbed/netns/topo/internal/textfile"
@@ -21,8 +25,6 @@ type Matrix struct {
 	Labels []string
 	// Rates is indexed by sender, then receiver; zero means no link.
 	Rates [][]units.Rate
-	// Lines locates each sender's row.
-	Lines []int
 }
 
 // Parse reads a square table in Mbit/s. Labels are optional, both above the
@@ -32,6 +34,15 @@ func Parse(file string, text []byte) (*Matrix, error) {
 	for row := range textfile.Rows(text) {
 		if len(rows) > maxDevices+1 || len(row.Cells) > 2*maxDevices {
 			return nil, fault.Inputf("%s:%d: the matrix has more than %d devices; describe so large a network in YAML", file, row.Line, maxDevices)
+		}
+		for i, cell := range row.Cells {
+			if !utf8.ValidString(cell) {
+				return nil, fault.Inputf("%s:%d: %.40q is not UTF-8; save the file as CSV UTF-8", file, row.Line, cell)
+			}
+			row.Cells[i] = norm.NFC.String(cell)
+		}
+		if unit := textfile.OtherUnit(row.Cells[0]); unit != "" && len(rows) == 0 && isWord(row.Cells[0]) {
+			return nil, fault.Inputf("%s:%d: the heading gives the unit %q; convert the rates to Mbit/s, or remove it and use the parameter scale", file, row.Line, unit)
 		}
 		if len(rows) > 0 || !isTitle(row) {
 			rows = append(rows, row)
@@ -54,9 +65,12 @@ func isTitle(row textfile.Row) bool {
 
 func isFilled(cell string) bool { return cell != "" }
 
+var numberLike = regexp.MustCompile(`^-?\d*[.,]?\d+$`)
+
+// isWord tells a label from a rate, even a bad one.
 func isWord(cell string) bool {
 	_, ok := parseRate(cell)
-	return !ok
+	return !ok && !numberLike.MatchString(cell)
 }
 
 // parseRate reads Mbit/s, or a rate with its unit.
@@ -107,10 +121,15 @@ func (t *table) takeLabels() error {
 		return 2*len(slices.DeleteFunc(slices.Clone(cells), func(c string) bool { return !isWord(c) })) > len(cells)
 	}
 	names := top.Cells[max(0, len(top.Cells)-len(below)):]
-	// Without labels, a symmetric matrix also has the same first row and column, but an empty diagonal.
-	numbered := slices.Equal(names, firstColumn) && (len(top.Cells) < width || isWord(top.Cells[0]) || countsUp(names))
+	// A symmetric matrix without labels also has the same first row and column, but its corner is like the rest of its diagonal.
+	corner := top.Cells[0]
+	unlikeDiagonal := corner == "" && width > 1 && (countsUp(names) || below[0].Cells[1] != "")
+	numbered := slices.Equal(names, firstColumn) && (len(top.Cells) < width || isWord(corner) || unlikeDiagonal)
 	if numbered || mostlyWords(top.Cells[1:]) || len(top.Cells) == len(below) && countsUp(top.Cells) {
 		t.header, t.rows = &top, below
+	}
+	if t.header == nil {
+		firstColumn = slices.Insert(firstColumn, 0, corner)
 	}
 	if numbered || mostlyWords(firstColumn) || width == len(t.rows)+1 && countsUp(firstColumn) {
 		for i, row := range t.rows {
@@ -198,7 +217,7 @@ func (t *table) matrix() (*Matrix, error) {
 					t.file, row.Line, row.Cells[column])
 			}
 		}
-		m.Rates, m.Lines = append(m.Rates, rates), append(m.Lines, row.Line)
+		m.Rates = append(m.Rates, rates)
 	}
 	return m, nil
 }

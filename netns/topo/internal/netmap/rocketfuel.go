@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"testbed/internal/fault"
 	"testbed/netns/topo/internal/textfile"
@@ -36,6 +37,9 @@ func Rocketfuel(file string, text []byte, byCity bool, limits Limits) (*Map, err
 		if len(words) != 3 || !ok || ms < 0 || ms > longest {
 			return nil, fault.Inputf("%s:%d: %.60q is not a link of a Rocketfuel latencies.intra file; write two routers and the milliseconds between them",
 				file, line, content)
+		}
+		if !utf8.ValidString(content) {
+			return nil, fault.Inputf("%s:%d: the line is not UTF-8; save the file as UTF-8", file, line)
 		}
 		delay := time.Duration(math.Round(ms * float64(time.Millisecond)))
 		d.addEdge(router(words[0]), router(words[1]), true, 0, delay)

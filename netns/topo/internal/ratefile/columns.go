@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
@@ -12,8 +13,34 @@ import (
 	"testbed/units"
 )
 
-// otherUnit finds a heading that promises something other than seconds and Mbit/s.
-var otherUnit = regexp.MustCompile(`(?:^|[^A-Za-z])((?i:[mun]s|msec|milli\w*|min|minutes|[kg]?(?:bps|bits?)|[kg]b|[kmg]?bytes?)|MB(?:ps)?)(?:$|[^A-Za-z])`)
+var (
+	timeHeading = regexp.MustCompile(`(?i)^(t|s|time.*|sec|secs|seconds?)$`)
+	rateHeading = regexp.MustCompile(`(?i)rate|bandwidth|throughput|mbps|mbit`)
+)
+
+// namedColumns finds the time and the rate in a heading, or returns nil unless it has one of each.
+func namedColumns(heading []string) []int {
+	var times, rates []int
+	for i, cell := range heading {
+		if timeHeading.MatchString(cell) {
+			times = append(times, i)
+		} else if rateHeading.MatchString(cell) {
+			rates = append(rates, i)
+		}
+	}
+	if len(times) != 1 || len(rates) != 1 {
+		return nil
+	}
+	return []int{times[0], rates[0]}
+}
+
+// pick returns the cells of the named columns, or else all that are filled.
+func pick(row textfile.Row, columns []int) []string {
+	if columns == nil || slices.Max(columns) >= len(row.Cells) {
+		return filled(row)
+	}
+	return []string{row.Cells[columns[0]], row.Cells[columns[1]]}
+}
 
 // readColumns reads seconds and Mbit/s. A rate holds until the next line's
 // time, and the last for as long as the one before it.
@@ -23,18 +50,26 @@ func readColumns(file string, text []byte) (*File, error) {
 	var start float64
 	var now, gap time.Duration
 	var rate units.Rate
+	var columns []int
 	samples := 0
 	for row := range textfile.Rows(text) {
-		fail := func(format string, args ...any) (*File, error) {
-			return nil, fault.Inputf("%s:%d: %s; %s", file, row.Line, fmt.Sprintf(format, args...), form)
+		fail := func(format string, args ...any) error {
+			return fault.Inputf("%s:%d: %s; %s", file, row.Line, fmt.Sprintf(format, args...), form)
 		}
-		cells := filled(row)
+		cells := pick(row, columns)
 		line := strings.Join(cells, " ")
 		seconds, isTime := textfile.Number(cells[0])
 		mbit, isRate := textfile.Number(cells[len(cells)-1])
 		if samples == 0 && !isTime && (!isRate || len(cells) != 2) {
-			if unit := otherUnit.FindStringSubmatch(line); unit != nil {
-				return fail("the heading gives the unit %q", unit[1])
+			// Where spaces separate the cells, they also split headings such as "Time (s)".
+			if named := namedColumns(row.Cells); named != nil && !row.Spaced {
+				columns = named
+				line = strings.Join(pick(row, columns), " ")
+			} else if named != nil && named[0] > named[1] {
+				return nil, fail("the heading has the rate before the time")
+			}
+			if unit := textfile.OtherUnit(line); unit != "" {
+				return nil, fail("the heading gives the unit %q", unit)
 			}
 			continue
 		}
@@ -43,16 +78,16 @@ func readColumns(file string, text []byte) (*File, error) {
 		}
 		switch {
 		case len(cells) != 2 || !isTime || !isRate:
-			return fail("%.40q is not two numbers", line)
+			return nil, fail("%.40q is not two numbers", line)
 		case mbit < 0 || mbit > float64(fastest/units.Mbit):
-			return fail("the rate %s is negative or too large", cells[1])
+			return nil, fail("the rate %s is negative or too large", cells[1])
 		case math.Abs(seconds-start) > longest.Seconds()/2:
-			return fail("the time %s is years from the first", cells[0])
+			return nil, fail("the time %s is years from the first", cells[0])
 		}
 		// Rounding to microseconds drops the noise in times since 1970.
 		at := time.Duration(math.Round((seconds-start)*1e6)) * time.Microsecond
 		if at < now {
-			return fail("the time %s is before that of the line above", cells[0])
+			return nil, fail("the time %s is before that of the line above", cells[0])
 		}
 		if at > now {
 			gap = at - now

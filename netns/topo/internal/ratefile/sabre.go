@@ -21,12 +21,12 @@ type sabrePeriod struct {
 func readSabre(file string, text []byte) (*File, error) {
 	const form = `write a list of periods such as [{"duration_ms": 1000, "bandwidth_kbps": 5000}]`
 	stream := json.NewDecoder(bytes.NewReader(text))
-	fail := func(cause string) (*File, error) {
+	fail := func(cause string) error {
 		line := 1 + bytes.Count(text[:stream.InputOffset()], []byte("\n"))
-		return nil, fault.Inputf("%s:%d: %s; %s", file, line, cause, form)
+		return fault.Inputf("%s:%d: %s; %s", file, line, cause, form)
 	}
 	if open, err := stream.Token(); err != nil || open != json.Delim('[') {
-		return fail("this JSON is not a Sabre network trace")
+		return nil, fail("this JSON is not a Sabre network trace")
 	}
 	stream.DisallowUnknownFields()
 	f := new(File)
@@ -35,17 +35,17 @@ func readSabre(file string, text []byte) (*File, error) {
 		var p sabrePeriod
 		err := stream.Decode(&p)
 		if _, wrongType := errors.AsType[*json.UnmarshalTypeError](err); wrongType {
-			return fail("a period has something other than a number where one belongs")
+			return nil, fail("a period has something other than a number where one belongs")
 		}
 		switch {
 		case err != nil:
-			return fail(err.Error())
+			return nil, fail(err.Error())
 		case p.DurationMs == nil || p.BandwidthKbps == nil:
-			return fail("a period lacks duration_ms or bandwidth_kbps")
+			return nil, fail("a period lacks duration_ms or bandwidth_kbps")
 		case *p.DurationMs < 0 || *p.DurationMs > float64((longest-loop).Milliseconds()):
-			return fail("duration_ms is negative or too large")
+			return nil, fail("duration_ms is negative or too large")
 		case *p.BandwidthKbps < 0 || *p.BandwidthKbps > float64(fastest/units.Kbit):
-			return fail("bandwidth_kbps is negative or too large")
+			return nil, fail("bandwidth_kbps is negative or too large")
 		case p.LatencyMs != 0:
 			f.Notes = []string{"Sabre's latency_ms is not applied; the link's own delay is."}
 		}
@@ -54,7 +54,7 @@ func readSabre(file string, text []byte) (*File, error) {
 		f.add(length, units.Rate(math.Round(*p.BandwidthKbps*float64(units.Kbit))))
 	}
 	if _, err := stream.Token(); err != nil || len(bytes.TrimSpace(text[stream.InputOffset():])) > 0 {
-		return fail("the list is not closed, or more follows it")
+		return nil, fail("the list is not closed, or more follows it")
 	}
 	return f, nil
 }

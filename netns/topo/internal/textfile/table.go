@@ -5,6 +5,7 @@ import (
 	"encoding/csv"
 	"iter"
 	"math"
+	"regexp"
 	"strconv"
 	"strings"
 )
@@ -13,7 +14,12 @@ import (
 type Row struct {
 	Line  int
 	Cells []string
+	// Spaced is set if only spaces separate the cells.
+	Spaced bool
 }
+
+// errorCell is a spreadsheet's failed formula, which must not pass for a comment.
+var errorCell = regexp.MustCompile(`^#(N/A|[A-Z/0]+[!?])`)
 
 // Lines yields the numbered lines that are neither blank nor comments.
 func Lines(text []byte) iter.Seq2[int, string] {
@@ -23,7 +29,8 @@ func Lines(text []byte) iter.Seq2[int, string] {
 			number++
 			// Spreadsheets announce their separator as "sep=;", and put quotes around comments.
 			content := bytes.TrimLeft(bytes.TrimSpace(line), `"`)
-			if len(content) == 0 || content[0] == '#' || len(content) <= len("sep=;") && bytes.HasPrefix(content, []byte("sep=")) {
+			comment := bytes.HasPrefix(content, []byte("#")) && !errorCell.Match(content)
+			if len(content) == 0 || comment || len(content) <= len("sep=;") && bytes.HasPrefix(content, []byte("sep=")) {
 				continue
 			}
 			if !yield(number, strings.TrimSuffix(string(line), "\n")) {
@@ -79,7 +86,7 @@ func Rows(text []byte) iter.Seq[Row] {
 				cells[i] = strings.TrimSpace(cell)
 				filled = filled || cells[i] != ""
 			}
-			if filled && !yield(Row{number, cells}) {
+			if filled && !yield(Row{number, cells, mark == 0}) {
 				return
 			}
 		}
@@ -120,4 +127,14 @@ func Number(cell string) (float64, bool) {
 	}
 	n, err := strconv.ParseFloat(cell, 64)
 	return n, err == nil && !math.IsNaN(n) && !math.IsInf(n, 0)
+}
+
+var otherUnit = regexp.MustCompile(`(?:^|[^A-Za-z])((?i:[mun]s|msec|milli\w*|minutes|[kg]?(?:bps|bits?)|[kg]b|[kmg]?bytes?)|MB(?:ps)?)(?:$|[^A-Za-z])`)
+
+// OtherUnit finds a unit in a heading that is neither seconds nor Mbit/s, or returns "".
+func OtherUnit(heading string) string {
+	if unit := otherUnit.FindStringSubmatch(heading); unit != nil {
+		return unit[1]
+	}
+	return ""
 }

@@ -1,0 +1,100 @@
+package topo
+
+import (
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+
+	"go.yaml.in/yaml/v3"
+
+	"testbed/internal/fault"
+)
+
+// fataler is what testing.T and rapid.T have in common.
+type fataler interface {
+	Helper()
+	Fatalf(format string, args ...any)
+}
+
+func mustLoad(t *testing.T, spec string) *Topology {
+	t.Helper()
+	loaded, err := Load(spec, Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return loaded
+}
+
+func write(t *testing.T, name, text string) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), name)
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+// shared is the path of one of the public data files that are kept beside the repository.
+func shared(t *testing.T, name string) string {
+	t.Helper()
+	path, err := filepath.Abs(filepath.Join("../../../shared/data", name))
+	if err == nil {
+		_, err = os.Stat(path)
+	}
+	if err != nil {
+		t.Skipf("the public data is not beside the repository: %v", err)
+	}
+	return path
+}
+
+func wantRefused(t *testing.T, err error, want string) {
+	t.Helper()
+	if !fault.IsInput(err) || !strings.Contains(err.Error(), want) {
+		t.Errorf("got %v, want an input error with %q", err, want)
+	}
+}
+
+func wantNote(t *testing.T, in *Topology, want string) {
+	t.Helper()
+	if !strings.Contains(strings.Join(in.Notes, "\n"), want) {
+		t.Errorf("no note says %q: %q", want, in.Notes)
+	}
+}
+
+// way is the direction of a link from one named node to another.
+func way(t *testing.T, in *Topology, from, to string) Direction {
+	t.Helper()
+	a, b := NodeID(slices.Index(in.nodeNames(), from)), NodeID(slices.Index(in.nodeNames(), to))
+	for _, l := range in.Links {
+		switch [2]NodeID{l.From, l.To} {
+		case [2]NodeID{a, b}:
+			return l.Forward
+		case [2]NodeID{b, a}:
+			return l.Reverse
+		}
+	}
+	t.Fatalf("no link joins %s and %s among %v", from, to, in.nodeNames())
+	return Direction{}
+}
+
+func wantWay(t *testing.T, in *Topology, from, to string, want Direction) {
+	t.Helper()
+	if got := way(t, in, from, to); !reflect.DeepEqual(got, want) {
+		t.Errorf("%s to %s is %+v, want %+v", from, to, got, want)
+	}
+}
+
+func wantRoundTrip(t fataler, want *Topology) {
+	t.Helper()
+	text, err := yaml.Marshal(want)
+	if err != nil {
+		t.Fatalf("%v", err)
+	}
+	got, err := readYAML("stored.yaml", text)
+	if err != nil || !reflect.DeepEqual(got, want) {
+		t.Fatalf("%.3000s\nwas read back as %.3000v, %v", text, got, err)
+	}
+}
