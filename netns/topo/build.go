@@ -3,6 +3,7 @@ package topo
 import (
 	"fmt"
 	"strconv"
+	"strings"
 	"time"
 
 	"testbed/units"
@@ -40,7 +41,7 @@ func (t *Topology) addClients(prefix string, count int, providers []NodeID, mix 
 }
 
 func (t *Topology) note(format string, args ...any) {
-	t.Notes = append(t.Notes, fmt.Sprintf(format, args...))
+	t.Notes = append(t.Notes, strings.ToValidUTF8(fmt.Sprintf(format, args...), "?"))
 }
 
 func (t *Topology) nodeNames() []string {

@@ -1,6 +1,8 @@
 package topo
 
 import (
+	"bytes"
+	"errors"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -89,12 +91,15 @@ func wantWay(t *testing.T, in *Topology, from, to string, want Direction) {
 
 func wantRoundTrip(t fataler, want *Topology) {
 	t.Helper()
-	text, err := yaml.Marshal(want)
-	if err != nil {
+	var written bytes.Buffer
+	marshalled, err := yaml.Marshal(want)
+	if err := errors.Join(err, want.WriteYAML(&written)); err != nil {
 		t.Fatalf("%v", err)
 	}
-	got, err := readYAML("stored.yaml", text)
-	if err != nil || !reflect.DeepEqual(got, want) {
-		t.Fatalf("%.3000s\nwas read back as %.3000v, %v", text, got, err)
+	for _, text := range [][]byte{marshalled, written.Bytes()} {
+		got, err := readYAML("stored.yaml", text)
+		if err != nil || !reflect.DeepEqual(got, want) {
+			t.Fatalf("%.3000s\nwas read back as %.3000v, %v", text, got, err)
+		}
 	}
 }

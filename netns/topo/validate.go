@@ -26,7 +26,7 @@ const (
 )
 
 var (
-	hostName      = regexp.MustCompile(`^[A-Za-z0-9]([A-Za-z0-9_.-]{0,61}[A-Za-z0-9])?$`)
+	hostName      = regexp.MustCompile(`^[A-Za-z0-9][\w.-]*$`)
 	numericName   = regexp.MustCompile(`^[0-9.]+$`)
 	algorithmName = regexp.MustCompile(`^[a-z0-9_]{1,15}$`)
 	roles         = []string{string(Origin), string(Proxy), string(Client), string(Router)}
@@ -131,9 +131,14 @@ func (c checker) nodes() *flaw {
 	return nil
 }
 
+func isHostName(name string) bool {
+	const longest = 63
+	return len(name) <= longest && hostName.MatchString(name) && strings.TrimRight(name, "-_.") == name && !strings.Contains(name, "..")
+}
+
 func checkNode(n Node) error {
 	switch {
-	case !hostName.MatchString(n.Name) || strings.Contains(n.Name, ".."):
+	case !isHostName(n.Name):
 		return errors.New("the name is not a host name; use up to 63 letters and digits, with - _ or . between them")
 	case numericName.MatchString(n.Name) || strings.EqualFold(n.Name, "localhost"):
 		return errors.New("as a host name this would be taken for an address; use a name such as n1")

@@ -1,105 +1,134 @@
 package topo
 
 import (
+	"bufio"
+	"bytes"
 	"encoding"
+	"fmt"
+	"io"
+	"regexp"
+	"slices"
 	"strconv"
+	"strings"
 
 	"go.yaml.in/yaml/v3"
 )
 
-// MarshalYAML describes a valid topology in one document that needs no other
+// WriteYAML describes a valid topology in one document that needs no other
 // file, and that Load reads back as an equal Topology.
-func (t *Topology) MarshalYAML() (any, error) {
+func (t *Topology) WriteYAML(to io.Writer) error {
 	if err := t.Validate(); err != nil {
+		return err
+	}
+	// The YAML library's encoder keeps a whole document in memory, at 20 kB a node.
+	w := yamlWriter{Topology: t, out: bufio.NewWriter(to), traces: map[*RateTrace]int{}}
+	if t.Name != "" {
+		w.line("name: %s", quoted(t.Name))
+	}
+	if len(t.Notes) > 0 {
+		w.line("notes:")
+	}
+	for _, note := range t.Notes {
+		w.line("  - %q", note)
+	}
+	if t.CongestionControl != "" {
+		w.line("congestion_control: %s", quoted(t.CongestionControl))
+	}
+	w.nodes()
+	w.links()
+	w.events()
+	return w.out.Flush()
+}
+
+// MarshalYAML gives WriteYAML's document to a YAML encoder. For tens of
+// thousands of nodes WriteYAML itself is much quicker, and needs far less memory.
+func (t *Topology) MarshalYAML() (any, error) {
+	var text bytes.Buffer
+	if err := t.WriteYAML(&text); err != nil {
 		return nil, err
 	}
-	w := yamlWriter{Topology: t, traces: map[*RateTrace]*yaml.Node{}}
-	doc := &yaml.Node{Kind: yaml.MappingNode}
-	putText(doc, "name", t.Name)
-	if len(t.Notes) > 0 {
-		notes := put(doc, "notes", &yaml.Node{Kind: yaml.SequenceNode})
-		for _, note := range t.Notes {
-			notes.Content = append(notes.Content, quotedIfNeeded(note))
-		}
+	var doc yaml.Node
+	if err := yaml.Unmarshal(text.Bytes(), &doc); err != nil {
+		return nil, err
 	}
-	putText(doc, "congestion_control", t.CongestionControl)
-	nodes := put(doc, "nodes", &yaml.Node{Kind: yaml.MappingNode})
-	for _, n := range t.Nodes {
-		entry := put(nodes, n.Name, oneLine())
-		putText(entry, "role", string(n.Role))
-		if n.Cache != nil {
-			putText(entry, "cache", n.Cache.String())
-		}
-	}
-	put(doc, "links", w.links())
-	if len(t.Events) > 0 {
-		put(doc, "events", w.events())
-	}
-	return doc, nil
+	return doc.Content[0], nil
 }
 
 type yamlWriter struct {
 	*Topology
-	// traces holds the first use of each trace; later ones are aliases.
-	traces  map[*RateTrace]*yaml.Node
-	anchors int
+	// out keeps its first error for Flush.
+	out *bufio.Writer
+	// traces numbers the traces written so far, for later uses to refer to.
+	traces map[*RateTrace]int
 }
 
-func (w *yamlWriter) links() *yaml.Node {
-	list := &yaml.Node{Kind: yaml.SequenceNode}
+func (w yamlWriter) line(format string, args ...any) { _, _ = fmt.Fprintf(w.out, format+"\n", args...) }
+
+func (w yamlWriter) name(id NodeID) string { return quoted(w.Nodes[id].Name) }
+
+func (w yamlWriter) nodes() {
+	w.line("nodes:")
+	for _, n := range w.Nodes {
+		cache := ""
+		if n.Cache != nil {
+			cache = ", cache: " + n.Cache.String()
+		}
+		w.line("  %s: {role: %s%s}", quoted(n.Name), n.Role, cache)
+	}
+}
+
+func (w yamlWriter) links() {
+	w.line("links:")
 	for _, l := range w.Links {
-		entry := oneLine()
-		putText(entry, "from", w.Nodes[l.From].Name)
-		putText(entry, "to", w.Nodes[l.To].Name)
+		keys := []string{"from: " + w.name(l.From), "to: " + w.name(l.To)}
 		for _, p := range properties {
 			if p.differs(l.Forward, Direction{}) {
-				w.putProperty(entry, "", p, l.Forward)
+				keys = append(keys, w.property(p, l.Forward))
 			}
 			if p.differs(l.Reverse, l.Forward) {
-				w.putProperty(entry, "reverse_", p, l.Reverse)
+				keys = append(keys, "reverse_"+w.property(p, l.Reverse))
 			}
 		}
-		putText(entry, "medium", l.Medium)
-		list.Content = append(list.Content, entry)
+		if l.Medium != "" {
+			keys = append(keys, "medium: "+quoted(l.Medium))
+		}
+		w.line("  - {%s}", strings.Join(keys, ", "))
 	}
-	return list
 }
 
-func (w *yamlWriter) events() *yaml.Node {
-	list := &yaml.Node{Kind: yaml.SequenceNode}
-	current := append([]Link(nil), w.Links...)
+func (w yamlWriter) events() {
+	if len(w.Events) == 0 {
+		return
+	}
+	w.line("events:")
+	current := slices.Clone(w.Links)
 	for _, e := range w.Events {
-		entry := oneLine()
-		putText(entry, "at", formatTime(e.At))
 		if e.OnNode() {
-			putText(entry, "node", w.Nodes[e.Node].Name)
-		} else {
-			l := w.Links[e.Link]
-			put(entry, "link", &yaml.Node{Kind: yaml.SequenceNode, Content: []*yaml.Node{
-				quotedIfNeeded(w.Nodes[l.From].Name), quotedIfNeeded(w.Nodes[l.To].Name),
-			}})
+			w.line("  - {at: %s, node: %s, action: %s}", formatTime(e.At), w.name(e.Node), e.Action)
+			continue
 		}
+		l, what := &current[e.Link], "action: "+string(e.Action)
 		if e.Action == Change {
-			w.putChange(entry, &current[e.Link], e)
-		} else {
-			putText(entry, "action", string(e.Action))
+			what = w.change(*l, e)
+			l.Forward, l.Reverse = e.Forward, e.Reverse
 		}
-		list.Content = append(list.Content, entry)
+		w.line("  - {at: %s, link: [%s, %s], %s}", formatTime(e.At), w.name(l.From), w.name(l.To), what)
 	}
-	return list
 }
 
-// putChange writes both directions of what changes, so that neither depends on the other.
-func (w *yamlWriter) putChange(entry *yaml.Node, l *Link, e Event) {
-	same := e.Forward == l.Forward && e.Reverse == l.Reverse
-	for i, p := range properties {
-		// A change must name a property, even if it leaves all as they were.
-		if p.differs(e.Forward, l.Forward) || p.differs(e.Reverse, l.Reverse) || same && i == 0 {
-			w.putProperty(entry, "", p, e.Forward)
-			w.putProperty(entry, "reverse_", p, e.Reverse)
+// change gives both directions of what changes, so that neither depends on the other.
+func (w yamlWriter) change(before Link, e Event) string {
+	var keys []string
+	for _, p := range properties {
+		if p.differs(e.Forward, before.Forward) || p.differs(e.Reverse, before.Reverse) {
+			keys = append(keys, w.property(p, e.Forward), "reverse_"+w.property(p, e.Reverse))
 		}
 	}
-	l.Forward, l.Reverse = e.Forward, e.Reverse
+	if keys == nil {
+		// A change must name a property, even if it leaves all as they were.
+		keys = append(keys, w.property(properties[0], e.Forward), "reverse_"+w.property(properties[0], e.Reverse))
+	}
+	return strings.Join(keys, ", ")
 }
 
 // A property is a key of a link, and how to write its value.
@@ -115,7 +144,7 @@ var properties = []property{
 	{"delay", func(d Direction) string { return formatTime(d.Delay) }},
 	{"jitter", func(d Direction) string { return formatTime(d.Jitter) }},
 	{"reorder", func(d Direction) string { return strconv.FormatBool(d.Reorder) }},
-	{"loss", func(d Direction) string { return d.Loss.String() }},
+	{"loss", func(d Direction) string { return textOr(d.Loss, "0") }},
 	{"loss_burst", func(d Direction) string { return strconv.FormatFloat(d.LossBurst, 'f', -1, 64) }},
 	{"queue", func(d Direction) string { return textOr(d.Queue, defaultQueueWord) }},
 }
@@ -124,21 +153,15 @@ func (p property) differs(a, b Direction) bool {
 	return a != b && (p.text(a) != p.text(b) || p.key == rateKey && a.Trace != b.Trace)
 }
 
-func (w *yamlWriter) putProperty(entry *yaml.Node, prefix string, p property, d Direction) {
-	if p.key != rateKey || d.Trace == nil {
-		put(entry, prefix+p.key, &yaml.Node{Kind: yaml.ScalarNode, Value: p.text(d)})
-		return
+func (w yamlWriter) property(p property, d Direction) string {
+	switch {
+	case p.key != rateKey || d.Trace == nil:
+		return p.key + ": " + p.text(d)
+	case w.traces[d.Trace] > 0:
+		return fmt.Sprintf("rate_trace: *trace%d", w.traces[d.Trace])
 	}
-	first := w.traces[d.Trace]
-	if first == nil {
-		w.traces[d.Trace] = put(entry, prefix+"rate_trace", quotedIfNeeded(formatSteps(d.Trace)))
-		return
-	}
-	if first.Anchor == "" {
-		w.anchors++
-		first.Anchor = "trace" + strconv.Itoa(w.anchors)
-	}
-	put(entry, prefix+"rate_trace", &yaml.Node{Kind: yaml.AliasNode, Value: first.Anchor, Alias: first})
+	w.traces[d.Trace] = len(w.traces) + 1
+	return fmt.Sprintf("rate_trace: &trace%d %s", w.traces[d.Trace], formatSteps(d.Trace))
 }
 
 // exactText writes a quantity of package units, which cannot fail.
@@ -148,7 +171,7 @@ func exactText(quantity encoding.TextMarshaler) string {
 }
 
 func textOr[T interface {
-	~int64
+	~int64 | ~float64
 	encoding.TextMarshaler
 }](quantity T, ifZero string) string {
 	if quantity == 0 {
@@ -157,25 +180,15 @@ func textOr[T interface {
 	return exactText(quantity)
 }
 
-func oneLine() *yaml.Node { return &yaml.Node{Kind: yaml.MappingNode, Style: yaml.FlowStyle} }
+var (
+	plainWord = regexp.MustCompile(`^[A-Za-z][\w.-]*$`)
+	yamlWords = []string{"null", "true", "false", "yes", "no", "on", "off", "y", "n"}
+)
 
-func quotedIfNeeded(text string) *yaml.Node {
-	n := new(yaml.Node)
-	n.SetString(text)
-	if n.Style == yaml.LiteralStyle {
-		n.Style = yaml.DoubleQuotedStyle
+// quoted leaves alone only what every YAML reader takes for a string. Go's escapes are all YAML's too.
+func quoted(text string) string {
+	if plainWord.MatchString(text) && !slices.Contains(yamlWords, strings.ToLower(text)) {
+		return text
 	}
-	return n
-}
-
-func put(mapping *yaml.Node, key string, value *yaml.Node) *yaml.Node {
-	mapping.Content = append(mapping.Content, quotedIfNeeded(key), value)
-	return value
-}
-
-// putText leaves out a key whose text is empty.
-func putText(mapping *yaml.Node, key, text string) {
-	if text != "" {
-		put(mapping, key, quotedIfNeeded(text))
-	}
+	return strconv.Quote(text)
 }

@@ -1,12 +1,9 @@
 package cli
 
 import (
-	"bufio"
-	"errors"
 	"io"
 
 	"github.com/spf13/cobra"
-	"go.yaml.in/yaml/v3"
 
 	"testbed/netns/topo"
 )
@@ -35,16 +32,9 @@ no other, to read or to start your own from.`,
 			}
 			// An edited copy must not pass for the preset in results.
 			t.Name = ""
-			return printTopology(cmd.OutOrStdout(), t)
+			return t.WriteYAML(cmd.OutOrStdout())
 		},
 	}
 	cmd.Flags().Uint64Var(&opts.Seed, "seed", 1, "the run's seed, which a random topology without a seed parameter uses")
 	return cmd
-}
-
-func printTopology(w io.Writer, t *topo.Topology) error {
-	buffered := bufio.NewWriter(w)
-	enc := yaml.NewEncoder(buffered)
-	enc.SetIndent(2)
-	return errors.Join(enc.Encode(t), enc.Close(), buffered.Flush())
 }
