@@ -162,22 +162,6 @@ func (h *Host) Rand() *rand.Rand {
 	return h.rand
 }
 
-// Handle implements agents.Node.
-func (h *Host) Handle(method string, handler func(topo.NodeID, []byte) ([]byte, error)) {
-	if h.handlers == nil {
-		h.handlers = map[string]func(topo.NodeID, []byte) ([]byte, error){}
-	}
-	h.handlers[method] = handler
-}
-
-// Answer runs the handler of a call, in the calling task.
-func (h *Host) Answer(from topo.NodeID, method string, message []byte) ([]byte, error) {
-	if handler := h.handlers[method]; handler != nil {
-		return handler(from, message)
-	}
-	return nil, fmt.Errorf("no handler for %q", method)
-}
-
 // Leave lets the agent take its leave, in the calling task.
 func (h *Host) Leave() {
 	if leaver, ok := h.agent.(agents.Leaver); ok {

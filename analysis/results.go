@@ -1,0 +1,148 @@
+// Package analysis describes the results of a run, as results.json holds them.
+// docs/metrics.md defines each figure. All times are in trace time.
+package analysis
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"testbed/internal/fault"
+	"testbed/units"
+)
+
+// FormatVersion is the version of the run folders that this release writes.
+const FormatVersion = 1
+
+// ResultsFile is the name of the results in a run's folder.
+const ResultsFile = "results.json"
+
+// Seconds is a time as JSON gives it.
+type Seconds float64
+
+// Duration converts to the usual type.
+func (s Seconds) Duration() time.Duration { return time.Duration(float64(s)*1e9 + 0.5) }
+
+// Results is what a run found, and whether it can be trusted.
+type Results struct {
+	FormatVersion int `json:"format_version"`
+	// Valid is false if any Evidence failed.
+	Valid bool `json:"valid"`
+	// Partial is set if the run was interrupted. Such a run is not valid.
+	Partial bool `json:"partial"`
+	// Warnings begins with the reasons why the run is not valid, if it is not.
+	Warnings []string `json:"warnings"`
+	// Figures are from packets unless the run is Simulated, and cover the Window if there is one.
+	Figures
+	Evidence []Check `json:"evidence"`
+	Run
+}
+
+// Run says how the figures were obtained.
+type Run struct {
+	Simulated bool   `json:"simulated"`
+	Scheme    string `json:"scheme"`
+	Topology  string `json:"topology"`
+	Seed      uint64 `json:"seed"`
+	// Network is the simulator's model: "fluid" or "ideal".
+	Network string `json:"network,omitempty"`
+	// Speed, CongestionControl, LinkEmulators and Host describe a live run.
+	Speed             float64  `json:"speed,omitempty"`
+	CongestionControl string   `json:"congestion_control,omitempty"`
+	LinkEmulators     []string `json:"link_emulators,omitempty"`
+	Host              string   `json:"host,omitempty"`
+	// Window is set if only the viewings that start in a stretch of the trace were measured.
+	Window *Window `json:"window,omitempty"`
+	// WholeTrace is the simulator's answer for all of the trace, if the Window was chosen to fit the time budget.
+	WholeTrace *Figures `json:"whole_trace_simulated,omitempty"`
+	// Assumptions and Skipped (reason to lines) say how the trace and the topology were read.
+	Assumptions []string       `json:"assumptions"`
+	Skipped     map[string]int `json:"skipped"`
+	Version     string         `json:"version"`
+}
+
+// Window is a stretch of trace time.
+type Window struct {
+	From Seconds `json:"from_s"`
+	To   Seconds `json:"to_s"`
+}
+
+// Figures is the metrics of a set of viewings.
+type Figures struct {
+	Viewings int `json:"viewings"`
+	// FailedViewings got wrong bytes, or not all of them.
+	FailedViewings int `json:"failed_viewings"`
+	// AbandonedViewings were cut short by their own client leaving, or by an interrupt.
+	AbandonedViewings int `json:"abandoned_viewings"`
+
+	BytesDelivered units.Bytes `json:"bytes_delivered"`
+	OriginBytes    units.Bytes `json:"origin_bytes"`
+	ByteHitRatio   float64     `json:"byte_hit_ratio"`
+	// ByteHitSplit adds up to ByteHitRatio.
+	ByteHitSplit HitSplit `json:"byte_hit_split"`
+	// ByteHitBound is the ratio that one infinite cache would reach.
+	ByteHitBound float64 `json:"byte_hit_bound"`
+
+	StartupLatency Distribution `json:"startup_latency_s"`
+	LateByteRatio  float64      `json:"late_byte_ratio"`
+	Stalls         int          `json:"stalls"`
+	StallTime      Seconds      `json:"stall_time_s"`
+	// PacketJitter is over viewings. It is nil in a simulation, which has no packets.
+	PacketJitter *Distribution `json:"packet_jitter_s"`
+
+	DelayedStartRatio float64 `json:"delayed_start_ratio"`
+	OriginLoad        float64 `json:"origin_load"`
+	ProxyLoad         float64 `json:"proxy_load"`
+	// TransmissionCost counts each media byte once for each link that it crossed.
+	TransmissionCost units.Bytes `json:"transmission_cost_bytes"`
+	HopDistance      float64     `json:"hop_distance"`
+	ControlBytes     units.Bytes `json:"control_bytes"`
+	ControlOverhead  float64     `json:"control_overhead"`
+	// Availability is the share of the demanded bytes that were delivered at all.
+	Availability float64 `json:"availability"`
+}
+
+// HitSplit says which caches saved the origin its bytes, as shares of the bytes delivered.
+type HitSplit struct {
+	Local float64 `json:"local"`
+	Peer  float64 `json:"peer"`
+	Proxy float64 `json:"proxy"`
+}
+
+// Distribution summarises times. Percentiles are by nearest rank.
+type Distribution struct {
+	Mean Seconds `json:"mean"`
+	P50  Seconds `json:"p50"`
+	P95  Seconds `json:"p95"`
+	P99  Seconds `json:"p99"`
+	Max  Seconds `json:"max"`
+}
+
+// Check is one piece of the evidence behind a verdict.
+type Check struct {
+	Name     string  `json:"name"`
+	Measured float64 `json:"measured"`
+	Limit    float64 `json:"limit"`
+	// Unit is "s" for seconds of trace time, "share", or what is counted.
+	Unit   string `json:"unit"`
+	Passed bool   `json:"passed"`
+}
+
+// Read opens the results in a run's folder.
+func Read(dir string) (*Results, error) {
+	path := filepath.Join(dir, ResultsFile)
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, fault.Input(err)
+	}
+	var r Results
+	if err := json.Unmarshal(data, &r); err != nil {
+		return nil, fault.Inputf("%s is damaged: %w", path, err)
+	}
+	if r.FormatVersion < 1 || r.FormatVersion > FormatVersion {
+		return nil, fault.Input(fmt.Errorf("%s has format version %d, and this testbed reads up to %d: use a newer one", path, r.FormatVersion, FormatVersion))
+	}
+	return &r, nil
+}

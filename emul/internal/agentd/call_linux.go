@@ -1,0 +1,79 @@
+package agentd
+
+import (
+	"fmt"
+	"io"
+	"net"
+	"time"
+
+	"go.uber.org/zap"
+
+	"testbed/internal/agents/codec"
+	"testbed/internal/agents/host"
+	"testbed/internal/wire"
+	"testbed/netns/topo"
+)
+
+func (n *node) Call(to topo.NodeID, method string, message []byte) ([]byte, error) {
+	err := n.CheckCall(to, message)
+	if err != nil {
+		return nil, err
+	}
+	var reply host.Envelope
+	n.outOfTurn(func() {
+		err = n.idle.use(destination{to, wire.ControlPort}, n.wallTimeout(0), func(c *conn) error {
+			if c.replies == nil {
+				c.replies = codec.NewDecoder(c)
+			}
+			err := codec.Write(c, host.Envelope{Text: method, Body: message})
+			if err == nil {
+				err = c.replies.Decode(&reply)
+			}
+			if err != nil {
+				return fmt.Errorf("%w: %w", errUnanswered, err)
+			}
+			return nil
+		})
+	})
+	if err != nil {
+		return nil, err
+	}
+	return reply.Open()
+}
+
+func (n *node) serveCalls() error {
+	listener, err := n.listen(wire.ControlPort)
+	if err != nil {
+		return err
+	}
+	go func() {
+		for {
+			c, err := listener.Accept()
+			if err != nil {
+				n.log.Warn("cannot accept a call", zap.Error(err))
+				time.Sleep(100 * time.Millisecond)
+				continue
+			}
+			go n.answerCalls(c)
+		}
+	}()
+	return nil
+}
+
+func (n *node) answerCalls(c net.Conn) {
+	defer c.Close()
+	from := n.peerOf(c.RemoteAddr().String())
+	limited := &io.LimitedReader{R: c}
+	calls := codec.NewDecoder(limited)
+	for {
+		var call, reply host.Envelope
+		limited.N = 2 * int64(host.LargestMessage)
+		if calls.Decode(&call) != nil {
+			return
+		}
+		n.asTask(func() { reply = n.Answer(from, call) })
+		if codec.Write(c, reply) != nil {
+			return
+		}
+	}
+}

@@ -1,0 +1,188 @@
+package agentd
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/fxamacker/cbor/v2"
+	"golang.org/x/sys/unix"
+
+	"testbed/internal/agents/host"
+	"testbed/internal/wire"
+	"testbed/netns/topo"
+)
+
+// mostIdle is how many connections to one port of one node are kept for reuse.
+const mostIdle = 64
+
+// buffers holds the buffers of the transfers that are under way.
+var buffers = sync.Pool{New: func() any { return new([128 << 10]byte) }}
+
+// conn is a connection to another agent.
+type conn struct {
+	*net.TCPConn
+	media   *bufio.Reader
+	replies *cbor.Decoder
+	// lowWater is the SO_RCVLOWAT that was last set.
+	lowWater int
+}
+
+type destination struct {
+	node topo.NodeID
+	port uint16
+}
+
+// pool keeps connections between requests. They have no idle timeout, which would not follow the speed.
+type pool struct {
+	mu   sync.Mutex
+	idle map[destination][]*conn
+	// onFirstPort, if set, is told the source port of the first dial, even one that fails.
+	onFirstPort func(uint16)
+}
+
+func (p *pool) take(to destination) *conn {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	idle := p.idle[to]
+	if len(idle) == 0 {
+		return nil
+	}
+	p.idle[to] = idle[:len(idle)-1]
+	return idle[len(idle)-1]
+}
+
+func (p *pool) put(to destination, c *conn) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.idle == nil {
+		p.idle = map[destination][]*conn{}
+	}
+	if len(p.idle[to]) == mostIdle {
+		_ = c.Close()
+		return
+	}
+	p.idle[to] = append(p.idle[to], c)
+}
+
+func (p *pool) close() {
+	for _, idle := range p.idle {
+		for _, c := range idle {
+			_ = c.Close()
+		}
+	}
+}
+
+// errUnanswered marks an exchange that failed before any of the answer came.
+var errUnanswered = errors.New("no answer")
+
+// use runs an exchange on a connection. A kept connection whose far end has since died is not held against the node.
+func (p *pool) use(to destination, timeout time.Duration, exchange func(*conn) error) (err error) {
+	for {
+		c := p.take(to)
+		kept := c != nil
+		if !kept {
+			if c, err = p.dial(to, timeout); err != nil {
+				return plain(err)
+			}
+		}
+		if err = c.SetDeadline(time.Now().Add(timeout)); err == nil {
+			err = exchange(c)
+		}
+		if err == nil || errors.As(err, new(refusal)) {
+			p.put(to, c)
+			return err
+		}
+		_ = c.Close()
+		if !kept || !errors.Is(err, errUnanswered) || errors.Is(err, os.ErrDeadlineExceeded) {
+			return plain(err)
+		}
+	}
+}
+
+// refusal is an error that the other agent gave as its answer. The connection is still good.
+type refusal string
+
+func (r refusal) Error() string { return string(r) }
+
+// plain gives a network error in the terms that the simulator uses, and without addresses.
+func plain(err error) error {
+	var errno syscall.Errno
+	var timeout net.Error
+	switch {
+	case errors.As(err, &timeout) && timeout.Timeout():
+		return host.ErrSilent
+	case errors.As(err, &errno):
+		return errno
+	}
+	return err
+}
+
+func (p *pool) dial(to destination, timeout time.Duration) (*conn, error) {
+	dialer := net.Dialer{Timeout: timeout, KeepAlive: -1}
+	if tell := p.onFirstPort; tell != nil {
+		p.onFirstPort = nil
+		dialer.Control = func(_, _ string, raw syscall.RawConn) error {
+			return control(raw, func(fd int) error {
+				if err := unix.Bind(fd, &unix.SockaddrInet4{}); err != nil {
+					return err
+				}
+				bound, err := unix.Getsockname(fd)
+				if err == nil {
+					tell(uint16(bound.(*unix.SockaddrInet4).Port))
+				}
+				return err
+			})
+		}
+	}
+	c, err := dialer.DialTCP(context.Background(), "tcp4", netip.AddrPort{}, netip.AddrPortFrom(wire.Address(to.node), to.port))
+	if err != nil {
+		return nil, err
+	}
+	return &conn{TCPConn: c, lowWater: 1}, nil
+}
+
+func control(raw syscall.RawConn, f func(fd int) error) (err error) {
+	controlErr := raw.Control(func(fd uintptr) { err = f(int(fd)) })
+	return errors.Join(controlErr, err)
+}
+
+// setLowWater makes the kernel wake a reader only once that many bytes are waiting.
+func (c *conn) setLowWater(bytes int) error {
+	if bytes == c.lowWater {
+		return nil
+	}
+	c.lowWater = bytes
+	raw, err := c.SyscallConn()
+	if err != nil {
+		return err
+	}
+	return control(raw, func(fd int) error { return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVLOWAT, bytes) })
+}
+
+// listen opens a port whose connections end when the peer stops taking what is sent.
+func (n *node) listen(port int) (net.Listener, error) {
+	config := net.ListenConfig{KeepAlive: -1, Control: func(_, _ string, raw syscall.RawConn) error {
+		return control(raw, func(fd int) error {
+			return unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(min(2*n.wallTimeout(0), 24*time.Hour).Milliseconds()))
+		})
+	}}
+	config.SetMultipathTCP(false)
+	return config.Listen(context.Background(), "tcp4", fmt.Sprintf(":%d", port))
+}
+
+// peerOf is the node at the far end of an accepted connection. A loopback address is this node.
+func (n *node) peerOf(remote string) topo.NodeID {
+	address, _ := netip.ParseAddrPort(remote)
+	if id, ok := wire.NodeAt(address.Addr()); ok && n.CheckNode(id) == nil {
+		return id
+	}
+	return n.ID()
+}

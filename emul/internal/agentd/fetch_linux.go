@@ -1,0 +1,190 @@
+package agentd
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"os"
+	"strings"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"testbed/agents"
+	"testbed/internal/agents/content"
+	"testbed/internal/agents/player"
+	"testbed/internal/wire"
+	"testbed/netns/topo"
+	"testbed/units"
+)
+
+// download is one range request.
+type download struct {
+	from topo.NodeID
+	req  agents.Request
+	// batch is how many bytes are worth waking up for.
+	batch units.Bytes
+	// arrived is called in turn, with bytes that have been checked.
+	arrived func(units.Bytes)
+}
+
+// download makes the request. The caller does not hold the turn.
+func (n *node) download(connections *pool, d download) error {
+	timeout := n.wallTimeout(d.req.Timeout)
+	err := connections.use(destination{d.from, wire.MediaPort}, timeout, func(c *conn) error {
+		n.count(&n.counters.Asked, d.req.Span.Len())
+		err := c.ask(d)
+		if errors.As(err, new(refusal)) {
+			n.count(&n.counters.Asked, -d.req.Span.Len())
+		}
+		if err != nil {
+			return err
+		}
+		return n.readBody(c, d, timeout)
+	})
+	if err != nil {
+		err = fmt.Errorf("fetching from %s: %w", n.Topology().Nodes[d.from].Name, err)
+		n.log.Warn("fetch failed", append(n.describe(d.req), zap.Error(err))...)
+	}
+	return err
+}
+
+func (n *node) count(counter *units.Bytes, size units.Bytes) {
+	n.turn.Lock()
+	defer n.turn.Unlock()
+	*counter += size
+}
+
+func (n *node) describe(req agents.Request) []zap.Field {
+	return []zap.Field{
+		n.traceTime(), zap.Int("viewing", req.Viewing), zap.Int("object", req.Object.ID),
+		zap.Int64("offset", int64(req.Span.Start)), zap.Int64("bytes", int64(req.Span.Len())),
+	}
+}
+
+// ask sends the request and reads the head of its answer.
+func (c *conn) ask(d download) error {
+	span := d.req.Span
+	head := fmt.Appendf(nil, "GET %s HTTP/1.1\r\nHost: %v\r\nRange: bytes=%d-%d\r\n%s: %d\r\n",
+		wire.ObjectPath(d.req.Object.ID), wire.Address(d.from), span.Start, span.End-1, wire.ViewingHeader, d.req.Viewing)
+	if d.req.Continues {
+		head = append(head, wire.ContinuesHeader+": 1\r\n"...)
+	}
+	if d.req.Note != "" {
+		head = append(head, wire.NoteHeader+": "+url.QueryEscape(d.req.Note)+"\r\n"...)
+	}
+	if c.media == nil {
+		c.media = bufio.NewReaderSize(c, 1024)
+	}
+	err := c.setLowWater(1)
+	if err == nil {
+		_, err = c.Write(append(head, "\r\n"...))
+	}
+	if err == nil {
+		_, err = c.media.Peek(1)
+	}
+	if err != nil {
+		return fmt.Errorf("%w: %w", errUnanswered, err)
+	}
+	response, err := http.ReadResponse(c.media, nil) //nolint:bodyclose // Closing would read the body, which readBody does.
+	if err != nil {
+		return err
+	}
+	if response.StatusCode >= http.StatusBadRequest && response.ContentLength >= 0 && response.ContentLength < 4096 {
+		reason, err := io.ReadAll(response.Body)
+		if err != nil {
+			return err
+		}
+		return refusal(strings.TrimSpace(string(reason)))
+	}
+	if response.StatusCode >= http.StatusMultipleChoices || units.Bytes(response.ContentLength) != span.Len() {
+		return fmt.Errorf("asked for %d bytes, and was answered %q with %d", span.Len(), response.Status, response.ContentLength)
+	}
+	return nil
+}
+
+func (n *node) readBody(c *conn, d download, timeout time.Duration) error {
+	buffer := buffers.Get().(*[128 << 10]byte)
+	defer buffers.Put(buffer)
+	for rest := d.req.Span; rest.Len() > 0; {
+		got, err := c.readSome(buffer[:min(rest.Len(), units.Bytes(len(buffer)))], int(min(d.batch, rest.Len())), timeout)
+		if errors.Is(err, io.EOF) {
+			return errors.New("the connection was closed early")
+		} else if err != nil {
+			return err
+		}
+		if !content.Matches(buffer[:got], d.req.Object.ID, rest.Start) {
+			return fmt.Errorf("%w in object %d, between %d and %d", player.ErrWrongBytes, d.req.Object.ID, rest.Start, rest.Start+units.Bytes(got))
+		}
+		rest.Start += units.Bytes(got)
+		n.turn.Lock()
+		n.counters.Received += units.Bytes(got)
+		d.arrived(units.Bytes(got))
+		n.turn.Unlock()
+	}
+	return nil
+}
+
+// readSome reads what has arrived, having waited for a batch if nothing has.
+func (c *conn) readSome(buffer []byte, batch int, timeout time.Duration) (int, error) {
+	if err := errors.Join(c.setLowWater(batch), c.SetReadDeadline(time.Now().Add(timeout))); err != nil {
+		return 0, err
+	}
+	got, err := c.media.Read(buffer)
+	if batch > 1 && errors.Is(err, os.ErrDeadlineExceeded) {
+		// Less than a batch is still progress.
+		return c.readSome(buffer, 1, 10*time.Millisecond)
+	}
+	return got, err
+}
+
+// stream implements agents.Stream. The node's turn guards it.
+type stream struct {
+	node     *node
+	req      agents.Request
+	position units.Bytes
+	done     bool
+	err      error
+	moved    sync.Cond
+}
+
+func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
+	s := &stream{node: n, req: req, position: req.Span.Start}
+	s.moved.L = &n.turn
+	if s.err = n.Check(from, req); s.err != nil {
+		s.done = true
+		return s
+	}
+	n.fetching++
+	go func() {
+		err := n.download(&n.idle, download{from, req, 1, func(size units.Bytes) {
+			s.position += size
+			s.moved.Broadcast()
+		}})
+		n.turn.Lock()
+		s.done, s.err = true, err
+		n.fetching--
+		s.moved.Broadcast()
+		n.release()
+	}()
+	return s
+}
+
+func (s *stream) Object() agents.Object { return s.req.Object }
+func (s *stream) Span() agents.Span     { return s.req.Span }
+func (s *stream) Position() units.Bytes { return s.position }
+func (s *stream) Done() bool            { return s.done }
+
+func (s *stream) Wait(end units.Bytes) error {
+	for s.position < end && !s.done {
+		s.node.await(&s.moved)
+	}
+	if s.position >= end {
+		return nil
+	}
+	return s.err
+}

@@ -1,0 +1,128 @@
+package agentd
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"syscall"
+	"unsafe"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
+
+	"testbed/agents"
+	"testbed/internal/agents/codec"
+	"testbed/internal/agents/host"
+	"testbed/internal/netns/clock"
+)
+
+// ShareCatalogue puts the catalogue in memory that every agent maps, since it may be large and they may be many.
+func ShareCatalogue(objects []agents.Object) (*os.File, error) {
+	return clock.SharedFile("catalogue", unsafe.Slice((*byte)(unsafe.Pointer(&objects[0])), len(objects)*int(unsafe.Sizeof(objects[0]))))
+}
+
+func mapCatalogue(file *os.File) ([]agents.Object, error) {
+	defer file.Close()
+	memory, err := clock.Map(file)
+	if err != nil {
+		return nil, err
+	}
+	return unsafe.Slice((*agents.Object)(unsafe.Pointer(&memory[0])), len(memory)/int(unsafe.Sizeof(agents.Object{}))), nil
+}
+
+// Main is an agent's process. It ends on command, or when the controller has gone.
+func Main() error {
+	// A blocking read would keep the process's one scheduler from its tasks until the runtime noticed.
+	if err := syscall.SetNonblock(syscall.Stdin, true); err != nil {
+		return err
+	}
+	input := codec.NewDecoder(os.NewFile(uintptr(syscall.Stdin), "commands"))
+	var config Config
+	if err := input.Decode(&config); err != nil {
+		return fmt.Errorf("reading the configuration: %w", err)
+	}
+	n, err := newNode(config)
+	if err != nil {
+		return err
+	}
+	n.turn.Lock()
+	if err := n.start(); err != nil {
+		return err
+	}
+	// The first status says that the agent is ready. Its tasks, if it has any, wait for a command.
+	holding := n.awake > 0
+	if n.tell(); !holding {
+		n.turn.Unlock()
+	}
+	for ; ; holding = false {
+		var c Command
+		if err := input.Decode(&c); errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return fmt.Errorf("reading a command: %w", err)
+		}
+		if !holding {
+			n.turn.Lock()
+		}
+		n.obey(c)
+		n.release()
+	}
+}
+
+func newNode(config Config) (*node, error) {
+	c, err := clock.Open(os.NewFile(clockFile, "clock"))
+	if err != nil {
+		return nil, err
+	}
+	catalogue, err := mapCatalogue(os.NewFile(catalogueFile, "catalogue"))
+	if err != nil {
+		return nil, err
+	}
+	n := &node{config: config, clock: c, reports: os.NewFile(reportsFile, "reports")}
+	n.Host = host.New(n, config.Settings, config.Place, catalogue)
+	format := zap.NewProductionEncoderConfig()
+	format.EncodeTime = zapcore.RFC3339NanoTimeEncoder
+	n.log = zap.New(zapcore.NewCore(zapcore.NewJSONEncoder(format), os.Stderr, zap.InfoLevel))
+	return n, nil
+}
+
+func (n *node) start() error {
+	factory, _, err := host.Configure(n.config.Settings.Scheme, n.config.Settings.Params)
+	if err == nil {
+		err = n.Start(factory)
+	}
+	if err == nil && n.config.Snapshot != nil {
+		err = n.Restore(*n.config.Snapshot)
+	}
+	if err == nil {
+		err = errors.Join(n.serveMedia(), n.serveCalls())
+	}
+	n.config.Snapshot = nil
+	me := n.Topology().Nodes[n.ID()]
+	n.log.Info("started", zap.String("node", me.Name), zap.String("role", string(me.Role)),
+		zap.Int64("cache_bytes", int64(n.config.Place.Capacity)), zap.Int64("held_bytes", int64(n.Store().Used())))
+	return err
+}
+
+func (n *node) obey(c Command) {
+	n.obeyed++
+	n.wakeDue()
+	switch {
+	case c.Play != nil:
+		n.Go(func() { n.play(*c.Play) })
+	case c.Leave:
+		n.Go(func() {
+			n.Leave()
+			n.exit()
+		})
+	case c.Stop:
+		n.exit()
+	}
+}
+
+func (n *node) exit() {
+	n.log.Info("stopped", n.traceTime(), zap.Int64("received_bytes", int64(n.counters.Received)), zap.Int64("held_bytes", int64(n.Store().Used())))
+	n.report(Report{Counters: &n.counters})
+	os.Exit(0)
+}

@@ -1,0 +1,166 @@
+package agentd
+
+import (
+	"os"
+	"slices"
+	"sort"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"testbed/agents"
+	"testbed/internal/agents/codec"
+	"testbed/internal/agents/host"
+	"testbed/internal/analysis/manifest"
+	"testbed/internal/netns/clock"
+	"testbed/internal/netns/schedule"
+)
+
+// node implements agents.Node with goroutines that take turns.
+type node struct {
+	*host.Host
+	config  Config
+	clock   *clock.Clock
+	log     *zap.Logger
+	reports *os.File
+	idle    pool
+
+	// turn is held by the task that runs, and guards all below.
+	turn sync.Mutex
+	// awake counts the tasks that wait for neither a time nor a signal.
+	awake, fetching, obeyed int
+	// sleepers is sorted by due.
+	sleepers []*sleeper
+	told     Status
+	counters manifest.Counters
+}
+
+type sleeper struct {
+	due  time.Duration
+	woke chan struct{}
+}
+
+func (n *node) report(r Report) {
+	r.Node, r.Life = n.ID(), n.config.Life
+	if err := codec.Write(n.reports, r); err != nil {
+		n.log.Fatal("the controller has gone", zap.Error(err))
+	}
+}
+
+// tell sends the node's status if it has changed. The turn is never given up without it.
+func (n *node) tell() {
+	s := Status{Obeyed: n.obeyed, Busy: n.awake+n.fetching > 0, Fetching: n.fetching > 0, Due: schedule.Never}
+	if len(n.sleepers) > 0 {
+		s.Due = n.sleepers[0].due
+	}
+	if s != n.told {
+		n.told = s
+		n.report(Report{Status: &s})
+	}
+}
+
+func (n *node) release() {
+	n.tell()
+	n.turn.Unlock()
+}
+
+// outOfTurn lets other tasks run while the calling one blocks in f.
+func (n *node) outOfTurn(f func()) {
+	n.release()
+	defer n.turn.Lock()
+	f()
+}
+
+// await gives up the turn until a condition on it is signalled.
+func (n *node) await(c *sync.Cond) {
+	n.tell()
+	c.Wait()
+}
+
+// asTask runs a task in the calling goroutine, which does not hold the turn.
+func (n *node) asTask(task func()) {
+	n.turn.Lock()
+	n.awake++
+	task()
+	n.awake--
+	n.release()
+}
+
+func (n *node) traceTime() zap.Field { return zap.Duration("trace_s", n.Now()) }
+
+func (n *node) Now() time.Duration { return n.clock.Now() }
+
+func (n *node) Go(task func()) {
+	n.awake++
+	go func() {
+		n.turn.Lock()
+		task()
+		n.awake--
+		n.release()
+	}()
+}
+
+func (n *node) Sleep(d time.Duration) { n.sleep(n.newSleeper(d)) }
+
+func (n *node) newSleeper(d time.Duration) *sleeper {
+	s := &sleeper{min(n.Now()+min(d, schedule.Never), schedule.Never), make(chan struct{})}
+	n.sleepers = slices.Insert(n.sleepers, sort.Search(len(n.sleepers), func(i int) bool { return n.sleepers[i].due > s.due }), s)
+	return s
+}
+
+func (n *node) sleep(s *sleeper) {
+	n.awake--
+	n.outOfTurn(func() { <-s.woke })
+}
+
+func (n *node) wake(s *sleeper) {
+	if i := slices.Index(n.sleepers, s); i >= 0 {
+		n.sleepers = slices.Delete(n.sleepers, i, i+1)
+		n.awake++
+		close(s.woke)
+	}
+}
+
+func (n *node) wakeDue() {
+	for now := n.Now(); len(n.sleepers) > 0 && n.sleepers[0].due <= now; {
+		n.wake(n.sleepers[0])
+	}
+}
+
+type signal struct {
+	node    *node
+	waiting []*sleeper
+}
+
+func (n *node) NewSignal() agents.Signal { return &signal{node: n} }
+
+func (s *signal) Wait(timeout time.Duration) bool {
+	if timeout <= 0 {
+		timeout = schedule.Never
+	}
+	me := s.node.newSleeper(timeout)
+	s.waiting = append(s.waiting, me)
+	s.node.sleep(me)
+	i := slices.Index(s.waiting, me)
+	if i >= 0 {
+		s.waiting = slices.Delete(s.waiting, i, i+1)
+	}
+	return i < 0
+}
+
+func (s *signal) Notify() {
+	for _, waiter := range s.waiting {
+		s.node.wake(waiter)
+	}
+	s.waiting = nil
+}
+
+// wallTimeout converts a timeout, or the scenario's patience if it is zero.
+// At a high speed it stays long enough that a busy host does not pass for a dead node.
+func (n *node) wallTimeout(d time.Duration) time.Duration {
+	if d > 0 {
+		return max(n.clock.Wall(d), 100*time.Millisecond)
+	}
+	return max(n.clock.Wall(n.config.Settings.Patience), 2*time.Second)
+}

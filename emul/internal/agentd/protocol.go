@@ -1,0 +1,73 @@
+// Package agentd is the process that runs one node in a live run: the node's
+// agent and players, on sockets and the run's shared clock.
+package agentd
+
+import (
+	"time"
+
+	"testbed/internal/agents/host"
+	"testbed/internal/agents/player"
+	"testbed/internal/analysis/manifest"
+	"testbed/netns/topo"
+)
+
+// Role is the name under which the program runs as an agent.
+const Role = "testbed-agent"
+
+// The files that an agent inherits, after the standard three.
+const (
+	clockFile = iota + 3
+	catalogueFile
+	reportsFile
+)
+
+// Config is the first thing on an agent's standard input. Commands follow.
+type Config struct {
+	Settings *host.Settings
+	Place    host.Place
+	// Life counts the node's processes, so that a dead one's last words are not taken for the next one's.
+	Life     int
+	Snapshot *host.Snapshot
+}
+
+// Command is one order from the controller. Any command wakes the tasks that are due, and is acknowledged.
+type Command struct {
+	Play *player.Job `cbor:",omitempty"`
+	// Leave ends the process once the agent has taken its leave, and Stop ends it at once.
+	Leave bool `cbor:",omitempty"`
+	Stop  bool `cbor:",omitempty"`
+}
+
+// Status is what the controller needs to know to move the clock on.
+type Status struct {
+	// Obeyed counts the commands so far.
+	Obeyed int
+	// Busy is set while a task runs or waits for the network, and Fetching while media is on its way here.
+	Busy, Fetching bool
+	// Due is when a task must next be woken, or schedule.Never. Only the
+	// controller sleeps, since only it knows when the clock jumps.
+	Due time.Duration
+}
+
+// Report is one message to the controller. All agents share one pipe, so
+// reports keep the order of their causes: a node is known to be busy before the
+// node that it answers is known to be idle.
+type Report struct {
+	Node topo.NodeID
+	Life int
+
+	Status   *Status            `cbor:",omitempty"`
+	Ending   *Ending            `cbor:",omitempty"`
+	Counters *manifest.Counters `cbor:",omitempty"`
+	// Exit is written by the controller itself, once the process has ended.
+	Exit string `cbor:",omitempty"`
+}
+
+// Ending is the end of a viewing.
+type Ending struct {
+	Viewing int
+	At      time.Duration
+	// Failure is empty if every byte came, and was right.
+	Failure   string
+	FirstPort uint16
+}

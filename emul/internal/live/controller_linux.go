@@ -1,0 +1,330 @@
+package live
+
+import (
+	"context"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"testbed/emul/internal/agentd"
+	"testbed/emul/internal/plan"
+	"testbed/internal/agents/host"
+	"testbed/internal/agents/player"
+	"testbed/internal/analysis/manifest"
+	"testbed/internal/analysis/metrics"
+	"testbed/internal/netns/clock"
+	"testbed/internal/netns/schedule"
+	"testbed/netns/topo"
+)
+
+const (
+	// watchInterval paces the watchdog and the progress bar.
+	watchInterval = 200 * time.Millisecond
+	// watchedAtOnce keeps the watchdog from waking hundreds of agents together.
+	watchedAtOnce = 8
+	// leastSkip is the shortest idle stretch, in wall time, that is worth a jump of the clock.
+	leastSkip = 2 * time.Millisecond
+)
+
+// controller conducts a run from one goroutine.
+type controller struct {
+	*fleet
+	manifest *manifest.Manifest
+	options  Options
+	failed   <-chan error
+
+	// begun counts the viewings that have fallen due, and playing holds the numbers of those under way.
+	begun   int
+	playing map[int]bool
+	events  []topo.Event
+	// watched is where the watchdog goes on.
+	watched int
+}
+
+// startAll starts the agents, and waits until all are ready.
+func (c *controller) startAll(ctx context.Context) error {
+	waiting := 0
+	for _, a := range c.all {
+		var snapshot *host.Snapshot
+		if warm := c.plan.Warm; warm != nil {
+			if snapshot = warm.Nodes[a.id]; snapshot == nil {
+				a.dismissed = true
+				continue
+			}
+		}
+		if err := c.start(a, snapshot); err != nil {
+			return err
+		}
+		waiting++
+	}
+	for waiting > 0 {
+		select {
+		case <-ctx.Done():
+			return errInterrupted
+		case <-time.After(3 * hangTime):
+			return fmt.Errorf("%d agents did not start; see %s", waiting, c.logs.Path())
+		case r := <-c.reports:
+			if name := c.agents[r.Node].name; r.Exit != "" {
+				return fmt.Errorf("the agent of %s ended as it started (%s); see %s", name, r.Exit, filepath.Join(c.logs.Path(), name+".log"))
+			}
+			c.note(r)
+			waiting--
+		}
+	}
+	return nil
+}
+
+func (c *controller) setClock(t time.Duration) {
+	c.manifest.Clock = append(c.manifest.Clock, manifest.Mark{Wall: c.network.Clock.Set(t).UnixNano(), Trace: t})
+}
+
+func (c *controller) conduct(ctx context.Context) error {
+	alarm, err := clock.NewAlarm()
+	if err != nil {
+		return err
+	}
+	defer alarm.Close()
+	watch := time.NewTicker(watchInterval)
+	defer watch.Stop()
+	c.begin()
+	for {
+		now := c.network.Clock.Now()
+		if err := c.dispatch(now); err != nil {
+			return err
+		}
+		next, busy, fetching := c.survey(now)
+		wait := c.network.Clock.Wall(next - now)
+		switch {
+		case c.begun == len(c.manifest.Viewings) && len(c.playing) == 0 && !fetching:
+			return nil
+		case !busy && wait > leastSkip && next != schedule.Never:
+			c.setClock(next)
+			continue
+		}
+		if err := alarm.Set(min(wait-time.Duration(float64(c.network.Clock.Now()-now)/c.options.Speed), time.Hour)); err != nil {
+			return err
+		}
+		select {
+		case r := <-c.reports:
+			for c.note(r); len(c.reports) > 0; {
+				c.note(<-c.reports)
+			}
+		case <-alarm.C:
+		case <-watch.C:
+			c.watch()
+		case err := <-c.failed:
+			return err
+		case <-c.network.LineEnded():
+			c.manifest.Interrupted = "the delay line died"
+			return nil
+		case <-ctx.Done():
+			c.manifest.Interrupted = "it was interrupted"
+			return nil
+		}
+	}
+}
+
+// begin starts the clock and lets the agents' tasks run.
+func (c *controller) begin() {
+	var start time.Duration
+	if c.plan.Warm != nil {
+		start = c.plan.Warm.At
+	}
+	c.events = slices.DeleteFunc(slices.Clone(c.plan.Topology.Events), func(e topo.Event) bool { return !e.OnNode() || e.At < start })
+	c.setClock(start)
+	for _, a := range c.all {
+		if a.status.Busy {
+			a.send(agentd.Command{})
+		}
+	}
+}
+
+// dispatch does all that is due.
+func (c *controller) dispatch(now time.Duration) error {
+	for {
+		viewingAt, eventAt := c.nextTimes()
+		switch {
+		case min(viewingAt, eventAt) > now:
+			return nil
+		case viewingAt < eventAt:
+			c.begun++
+			c.play(c.begun, now)
+		default:
+			if err := c.happen(c.events[0]); err != nil {
+				return err
+			}
+			c.events = c.events[1:]
+		}
+	}
+}
+
+func (c *controller) nextTimes() (viewing, event time.Duration) {
+	viewing, event = schedule.Never, schedule.Never
+	if c.begun < len(c.manifest.Viewings) {
+		viewing = c.manifest.Viewings[c.begun].Start
+	}
+	if len(c.events) > 0 {
+		event = c.events[0].At
+	}
+	return viewing, event
+}
+
+// survey wakes the agents that are due, and says when to look again and what is going on.
+func (c *controller) survey(now time.Duration) (next time.Duration, busy, fetching bool) {
+	next = min(c.nextTimes())
+	for _, a := range c.all {
+		if !a.running {
+			continue
+		}
+		if a.status.Due > now {
+			next = min(next, a.status.Due)
+		} else if a.status.Obeyed == a.sent {
+			a.send(agentd.Command{})
+		}
+		busy, fetching = busy || a.busy(), fetching || a.status.Fetching
+	}
+	return next, busy, fetching
+}
+
+func (c *controller) play(viewing int, now time.Duration) {
+	job := player.Job{Viewing: viewing, Parts: c.plan.Trace.Viewings[viewing-1].Parts}
+	if warm := c.plan.Warm; warm != nil && viewing <= len(warm.Playing) {
+		job = warm.Playing[viewing-1]
+	}
+	switch a := c.agents[c.plan.Node(viewing)]; {
+	case a.dismissed:
+		c.end(viewing, now, metrics.Abandoned, plan.CauseAway)
+	case !a.running:
+		c.end(viewing, now, metrics.Failed, "its client's agent had died")
+	default:
+		c.playing[viewing] = true
+		a.send(agentd.Command{Play: &job})
+	}
+}
+
+func (c *controller) end(viewing int, at time.Duration, outcome metrics.Outcome, cause string) {
+	v := &c.manifest.Viewings[viewing-1]
+	v.Ended, v.Outcome, v.Cause = at, outcome, cause
+	delete(c.playing, viewing)
+}
+
+func (c *controller) endAllOn(a *agent, outcome metrics.Outcome, cause string) {
+	for viewing := range c.playing {
+		if c.plan.Node(viewing) == a.id {
+			c.end(viewing, c.network.Clock.Now(), outcome, cause)
+		}
+	}
+}
+
+func (c *controller) happen(e topo.Event) error {
+	a := c.agents[e.Node]
+	if a == nil {
+		return nil
+	}
+	a.dismissed = true
+	if e.Action == topo.Leave {
+		a.send(agentd.Command{Leave: true})
+		return nil
+	}
+	if a.running {
+		a.kill()
+		<-a.reaped
+		c.exited(a, "")
+	}
+	if e.Action == topo.Crash {
+		return nil
+	}
+	err := c.start(a, nil)
+	a.send(agentd.Command{})
+	return err
+}
+
+func (c *controller) note(r agentd.Report) {
+	a := c.agents[r.Node]
+	if r.Life != a.life || !a.running {
+		return
+	}
+	switch {
+	case r.Status != nil:
+		if r.Status.Obeyed > a.status.Obeyed {
+			a.unanswered = 0
+		}
+		a.status = *r.Status
+	case r.Ending != nil:
+		outcome := metrics.Complete
+		if r.Ending.Failure != "" {
+			outcome = metrics.Failed
+		}
+		c.end(r.Ending.Viewing, r.Ending.At, outcome, r.Ending.Failure)
+		c.manifest.Viewings[r.Ending.Viewing-1].FirstPort = r.Ending.FirstPort
+	case r.Counters != nil && a.life == 1:
+		c.manifest.Nodes[a.id].Counters = r.Counters
+	case r.Exit != "":
+		c.exited(a, r.Exit)
+	}
+}
+
+func (c *controller) exited(a *agent, how string) {
+	a.running = false
+	if a.life > 1 {
+		// Counters of one life cannot be held against the packets of several.
+		c.manifest.Nodes[a.id].Counters = nil
+	}
+	if a.dismissed && !a.hung && (how == "" || how == "exit status 0") {
+		cause := plan.CauseLeft
+		if c.manifest.Interrupted != "" {
+			cause = "the run was cut short"
+		}
+		c.endAllOn(a, metrics.Abandoned, cause)
+		return
+	}
+	if how = "died (" + how + ")"; a.hung {
+		how = "hung, and was killed"
+	}
+	c.manifest.Deaths = append(c.manifest.Deaths, fmt.Sprintf("the agent of %s %s at %v of trace time; see %s/%s.log",
+		a.name, how, c.network.Clock.Now().Round(time.Millisecond), logsFolder, a.name))
+	c.endAllOn(a, metrics.Failed, "its client's agent died")
+}
+
+// watch kills the agents that have stopped obeying. It counts its own visits
+// and not the time, so a controller that was itself suspended blames nobody.
+func (c *controller) watch() {
+	for _, a := range c.all {
+		if !a.running || a.status.Obeyed == a.sent {
+			continue
+		}
+		if a.unanswered++; a.unanswered > int(hangTime/watchInterval) {
+			a.hung = true
+			a.kill()
+		}
+	}
+	for range min(watchedAtOnce, len(c.all)) {
+		c.watched = (c.watched + 1) % len(c.all)
+		if a := c.all[c.watched]; a.status.Obeyed == a.sent {
+			a.send(agentd.Command{})
+		}
+	}
+	if c.options.Progress != nil {
+		c.options.Progress(c.begun-len(c.playing), len(c.manifest.Viewings), c.network.Clock.Now())
+	}
+}
+
+// stopAll ends the agents in good order, and takes their counters.
+func (c *controller) stopAll() {
+	for _, a := range c.all {
+		a.dismissed = true
+		a.send(agentd.Command{Stop: true})
+	}
+	for slices.ContainsFunc(c.all, func(a *agent) bool { return a.running }) {
+		select {
+		case r := <-c.reports:
+			c.note(r)
+		case <-time.After(hangTime):
+			for _, a := range c.all {
+				a.hung = a.running
+				a.kill()
+			}
+		}
+	}
+}

@@ -1,0 +1,154 @@
+package live
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"sync"
+	"time"
+
+	"testbed/emul/internal/agentd"
+	"testbed/emul/internal/plan"
+	"testbed/internal/agents/codec"
+	"testbed/internal/agents/host"
+	"testbed/internal/netns/child"
+	"testbed/internal/netns/kernel"
+	"testbed/internal/netns/schedule"
+	"testbed/internal/userfile"
+	"testbed/netns/topo"
+)
+
+const logsFolder = "logs"
+
+// hangTime is how long an agent may take to obey before it is taken for hung, and killed.
+const hangTime = 10 * time.Second
+
+// agent is the controller's view of one node's process.
+type agent struct {
+	id   topo.NodeID
+	name string
+	log  *os.File
+
+	life     int
+	process  *os.Process
+	commands *os.File
+	// reaped is closed once the process has gone, and running is cleared once that has been reported.
+	reaped  chan struct{}
+	running bool
+	// dismissed is set if the scenario ends the process, or has it away; hung if the controller did.
+	dismissed, hung bool
+
+	sent   int
+	status agentd.Status
+	// unanswered counts the watchdog's visits since the agent last obeyed.
+	unanswered int
+}
+
+func (a *agent) busy() bool { return a.running && (a.status.Busy || a.status.Obeyed != a.sent) }
+
+// fleet is the processes of a run.
+type fleet struct {
+	network   *kernel.Network
+	plan      *plan.Plan
+	logs      *userfile.Dir
+	catalogue *os.File
+	// agents is indexed by node, and nil where a node has none; all lists the others.
+	agents, all []*agent
+
+	reportsIn, reportsOut *os.File
+	reports               chan agentd.Report
+	waiters               sync.WaitGroup
+}
+
+func newFleet(network *kernel.Network, p *plan.Plan, run *userfile.Dir) (*fleet, error) {
+	f := &fleet{network: network, plan: p, agents: make([]*agent, len(p.Topology.Nodes)), reports: make(chan agentd.Report, 1024)}
+	var err error
+	if f.reportsOut, f.reportsIn, err = os.Pipe(); err != nil {
+		return nil, err
+	}
+	go readReports(f.reportsOut, f.reports)
+	if f.catalogue, err = agentd.ShareCatalogue(p.Catalogue); err == nil {
+		f.logs, err = run.Sub(logsFolder)
+	}
+	for id, node := range p.Topology.Nodes {
+		if a := (&agent{id: topo.NodeID(id), name: node.Name}); err == nil && p.RunsAgent(a.id) {
+			f.agents[id], f.all = a, append(f.all, a)
+			a.log, err = f.logs.Create(a.name + ".log")
+		}
+	}
+	if err != nil {
+		f.close()
+		return nil, kernel.WithAdvice(err)
+	}
+	return f, nil
+}
+
+// start begins a new life of an agent, which waits for its first command.
+func (f *fleet) start(a *agent, snapshot *host.Snapshot) error {
+	input, commands, err := os.Pipe()
+	if err != nil {
+		return kernel.WithAdvice(err)
+	}
+	defer input.Close()
+	cmd := child.Command(agentd.Role, a.name)
+	cmd.Stdin, cmd.Stdout, cmd.Stderr = input, a.log, a.log
+	cmd.ExtraFiles = []*os.File{f.network.Clock.File(), f.catalogue, f.reportsIn}
+	if err := f.network.Start(a.id, cmd); err != nil {
+		return fmt.Errorf("starting the agent of %s: %w", a.name, errors.Join(err, commands.Close()))
+	}
+	_ = a.commands.Close()
+	*a = agent{
+		id: a.id, name: a.name, log: a.log, life: a.life + 1, process: cmd.Process, commands: commands,
+		reaped: make(chan struct{}), running: true, status: agentd.Status{Due: schedule.Never},
+	}
+	exit, reaped := agentd.Report{Node: a.id, Life: a.life}, a.reaped
+	f.waiters.Go(func() {
+		_ = cmd.Wait()
+		close(reaped)
+		// Through the pipe, this comes after the process's last words.
+		exit.Exit = cmd.ProcessState.String()
+		_ = codec.Write(f.reportsIn, exit)
+	})
+	a.write(agentd.Config{Settings: &f.plan.Settings, Place: f.plan.Places[a.id], Life: a.life, Snapshot: snapshot})
+	return nil
+}
+
+// write never blocks for long. A process that has died is reported by its exit.
+func (a *agent) write(message any) {
+	_ = a.commands.SetWriteDeadline(time.Now().Add(hangTime))
+	if err := codec.Write(a.commands, message); errors.Is(err, os.ErrDeadlineExceeded) {
+		a.hung = true
+		a.kill()
+	}
+}
+
+func (a *agent) send(c agentd.Command) {
+	if a.running {
+		a.sent++
+		a.write(c)
+	}
+}
+
+func (a *agent) kill() {
+	if a.process != nil {
+		_ = a.process.Kill()
+	}
+}
+
+// close ends every process and frees what they shared.
+func (f *fleet) close() {
+	for _, a := range f.all {
+		a.kill()
+		_, _ = a.commands.Close(), a.log.Close()
+	}
+	go func() {
+		f.waiters.Wait()
+		_ = f.reportsIn.Close()
+	}()
+	for range f.reports { //nolint:revive // Draining lets the last writers finish.
+	}
+	_, _ = f.reportsOut.Close(), f.catalogue.Close()
+	if f.logs != nil {
+		f.logs.Close()
+	}
+}

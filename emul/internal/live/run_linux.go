@@ -1,0 +1,95 @@
+package live
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"runtime"
+	"slices"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"testbed/emul/internal/agentd"
+	"testbed/emul/internal/plan"
+	"testbed/internal/agents/codec"
+	"testbed/internal/analysis/manifest"
+	"testbed/internal/netns/kernel"
+	"testbed/internal/userfile"
+	"testbed/netns/topo"
+)
+
+// Run emulates a plan, and completes the manifest with what happened. The
+// folder is asked for once the network stands, so that a host which cannot build it is left clean.
+// An interrupted run is no error.
+func Run(ctx context.Context, p *plan.Plan, options Options, m *manifest.Manifest, folder func() (*userfile.Dir, error)) error {
+	network, err := kernel.Build(p.Topology, options.Options)
+	if err != nil {
+		return err
+	}
+	defer network.Close()
+	describe(m, p.Topology, network)
+	dir, err := folder()
+	if err != nil {
+		return err
+	}
+	taps, err := startCaptures(network, p, dir)
+	if err != nil {
+		return err
+	}
+	defer taps.close()
+	fleet, err := newFleet(network, p, dir)
+	if err != nil {
+		return err
+	}
+	defer fleet.close()
+
+	c := &controller{fleet: fleet, manifest: m, options: options, failed: taps.failed, playing: map[int]bool{}}
+	if err := c.startAll(ctx); err != nil {
+		return err
+	}
+	began := time.Now()
+	if err := c.conduct(ctx); err != nil {
+		return err
+	}
+	c.stopAll()
+	m.ClockStep = time.Now().Round(0).Sub(began.Round(0)) - time.Since(began)
+	var lineErr error
+	if m.DelayLine, lineErr = network.StopLine(); lineErr != nil {
+		m.Deaths = append(m.Deaths, lineErr.Error())
+	}
+	return taps.stop(m)
+}
+
+func describe(m *manifest.Manifest, t *topo.Topology, network *kernel.Network) {
+	m.Run.Speed, m.Run.CongestionControl = network.Clock.Speed(), kernel.CongestionControl(t)
+	for i, e := range network.Emulators {
+		if m.Links[i].Emulator = string(e); !slices.Contains(m.Run.LinkEmulators, string(e)) {
+			m.Run.LinkEmulators = append(m.Run.LinkEmulators, string(e))
+		}
+	}
+	slices.Sort(m.Run.LinkEmulators)
+	m.Run.Host = Describe()
+}
+
+// Describe names this machine's kernel and size.
+func Describe() string {
+	var system unix.Utsname
+	_ = unix.Uname(&system)
+	return fmt.Sprintf("Linux %s, %s, %d cores", unix.ByteSliceToString(system.Release[:]), runtime.GOARCH, runtime.NumCPU())
+}
+
+// readReports passes on the agents' reports until the pipe closes.
+func readReports(pipe *os.File, reports chan<- agentd.Report) {
+	defer close(reports)
+	for decoder := codec.NewDecoder(pipe); ; {
+		var r agentd.Report
+		if err := decoder.Decode(&r); err != nil {
+			return
+		}
+		reports <- r
+	}
+}
+
+var errInterrupted = errors.New("interrupted before the run began")

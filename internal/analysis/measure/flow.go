@@ -1,0 +1,210 @@
+package measure
+
+import (
+	"math"
+	"net/http"
+	"strconv"
+	"time"
+
+	"testbed/internal/analysis/exchange"
+	"testbed/internal/analysis/metrics"
+	"testbed/internal/analysis/packets"
+	"testbed/internal/playout"
+	"testbed/internal/wire"
+	"testbed/netns/topo"
+	"testbed/units"
+)
+
+// flow is one connection between agents.
+type flow struct {
+	m *measurement
+	ends
+	clientNode, serverNode topo.NodeID
+	firstSeq               uint32
+
+	// http is nil for a control connection, of which only the bytes are counted, in each direction.
+	http    *exchange.Conn
+	counted [2]uint32
+
+	// The current exchange. Agents do not pipeline.
+	viewing, object int
+	isMedia         bool
+
+	transit transit
+	// sentUpTo is the server's highest sequence number. idleSince, if not zero,
+	// is when it was last left with nothing in flight.
+	sentUpTo  uint32
+	idleSince int64
+}
+
+func newFlow(m *measurement, e ends, client, server topo.NodeID, syn *packets.Segment) *flow {
+	f := &flow{m: m, ends: e, clientNode: client, serverNode: server, firstSeq: syn.Seq}
+	if e.server.Port() == wire.MediaPort {
+		f.http = exchange.Open(syn, f)
+	}
+	return f
+}
+
+// atClient takes a packet of the client's capture, and reports whether the connection is over.
+func (f *flow) atClient(seg *packets.Segment) (over bool) {
+	fromServer := seg.From == f.server
+	if f.http == nil {
+		f.countControl(seg, fromServer)
+		return seg.RST || seg.FIN && fromServer
+	}
+	if fromServer && seg.Length > 0 && f.viewing > 0 {
+		if jitter, ok := f.transit.arrived(seg); ok {
+			sum := &f.m.jitters[f.viewing-1]
+			sum.sum, sum.packets = sum.sum+jitter, sum.packets+1
+		}
+	}
+	f.http.Feed(seg)
+	return f.http.Over()
+}
+
+func (f *flow) countControl(seg *packets.Segment, fromServer bool) {
+	upTo := &f.counted[0]
+	if fromServer {
+		upTo = &f.counted[1]
+	}
+	if seg.SYN {
+		*upTo = seg.Seq + 1
+	} else if fresh := int32(seg.Seq + uint32(seg.Length) - *upTo); seg.Length > 0 && fresh > 0 {
+		*upTo += uint32(fresh)
+		if f.clientNode != f.serverNode {
+			f.m.collector.Control(f.m.TraceTime(seg.Time), units.Bytes(fresh))
+		}
+	}
+}
+
+// atServer takes a packet of the server's capture.
+//
+// The origin always has its bytes ready, so any time in which it owes some and
+// has none in flight is time that the network waited for the host's CPU.
+func (f *flow) atServer(seg *packets.Segment) {
+	switch {
+	case f.http == nil:
+	case seg.From != f.server:
+		if seg.Ack == f.sentUpTo && (seg.Length > 0 || f.idleSince == 0) {
+			f.idleSince = seg.Time
+		}
+	case seg.SYN:
+		f.sentUpTo = seg.Seq + 1
+	case seg.Length > 0:
+		if f.viewing > 0 {
+			f.transit.sent(seg)
+		}
+		if end := seg.Seq + uint32(seg.Length); int32(end-f.sentUpTo) > 0 {
+			f.sentUpTo = end
+		}
+		if f.idleSince != 0 && f.judgesOrigin() {
+			f.m.originIdle += time.Duration(max(seg.Time-f.idleSince, 0))
+		}
+		f.idleSince = 0
+	}
+}
+
+func (f *flow) onShapedPath() bool { return f.viewing > 0 && f.m.shaped[f.m.collector.Node(f.viewing)] }
+
+func (f *flow) judgesOrigin() bool {
+	return f.m.Nodes[f.serverNode].Role == topo.Origin && f.onShapedPath()
+}
+
+func (f *flow) toPlayer() bool { return f.m.collector.ToPlayer(f.viewing, f.serverNode, f.clientNode) }
+
+// Asked implements exchange.Observer.
+func (f *flow) Asked(e *exchange.Exchange) {
+	f.object, f.isMedia = wire.ObjectAt(e.Request.URL.Path)
+	f.viewing, _ = strconv.Atoi(e.Request.Header.Get(wire.ViewingHeader))
+	if !f.isMedia || f.viewing < 0 || f.viewing > len(f.m.Viewings) {
+		f.viewing = 0
+	}
+	if f.toPlayer() {
+		f.m.collector.Begin(f.viewing, f.m.TraceTime(e.Began))
+	}
+	if f.judgesOrigin() {
+		f.m.originRequests++
+	}
+}
+
+func (f *flow) carriesMedia(e *exchange.Exchange) bool {
+	return f.isMedia && e.Response != nil && (e.Response.StatusCode == http.StatusOK || e.Response.StatusCode == http.StatusPartialContent)
+}
+
+// Arrived implements exchange.Observer.
+func (f *flow) Arrived(e *exchange.Exchange, n units.Bytes) {
+	if f.carriesMedia(e) && f.toPlayer() {
+		at := f.m.TraceTime(e.Ended)
+		f.m.collector.Arrive(f.viewing, f.object, e.Offset+e.Bytes-n, playout.Arrival{Start: at, End: at, Bytes: n})
+	}
+}
+
+// Ended implements exchange.Observer.
+func (f *flow) Ended(e *exchange.Exchange) {
+	if !f.carriesMedia(e) {
+		return
+	}
+	f.m.received[f.clientNode] += e.Bytes
+	if f.toPlayer() && f.onShapedPath() {
+		f.m.downloading += time.Duration(e.Ended - e.Began)
+	}
+	f.m.collector.Deliver(metrics.Delivery{
+		From: f.serverNode, To: f.clientNode, Viewing: f.viewing, Object: f.object, Offset: e.Offset, Bytes: e.Bytes,
+		Asked: f.m.TraceTime(e.Began), Ended: f.m.TraceTime(e.Ended),
+	})
+}
+
+// jitterSum adds up a viewing's smoothed jitter, in wall nanoseconds, at each of its packets.
+type jitterSum struct {
+	sum     float64
+	packets int
+}
+
+// transit pairs each packet's departure with its arrival, and smooths the
+// variation of the time between them as RFC 3550 does.
+type transit struct {
+	inFlight []departure
+	begun    bool
+	last     int64
+	jitter   float64
+}
+
+type departure struct {
+	time int64
+	seq  uint32
+	id   uint16
+}
+
+const (
+	// mostOvertaken is how many later packets may arrive before one is taken as lost.
+	mostOvertaken = 256
+	mostInFlight  = 1 << 16
+)
+
+func (t *transit) sent(seg *packets.Segment) {
+	if len(t.inFlight) == mostInFlight {
+		t.inFlight = t.inFlight[1:]
+	}
+	t.inFlight = append(t.inFlight, departure{seg.Time, seg.Seq, seg.ID})
+}
+
+func (t *transit) arrived(seg *packets.Segment) (jitter float64, ok bool) {
+	for i, d := range t.inFlight {
+		if d.seq != seg.Seq || d.id != seg.ID {
+			continue
+		}
+		// The overtaken move up into the gap, and those from before the last few hundred are dropped.
+		copy(t.inFlight[1:], t.inFlight[:i])
+		t.inFlight = t.inFlight[1:]
+		for i > 0 && seg.ID-t.inFlight[0].id > mostOvertaken {
+			t.inFlight, i = t.inFlight[1:], i-1
+		}
+		took := seg.Time - d.time
+		if ok = t.begun; ok {
+			t.jitter += (math.Abs(float64(took-t.last)) - t.jitter) / 16
+		}
+		t.begun, t.last = true, took
+		return t.jitter, ok
+	}
+	return 0, false
+}

@@ -1,0 +1,175 @@
+// Package measure computes a live run's figures and its verdict from its captures and its manifest alone.
+package measure
+
+import (
+	"fmt"
+	"net/netip"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"testbed/analysis"
+	"testbed/internal/analysis/manifest"
+	"testbed/internal/analysis/metrics"
+	"testbed/internal/analysis/packets"
+	"testbed/internal/fault"
+	"testbed/internal/netns/routes"
+	"testbed/internal/wire"
+	"testbed/netns/topo"
+	"testbed/units"
+)
+
+// ends names a connection.
+type ends struct{ client, server netip.AddrPort }
+
+// measurement is one pass over the captures.
+type measurement struct {
+	*manifest.Manifest
+	collector *metrics.Collector
+	nodeAt    map[netip.Addr]topo.NodeID
+	// nodeOfFile is the node at which each capture was made.
+	nodeOfFile []topo.NodeID
+	flows      map[ends]*flow
+	recent     *flow
+	// firstTries lists, by source, the viewings whose first SYN is yet to be seen.
+	firstTries map[netip.AddrPort][]int
+	// shaped says for each client node whether a link limits the rate from the origin to it.
+	shaped map[topo.NodeID]bool
+
+	jitters  []jitterSum
+	received []units.Bytes
+	// The rest is evidence.
+	unreadable       []string
+	handshakeRetries int
+	originRequests   int
+	originIdle       time.Duration
+	downloading      time.Duration
+}
+
+// Run analyses a run's folder.
+func Run(dir string) (*analysis.Results, *metrics.Collector, error) {
+	described, err := manifest.Read(dir)
+	if err != nil {
+		return nil, nil, err
+	}
+	if described.Run.Simulated {
+		return nil, nil, fault.Inputf("%s is a simulation, which has no packets to analyse; its figures are in %s", dir, analysis.ResultsFile)
+	}
+	m := newMeasurement(described)
+	var paths []string
+	for id, n := range m.Nodes {
+		if n.Capture != "" {
+			paths, m.nodeOfFile = append(paths, filepath.Join(dir, n.Capture)), append(m.nodeOfFile, topo.NodeID(id))
+		}
+	}
+	for i, file := range packets.Merge(paths, m.take) {
+		if n := m.Nodes[m.nodeOfFile[i]]; file.Err != nil {
+			m.unreadable = append(m.unreadable, fmt.Sprintf("%s: %v", n.Capture, file.Err))
+		} else if file.Packets != n.Packets {
+			m.unreadable = append(m.unreadable, fmt.Sprintf("%s has %d packets of the %d that were written", n.Capture, file.Packets, n.Packets))
+		}
+	}
+	for _, f := range m.flows {
+		m.close(f)
+	}
+	// The order of the map must not show in the results.
+	slices.Sort(m.unreadable)
+	for i, v := range m.Viewings {
+		if v.Outcome != "" {
+			m.collector.End(i+1, v.Ended, v.Outcome, v.Cause)
+		}
+		if j, seen := m.jitters[i], &m.collector.Viewings[i]; j.packets > 0 {
+			seen.HasJitter, seen.Jitter = true, m.Dilate(time.Duration(j.sum/float64(j.packets)))
+		}
+	}
+	results := &analysis.Results{FormatVersion: m.FormatVersion, Partial: m.Interrupted != "", Figures: m.collector.Figures(), Run: m.Run}
+	m.judge(results)
+	return results, m.collector, nil
+}
+
+func newMeasurement(described *manifest.Manifest) *measurement {
+	w := described.Workload()
+	m := &measurement{
+		Manifest: described, collector: metrics.New(w),
+		nodeAt: map[netip.Addr]topo.NodeID{}, flows: map[ends]*flow{}, firstTries: map[netip.AddrPort][]int{}, shaped: map[topo.NodeID]bool{},
+		jitters: make([]jitterSum, len(described.Viewings)), received: make([]units.Bytes, len(described.Nodes)),
+	}
+	for id, n := range m.Nodes {
+		m.nodeAt[n.Address] = topo.NodeID(id)
+	}
+	for i, v := range m.Viewings {
+		if v.FirstPort != 0 {
+			source := netip.AddrPortFrom(m.Nodes[w.Node(i+1)].Address, v.FirstPort)
+			m.firstTries[source] = append(m.firstTries[source], i+1)
+		}
+	}
+	table, origin := routes.New(w.Topology), w.Topology.WithRole(topo.Origin)[0]
+	for _, node := range w.NodeOf {
+		m.shaped[node] = slices.ContainsFunc(table.Path(origin, node), func(hop routes.Hop) bool {
+			l := w.Topology.Links[hop.Link]
+			return hop.Reverse && l.Reverse.Shaped() || !hop.Reverse && l.Forward.Shaped()
+		})
+	}
+	return m
+}
+
+func isAgentPort(p netip.AddrPort) bool {
+	return p.Port() == wire.MediaPort || p.Port() == wire.ControlPort
+}
+
+// take routes a packet to its connection. A connection is in two captures:
+// its client's tells what arrived, and its server's when that was sent.
+func (m *measurement) take(seg *packets.Segment) {
+	e := ends{seg.From, seg.To}
+	if !isAgentPort(seg.To) {
+		e = ends{seg.To, seg.From}
+	}
+	f := m.recent
+	if f == nil || f.ends != e {
+		f = m.flows[e]
+	}
+	at := m.nodeOfFile[seg.File]
+	if seg.SYN && !seg.ACK && seg.From.Addr() == m.Nodes[at].Address {
+		f = m.open(f, e, seg)
+	}
+	if m.recent = f; f == nil {
+		return
+	}
+	if at != f.clientNode {
+		f.atServer(seg)
+	} else if f.atClient(seg) {
+		m.close(f)
+	}
+}
+
+// open starts a connection, unless the SYN repeats that of the one which has its ports.
+func (m *measurement) open(old *flow, e ends, syn *packets.Segment) *flow {
+	if old != nil && old.firstSeq == syn.Seq {
+		m.handshakeRetries++
+		return old
+	}
+	if old != nil {
+		m.close(old)
+	}
+	server, known := m.nodeAt[e.server.Addr()]
+	if !known || !isAgentPort(e.server) {
+		return nil
+	}
+	if tries := m.firstTries[e.client]; len(tries) > 0 && m.Viewings[tries[0]-1].Start <= m.TraceTime(syn.Time) {
+		m.collector.Begin(tries[0], m.TraceTime(syn.Time))
+		m.firstTries[e.client] = tries[1:]
+	}
+	f := newFlow(m, e, m.nodeOfFile[syn.File], server, syn)
+	m.flows[e] = f
+	return f
+}
+
+func (m *measurement) close(f *flow) {
+	if f.http != nil {
+		if f.http.Close(); f.http.Err != nil {
+			m.unreadable = append(m.unreadable, fmt.Sprintf("the connection from %v to %v: %v", f.client, f.server, f.http.Err))
+		}
+	}
+	delete(m.flows, f.ends)
+	m.recent = nil
+}

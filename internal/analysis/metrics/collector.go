@@ -1,0 +1,201 @@
+// Package metrics turns deliveries into figures. Packet analysis and the
+// simulator feed it the same records, so a metric has one definition.
+package metrics
+
+import (
+	"time"
+
+	"testbed/internal/playout"
+	"testbed/netns/topo"
+	"testbed/traces"
+	"testbed/units"
+)
+
+// Workload is what was asked of a run.
+type Workload struct {
+	Topology *topo.Topology
+	Trace    *traces.Trace
+	// NodeOf gives the node of each of the trace's clients.
+	NodeOf []topo.NodeID
+	// LocalAgents is set if players ask an agent on their own node.
+	LocalAgents   bool
+	StartupBuffer time.Duration
+	// MeasureFrom leaves out the viewings that start earlier, with all their traffic.
+	MeasureFrom time.Duration
+	// NewBytes is the part of the measured viewings' bytes that no viewing had played before.
+	NewBytes units.Bytes
+}
+
+// Node is where a viewing plays. Viewings are numbered from 1.
+func (w *Workload) Node(viewing int) topo.NodeID { return w.NodeOf[w.Trace.Viewings[viewing-1].Client] }
+
+// ToPlayer reports whether media that one node sends another for a viewing goes to its player, and not to an agent.
+func (w *Workload) ToPlayer(viewing int, from, to topo.NodeID) bool {
+	return viewing > 0 && to == w.Node(viewing) && (from == to || !w.LocalAgents)
+}
+
+// Delivery is the media of one response, as far as it arrived.
+type Delivery struct {
+	From, To topo.NodeID
+	// Viewing is the one that wanted the bytes, or zero.
+	Viewing       int
+	Object        int
+	Offset, Bytes units.Bytes
+	// Asked is when the request was sent, and Ended when the last byte arrived.
+	Asked, Ended time.Duration
+}
+
+// Outcome is how a viewing ended.
+type Outcome string
+
+// The outcomes. A viewing that was never due has none.
+const (
+	Complete  Outcome = "complete"
+	Failed    Outcome = "failed"
+	Abandoned Outcome = "abandoned"
+)
+
+// Viewing is what one viewer saw.
+type Viewing struct {
+	playout.Summary
+	Outcome Outcome
+	// Began is the time of the first packet, if Begun.
+	Begun bool
+	Began time.Duration
+	// DelayedStart is set if the origin had to send the first byte.
+	DelayedStart bool
+	OriginBytes  units.Bytes
+	// Jitter is the mean over the packets that crossed a link, if HasJitter.
+	HasJitter bool
+	Jitter    time.Duration
+
+	model *playout.Model
+}
+
+// Startup is the startup latency of a viewing that Started.
+func (v *Viewing) Startup() time.Duration { return v.StartedAt - v.Began }
+
+type pair struct{ from, to topo.NodeID }
+
+// Collector adds up a run as it is fed, and keeps nothing for each delivery.
+type Collector struct {
+	*Workload
+	// Viewings is indexed as the trace's are.
+	Viewings []Viewing
+	// Causes says why viewings did not complete, by their number.
+	Causes map[int]string
+
+	spareModels []*playout.Model
+	// A cache saved what it sent less what it received, so the three add up to the bytes that the origin was spared.
+	savedLocally, savedByPeers, savedByProxies units.Bytes
+	fromOrigin, fromProxies, control           units.Bytes
+	between                                    map[pair]*units.Bytes
+}
+
+// New starts to collect a run.
+func New(w *Workload) *Collector {
+	return &Collector{Workload: w, Viewings: make([]Viewing, len(w.Trace.Viewings)), Causes: map[int]string{}, between: map[pair]*units.Bytes{}}
+}
+
+// Measured reports whether a viewing counts.
+func (c *Collector) Measured(viewing int) bool { return c.Trace.Viewings[viewing-1].Start >= c.MeasureFrom }
+
+// Begin notes a viewing's first packet. Later calls change nothing.
+func (c *Collector) Begin(viewing int, at time.Duration) {
+	v := &c.Viewings[viewing-1]
+	if v.Begun {
+		return
+	}
+	v.Begun, v.Began = true, at
+	if last := len(c.spareModels) - 1; last >= 0 {
+		v.model, c.spareModels = c.spareModels[last], c.spareModels[:last]
+	} else {
+		v.model = new(playout.Model)
+	}
+	*v.model = playout.New(c.Trace.Viewings[viewing-1].Parts, c.StartupBuffer)
+}
+
+// Arrive notes bytes of an object that reached a player in order. Bytes that it had already count once.
+func (c *Collector) Arrive(viewing, object int, offset units.Bytes, a playout.Arrival) {
+	v := &c.Viewings[viewing-1]
+	if v.model == nil {
+		return
+	}
+	next, _ := v.model.Next()
+	if object != next.Object || offset > next.Offset {
+		return
+	}
+	a.Bytes = min(a.Bytes-(next.Offset-offset), next.Bytes)
+	v.model.Arrive(a)
+	if _, more := v.model.Next(); !more {
+		c.summarize(v, a.End)
+	}
+}
+
+func (c *Collector) summarize(v *Viewing, at time.Duration) {
+	v.Summary = v.model.Summarize(at)
+	v.model, c.spareModels = nil, append(c.spareModels, v.model)
+}
+
+// End notes how a viewing ended. One that is said to be complete has failed if its bytes were not all seen.
+func (c *Collector) End(viewing int, at time.Duration, outcome Outcome, cause string) {
+	v := &c.Viewings[viewing-1]
+	if outcome == Complete && (v.model != nil || !v.Begun) {
+		outcome, cause = Failed, "its bytes are not all in the captures"
+	}
+	if v.model != nil {
+		c.summarize(v, at)
+	}
+	if v.Outcome = outcome; outcome != Complete {
+		c.Causes[viewing] = cause
+	}
+}
+
+// Deliver notes a response that has ended, whole or not.
+func (c *Collector) Deliver(d Delivery) {
+	if d.Viewing > 0 && !c.Measured(d.Viewing) || d.Viewing == 0 && d.Asked < c.MeasureFrom || d.Bytes == 0 {
+		return
+	}
+	toPlayer := c.ToPlayer(d.Viewing, d.From, d.To)
+	switch c.Topology.Nodes[d.From].Role {
+	case topo.Origin:
+		c.fromOrigin += d.Bytes
+		if d.Viewing > 0 {
+			v, first := &c.Viewings[d.Viewing-1], c.Trace.Viewings[d.Viewing-1].Parts[0]
+			v.OriginBytes += d.Bytes
+			v.DelayedStart = v.DelayedStart || d.Object == first.Object && d.Offset <= first.Offset && first.Offset < d.Offset+d.Bytes
+		}
+	case topo.Proxy:
+		c.fromProxies += d.Bytes
+		c.savedByProxies += d.Bytes
+	default:
+		*c.clientAccount(toPlayer && d.From == d.To) += d.Bytes
+	}
+	switch {
+	case toPlayer:
+	case c.Topology.Nodes[d.To].Role == topo.Proxy:
+		c.savedByProxies -= d.Bytes
+	default:
+		*c.clientAccount(d.Viewing > 0 && c.Node(d.Viewing) == d.To) -= d.Bytes
+	}
+	total := c.between[pair{d.From, d.To}]
+	if total == nil {
+		total = new(units.Bytes)
+		c.between[pair{d.From, d.To}] = total
+	}
+	*total += d.Bytes
+}
+
+func (c *Collector) clientAccount(forOwnPlayer bool) *units.Bytes {
+	if forOwnPlayer {
+		return &c.savedLocally
+	}
+	return &c.savedByPeers
+}
+
+// Control notes the bytes of a control message from one node to another.
+func (c *Collector) Control(at time.Duration, size units.Bytes) {
+	if at >= c.MeasureFrom {
+		c.control += size
+	}
+}

@@ -1,0 +1,101 @@
+// Package capture records a node's packets to a pcapng file.
+package capture
+
+import (
+	"encoding/binary"
+	"net/netip"
+
+	"golang.org/x/net/bpf"
+)
+
+// snapLength is the most that is kept of a packet that opens an HTTP message.
+const snapLength = 4096
+
+// openers are the first four bytes of the HTTP messages that are kept whole.
+var openers = []string{"GET ", "HTTP", "HEAD"}
+
+// Offsets in an Ethernet frame that carries IPv4.
+const (
+	etherType     = 12
+	ipStart       = 14
+	ipProtocol    = ipStart + 9
+	ipSource      = ipStart + 12
+	ipDestination = ipStart + 16
+	tcpDataOffset = ipStart + 12 // plus the IP header's length
+)
+
+// program assembles BPF with named jump targets.
+type program struct {
+	code   []bpf.Instruction
+	labels map[string]int
+	jumps  map[int]string
+}
+
+func (p *program) add(code ...bpf.Instruction) { p.code = append(p.code, code...) }
+func (p *program) label(name string)           { p.labels[name] = len(p.code) }
+
+func (p *program) jumpIf(test bpf.JumpTest, value uint32, label string) {
+	p.jumps[len(p.code)] = label
+	p.add(bpf.JumpIf{Cond: test, Val: value})
+}
+
+func (p *program) assemble() ([]bpf.RawInstruction, error) {
+	for at, label := range p.jumps {
+		jump := p.code[at].(bpf.JumpIf)
+		jump.SkipTrue = uint8(p.labels[label] - at - 1)
+		p.code[at] = jump
+	}
+	return bpf.Assemble(p.code)
+}
+
+// filter keeps the TCP packets that a node sends or receives, but not those it
+// forwards: whole if they open an HTTP message, and otherwise their headers.
+func filter(node netip.Addr) ([]bpf.RawInstruction, error) {
+	const loopbackIndex, outgoing, ipv4, tcp = 1, 4, 0x0800, 6
+	address := binary.BigEndian.Uint32(node.AsSlice())
+	p := program{labels: map[string]int{}, jumps: map[int]string{}}
+
+	p.add(bpf.LoadAbsolute{Off: etherType, Size: 2})
+	p.jumpIf(bpf.JumpNotEqual, ipv4, "drop")
+	p.add(bpf.LoadAbsolute{Off: ipProtocol, Size: 1})
+	p.jumpIf(bpf.JumpNotEqual, tcp, "drop")
+	p.add(bpf.LoadAbsolute{Off: ipDestination, Size: 4})
+	p.jumpIf(bpf.JumpEqual, address, "mine")
+	p.add(bpf.LoadAbsolute{Off: ipSource, Size: 4})
+	p.jumpIf(bpf.JumpNotEqual, address, "drop")
+
+	// Loopback shows each packet twice, going out and coming in.
+	p.label("mine")
+	p.add(bpf.LoadExtension{Num: bpf.ExtInterfaceIndex})
+	p.jumpIf(bpf.JumpNotEqual, loopbackIndex, "measure")
+	p.add(bpf.LoadExtension{Num: bpf.ExtType})
+	p.jumpIf(bpf.JumpEqual, outgoing, "drop")
+
+	// X becomes the length of all headers.
+	p.label("measure")
+	p.add(
+		bpf.LoadMemShift{Off: ipStart},
+		bpf.LoadIndirect{Off: tcpDataOffset, Size: 1},
+		bpf.ALUOpConstant{Op: bpf.ALUOpAnd, Val: 0xf0},
+		bpf.ALUOpConstant{Op: bpf.ALUOpShiftRight, Val: 2},
+		bpf.ALUOpX{Op: bpf.ALUOpAdd},
+		bpf.ALUOpConstant{Op: bpf.ALUOpAdd, Val: ipStart},
+		bpf.TAX{},
+		// Reading past the end would drop the packet.
+		bpf.LoadExtension{Num: bpf.ExtLen},
+		bpf.ALUOpX{Op: bpf.ALUOpSub},
+	)
+	p.jumpIf(bpf.JumpLessThan, 4, "headers")
+	p.add(bpf.LoadIndirect{Size: 4})
+	for _, opener := range openers {
+		p.jumpIf(bpf.JumpEqual, binary.BigEndian.Uint32([]byte(opener)), "whole")
+	}
+
+	p.label("headers")
+	p.add(bpf.TXA{}, bpf.RetA{})
+	p.label("whole")
+	p.add(bpf.RetConstant{Val: snapLength})
+	p.label("drop")
+	p.add(bpf.RetConstant{Val: 0})
+	return p.assemble()
+}

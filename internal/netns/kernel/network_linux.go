@@ -1,0 +1,254 @@
+package kernel
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"os/exec"
+	"runtime"
+	"slices"
+	"strconv"
+	"sync"
+
+	"github.com/containernetworking/plugins/pkg/ns"
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"testbed/internal/fault"
+	"testbed/internal/netns/clock"
+	"testbed/internal/netns/line"
+	"testbed/internal/netns/routes"
+	"testbed/internal/netns/schedule"
+	"testbed/netns/topo"
+)
+
+// MostNodes is far above what a host can run, and keeps a topology meant for the simulator out of the kernel.
+const MostNodes = 4000
+
+// Options says how to build a network.
+type Options struct {
+	// Speed multiplies every rate and divides every delay.
+	Speed    float64
+	Seed     uint64
+	Emulator Emulator
+}
+
+// Network is a topology that exists in the kernel.
+type Network struct {
+	// Clock is the trace time that links follow.
+	Clock *clock.Clock
+	// Emulators says what carries each link.
+	Emulators []Emulator
+
+	topology *topo.Topology
+	options  Options
+	nodes    []ns.NetNS
+	// ends lists each node's link ends; the i-th is its interface eth<i>.
+	ends [][]end
+	// middles holds the namespace of the tc links and that of the delay line.
+	middles map[bool]ns.NetNS
+	starts  chan func()
+	line    *lineProcess
+}
+
+// end is a node's end of a link. Its port is the direction in which the node sends.
+type end struct {
+	port int
+	peer topo.NodeID
+}
+
+// Build makes the network, and checks every setting by reading it back.
+func Build(t *topo.Topology, options Options) (_ *Network, err error) {
+	if len(t.Nodes) > MostNodes {
+		return nil, fault.Inputf("%s has %d nodes, and a live network takes at most %d: use 'testbed simulate'", t.Name, len(t.Nodes), MostNodes)
+	}
+	n := &Network{topology: t, options: options, ends: make([][]end, len(t.Nodes)), middles: map[bool]ns.NetNS{}}
+	if n.Emulators, err = Choose(t, options.Emulator, HasNetem); err != nil {
+		return nil, err
+	}
+	if n.Clock, err = clock.New(options.Speed); err != nil {
+		return nil, err
+	}
+	n.starts = make(chan func())
+	go runStarts(n.starts)
+	if err := n.build(); err != nil {
+		n.Close()
+		return nil, fmt.Errorf("building the network: %w", WithAdvice(err))
+	}
+	return n, nil
+}
+
+// WithAdvice adds what to do to an error that a limit of the host caused.
+func WithAdvice(err error) error {
+	switch {
+	case errors.Is(err, unix.EMFILE):
+		return fmt.Errorf("%w; raise the limit on open files (ulimit -n)", err)
+	case errors.Is(err, unix.ENOSPC):
+		return fmt.Errorf("%w; raise the sysctl user.max_net_namespaces", err)
+	case errors.Is(err, unix.EPERM), errors.Is(err, unix.EROFS):
+		return fmt.Errorf("%w; run with sudo, and in a container with --privileged", err)
+	}
+	return err
+}
+
+func (n *Network) build() error {
+	for _, node := range n.topology.Nodes {
+		space, err := newNamespace(nodeSysctls)
+		if err != nil {
+			return fmt.Errorf("node %s: %w", node.Name, err)
+		}
+		n.nodes = append(n.nodes, space)
+	}
+	schedules := schedule.Links(n.topology)
+	for i := range n.topology.Links {
+		if err := n.addLink(i, schedules[i]); err != nil {
+			return fmt.Errorf("link %s: %w", linkName(n.topology, i), err)
+		}
+	}
+	table := routes.New(n.topology)
+	for id, space := range n.nodes {
+		if err := inside(space, func(h *netlink.Handle) error { return n.configure(h, topo.NodeID(id), table) }); err != nil {
+			return fmt.Errorf("node %s: %w", n.topology.Nodes[id].Name, err)
+		}
+	}
+	for _, space := range n.middles {
+		if err := inside(space, func(h *netlink.Handle) error { _, err := awaitCarrier(h); return err }); err != nil {
+			return err
+		}
+	}
+	if slices.Contains(n.Emulators, DelayLine) {
+		return n.startLine()
+	}
+	return nil
+}
+
+// inside runs f with a netlink handle, on a thread that is in the namespace.
+func inside(space ns.NetNS, f func(*netlink.Handle) error) error {
+	return space.Do(func(ns.NetNS) error {
+		h, err := netlink.NewHandle(unix.NETLINK_ROUTE)
+		if err != nil {
+			return err
+		}
+		defer h.Close()
+		return f(h)
+	})
+}
+
+// newEnd gives a node its next interface.
+func (n *Network) newEnd(node, peer topo.NodeID, port int) (name string) {
+	n.ends[node] = append(n.ends[node], end{port, peer})
+	return interfaceName(len(n.ends[node]) - 1)
+}
+
+func interfaceName(index int) string { return "eth" + strconv.Itoa(index) }
+
+// hardwareAddress is that of the end which sends into a port.
+func hardwareAddress(port int) net.HardwareAddr {
+	return net.HardwareAddr{2, 0, byte(port >> 24), byte(port >> 16), byte(port >> 8), byte(port)}
+}
+
+// newVeth describes a pair whose far end is a node's end of a link.
+func (n *Network) newVeth(name string, node, peer topo.NodeID, port int) *netlink.Veth {
+	attrs := netlink.NewLinkAttrs()
+	attrs.Name, attrs.Index, attrs.NumTxQueues, attrs.NumRxQueues = name, line.Ifindex(port), 1, 1
+	veth := netlink.NewVeth(attrs)
+	veth.PeerName, veth.PeerHardwareAddr = n.newEnd(node, peer, port), hardwareAddress(port)
+	veth.PeerNamespace = netlink.NsFd(n.nodes[node].Fd())
+	return veth
+}
+
+func (n *Network) addLink(index int, s schedule.Link) (err error) {
+	l, forward, reverse := n.topology.Links[index], 2*index, 2*index+1
+	if n.Emulators[index] == Veth {
+		veth := n.newVeth(n.newEnd(l.From, l.To, forward), l.To, l.From, reverse)
+		veth.HardwareAddr = hardwareAddress(forward)
+		return inside(n.nodes[l.From], func(h *netlink.Handle) error { return h.LinkAdd(veth) })
+	}
+	onLine := n.Emulators[index] == DelayLine
+	if n.middles[onLine] == nil {
+		space, err := newNamespace(nil)
+		if err != nil {
+			return err
+		}
+		n.middles[onLine] = space
+	}
+	sides := []*netlink.Veth{
+		n.newVeth("port"+strconv.Itoa(forward), l.From, l.To, forward),
+		n.newVeth("port"+strconv.Itoa(reverse), l.To, l.From, reverse),
+	}
+	return inside(n.middles[onLine], func(h *netlink.Handle) error {
+		for _, veth := range sides {
+			if err := h.LinkAdd(veth); err != nil {
+				return fmt.Errorf("adding a veth pair: %w", err)
+			}
+		}
+		for side := 0; side < 2 && !onLine; side++ {
+			if err := shape(h, sides[side], sides[1-side], s[side][0].Direction, n.options); err != nil {
+				return err
+			}
+		}
+		return errors.Join(h.LinkSetUp(sides[0]), h.LinkSetUp(sides[1]))
+	})
+}
+
+// Do runs f on a thread inside a node. Sockets that f itself opens stay there.
+func (n *Network) Do(node topo.NodeID, f func() error) error {
+	return n.nodes[node].Do(func(ns.NetNS) error { return f() })
+}
+
+// Start starts a command inside a node.
+func (n *Network) Start(node topo.NodeID, cmd *exec.Cmd) error { return n.start(n.nodes[node], cmd) }
+
+func (n *Network) start(space ns.NetNS, cmd *exec.Cmd) error {
+	result := make(chan error)
+	n.starts <- func() {
+		err := space.Set()
+		if err == nil {
+			err = cmd.Start()
+		}
+		result <- WithAdvice(err)
+	}
+	return <-result
+}
+
+// runStarts starts every child from one thread that lasts as long as the
+// network, since a child's death signal follows the thread that started it.
+func runStarts(starts <-chan func()) {
+	runtime.LockOSThread()
+	// Children inherit this, and then sleep no longer than they ask to.
+	_ = unix.Prctl(unix.PR_SET_TIMERSLACK, 1, 0, 0, 0)
+	home, err := ns.GetCurrentNS()
+	for start := range starts {
+		start()
+	}
+	// The main thread cannot exit, and would keep the last namespace alive.
+	if err == nil {
+		_, _ = home.Set(), home.Close()
+	}
+}
+
+// Close removes the network. Processes inside it should have ended.
+func (n *Network) Close() {
+	_, _ = n.StopLine()
+	close(n.starts)
+	for _, space := range n.nodes {
+		_ = space.Close()
+	}
+	for _, space := range n.middles {
+		_ = space.Close()
+	}
+	n.Clock.Close()
+}
+
+// HasNetem reports whether the kernel has netem, by trying it.
+var HasNetem = sync.OnceValue(func() bool {
+	space, err := ns.TempNetNS()
+	if err != nil {
+		return false
+	}
+	defer space.Close()
+	return inside(space, func(h *netlink.Handle) error {
+		const loopback = 1
+		return h.QdiscAdd(&netlink.Netem{QdiscAttrs: netlink.QdiscAttrs{LinkIndex: loopback, Parent: netlink.HANDLE_ROOT}, Limit: 1})
+	}) == nil
+})

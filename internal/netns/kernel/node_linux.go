@@ -1,0 +1,229 @@
+package kernel
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+	"unsafe"
+
+	"github.com/containernetworking/plugins/pkg/ns"
+	"github.com/containernetworking/plugins/pkg/utils/sysctl"
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"testbed/internal/netns/routes"
+	"testbed/internal/wire"
+	"testbed/netns/topo"
+)
+
+type setting struct{ name, value string }
+
+// nodeSysctls make a node the same on every host, and its TCP the same at every speed.
+var nodeSysctls = []setting{
+	{"net/ipv4/ip_forward", "1"},
+	// Widest paths need not be symmetric.
+	{"net/ipv4/conf/all/rp_filter", "0"},
+	{"net/ipv4/conf/default/rp_filter", "0"},
+	{"net/ipv4/conf/all/send_redirects", "0"},
+	{"net/ipv4/conf/default/send_redirects", "0"},
+	// Skipping idle stretches hides them from TCP, so nothing may depend on them.
+	{"net/ipv4/tcp_slow_start_after_idle", "0"},
+	{"net/ipv4/tcp_no_metrics_save", "1"},
+	// Buffers that start large never limit a flow while they are being tuned,
+	// and little unsent data keeps one response from holding up an agent.
+	{"net/ipv4/tcp_rmem", "4096 4194304 33554432"},
+	{"net/ipv4/tcp_wmem", "4096 1048576 33554432"},
+	{"net/ipv4/tcp_notsent_lowat", "524288"},
+	{"net/ipv4/tcp_tw_reuse", "1"},
+}
+
+// noIPv6 keeps router solicitations off the links.
+var noIPv6 = setting{"net/ipv6/conf/default/disable_ipv6", "1"}
+
+func newNamespace(settings []setting) (ns.NetNS, error) {
+	space, err := ns.TempNetNS()
+	if err != nil {
+		return nil, fmt.Errorf("making a namespace: %w", err)
+	}
+	err = space.Do(func(ns.NetNS) error {
+		for _, s := range append([]setting{noIPv6}, settings...) {
+			got, err := sysctl.Sysctl(s.name, s.value)
+			switch {
+			case s == noIPv6 && errors.Is(err, fs.ErrNotExist):
+			case err != nil:
+				return err
+			case !slices.Equal(strings.Fields(got), strings.Fields(s.value)):
+				return mismatch(s.name, s.value, got)
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, errors.Join(err, space.Close())
+	}
+	return space, nil
+}
+
+func mismatch(what string, asked, got any) error {
+	return fmt.Errorf("%s was set to %v, but the kernel reports %v", what, asked, got)
+}
+
+// dump repeats a listing that a concurrent change interrupted.
+func dump[T any](list func() ([]T, error)) ([]T, error) {
+	for range 10 {
+		if items, err := list(); !errors.Is(err, netlink.ErrDumpInterrupted) {
+			return items, err
+		}
+	}
+	return nil, netlink.ErrDumpInterrupted
+}
+
+// awaitCarrier lists the namespace's veths once all pass frames, which the kernel sees to in the background.
+func awaitCarrier(h *netlink.Handle) ([]netlink.Link, error) {
+	for deadline := time.Now().Add(10 * time.Second); ; time.Sleep(time.Millisecond) {
+		links, err := dump(h.LinkList)
+		down := slices.IndexFunc(links, func(l netlink.Link) bool { return l.Type() == "veth" && l.Attrs().OperState != netlink.OperUp })
+		if err != nil || down < 0 {
+			return links, err
+		}
+		if time.Now().After(deadline) {
+			return nil, mismatch(links[down].Attrs().Name, "up", links[down].Attrs().OperState)
+		}
+	}
+}
+
+func ipNet(p netip.Prefix) *net.IPNet {
+	return &net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), 32)}
+}
+
+func hostPrefix(id topo.NodeID) netip.Prefix { return netip.PrefixFrom(wire.Address(id), 32) }
+
+// configure brings up a node's interfaces, and gives it its address, neighbours and routes.
+func (n *Network) configure(h *netlink.Handle, id topo.NodeID, table *routes.Table) error {
+	links, err := dump(h.LinkList)
+	if err != nil {
+		return err
+	}
+	byName := map[string]netlink.Link{}
+	for _, l := range links {
+		byName[l.Attrs().Name] = l
+	}
+	if err := h.LinkSetUp(byName["lo"]); err != nil {
+		return err
+	}
+	toward := map[topo.NodeID]int{}
+	for i, e := range n.ends[id] {
+		l := byName[interfaceName(i)]
+		toward[e.peer] = l.Attrs().Index
+		// A permanent entry spares the first packet an ARP exchange, and is outside the host-wide limit.
+		neighbour := &netlink.Neigh{
+			LinkIndex: l.Attrs().Index, State: netlink.NUD_PERMANENT,
+			IP: wire.Address(e.peer).AsSlice(), HardwareAddr: hardwareAddress(e.port ^ 1),
+		}
+		if err := errors.Join(disableOffloads(l.Attrs().Name), h.LinkSetUp(l), h.NeighAdd(neighbour)); err != nil {
+			return fmt.Errorf("%s: %w", l.Attrs().Name, err)
+		}
+	}
+	if err := h.AddrAdd(byName[interfaceName(0)], &netlink.Addr{IPNet: ipNet(hostPrefix(id))}); err != nil {
+		return fmt.Errorf("adding the address: %w", err)
+	}
+	wanted := n.routesOf(id, table, toward)
+	for _, r := range wanted {
+		if err := h.RouteAdd(&r); err != nil {
+			return fmt.Errorf("adding a route with the congestion control %s (is it in net.ipv4.tcp_available_congestion_control?): %w", r.Congctl, err)
+		}
+	}
+	return checkRoutes(h, wanted)
+}
+
+// CongestionControl is the algorithm that a topology's routes pin.
+func CongestionControl(t *topo.Topology) string { return cmp.Or(t.CongestionControl, "cubic") }
+
+// leastRTO is the floor of the dilated retransmission timeout. Below it, a
+// busy host's scheduling would pass for loss.
+const leastRTO = 20 * time.Millisecond
+
+// routesOf covers the emulated network, and nothing else, with a route through
+// the most used neighbour, and adds a route for each node that is reached otherwise.
+func (n *Network) routesOf(id topo.NodeID, table *routes.Table, toward map[topo.NodeID]int) []netlink.Route {
+	route := func(to netip.Prefix, via topo.NodeID) netlink.Route {
+		return netlink.Route{
+			Dst: ipNet(to), Gw: wire.Address(via).AsSlice(), LinkIndex: toward[via], Flags: int(netlink.FLAG_ONLINK),
+			Src: wire.Address(id).AsSlice(), Congctl: CongestionControl(n.topology), RtoMinLock: true,
+			RtoMin: int(max(n.Clock.Wall(200*time.Millisecond), leastRTO).Milliseconds()),
+		}
+	}
+	usual := n.ends[id][0].peer
+	if len(n.ends[id]) == 1 {
+		return []netlink.Route{route(wire.Network, usual)}
+	}
+	next := make([]topo.NodeID, len(n.nodes))
+	uses := map[topo.NodeID]int{}
+	for to := range next {
+		if topo.NodeID(to) != id {
+			next[to] = table.Next(id, topo.NodeID(to)).To
+			if uses[next[to]]++; uses[next[to]] > uses[usual] {
+				usual = next[to]
+			}
+		}
+	}
+	all := []netlink.Route{route(wire.Network, usual)}
+	for to, via := range next {
+		if topo.NodeID(to) != id && via != usual {
+			all = append(all, route(hostPrefix(topo.NodeID(to)), via))
+		}
+	}
+	return all
+}
+
+func checkRoutes(h *netlink.Handle, wanted []netlink.Route) error {
+	describe := func(r netlink.Route) string {
+		return fmt.Sprintf("via %v on %d from %v, %s, rto_min %d", r.Gw, r.LinkIndex, r.Src, r.Congctl, r.RtoMin)
+	}
+	listed, err := dump(func() ([]netlink.Route, error) { return h.RouteList(nil, netlink.FAMILY_V4) })
+	if err != nil {
+		return err
+	}
+	got := map[string]string{}
+	for _, r := range listed {
+		got[r.Dst.String()] = describe(r)
+	}
+	for _, r := range wanted {
+		if got[r.Dst.String()] != describe(r) {
+			return mismatch("the route to "+r.Dst.String(), describe(r), cmp.Or(got[r.Dst.String()], "none"))
+		}
+	}
+	return nil
+}
+
+// disableOffloads makes an interface send real frames: no larger than the MTU,
+// and with checksums. Segmentation offload depends on checksum offload, and goes with it.
+func disableOffloads(name string) error {
+	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = unix.Close(fd) }()
+	for _, command := range []uint32{unix.ETHTOOL_STXCSUM, unix.ETHTOOL_GTXCSUM, unix.ETHTOOL_GTSO} {
+		value := &struct{ command, on uint32 }{command: command}
+		request := struct {
+			name [unix.IFNAMSIZ]byte
+			data unsafe.Pointer
+			_    [16]byte
+		}{data: unsafe.Pointer(value)}
+		copy(request.name[:], name)
+		if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request))); errno != 0 {
+			return fmt.Errorf("turning offloads off: %w", errno)
+		}
+		if value.on != 0 {
+			return mismatch("offloading", "off", "on")
+		}
+	}
+	return nil
+}

@@ -1,0 +1,112 @@
+package line
+
+import (
+	"fmt"
+	"os"
+	"strconv"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"testbed/internal/agents/codec"
+	"testbed/internal/netns/clock"
+	"testbed/netns/topo"
+)
+
+// Role is the name under which the program runs as the delay line.
+const Role = "testbed-line"
+
+// leastSleep lets frames that are due close together share a wake-up.
+const leastSleep = 30 * time.Microsecond
+
+// firstIfindex keeps the line's interfaces apart from those in nodes: the
+// kernel takes a second to notice the carrier of a veth whose ends have one index.
+const firstIfindex = 1 << 20
+
+// Ifindex is the interface on which a port's frames enter. They leave on that of the opposite port.
+func Ifindex(port int) int { return firstIfindex + port }
+
+// Config is what the line's process reads from its standard input.
+type Config struct {
+	Topology *topo.Topology
+	Links    []int
+	Seed     uint64
+}
+
+// Main is the delay line's process. It writes true when it is ready, and its Stats when its input closes.
+func Main() error {
+	var config Config
+	if err := codec.NewDecoder(os.Stdin).Decode(&config); err != nil {
+		return fmt.Errorf("reading the configuration: %w", err)
+	}
+	c, err := clock.Open(os.NewFile(3, "clock"))
+	if err != nil {
+		return err
+	}
+	s, err := openSocket()
+	if err != nil {
+		return err
+	}
+	l := New(config.Topology, config.Links, config.Seed)
+	hurry()
+	if err := codec.Write(os.Stdout, true); err != nil {
+		return err
+	}
+	stats := carry(l, s, c)
+	drops, err := s.drops()
+	if err != nil {
+		return err
+	}
+	stats.Drops += drops + l.Overflows
+	return codec.Write(os.Stdout, stats)
+}
+
+// carry moves frames until standard input closes.
+func carry(l *Line, s *socket, c *clock.Clock) Stats {
+	var (
+		late    lateness
+		refused int
+		batch   = make([]*Frame, 0, batchSize)
+	)
+	enter := func(ifindex int, at time.Time, data []byte) {
+		if port := ifindex - firstIfindex; port >= 0 {
+			l.Enter(port, c.Unskipped(at), data)
+		}
+	}
+	for {
+		// The time is read first, so that no frame still in the ring is older.
+		now := c.Unskipped(time.Now())
+		l.Skip(now, c.Skipped())
+		s.receive(enter)
+		due, next := l.Leave(now, batch)
+		if len(due) > 0 {
+			refused += s.send(due)
+			// Frames leave one after another during the call: take its middle.
+			sent := (now + c.Unskipped(time.Now())) / 2
+			for _, f := range due {
+				late.add(c.Wall(sent - f.Due))
+				l.Recycle(f)
+			}
+			continue
+		}
+		// A frame that arrives during a short sleep cannot be due before it ends.
+		if wait := next - now; s.sleep(min(max(c.Wall(min(wait, time.Hour)), leastSleep), time.Second), wait > l.LeastDelay(), unix.Stdin) {
+			stats := late.stats()
+			stats.Drops = refused
+			return stats
+		}
+	}
+}
+
+// hurry asks the scheduler to wake this process on time. Root gets real-time
+// priority; others get a short time slice, which kernels since 6.12 serve first.
+// Whatever is refused shows as lateness.
+func hurry() {
+	threads, _ := os.ReadDir("/proc/self/task")
+	for _, thread := range threads {
+		id, _ := strconv.Atoi(thread.Name())
+		if unix.SchedSetAttr(id, &unix.SchedAttr{Policy: unix.SCHED_RR, Priority: 1}, 0) != nil {
+			_ = unix.SchedSetAttr(id, &unix.SchedAttr{Runtime: uint64(100 * time.Microsecond)}, 0)
+		}
+	}
+}

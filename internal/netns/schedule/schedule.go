@@ -1,0 +1,156 @@
+// Package schedule says what one direction of a link is like at each moment of
+// trace time, given its rate trace and the topology's events. The delay line
+// and the simulator both follow it.
+package schedule
+
+import (
+	"math"
+	"sort"
+	"time"
+
+	"testbed/internal/wire"
+	"testbed/netns/topo"
+	"testbed/units"
+)
+
+// Never is later than any trace time, yet safe to add to.
+const Never = time.Duration(math.MaxInt64 / 2)
+
+// Phase is a direction between two events.
+type Phase struct {
+	From, Until time.Duration
+	// Direction has its Queue filled in.
+	topo.Direction
+	Down  bool
+	curve *curve
+}
+
+// Schedule is a direction's phases, in order, from the beginning of time to Never.
+type Schedule []Phase
+
+// Link holds the forward schedule, then the reverse.
+type Link [2]Schedule
+
+// Links makes the schedules of every link.
+func Links(t *topo.Topology) []Link {
+	curves := map[*topo.RateTrace]*curve{}
+	newPhase := func(from time.Duration, d topo.Direction, down bool) Phase {
+		if d.Trace != nil && curves[d.Trace] == nil {
+			curves[d.Trace] = newCurve(d.Trace)
+		}
+		if d.Queue == 0 {
+			d.Queue = defaultQueue(d)
+		}
+		return Phase{from, Never, d, down, curves[d.Trace]}
+	}
+	links := make([]Link, len(t.Links))
+	for i, l := range t.Links {
+		links[i] = Link{{newPhase(-Never, l.Forward, false)}, {newPhase(-Never, l.Reverse, false)}}
+	}
+	for _, e := range t.Events {
+		if e.OnNode() {
+			continue
+		}
+		for side, changed := range []topo.Direction{e.Forward, e.Reverse} {
+			s := links[e.Link][side]
+			last := &s[len(s)-1]
+			last.Until = e.At
+			next := newPhase(e.At, last.Direction, e.Action == topo.Down)
+			if e.Action == topo.Change {
+				next = newPhase(e.At, changed, last.Down)
+			}
+			links[e.Link][side] = append(s, next)
+		}
+	}
+	return links
+}
+
+// defaultQueue is enough for one TCP flow to keep the link full: 50 ms or a
+// round trip at the rate, and at least 32 frames. A link whose rate swings
+// needs more, as cellular networks have, and gets half a second.
+func defaultQueue(d topo.Direction) units.Bytes {
+	depth := max(50*time.Millisecond, 2*d.Delay)
+	if d.Trace != nil {
+		depth = max(depth, 500*time.Millisecond)
+	}
+	return max(d.MeanRate().Bytes(depth), 32*wire.Frame)
+}
+
+// Varies reports whether anything changes with time.
+func (s Schedule) Varies() bool { return len(s) > 1 || s[0].Trace != nil }
+
+// At is the phase in force at t.
+func (s Schedule) At(t time.Duration) *Phase {
+	if len(s) == 1 {
+		return &s[0]
+	}
+	return &s[sort.Search(len(s)-1, func(i int) bool { return s[i].Until > t })]
+}
+
+// Unshaped stands for the rate of a direction that has none.
+const Unshaped = units.Rate(math.MaxInt64)
+
+// RateAt is the rate at t, zero while the link is down, and the time until which it holds.
+func (s Schedule) RateAt(t time.Duration) (rate units.Rate, until time.Duration) {
+	switch p := s.At(t); {
+	case p.Down:
+		return 0, p.Until
+	case p.curve != nil:
+		rate, until = p.curve.rateAt(t)
+		return rate, min(until, p.Until)
+	case p.Rate == 0:
+		return Unshaped, p.Until
+	default:
+		return p.Rate, p.Until
+	}
+}
+
+// Finish is when a frame that starts to be sent at t has been sent. A change
+// of rate applies to the rest of the frame, so no capacity is lost or gained.
+// The frame ends early if the link goes down.
+func (s Schedule) Finish(t time.Duration, size units.Bytes) time.Duration {
+	for bits := 8 * float64(size); ; {
+		rate, until := s.RateAt(t)
+		if rate == Unshaped || rate == 0 && s.At(t).Down {
+			return t
+		}
+		room := float64(rate) * float64(until-t) / 1e9
+		if bits <= room || until == Never {
+			return t + time.Duration(bits*1e9/float64(rate)+0.5)
+		}
+		bits, t = bits-room, until
+	}
+}
+
+// LossChances gives the two-state (Gilbert) model of a direction's losses:
+// the chance of losing a frame after one that passed, and after one that was lost.
+func LossChances(d topo.Direction) (afterPass, afterLoss float64) {
+	loss := float64(d.Loss)
+	if d.LossBurst == 0 || loss >= 1 {
+		return loss, loss
+	}
+	return min(loss/(1-loss)/d.LossBurst, 1), 1 - 1/d.LossBurst
+}
+
+// curve is a rate trace, indexed by time. Loops are counted in whole nanoseconds, so it does not drift.
+type curve struct {
+	steps []topo.RateStep
+	ends  []time.Duration
+}
+
+func newCurve(trace *topo.RateTrace) *curve {
+	c := &curve{steps: trace.Steps}
+	var end time.Duration
+	for _, s := range trace.Steps {
+		end += s.Length
+		c.ends = append(c.ends, end)
+	}
+	return c
+}
+
+func (c *curve) rateAt(t time.Duration) (units.Rate, time.Duration) {
+	t = max(t, 0)
+	inLoop := t % c.ends[len(c.ends)-1]
+	i := sort.Search(len(c.ends), func(i int) bool { return c.ends[i] > inLoop })
+	return c.steps[i].Rate, t - inLoop + c.ends[i]
+}
