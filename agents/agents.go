@@ -28,6 +28,9 @@ type Scheme struct {
 	// neither. A player asks the agent on its own node, else that of its
 	// nearest proxy, else the origin.
 	Roles []topo.Role
+	// OwnReplacement is set by a scheme that uses Node.Store and not Node.Cache,
+	// so that users are told that --policy and --segment do nothing for it.
+	OwnReplacement bool
 	// Setup declares the parameters that --set gives, and returns the factory.
 	// The parameters hold their values by the time the factory is called.
 	// It may be nil if Roles is empty.

@@ -151,7 +151,12 @@ func WriteNew(path string, fill func(io.Writer) error) error {
 		return err
 	}
 	defer d.Close()
-	return d.publish(filepath.Base(path), fill, func(from, to string) error {
+	return d.WriteNew(filepath.Base(path), fill)
+}
+
+// WriteNew is Write that fails with fs.ErrExist if the name is taken.
+func (d *Dir) WriteNew(name string, fill func(io.Writer) error) error {
+	return d.publish(name, fill, func(from, to string) error {
 		// A link cannot replace a file that appeared meanwhile; FAT and some shares have none.
 		if err := d.root.Link(from, to); err == nil || errors.Is(err, fs.ErrExist) {
 			return err

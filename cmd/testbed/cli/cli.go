@@ -11,7 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"testbed/emul"
 	"testbed/internal/fault"
+	"testbed/internal/version"
 )
 
 const (
@@ -27,6 +29,7 @@ func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)
 
 // Main runs the command line and exits.
 func Main() {
+	emul.Init()
 	os.Exit(run(os.Args[1:]))
 }
 
@@ -55,12 +58,20 @@ func run(args []string) int {
 
 func newRoot() *cobra.Command {
 	root := &cobra.Command{
-		Use:           "testbed",
-		Short:         "Replay a media server log through an emulated network, and measure it from packets",
+		Use:     "testbed",
+		Short:   "Replay a media server log through an emulated network, and measure it from packets",
+		Version: version.Version,
+		Example: `  sudo testbed replay sample                         the built-in log
+  sudo testbed replay access.log --topology uk-home  your own, in a wireless home
+  testbed simulate access.log --proxy-cache 10%      the same in virtual time, without root`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(newTraceCommand())
+	cobra.EnableCommandSorting = false
+	root.AddCommand(
+		newReplayCommand(), newSimulateCommand(), newValidateCommand(), newAnalyzeCommand(),
+		newTraceCommand(), newTopologyCommand(),
+	)
 	return root
 }
 

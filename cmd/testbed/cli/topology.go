@@ -35,6 +35,6 @@ no other, to read or to start your own from.`,
 			return t.WriteYAML(cmd.OutOrStdout())
 		},
 	}
-	cmd.Flags().Uint64Var(&opts.Seed, "seed", 1, "the run's seed, which a random topology without a seed parameter uses")
+	cmd.Flags().Uint64Var(&opts.Seed, "seed", 0, "the run's seed, which a random topology without a seed parameter uses")
 	return cmd
 }

@@ -9,8 +9,6 @@ import (
 
 	"testbed/emul/internal/agentd"
 	"testbed/emul/internal/plan"
-	"testbed/internal/agents/host"
-	"testbed/internal/agents/player"
 	"testbed/internal/analysis/manifest"
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/netns/clock"
@@ -46,12 +44,9 @@ type controller struct {
 func (c *controller) startAll(ctx context.Context) error {
 	waiting := 0
 	for _, a := range c.all {
-		var snapshot *host.Snapshot
-		if warm := c.plan.Warm; warm != nil {
-			if snapshot = warm.Nodes[a.id]; snapshot == nil {
-				a.dismissed = true
-				continue
-			}
+		snapshot, running := c.plan.AtStart(a.id)
+		if a.dismissed = !running; a.dismissed {
+			continue
 		}
 		if err := c.start(a, snapshot); err != nil {
 			return err
@@ -127,12 +122,8 @@ func (c *controller) conduct(ctx context.Context) error {
 
 // begin starts the clock and lets the agents' tasks run.
 func (c *controller) begin() {
-	var start time.Duration
-	if c.plan.Warm != nil {
-		start = c.plan.Warm.At
-	}
-	c.events = slices.DeleteFunc(slices.Clone(c.plan.Topology.Events), func(e topo.Event) bool { return !e.OnNode() || e.At < start })
-	c.setClock(start)
+	c.events = c.plan.NodeEvents()
+	c.setClock(c.plan.Start())
 	for _, a := range c.all {
 		if a.status.Busy {
 			a.send(agentd.Command{})
@@ -188,10 +179,6 @@ func (c *controller) survey(now time.Duration) (next time.Duration, busy, fetchi
 }
 
 func (c *controller) play(viewing int, now time.Duration) {
-	job := player.Job{Viewing: viewing, Parts: c.plan.Trace.Viewings[viewing-1].Parts}
-	if warm := c.plan.Warm; warm != nil && viewing <= len(warm.Playing) {
-		job = warm.Playing[viewing-1]
-	}
 	switch a := c.agents[c.plan.Node(viewing)]; {
 	case a.dismissed:
 		c.end(viewing, now, metrics.Abandoned, plan.CauseAway)
@@ -199,7 +186,7 @@ func (c *controller) play(viewing int, now time.Duration) {
 		c.end(viewing, now, metrics.Failed, "its client's agent had died")
 	default:
 		c.playing[viewing] = true
-		a.send(agentd.Command{Play: &job})
+		a.send(agentd.Command{Play: new(c.plan.Job(viewing))})
 	}
 }
 
@@ -219,9 +206,6 @@ func (c *controller) endAllOn(a *agent, outcome metrics.Outcome, cause string) {
 
 func (c *controller) happen(e topo.Event) error {
 	a := c.agents[e.Node]
-	if a == nil {
-		return nil
-	}
 	a.dismissed = true
 	if e.Action == topo.Leave {
 		a.send(agentd.Command{Leave: true})

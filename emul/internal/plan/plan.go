@@ -9,6 +9,7 @@ import (
 	"testbed/internal/agents/player"
 	"testbed/internal/analysis/metrics"
 	"testbed/netns/topo"
+	"testbed/traces"
 )
 
 // Plan is one run. Engines do not change it.
@@ -27,7 +28,7 @@ type Warm struct {
 	At time.Duration
 	// Nodes has a snapshot of each node whose agent is running.
 	Nodes map[topo.NodeID]*host.Snapshot
-	// Playing is the viewings under way, with what they have yet to fetch.
+	// Playing is the viewings under way, with what they have yet to fetch. They come first in the plan's trace.
 	Playing []player.Job
 }
 
@@ -35,6 +36,49 @@ type Warm struct {
 func (p *Plan) RunsAgent(id topo.NodeID) bool {
 	role := p.Topology.Nodes[id].Role
 	return role == topo.Origin || role == topo.Client || p.Places[id].RunsScheme
+}
+
+// Start is the trace time at which the run begins.
+func (p *Plan) Start() time.Duration {
+	if p.Warm == nil {
+		return 0
+	}
+	return p.Warm.At
+}
+
+// AtStart says whether a node's agent runs when the run begins, and with what state, if any.
+func (p *Plan) AtStart(id topo.NodeID) (snapshot *host.Snapshot, running bool) {
+	if p.Warm == nil {
+		return nil, p.RunsAgent(id)
+	}
+	snapshot, running = p.Warm.Nodes[id]
+	return snapshot, running
+}
+
+// NodeEvents lists what happens to agents during the run.
+func (p *Plan) NodeEvents() (events []topo.Event) {
+	for _, e := range p.Topology.Events {
+		if e.OnNode() && e.At >= p.Start() && p.RunsAgent(e.Node) {
+			events = append(events, e)
+		}
+	}
+	return events
+}
+
+// Job is a viewing as its player gets it.
+func (p *Plan) Job(viewing int) player.Job {
+	if p.Warm != nil && viewing <= len(p.Warm.Playing) {
+		return p.Warm.Playing[viewing-1]
+	}
+	return player.Job{Viewing: viewing, Parts: p.Trace.Viewings[viewing-1].Parts}
+}
+
+// End is when the last viewing of a trace would finish playing, if none stalled.
+func End(t *traces.Trace) (end time.Duration) {
+	for _, v := range t.Viewings {
+		end = max(end, v.Start+v.Length())
+	}
+	return end
 }
 
 // The causes of viewings that churn cuts short, on either engine.

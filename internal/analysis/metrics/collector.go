@@ -98,7 +98,9 @@ func New(w *Workload) *Collector {
 }
 
 // Measured reports whether a viewing counts.
-func (c *Collector) Measured(viewing int) bool { return c.Trace.Viewings[viewing-1].Start >= c.MeasureFrom }
+func (c *Collector) Measured(viewing int) bool {
+	return c.Trace.Viewings[viewing-1].Start >= c.MeasureFrom
+}
 
 // Begin notes a viewing's first packet. Later calls change nothing.
 func (c *Collector) Begin(viewing int, at time.Duration) {

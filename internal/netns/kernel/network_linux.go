@@ -14,24 +14,12 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"testbed/internal/fault"
 	"testbed/internal/netns/clock"
 	"testbed/internal/netns/line"
 	"testbed/internal/netns/routes"
 	"testbed/internal/netns/schedule"
 	"testbed/netns/topo"
 )
-
-// MostNodes is far above what a host can run, and keeps a topology meant for the simulator out of the kernel.
-const MostNodes = 4000
-
-// Options says how to build a network.
-type Options struct {
-	// Speed multiplies every rate and divides every delay.
-	Speed    float64
-	Seed     uint64
-	Emulator Emulator
-}
 
 // Network is a topology that exists in the kernel.
 type Network struct {
@@ -59,9 +47,6 @@ type end struct {
 
 // Build makes the network, and checks every setting by reading it back.
 func Build(t *topo.Topology, options Options) (_ *Network, err error) {
-	if len(t.Nodes) > MostNodes {
-		return nil, fault.Inputf("%s has %d nodes, and a live network takes at most %d: use 'testbed simulate'", t.Name, len(t.Nodes), MostNodes)
-	}
 	n := &Network{topology: t, options: options, ends: make([][]end, len(t.Nodes)), middles: map[bool]ns.NetNS{}}
 	if n.Emulators, err = Choose(t, options.Emulator, HasNetem); err != nil {
 		return nil, err

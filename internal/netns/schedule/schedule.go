@@ -21,7 +21,9 @@ type Phase struct {
 	From, Until time.Duration
 	// Direction has its Queue filled in.
 	topo.Direction
-	Down  bool
+	Down bool
+	// Mean is the direction's MeanRate.
+	Mean  units.Rate
 	curve *curve
 }
 
@@ -41,7 +43,7 @@ func Links(t *topo.Topology) []Link {
 		if d.Queue == 0 {
 			d.Queue = defaultQueue(d)
 		}
-		return Phase{from, Never, d, down, curves[d.Trace]}
+		return Phase{from, Never, d, down, d.MeanRate(), curves[d.Trace]}
 	}
 	links := make([]Link, len(t.Links))
 	for i, l := range t.Links {

@@ -1,0 +1,142 @@
+package cli
+
+import (
+	"encoding"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"testbed/agents"
+	"testbed/emul"
+	"testbed/internal/fault"
+	"testbed/units"
+)
+
+// runFlags is the flags of the commands that run a scenario.
+type runFlags struct {
+	scenario emul.Scenario
+	file     string
+	json     bool
+}
+
+// setter is a flag whose default is described in its usage.
+type setter func(string) error
+
+func (s setter) Set(text string) error { return s(text) }
+func (setter) String() string          { return "" }
+func (setter) Type() string            { return "VALUE" }
+
+func text(value encoding.TextUnmarshaler) setter {
+	return func(s string) error { return value.UnmarshalText([]byte(s)) }
+}
+
+func quota(into **units.Quota) setter {
+	return func(s string) error {
+		*into = new(units.Quota)
+		return (*into).UnmarshalText([]byte(s))
+	}
+}
+
+// length is a time whose zero would be taken for "not set"; moment is one whose zero means just that.
+func length(into *time.Duration) setter {
+	return func(s string) error {
+		if err := moment(into)(s); err != nil || *into > 0 {
+			return err
+		}
+		return errors.New("the time must be above zero")
+	}
+}
+
+func moment(into *time.Duration) setter {
+	return func(s string) (err error) {
+		if *into, err = time.ParseDuration(s); err != nil || *into < 0 {
+			return fmt.Errorf("%q is not a time: write one such as 500ms, 30s or 1h30m", s)
+		}
+		return nil
+	}
+}
+
+func (f *runFlags) add(flags *pflag.FlagSet) {
+	s := &f.scenario
+	flags.SortFlags = false
+	flags.StringVar(&s.Topology, "topology", "", "a `PRESET` or a file; 'testbed topology' lists them (default: neighborhood)")
+	flags.StringVar(&s.Scheme, "scheme", "", "the caching `SCHEME` (default: proxy, or none if the topology has no proxy)")
+	flags.Var(setter(f.set), "set", "a parameter of the scheme, as `KEY=VALUE`; may be repeated")
+	flags.StringVar(&s.Policy, "policy", "", "the replacement `POLICY`: lru, lfu, gdsf or s3fifo (default: lru)")
+	flags.Var(text(&s.Segment), "segment", "the unit of eviction: a `SIZE`, or object (default: 1MiB)")
+	flags.Var(quota(&s.ProxyCache), "proxy-cache", "each proxy's cache: a `SIZE`, or a share of the distinct bytes (default: the topology's, or 20%)")
+	flags.Var(quota(&s.ClientCache), "client-cache", "each client's cache: a `SIZE`, or a share likewise (default: the topology's, or 5%)")
+	flags.Var(length(&s.StartupBuffer), "startup-buffer", "the `TIME` of media that a player needs to start (default: 2s)")
+	flags.Var(length(&s.MaxBuffer), "max-buffer", "the `TIME` of media that a player fetches ahead (default: 30s)")
+	flags.Var(length(&s.Patience), "patience", "the `TIME` without progress after which a viewing fails (default: 30s)")
+	flags.Var(moment(&s.From), "from", "start at this trace `TIME`, having simulated all before it")
+	flags.Var(length(&s.For), "for", "take only the viewings that start within this `TIME`")
+	flags.Var(moment(&s.Warmup), "warmup", "leave the viewings of the run's first `TIME` out of the metrics")
+	flags.Var(length(&s.ClientUptime), "client-uptime", "clients leave after this mean `TIME` (default: never)")
+	flags.Var(length(&s.ClientDowntime), "client-downtime", "and return after this mean `TIME` (default: never)")
+	flags.Var(text(&s.CrashShare), "crash-share", "the `SHARE` of clients' departures that are crashes (default: 0%)")
+	flags.Var(length(&s.ProxyUptime), "proxy-uptime", "proxies crash after this mean `TIME` (default: never)")
+	flags.Var(length(&s.ProxyDowntime), "proxy-downtime", "and restart after this mean `TIME` (default: never)")
+	flags.Var(text(&s.Speed), "speed", "live: run `N` times faster than real time, or auto (default: auto)")
+	flags.Var(length(&s.Budget), "budget", "live: the wall `TIME` beyond which only the busiest window is emulated (default: 2m)")
+	flags.BoolVar(&s.Full, "full", false, "live: emulate the whole trace, however long it takes")
+	flags.StringVar(&s.LinkEmulator, "link-emulator", "", "live: the `KIND` of delay and loss: auto, netem or delay-line (default: auto)")
+	flags.StringVar(&s.Network, "network", "", "simulated: the `MODEL`: fluid, or ideal for hit ratios alone (default: fluid)")
+	flags.Uint64Var(&s.Seed, "seed", 0, "seeds every random choice with `N` (default: 0)")
+	addTraceFlags(flags, &s.Options)
+	flags.StringVar(&f.file, "scenario", "", "read these settings from a YAML `FILE`; flags override it")
+	flags.StringVar(&s.Out, "out", "", "a new or empty `DIR` for the results (default: a new one in testbed-runs)")
+	flags.BoolVar(&f.json, "json", false, "print the results as JSON")
+}
+
+func (f *runFlags) set(pair string) error {
+	key, value, found := strings.Cut(pair, "=")
+	if !found || key == "" {
+		return errors.New("write KEY=VALUE")
+	}
+	if f.scenario.Set == nil {
+		f.scenario.Set = map[string]string{}
+	}
+	f.scenario.Set[key] = value
+	return nil
+}
+
+// resolve lays the flags over the scenario file, and names the output folder if neither did.
+func (f *runFlags) resolve(cmd *cobra.Command, traces []string) (_ emul.Scenario, err error) {
+	if f.file != "" {
+		if f.scenario, err = emul.ReadScenario(f.file); err != nil {
+			return f.scenario, err
+		}
+		if err := cmd.Flags().Parse(os.Args[1:]); err != nil {
+			return f.scenario, fault.Input(err)
+		}
+	}
+	if len(traces) > 0 {
+		f.scenario.Traces = traces
+	}
+	if f.scenario.Out == "" {
+		f.scenario.Out = newRunFolder(cmd.Name())
+	}
+	return f.scenario, nil
+}
+
+// newRunFolder is a name that two commands started in one second do not share.
+func newRunFolder(command string) string {
+	return filepath.Join("testbed-runs", fmt.Sprintf("%s-%s-%d", time.Now().Format("20060102-150405"), command, os.Getpid()))
+}
+
+// schemeList is for --help.
+func schemeList() string {
+	var list strings.Builder
+	list.WriteString("Schemes:\n")
+	for _, s := range agents.Schemes() {
+		fmt.Fprintf(&list, "  %-10s%s\n", s.Name, s.Summary)
+	}
+	return strings.TrimSuffix(list.String(), "\n")
+}

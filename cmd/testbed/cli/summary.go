@@ -1,0 +1,105 @@
+package cli
+
+import (
+	"fmt"
+	"io"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"testbed/analysis"
+	"testbed/emul"
+	"testbed/internal/analysis/metrics"
+)
+
+func showTime(s analysis.Seconds) string { return metrics.FormatTime(s.Duration()) }
+
+func printResults(w io.Writer, r *analysis.Results) {
+	source := "from packets"
+	if r.Simulated {
+		source = fmt.Sprintf("simulated (%s network)", r.Network)
+	}
+	if r.Window != nil {
+		source += fmt.Sprintf(", for the viewings that start from %v to %v", r.Window.From.Duration().Round(time.Millisecond), r.Window.To.Duration().Round(time.Millisecond))
+	}
+	fmt.Fprintf(w, "\nScheme %s on %s, %s\n", r.Scheme, harmlessText(r.Topology), source)
+	printFigures(w, &r.Figures)
+	if r.WholeTrace != nil {
+		fmt.Fprintln(w, "\nThe whole trace, simulated")
+		printFigures(w, r.WholeTrace)
+	}
+	printVerdict(w, r)
+}
+
+func printFigures(w io.Writer, f *analysis.Figures) {
+	row := func(label, format string, args ...any) {
+		fmt.Fprintf(w, "  %-17s"+format+"\n", append([]any{label}, args...)...)
+	}
+	ended := fmt.Sprintf("%d failed", f.FailedViewings)
+	if f.AbandonedViewings > 0 {
+		ended += fmt.Sprintf(", %d abandoned", f.AbandonedViewings)
+	}
+	row("Viewings", "%d (%s); %v delivered, %v from the origin", f.Viewings, ended, f.BytesDelivered, f.OriginBytes)
+	split := f.ByteHitSplit
+	row("Byte hit ratio", "%.3f (local %.3f, peer %.3f, proxy %.3f); an infinite cache: %.3f", f.ByteHitRatio, split.Local, split.Peer, split.Proxy, f.ByteHitBound)
+	s := f.StartupLatency
+	row("Startup latency", "mean %s, median %s, p95 %s, max %s", showTime(s.Mean), showTime(s.P50), showTime(s.P95), showTime(s.Max))
+	row("Late byte ratio", "%.3f; %d stalls, %s in all", f.LateByteRatio, f.Stalls, showTime(f.StallTime))
+	if j := f.PacketJitter; j != nil {
+		row("Packet jitter", "mean %s, p95 %s", showTime(j.Mean), showTime(j.P95))
+	}
+}
+
+func printVerdict(w io.Writer, r *analysis.Results) {
+	if !r.Simulated {
+		verdict, passed := "Valid", 0
+		for _, check := range r.Evidence {
+			if check.Passed {
+				passed++
+			}
+		}
+		if r.Partial {
+			verdict = "PARTIAL, NOT VALID"
+		} else if !r.Valid {
+			verdict = "NOT VALID"
+		}
+		fmt.Fprintf(w, "\n%s: %d of %d checks passed (speed %v; %s; links: %s)\n",
+			verdict, passed, len(r.Evidence), r.Speed, r.CongestionControl, strings.Join(r.LinkEmulators, ", "))
+	} else if len(r.Warnings) > 0 {
+		fmt.Fprintln(w)
+	}
+	for _, warning := range r.Warnings {
+		fmt.Fprintf(w, "  ! %s\n", harmlessText(warning))
+	}
+}
+
+func printValidation(w io.Writer, v *emul.Validation) {
+	fmt.Fprintf(w, "\nScheme %s on %s\n", v.Live.Scheme, harmlessText(v.Live.Topology))
+	if window := v.Live.Window; window != nil {
+		fmt.Fprintf(w, "for the viewings that start from %v to %v\n", window.From.Duration(), window.To.Duration())
+	}
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "  \tfrom packets\tsimulated\tdifference")
+	for i, d := range v.Metrics {
+		fmt.Fprintf(table, "  %s\t%s\n", metrics.List[i].Label, differenceCells(metrics.List[i].Kind, d))
+	}
+	_ = table.Flush()
+	fmt.Fprintln(w, "\nThe startup latencies that differ most")
+	fmt.Fprintln(table, "  viewing\tnode\tfrom packets\tsimulated\tdifference\tobject")
+	for _, d := range v.Viewings {
+		fmt.Fprintf(table, "  %d\t%s\t%s\t%s\n", d.Viewing, d.Node, differenceCells(metrics.Time, d.Difference), harmlessText(d.Object))
+	}
+	_ = table.Flush()
+	printVerdict(w, v.Live)
+}
+
+func differenceCells(kind metrics.Kind, d emul.Difference) string {
+	difference := kind.Format(d.Difference)
+	if d.Difference > 0 {
+		difference = "+" + difference
+	}
+	if kind != metrics.Ratio && d.Live != 0 && d.Difference != 0 {
+		difference += fmt.Sprintf(" (%+.1f%%)", 100*d.Difference/d.Live)
+	}
+	return kind.Format(d.Live) + "\t" + kind.Format(d.Simulated) + "\t" + difference
+}

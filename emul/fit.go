@@ -1,0 +1,167 @@
+package emul
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"testbed/analysis"
+	"testbed/emul/internal/live"
+	"testbed/emul/internal/plan"
+	"testbed/emul/internal/sim"
+	"testbed/internal/analysis/measure"
+	"testbed/internal/netns/kernel"
+	"testbed/internal/netns/schedule"
+	"testbed/netns/topo"
+	"testbed/units"
+)
+
+const (
+	// highestAutoSpeed keeps TCP's timers, which have floors in wall time, near their dilated values.
+	highestAutoSpeed = 10
+	// At the chosen speed, loadShare of the frames cross while the host is within hostShare of its capacity.
+	loadShare, hostShare = 0.9, 0.6
+	// latenessMargin allows for a host that is later under load than when it was measured.
+	latenessMargin = 3
+	// quickRun is the wall time under which more speed would gain nothing.
+	quickRun = 2 * time.Second
+	// budgetShare leaves the rest of the budget for setting up, and for a forecast that was short.
+	budgetShare = 0.8
+
+	// A frame crossing a link, with half an ACK and seen at both ends, takes about this much disk and time to analyse.
+	diskPerFrame     = 300
+	analysisPerFrame = 600 * time.Nanosecond
+)
+
+// forecast is the simulator's view of a plan.
+type forecast struct {
+	profile sim.Profile
+	figures analysis.Figures
+}
+
+func foresee(ctx context.Context, run *plan.Plan) (*forecast, error) {
+	f := &forecast{}
+	collector, err := sim.Run(ctx, run, sim.Options{Profile: &f.profile})
+	if err != nil {
+		return nil, err
+	}
+	f.figures = collector.Figures()
+	return f, nil
+}
+
+// wallTime is how long traffic takes to emulate and analyse.
+func wallTime(traffic sim.Slice, speed Speed) time.Duration {
+	return time.Duration(min(float64(traffic.Busy)/float64(speed)+traffic.Frames*float64(analysisPerFrame), float64(schedule.Never)))
+}
+
+// fit chooses what the scenario leaves open: the speed, and a window if the trace is too long for the budget.
+func (p *preparation) fit(ctx context.Context, emulators []kernel.Emulator) (liveRun, error) {
+	windowed, err := p.window(ctx)
+	if err != nil {
+		return liveRun{}, err
+	}
+	run := liveRun{Plan: windowed}
+	first, err := foresee(ctx, windowed)
+	if err != nil {
+		return run, err
+	}
+	chooser := speedChooser{asked: p.Speed, topology: p.topology, onLine: slices.Contains(emulators, kernel.DelayLine)}
+	if p.Speed, err = chooser.choose(first); err != nil {
+		return run, err
+	}
+	budget := cmp.Or(p.Budget, defaultBudget)
+	chosen, whole := first, wallTime(first.profile.Total(), p.Speed)
+	if !p.Full && p.For == 0 && (p.From == 0 || p.Budget > 0) && whole > budget {
+		if run.Plan, chosen, err = p.fitWindow(ctx, first, &chooser, time.Duration(budgetShare*float64(budget))); err != nil {
+			return run, err
+		}
+		run.wholeTrace, p.Budget = &first.figures, 0
+		p.observer.notef("All of the trace would take about %v, over the budget of %v, so its busiest %v, from %v on, is emulated after a simulated warm start. --full emulates all of it.",
+			roughly(whole), budget, p.For, p.From)
+	}
+	traffic := chosen.profile.Total()
+	p.observer.notef("Emulating %d viewings on %d nodes at speed %v: about %v, and %v of captures.",
+		len(run.Trace.Viewings), len(p.topology.Nodes), float64(p.Speed), roughly(wallTime(traffic, p.Speed)),
+		units.Bytes(traffic.Frames*diskPerFrame))
+	return run, nil
+}
+
+// fitWindow sets From and For to the busiest window that fits. A busy window
+// may need a lower speed than the whole trace did, and is then chosen again.
+func (p *preparation) fitWindow(ctx context.Context, whole *forecast, chooser *speedChooser, budget time.Duration) (*plan.Plan, *forecast, error) {
+	viewings, earliest := p.whole.Trace.Viewings, p.From
+	hasViewings := func(from, to time.Duration) bool {
+		return startingFrom(viewings, max(from, earliest)+p.Warmup) < startingFrom(viewings, to)
+	}
+	for tries := 1; ; tries++ {
+		from, length := busiest(&whole.profile, func(s sim.Slice) time.Duration { return wallTime(s, p.Speed) }, budget, hasViewings)
+		p.From, p.For = max(from, earliest), max(from+length-max(from, earliest), time.Second)
+		run, err := p.window(ctx)
+		if err != nil {
+			return nil, nil, err
+		}
+		f, err := foresee(ctx, run)
+		if err != nil {
+			return nil, nil, err
+		}
+		speed, err := chooser.choose(f)
+		p.Speed = min(p.Speed, speed)
+		// The window's last viewings run on past its end, which its slices did not count.
+		takes := wallTime(f.profile.Total(), p.Speed)
+		if err != nil || float64(takes) <= 1.1*float64(budget) || tries == 4 {
+			return run, f, err
+		}
+		if speed > p.Speed || tries > 1 {
+			budget -= min(takes-budget, budget/2)
+		}
+	}
+}
+
+// speedChooser picks the highest speed at which this host stays faithful.
+type speedChooser struct {
+	asked    Speed
+	topology *topo.Topology
+	onLine   bool
+	// host is measured when first needed.
+	host *live.Host
+}
+
+func (c *speedChooser) choose(f *forecast) (Speed, error) {
+	if c.asked != 0 {
+		return c.asked, nil
+	}
+	if f.profile.Total().Busy <= quickRun {
+		return 1, nil
+	}
+	if c.host == nil {
+		host, err := live.Measure()
+		if err != nil {
+			return 0, err
+		}
+		c.host = &host
+	}
+	speed := min(highestAutoSpeed, hostShare*c.host.FramesPerSecond/f.profile.Load(loadShare))
+	crossings := 1.0
+	if c.onLine {
+		crossings = measure.CrossingsToStart
+	}
+	speed = min(speed, float64(measure.Tolerance(f.figures))/(crossings*latenessMargin*float64(c.host.Lateness)))
+	if hasLoss(c.topology) {
+		// Recovery from loss waits for timers that do not follow the speed, in either direction.
+		return 1, nil
+	}
+	// Slow motion is the user's to ask for: a short burst beyond the host's capacity seldom matters, and the verdict will say.
+	return Speed(measure.RoundSpeed(max(speed, 1))), nil
+}
+
+func hasLoss(t *topo.Topology) bool {
+	for _, link := range schedule.Links(t) {
+		for _, phase := range slices.Concat(link[0], link[1]) {
+			if phase.Loss > 0 || phase.Down {
+				return true
+			}
+		}
+	}
+	return false
+}

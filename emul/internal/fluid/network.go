@@ -1,0 +1,125 @@
+// Package fluid is the simulator's network. Transfers are flows whose rates
+// are max-min fair over the kernel's routes, within the limits that TCP sets:
+// slow start, loss, and the ACKs that the reverse path can carry.
+//
+// Inside, sizes are bytes of payload and rates are bytes a second, as floats.
+package fluid
+
+import (
+	"math"
+	"time"
+
+	"testbed/emul/internal/vtime"
+	"testbed/internal/netns/routes"
+	"testbed/internal/netns/schedule"
+	"testbed/internal/wire"
+	"testbed/netns/topo"
+	"testbed/units"
+)
+
+const (
+	payload = float64(wire.Payload)
+	// dataShare and ackShare are the frame bytes that a byte of payload puts on the path, and on the way back.
+	dataShare = float64(wire.Frame) / payload
+	ackShare  = float64(wire.FrameHeader) / 2 / payload
+	// hostRate limits a flow that no link does.
+	hostRate = 10e9 / 8
+	// queueShare is how full the queue of a saturated link is on average, between cubic's 0.7 of a window and all of it.
+	queueShare = 0.7
+)
+
+// resource is time that flows share: a link's in one direction, or a medium's. There is one second of it a second.
+type resource struct {
+	users     []user
+	load      float64
+	saturated bool
+
+	// The rest is the solver's.
+	visit, expanded uint64
+	left, weight    float64
+	members         int
+}
+
+// user is the use-th use of a flow.
+type user struct {
+	flow *Flow
+	use  int
+}
+
+// direction is one way of a link.
+type direction struct {
+	network  *Network
+	schedule schedule.Schedule
+	varies   bool
+	shared   bool
+	// airtime carries data. ACKs are cumulative, and lose little by queueing
+	// with data, so on a link of its own they have a resource to themselves.
+	airtime, acks *resource
+	// cost is the seconds that a frame byte takes, and holds until the given time.
+	cost  float64
+	until time.Duration
+	timer vtime.Timer
+}
+
+// refresh brings cost up to date, and keeps it so while flows use the direction.
+func (d *direction) refresh() {
+	loop := d.network.loop
+	if loop.Now() >= d.until {
+		var rate units.Rate
+		rate, d.until = d.schedule.RateAt(loop.Now())
+		if d.cost = 8 / float64(rate); d.schedule.At(loop.Now()).Loss >= 1 {
+			d.cost = math.Inf(1)
+		}
+	}
+	if d.until != schedule.Never {
+		loop.Set(&d.timer, d.until, d)
+	}
+}
+
+func (d *direction) Fire() {
+	if len(d.airtime.users)+len(d.acks.users) == 0 {
+		return
+	}
+	d.refresh()
+	for _, r := range []*resource{d.airtime, d.acks} {
+		for _, u := range r.users {
+			d.network.touch(u.flow)
+		}
+	}
+}
+
+// Network is the links of a topology, and the flows on them.
+type Network struct {
+	loop       *vtime.Loop
+	table      *routes.Table
+	directions [][2]direction
+	paths      map[[2]topo.NodeID]*Path
+	solver
+	// OnLoad, if not nil, is told each change of the frames a second that cross links, added over the links.
+	OnLoad func(framesPerSecond float64)
+	load   float64
+}
+
+// New models a topology. With a nil topology the network is ideal: nothing takes any time.
+func New(loop *vtime.Loop, t *topo.Topology) *Network {
+	n := &Network{loop: loop, paths: map[[2]topo.NodeID]*Path{}}
+	if t == nil {
+		return n
+	}
+	n.table, n.directions = routes.New(t), make([][2]direction, len(t.Links))
+	media := map[string]*resource{}
+	for i, link := range schedule.Links(t) {
+		medium := t.Links[i].Medium
+		if medium != "" && media[medium] == nil {
+			media[medium] = new(resource)
+		}
+		for side, s := range link {
+			d := &n.directions[i][side]
+			*d = direction{network: n, schedule: s, varies: s.Varies(), shared: medium != "", airtime: media[medium], acks: media[medium], until: -schedule.Never}
+			if !d.shared {
+				d.airtime, d.acks = new(resource), new(resource)
+			}
+		}
+	}
+	return n
+}

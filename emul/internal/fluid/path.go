@@ -1,0 +1,190 @@
+package fluid
+
+import (
+	"math"
+	"time"
+
+	"testbed/internal/netns/schedule"
+	"testbed/internal/wire"
+	"testbed/netns/topo"
+	"testbed/units"
+)
+
+// use is what a flow takes of a resource: share times the direction's cost, for each byte.
+type use struct {
+	resource  *resource
+	direction *direction
+	share     float64
+}
+
+// Path is the way from one node to another.
+type Path struct {
+	// Back is the way that ACKs and replies take.
+	Back    *Path
+	network *Network
+	hops    []*direction
+	uses    []use
+	lossy   bool
+}
+
+// Path finds the way between two nodes.
+func (n *Network) Path(from, to topo.NodeID) *Path {
+	if n.table == nil || from == to {
+		from, to = 0, 0
+	}
+	p := n.paths[[2]topo.NodeID{from, to}]
+	if p != nil {
+		return p
+	}
+	p = &Path{network: n}
+	p.Back = p
+	if from != to {
+		p.Back = &Path{Back: p, network: n, hops: n.hops(to, from)}
+		p.hops = n.hops(from, to)
+		p.findUses()
+		p.Back.findUses()
+	}
+	n.paths[[2]topo.NodeID{from, to}], n.paths[[2]topo.NodeID{to, from}] = p, p.Back
+	return p
+}
+
+func (n *Network) hops(from, to topo.NodeID) (hops []*direction) {
+	for _, hop := range n.table.Path(from, to) {
+		d := &n.directions[hop.Link][0]
+		if hop.Reverse {
+			d = &n.directions[hop.Link][1]
+		}
+		d.refresh()
+		hops = append(hops, d)
+	}
+	return hops
+}
+
+func (p *Path) findUses() {
+	var slowest float64
+	for _, d := range p.hops {
+		if d.varies || d.schedule[0].Shaped() || d.schedule[0].Loss >= 1 {
+			p.uses = append(p.uses, use{d.airtime, d, dataShare})
+		}
+		if !d.varies {
+			slowest = max(slowest, d.cost)
+		}
+		for _, phase := range d.schedule {
+			p.lossy = p.lossy || phase.Loss > 0
+		}
+	}
+	for _, d := range p.Back.hops {
+		// A link that could carry the ACKs of many such flows is left out, as most are.
+		if d.varies || d.shared || d.cost*ackShare > slowest*dataShare/4 {
+			p.uses = append(p.uses, use{d.acks, d, ackShare})
+		}
+	}
+}
+
+// instant reports whether the path is of an ideal network.
+func (p *Path) instant() bool { return p.network.table == nil }
+
+// firstRetry is TCP's first timeout for a packet that meets a dead link. Each later one is twice as long.
+const firstRetry = time.Second
+
+// Arrival is when a message sent now has arrived, or schedule.Never.
+func (p *Path) Arrival(sent time.Duration, size units.Bytes) time.Duration {
+	if len(p.hops) == 0 {
+		return sent
+	}
+	for wait := firstRetry; sent < schedule.Never/2; sent, wait = sent+wait, 2*wait {
+		if at, ok := p.cross(sent, size); ok {
+			return at
+		}
+	}
+	return schedule.Never
+}
+
+func (p *Path) cross(at time.Duration, size units.Bytes) (arrival time.Duration, ok bool) {
+	first := min(size, wire.Payload) + wire.FrameHeader
+	var slowest float64
+	for _, d := range p.hops {
+		phase := d.schedule.At(at)
+		if phase.Down || phase.Loss >= 1 {
+			return 0, false
+		}
+		cost := d.cost
+		if d.varies {
+			if cost = 0; phase.Shaped() {
+				cost = 8 / float64(phase.Mean)
+			}
+			at = d.schedule.Finish(at, first)
+		} else {
+			at += seconds(float64(first) * cost)
+		}
+		at, slowest = at+phase.Delay+seconds(d.backlog(phase)*cost), max(slowest, cost)
+	}
+	return at + seconds(float64(max(size-wire.Payload, 0))*dataShare*slowest), true
+}
+
+// backlog is the bytes that a new packet finds in the queue.
+func (d *direction) backlog(phase *schedule.Phase) float64 {
+	if !d.airtime.saturated {
+		return 0
+	}
+	// A flow cannot have queued more than it has had acknowledged.
+	var inFlight float64
+	for _, u := range d.airtime.users {
+		if use := u.flow.path.uses[u.use]; use.direction == d && use.share == dataShare {
+			if inFlight += u.flow.conn.sent; inFlight > float64(phase.Queue) {
+				break
+			}
+		}
+	}
+	return min(inFlight, float64(phase.Queue)) * queueShare
+}
+
+func seconds(s float64) time.Duration {
+	return time.Duration(min(s*1e9+0.5, float64(schedule.Never)/2))
+}
+
+// Delay is how long the first frame of a flow takes to cross the path, leaving out links that are down.
+func (p *Path) Delay() time.Duration { return p.delay(wire.Frame) }
+
+func (p *Path) delay(frame units.Bytes) (total time.Duration) {
+	for _, d := range p.hops {
+		phase := d.schedule.At(p.network.loop.Now())
+		if total += phase.Delay; phase.Shaped() {
+			total += seconds((float64(frame) + d.backlog(phase)) * 8 / float64(phase.Mean))
+		}
+	}
+	return total
+}
+
+// roundTrip is the time from a full frame to its ACK.
+func (p *Path) roundTrip() time.Duration { return p.Delay() + p.Back.delay(wire.FrameHeader) }
+
+// capacity is the rate that a flow would get with the path to itself, on average.
+func (p *Path) capacity() float64 {
+	rate := hostRate
+	for _, d := range p.hops {
+		if phase := d.schedule.At(p.network.loop.Now()); phase.Shaped() {
+			rate = min(rate, float64(phase.Mean)/8/dataShare)
+		}
+	}
+	return rate
+}
+
+// lossEvents is the chance that a frame begins a run of losses.
+func (p *Path) lossEvents() float64 {
+	pass := 1.0
+	for _, d := range p.hops {
+		begins, _ := schedule.LossChances(d.schedule.At(p.network.loop.Now()).Direction)
+		pass *= 1 - begins
+	}
+	return 1 - pass
+}
+
+// lossLimit is the rate that TCP keeps up under loss: the greater of Reno's
+// (Padhye and others, 1998, with timeouts) and cubic's (RFC 9438, section 5.1).
+func lossLimit(loss float64, roundTrip time.Duration) float64 {
+	rtt := roundTrip.Seconds()
+	timeouts := (0.2 + rtt) * min(1, 3*math.Sqrt(3*loss/8)) * loss * (1 + 32*loss*loss)
+	window := max(math.Sqrt(1.5/loss), 1.054*math.Pow(rtt/loss, 0.75))
+	return payload / (rtt/window + timeouts)
+}

@@ -1,0 +1,217 @@
+package fluid
+
+import "math"
+
+// tie is the relative difference within which two rates are the same.
+const tie = 1e-9
+
+// solver shares the links max-min fairly, by progressive filling.
+//
+// A change can only spread through saturated resources, so only the flows
+// reached that way are solved again, with the others' load held as it is. The
+// cost of an event therefore does not grow with the size of the network.
+type solver struct {
+	// flows begins as those that changed, and grows to all that are affected.
+	flows     []*Flow
+	freed     []*resource
+	resources []*resource
+	unfrozen  []*Flow
+	pending   bool
+	visit     uint64
+	solves    uint64
+}
+
+func (n *Network) request() {
+	if !n.pending {
+		n.pending = true
+		n.loop.Soon(n)
+	}
+}
+
+// touch has a flow's rate worked out again before time moves on.
+func (n *Network) touch(f *Flow) {
+	if !f.touched {
+		f.touched = true
+		n.flows = append(n.flows, f)
+		n.request()
+	}
+}
+
+func (n *Network) join(f *Flow) {
+	f.slots = f.smallSlots[:0]
+	for i, u := range f.path.uses {
+		if u.direction.varies {
+			u.direction.refresh()
+		}
+		f.slots = append(f.slots, slot{index: len(u.resource.users)})
+		u.resource.users = append(u.resource.users, user{f, i})
+	}
+}
+
+func (n *Network) leave(f *Flow) {
+	for i, u := range f.path.uses {
+		r, mine := u.resource, f.slots[i]
+		last := r.users[len(r.users)-1]
+		r.users[mine.index], last.flow.slots[last.use].index = last, mine.index
+		r.users[len(r.users)-1] = user{}
+		r.users, r.load = r.users[:len(r.users)-1], r.load-mine.load
+		if len(r.users) == 0 {
+			r.load, r.saturated = 0, false
+		} else if r.saturated {
+			n.freed = append(n.freed, r)
+			n.request()
+		}
+	}
+	for _, follower := range f.followers {
+		n.touch(follower)
+	}
+	n.addLoad(f, -f.rate)
+}
+
+func (n *Network) addLoad(f *Flow, rate float64) {
+	if n.OnLoad != nil && rate != 0 {
+		n.load += rate / payload * float64(len(f.path.hops))
+		n.OnLoad(n.load)
+	}
+}
+
+// Fire solves what has changed.
+func (n *Network) Fire() {
+	n.solves++
+	for _, r := range n.freed {
+		n.expand(r)
+	}
+	for n.gather(); !n.fill(); n.gather() { //nolint:revive // Each pass does its work in the loop's clauses.
+	}
+	for _, r := range n.resources {
+		r.saturated = r.left <= tie
+	}
+	for _, f := range n.flows {
+		if f.touched = false; f.running {
+			n.commit(f)
+		}
+	}
+	for _, f := range n.flows {
+		if f.running {
+			f.following = f.following && f.rate >= f.source.rate*(1-tie)
+			f.schedule()
+		}
+	}
+	clear(n.flows)
+	n.flows, n.freed, n.pending = n.flows[:0], n.freed[:0], false
+}
+
+func (n *Network) expand(r *resource) {
+	if r.expanded != n.solves {
+		r.expanded = n.solves
+		for _, u := range r.users {
+			n.touch(u.flow)
+		}
+	}
+}
+
+// gather finds the affected flows, and what is left for them of each resource that they use.
+func (n *Network) gather() {
+	n.visit++
+	n.resources, n.unfrozen = n.resources[:0], n.unfrozen[:0]
+	for i := 0; i < len(n.flows); i++ {
+		f := n.flows[i]
+		if !f.running {
+			continue
+		}
+		f.Update()
+		f.visit, f.frozen, f.limit = n.visit, false, f.ownLimit()
+		f.following = f.source != nil && (f.following || f.source.at(f.since)-f.position <= near)
+		n.unfrozen = append(n.unfrozen, f)
+		for j, u := range f.path.uses {
+			r := u.resource
+			if r.visit != n.visit {
+				r.visit, r.left, r.weight, r.members = n.visit, 1-r.load, 0, 0
+				n.resources = append(n.resources, r)
+			}
+			r.left, r.members = r.left+f.slots[j].load, r.members+1
+			if r.weight += u.weight(); math.IsInf(u.direction.cost, 1) {
+				f.limit = 0
+			}
+			if r.saturated {
+				n.expand(r)
+			}
+		}
+		for _, follower := range f.followers {
+			n.touch(follower)
+		}
+	}
+}
+
+// weight is the seconds of the resource that a byte of payload takes. A direction with no rate carries nothing, so costs nothing.
+func (u use) weight() float64 {
+	if math.IsInf(u.direction.cost, 1) {
+		return 0
+	}
+	return u.share * u.direction.cost
+}
+
+// ceiling is the flow's own limit, or the rate of the flow it follows once that is settled.
+func (n *Network) ceiling(f *Flow) float64 {
+	switch s := f.source; {
+	case !f.following:
+	case s.visit != n.visit:
+		return min(f.limit, s.rate)
+	case s.frozen:
+		return min(f.limit, s.next)
+	}
+	return f.limit
+}
+
+func (r *resource) level() float64 {
+	if r.weight <= 0 {
+		return math.Inf(1)
+	}
+	return max(r.left, 0) / r.weight
+}
+
+// fill raises all rates together, and freezes each flow as it meets a limit.
+// It reports false if that saturates a resource with flows that were left out.
+func (n *Network) fill() bool {
+	for rising := n.unfrozen; len(rising) > 0; {
+		level := math.Inf(1)
+		for _, f := range rising {
+			f.next = n.ceiling(f)
+			for _, u := range f.path.uses {
+				f.next = min(f.next, u.resource.level())
+			}
+			level = min(level, f.next)
+		}
+		still := rising[:0]
+		for _, f := range rising {
+			if f.next > level*(1+tie) {
+				still = append(still, f)
+				continue
+			}
+			f.next, f.frozen = level, true
+			for _, u := range f.path.uses {
+				u.resource.left -= level * u.weight()
+				u.resource.weight -= u.weight()
+			}
+		}
+		rising = still
+	}
+	complete := true
+	for _, r := range n.resources {
+		if r.left <= tie && r.members < len(r.users) {
+			n.expand(r)
+			complete = false
+		}
+	}
+	return complete
+}
+
+func (n *Network) commit(f *Flow) {
+	n.addLoad(f, f.next-f.rate)
+	f.rate = f.next
+	for i, u := range f.path.uses {
+		load := f.rate * u.weight()
+		u.resource.load += load - f.slots[i].load
+		f.slots[i].load = load
+	}
+}

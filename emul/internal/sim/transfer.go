@@ -1,0 +1,359 @@
+package sim
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"testbed/agents"
+	"testbed/emul/internal/fluid"
+	"testbed/emul/internal/vtime"
+	"testbed/internal/agents/host"
+	"testbed/internal/agents/store"
+	"testbed/internal/analysis/metrics"
+	"testbed/internal/playout"
+	"testbed/netns/topo"
+	"testbed/units"
+)
+
+// The heads of a request and of its response, about as the live agents write them.
+const (
+	requestHead  units.Bytes = 110
+	responseHead units.Bytes = 190
+)
+
+// The two ends of a transfer.
+const (
+	receiving = iota
+	sending
+)
+
+// piece is something to send, and the time since which the sender has wanted to.
+type piece struct {
+	end      units.Bytes
+	source   *transfer
+	queuedAt time.Duration
+}
+
+type waiter struct {
+	end   units.Bytes
+	waker vtime.Waker
+}
+
+// transfer is one request and its response. It is the receiver's agents.Stream and the sender's host.Outlet.
+type transfer struct {
+	req  agents.Request
+	peer *peer
+	// ends holds the receiver and, once the request has arrived, the sender; slots their places in those nodes' lists.
+	ends  [2]*node
+	slots [2]int
+	// model is the player's, if the transfer is for one.
+	model *playout.Model
+	conn  fluid.Conn
+	flow  fluid.Flow
+
+	timer, deadline vtime.Timer
+	asked, movedAt  time.Duration
+	// reported is the position that the player has been told of.
+	reported units.Bytes
+
+	response host.Response
+	queue    []piece
+	// begunAt is when the first byte arrived, if begun.
+	begunAt             time.Duration
+	begun, served, done bool
+	err                 error
+
+	waiters []waiter
+	// relays are the transfers that are passing this one on.
+	relays []*transfer
+
+	// These spare the usual transfer three allocations.
+	oneEntry  [1]piece
+	oneWaiter [1]waiter
+	oneRelay  [1]*transfer
+}
+
+func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
+	t := new(transfer)
+	if err := n.Check(from, req); err != nil || n.dead {
+		t.req, t.reported, t.done, t.err = req, req.Span.Start, true, cmp.Or(err, errClosed)
+		return t
+	}
+	p := n.peer(from)
+	last := len(p.idleMedia) - 1
+	if last >= 0 {
+		t.conn, p.idleMedia = p.idleMedia[last], p.idleMedia[:last]
+	}
+	t.start(n, p, req, last >= 0)
+	return t
+}
+
+// start sends the request.
+func (t *transfer) start(n *node, p *peer, req agents.Request, connected bool) {
+	w := n.world
+	now := w.loop.Now()
+	t.req, t.peer, t.asked, t.movedAt, t.reported = req, p, now, now, req.Span.Start
+	t.req.From, t.req.Timeout = n.ID(), cmp.Or(max(req.Timeout, 0), w.Settings.Patience)
+	t.queue, t.waiters, t.relays = t.oneEntry[:0], t.oneWaiter[:0], t.oneRelay[:0]
+	t.flow.Init(p.path, &t.conn, req.Span.Start, t)
+	t.enlist(receiving, n)
+	if w.fetching++; w.options.Profile != nil {
+		w.options.Profile.note()
+	}
+	sent := now
+	if !connected && p.life != nil {
+		sent = p.handshake(now)
+	}
+	w.loop.Set(&t.deadline, now+t.req.Timeout, (*deadline)(t))
+	if at := p.path.Back.Arrival(sent, requestHead); at == now {
+		w.loop.Soon((*arrival)(t))
+	} else {
+		w.loop.Set(&t.timer, at, (*arrival)(t))
+	}
+}
+
+func (t *transfer) world() *world { return t.ends[receiving].world }
+
+func (t *transfer) enlist(side int, n *node) {
+	t.ends[side], t.slots[side] = n, len(n.transfers[side])
+	n.transfers[side] = append(n.transfers[side], t)
+}
+
+func (t *transfer) delist(side int) {
+	if n := t.ends[side]; n != nil {
+		list := n.transfers[side]
+		last := list[len(list)-1]
+		list[t.slots[side]], last.slots[side] = last, t.slots[side]
+		n.transfers[side] = list[:len(list)-1]
+	}
+}
+
+// arrival is the request reaching the sender.
+type arrival transfer
+
+func (a *arrival) Fire() {
+	t := (*transfer)(a)
+	w := t.world()
+	switch sender := w.nodes[t.peer.id]; {
+	case t.done:
+	case sender == nil:
+		t.served, t.err = true, errRefused
+		t.pump()
+	case t.peer.id == w.Settings.Origin:
+		// The origin never blocks, so it needs no task.
+		t.enlist(sending, sender)
+		t.Run()
+	default:
+		t.enlist(sending, sender)
+		w.loop.Go(&sender.tasks, t)
+	}
+}
+
+// Run is the sending agent's task.
+func (t *transfer) Run() {
+	req := t.req
+	req.Timeout = 0
+	err := t.ends[sending].Serve(req, &t.response, t)
+	if t.served = true; err != nil && !t.done {
+		t.err = err
+		t.pump()
+	}
+}
+
+type deadline transfer
+
+func (d *deadline) Fire() {
+	t := (*transfer)(d)
+	t.flow.Update()
+	if loop := &t.world().loop; t.movedAt+t.req.Timeout > loop.Now() {
+		loop.Set(&t.deadline, t.movedAt+t.req.Timeout, d)
+	} else {
+		t.finish(host.ErrSilent)
+	}
+}
+
+// Queue implements host.Outlet.
+func (t *transfer) Queue(p store.Piece) error {
+	if t.done {
+		return store.ErrReceiverGone
+	}
+	source, _ := p.Stream.(*transfer)
+	t.queue = append(t.queue, piece{p.End, source, t.world().loop.Now()})
+	if len(t.queue) == 1 {
+		t.pump()
+	}
+	return nil
+}
+
+// Pace implements host.Outlet.
+func (t *transfer) Pace(rate units.Rate) { t.flow.Pace(rate) }
+
+// Flush implements host.Outlet.
+func (t *transfer) Flush() error {
+	if t.Wait(t.response.Rest().Start) != nil {
+		return store.ErrReceiverGone
+	}
+	return nil
+}
+
+// Fire is the end of a wait for bytes that were crossing the path.
+func (t *transfer) Fire() { t.pump() }
+
+// Reached implements fluid.Owner.
+func (t *transfer) Reached() { t.pump() }
+
+// pump sets the flow going on the first piece that is not through, and ends the transfer when none can come.
+func (t *transfer) pump() {
+	if t.done {
+		return
+	}
+	loop := &t.world().loop
+	for len(t.queue) > 0 {
+		p := t.queue[0]
+		var source *fluid.Flow
+		sendable := p.queuedAt
+		if s := p.source; s != nil {
+			if sendable = max(sendable, s.begunAt); s.done {
+				p.end = min(p.end, s.Position())
+			} else if source = &s.flow; !slices.Contains(s.relays, t) {
+				s.relays = append(s.relays, t)
+			}
+		}
+		if t.Position() >= p.end {
+			t.queue = t.queue[:copy(t.queue, t.queue[1:])]
+			continue
+		}
+		if source != nil && !p.source.begun {
+			t.flow.Stop()
+			break
+		}
+		if !t.flow.Moving() && t.crossing(sendable+t.peer.path.Delay()) {
+			t.flow.Stop()
+			break
+		}
+		first := !t.begun
+		if first {
+			t.begun, t.begunAt = true, loop.Now()
+		}
+		if !t.flow.Run(p.end, source) {
+			if first {
+				t.tellRelays()
+			}
+			break
+		}
+	}
+	t.wakeWaiters()
+	switch {
+	case len(t.queue) > 0:
+	case t.Position() == t.req.Span.End:
+		t.finish(nil)
+	case !t.served:
+		t.flow.Stop()
+	default:
+		t.flow.Stop()
+		loop.Set(&t.timer, t.peer.path.Arrival(loop.Now(), responseHead), vtime.Func(func() { t.finish(cmp.Or(t.err, errClosed)) }))
+	}
+}
+
+// crossing reports whether the next byte is still on its way, and if so has pump called when it is here.
+func (t *transfer) crossing(arrives time.Duration) bool {
+	loop := &t.world().loop
+	if arrives <= loop.Now() {
+		return false
+	}
+	loop.Set(&t.timer, arrives, t)
+	return true
+}
+
+func (t *transfer) tellRelays() {
+	for _, relay := range t.relays {
+		relay.pump()
+	}
+}
+
+// Moved implements fluid.Owner.
+func (t *transfer) Moved(start, end time.Duration) {
+	position := t.flow.Position()
+	a := playout.Arrival{Start: start, End: end, Bytes: position - t.reported}
+	if t.model != nil && a.Bytes > 0 {
+		t.model.Arrive(a)
+		t.world().collector.Arrive(t.req.Viewing, t.req.Object.ID, t.reported, a)
+	}
+	t.reported, t.movedAt = position, end
+}
+
+func (t *transfer) wakeWaiters() {
+	position, still := t.Position(), t.waiters[:0]
+	for _, w := range t.waiters {
+		if t.done || w.end <= position {
+			w.waker.Wake()
+		} else if still = append(still, w); w.end < t.req.Span.End {
+			t.flow.Mark(w.end)
+		}
+	}
+	t.waiters = still
+}
+
+func (t *transfer) finish(err error) {
+	w, receiver := t.world(), t.ends[receiving]
+	t.flow.Stop()
+	w.loop.Cancel(&t.timer)
+	w.loop.Cancel(&t.deadline)
+	t.delist(receiving)
+	t.delist(sending)
+	if t.done, t.err = true, nil; err != nil {
+		t.err = receiver.describe(t.peer.id, err)
+	} else if t.model == nil && t.peer.life == t.ends[sending] {
+		t.peer.idleMedia = append(t.peer.idleMedia, t.conn)
+	}
+	d := metrics.Delivery{
+		From: t.peer.id, To: receiver.ID(), Viewing: t.req.Viewing, Object: t.req.Object.ID,
+		Offset: t.req.Span.Start, Bytes: t.reported - t.req.Span.Start, Asked: t.asked, Ended: t.movedAt,
+	}
+	if d.Viewing < 0 || d.Viewing > len(w.Trace.Viewings) {
+		d.Viewing = 0
+	}
+	w.collector.Deliver(d)
+	if w.fetching--; w.options.Profile != nil {
+		w.options.Profile.note()
+	}
+	t.wakeWaiters()
+	t.tellRelays()
+	// A store may hold on to the stream for long; what it fed and was fed by must not live as long.
+	t.relays, t.queue, t.oneRelay, t.oneEntry = nil, nil, [1]*transfer{}, [1]piece{}
+}
+
+// Object implements agents.Stream.
+func (t *transfer) Object() agents.Object { return t.req.Object }
+
+// Span implements agents.Stream.
+func (t *transfer) Span() agents.Span { return t.req.Span }
+
+// Done implements agents.Stream.
+func (t *transfer) Done() bool { return t.done }
+
+// Position implements agents.Stream.
+func (t *transfer) Position() units.Bytes {
+	if t.flow.Moving() {
+		return t.flow.Position()
+	}
+	return t.reported
+}
+
+// Wait implements agents.Stream.
+func (t *transfer) Wait(end units.Bytes) error {
+	end = min(end, t.req.Span.End)
+	for !t.done && (t.Position() < end || end == t.req.Span.End) {
+		loop := &t.world().loop
+		t.waiters = append(t.waiters, waiter{end, loop.Waker()})
+		if end < t.req.Span.End {
+			t.flow.Mark(end)
+		}
+		loop.Block()
+	}
+	if t.Position() >= end && t.req.Span.Len() > 0 {
+		return nil
+	}
+	return t.err
+}

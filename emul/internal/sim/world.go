@@ -1,0 +1,190 @@
+// Package sim is the simulator: the unchanged schemes and player, on a virtual clock and a fluid network.
+package sim
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"testbed/emul/internal/fluid"
+	"testbed/emul/internal/plan"
+	"testbed/emul/internal/vtime"
+	"testbed/internal/agents/host"
+	"testbed/internal/agents/player"
+	"testbed/internal/analysis/metrics"
+	"testbed/internal/fault"
+	"testbed/internal/netns/schedule"
+	"testbed/netns/topo"
+)
+
+// Options says how to simulate.
+type Options struct {
+	// Ideal drops the links: every transfer is instant.
+	Ideal bool
+	// Profile, if not nil, is filled in.
+	Profile *Profile
+	// Progress, if not nil, is called now and then.
+	Progress func(ended, total int, now time.Duration)
+}
+
+// world is one simulation.
+type world struct {
+	*plan.Plan
+	options   Options
+	loop      vtime.Loop
+	network   *fluid.Network
+	collector *metrics.Collector
+	// nodes holds each node's present life, or nil while it has no agent running.
+	nodes  []*node
+	events []topo.Event
+
+	begun, playing, fetching int
+	spareDevices             []*device
+	steps                    int
+}
+
+// Run simulates a plan to its end.
+func Run(ctx context.Context, p *plan.Plan, options Options) (*metrics.Collector, error) {
+	w, err := newWorld(p, options)
+	if err != nil {
+		return nil, err
+	}
+	defer w.loop.Close()
+	return w.collector, w.run(ctx, schedule.Never)
+}
+
+// WarmUp simulates all that happens before a time, and returns the state then.
+func WarmUp(ctx context.Context, p *plan.Plan, options Options, until time.Duration) (*plan.Warm, error) {
+	w, err := newWorld(p, options)
+	if err != nil {
+		return nil, err
+	}
+	defer w.loop.Close()
+	if err := w.run(ctx, until); err != nil {
+		return nil, err
+	}
+	w.loop.Advance(until)
+	warm := &plan.Warm{At: until, Nodes: map[topo.NodeID]*host.Snapshot{}}
+	for id, n := range w.nodes {
+		if n == nil || n.leaving {
+			continue
+		}
+		snapshot, err := n.Save()
+		if err != nil {
+			return nil, err
+		}
+		warm.Nodes[topo.NodeID(id)] = &snapshot
+		for _, d := range n.devices {
+			if job, unfinished := d.handOver(); unfinished {
+				warm.Playing = append(warm.Playing, job)
+			}
+		}
+	}
+	slices.SortFunc(warm.Playing, func(a, b player.Job) int { return cmp.Compare(a.Viewing, b.Viewing) })
+	return warm, nil
+}
+
+func newWorld(p *plan.Plan, options Options) (*world, error) {
+	w := &world{Plan: p, options: options, collector: metrics.New(&p.Workload), nodes: make([]*node, len(p.Places)), events: p.NodeEvents()}
+	w.loop.Advance(p.Start())
+	if options.Ideal {
+		w.network = fluid.New(&w.loop, nil)
+	} else {
+		w.network = fluid.New(&w.loop, p.Topology)
+	}
+	if options.Profile != nil {
+		options.Profile.attach(w)
+	}
+	for _, place := range p.Places {
+		snapshot, running := p.AtStart(place.ID)
+		if !running {
+			continue
+		}
+		if err := w.startNode(place.ID, snapshot); err != nil {
+			w.loop.Close()
+			return nil, err
+		}
+	}
+	return w, nil
+}
+
+func (w *world) startNode(id topo.NodeID, snapshot *host.Snapshot) error {
+	n := &node{world: w}
+	n.Host = host.New(n, &w.Settings, w.Places[id], w.Catalogue)
+	w.nodes[id] = n
+	if err := n.Start(w.Factory); err != nil {
+		return fault.Input(err)
+	}
+	if snapshot != nil {
+		return n.Restore(*snapshot)
+	}
+	return nil
+}
+
+// run goes on until every viewing has ended and no media is under way, or until a time.
+func (w *world) run(ctx context.Context, until time.Duration) error {
+	viewings := w.Trace.Viewings
+	for w.loop.Settle(); w.loop.Err == nil; w.loop.Settle() {
+		if err := w.poll(ctx); err != nil {
+			return err
+		}
+		viewingAt, eventAt := schedule.Never, schedule.Never
+		if w.begun < len(viewings) {
+			viewingAt = viewings[w.begun].Start
+		} else if w.playing+w.fetching == 0 && until == schedule.Never {
+			return nil
+		}
+		if len(w.events) > 0 {
+			eventAt = w.events[0].At
+		}
+		switch next := min(viewingAt, eventAt, until); {
+		case w.loop.Step(next):
+		case next == schedule.Never:
+			return errors.New("the simulation has come to a halt with viewings under way")
+		case next == until:
+			return nil
+		case viewingAt < eventAt:
+			w.loop.Advance(next)
+			w.begun++
+			w.play(w.begun)
+		default:
+			w.loop.Advance(next)
+			if err := w.happen(w.events[0]); err != nil {
+				return err
+			}
+			w.events = w.events[1:]
+		}
+	}
+	return w.loop.Err
+}
+
+func (w *world) poll(ctx context.Context) error {
+	if w.steps++; w.steps%(1<<16) != 0 {
+		return nil
+	}
+	if w.options.Progress != nil {
+		w.options.Progress(w.begun-w.playing, len(w.Trace.Viewings), w.loop.Now())
+	}
+	return ctx.Err()
+}
+
+func (w *world) happen(e topo.Event) error {
+	n := w.nodes[e.Node]
+	switch {
+	case n == nil:
+	case e.Action == topo.Leave:
+		n.leaving = true
+		n.Go(func() {
+			n.Leave()
+			w.loop.Set(new(vtime.Timer), w.loop.Now(), vtime.Func(n.stop))
+		})
+	default:
+		n.stop()
+	}
+	if e.Action == topo.Rejoin {
+		return w.startNode(e.Node, nil)
+	}
+	return nil
+}

@@ -1,0 +1,261 @@
+package emul
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"testbed/agents"
+	"testbed/analysis"
+	"testbed/emul/internal/plan"
+	"testbed/emul/internal/sample"
+	"testbed/internal/agents/host"
+	"testbed/internal/analysis/metrics"
+	"testbed/internal/fault"
+	"testbed/internal/netns/routes"
+	"testbed/internal/userfile"
+	"testbed/internal/version"
+	"testbed/netns/topo"
+	"testbed/traces"
+	"testbed/units"
+
+	// The built-in schemes register themselves.
+	_ "testbed/agents/none"
+	_ "testbed/agents/prefix"
+	_ "testbed/agents/proxy"
+)
+
+// Observer is told how a run is getting on. Any field may be nil.
+type Observer struct {
+	// Read is called once the trace and the topology have been read.
+	Read func(*traces.Trace, *topo.Topology)
+	// Note is a sentence about what the run is going to do.
+	Note func(string)
+	// Progress is called a few times a second, with the viewings that have ended and the trace time.
+	Progress func(ended, total int, now time.Duration)
+}
+
+func (o Observer) notef(format string, args ...any) {
+	if o.Note != nil {
+		o.Note(fmt.Sprintf(format, args...))
+	}
+}
+
+// preparation is a scenario that has been read and checked, and its plan for the whole trace.
+type preparation struct {
+	// Scenario has the defaults filled in that apply.
+	Scenario
+	observer Observer
+	scheme   agents.Scheme
+	// topology has no churn yet, so that it can be saved beside the scenario that makes the churn.
+	topology *topo.Topology
+	whole    *plan.Plan
+	warnings []string
+}
+
+func (p *preparation) warnf(format string, args ...any) {
+	p.warnings = append(p.warnings, fmt.Sprintf(format, args...))
+}
+
+func prepare(s Scenario, observer Observer) (*preparation, error) {
+	p := &preparation{Scenario: s, observer: observer, topology: s.Net}
+	if err := s.check(); err != nil {
+		return nil, err
+	}
+	if s.Out != "" {
+		if err := userfile.CheckUnused(s.Out); err != nil {
+			return nil, err
+		}
+	}
+	// A slip in the scheme's name is worth telling before a long log is read.
+	if _, _, err := host.Configure(cmp.Or(s.Scheme, "proxy"), s.Set); err != nil {
+		return nil, fault.Input(err)
+	}
+	trace, err := s.readTrace()
+	if err != nil {
+		return nil, err
+	}
+	if p.topology == nil {
+		p.topology, err = topo.Load(cmp.Or(s.Topology, defaultTopology), topo.Options{Clients: len(trace.Clients), Seed: s.Seed})
+	} else {
+		err = fault.Input(p.topology.Validate())
+	}
+	if err != nil {
+		return nil, err
+	}
+	if err := p.makePlan(trace); err != nil {
+		return nil, err
+	}
+	if observer.Read != nil {
+		observer.Read(trace, p.topology)
+	}
+	return p, nil
+}
+
+func (s *Scenario) readTrace() (trace *traces.Trace, err error) {
+	switch {
+	case s.Workload != nil:
+		trace = s.Workload
+	case sample.Is(s.Traces):
+		trace, err = sample.Read(s.Options)
+	default:
+		trace, err = traces.Read(s.Traces, s.Options)
+	}
+	if err == nil && len(trace.Viewings) == 0 {
+		err = fault.Inputf("the trace has no viewings")
+	}
+	return trace, err
+}
+
+func (p *preparation) makePlan(trace *traces.Trace) error {
+	factory, err := p.chooseScheme()
+	if err != nil {
+		return fault.Input(err)
+	}
+	churned := p.topology
+	if p.ClientUptime+p.ProxyUptime > 0 {
+		if churned, err = p.withChurn(p.topology, plan.End(trace)); err != nil {
+			return err
+		}
+	}
+	p.StartupBuffer, p.Patience = p.startupBuffer(), cmp.Or(p.Patience, defaultPatience)
+	if p.Network != idealNetwork {
+		p.MaxBuffer = p.maxBuffer()
+	}
+	distinct := trace.DistinctBytes()
+	p.whole = &plan.Plan{
+		Workload: metrics.Workload{
+			Topology: churned, Trace: trace, NodeOf: p.placeClients(trace.Clients),
+			LocalAgents: slices.Contains(p.scheme.Roles, topo.Client), StartupBuffer: p.StartupBuffer, NewBytes: distinct,
+		},
+		Settings: host.Settings{
+			Scheme: p.Scheme, Params: p.Set, Seed: p.Seed,
+			Policy: cmp.Or(p.Policy, defaultPolicy), Segment: units.Bytes(cmp.Or(p.Segment, defaultSegment)),
+			Topology: asConfigured(p.topology), Origin: p.topology.WithRole(topo.Origin)[0],
+			StartupBuffer: p.StartupBuffer, MaxBuffer: p.maxBuffer(), Patience: p.Patience,
+		},
+		Factory: factory, Catalogue: make([]agents.Object, len(trace.Objects)),
+	}
+	for id, o := range trace.Objects {
+		p.whole.Catalogue[id] = agents.Object{ID: id, Size: o.Size, Bitrate: o.Bitrate}
+	}
+	p.whole.Places = p.places(distinct)
+	p.warnOfUnusedCacheSettings()
+	return nil
+}
+
+func (p *preparation) chooseScheme() (factory agents.Factory, err error) {
+	hasProxy := len(p.topology.WithRole(topo.Proxy)) > 0
+	if p.Scheme == "" {
+		if p.Scheme = "proxy"; !hasProxy {
+			p.Scheme = "none"
+		}
+	}
+	if p.scheme, err = host.Lookup(p.Scheme); err != nil {
+		return nil, err
+	}
+	if slices.Contains(p.scheme.Roles, topo.Proxy) && !hasProxy {
+		return nil, fmt.Errorf("the scheme %s runs on proxies, and %s has none: give a node the role proxy, or choose another scheme", p.Scheme, p.topology.Name)
+	}
+	factory, p.Set, err = host.Configure(p.Scheme, p.Set)
+	return factory, err
+}
+
+// asConfigured is the topology as agents may know it: without its future.
+func asConfigured(t *topo.Topology) *topo.Topology {
+	known := &topo.Topology{Name: t.Name, Nodes: t.Nodes, Links: slices.Clone(t.Links)}
+	for i := range known.Links {
+		for _, d := range []*topo.Direction{&known.Links[i].Forward, &known.Links[i].Reverse} {
+			d.Rate, d.Trace = d.MeanRate(), nil
+		}
+	}
+	return known
+}
+
+// placeClients puts a client that is named like a client node there, and deals the others out over the remaining ones.
+func (p *preparation) placeClients(clients []string) []topo.NodeID {
+	byName := make(map[string]topo.NodeID, len(p.topology.Nodes))
+	for id, n := range p.topology.Nodes {
+		byName[n.Name] = topo.NodeID(id)
+	}
+	nodeOf := make([]topo.NodeID, len(clients))
+	taken := map[topo.NodeID]bool{}
+	var others []int
+	for client, name := range clients {
+		id, named := byName[name]
+		if named && p.topology.Nodes[id].Role == topo.Client {
+			nodeOf[client], taken[id] = id, true
+			continue
+		}
+		if others = append(others, client); named {
+			p.warnf("the trace's client %s is named like a node that has no player, so it plays on a client node like any other", name)
+		}
+	}
+	free := p.topology.WithRole(topo.Client)
+	if len(taken) < len(free) {
+		free = slices.DeleteFunc(free, func(id topo.NodeID) bool { return taken[id] })
+	}
+	for i, client := range others {
+		nodeOf[client] = free[i%len(free)]
+	}
+	return nodeOf
+}
+
+func (p *preparation) cacheFlags() map[topo.Role]*units.Quota {
+	return map[topo.Role]*units.Quota{topo.Proxy: p.ProxyCache, topo.Client: p.ClientCache}
+}
+
+func (p *preparation) places(distinct units.Bytes) []host.Place {
+	table, origin, flags := routes.New(p.topology), p.whole.Settings.Origin, p.cacheFlags()
+	places := make([]host.Place, len(p.topology.Nodes))
+	for i, node := range p.topology.Nodes {
+		id := topo.NodeID(i)
+		place := host.Place{ID: id, Upstream: origin, RunsScheme: slices.Contains(p.scheme.Roles, node.Role)}
+		if node.Role == topo.Client && slices.Contains(p.scheme.Roles, topo.Proxy) {
+			place.Upstream, _ = table.HomeProxy(id)
+		}
+		if place.Entry = place.Upstream; place.RunsScheme {
+			place.Entry, place.Capacity = id, cmp.Or(flags[node.Role], node.Cache, new(defaultCaches[node.Role])).Of(distinct)
+		}
+		places[i] = place
+	}
+	return places
+}
+
+// warnOfUnusedCacheSettings does not refuse them, so that one set of flags can serve several schemes.
+func (p *preparation) warnOfUnusedCacheSettings() {
+	for _, role := range []topo.Role{topo.Proxy, topo.Client} {
+		if p.cacheFlags()[role] != nil && !slices.Contains(p.scheme.Roles, role) {
+			p.warnf("--%s-cache has no effect: the scheme %s caches nothing on a %s", role, p.Scheme, role)
+		}
+	}
+	if p.ProxyUptime > 0 && !slices.Contains(p.scheme.Roles, topo.Proxy) {
+		p.warnf("--proxy-uptime has no effect: the scheme %s runs nothing on a proxy", p.Scheme)
+	}
+	if len(p.scheme.Roles) > 0 && !p.scheme.OwnReplacement {
+		p.Policy, p.Segment = p.whole.Settings.Policy, Segment(p.whole.Settings.Segment)
+	} else if p.Policy != "" || p.Segment != 0 {
+		p.warnf("--policy and --segment have no effect: the scheme %s does not use them", p.Scheme)
+	}
+}
+
+// describe starts the account of a run of a plan.
+func (p *preparation) describe(run *plan.Plan) analysis.Run {
+	trace := p.whole.Trace
+	r := analysis.Run{
+		Scheme: p.Scheme, Topology: p.topology.Name, Seed: p.Seed, Version: version.Version,
+		Assumptions: append(append([]string{}, trace.Assumptions...), p.topology.Notes...), Skipped: map[string]int{},
+	}
+	for _, skip := range trace.Skipped {
+		r.Skipped[skip.Reason] += skip.Lines
+	}
+	if run.MeasureFrom > 0 || p.For > 0 {
+		to := plan.End(trace)
+		if p.For > 0 {
+			to = p.From + p.For
+		}
+		r.Window = &analysis.Window{From: analysis.Seconds(run.MeasureFrom.Seconds()), To: analysis.Seconds(to.Seconds())}
+	}
+	return r
+}

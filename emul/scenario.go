@@ -1,0 +1,238 @@
+// Package emul runs scenarios: live, in network namespaces, or in virtual time.
+//
+// A live run starts the calling program again as its agents, so a program
+// that calls Replay or Validate must call Init first thing in main.
+package emul
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"go.yaml.in/yaml/v3"
+
+	"testbed/analysis"
+	"testbed/emul/internal/sample"
+	"testbed/internal/agents/policy"
+	"testbed/internal/agents/store"
+	"testbed/internal/fault"
+	"testbed/internal/strictyaml"
+	"testbed/netns/topo"
+	"testbed/traces"
+	"testbed/units"
+)
+
+// Scenario is everything that decides a run. A zero field means its default;
+// docs/scenarios.md lists them, with the flag that sets each.
+type Scenario struct {
+	FormatVersion  int      `yaml:"format_version,omitempty"`
+	Traces         []string `yaml:"traces,omitempty"`
+	traces.Options `yaml:",inline"`
+
+	Topology     string `yaml:"topology,omitempty"`
+	LinkEmulator string `yaml:"link_emulator,omitempty"`
+	Network      string `yaml:"network,omitempty"`
+
+	Scheme      string            `yaml:"scheme,omitempty"`
+	Set         map[string]string `yaml:"set,omitempty"`
+	Policy      string            `yaml:"policy,omitempty"`
+	Segment     Segment           `yaml:"segment,omitempty"`
+	ProxyCache  *units.Quota      `yaml:"proxy_cache,omitempty"`
+	ClientCache *units.Quota      `yaml:"client_cache,omitempty"`
+
+	StartupBuffer time.Duration `yaml:"startup_buffer,omitempty"`
+	MaxBuffer     time.Duration `yaml:"max_buffer,omitempty"`
+	Patience      time.Duration `yaml:"patience,omitempty"`
+
+	ClientUptime   time.Duration `yaml:"client_uptime,omitempty"`
+	ClientDowntime time.Duration `yaml:"client_downtime,omitempty"`
+	CrashShare     units.Share   `yaml:"crash_share,omitempty"`
+	ProxyUptime    time.Duration `yaml:"proxy_uptime,omitempty"`
+	ProxyDowntime  time.Duration `yaml:"proxy_downtime,omitempty"`
+
+	From   time.Duration `yaml:"from,omitempty"`
+	For    time.Duration `yaml:"for,omitempty"`
+	Warmup time.Duration `yaml:"warmup,omitempty"`
+	Budget time.Duration `yaml:"budget,omitempty"`
+	Full   bool          `yaml:"full,omitempty"`
+	Speed  Speed         `yaml:"speed,omitempty"`
+	Seed   uint64        `yaml:"seed"`
+
+	// Out is the run's folder. A simulation with none writes no files.
+	Out string `yaml:"out,omitempty"`
+
+	// Workload and Net, if not nil, stand in for Traces and Topology. They are not changed.
+	Workload *traces.Trace  `yaml:"-"`
+	Net      *topo.Topology `yaml:"-"`
+}
+
+// Speed is how many times faster than real time a live run goes. Zero picks the highest that is faithful.
+type Speed float64
+
+// MarshalText writes a number, or "auto".
+func (s Speed) MarshalText() ([]byte, error) {
+	if s == 0 {
+		return []byte("auto"), nil
+	}
+	return strconv.AppendFloat(nil, float64(s), 'f', -1, 64), nil
+}
+
+// MarshalYAML keeps the number a number.
+func (s Speed) MarshalYAML() (any, error) { return float64(s), nil }
+
+// UnmarshalText reads a number, or "auto".
+func (s *Speed) UnmarshalText(text []byte) error {
+	speed, err := strconv.ParseFloat(string(text), 64)
+	if string(text) != "auto" && (err != nil || !(speed >= slowestSpeed && speed <= fastestSpeed)) {
+		return fmt.Errorf("%q is not a speed: write auto, or a number from %v to %.0f", text, slowestSpeed, fastestSpeed)
+	}
+	*s = Speed(speed)
+	return nil
+}
+
+// Beyond these, times and rates no longer fit the kernel's fields.
+const slowestSpeed, fastestSpeed = 0.001, 1e6
+
+// Segment is the unit in which a cache evicts: a size, or WholeObjects.
+type Segment units.Bytes
+
+// WholeObjects makes a cache fetch and evict whole objects.
+const WholeObjects = Segment(store.WholeObject)
+
+// MarshalText writes a size, or "object".
+func (s Segment) MarshalText() ([]byte, error) {
+	if s == WholeObjects {
+		return []byte("object"), nil
+	}
+	return units.Bytes(s).MarshalText()
+}
+
+// UnmarshalText reads a size, or "object".
+func (s *Segment) UnmarshalText(text []byte) error {
+	size, err := units.ParseBytes(string(text))
+	if *s = Segment(size); string(text) == "object" {
+		*s = WholeObjects
+	} else if err != nil || size < units.KB {
+		return fmt.Errorf("%q is not a segment size: write object, or a size of at least 1kB", text)
+	}
+	return nil
+}
+
+// ReadScenario reads a scenario file. Keys may be spelt as the flags are, and paths are relative to the file.
+func ReadScenario(path string) (s Scenario, err error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return s, fault.Input(err)
+	}
+	var document yaml.Node
+	if err := strictyaml.Decode(path, data, &document); err != nil {
+		return s, err
+	}
+	for i := 0; document.Kind == yaml.MappingNode && i < len(document.Content); i += 2 {
+		key, value := document.Content[i], document.Content[i+1]
+		if key.Value = strings.ReplaceAll(key.Value, "-", "_"); key.Value == "trace" {
+			key.Value = "traces"
+		}
+		if key.Value == "traces" && value.Kind == yaml.ScalarNode {
+			document.Content[i+1] = &yaml.Node{Kind: yaml.SequenceNode, Line: value.Line, Content: []*yaml.Node{value}}
+		}
+	}
+	if document.Kind != 0 {
+		if err := strictyaml.DecodeNode(path, &document, &s); err != nil {
+			return s, err
+		}
+	}
+	if s.FormatVersion > analysis.FormatVersion {
+		return s, fault.Inputf("%s has format version %d, and this testbed reads up to %d: use a newer one", path, s.FormatVersion, analysis.FormatVersion)
+	}
+	s.relocate(filepath.Dir(path))
+	return s, nil
+}
+
+// relocate makes the scenario's relative paths start from a folder.
+func (s *Scenario) relocate(dir string) {
+	within := func(path string) string {
+		if path == "" || path == "-" || path == sample.Name || filepath.IsAbs(path) {
+			return path
+		}
+		return filepath.Join(dir, path)
+	}
+	for i, path := range s.Traces {
+		s.Traces[i] = within(path)
+	}
+	// What is no file there is a preset.
+	file, _, _ := strings.Cut(s.Topology, ":")
+	if info, err := os.Stat(within(file)); err == nil && !info.IsDir() {
+		s.Topology = within(s.Topology)
+	}
+	s.Out = within(s.Out)
+}
+
+// The defaults that do not depend on the trace or the topology.
+const (
+	defaultTopology      = "neighborhood"
+	defaultPolicy        = "lru"
+	defaultSegment       = Segment(units.MiB)
+	defaultStartupBuffer = 2 * time.Second
+	defaultMaxBuffer     = 30 * time.Second
+	defaultPatience      = 30 * time.Second
+	defaultBudget        = 2 * time.Minute
+
+	fluidNetwork, idealNetwork = "fluid", "ideal"
+
+	// unlimitedBuffer lets a player fetch a whole viewing at once.
+	unlimitedBuffer = time.Duration(math.MaxInt64 / 4)
+)
+
+var defaultCaches = map[topo.Role]units.Quota{topo.Proxy: {Share: 0.2}, topo.Client: {Share: 0.05}}
+
+func (s *Scenario) startupBuffer() time.Duration {
+	return cmp.Or(s.StartupBuffer, defaultStartupBuffer)
+}
+
+// maxBuffer has no default limit on an ideal network, so that a viewing is one request as in a cache simulator.
+func (s *Scenario) maxBuffer() time.Duration {
+	if s.Network == idealNetwork {
+		return cmp.Or(s.MaxBuffer, unlimitedBuffer)
+	}
+	return cmp.Or(s.MaxBuffer, defaultMaxBuffer)
+}
+
+// check refuses what is wrong whatever the trace and the topology.
+func (s *Scenario) check() error {
+	for _, d := range []struct {
+		flag  string
+		value time.Duration
+	}{
+		{"startup-buffer", s.StartupBuffer}, {"max-buffer", s.MaxBuffer}, {"patience", s.Patience},
+		{"from", s.From}, {"for", s.For}, {"warmup", s.Warmup}, {"budget", s.Budget},
+		{"client-uptime", s.ClientUptime}, {"client-downtime", s.ClientDowntime}, {"proxy-uptime", s.ProxyUptime}, {"proxy-downtime", s.ProxyDowntime},
+	} {
+		if d.value != 0 && (d.value < time.Millisecond || d.value > unlimitedBuffer) {
+			return fault.Inputf("--%s %v: give a time from 1ms to 70 years", d.flag, d.value)
+		}
+	}
+	switch {
+	case len(s.Traces) == 0 && s.Workload == nil:
+		return fault.Inputf("there is no trace: name a log file, or 'sample' for the built-in one")
+	case s.Policy != "" && !slices.Contains(policy.Names, s.Policy):
+		return fault.Inputf("--policy %s: choose from %s", s.Policy, strings.Join(policy.Names, ", "))
+	case s.Network != "" && s.Network != fluidNetwork && s.Network != idealNetwork:
+		return fault.Inputf("--network %s: choose fluid or ideal", s.Network)
+	case s.Segment < 0 || s.Speed < 0:
+		return fault.Inputf("the segment size and the speed cannot be negative")
+	case s.maxBuffer() < s.startupBuffer():
+		return fault.Inputf("--max-buffer %v is less than --startup-buffer %v, so no video would start: raise it", s.maxBuffer(), s.startupBuffer())
+	case s.Full && (s.From > 0 || s.For > 0 || s.Budget > 0):
+		return fault.Inputf("--full emulates the whole trace however long it takes: leave out either it, or --from, --for and --budget")
+	case s.Budget > 0 && s.For > 0:
+		return fault.Inputf("--budget and --for both say how much to emulate: leave one out")
+	}
+	return s.checkChurn()
+}

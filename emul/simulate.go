@@ -1,0 +1,103 @@
+package emul
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"path/filepath"
+	"slices"
+
+	"go.yaml.in/yaml/v3"
+
+	"testbed/analysis"
+	"testbed/emul/internal/plan"
+	"testbed/emul/internal/sample"
+	"testbed/emul/internal/sim"
+	"testbed/internal/analysis/manifest"
+	"testbed/internal/analysis/metrics"
+	"testbed/internal/fault"
+	"testbed/internal/userfile"
+	"testbed/netns/topo"
+)
+
+// Simulate runs a scenario in virtual time. It needs no privileges, and the same scenario gives the same results.
+func Simulate(ctx context.Context, s Scenario, observer Observer) (*analysis.Results, error) {
+	p, err := prepare(s, observer)
+	if err != nil {
+		return nil, err
+	}
+	if s.Speed != 0 || s.LinkEmulator != "" || s.Budget != 0 || s.Full {
+		p.warnf("--speed, --link-emulator, --budget and --full have no effect in a simulation")
+	}
+	if s.Network == idealNetwork && slices.ContainsFunc(p.topology.Events, func(e topo.Event) bool { return !e.OnNode() }) {
+		p.warnf("the topology's link events have no effect on an ideal network")
+	}
+	run, err := p.window(ctx)
+	if err != nil {
+		return nil, err
+	}
+	results, _, err := p.simulate(ctx, run, s.Out)
+	return results, err
+}
+
+// simulate runs a plan, and saves it in a folder unless that is "".
+func (p *preparation) simulate(ctx context.Context, run *plan.Plan, out string) (*analysis.Results, *metrics.Collector, error) {
+	collector, err := sim.Run(ctx, run, sim.Options{Ideal: p.Network == idealNetwork, Progress: p.observer.Progress})
+	if err != nil {
+		return nil, nil, err
+	}
+	results := &analysis.Results{
+		FormatVersion: analysis.FormatVersion, Valid: true, Figures: collector.Figures(), Evidence: []analysis.Check{}, Run: p.describe(run),
+	}
+	results.Simulated, results.Network = true, cmp.Or(p.Network, fluidNetwork)
+	results.Warnings = append(append([]string{}, collector.FailureWarnings(results.Figures)...), p.warnings...)
+	if out == "" {
+		return results, collector, nil
+	}
+	dir, err := p.startFolder(out)
+	if err != nil {
+		return nil, nil, err
+	}
+	defer dir.Close()
+	described := manifest.Manifest{FormatVersion: analysis.FormatVersion, Run: results.Run}
+	if err := described.Save(dir); err != nil {
+		return nil, nil, err
+	}
+	return results, collector, collector.Save(dir, results)
+}
+
+const scenarioFile, topologyFile = "scenario.yaml", "topology.yaml"
+
+// startFolder makes a run's folder, with the scenario and the topology that will run it again.
+func (p *preparation) startFolder(out string) (*userfile.Dir, error) {
+	dir, err := userfile.NewDir(out)
+	if err != nil {
+		return nil, err
+	}
+	resolved := p.Scenario
+	resolved.FormatVersion, resolved.Topology, resolved.Out, resolved.Traces = analysis.FormatVersion, topologyFile, "", slices.Clone(p.Traces)
+	for i, path := range resolved.Traces {
+		if absolute, err := filepath.Abs(path); err == nil && path != "-" && !sample.Is(p.Traces) {
+			resolved.Traces[i] = absolute
+		}
+	}
+	// Of two runs that chose one folder at the same moment, the one that writes this file has it.
+	err = dir.WriteNew(scenarioFile, func(w io.Writer) error {
+		enc := yaml.NewEncoder(w)
+		enc.SetIndent(2)
+		return errors.Join(enc.Encode(resolved), enc.Close())
+	})
+	if errors.Is(err, fs.ErrExist) {
+		err = fault.Inputf("another run is writing to %s: name another folder with --out", out)
+	}
+	if err == nil {
+		err = dir.Write(topologyFile, p.topology.WriteYAML)
+	}
+	if err != nil {
+		dir.Close()
+		return nil, err
+	}
+	return dir, nil
+}

@@ -1,0 +1,103 @@
+package emul
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"io"
+	"math"
+	"path/filepath"
+	"slices"
+
+	"testbed/analysis"
+	"testbed/internal/analysis/metrics"
+	"testbed/internal/userfile"
+)
+
+// Validation is one scenario on both engines.
+type Validation struct {
+	FormatVersion int `json:"format_version"`
+	// Valid is the live run's verdict. It does not say that the engines agree.
+	Valid     bool              `json:"valid"`
+	Live      *analysis.Results `json:"live"`
+	Simulated *analysis.Results `json:"simulated"`
+	// Metrics has each figure that both engines give, by its key in results.json.
+	Metrics []Difference `json:"metrics"`
+	// Viewings has the startup latencies that differ most.
+	Viewings []ViewingDifference `json:"viewings"`
+}
+
+// Difference is one figure from both engines.
+type Difference struct {
+	Name      string  `json:"name"`
+	Live      float64 `json:"live"`
+	Simulated float64 `json:"simulated"`
+	// Difference is Simulated less Live.
+	Difference float64 `json:"difference"`
+}
+
+// ViewingDifference is the startup latency of one viewing, which is numbered as in viewings.csv.
+type ViewingDifference struct {
+	Viewing int    `json:"viewing"`
+	Node    string `json:"node"`
+	Object  string `json:"object"`
+	Difference
+}
+
+const mostViewingDifferences = 10
+
+// Validate runs a scenario live and simulated, over the same viewings. s.Out
+// gets a folder for each run, and validation.json.
+func Validate(ctx context.Context, s Scenario, observer Observer) (*Validation, error) {
+	p, run, err := prepareLive(ctx, s, observer)
+	if err != nil {
+		return nil, err
+	}
+	v := &Validation{FormatVersion: analysis.FormatVersion}
+	var fromPackets, fromModel *metrics.Collector
+	if v.Live, fromPackets, err = p.emulate(ctx, run, filepath.Join(s.Out, "live")); err != nil {
+		return nil, err
+	}
+	// The captures of an interrupted run are kept, but there is nothing to compare them with.
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	p.Speed, p.LinkEmulator, p.Budget, p.Full = 0, "", 0, false
+	if v.Simulated, fromModel, err = p.simulate(ctx, run.Plan, filepath.Join(s.Out, "simulated")); err != nil {
+		return nil, err
+	}
+	v.Valid, v.Viewings = v.Live.Valid, mostDifferent(fromPackets, fromModel)
+	for _, metric := range metrics.List {
+		v.Metrics = append(v.Metrics, difference(metric.Key, metric.Of(&v.Live.Figures), metric.Of(&v.Simulated.Figures)))
+	}
+	dir, err := userfile.OpenDir(s.Out)
+	if err != nil {
+		return nil, err
+	}
+	defer dir.Close()
+	return v, dir.Write("validation.json", func(w io.Writer) error {
+		enc := json.NewEncoder(w)
+		enc.SetIndent("", "  ")
+		return enc.Encode(v)
+	})
+}
+
+func difference(name string, live, simulated float64) Difference {
+	return Difference{name, live, simulated, simulated - live}
+}
+
+func mostDifferent(live, simulated *metrics.Collector) []ViewingDifference {
+	all := []ViewingDifference{}
+	for i := range live.Viewings {
+		if a, b := &live.Viewings[i], &simulated.Viewings[i]; live.Counted(i+1) && a.Started && b.Started {
+			all = append(all, ViewingDifference{
+				i + 1, live.Topology.Nodes[live.Node(i+1)].Name, live.Trace.Objects[live.Trace.Viewings[i].Parts[0].Object].Name,
+				difference("startup_latency_s", a.Startup().Seconds(), b.Startup().Seconds()),
+			})
+		}
+	}
+	slices.SortStableFunc(all, func(a, b ViewingDifference) int {
+		return cmp.Compare(math.Abs(b.Difference.Difference), math.Abs(a.Difference.Difference))
+	})
+	return all[:min(len(all), mostViewingDifferences)]
+}
