@@ -30,7 +30,7 @@ const (
 	budgetShare = 0.8
 
 	// A frame crossing a link, with half an ACK and seen at both ends, takes about this much disk and time to analyse.
-	diskPerFrame     = 300
+	diskPerFrame     = 220
 	analysisPerFrame = 600 * time.Nanosecond
 )
 

@@ -142,11 +142,11 @@ func (p *pool) dial(to destination, timeout time.Duration) (*conn, error) {
 			})
 		}
 	}
-	c, err := dialer.DialTCP(context.Background(), "tcp4", netip.AddrPort{}, netip.AddrPortFrom(wire.Address(to.node), to.port))
+	c, err := dialer.Dial("tcp4", netip.AddrPortFrom(wire.Address(to.node), to.port).String())
 	if err != nil {
 		return nil, err
 	}
-	return &conn{TCPConn: c, lowWater: 1}, nil
+	return &conn{TCPConn: c.(*net.TCPConn), lowWater: 1}, nil
 }
 
 func control(raw syscall.RawConn, f func(fd int) error) (err error) {
