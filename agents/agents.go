@@ -63,6 +63,14 @@ type Stateful interface {
 	State() any
 }
 
+// Reporter is an Agent with figures of its own, such as evictions or credits earned.
+type Reporter interface {
+	// Figures is called when the run ends, and must not block. The figures of
+	// the nodes that are then running are added up, by name, into the results'
+	// scheme_figures. Unlike the others they are not measured from packets.
+	Figures() map[string]float64
+}
+
 var registry = map[string]Scheme{}
 
 // Register adds a scheme to the program. Call it from an init function.

@@ -102,6 +102,9 @@ type Figures struct {
 	ControlOverhead  float64     `json:"control_overhead"`
 	// Availability is the share of the demanded bytes that were delivered at all.
 	Availability float64 `json:"availability"`
+
+	// SchemeFigures is what the scheme's agents reported of themselves, added up.
+	SchemeFigures map[string]float64 `json:"scheme_figures,omitempty"`
 }
 
 // HitSplit says which caches saved the origin its bytes, as shares of the bytes delivered.

@@ -117,6 +117,9 @@ func (n *node) obey(c Command) {
 			n.exit()
 		})
 	case c.Stop:
+		for name, value := range n.Figures() {
+			n.report(Report{Figures: map[string]float64{fmt.Sprintf("%.500s", name): value}})
+		}
 		n.exit()
 	}
 }

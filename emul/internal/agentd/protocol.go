@@ -59,6 +59,8 @@ type Report struct {
 	Status   *Status            `cbor:",omitempty"`
 	Ending   *Ending            `cbor:",omitempty"`
 	Counters *manifest.Counters `cbor:",omitempty"`
+	// Figures comes one at a time, since a report must fit the pipe's atomic write.
+	Figures map[string]float64 `cbor:",omitempty"`
 	// Exit is written by the controller itself, once the process has ended.
 	Exit string `cbor:",omitempty"`
 }

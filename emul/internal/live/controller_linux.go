@@ -3,6 +3,7 @@ package live
 import (
 	"context"
 	"fmt"
+	"maps"
 	"path/filepath"
 	"slices"
 	"time"
@@ -244,6 +245,10 @@ func (c *controller) note(r agentd.Report) {
 		c.manifest.Viewings[r.Ending.Viewing-1].FirstPort = r.Ending.FirstPort
 	case r.Counters != nil && a.life == 1:
 		c.manifest.Nodes[a.id].Counters = r.Counters
+	case r.Figures != nil && c.manifest.Nodes[a.id].Figures == nil:
+		c.manifest.Nodes[a.id].Figures = r.Figures
+	case r.Figures != nil:
+		maps.Copy(c.manifest.Nodes[a.id].Figures, r.Figures)
 	case r.Exit != "":
 		c.exited(a, r.Exit)
 	}

@@ -52,7 +52,15 @@ func Run(ctx context.Context, p *plan.Plan, options Options) (*metrics.Collector
 		return nil, err
 	}
 	defer w.loop.Close()
-	return w.collector, w.run(ctx, schedule.Never)
+	if err := w.run(ctx, schedule.Never); err != nil {
+		return nil, err
+	}
+	for _, n := range w.nodes {
+		if n != nil {
+			w.collector.Report(n.Figures())
+		}
+	}
+	return w.collector, nil
 }
 
 // WarmUp simulates all that happens before a time, and returns the state then.

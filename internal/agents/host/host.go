@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -167,6 +168,17 @@ func (h *Host) Leave() {
 	if leaver, ok := h.agent.(agents.Leaver); ok {
 		leaver.Leave()
 	}
+}
+
+// Figures is what the agent reports of itself, if anything. JSON cannot hold what is not a number, so that is left out.
+func (h *Host) Figures() map[string]float64 {
+	reporter, ok := h.agent.(agents.Reporter)
+	if !ok {
+		return nil
+	}
+	figures := maps.Clone(reporter.Figures())
+	maps.DeleteFunc(figures, func(_ string, value float64) bool { return math.IsNaN(value) || math.IsInf(value, 0) })
+	return figures
 }
 
 // Check refuses a fetch that no node could answer.

@@ -63,6 +63,8 @@ type Node struct {
 	Drops   int64      `json:"drops,omitempty"`
 	// Counters is nil if the agent was killed, and took them with it.
 	Counters *Counters `json:"counters,omitempty"`
+	// Figures is what the scheme's agent reported of itself.
+	Figures map[string]float64 `json:"figures,omitempty"`
 }
 
 // Counters is an agent's own account of its media. The two differ only by fetches that were cut short.

@@ -58,7 +58,7 @@ func Run(dir string) (*analysis.Results, *metrics.Collector, error) {
 	m := newMeasurement(described)
 	var paths []string
 	for id, n := range m.Nodes {
-		if n.Capture != "" {
+		if m.collector.Report(n.Figures); n.Capture != "" {
 			paths, m.nodeOfFile = append(paths, filepath.Join(dir, n.Capture)), append(m.nodeOfFile, topo.NodeID(id))
 		}
 	}

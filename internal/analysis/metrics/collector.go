@@ -85,6 +85,7 @@ type Collector struct {
 	// Causes says why viewings did not complete, by their number.
 	Causes map[int]string
 
+	reported    map[string]float64
 	spareModels []*playout.Model
 	// A cache saved what it sent less what it received, so the three add up to the bytes that the origin was spared.
 	savedLocally, savedByPeers, savedByProxies units.Bytes
@@ -193,6 +194,16 @@ func (c *Collector) clientAccount(forOwnPlayer bool) *units.Bytes {
 		return &c.savedLocally
 	}
 	return &c.savedByPeers
+}
+
+// Report adds one agent's own figures.
+func (c *Collector) Report(figures map[string]float64) {
+	for name, value := range figures {
+		if c.reported == nil {
+			c.reported = map[string]float64{}
+		}
+		c.reported[name] += value
+	}
 }
 
 // Control notes the bytes of a control message from one node to another.

@@ -66,7 +66,7 @@ func (c *Collector) Figures() analysis.Figures {
 		f.TransmissionCost += link[0] + link[1]
 	}
 	delivered := f.BytesDelivered
-	f.OriginBytes, f.ControlBytes = c.fromOrigin, c.control
+	f.OriginBytes, f.ControlBytes, f.SchemeFigures = c.fromOrigin, c.control, c.reported
 	f.ByteHitRatio, f.ByteHitBound = ratio(delivered-c.fromOrigin, delivered), ratio(planned-c.NewBytes, planned)
 	f.ByteHitSplit = analysis.HitSplit{
 		Local: ratio(c.savedLocally, delivered), Peer: ratio(c.savedByPeers, delivered), Proxy: ratio(c.savedByProxies, delivered),
