@@ -2,7 +2,10 @@ package traces
 
 import (
 	"cmp"
+	"errors"
+	"fmt"
 	"slices"
+	"time"
 
 	"testbed/units"
 )
@@ -42,4 +45,28 @@ func (t *Trace) DistinctBytes() (total units.Bytes) {
 		}
 	}
 	return total
+}
+
+const (
+	// longestTrace keeps trace time apart from Unix time, which the native CSV takes from 1990 on.
+	longestTrace = 19 * 365 * 24 * time.Hour
+	mostBytes    = 1_000_000 * units.TB
+)
+
+// checkTotals refuses a trace whose sums could overflow.
+func (t *Trace) checkTotals() error {
+	var total units.Bytes
+	for _, v := range t.Viewings {
+		seconds := 0.0
+		for _, p := range v.Parts {
+			if total += p.Bytes; total > mostBytes {
+				return errors.New("it plays over a million terabytes, which is the limit: check the unit of its sizes")
+			}
+			seconds += 8 * float64(p.Bytes) / float64(p.Bitrate)
+		}
+		if seconds > longestTrace.Seconds() {
+			return fmt.Errorf("the viewing at %v plays for over 19 years: check the units of its size and bit rate", v.Start)
+		}
+	}
+	return nil
 }

@@ -1,0 +1,68 @@
+package traces
+
+import (
+	"time"
+
+	"testbed/units"
+)
+
+// builder makes a Trace from viewings in order of start, and numbers their
+// clients and objects anew in order of first use.
+type builder struct {
+	viewings []Viewing
+	// parts backs the Parts of many viewings.
+	parts            []Part
+	clients, objects renumbering
+	bitrates         []units.Rate
+}
+
+type renumbering struct {
+	// fresh holds each old number's new one plus 1, or zero.
+	fresh []int32
+	old   []int
+}
+
+func (r *renumbering) of(old int) int {
+	if old >= len(r.fresh) {
+		r.fresh = append(r.fresh, make([]int32, old+1-len(r.fresh))...)
+	}
+	if r.fresh[old] == 0 {
+		r.old = append(r.old, old)
+		r.fresh[old] = int32(len(r.old))
+	}
+	return int(r.fresh[old] - 1)
+}
+
+func newBuilder(viewings, parts int) *builder {
+	return &builder{viewings: make([]Viewing, 0, viewings), parts: make([]Part, parts)}
+}
+
+// begin starts a viewing with room for exactly its parts, so that appending to it cannot harm another's.
+func (b *builder) begin(start time.Duration, client, parts int) {
+	if len(b.parts) < parts {
+		b.parts = make([]Part, max(parts, 4096))
+	}
+	b.viewings = append(b.viewings, Viewing{start, b.clients.of(client), b.parts[:0:parts]})
+	b.parts = b.parts[parts:]
+}
+
+func (b *builder) add(p Part) {
+	if p.Object = b.objects.of(p.Object); p.Object == len(b.bitrates) {
+		b.bitrates = append(b.bitrates, p.Bitrate)
+	}
+	v := &b.viewings[len(b.viewings)-1]
+	v.Parts = append(v.Parts, p)
+}
+
+// finish asks for the clients and objects that were used, by their old numbers.
+func (b *builder) finish(client func(int) string, object func(int) (string, units.Bytes)) *Trace {
+	t := &Trace{Viewings: b.viewings, Clients: make([]string, len(b.clients.old)), Objects: make([]Object, len(b.objects.old))}
+	for i, old := range b.clients.old {
+		t.Clients[i] = client(old)
+	}
+	for i, old := range b.objects.old {
+		name, size := object(old)
+		t.Objects[i] = Object{name, size, b.bitrates[i]}
+	}
+	return t
+}

@@ -1,0 +1,141 @@
+package assemble
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"testbed/traces/internal/names"
+	"testbed/traces/internal/record"
+	"testbed/units"
+)
+
+const (
+	skipNotMedia = "not media (--include all replays it)"
+	skipAudio    = "audio in a log with video (--include all replays it)"
+	skipManifest = "playlist or manifest"
+	skipNoMatch  = "does not match --include"
+
+	// An object of unknown kind is taken for video if a response, or a range, is this large.
+	videoResponse = 5 * units.MB
+	videoRange    = 250 * units.KB
+)
+
+// picksMedia reports whether lines of this kind are replayed only if they are media.
+func (l *Log) picksMedia(kind record.Kind) bool {
+	return l.Include == "media" || l.Include == "" && kind != record.Row
+}
+
+// manifestFolders holds the folders from which a manifest was fetched.
+type manifestFolders map[string]bool
+
+func (l *Log) manifestFolders() manifestFolders {
+	folders := manifestFolders{}
+	for i := range l.objects.length {
+		if o := l.objects.at(i); o.kind == names.Manifest {
+			folders[names.Folder(o.name)] = true
+		}
+	}
+	return folders
+}
+
+// above reports whether a manifest lies beside the name, or up to three folders above it.
+func (m manifestFolders) above(name string) bool {
+	folder := names.Folder(name)
+	for level := 0; level <= 3 && len(m) > 0; level, folder = level+1, names.Parent(folder) {
+		// A playlist at a site's root says nothing of its folders.
+		if m[folder] && (level == 0 || strings.Count(folder, "/") > 1) {
+			return true
+		}
+	}
+	return false
+}
+
+// settleKinds returns the best kind of media in the log.
+func (l *Log) settleKinds() (best names.Kind) {
+	manifests, bySize := l.manifestFolders(), 0
+	for i := range l.objects.length {
+		o := l.objects.at(i)
+		if o.listed && l.Include != "media" {
+			continue
+		}
+		switch largest := max(o.largest, o.size); {
+		case o.kind == names.Unknown && (largest >= videoResponse || o.ranged && largest >= videoRange):
+			o.kind = names.Video
+			bySize++
+		case o.kind == names.Audio && !o.traits.Has(record.Radio) && (manifests.above(o.name) || names.ParseSegment(o.name).Sure):
+			o.kind = names.Video // A video's sound track.
+		}
+		best = max(best, o.kind)
+	}
+	if bySize > 0 && l.picksMedia(record.Response) {
+		l.notes.Assume("%s of unknown type taken for video: it was sent %v at once, or %v as a range.", counted(bySize, "object is", "objects are"), videoResponse, videoRange)
+	}
+	return best
+}
+
+// choose lists the requests to replay, and the manifests that help to join them.
+func (l *Log) choose() error {
+	best := l.settleKinds()
+	for i := range l.objects.length {
+		o := l.objects.at(i)
+		switch {
+		case l.globs != nil:
+		case l.Include == "all", o.listed && l.Include == "", best < names.Audio:
+			o.chosen = true
+		default:
+			o.chosen = o.kind == best
+		}
+	}
+	l.order = make([]uint32, 0, l.requests.length)
+	replayed, picked := 0, false
+	for i := range l.requests.length {
+		r := l.requests.at(i)
+		o := l.objects.at(r.object)
+		if o.chosen || o.kind == names.Manifest {
+			l.order = append(l.order, i)
+		}
+		if picked = picked || l.picksMedia(r.kind); o.chosen {
+			replayed++
+		} else {
+			l.notes.Skip(l.whyNot(o), int(r.place))
+		}
+	}
+	if picked && best < names.Audio {
+		l.notes.Assume("The log has no media that its type, name or size gives away, so everything in it is replayed (--include narrows that).")
+	}
+	if replayed == 0 {
+		return l.nothingToReplay()
+	}
+	return nil
+}
+
+func (l *Log) whyNot(o *object) string {
+	switch {
+	case l.globs != nil:
+		return skipNoMatch
+	case o.kind == names.Manifest:
+		return skipManifest
+	case o.kind == names.Audio:
+		return skipAudio
+	}
+	return skipNotMedia
+}
+
+func (l *Log) nothingToReplay() error {
+	var reasons []string
+	for _, s := range l.notes.Skips() {
+		reasons = append(reasons, fmt.Sprintf("%s (%d)", s.Reason, s.Lines))
+	}
+	if len(reasons) == 0 {
+		return errors.New("nothing to replay: it is empty, or has only a header")
+	}
+	return fmt.Errorf("nothing to replay: every line is skipped: %s", strings.Join(reasons, "; "))
+}
+
+func counted(n int, one, several string) string {
+	if n == 1 {
+		return "1 " + one
+	}
+	return fmt.Sprintf("%d %s", n, several)
+}

@@ -1,0 +1,190 @@
+package assemble
+
+import (
+	"iter"
+	"strings"
+	"time"
+
+	"testbed/traces/internal/names"
+	"testbed/traces/internal/record"
+	"testbed/units"
+)
+
+const (
+	// endOfViewing is in Log.next where no request follows.
+	endOfViewing = 1<<32 - 1
+	// A player that has fetched far ahead is silent for up to this long.
+	longestBuffer = 30 * time.Minute
+	// startUp is how long a player takes from a manifest to the first request for each of its tracks.
+	startUp = 10 * time.Second
+)
+
+// chain is a viewing that is being joined.
+type chain struct {
+	tail    uint32
+	started bool
+	// began is the first request's start, and active the latest end.
+	began, active time.Duration
+}
+
+func (l *Log) extend(c *chain, index uint32) {
+	r := l.requests.at(index)
+	if c.started {
+		l.next[c.tail], r.follows = index, true
+	} else {
+		c.started, c.began = true, r.start
+	}
+	c.tail, c.active = index, max(c.active, r.start+r.took())
+}
+
+// members yields the requests of the viewing that first begins.
+func (l *Log) members(first uint32) iter.Seq[*request] {
+	return func(yield func(*request) bool) {
+		for i := first; i != endOfViewing && yield(l.requests.at(i)); {
+			i = l.next[i]
+		}
+	}
+}
+
+// join links the requests of each viewing, one client at a time.
+func (l *Log) join() {
+	l.next = make([]uint32, l.requests.length)
+	for i := range l.next {
+		l.next[i] = endOfViewing
+	}
+	ends := make([]uint32, l.clients.length+1)
+	for _, index := range l.order {
+		if r := l.requests.at(index); l.mayJoin(r) {
+			ends[r.client+1]++
+		}
+	}
+	for client := range l.clients.length {
+		ends[client+1] += ends[client]
+	}
+	byClient := make([]uint32, ends[l.clients.length])
+	for _, index := range l.order {
+		if r := l.requests.at(index); len(byClient) > 0 && l.mayJoin(r) {
+			byClient[ends[r.client]] = index
+			ends[r.client]++
+		}
+	}
+	begin := uint32(0)
+	for _, end := range ends[:l.clients.length] {
+		if end-begin > 1 {
+			l.joinClient(byClient[begin:end])
+		}
+		begin = end
+	}
+}
+
+func (l *Log) mayJoin(r *request) bool {
+	if r.kind == record.Row || r.kind == record.Play {
+		return l.details.at(r.detail).group != 0
+	}
+	o := l.objects.at(r.object)
+	return o.ranged || o.segment != nil || o.kind == names.Manifest
+}
+
+type fileKey struct {
+	agent  uint16
+	object uint32
+}
+
+// fileViewing is a player's progress through one file. The files of one
+// manifest, each a track that is fetched by range, share a chain.
+type fileViewing struct {
+	*chain
+	// sent is the total, and last the latest response.
+	sent, last units.Bytes
+	ranges     int
+	// finished says that the player has had all of the file, or has played to its end.
+	finished bool
+}
+
+func (l *Log) joinClient(requests []uint32) {
+	groups := map[uint64]*chain{}
+	files := map[fileKey]*fileViewing{}
+	players := map[uint16]*player{}
+	for i, index := range requests {
+		r := l.requests.at(index)
+		if group := l.details.at(r.detail).group; group != 0 {
+			if groups[group] == nil {
+				groups[group] = &chain{}
+			}
+			l.extend(groups[group], index)
+			continue
+		}
+		o, p := l.objects.at(r.object), players[r.agent]
+		if p == nil && (o.kind == names.Manifest || o.segment != nil) {
+			p = &player{Log: l}
+			players[r.agent] = p
+		}
+		switch {
+		case o.kind == names.Manifest:
+			p.fetchManifest(r)
+		case o.segment != nil:
+			p.fetchSegment(index, requests[i+1:])
+		default:
+			l.joinFile(files, p, index)
+		}
+	}
+	for _, p := range players {
+		p.dropInits()
+	}
+}
+
+func (l *Log) joinFile(files map[fileKey]*fileViewing, p *player, index uint32) {
+	r := l.requests.at(index)
+	o, key := l.objects.at(r.object), fileKey{r.agent, r.object}
+	offset, size := l.offsetOf(r), o.knownSize()
+	whole := size > 0 && r.bytes >= size-o.slack()
+	v := files[key]
+	switch shared := p.trackChain(r, o, offset); {
+	case shared != nil && (v == nil || v.chain != shared):
+		v = &fileViewing{chain: shared}
+	case shared == nil && (v == nil || r.kind != record.Range || v.finished && (offset == 0 || whole) || l.isIdle(v, r)):
+		v = &fileViewing{chain: &chain{}}
+	default:
+		l.counts.joinedRanges = true
+	}
+	files[key] = v
+	l.extend(v.chain, index)
+	v.sent, v.last = min(v.sent+max(r.bytes, 0), 100*record.MaxSize), max(r.bytes, 0)
+	if offset == record.Unknown {
+		v.ranges++
+		o.piecemeal = o.piecemeal || v.ranges >= 8 && v.sent > 4*o.largest
+	} else if end := max(size, o.reach); r.bytes > 0 {
+		// A small read at the end fetches an MP4's index.
+		whole = v.sent >= end/10*9 || offset+r.bytes >= end && r.bytes >= end/10
+	}
+	v.finished = v.finished || whole
+}
+
+// isIdle allows for the time that a response takes to play, since the next is due only then.
+func (l *Log) isIdle(v *fileViewing, r *request) bool {
+	rate := l.Bitrate
+	if rate == 0 {
+		rate = DefaultBitrate
+	}
+	return r.start-v.active > l.ViewingGap+min(rate.Time(max(v.last, r.bytes)), longestBuffer)
+}
+
+// trackChain returns the viewing of a file that is one track of the manifest that p has read, or nil.
+func (p *player) trackChain(r *request, o *object, offset units.Bytes) *chain {
+	if p == nil || r.kind != record.Range {
+		return nil
+	}
+	folder := names.Folder(o.name)
+	goesOn := p.tracks != nil && strings.HasPrefix(folder, p.tracksManifest.folder) && r.start-p.tracks.active <= p.ViewingGap
+	if fresh := p.takeManifests(folder, r.start-startUp); len(fresh) > 0 {
+		// Only HLS fetches further playlists while it plays: a rendition's, or a live one again.
+		another := fresh[0].object == p.tracksManifest.object || names.Extension(p.objects.at(fresh[0].object).name) == ".mpd"
+		if !goesOn || another && offset <= 0 {
+			p.tracks, p.tracksManifest, goesOn = &chain{}, fresh[0], true
+		}
+	}
+	if !goesOn {
+		return nil
+	}
+	return p.tracks
+}

@@ -1,0 +1,126 @@
+package assemble
+
+import (
+	"fmt"
+	"path"
+	"time"
+
+	"testbed/traces/internal/names"
+	"testbed/traces/internal/record"
+	"testbed/units"
+)
+
+// steadyListening is long enough that the burst at its start does not hide the bit rate.
+const steadyListening = 10 * time.Second
+
+// liveStream is an object whose bytes come into being with time: viewers share them only if they watch at once.
+type liveStream struct {
+	began time.Duration
+	// sent and lasted are summed over the steady viewings.
+	sent, lasted float64
+}
+
+func (s *liveStream) rate() units.Rate {
+	return units.Rate(min(max(8*s.sent/s.lasted, 1), float64(record.MaxRate)))
+}
+
+// measureStreams finds the bit rate of streams that have no size, and which of them are live.
+func (l *Log) measureStreams() {
+	var streams []*object
+	for _, index := range l.order {
+		r := l.requests.at(index)
+		o := l.objects.at(r.object)
+		if !o.traits.Has(record.Streamed) || o.size > 0 || o.kind < names.Audio {
+			continue
+		}
+		if o.live == nil {
+			o.live, streams = &liveStream{began: r.start}, append(streams, o)
+		}
+		if r.took() >= steadyListening {
+			o.live.sent += float64(r.bytes)
+			o.live.lasted += r.took().Seconds()
+		}
+	}
+	for _, o := range streams {
+		switch {
+		case o.live.lasted == 0:
+			o.live = nil
+		case o.traits.Has(record.MayBeLive) && o.length == 0:
+			l.counts.liveStreams++
+		default:
+			o.rate, o.live = o.live.rate(), nil
+			l.counts.pacedRates++
+		}
+	}
+}
+
+// splitReusedNames makes a new object where a name comes to stand for other content:
+// a file that was replaced, or a live stream's segment whose number came round again.
+func (l *Log) splitReusedNames() {
+	type version struct {
+		object, number uint32
+		size           units.Bytes
+	}
+	liveTitles := map[uint32]bool{}
+	for i := range l.objects.length {
+		if s := l.objects.at(i).segment; s != nil && s.live {
+			liveTitles[s.title] = true
+		}
+	}
+	current := make([]version, l.objects.length)
+	for _, index := range l.order {
+		r := l.requests.at(index)
+		o := l.objects.at(r.object)
+		if r.kind == record.Row || r.kind == record.Play || !o.chosen || o.kind < names.Audio || o.segment == nil && o.firstSize == 0 {
+			continue
+		}
+		v, size := &current[r.object], l.provenSize(o, r, liveTitles)
+		if v.number == 0 {
+			*v = version{object: r.object, number: 1}
+		}
+		if size > 0 && v.size > 0 && max(size-v.size, v.size-size) > o.slack()/10 {
+			next := *o
+			extension := path.Ext(o.name[o.hostLength:])
+			v.number++
+			next.name = fmt.Sprintf("%s#%d%s", o.name[:len(o.name)-len(extension)], v.number, extension)
+			v.object = l.objects.add(next)
+			l.counts.versions++
+		}
+		if r.object = v.object; size > 0 {
+			v.size = size
+		}
+	}
+	if l.counts.versions > 0 {
+		l.measureAgain(func(index uint32) bool { return int(index) >= len(current) || current[index].number > 1 })
+	}
+}
+
+// provenSize is the object's size at the time of a request, or zero if the response may have been cut off.
+func (l *Log) provenSize(o *object, r *request, liveTitles map[uint32]bool) units.Bytes {
+	const transportPacket = 188
+	if o.firstSize > 0 {
+		return l.details.at(r.detail).size
+	}
+	cutOff := r.bytes%(4*units.KiB) <= o.slack() && (o.slack() == 0 || o.isRound(r.bytes))
+	wholePackets := r.kind == record.Response && o.slack() == 0 && names.Extension(o.name) == ".ts" && r.bytes%transportPacket == 0
+	if r.bytes > 0 && l.offsetOf(r) <= 0 && !cutOff && (liveTitles[o.segment.title] || wholePackets && r.bytes%units.KB != 0) {
+		return r.bytes
+	}
+	return 0
+}
+
+// measureAgain sizes the objects whose requests have been dealt out among versions.
+func (l *Log) measureAgain(changed func(object uint32) bool) {
+	for i := range l.objects.length {
+		if o := l.objects.at(i); changed(i) {
+			o.size, o.largest, o.largestWhole, o.reach = 0, 0, 0, 0
+		}
+	}
+	for _, index := range l.order {
+		if r := l.requests.at(index); changed(r.object) {
+			o := l.objects.at(r.object)
+			o.sent(r, l.offsetOf(r))
+			o.size = max(o.size, l.details.at(r.detail).size)
+		}
+	}
+}

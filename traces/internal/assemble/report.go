@@ -1,0 +1,100 @@
+package assemble
+
+import (
+	"cmp"
+	"fmt"
+
+	"testbed/traces/internal/record"
+)
+
+// counts remembers what was inferred, for report.
+type counts struct {
+	droppedQuery, keptQuery, recoded, unnamedClient, severalHosts bool
+	severalSizes, timed, rateFromLength                           bool
+	paired, joinedRanges, joinedSegments                          bool
+	placedRanges, timedSegments                                   bool
+
+	lostPlays, overlong, liveStreams, versions, unsized int
+	defaultRates, namedRates, audioRates, pacedRates    int
+}
+
+// report says what was inferred and how, and which settings changed nothing.
+func (l *Log) report() {
+	c := &l.counts
+	inferredSizes, withHeaders, joinable := 0, false, c.paired
+	var host *string
+	for i := range l.objects.length {
+		o := l.objects.at(i)
+		if !o.played {
+			continue
+		}
+		if o.size == 0 && o.live == nil {
+			inferredSizes++
+		}
+		own := o.name[:o.hostLength]
+		if host == nil {
+			host = &own
+		}
+		c.severalHosts = c.severalHosts || own != *host
+		c.droppedQuery = c.droppedQuery || o.lostQuery
+		joinable = joinable || o.ranged || o.segment != nil
+		withHeaders = withHeaders || o.traits.Has(record.WithHeaders)
+	}
+	say := func(applies bool, format string, args ...any) {
+		if applies {
+			l.notes.Assume(format, args...)
+		}
+	}
+	objects := func(n int) string { return counted(n, "object", "objects") }
+	say(c.paired, "A play sends its stop's sc-stream-bytes less its own; seeks and bit-rate switches (status 210) stay within one viewing.")
+	say(c.lostPlays > 0, "%s no play, and so began x-duration earlier.", counted(c.lostPlays, "stop has", "stops have"))
+	say(c.joinedSegments, "A player's segments of one video are one viewing, until it opens the video again or is silent for %v (--viewing-gap).", l.ViewingGap)
+	say(c.joinedRanges, "A player's ranges of one file are one viewing, until it starts over or is silent for %v (--viewing-gap).", l.ViewingGap)
+	say(c.placedRanges, "The log gives no offsets for ranges (206): each goes on from the one before, or ends at the file's end if its size suggests a seek.")
+	say(inferredSizes > 0, "The log gives no size for %s: it is taken as the furthest byte that any viewing reached.", objects(inferredSizes))
+	say(c.unsized > 0, "The log has no byte counts for %s, so all figures in bytes are guesses: %s (--object-size). Have the server log the bytes sent (sc-bytes).",
+		objects(c.unsized), l.assumedSize())
+	say(c.severalSizes, "An object that is logged with several sizes has the largest.")
+	say(withHeaders, "Byte counts include the HTTP headers, a few hundred bytes a response.")
+	say(c.overlong > 0, "%s more than the file holds; the excess is replayed as a second reading of its end.", counted(c.overlong, "stretch sent", "stretches sent"))
+	say(c.versions > 0, "A name came back with another size %s, and is then a new object (name#2).", counted(c.versions, "time", "times"))
+	say(c.liveStreams > 0, "%s live: the bit rate is bytes over time listened, and only viewers who overlap in time share bytes.",
+		counted(c.liveStreams, "stream with no size is", "streams with no size are"))
+	say(c.timed, "Playing times are turned into bytes at a constant bit rate.")
+	say(c.rateFromLength, "A file's bit rate is its size over its length.")
+	say(c.timedSegments, "A segment's bit rate is its size over its duration, %s (--segment-duration).", l.assumedDuration())
+	say(c.pacedRates > 0, "The bit rate of %s with no size is the bytes streamed over the time that they took.", objects(c.pacedRates))
+	say(c.namedRates > 0, "The bit rate of %s is read from the name, as in talk_800k.mp4 (--bitrate).", objects(c.namedRates))
+	say(c.defaultRates > 0, "The log gives no bit rate for %s: it is taken as %v (--bitrate).", objects(c.defaultRates), cmp.Or(l.Bitrate, DefaultBitrate))
+	say(c.audioRates > 0, "The log gives no bit rate for %s of audio: it is taken as %v (--bitrate).", objects(c.audioRates), defaultAudioBitrate)
+	say(l.clientless, "The trace names no clients: viewings are dealt in turn to %d (--assume-clients).", cmp.Or(l.Clients, DefaultClients))
+	say(c.unnamedClient, "Lines that name no client are taken as one client's.")
+	say(c.droppedQuery, "Queries are dropped from names, but for ids where the path names no media (--query-keys).")
+	say(c.recoded, "Names that are not UTF-8 are read as Windows-1252.")
+
+	unused := func(applies bool, flag, why string) { say(applies, "--%s has no effect: %s.", flag, why) }
+	unused(l.Bitrate > 0 && c.defaultRates == 0 && c.unsized == 0, "bitrate", "the log tells every bit rate")
+	unused(l.ObjectSize > 0 && c.unsized == 0, "object-size", "the log has sizes or byte counts")
+	unused(l.SegmentDuration > 0 && !c.timedSegments, "segment-duration", "no HLS or DASH segments are joined")
+	unused(l.Clients > 0 && !l.clientless, "assume-clients", "the log names its clients")
+	unused(len(l.QueryKeys) > 0 && !c.keptQuery, "query-keys", "no query has them")
+	unused(l.gapWasSet && !joinable, "viewing-gap", "the log has no ranges, segments or events to join")
+}
+
+func (l *Log) assumedSize() string {
+	if l.ObjectSize > 0 {
+		return fmt.Sprintf("each has %v", l.ObjectSize)
+	}
+	return "a file holds a minute of video, and a segment its duration"
+}
+
+func (l *Log) assumedDuration() string {
+	pace, measured := l.paces[anyTitle]
+	switch {
+	case l.SegmentDuration > 0:
+		return fmt.Sprintf("set to %v", l.SegmentDuration)
+	case measured:
+		return fmt.Sprintf("which the steady pace of requests shows to be about %v", pace)
+	}
+	return fmt.Sprintf("taken as %v since no player shows a steady pace", DefaultSegmentDuration)
+}

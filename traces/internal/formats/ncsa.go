@@ -1,0 +1,241 @@
+package formats
+
+import (
+	"bytes"
+	"time"
+
+	"testbed/traces/internal/cell"
+	"testbed/traces/internal/input"
+	"testbed/traces/internal/names"
+	"testbed/traces/internal/record"
+	"testbed/units"
+)
+
+// ncsa reads the common and combined formats, and what servers add after them.
+type ncsa struct {
+	notes *record.Notes
+	// counted says that a last whole number is a duration: Icecast's, or Apache's %D or %T.
+	counted bool
+	// combined says that the line before had a user agent.
+	combined bool
+	// lastNumber is a whole number that ends the line.
+	lastNumber []byte
+}
+
+var errNotNCSA = malformed(`it is not like 'client - - [date] "GET /path HTTP/1.1" 200 bytes'`)
+
+func newNCSA(r *reader, out *row) (splitter, error) {
+	out.layout = layout{format: "ncsa", mode: httpRequests, endStamped: true}
+	out.provide(fTime, fClient, fRequest, fStatus, fBytes)
+	format := fold(r.Format)
+	icecast := format == "icecast" || format == "" && r.looksLikeIcecast()
+	if icecast {
+		out.format, out.traits = "icecast", record.Streamed|record.Radio|record.MayBeLive
+	}
+	out.endStamped = format != "apache" && (icecast || format == "nginx" || r.DurationUnit == 0)
+	return &ncsa{notes: r.notes, counted: icecast || r.DurationUnit != 0}, nil
+}
+
+// looksLikeIcecast tells its seconds from Apache's: it has sources, or listeners whose bytes arrive at an audio rate.
+func (r *reader) looksLikeIcecast() bool {
+	trial, split := row{}, ncsa{}
+	listeners, others := 0, 0
+	for _, line := range r.sample {
+		if split.split(line, &trial) != nil || split.lastNumber == nil {
+			continue
+		}
+		method, target := splitRequest(trial.cells[fRequest])
+		if string(method) == "SOURCE" {
+			return true
+		}
+		target, _, _ = bytes.Cut(target, []byte("?"))
+		seconds, _ := cell.Digits(split.lastNumber)
+		sent, _ := cell.Digits(trial.cells[fBytes])
+		if seconds < 10 || seconds > int64(maxTook/time.Second) {
+			continue
+		}
+		rate, kind := units.RateOf(units.Bytes(sent), time.Duration(seconds)*time.Second), names.KindOf(target)
+		if (kind == names.Audio || kind == names.Unknown) && rate >= 16*units.Kbit && rate <= 700*units.Kbit {
+			listeners++
+		} else {
+			others++
+		}
+	}
+	return listeners > 2*others
+}
+
+func (n *ncsa) split(line input.Line, r *row) error {
+	text := line.Text
+	open := bytes.IndexByte(text, '[')
+	// An IPv6 client, or a syslog prefix, has brackets too.
+	for open >= 0 && (open == 0 || text[open-1] != ' ' || !isDateStart(text[open+1:])) {
+		next := bytes.IndexByte(text[open+1:], '[')
+		if open += next + 1; next < 0 {
+			open = -1
+		}
+	}
+	if open < 0 || text[0] == '#' {
+		return notData(text, errNotNCSA)
+	}
+	date, rest, _ := bytes.Cut(text[open+1:], []byte("]"))
+	rest = skipSpaces(rest)
+	if len(rest) == 0 || rest[0] != '"' {
+		if bytes.HasPrefix(rest, []byte("PLAY ")) || bytes.HasPrefix(rest, []byte("PUBLISH")) || bytes.HasPrefix(rest, []byte("NONE ")) {
+			return skip("nginx-rtmp line")
+		}
+		return errNotNCSA
+	}
+	r.cells[fTime] = date
+	r.cells[fHost], r.cells[fClient] = splitPeer(text[:open-1])
+	var closed bool
+	r.cells[fRequest], rest, closed = quoted(rest)
+	r.cells[fStatus], rest = word(rest)
+	r.cells[fBytes], rest = word(rest)
+	if !closed || len(r.cells[fBytes]) == 0 {
+		return errNotNCSA
+	}
+	wasCombined := n.combined
+	if closed = n.extras(rest, r); line.Unfinished && (!closed || wasCombined && len(rest) == 0) {
+		return errCutShort
+	}
+	return nil
+}
+
+// isDateStart passes 10/Oct/2000 and 2000-10-10, and not nginx's [error] or an IPv6 address.
+func isDateStart(text []byte) bool {
+	for i, c := range text[:min(len(text), 5)] {
+		if c < '0' || c > '9' {
+			return i > 0 && (c == '/' || c == '-' || c == '.' || c == ' ')
+		}
+	}
+	return false
+}
+
+// notData lets a comment pass in a format that has none.
+func notData(text []byte, otherwise error) error {
+	if len(text) > 0 && text[0] == '#' {
+		return errNoData
+	}
+	return otherwise
+}
+
+func skipSpaces(text []byte) []byte {
+	for len(text) > 0 && (text[0] == ' ' || text[0] == '\t') {
+		text = text[1:]
+	}
+	return text
+}
+
+func word(text []byte) (first, rest []byte) {
+	text = skipSpaces(text)
+	for i, c := range text {
+		if c == ' ' || c == '\t' {
+			return text[:i], skipSpaces(text[i:])
+		}
+	}
+	return text, nil
+}
+
+// quoted reads from an opening quote to the first one that is not escaped and ends a word.
+func quoted(text []byte) (inside, rest []byte, closed bool) {
+	for end := 1; ; end++ {
+		next := bytes.IndexByte(text[end:], '"')
+		if next < 0 {
+			return text[1:], nil, false
+		}
+		end += next
+		if !isEscaped(text, end) && (end+1 == len(text) || text[end+1] == ' ' || text[end+1] == '\t') {
+			return text[1:end], skipSpaces(text[end+1:]), true
+		}
+	}
+}
+
+func isEscaped(text []byte, at int) (escaped bool) {
+	for ; at > 0 && text[at-1] == '\\'; at-- {
+		escaped = !escaped
+	}
+	return escaped
+}
+
+// splitPeer reads what precedes the date: "client - user", after any prefix from
+// Docker or syslog, or Apache's virtual host.
+func splitPeer(text []byte) (host, client []byte) {
+	if client, found := bytes.CutSuffix(text, []byte(" - -")); found && bytes.IndexByte(client, ' ') < 0 {
+		return nil, client
+	}
+	for _, prefixEnd := range []string{"| ", ": "} {
+		if _, after, found := bytes.Cut(text, []byte(prefixEnd)); found && bytes.Count(after, []byte(" ")) >= 2 {
+			text = after
+		}
+	}
+	first, rest := word(text)
+	second, rest := word(rest)
+	if _, isAddress := names.Address(first); len(second) > 1 && bytes.Count(rest, []byte(" ")) >= 1 && !bytes.HasSuffix(first, []byte(",")) {
+		if _, secondIsAddress := names.Address(second); secondIsAddress || !isAddress {
+			return first, second
+		}
+	}
+	return nil, bytes.TrimSuffix(first, []byte(","))
+}
+
+// extras knows each addition by its form, and reports whether the last quote was closed.
+func (n *ncsa) extras(text []byte, r *row) (closed bool) {
+	r.cells[fAgent], r.cells[fTook], r.cells[fForwarded], r.cells[fRange], r.cells[fContentRange] = nil, nil, nil, nil, nil
+	n.combined, n.lastNumber, closed = false, nil, true
+	for quotes := 0; len(text) > 0; {
+		var extra []byte
+		if text[0] != '"' {
+			extra, text = word(text)
+			n.bareExtra(extra, len(text) == 0, r)
+			continue
+		}
+		extra, text, closed = quoted(text)
+		switch quotes++; {
+		case quotes == 1:
+		case quotes == 2:
+			r.cells[fAgent], n.combined = extra, true
+		case bytes.HasPrefix(extra, []byte("bytes=")):
+			r.cells[fRange] = extra
+		case bytes.HasPrefix(extra, []byte("bytes ")):
+			r.cells[fContentRange] = extra
+		case isRequestTime(extra):
+			n.bareExtra(extra, false, r)
+		case quotes == 3:
+			r.cells[fForwarded] = extra
+		}
+	}
+	return closed
+}
+
+// isRequestTime knows nginx's seconds by their three decimals.
+func isRequestTime(text []byte) bool {
+	whole, decimals, _ := bytes.Cut(text, []byte("."))
+	_, wholeOK := cell.Digits(whole)
+	_, decimalsOK := cell.Digits(decimals)
+	return wholeOK && decimalsOK && len(decimals) == 3 && len(whole) < 9
+}
+
+func (n *ncsa) bareExtra(extra []byte, last bool, r *row) {
+	key, value, _ := bytes.Cut(extra, []byte("="))
+	_, inMilliseconds := cell.Digits(bytes.TrimSuffix(extra, []byte("ms")))
+	switch {
+	case string(key) == "bytes" && bytes.IndexByte(value, '-') >= 0:
+		r.cells[fRange] = extra
+	case r.cells[fTook] != nil:
+	case string(key) == "rt" || string(key) == "request_time":
+		r.cells[fTook] = bytes.Trim(value, `"`)
+	case isRequestTime(extra):
+		r.cells[fTook] = extra
+	case last && len(bytes.Trim(extra, "0123456789")) == 0:
+		if n.lastNumber = extra; n.counted {
+			r.cells[fTook] = extra
+		} else if n.notes != nil {
+			n.notes.Assume("The number that ends a line is not used; if it is the request's duration, give its unit with --duration-unit.")
+		}
+	case last && inMilliseconds: // Traefik, which stamps the start.
+		r.cells[fTook], r.endStamped = extra, false
+	}
+	if r.cells[fTook] != nil {
+		r.provide(fTook)
+	}
+}

@@ -1,0 +1,159 @@
+// Package names reads what the names of objects and clients tell, and removes
+// what they must not carry.
+package names
+
+import (
+	"bytes"
+	"net/netip"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/charmap"
+)
+
+// identifyingKeys are the query parameters that pick a video, where the path does not.
+var identifyingKeys = strings.Fields("id v vid video videoid video_id file filename name path clip movie asset media mediaid media_id itag")
+
+// SplitURL separates an absolute URL's host, without scheme, password or default port, from the rest.
+func SplitURL(target []byte) (host, rest []byte) {
+	if len(target) == 0 || target[0] == '/' {
+		return nil, target
+	}
+	scheme, after, found := bytes.Cut(target, []byte("://"))
+	if !found || bytes.ContainsAny(scheme, "/?") {
+		return nil, target
+	}
+	end := bytes.IndexAny(after, "/?")
+	if end < 0 {
+		end = len(after)
+	}
+	return after[bytes.LastIndexByte(after[:end], '@')+1 : end], after[end:]
+}
+
+// AppendHost appends a host in lower case, without a default port.
+func AppendHost(dst, host []byte) []byte {
+	for _, c := range bytes.TrimSuffix(bytes.TrimSuffix(host, []byte(":80")), []byte(":443")) {
+		if c >= 'A' && c <= 'Z' {
+			c += 'a' - 'A'
+		}
+		dst = append(dst, c)
+	}
+	return dst
+}
+
+var (
+	// Signatures that CDNs put in a folder's place, and the ids that servlets add to a name.
+	pathToken = regexp.MustCompile(`(?i)/[^/]*\b(hmac|token|bcdn_token|signature|sig|hdnts|hdntl)(=|%3d)[^/]*(/)|;jsessionid=[^/]*`)
+	// Wowza numbers each play in the names of its playlists and segments.
+	playNumber = regexp.MustCompile(`/(media|chunklist|chunk|manifest)([^/]*)_w\d{5,}`)
+)
+
+// AppendPath appends a path without the parts that differ from one viewer to the next.
+func AppendPath(dst, path []byte) []byte {
+	if bytes.IndexByte(path, '=') >= 0 || bytes.Contains(path, []byte("%3")) {
+		path = pathToken.ReplaceAll(path, []byte("$3"))
+	}
+	if bytes.Contains(path, []byte("_w")) {
+		path = playNumber.ReplaceAll(path, []byte("/$1$2"))
+	}
+	return append(dst, path...)
+}
+
+// AppendQuery appends the parameters named in keys, sorted. With no keys, it
+// keeps the usual ids unless the path names media. It reports whether it dropped any.
+func AppendQuery(path, query []byte, keys []string) (name []byte, dropped bool) {
+	if len(query) == 0 {
+		return path, false
+	}
+	if len(keys) == 0 {
+		if KindOf(path) > Unknown {
+			return path, true
+		}
+		keys = identifyingKeys
+	}
+	var kept [][]byte
+	for pair := range bytes.SplitSeq(query, []byte("&")) {
+		key, _, _ := bytes.Cut(pair, []byte("="))
+		if !slices.ContainsFunc(keys, func(k string) bool { return strings.EqualFold(k, string(key)) }) {
+			dropped = true
+			continue
+		}
+		// The value may be a signed URL itself.
+		for _, mark := range []string{"?", ";", "%3F", "%3f"} {
+			pair, _, _ = bytes.Cut(pair, []byte(mark))
+		}
+		kept = append(kept, pair)
+	}
+	slices.SortFunc(kept, bytes.Compare)
+	separator := byte('?')
+	for _, pair := range kept {
+		path, separator = append(append(path, separator), pair...), '&'
+	}
+	return path, dropped
+}
+
+// AppendTitle cleans a name from a table, which need not be a URL: "Who are you?" stays whole.
+func AppendTitle(dst, title []byte, keys []string) (name []byte, dropped bool) {
+	if host, rest := SplitURL(title); host != nil {
+		scheme, _, _ := bytes.Cut(title, []byte("://"))
+		dst, title = append(append(append(dst, scheme...), "://"...), host...), rest
+	}
+	path, query, _ := bytes.Cut(title, []byte("?"))
+	if bytes.IndexByte(query, '=') < 0 && (len(query) == 0 || KindOf(path) <= Unknown) {
+		path, query = title, nil
+	}
+	return AppendQuery(AppendPath(dst, path), query, keys)
+}
+
+// Stream cuts a stream's name down to its file: "mp4:a/b.mp4/option/1" is "a/b.mp4".
+func Stream(name []byte) []byte {
+	name, _, _ = bytes.Cut(name, []byte("?"))
+	for _, prefix := range []string{"mp4:", "flv:", "mp3:"} {
+		name = bytes.TrimPrefix(name, []byte(prefix))
+	}
+	for i, c := range name {
+		if c == '/' && KindOf(name[:i]) >= Audio {
+			return name[:i]
+		}
+	}
+	return name
+}
+
+// Client drops the port from an address, and gives IPv6 one spelling.
+func Client(name []byte) []byte {
+	if bytes.IndexByte(name, ':') < 0 {
+		return name
+	}
+	if address, ok := Address(name); ok {
+		return address.AppendTo(nil)
+	}
+	return name
+}
+
+// Address reads an IP address with or without a port.
+func Address(name []byte) (netip.Addr, bool) {
+	text := string(name)
+	if withPort, err := netip.ParseAddrPort(text); err == nil {
+		return withPort.Addr().Unmap().WithZone(""), true
+	}
+	address, err := netip.ParseAddr(strings.Trim(text, "[]"))
+	return address.Unmap().WithZone(""), err == nil
+}
+
+// Text takes a name that is not UTF-8 for Windows-1252, and says whether it did.
+func Text(name []byte) (text string, recoded bool) {
+	if utf8.Valid(name) {
+		return string(name), false
+	}
+	var b strings.Builder
+	for _, c := range name {
+		r := charmap.Windows1252.DecodeByte(c)
+		if r == utf8.RuneError {
+			r = rune(c) // The five unassigned bytes stay distinct.
+		}
+		b.WriteRune(r)
+	}
+	return b.String(), true
+}

@@ -1,0 +1,150 @@
+package names
+
+import (
+	"bytes"
+	"fmt"
+	"path"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"testbed/units"
+)
+
+// Kind is what an object holds. Where an object's lines disagree, the greater wins.
+type Kind uint8
+
+// The kinds.
+const (
+	Other Kind = iota
+	Unknown
+	Manifest
+	Audio
+	Video
+)
+
+var kindByExtension = func() map[string]Kind {
+	kinds := map[string]Kind{}
+	for kind, extensions := range map[Kind]string{
+		Video: "mp4 m4v mov qt mpg mpeg mpe m1v m2v mp2t ts m2ts mts m4s m4f cmfv cmfa fmp4 webm mkv avi divx flv f4v f4f " +
+			"wmv asf ismv isma ogv 3gp 3g2 rm rmvb vob mxf",
+		Audio:    "mp3 m4a m4b aac ac3 ec3 ogg oga opus flac wav wma weba aif aiff au ra",
+		Manifest: "m3u8 m3u mpd f4m pls xspf asx",
+		Other: "html htm shtml xhtml css js mjs map json xml xsl rss atom txt csv md pdf ps doc docx xls xlsx ppt pptx epub " +
+			"gif jpg jpeg png webp avif heic svg ico bmp tif tiff xbm psd woff woff2 ttf otf eot wasm swf vtt srt key " +
+			"zip gz tgz bz2 xz zst 7z rar tar iso img dmg exe msi cab dll apk ipa pkg deb rpm jar whl sql log",
+	} {
+		for _, extension := range strings.Fields(extensions) {
+			kinds[extension] = kind
+		}
+	}
+	return kinds
+}()
+
+// KindOf judges by the name alone.
+func KindOf(name []byte) Kind {
+	var lower [5]byte
+	for i := len(name) - 1; i >= 0 && name[i] != '/' && len(name)-i <= len(lower)+1; i-- {
+		if name[i] != '.' {
+			continue
+		}
+		for j, c := range name[i+1:] {
+			lower[j] = c | 0x20
+		}
+		if kind, known := kindByExtension[string(lower[:len(name)-i-1])]; known {
+			return kind
+		}
+		break
+	}
+	base := name[bytes.LastIndexByte(name, '/')+1:]
+	switch {
+	case bytes.HasPrefix(base, []byte("Fragments(")), bytes.Contains(base, []byte("-Frag")):
+		return Video
+	case bytes.EqualFold(base, []byte("manifest")) && bytes.Contains(name, []byte(".ism")):
+		return Manifest
+	}
+	return Unknown
+}
+
+// KindWithType weighs a Content-Type against the name. Servers label segments
+// text/plain, so only a page or a script overrules a media name.
+func KindWithType(byName Kind, contentType []byte) Kind {
+	if len(contentType) == 0 {
+		return byName
+	}
+	label := strings.ToLower(string(contentType))
+	mentions := func(words ...string) bool {
+		for _, word := range words {
+			if strings.Contains(label, word) {
+				return true
+			}
+		}
+		return false
+	}
+	switch {
+	case byName == Manifest || mentions("mpegurl", "dash+xml"):
+		return Manifest
+	case mentions("html", "script", "json"):
+		return Other
+	case byName > Unknown:
+		return byName
+	case mentions("video/", "application/mp4"):
+		return Video
+	case mentions("audio/", "/ogg"):
+		return Audio
+	case mentions("text/", "image/", "font", "xml", "zip", "pdf"):
+		return Other
+	}
+	return byName
+}
+
+// Extension returns the name's extension if it is that of media, and otherwise nothing.
+func Extension(name string) string {
+	extension := strings.ToLower(path.Ext(name))
+	if kindByExtension[strings.TrimPrefix(extension, ".")] > Unknown {
+		return extension
+	}
+	return ""
+}
+
+var rateInName = regexp.MustCompile(`(?i)[/_.-](\d{2,5})(?:k|kbps|kbit)[/_.-]`)
+
+// Bitrate returns the rate in a name such as talk_800k.mp4, or zero.
+func Bitrate(name string) units.Rate {
+	if match := rateInName.FindStringSubmatch(name); match != nil {
+		if kbit, _ := strconv.Atoi(match[1]); kbit >= 32 {
+			return units.Rate(kbit) * units.Kbit
+		}
+	}
+	return 0
+}
+
+// Globs matches names without regard to case. A star crosses slashes.
+type Globs []string
+
+func flatten(text string) string { return strings.ReplaceAll(strings.ToLower(text), "/", "\x00") }
+
+// ParseGlobs reads patterns separated by commas.
+func ParseGlobs(list string) (globs Globs, err error) {
+	for glob := range strings.SplitSeq(list, ",") {
+		flat := flatten(strings.TrimSpace(glob))
+		if _, err := path.Match(flat, ""); err != nil || flat == "" {
+			return nil, fmt.Errorf("%q is not a glob: write one such as '*.mp4' or '/videos/*'", glob)
+		}
+		globs = append(globs, flat)
+	}
+	return globs, nil
+}
+
+// Match reports whether a glob matches the name, or what follows or begins with a slash in it.
+func (g Globs) Match(name string) bool {
+	flat := flatten(name)
+	for _, glob := range g {
+		for _, prefix := range []string{"", "*\x00"} {
+			if matched, _ := path.Match(prefix+strings.TrimPrefix(glob, "\x00"), flat); matched {
+				return true
+			}
+		}
+	}
+	return false
+}
