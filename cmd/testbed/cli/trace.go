@@ -1,7 +1,93 @@
 package cli
 
-import "github.com/spf13/cobra"
+import (
+	"fmt"
+	"io"
+	"path/filepath"
+	"strings"
+
+	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/zstd"
+	"github.com/spf13/cobra"
+
+	"testbed/internal/fault"
+	"testbed/internal/userfile"
+	"testbed/traces"
+)
 
 func newTraceCommand() *cobra.Command {
-	return &cobra.Command{Use: "trace", Short: "Inspect, convert and generate workloads"}
+	cmd := &cobra.Command{
+		Use:   "trace",
+		Short: "Inspect, convert and generate workloads",
+		// Without these two, cobra answers a mistyped subcommand with help and success.
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
+	cmd.AddCommand(newTraceInfoCommand(), newTraceConvertCommand(), newTraceGenerateCommand())
+	return cmd
+}
+
+func needsLogs(_ *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return fault.Inputf("name a log, or - for standard input")
+	}
+	return nil
+}
+
+// traceOutput is where convert and generate write.
+type traceOutput struct {
+	path   string
+	asJSON bool
+}
+
+func (o *traceOutput) addFlags(cmd *cobra.Command) {
+	cmd.Flags().StringVarP(&o.path, "out", "o", "", "new `FILE` to write, compressed if it ends in .gz or .zst (default: standard output)")
+	cmd.Flags().BoolVar(&o.asJSON, "json", false, "with --out, print what 'trace info --json' says of the result")
+	cmd.Flags().SortFlags = false
+}
+
+func (o *traceOutput) toStdout() bool { return o.path == "" || o.path == "-" }
+
+// check comes before the work, which can be long.
+func (o *traceOutput) check() error {
+	switch extension := strings.ToLower(filepath.Ext(o.path)); {
+	case o.asJSON && o.toStdout():
+		return fault.Inputf("--json needs --out FILE, since the trace would go to standard output too")
+	case extension == ".bz2" || extension == ".xz" || extension == ".zip":
+		return fault.Inputf("cannot write %s files: end the name in .csv, .csv.gz or .csv.zst", extension)
+	}
+	return nil
+}
+
+func (o *traceOutput) write(cmd *cobra.Command, t *traces.Trace) error {
+	if o.toStdout() {
+		return t.WriteCSV(cmd.OutOrStdout())
+	}
+	if err := userfile.WriteNew(o.path, func(w io.Writer) error { return o.writeCompressed(w, t) }); err != nil {
+		return err
+	}
+	if o.asJSON {
+		return printJSON(cmd.OutOrStdout(), describeTrace(t))
+	}
+	fmt.Fprintf(cmd.ErrOrStderr(), "Wrote %s: viewings %d, clients %d, objects %d, %v to replay.\n",
+		o.path, len(t.Viewings), len(t.Clients), len(t.Objects), t.Bytes())
+	return nil
+}
+
+func (o *traceOutput) writeCompressed(w io.Writer, t *traces.Trace) (err error) {
+	var packer io.WriteCloser
+	switch strings.ToLower(filepath.Ext(o.path)) {
+	case ".gz":
+		packer = gzip.NewWriter(w)
+	case ".zst":
+		if packer, err = zstd.NewWriter(w); err != nil {
+			return err
+		}
+	default:
+		return t.WriteCSV(w)
+	}
+	if err := t.WriteCSV(packer); err != nil {
+		return err
+	}
+	return packer.Close()
 }

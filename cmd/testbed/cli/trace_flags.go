@@ -1,10 +1,14 @@
 package cli
 
 import (
+	"encoding"
+	"errors"
 	"fmt"
 	"io"
+	"path/filepath"
 	"strconv"
 	"strings"
+	"time"
 	"unicode"
 
 	"github.com/spf13/pflag"
@@ -15,44 +19,81 @@ import (
 
 // addTraceFlags adds the flags that say how to read a log.
 func addTraceFlags(flags *pflag.FlagSet, opts *traces.Options) {
-	flags.StringVar(&opts.Format, "format", opts.Format, "the log's `FORMAT` (default: detected)")
-	flags.StringVar(&opts.Include, "include", opts.Include, "what to replay: media, all or a `GLOB` such as '*.mp4' (default: media)")
-	flags.Var((*bitrateFlag)(&opts.Bitrate), "bitrate", "bit `RATE` of videos whose rate the log does not tell, such as 4mbit")
+	text := func(p *string, name, usage string) { flags.StringVar(p, name, *p, usage) }
+	text(&opts.Format, "format", "the log's `FORMAT`: ncsa, icecast, w3c, squid, json, csv, time-id-size, oracle-general, or an nginx log_format string (default: detected)")
+	text(&opts.Include, "include", "what to replay: media, all, or a `GLOB` such as '*.mp4' (default: a log's media, a table's rows)")
 	flags.BoolVar(&opts.Strict, "strict", opts.Strict, "stop at the first bad line")
+	flags.StringToStringVar(&opts.Columns, "column", opts.Columns, "read a field from a column of another name or number, as `FIELD=NAME`")
+	flags.Lookup("column").DefValue = ""
+	text(&opts.Stamp, "stamp", "the `MOMENT` of a request that its time marks: start or end (default: as the server documents)")
+	text(&opts.TimeUnit, "time-unit", "`UNIT` of times that are numbers: s, ms, us or ns")
+	text(&opts.DurationUnit, "duration-unit", "`UNIT` of requests' durations: s, ms, us or ns")
+	text(&opts.Timezone, "timezone", "`ZONE` of dates without one, such as Europe/London or +05:30 (default: UTC)")
+	text(&opts.DateOrder, "date-order", "`ORDER` of a date such as 01/02/2024: dmy, mdy or ymd")
+	text(&opts.Decimal, "decimal", "decimal `MARK` in a number such as 1,234: point or comma")
+	flags.StringSliceVar(&opts.QueryKeys, "query-keys", opts.QueryKeys, "query `KEYS` that tell objects apart; all others are dropped")
+	flags.Var(aboveZero(&opts.Bitrate, units.ParseRate), "bitrate", "bit `RATE` of videos whose rate the log does not tell (default: 2mbit)")
+	flags.Var(aboveZero(&opts.ObjectSize, units.ParseBytes), "object-size", "`SIZE` of objects in a log with no byte counts")
+	flags.Var(aboveZero(&opts.SegmentDuration, time.ParseDuration), "segment-duration",
+		"`DURATION` of an HLS or DASH segment (default: the pace of requests, or 6s)")
+	flags.Var(aboveZero(&opts.ViewingGap, time.ParseDuration), "viewing-gap", "`DURATION` of the silence that ends a viewing (default: 5m)")
+	flags.Var(aboveZero(&opts.AssumeClients, parseCount), "assume-clients", "deal a trace that names no clients to `N` of them (default: 100)")
 }
 
-// bitrateFlag refuses zero, which Options would take for "not set".
-type bitrateFlag units.Rate
+// aboveZeroFlag refuses zero, which its variable holds when the flag is not given.
+type aboveZeroFlag[T ~int | ~int64 | ~float64] struct {
+	value *T
+	parse func(string) (T, error)
+}
 
-func (f *bitrateFlag) Type() string { return "RATE" }
+func aboveZero[T ~int | ~int64 | ~float64](value *T, parse func(string) (T, error)) pflag.Value {
+	return &aboveZeroFlag[T]{value, parse}
+}
 
-func (f *bitrateFlag) String() string {
-	if *f == 0 {
+func (f *aboveZeroFlag[T]) Type() string { return "value" }
+
+// String is exact, so that a value can be read from one flag set and set in another.
+func (f *aboveZeroFlag[T]) String() string {
+	if *f.value == 0 {
 		return ""
 	}
-	text, _ := units.Rate(*f).MarshalText()
-	return string(text)
+	if exact, ok := any(*f.value).(encoding.TextMarshaler); ok {
+		text, _ := exact.MarshalText()
+		return string(text)
+	}
+	return fmt.Sprint(*f.value)
 }
 
-func (f *bitrateFlag) Set(text string) error {
-	rate, err := units.ParseRate(text)
-	if err == nil && rate <= 0 {
-		err = fmt.Errorf("a bit rate must be above zero")
+func (f *aboveZeroFlag[T]) Set(text string) error {
+	value, err := f.parse(text)
+	if err == nil && value <= 0 {
+		err = errors.New("it must be above zero")
 	}
-	*f = bitrateFlag(rate)
+	if err == nil {
+		*f.value = value
+	}
 	return err
+}
+
+func parseCount(text string) (int, error) {
+	n, err := strconv.Atoi(text)
+	if err != nil {
+		return 0, errors.New("it must be a whole number")
+	}
+	return n, nil
 }
 
 // printTraceNotes says what was left out of a log and what was assumed about it.
 func printTraceNotes(w io.Writer, t *traces.Trace) {
 	label := "Skipped"
 	for _, s := range t.Skipped {
-		fmt.Fprintf(w, "%-9s%d: %s (first at %s:%d)\n", label, s.Lines, harmlessText(s.Reason), harmlessText(s.File), s.Line)
+		fmt.Fprintf(w, "%-12s%*d  %s; first at %s:%d\n", label, len(strconv.Itoa(t.Skipped[0].Lines)), s.Lines,
+			harmlessText(s.Reason), harmlessText(filepath.Base(s.File)), s.Line)
 		label = ""
 	}
 	label = "Assumed"
 	for _, sentence := range t.Assumptions {
-		fmt.Fprintf(w, "%-9s%s\n", label, harmlessText(sentence))
+		fmt.Fprintf(w, "%-12s%s\n", label, harmlessText(sentence))
 		label = ""
 	}
 }

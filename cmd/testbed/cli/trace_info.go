@@ -1,0 +1,145 @@
+package cli
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"testbed/traces"
+	"testbed/units"
+)
+
+const popularObjectsShown = 5
+
+// traceInfo is the document of trace info --json.
+type traceInfo struct {
+	Format        string      `json:"format"`
+	Viewings      int         `json:"viewings"`
+	Clients       int         `json:"clients"`
+	Objects       int         `json:"objects"`
+	Bytes         units.Bytes `json:"bytes"`
+	DistinctBytes units.Bytes `json:"distinct_bytes"`
+	HitRatioBound float64     `json:"infinite_cache_byte_hit_ratio"`
+	Epoch         time.Time   `json:"epoch,omitzero"`
+	Span          float64     `json:"span_s"`
+	Peak          struct {
+		Viewings int        `json:"viewings"`
+		Rate     units.Rate `json:"bitrate"`
+		At       float64    `json:"at_s"`
+	} `json:"peak"`
+	Popularity struct {
+		ZipfExponent float64         `json:"zipf_exponent"`
+		ZipfDistance float64         `json:"zipf_distance"`
+		ViewedOnce   int             `json:"objects_viewed_once"`
+		Top          []popularObject `json:"top"`
+	} `json:"popularity"`
+	Skipped      map[string]int       `json:"skipped"`
+	FirstSkipped map[string]linePlace `json:"first_skipped"`
+	Assumptions  []string             `json:"assumptions"`
+}
+
+type popularObject struct {
+	Object   string      `json:"object"`
+	Viewings int         `json:"viewings"`
+	Size     units.Bytes `json:"size"`
+}
+
+type linePlace struct {
+	File string `json:"file"`
+	Line int    `json:"line"`
+}
+
+func newTraceInfoCommand() *cobra.Command {
+	var opts traces.Options
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "info LOG...",
+		Short: "Say how a log is understood, and what load it holds",
+		Long: `Say how a log is understood, and what load it holds.
+
+The format is detected from the content: NCSA (Apache, nginx, Icecast), W3C (IIS,
+CloudFront, Akamai, Windows Media, Flash Media Server, Wowza), Squid, JSON lines
+(Caddy, Traefik, nginx), CSV, 'time id size' and oracleGeneral; plain, gzip, zstd
+or bzip2. Several logs are merged, and - is standard input.`,
+		Example: `  testbed trace info /var/log/nginx/access.log*
+  testbed trace info plays.csv --column time=started,object=title
+  testbed trace info edge.log --format '$msec $remote_addr "$request" $status $body_bytes_sent'`,
+		Args: needsLogs,
+		RunE: func(cmd *cobra.Command, paths []string) error {
+			t, err := traces.Read(paths, opts)
+			if err != nil {
+				return err
+			}
+			if asJSON {
+				return printJSON(cmd.OutOrStdout(), describeTrace(t))
+			}
+			describeTrace(t).print(cmd.OutOrStdout())
+			printTraceNotes(cmd.OutOrStdout(), t)
+			return nil
+		},
+	}
+	cmd.Flags().SortFlags = false
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON document")
+	addTraceFlags(cmd.Flags(), &opts)
+	return cmd
+}
+
+func describeTrace(t *traces.Trace) traceInfo {
+	summary := t.Summarize()
+	info := traceInfo{
+		Format: t.Format, Viewings: len(t.Viewings), Clients: len(t.Clients), Objects: len(t.Objects),
+		Bytes: t.Bytes(), DistinctBytes: t.DistinctBytes(), Epoch: t.Epoch, Span: summary.Span.Seconds(),
+		Skipped: map[string]int{}, FirstSkipped: map[string]linePlace{}, Assumptions: []string{},
+	}
+	info.HitRatioBound = 1 - float64(info.DistinctBytes)/float64(info.Bytes)
+	info.Peak.Viewings, info.Peak.Rate, info.Peak.At = summary.PeakViewings, summary.PeakRate, summary.PeakAt.Seconds()
+	info.Popularity.ZipfExponent = math.Round(summary.ZipfExponent*1e3) / 1e3
+	info.Popularity.ZipfDistance = math.Round(summary.ZipfDistance*1e3) / 1e3
+	for rank, p := range summary.Popularity {
+		if o := t.Objects[p.Object]; rank < popularObjectsShown {
+			info.Popularity.Top = append(info.Popularity.Top, popularObject{harmlessText(o.Name), p.Viewings, o.Size})
+		}
+		if p.Viewings == 1 {
+			info.Popularity.ViewedOnce++
+		}
+	}
+	for _, s := range t.Skipped {
+		info.Skipped[s.Reason], info.FirstSkipped[s.Reason] = s.Lines, linePlace{s.File, s.Line}
+	}
+	for _, sentence := range t.Assumptions {
+		info.Assumptions = append(info.Assumptions, harmlessText(sentence))
+	}
+	return info
+}
+
+func (info traceInfo) print(w io.Writer) {
+	line := func(label, format string, args ...any) {
+		fmt.Fprintf(w, "%-12s%s\n", label, fmt.Sprintf(format, args...))
+	}
+	clock := func(seconds float64) time.Duration {
+		return time.Duration(seconds * float64(time.Second)).Round(time.Second)
+	}
+	line("Format", "%s", info.Format)
+	if info.Epoch.IsZero() {
+		line("Span", "%v", clock(info.Span))
+	} else {
+		line("Span", "%v; time zero is %s", clock(info.Span), info.Epoch.Format("2006-01-02 15:04:05 MST"))
+	}
+	line("Viewings", "%d", info.Viewings)
+	line("Clients", "%d", info.Clients)
+	line("Objects", "%d, of which %d viewed once", info.Objects, info.Popularity.ViewedOnce)
+	line("Bytes", "%d (%v) to replay, %v distinct", int64(info.Bytes), info.Bytes, info.DistinctBytes)
+	line("Cache bound", "%.1f%% byte hit ratio with an infinite cache", 100*info.HitRatioBound)
+	line("Peak load", "%v at %v; most viewings at once: %d", info.Peak.Rate, clock(info.Peak.At), info.Peak.Viewings)
+	if info.Objects > 1 {
+		line("Popularity", "Zipf exponent %.2f, off by at most %.1f%% of viewings", info.Popularity.ZipfExponent, 100*info.Popularity.ZipfDistance)
+	}
+	label, width := "Most viewed", len(fmt.Sprint(info.Popularity.Top[0].Viewings))
+	for _, o := range info.Popularity.Top {
+		line(label, "%*d  %s (%v)", width, o.Viewings, o.Object, o.Size)
+		label = ""
+	}
+}
