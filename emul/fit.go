@@ -7,11 +7,11 @@ import (
 	"time"
 
 	"testbed/analysis"
-	"testbed/emul/internal/live"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/sim"
 	"testbed/internal/analysis/measure"
 	"testbed/internal/netns/kernel"
+	"testbed/internal/netns/probe"
 	"testbed/internal/netns/schedule"
 	"testbed/netns/topo"
 	"testbed/units"
@@ -20,8 +20,8 @@ import (
 const (
 	// highestAutoSpeed keeps TCP's timers, which have floors in wall time, near their dilated values.
 	highestAutoSpeed = 10
-	// At the chosen speed, loadShare of the frames cross while the host is within hostShare of its capacity.
-	loadShare, hostShare = 0.9, 0.6
+	// loadShare of the frames must cross while the load is one that the host carries faithfully.
+	loadShare = 0.9
 	// latenessMargin allows for a host that is later under load than when it was measured.
 	latenessMargin = 3
 	// quickRun is the wall time under which more speed would gain nothing.
@@ -124,7 +124,7 @@ type speedChooser struct {
 	topology *topo.Topology
 	onLine   bool
 	// host is measured when first needed.
-	host *live.Host
+	host *probe.Host
 }
 
 func (c *speedChooser) choose(f *forecast) (Speed, error) {
@@ -135,13 +135,13 @@ func (c *speedChooser) choose(f *forecast) (Speed, error) {
 		return 1, nil
 	}
 	if c.host == nil {
-		host, err := live.Measure()
+		host, err := probe.Measure()
 		if err != nil {
 			return 0, err
 		}
 		c.host = &host
 	}
-	speed := min(highestAutoSpeed, hostShare*c.host.FramesPerSecond/f.profile.Load(loadShare))
+	speed := min(highestAutoSpeed, probe.FaithfulShare*c.host.FramesPerSecond/f.profile.Load(loadShare))
 	crossings := 1.0
 	if c.onLine {
 		crossings = measure.CrossingsToStart

@@ -30,6 +30,7 @@ func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)
 // Main runs the command line and exits.
 func Main() {
 	emul.Init()
+	runLabRole()
 	os.Exit(run(os.Args[1:]))
 }
 
@@ -70,7 +71,7 @@ func newRoot() *cobra.Command {
 	cobra.EnableCommandSorting = false
 	root.AddCommand(
 		newReplayCommand(), newSimulateCommand(), newValidateCommand(), newAnalyzeCommand(),
-		newTraceCommand(), newTopologyCommand(),
+		newTraceCommand(), newTopologyCommand(), newLabCommand(), newDoctorCommand(),
 	)
 	return root
 }
@@ -80,4 +81,11 @@ func printJSON(w io.Writer, document any) error {
 	enc := json.NewEncoder(w)
 	enc.SetIndent("", "  ")
 	return enc.Encode(document)
+}
+
+// commandGroup makes a word that is none of a command's subcommands an error; cobra would show the help and succeed.
+func commandGroup(cmd *cobra.Command) *cobra.Command {
+	cmd.Args = cobra.NoArgs
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
+	return cmd
 }

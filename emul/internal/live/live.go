@@ -14,11 +14,3 @@ type Options struct {
 	// Progress, if not nil, is called a few times a second.
 	Progress func(ended, total int, now time.Duration)
 }
-
-// Host is what this machine can emulate, as measured just now.
-type Host struct {
-	// FramesPerSecond is how many full frames the delay line carried across one link, with their ACKs and captures.
-	FramesPerSecond float64
-	// Lateness is the mean delay that the host added to a frame on a lightly loaded link.
-	Lateness time.Duration
-}

@@ -24,9 +24,6 @@ func Elevate() error { return errNotLinux }
 // Check fails.
 func Check(*topo.Topology, kernel.Emulator) ([]kernel.Emulator, error) { return nil, errNotLinux }
 
-// Measure fails.
-func Measure() (Host, error) { return Host{}, errNotLinux }
-
 // Run fails.
 func Run(context.Context, *plan.Plan, Options, *manifest.Manifest, func() (*userfile.Dir, error)) error {
 	return errNotLinux

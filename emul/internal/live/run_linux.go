@@ -3,13 +3,8 @@ package live
 import (
 	"context"
 	"errors"
-	"fmt"
 	"os"
-	"runtime"
-	"slices"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"testbed/emul/internal/agentd"
 	"testbed/emul/internal/plan"
@@ -65,19 +60,12 @@ func Run(ctx context.Context, p *plan.Plan, options Options, m *manifest.Manifes
 func describe(m *manifest.Manifest, t *topo.Topology, network *kernel.Network) {
 	m.Run.Speed, m.Run.CongestionControl = network.Clock.Speed(), kernel.CongestionControl(t)
 	for i, e := range network.Emulators {
-		if m.Links[i].Emulator = string(e); !slices.Contains(m.Run.LinkEmulators, string(e)) {
-			m.Run.LinkEmulators = append(m.Run.LinkEmulators, string(e))
-		}
+		m.Links[i].Emulator = string(e)
 	}
-	slices.Sort(m.Run.LinkEmulators)
-	m.Run.Host = Describe()
-}
-
-// Describe names this machine's kernel and size.
-func Describe() string {
-	var system unix.Utsname
-	_ = unix.Uname(&system)
-	return fmt.Sprintf("Linux %s, %s, %d cores", unix.ByteSliceToString(system.Release[:]), runtime.GOARCH, runtime.NumCPU())
+	for _, e := range network.EmulatorsUsed() {
+		m.Run.LinkEmulators = append(m.Run.LinkEmulators, string(e))
+	}
+	m.Run.Host = kernel.Describe()
 }
 
 // readReports passes on the agents' reports until the pipe closes.

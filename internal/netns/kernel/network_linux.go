@@ -8,7 +8,6 @@ import (
 	"runtime"
 	"slices"
 	"strconv"
-	"sync"
 
 	"github.com/containernetworking/plugins/pkg/ns"
 	"github.com/vishvananda/netlink"
@@ -181,6 +180,11 @@ func (n *Network) Do(node topo.NodeID, f func() error) error {
 	return n.nodes[node].Do(func(ns.NetNS) error { return f() })
 }
 
+// Interface names the interface by which a node sends into a port, which is twice a link's index, plus one in reverse.
+func (n *Network) Interface(node topo.NodeID, port int) string {
+	return interfaceName(slices.IndexFunc(n.ends[node], func(e end) bool { return e.port == port }))
+}
+
 // Start starts a command inside a node.
 func (n *Network) Start(node topo.NodeID, cmd *exec.Cmd) error { return n.start(n.nodes[node], cmd) }
 
@@ -225,15 +229,7 @@ func (n *Network) Close() {
 	n.Clock.Close()
 }
 
-// HasNetem reports whether the kernel has netem, by trying it.
-var HasNetem = sync.OnceValue(func() bool {
-	space, err := ns.TempNetNS()
-	if err != nil {
-		return false
-	}
-	defer space.Close()
-	return inside(space, func(h *netlink.Handle) error {
-		const loopback = 1
-		return h.QdiscAdd(&netlink.Netem{QdiscAttrs: netlink.QdiscAttrs{LinkIndex: loopback, Parent: netlink.HANDLE_ROOT}, Limit: 1})
-	}) == nil
-})
+// EmulatorsUsed lists what carries the links, each once.
+func (n *Network) EmulatorsUsed() []Emulator {
+	return slices.Compact(slices.Sorted(slices.Values(n.Emulators)))
+}

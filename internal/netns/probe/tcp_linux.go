@@ -1,14 +1,43 @@
-package live
+package probe
 
 import (
 	"errors"
 	"net"
+	"net/netip"
 	"os"
 	"slices"
 	"time"
 
+	"testbed/internal/netns/kernel"
+	"testbed/internal/wire"
+	"testbed/netns/topo"
 	"testbed/units"
 )
+
+// connect opens a TCP connection between two nodes, and returns its ends.
+func connect(network *kernel.Network, from, to topo.NodeID) (near, far net.Conn, err error) {
+	var listener *net.TCPListener
+	if err := network.Do(to, func() (err error) {
+		listener, err = net.ListenTCP("tcp4", net.TCPAddrFromAddrPort(netip.AddrPortFrom(wire.Address(to), 0)))
+		return err
+	}); err != nil {
+		return nil, nil, err
+	}
+	defer listener.Close()
+	if err := network.Do(from, func() (err error) {
+		near, err = net.DialTimeout("tcp4", listener.Addr().String(), 10*time.Second)
+		return err
+	}); err != nil {
+		return nil, nil, err
+	}
+	if err = listener.SetDeadline(time.Now().Add(10 * time.Second)); err == nil {
+		far, err = listener.Accept()
+	}
+	if err != nil {
+		return nil, nil, errors.Join(err, near.Close())
+	}
+	return near, far, nil
+}
 
 // medianRoundTrip bounces a byte between the ends of a connection.
 func medianRoundTrip(near, far net.Conn, count int) (time.Duration, error) {

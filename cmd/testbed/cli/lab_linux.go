@@ -1,0 +1,117 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"slices"
+	"text/tabwriter"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"testbed/internal/fault"
+	"testbed/internal/netns/child"
+	"testbed/internal/netns/kernel"
+	"testbed/internal/netns/lab"
+	"testbed/netns/topo"
+)
+
+func runLabRole() { child.RunRole(map[string]func() error{lab.Role: lab.Main}) }
+
+func newLabCommand() *cobra.Command {
+	cmd := commandGroup(&cobra.Command{
+		Use:   "lab",
+		Short: "Keep an emulated network up, and run your own programs in it",
+		Long: `A lab is a topology's network with no agents in it. Its nodes know each other by name,
+and it has no route out. Only the user who brought it up can see it or enter it.`,
+		Example: `  testbed lab up uk-home --name h
+  testbed lab exec h dev5 -- ping -c 3 origin
+  testbed lab exec h origin -- iperf3 -s -D
+  testbed lab exec h dev5 -- iperf3 -R -c origin
+  testbed lab down h`,
+	})
+	cmd.AddCommand(newLabUpCommand(), newLabExecCommand(), newLabListCommand(), &cobra.Command{
+		Use:   "down NAME",
+		Short: "End a lab, and everything that runs in it",
+		Args:  cobra.ExactArgs(1),
+		RunE:  func(_ *cobra.Command, args []string) error { return lab.Down(args[0]) },
+	})
+	return cmd
+}
+
+func addNetworkFlags(flags *pflag.FlagSet) *kernel.Options {
+	options := &kernel.Options{Speed: 1}
+	flags.StringVar((*string)(&options.Emulator), "link-emulator", string(kernel.Auto), "the `KIND` of delay and loss: auto, netem or delay-line")
+	flags.Uint64Var(&options.Seed, "seed", 0, "seeds losses, jitter and random topologies with `N`")
+	return options
+}
+
+func newLabUpCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "up TOPOLOGY", Short: "Build a lab, and return once it is ready", Args: cobra.ExactArgs(1)}
+	name := cmd.Flags().String("name", "lab", "the lab's `NAME`")
+	options := addNetworkFlags(cmd.Flags())
+	asJSON := cmd.Flags().Bool("json", false, "describe the lab as JSON")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		t, err := topo.Load(args[0], topo.Options{Seed: options.Seed})
+		if err != nil {
+			return err
+		}
+		info, err := lab.Up(*name, t, *options)
+		if err != nil {
+			return err
+		}
+		c := newConsole(cmd, *asJSON)
+		if slices.ContainsFunc(t.Events, topo.Event.OnNode) {
+			c.note("The events on nodes have no effect: a lab runs no agents.")
+		}
+		return c.finish(info, true, func() {
+			fmt.Fprintf(c.out, "The lab %s is up, with %s (links: %s).\nEnter it with: testbed lab exec %[1]s NODE -- COMMAND\n",
+				info.Name, info.NodeNames(), joined(info.Emulators))
+		})
+	}
+	return cmd
+}
+
+func newLabExecCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "exec NAME NODE [-- COMMAND...]",
+		Short: "Run a command on a node, or your shell if none is given",
+		Args:  cobra.MinimumNArgs(2),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if dash := cmd.ArgsLenAtDash(); dash >= 0 && dash != 2 {
+				return fault.Inputf("name the lab and the node, and then the command: testbed lab exec NAME NODE -- COMMAND")
+			}
+			if len(args) == 2 {
+				args = append(args, cmp.Or(os.Getenv("SHELL"), "/bin/sh"))
+			}
+			status, err := lab.Exec(args[0], args[1], args[2:])
+			if err == nil && status != 0 {
+				return exitStatus(status)
+			}
+			return err
+		},
+	}
+}
+
+func newLabListCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "ls", Short: "List your labs", Args: cobra.NoArgs}
+	asJSON := cmd.Flags().Bool("json", false, "list them as JSON, with their nodes' addresses")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		labs, err := lab.List()
+		if err != nil {
+			return err
+		}
+		c := newConsole(cmd, *asJSON)
+		return c.finish(map[string]any{"labs": labs}, true, func() {
+			table := tabwriter.NewWriter(c.out, 0, 0, 2, ' ', 0)
+			fmt.Fprintln(table, "NAME\tTOPOLOGY\tUP FOR\tNODES")
+			for _, l := range labs {
+				fmt.Fprintf(table, "%s\t%s\t%v\t%s\n", l.Name, harmlessText(l.Topology), time.Since(l.Started).Truncate(time.Second), l.NodeNames())
+			}
+			_ = table.Flush()
+		})
+	}
+	return cmd
+}
