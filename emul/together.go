@@ -1,0 +1,121 @@
+package emul
+
+import (
+	"cmp"
+	"context"
+	"iter"
+	"slices"
+	"time"
+
+	"testbed/emul/internal/live"
+	"testbed/internal/fault"
+	"testbed/internal/netns/kernel"
+	"testbed/traces"
+)
+
+// ReadTrace returns the scenario's viewings. Runs that are given them as their Workload need not read the log again.
+func (s Scenario) ReadTrace() (*traces.Trace, error) { return s.readTrace() }
+
+// Check says what is wrong with a scenario, its trace or its topology, without running it.
+func (s Scenario) Check() error {
+	p, err := prepare(s, Observer{})
+	if err != nil || s.For == 0 && s.From == 0 && s.Warmup == 0 {
+		return err
+	}
+	all, last := p.whole.Trace.Viewings, len(p.whole.Trace.Viewings)
+	if s.For > 0 {
+		last = startingFrom(all, s.From+s.For)
+	}
+	if startingFrom(all, s.From+s.Warmup) >= last {
+		return fault.Inputf("--from, --for and --warmup leave none of the viewings, the last of which starts at %v", all[len(all)-1].Start)
+	}
+	return nil
+}
+
+// Pace is what Replay chooses if a scenario leaves it open: the speed, and the window that fits the budget.
+type Pace struct {
+	Speed     Speed
+	From, For time.Duration
+}
+
+// Fix returns the scenario with nothing left for Replay to choose.
+func (p Pace) Fix(s Scenario) Scenario {
+	s.Speed, s.From, s.For, s.Budget, s.Full = p.Speed, p.From, p.For, 0, p.From == 0 && p.For == 0
+	return s
+}
+
+// CommonPace chooses one pace for live runs that are to be compared: the lowest
+// speed that any of them needs, and the window in which the longest fits its
+// budget. The scenarios must agree in Speed, From, For, Warmup, Budget and Full.
+// The sequence is read more than once.
+func CommonPace(ctx context.Context, scenarios iter.Seq2[Scenario, error], observer Observer) (Pace, error) {
+	var chooser speedChooser
+	longest, whole, speed, err := survey(ctx, scenarios, &chooser, func(*Scenario) {})
+	if err != nil {
+		return Pace{}, err
+	}
+	p, budget, takes := longest, cmp.Or(longest.Budget, defaultBudget), wallTime(whole.profile.Total(), speed)
+	if p.Full || p.For > 0 || p.From > 0 && p.Budget == 0 || takes <= budget {
+		observer.notef("Each run goes at speed %v, and takes up to about %v.", float64(speed), roughly(takes))
+		return Pace{speed, p.From, p.For}, nil
+	}
+	p.Speed, chooser.topology = speed, p.topology
+	if _, _, err := p.fitWindow(ctx, whole, &chooser, time.Duration(budgetShare*float64(budget))); err != nil {
+		return Pace{}, err
+	}
+	_, _, speed, err = survey(ctx, scenarios, &chooser, func(s *Scenario) { s.From, s.For, s.Budget = p.From, p.For, 0 })
+	if err != nil {
+		return Pace{}, err
+	}
+	pace := Pace{min(speed, p.Speed), p.From, p.For}
+	observer.notef("All of the trace would take up to %v a run, over the budget of %v, so each run emulates the same %v, from %v on, at speed %v, after a simulated warm start. --full emulates all of it.",
+		roughly(takes), budget, pace.For, pace.From, float64(pace.Speed))
+	return pace, nil
+}
+
+// survey forecasts each scenario, and returns the one that takes longest at the lowest of their speeds.
+func survey(ctx context.Context, scenarios iter.Seq2[Scenario, error], chooser *speedChooser, change func(*Scenario)) (longest *preparation, its *forecast, lowest Speed, err error) {
+	for s, err := range scenarios {
+		if err != nil {
+			return nil, nil, 0, err
+		}
+		change(&s)
+		p, f, speed, err := foreseeLive(ctx, s, chooser)
+		if err != nil {
+			return nil, nil, 0, err
+		}
+		lowest = min(cmp.Or(lowest, speed), speed)
+		if longest == nil || wallTime(f.profile.Total(), lowest) > wallTime(its.profile.Total(), lowest) {
+			longest, its = p, f
+		}
+	}
+	if longest == nil {
+		return nil, nil, 0, fault.Inputf("there is no scenario to choose a pace for")
+	}
+	return longest, its, lowest, nil
+}
+
+func foreseeLive(ctx context.Context, s Scenario, chooser *speedChooser) (*preparation, *forecast, Speed, error) {
+	if s.Network == idealNetwork {
+		return nil, nil, 0, fault.Inputf("the ideal network is a model of the simulator's: simulate, or leave it out")
+	}
+	p, err := prepare(s, Observer{})
+	if err != nil {
+		return nil, nil, 0, err
+	}
+	emulators, err := live.Check(p.topology, p.emulator())
+	if err != nil {
+		return nil, nil, 0, err
+	}
+	run, err := p.window(ctx)
+	if err != nil {
+		return nil, nil, 0, err
+	}
+	f, err := foresee(ctx, run)
+	if err != nil {
+		return nil, nil, 0, err
+	}
+	chooser.asked, chooser.topology, chooser.onLine = s.Speed, p.topology, slices.Contains(emulators, kernel.DelayLine)
+	speed, err := chooser.choose(f)
+	return p, f, speed, err
+}

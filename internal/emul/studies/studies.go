@@ -1,0 +1,3 @@
+// Package studies links the papers' studies into a program. Each has a folder
+// here, registers itself with package study, and is imported by this file.
+package studies

@@ -1,0 +1,91 @@
+package sweep
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+
+	"testbed/internal/agents/host"
+	"testbed/internal/strictyaml"
+)
+
+// Check tries each point's scenario without running it. A value with which
+// nothing can run is a mistake, and is refused. A combination that cannot run,
+// such as a scheme for proxies on the one topology that has none, becomes a failed cell.
+func (p *Plan) Check(ctx context.Context) error {
+	type choice struct {
+		grid        *Grid
+		axis, value string
+	}
+	works, checked := map[choice]bool{}, map[*job]bool{}
+	var point *job
+	for _, c := range p.cells {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		if c.grid.Model != nil {
+			continue
+		}
+		// The first seed stands for the rest of its point.
+		if c.cell.Seed != c.grid.Seeds[0] {
+			c.job.problem = point.problem
+			continue
+		}
+		if point = c.job; !checked[point] {
+			checked[point], point.problem = true, p.check(point)
+		}
+		if point.problem == nil {
+			works[choice{grid: c.grid}] = true
+			for axis, value := range c.cell.At {
+				works[choice{c.grid, axis, value}] = true
+			}
+		}
+	}
+	for _, c := range p.cells {
+		if c.job.problem != nil && !works[choice{grid: c.grid}] {
+			return c.job.problem
+		}
+	}
+	for _, c := range p.cells {
+		for _, axis := range c.grid.Axes {
+			value := c.cell.At[axis.Name]
+			if c.job.problem != nil && (!works[choice{c.grid, axis.Name, value}] || c.job.hasBadParameter()) {
+				return fmt.Errorf("%s: %w", c.grid.Describe(c.cell.At), c.job.problem)
+			}
+		}
+	}
+	return nil
+}
+
+func (p *Plan) check(j *job) (err error) {
+	defer catch(&err)
+	s, err := p.scenario(j)
+	if err != nil {
+		return err
+	}
+	return s.Check()
+}
+
+// hasBadParameter finds a mistake that the cells of schemes without the parameter would hide.
+func (j *job) hasBadParameter() bool {
+	s, err := j.grid.setup(j.cell)
+	if err != nil || s.Scheme == "" {
+		return false
+	}
+	s.tailor(usage{})
+	_, _, err = host.Configure(s.Scheme, s.Set)
+	return err != nil
+}
+
+// parameterAdvice suggests a parameter of one of the grid's schemes.
+func (g *Grid) parameterAdvice(key string) string {
+	known := map[string]string{}
+	for _, at := range Points(g.Axes) {
+		if s, err := g.setup(Cell{at, g.Seeds[0]}); err == nil {
+			_, parameters, _ := host.Configure(s.Scheme, nil)
+			maps.Copy(known, parameters)
+		}
+	}
+	return strictyaml.Suggest(key, slices.Sorted(maps.Keys(known)))
+}

@@ -1,0 +1,232 @@
+package sweep
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"testbed/analysis"
+	"testbed/emul"
+	"testbed/internal/fault"
+	"testbed/internal/userfile"
+	"testbed/internal/version"
+)
+
+const (
+	formatVersion = 1
+
+	manifestFile = "experiment.json"
+	cellsFolder  = "cells"
+	recordFile   = "cell.json"
+	lockFile     = ".lock"
+	lockPoll     = 50 * time.Millisecond
+)
+
+// manifest marks a folder as an experiment's, and holds what all its processes must agree on.
+type manifest struct {
+	FormatVersion int    `json:"format_version"`
+	Experiment    string `json:"experiment"`
+	Version       string `json:"version"`
+	// Paces is by the paceKey of live jobs.
+	Paces map[string]emul.Pace `json:"paces,omitempty"`
+}
+
+// record is a job that has ended.
+type record struct {
+	FormatVersion int     `json:"format_version"`
+	Cell          string  `json:"cell"`
+	From          sources `json:"digests"`
+	Build         string  `json:"build"`
+	Error         string  `json:"error,omitempty"`
+	// Run is the run's folder within the experiment's.
+	Run     string            `json:"run,omitempty"`
+	Results *analysis.Results `json:"results,omitempty"`
+	Values  Values            `json:"values,omitempty"`
+}
+
+func (r *record) finished() bool { return r != nil && r.Error == "" }
+
+// thisBuild tells apart programs of one version, such as those of someone who is working on a scheme.
+var thisBuild = sync.OnceValue(func() string {
+	return digest(func(w *bufio.Writer) {
+		path, _ := os.Executable()
+		if f, err := os.Open(path); err == nil {
+			defer f.Close()
+			_, _ = w.ReadFrom(f)
+		}
+	})
+})
+
+// Folder is where a plan's cells are kept.
+type Folder struct {
+	plan       *Plan
+	dir, cells *userfile.Dir
+	manifest   manifest
+}
+
+// Open starts or resumes an experiment, such as "sweep" or "study prop (quick)", in a folder.
+// It refuses a folder whose finished cells are not all in the plan, so a plan may grow but not change.
+func Open(ctx context.Context, path, experiment string, plan *Plan) (_ *Folder, err error) {
+	// Whoever starts a folder makes its lock first, so a folder without one is not being started.
+	if entries, _ := os.ReadDir(path); len(entries) > 0 && !exists(path, lockFile) && !exists(path, manifestFile) {
+		return nil, userfile.CheckUnused(path)
+	}
+	f := &Folder{plan: plan}
+	if f.dir, err = userfile.SharedDir(path); err != nil {
+		return nil, err
+	}
+	if err = f.Exclusively(ctx, func(*userfile.Dir) error { return f.start(experiment) }); err != nil {
+		f.Close()
+		return nil, err
+	}
+	return f, nil
+}
+
+func exists(path ...string) bool {
+	_, err := os.Lstat(filepath.Join(path...))
+	return err == nil
+}
+
+func (f *Folder) start(experiment string) (err error) {
+	switch err = f.readManifest(); {
+	case errors.Is(err, fs.ErrNotExist):
+		f.manifest = manifest{FormatVersion: formatVersion, Experiment: experiment, Version: version.Version}
+		err = WriteJSON(f.dir, manifestFile, f.manifest)
+	case err == nil && f.manifest.Experiment != experiment:
+		err = fault.Inputf("%s holds a %s, and this is a %s: name another folder with --out", f.Path(), f.manifest.Experiment, experiment)
+	}
+	if err == nil {
+		f.cells, err = f.dir.Sub(cellsFolder)
+	}
+	if err != nil {
+		return err
+	}
+	return f.checkUnchanged()
+}
+
+func (f *Folder) readManifest() error {
+	path := filepath.Join(f.Path(), manifestFile)
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	if err := json.Unmarshal(data, &f.manifest); err != nil {
+		return fault.Inputf("%s is damaged (%w): remove it to go on", path, err)
+	}
+	if f.manifest.FormatVersion > formatVersion {
+		return fault.Inputf("%s has format version %d, and this testbed reads up to %d: use a newer one", path, f.manifest.FormatVersion, formatVersion)
+	}
+	return nil
+}
+
+func (f *Folder) checkUnchanged() error {
+	entries, err := os.ReadDir(f.cells.Path())
+	if err != nil {
+		return err
+	}
+	planned := map[string]bool{}
+	for _, j := range f.plan.jobs {
+		planned[j.id] = true
+	}
+	for _, entry := range entries {
+		if planned[entry.Name()] {
+			continue
+		}
+		if old := f.read(entry.Name()); old.finished() {
+			return fault.Inputf("%s holds results that this would not give: %s. Undo the change to resume, or name another folder with --out", f.Path(), f.whatChanged(old))
+		}
+	}
+	return nil
+}
+
+func (f *Folder) whatChanged(old *record) string {
+	i := slices.IndexFunc(f.plan.cells, func(c placement) bool { return c.grid.CellName(c.cell) == old.Cell })
+	if i < 0 {
+		return "the cell " + old.Cell + " is no longer in the grid"
+	}
+	what := "the settings have"
+	if now := f.plan.cells[i].job.from; now.Viewings != old.From.Viewings {
+		what = "the trace or workload has"
+	} else if now.Topology != old.From.Topology {
+		what = "the topology has"
+	}
+	return what + " changed since the cell " + old.Cell + " was run"
+}
+
+// read returns nil for a job that has not ended. A record that a power cut damaged counts as none, and is made again.
+func (f *Folder) read(id string) *record {
+	data, err := os.ReadFile(filepath.Join(f.cells.Path(), id, recordFile))
+	var r record
+	if err != nil || json.Unmarshal(data, &r) != nil || r.FormatVersion != formatVersion || r.Error == "" && r.Results == nil && r.Values == nil {
+		return nil
+	}
+	return &r
+}
+
+// Path is the folder's name.
+func (f *Folder) Path() string { return f.dir.Path() }
+
+// Close lets go of the folder.
+func (f *Folder) Close() {
+	if f.dir.Close(); f.cells != nil {
+		f.cells.Close()
+	}
+}
+
+// Exclusively runs work that writes to the top of the folder, while no other process does.
+func (f *Folder) Exclusively(ctx context.Context, work func(*userfile.Dir) error) error {
+	return Exclusively(ctx, f.dir, work)
+}
+
+// Exclusively is Folder.Exclusively for a folder that is opened without its plan.
+func Exclusively(ctx context.Context, dir *userfile.Dir, work func(*userfile.Dir) error) error {
+	lock, err := waitForLock(ctx, dir, lockFile, false)
+	if err != nil {
+		return err
+	}
+	defer lock.Close()
+	dir.RemoveDrafts()
+	return work(dir)
+}
+
+// waitForLock polls, since a wait in the kernel could not be interrupted.
+func waitForLock(ctx context.Context, dir *userfile.Dir, name string, shared bool) (*os.File, error) {
+	for {
+		if lock, err := dir.TryLock(name, shared); lock != nil || err != nil {
+			return lock, err
+		}
+		select {
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		case <-time.After(lockPoll):
+		}
+	}
+}
+
+// WriteJSON writes a document whole or not at all.
+func WriteJSON(dir *userfile.Dir, name string, document any) error {
+	return dir.Write(name, func(w io.Writer) error {
+		enc := json.NewEncoder(w)
+		enc.SetIndent("", "  ")
+		return enc.Encode(document)
+	})
+}
+
+// FileName keeps the letters, digits and points of a text, joined by hyphens.
+func FileName(text string) string {
+	const longest = 80
+	words := strings.FieldsFunc(text, func(r rune) bool {
+		return (r < 'a' || r > 'z') && (r < 'A' || r > 'Z') && (r < '0' || r > '9') && r != '.' && r != '_'
+	})
+	name := strings.Join(words, "-")
+	return strings.Trim(name[:min(len(name), longest)], ".-")
+}
