@@ -38,6 +38,12 @@ type Request struct {
 	Note string
 	// Timeout fails the fetch when no byte has come for that long. Zero means the scenario's patience.
 	Timeout time.Duration
+	// Direct sends the fetch over the link to a neighbour, wherever the routes
+	// lead. It fails if there is no such link. Relaying from link to link, a scheme can take any path.
+	Direct bool
+	// Pace asks the sender, which may be the origin, for no more than a rate. Zero means no limit.
+	// Like Timeout and Direct it holds for one fetch, and the serving agent does not see it.
+	Pace units.Rate
 	// From is the node that asks. The engine sets it.
 	From topo.NodeID
 }
@@ -74,6 +80,10 @@ type Response interface {
 	Forward(Stream) error
 	// Pace limits the response to a rate from now on; zero lifts the limit.
 	Pace(units.Rate)
+	// Postpone tells the receiver to bear with pauses in this response that are
+	// up to d longer than its timeout or its patience allows. It does not block.
+	// It fails once a byte has been sent, and relays do not pass it on.
+	Postpone(d time.Duration) error
 	// Flush blocks until everything sent has been handed to the network.
 	Flush() error
 }

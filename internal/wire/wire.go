@@ -15,7 +15,12 @@ import (
 const (
 	MediaPort   = 80
 	ControlPort = 7000
+	// DirectPort is MediaPort for a connection that keeps to the link between two neighbours.
+	DirectPort = 81
 )
+
+// CarriesMedia reports whether agents speak HTTP on a port.
+func CarriesMedia(port uint16) bool { return port == MediaPort || port == DirectPort }
 
 // The sizes of frames as tc counts them, with TCP timestamps on.
 const (
@@ -29,7 +34,11 @@ const (
 	ViewingHeader   = "Testbed-Viewing"
 	ContinuesHeader = "Testbed-Continues"
 	NoteHeader      = "Testbed-Note"
+	PaceHeader      = "Testbed-Pace"
 )
+
+// PostponeHeader carries agents.Response.Postpone, as nanoseconds of trace time, in an interim response.
+const PostponeHeader = "Testbed-Postpone"
 
 // Network holds every node's address.
 var Network = netip.MustParsePrefix("10.0.0.0/8")

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/url"
 	"os"
+	"strconv"
 	"strings"
 	"sync"
 	"time"
@@ -16,6 +17,7 @@ import (
 
 	"testbed/agents"
 	"testbed/internal/agents/content"
+	"testbed/internal/agents/host"
 	"testbed/internal/agents/player"
 	"testbed/internal/wire"
 	"testbed/netns/topo"
@@ -33,11 +35,18 @@ type download struct {
 }
 
 // download makes the request. The caller does not hold the turn.
-func (n *node) download(connections *pool, d download) error {
-	timeout := n.wallTimeout(d.req.Timeout)
-	err := connections.use(destination{d.from, wire.MediaPort}, timeout, func(c *conn) error {
+func (n *node) download(connections *pool, d download) (postponed time.Duration, err error) {
+	timeout, to := n.wallTimeout(d.req.Timeout), destination{d.from, wire.MediaPort}
+	if d.req.Direct {
+		to.port = wire.DirectPort
+	}
+	err = connections.use(to, timeout, func(c *conn) error {
 		n.count(&n.counters.Asked, d.req.Span.Len())
-		err := c.ask(d)
+		err := c.ask(d, func(by time.Duration) error {
+			by = min(max(by, 0), host.LongestPostponement-postponed)
+			postponed, timeout = postponed+by, timeout+min(n.clock.Wall(by), host.LongestPostponement)
+			return c.SetDeadline(time.Now().Add(timeout))
+		})
 		if errors.As(err, new(refusal)) {
 			n.count(&n.counters.Asked, -d.req.Span.Len())
 		}
@@ -50,7 +59,7 @@ func (n *node) download(connections *pool, d download) error {
 		err = fmt.Errorf("fetching from %s: %w", n.Topology().Nodes[d.from].Name, err)
 		n.log.Warn("fetch failed", append(n.describe(d.req), zap.Error(err))...)
 	}
-	return err
+	return postponed, err
 }
 
 func (n *node) count(counter *units.Bytes, size units.Bytes) {
@@ -67,7 +76,7 @@ func (n *node) describe(req agents.Request) []zap.Field {
 }
 
 // ask sends the request and reads the head of its answer.
-func (c *conn) ask(d download) error {
+func (c *conn) ask(d download, postpone func(time.Duration) error) error {
 	span := d.req.Span
 	head := fmt.Appendf(nil, "GET %s HTTP/1.1\r\nHost: %v\r\nRange: bytes=%d-%d\r\n%s: %d\r\n",
 		wire.ObjectPath(d.req.Object.ID), wire.Address(d.from), span.Start, span.End-1, wire.ViewingHeader, d.req.Viewing)
@@ -76,6 +85,9 @@ func (c *conn) ask(d download) error {
 	}
 	if d.req.Note != "" {
 		head = append(head, wire.NoteHeader+": "+url.QueryEscape(d.req.Note)+"\r\n"...)
+	}
+	if d.req.Pace > 0 {
+		head = fmt.Appendf(head, "%s: %d\r\n", wire.PaceHeader, int64(d.req.Pace))
 	}
 	if c.media == nil {
 		c.media = bufio.NewReaderSize(c, 1024)
@@ -91,6 +103,12 @@ func (c *conn) ask(d download) error {
 		return fmt.Errorf("%w: %w", errUnanswered, err)
 	}
 	response, err := http.ReadResponse(c.media, nil) //nolint:bodyclose // Closing would read the body, which readBody does.
+	for err == nil && response.StatusCode == http.StatusProcessing {
+		by, _ := strconv.ParseInt(response.Header.Get(wire.PostponeHeader), 10, 64)
+		if err = postpone(time.Duration(by)); err == nil {
+			response, err = http.ReadResponse(c.media, nil) //nolint:bodyclose // As above.
+		}
+	}
 	if err != nil {
 		return err
 	}
@@ -161,7 +179,7 @@ func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
 	}
 	n.fetching++
 	go func() {
-		err := n.download(&n.idle, download{from, req, 1, func(size units.Bytes) {
+		_, err := n.download(&n.idle, download{from, req, 1, func(size units.Bytes) {
 			s.position += size
 			s.moved.Broadcast()
 		}})

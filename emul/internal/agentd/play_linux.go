@@ -41,14 +41,14 @@ func (n *node) play(job player.Job) {
 	n.log.Info("viewing ended", n.traceTime(), zap.Int("viewing", job.Viewing), zap.Int64("bytes", int64(seen.Received)), zap.Error(err))
 }
 
-func (d *device) Download(req agents.Request, model *playout.Model) (err error) {
+func (d *device) Download(req agents.Request, model *playout.Model) (postponed time.Duration, err error) {
 	next, _ := model.Next()
 	batch := min(max(next.Bitrate.Bytes(batchTime), 1), largestBatch)
 	d.outOfTurn(func() {
-		err = d.download(&d.connections, download{d.config.Place.Entry, req, batch, func(size units.Bytes) {
+		postponed, err = d.download(&d.connections, download{d.config.Place.Entry, req, batch, func(size units.Bytes) {
 			now := d.Now()
 			model.Arrive(playout.Arrival{Start: now, End: now, Bytes: size})
 		}})
 	})
-	return err
+	return postponed, err
 }

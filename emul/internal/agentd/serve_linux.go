@@ -1,6 +1,7 @@
 package agentd
 
 import (
+	"cmp"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -20,12 +21,14 @@ import (
 )
 
 func (n *node) serveMedia() error {
-	listener, err := n.listen(wire.MediaPort)
-	if err != nil {
-		return err
-	}
 	server := &http.Server{Handler: n, ReadHeaderTimeout: time.Minute, ErrorLog: zap.NewStdLog(n.log)}
-	go func() { n.log.Fatal("the media server ended", zap.Error(server.Serve(listener))) }()
+	for _, port := range []int{wire.MediaPort, wire.DirectPort} {
+		listener, err := n.listen(port)
+		if err != nil {
+			return err
+		}
+		go func() { n.log.Fatal("the media server ended", zap.Error(server.Serve(listener))) }()
+	}
 	return nil
 }
 
@@ -62,7 +65,8 @@ func (n *node) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	req := agents.Request{Object: n.Catalogue()[id], From: n.peerOf(r.RemoteAddr), Continues: r.Header.Get(wire.ContinuesHeader) != ""}
 	req.Viewing, _ = strconv.Atoi(r.Header.Get(wire.ViewingHeader))
 	req.Note, _ = url.QueryUnescape(r.Header.Get(wire.NoteHeader))
-	o := &outlet{node: n, w: w}
+	req.Pace, _ = units.ParseRate(cmp.Or(r.Header.Get(wire.PaceHeader), "0"))
+	o := &outlet{node: n, w: w, ours: r.Header.Get(wire.ViewingHeader) != ""}
 	o.changed.L = &n.turn
 	if req.Span, o.partial = requestedSpan(r.Header.Get("Range"), req.Object.Size); req.Span.Len() == 0 {
 		w.Header().Set("Content-Range", fmt.Sprintf("bytes */%d", req.Object.Size))
@@ -88,6 +92,10 @@ type outlet struct {
 	w       http.ResponseWriter
 	req     agents.Request
 	partial bool
+	// ours is set if an agent or the built-in player asks. Other players may take an interim response for the answer.
+	ours bool
+	// postponed is what the receiver has yet to be told of.
+	postponed time.Duration
 
 	queue []store.Piece
 	// position is the end of what has been written.
@@ -108,6 +116,24 @@ func (o *outlet) Queue(p store.Piece) error {
 }
 
 func (o *outlet) Pace(rate units.Rate) { o.pace = rate }
+
+func (o *outlet) Postpone(d time.Duration) {
+	if o.ours {
+		o.postponed = min(o.postponed+d, host.LongestPostponement)
+		o.changed.Broadcast()
+	}
+}
+
+// tellPostponed sends an interim response, out of turn.
+func (o *outlet) tellPostponed() {
+	by := o.postponed
+	o.postponed = 0
+	o.node.outOfTurn(func() {
+		o.w.Header().Set(wire.PostponeHeader, strconv.FormatInt(int64(by), 10))
+		o.w.WriteHeader(http.StatusProcessing)
+		o.w.Header().Del(wire.PostponeHeader)
+	})
+}
 
 func (o *outlet) Flush() error {
 	for len(o.queue) > 0 && !o.gone {
@@ -168,6 +194,10 @@ func (o *outlet) run() error {
 // awaitBytes returns how many bytes can be written, which is zero once there will be no more.
 func (o *outlet) awaitBytes() (ready units.Bytes, waited bool) {
 	for {
+		if o.postponed > 0 {
+			o.tellPostponed()
+			continue
+		}
 		if len(o.queue) == 0 {
 			if o.served {
 				return 0, waited

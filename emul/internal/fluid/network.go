@@ -93,7 +93,7 @@ type Network struct {
 	loop       *vtime.Loop
 	table      *routes.Table
 	directions [][2]direction
-	paths      map[[2]topo.NodeID]*Path
+	paths      map[pathKey]*Path
 	solver
 	// OnLoad, if not nil, is told each change of the frames a second that cross links, added over the links.
 	OnLoad func(framesPerSecond float64)
@@ -102,7 +102,7 @@ type Network struct {
 
 // New models a topology. With a nil topology the network is ideal: nothing takes any time.
 func New(loop *vtime.Loop, t *topo.Topology) *Network {
-	n := &Network{loop: loop, paths: map[[2]topo.NodeID]*Path{}}
+	n := &Network{loop: loop, paths: map[pathKey]*Path{}}
 	if t == nil {
 		return n
 	}

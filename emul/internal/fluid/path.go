@@ -27,29 +27,39 @@ type Path struct {
 	lossy   bool
 }
 
-// Path finds the way between two nodes.
-func (n *Network) Path(from, to topo.NodeID) *Path {
+type pathKey struct {
+	from, to topo.NodeID
+	direct   bool
+}
+
+// Path finds the way that the routes give between two nodes.
+func (n *Network) Path(from, to topo.NodeID) *Path { return n.path(from, to, false) }
+
+// DirectPath is the link between two neighbours.
+func (n *Network) DirectPath(from, to topo.NodeID) *Path { return n.path(from, to, true) }
+
+func (n *Network) path(from, to topo.NodeID, direct bool) *Path {
 	if n.table == nil || from == to {
 		from, to = 0, 0
 	}
-	p := n.paths[[2]topo.NodeID{from, to}]
+	p := n.paths[pathKey{from, to, direct}]
 	if p != nil {
 		return p
 	}
 	p = &Path{network: n}
 	p.Back = p
 	if from != to {
-		p.Back = &Path{Back: p, network: n, hops: n.hops(to, from)}
-		p.hops = n.hops(from, to)
+		p.Back = &Path{Back: p, network: n, hops: n.hops(to, from, direct)}
+		p.hops = n.hops(from, to, direct)
 		p.findUses()
 		p.Back.findUses()
 	}
-	n.paths[[2]topo.NodeID{from, to}], n.paths[[2]topo.NodeID{to, from}] = p, p.Back
+	n.paths[pathKey{from, to, direct}], n.paths[pathKey{to, from, direct}] = p, p.Back
 	return p
 }
 
-func (n *Network) hops(from, to topo.NodeID) (hops []*direction) {
-	for _, hop := range n.table.Path(from, to) {
+func (n *Network) hops(from, to topo.NodeID, direct bool) (hops []*direction) {
+	for _, hop := range n.table.Way(from, to, direct) {
 		d := &n.directions[hop.Link][0]
 		if hop.Reverse {
 			d = &n.directions[hop.Link][1]

@@ -65,7 +65,7 @@ func (d *device) end(outcome metrics.Outcome, cause string) {
 func (d *device) Now() time.Duration    { return d.node.Now() }
 func (d *device) Sleep(t time.Duration) { d.node.Sleep(t) }
 
-func (d *device) Download(req agents.Request, model *playout.Model) error {
+func (d *device) Download(req agents.Request, model *playout.Model) (time.Duration, error) {
 	n := d.node
 	p := n.peer(n.world.Places[n.ID()].Entry)
 	connected := d.connectedTo != nil && d.connectedTo == p.life
@@ -83,7 +83,7 @@ func (d *device) Download(req agents.Request, model *playout.Model) error {
 	if d.conn, d.connectedTo = t.conn, t.ends[sending]; err != nil {
 		d.connectedTo = nil
 	}
-	return err
+	return t.postponed, err
 }
 
 // reusable reports whether nothing refers to a player's transfer any more. One that failed may still be a relay of another.

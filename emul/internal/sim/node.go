@@ -30,6 +30,8 @@ type node struct {
 	// peers has the nodes that this one has asked for something, and recent the last of them.
 	peers  map[topo.NodeID]*peer
 	recent *peer
+	// neighbours is peers for direct fetches, which have paths and connections of their own.
+	neighbours map[topo.NodeID]*peer
 
 	devices []*device
 	// transfers has those that this node receives, and those that it sends.
@@ -61,7 +63,22 @@ func (n *node) peer(id topo.NodeID) *peer {
 		}
 		n.recent = p
 	}
-	if life := n.world.nodes[id]; p.life != life {
+	return n.refreshed(p)
+}
+
+func (n *node) neighbour(id topo.NodeID) *peer {
+	if n.neighbours[id] == nil {
+		if n.neighbours == nil {
+			n.neighbours = map[topo.NodeID]*peer{}
+		}
+		n.neighbours[id] = &peer{id: id, path: n.world.network.DirectPath(id, n.ID())}
+	}
+	return n.refreshed(n.neighbours[id])
+}
+
+// refreshed drops the connections to an earlier life of the peer.
+func (n *node) refreshed(p *peer) *peer {
+	if life := n.world.nodes[p.id]; p.life != life {
 		p.life, p.idleMedia, p.idleCalls = life, nil, 0
 	}
 	return p

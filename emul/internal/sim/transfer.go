@@ -54,6 +54,8 @@ type transfer struct {
 
 	timer, deadline vtime.Timer
 	asked, movedAt  time.Duration
+	// postponed is the sum of the postponements, each of which lengthens the timeout.
+	postponed time.Duration
 	// reported is the position that the player has been told of.
 	reported units.Bytes
 
@@ -81,6 +83,9 @@ func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
 		return t
 	}
 	p := n.peer(from)
+	if req.Direct {
+		p = n.neighbour(from)
+	}
 	last := len(p.idleMedia) - 1
 	if last >= 0 {
 		t.conn, p.idleMedia = p.idleMedia[last], p.idleMedia[:last]
@@ -152,9 +157,7 @@ func (a *arrival) Fire() {
 
 // Run is the sending agent's task.
 func (t *transfer) Run() {
-	req := t.req
-	req.Timeout = 0
-	err := t.ends[sending].Serve(req, &t.response, t)
+	err := t.ends[sending].Serve(t.req, &t.response, t)
 	if t.served = true; err != nil && !t.done {
 		t.err = err
 		t.pump()
@@ -188,6 +191,12 @@ func (t *transfer) Queue(p store.Piece) error {
 
 // Pace implements host.Outlet.
 func (t *transfer) Pace(rate units.Rate) { t.flow.Pace(rate) }
+
+// Postpone implements host.Outlet.
+func (t *transfer) Postpone(d time.Duration) {
+	d = min(d, host.LongestPostponement-t.postponed)
+	t.postponed, t.req.Timeout, t.movedAt = t.postponed+d, t.req.Timeout+d, t.world().loop.Now()
+}
 
 // Flush implements host.Outlet.
 func (t *transfer) Flush() error {
@@ -308,7 +317,7 @@ func (t *transfer) finish(err error) {
 		t.peer.idleMedia = append(t.peer.idleMedia, t.conn)
 	}
 	d := metrics.Delivery{
-		From: t.peer.id, To: receiver.ID(), Viewing: t.req.Viewing, Object: t.req.Object.ID,
+		From: t.peer.id, To: receiver.ID(), Direct: t.req.Direct, Viewing: t.req.Viewing, Object: t.req.Object.ID,
 		Offset: t.req.Span.Start, Bytes: t.reported - t.req.Span.Start, Asked: t.asked, Ended: t.movedAt,
 	}
 	if d.Viewing < 0 || d.Viewing > len(w.Trace.Viewings) {

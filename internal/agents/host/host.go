@@ -106,12 +106,13 @@ type Host struct {
 	place     Place
 	catalogue []agents.Object
 
-	node     agents.Node
-	agent    agents.Agent
-	store    *store.Store
-	cache    *store.Cache
-	handlers map[string]func(topo.NodeID, []byte) ([]byte, error)
-	rand     *rand.Rand
+	node       agents.Node
+	agent      agents.Agent
+	store      *store.Store
+	cache      *store.Cache
+	handlers   map[string]func(topo.NodeID, []byte) ([]byte, error)
+	rand       *rand.Rand
+	neighbours []topo.NodeID
 }
 
 // New makes the shared half of node.
@@ -192,7 +193,21 @@ func (h *Host) Check(from topo.NodeID, req agents.Request) error {
 	if len(req.Note) > 200 {
 		return errors.New("the request's note is over 200 bytes")
 	}
+	if req.Direct && !h.isNeighbour(from) {
+		return fmt.Errorf("the fetch is direct, and there is no link to node %d", from)
+	}
 	return h.CheckNode(from)
+}
+
+func (h *Host) isNeighbour(id topo.NodeID) bool {
+	if h.neighbours == nil {
+		for _, l := range h.settings.Topology.Links {
+			if l.From == h.place.ID || l.To == h.place.ID {
+				h.neighbours = append(h.neighbours, l.From+l.To-h.place.ID)
+			}
+		}
+	}
+	return slices.Contains(h.neighbours, id)
 }
 
 // CheckNode refuses a node that the topology does not have.

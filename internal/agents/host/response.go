@@ -3,6 +3,7 @@ package host
 import (
 	"errors"
 	"fmt"
+	"time"
 
 	"testbed/agents"
 	"testbed/internal/agents/store"
@@ -16,6 +17,8 @@ type Outlet interface {
 	// It fails with store.ErrReceiverGone.
 	Queue(store.Piece) error
 	Pace(units.Rate)
+	// Postpone is called only while no byte has been sent.
+	Postpone(time.Duration)
 	Flush() error
 }
 
@@ -24,18 +27,23 @@ type Response struct {
 	outlet Outlet
 	store  *store.Store
 	object int
+	start  units.Bytes
 	rest   agents.Span
 }
 
 // Serve answers a request in the calling task, and returns nil only if all of it was queued.
 func (h *Host) Serve(req agents.Request, w *Response, outlet Outlet) error {
+	if req.Pace > 0 {
+		outlet.Pace(req.Pace)
+	}
+	req.Timeout, req.Direct, req.Pace = 0, false, 0
 	if h.place.ID == h.settings.Origin {
 		return outlet.Queue(store.Piece{Span: req.Span})
 	}
 	if h.agent == nil {
 		return errors.New("the scheme has no agent on this node")
 	}
-	*w = Response{outlet, h.store, req.Object.ID, req.Span}
+	*w = Response{outlet, h.store, req.Object.ID, req.Span.Start, req.Span}
 	err := h.agent.Serve(req, w)
 	switch {
 	case w.rest.Len() == 0:
@@ -51,6 +59,20 @@ func (w *Response) Rest() agents.Span { return w.rest }
 
 // Pace implements agents.Response.
 func (w *Response) Pace(rate units.Rate) { w.outlet.Pace(max(rate, 0)) }
+
+// LongestPostponement keeps sums of times from overflowing.
+const LongestPostponement = 10 * 365 * 24 * time.Hour
+
+// Postpone implements agents.Response.
+func (w *Response) Postpone(d time.Duration) error {
+	if w.rest.Start > w.start {
+		return errors.New("a response cannot be postponed once it has begun")
+	}
+	if d > 0 {
+		w.outlet.Postpone(min(d, LongestPostponement))
+	}
+	return nil
+}
 
 // Flush implements agents.Response.
 func (w *Response) Flush() error { return w.outlet.Flush() }

@@ -25,7 +25,8 @@ type Device interface {
 	Sleep(time.Duration)
 	// Download blocks while it fetches from the node's entry point, on the
 	// viewing's own connection, and tells the model of bytes as they arrive.
-	Download(agents.Request, *playout.Model) error
+	// It returns the sum of the times by which the response was postponed.
+	Download(agents.Request, *playout.Model) (postponed time.Duration, err error)
 }
 
 // Job is one viewing to play.
@@ -63,7 +64,8 @@ func Play(d Device, job Job, model *playout.Model, settings *host.Settings, cata
 			Viewing:   job.Viewing,
 			Continues: last.Object.ID == next.Object && last.Span.End == next.Offset || last.Viewing == 0 && job.Resumed,
 		}
-		err := d.Download(req, model)
+		postponed, err := d.Download(req, model)
+		progressAt = min(progressAt+postponed, d.Now())
 		got := size
 		if err != nil {
 			got = arrivedOf(req, model)

@@ -28,7 +28,7 @@ type flow struct {
 
 	// The current exchange. Agents do not pipeline.
 	viewing, object int
-	isMedia         bool
+	isMedia, paced  bool
 
 	transit transit
 	// sentUpTo is the server's highest sequence number. idleSince, if not zero,
@@ -39,7 +39,7 @@ type flow struct {
 
 func newFlow(m *measurement, e ends, client, server topo.NodeID, syn *packets.Segment) *flow {
 	f := &flow{m: m, ends: e, clientNode: client, serverNode: server, firstSeq: syn.Seq}
-	if e.server.Port() == wire.MediaPort {
+	if wire.CarriesMedia(e.server.Port()) {
 		f.http = exchange.Open(syn, f)
 	}
 	return f
@@ -79,8 +79,8 @@ func (f *flow) countControl(seg *packets.Segment, fromServer bool) {
 
 // atServer takes a packet of the server's capture.
 //
-// The origin always has its bytes ready, so any time in which it owes some and
-// has none in flight is time that the network waited for the host's CPU.
+// The origin always has its bytes ready, so unless it is paced, any time in which it
+// owes some and has none in flight is time that the network waited for the host's CPU.
 func (f *flow) atServer(seg *packets.Segment) {
 	switch {
 	case f.http == nil:
@@ -107,7 +107,7 @@ func (f *flow) atServer(seg *packets.Segment) {
 func (f *flow) onShapedPath() bool { return f.viewing > 0 && f.m.shaped[f.m.collector.Node(f.viewing)] }
 
 func (f *flow) judgesOrigin() bool {
-	return f.m.Nodes[f.serverNode].Role == topo.Origin && f.onShapedPath()
+	return f.m.Nodes[f.serverNode].Role == topo.Origin && f.onShapedPath() && !f.paced
 }
 
 func (f *flow) toPlayer() bool { return f.m.collector.ToPlayer(f.viewing, f.serverNode, f.clientNode) }
@@ -116,6 +116,7 @@ func (f *flow) toPlayer() bool { return f.m.collector.ToPlayer(f.viewing, f.serv
 func (f *flow) Asked(e *exchange.Exchange) {
 	f.object, f.isMedia = wire.ObjectAt(e.Request.URL.Path)
 	f.viewing, _ = strconv.Atoi(e.Request.Header.Get(wire.ViewingHeader))
+	f.paced = e.Request.Header.Get(wire.PaceHeader) != ""
 	if !f.isMedia || f.viewing < 0 || f.viewing > len(f.m.Viewings) {
 		f.viewing = 0
 	}
@@ -149,7 +150,8 @@ func (f *flow) Ended(e *exchange.Exchange) {
 		f.m.downloading += time.Duration(e.Ended - e.Began)
 	}
 	f.m.collector.Deliver(metrics.Delivery{
-		From: f.serverNode, To: f.clientNode, Viewing: f.viewing, Object: f.object, Offset: e.Offset, Bytes: e.Bytes,
+		From: f.serverNode, To: f.clientNode, Direct: f.server.Port() == wire.DirectPort,
+		Viewing: f.viewing, Object: f.object, Offset: e.Offset, Bytes: e.Bytes,
 		Asked: f.m.TraceTime(e.Began), Ended: f.m.TraceTime(e.Ended),
 	})
 }

@@ -114,7 +114,7 @@ func newMeasurement(described *manifest.Manifest) *measurement {
 }
 
 func isAgentPort(p netip.AddrPort) bool {
-	return p.Port() == wire.MediaPort || p.Port() == wire.ControlPort
+	return wire.CarriesMedia(p.Port()) || p.Port() == wire.ControlPort
 }
 
 // take routes a packet to its connection. A connection is in two captures:

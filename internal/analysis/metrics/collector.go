@@ -37,6 +37,8 @@ func (w *Workload) ToPlayer(viewing int, from, to topo.NodeID) bool {
 // Delivery is the media of one response, as far as it arrived.
 type Delivery struct {
 	From, To topo.NodeID
+	// Direct is set if it kept to the link between the two, and did not follow the routes.
+	Direct bool
 	// Viewing is the one that wanted the bytes, or zero.
 	Viewing       int
 	Object        int
@@ -75,7 +77,10 @@ type Viewing struct {
 // Startup is the startup latency of a viewing that Started.
 func (v *Viewing) Startup() time.Duration { return v.StartedAt - v.Began }
 
-type pair struct{ from, to topo.NodeID }
+type pair struct {
+	from, to topo.NodeID
+	direct   bool
+}
 
 // Collector adds up a run as it is fed, and keeps nothing for each delivery.
 type Collector struct {
@@ -181,10 +186,10 @@ func (c *Collector) Deliver(d Delivery) {
 	default:
 		*c.clientAccount(d.Viewing > 0 && c.Node(d.Viewing) == d.To) -= d.Bytes
 	}
-	total := c.between[pair{d.From, d.To}]
+	total := c.between[pair{d.From, d.To, d.Direct}]
 	if total == nil {
 		total = new(units.Bytes)
-		c.between[pair{d.From, d.To}] = total
+		c.between[pair{d.From, d.To, d.Direct}] = total
 	}
 	*total += d.Bytes
 }

@@ -94,7 +94,7 @@ func (c *Collector) LinkBytes() [][2]units.Bytes {
 	table := routes.New(c.Topology)
 	links := make([][2]units.Bytes, len(c.Topology.Links))
 	for p, size := range c.between {
-		for _, hop := range table.Path(p.from, p.to) {
+		for _, hop := range table.Way(p.from, p.to, p.direct) {
 			if hop.Reverse {
 				links[hop.Link][1] += *size
 			} else {

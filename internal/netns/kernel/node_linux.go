@@ -139,7 +139,35 @@ func (n *Network) configure(h *netlink.Handle, id topo.NodeID, table *routes.Tab
 			return fmt.Errorf("adding a route with the congestion control %s (is it in net.ipv4.tcp_available_congestion_control?): %w", r.Congctl, err)
 		}
 	}
+	if err := n.addDirectRoutes(h, id, table, toward); err != nil {
+		return fmt.Errorf("adding the routes of direct fetches (has the kernel policy routing?): %w", err)
+	}
 	return checkRoutes(h, wanted)
+}
+
+// directTable holds a route over the link to each neighbour that is otherwise reached the long way round.
+const directTable = 100
+
+// addDirectRoutes keeps a node's own connections on wire.DirectPort, in both directions, to the link.
+func (n *Network) addDirectRoutes(h *netlink.Handle, id topo.NodeID, table *routes.Table, toward map[topo.NodeID]int) error {
+	needed := false
+	for _, e := range n.ends[id] {
+		if table.Next(id, e.peer).To == e.peer {
+			continue
+		}
+		r := n.route(id, hostPrefix(e.peer), e.peer, toward)
+		r.Table, needed = directTable, true
+		if err := h.RouteAdd(&r); err != nil {
+			return err
+		}
+	}
+	if !needed {
+		return nil
+	}
+	asking, answering := netlink.NewRule(), netlink.NewRule()
+	asking.Table, asking.IifName, asking.Dport = directTable, "lo", netlink.NewRulePortRange(wire.DirectPort, wire.DirectPort)
+	answering.Table, answering.IifName, answering.Sport = directTable, "lo", asking.Dport
+	return errors.Join(h.RuleAdd(asking), h.RuleAdd(answering))
 }
 
 // CongestionControl is the algorithm that a topology's routes pin.
@@ -149,16 +177,18 @@ func CongestionControl(t *topo.Topology) string { return cmp.Or(t.CongestionCont
 // busy host's scheduling would pass for loss.
 const leastRTO = 20 * time.Millisecond
 
+func (n *Network) route(id topo.NodeID, to netip.Prefix, via topo.NodeID, toward map[topo.NodeID]int) netlink.Route {
+	return netlink.Route{
+		Dst: ipNet(to), Gw: wire.Address(via).AsSlice(), LinkIndex: toward[via], Flags: int(netlink.FLAG_ONLINK),
+		Src: wire.Address(id).AsSlice(), Congctl: CongestionControl(n.topology), RtoMinLock: true,
+		RtoMin: int(max(n.Clock.Wall(200*time.Millisecond), leastRTO).Milliseconds()),
+	}
+}
+
 // routesOf covers the emulated network, and nothing else, with a route through
 // the most used neighbour, and adds a route for each node that is reached otherwise.
 func (n *Network) routesOf(id topo.NodeID, table *routes.Table, toward map[topo.NodeID]int) []netlink.Route {
-	route := func(to netip.Prefix, via topo.NodeID) netlink.Route {
-		return netlink.Route{
-			Dst: ipNet(to), Gw: wire.Address(via).AsSlice(), LinkIndex: toward[via], Flags: int(netlink.FLAG_ONLINK),
-			Src: wire.Address(id).AsSlice(), Congctl: CongestionControl(n.topology), RtoMinLock: true,
-			RtoMin: int(max(n.Clock.Wall(200*time.Millisecond), leastRTO).Milliseconds()),
-		}
-	}
+	route := func(to netip.Prefix, via topo.NodeID) netlink.Route { return n.route(id, to, via, toward) }
 	usual := n.ends[id][0].peer
 	if len(n.ends[id]) == 1 {
 		return []netlink.Route{route(wire.Network, usual)}

@@ -116,6 +116,26 @@ func (t *Table) Path(from, to topo.NodeID) []Hop {
 	return path
 }
 
+// Direct is the hop over the link between two nodes, whatever the routes say. It reports false if there is none.
+func (t *Table) Direct(from, to topo.NodeID) (Hop, bool) {
+	for _, a := range t.out[from] {
+		if t.arcs[a].to == to {
+			return Hop{Link: int(a / 2), Reverse: a%2 == 1, From: from, To: to}, true
+		}
+	}
+	return Hop{}, false
+}
+
+// Way is the hops of a fetch: the link between the nodes if it is direct, and otherwise Path.
+func (t *Table) Way(from, to topo.NodeID, direct bool) []Hop {
+	if direct {
+		if hop, linked := t.Direct(from, to); linked {
+			return []Hop{hop}
+		}
+	}
+	return t.Path(from, to)
+}
+
 // HomeProxy is the proxy that is the fewest links away from a node, then the
 // one with the shortest round trip over those links, then the one with the
 // lowest id. It reports false if the topology has no proxy.
