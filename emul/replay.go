@@ -88,7 +88,7 @@ func (p *preparation) emulate(ctx context.Context, run liveRun, out string) (*an
 	if err != nil {
 		return nil, nil, err
 	}
-	return results, collector, collector.Save(dir, results)
+	return results, collector, p.finishFolder(dir, collector, results)
 }
 
 // roughly rounds a time for a sentence.

@@ -17,6 +17,7 @@ import (
 	"testbed/emul/internal/sim"
 	"testbed/internal/analysis/manifest"
 	"testbed/internal/analysis/metrics"
+	"testbed/internal/analysis/report"
 	"testbed/internal/fault"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
@@ -44,7 +45,7 @@ func Simulate(ctx context.Context, s Scenario, observer Observer) (*analysis.Res
 
 // simulate runs a plan, and saves it in a folder unless that is "".
 func (p *preparation) simulate(ctx context.Context, run *plan.Plan, out string) (*analysis.Results, *metrics.Collector, error) {
-	collector, err := sim.Run(ctx, run, sim.Options{Ideal: p.Network == idealNetwork, Progress: p.observer.Progress})
+	collector, err := sim.Run(ctx, run, sim.Options{Ideal: p.Network == idealNetwork, Detail: out != "", Progress: p.observer.Progress})
 	if err != nil {
 		return nil, nil, err
 	}
@@ -65,7 +66,18 @@ func (p *preparation) simulate(ctx context.Context, run *plan.Plan, out string) 
 	if err := described.Save(dir); err != nil {
 		return nil, nil, err
 	}
-	return results, collector, collector.Save(dir, results)
+	return results, collector, p.finishFolder(dir, collector, results)
+}
+
+// finishFolder saves the results and then draws them. A run stands even if its report does not.
+func (p *preparation) finishFolder(dir *userfile.Dir, collector *metrics.Collector, results *analysis.Results) error {
+	if err := collector.Save(dir, results); err != nil {
+		return err
+	}
+	if err := report.Create(dir, collector, results); err != nil {
+		p.observer.notef("The results are saved, but not all of the report ('testbed report %s' tries again): %v", dir.Path(), err)
+	}
+	return nil
 }
 
 const scenarioFile, topologyFile = "scenario.yaml", "topology.yaml"

@@ -23,6 +23,9 @@ const slack = 1e-7
 
 // Model is the state of one viewing. Times and media positions are in seconds inside.
 type Model struct {
+	// OnStall, if not nil, is told of each stall when it is over.
+	OnStall func(from, to time.Duration)
+
 	parts           []traces.Part
 	inPart          units.Bytes
 	startup, length float64
@@ -110,6 +113,7 @@ func (m *Model) play(r ramp) {
 
 func (m *Model) resume(now float64) {
 	if m.started {
+		m.tellStall(m.stalledAt, now)
 		m.stallSeconds += now - m.stalledAt
 		m.zero += now - m.stalledAt
 	} else {
@@ -117,6 +121,18 @@ func (m *Model) resume(now float64) {
 	}
 	m.playing = true
 }
+
+func (m *Model) tellStall(from, to float64) {
+	if m.OnStall != nil {
+		m.OnStall(duration(from), duration(max(from, to)))
+	}
+}
+
+// Arrived is how much media has come.
+func (m *Model) Arrived() time.Duration { return duration(m.media) }
+
+// StartedAt is when playback began, if it has.
+func (m *Model) StartedAt() (at time.Duration, started bool) { return duration(m.startedAt), m.started }
 
 // ramp is the media positions from..to, arriving evenly over start..end.
 type ramp struct{ from, to, start, end float64 }
@@ -190,6 +206,9 @@ func (m *Model) Summarize(end time.Duration) Summary {
 		if dry = m.zero + m.media; dry < end.Seconds() {
 			s.Stalls++
 		}
+	}
+	if !m.playing || s.Stalls > m.stalls {
+		m.tellStall(dry, end.Seconds())
 	}
 	s.StallTime += duration(max(end.Seconds()-dry, 0))
 	return s

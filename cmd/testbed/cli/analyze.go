@@ -10,6 +10,7 @@ import (
 
 	"testbed/analysis"
 	"testbed/internal/analysis/measure"
+	"testbed/internal/analysis/report"
 	"testbed/internal/userfile"
 )
 
@@ -33,7 +34,10 @@ It leaves the folder as it is, unless the run ended before it could write its re
 					return err
 				}
 				defer dir.Close()
-				if err := collector.Save(dir, results); err != nil && !errors.Is(err, fs.ErrPermission) {
+				if err = collector.Save(dir, results); err == nil {
+					err = report.Create(dir, collector, results)
+				}
+				if err != nil && !errors.Is(err, fs.ErrPermission) {
 					return err
 				}
 			}

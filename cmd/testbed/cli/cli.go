@@ -70,7 +70,7 @@ func newRoot() *cobra.Command {
 	}
 	cobra.EnableCommandSorting = false
 	root.AddCommand(
-		newReplayCommand(), newSimulateCommand(), newValidateCommand(), newAnalyzeCommand(),
+		newReplayCommand(), newSimulateCommand(), newValidateCommand(), newAnalyzeCommand(), newReportCommand(),
 		newTraceCommand(), newTopologyCommand(), newLabCommand(), newDoctorCommand(),
 	)
 	return root

@@ -23,6 +23,8 @@ import (
 type Options struct {
 	// Ideal drops the links: every transfer is instant.
 	Ideal bool
+	// Detail records what a report needs beyond the figures.
+	Detail bool
 	// Profile, if not nil, is filled in.
 	Profile *Profile
 	// Progress, if not nil, is called now and then.
@@ -97,6 +99,9 @@ func WarmUp(ctx context.Context, p *plan.Plan, options Options, until time.Durat
 func newWorld(p *plan.Plan, options Options) (*world, error) {
 	w := &world{Plan: p, options: options, collector: metrics.New(&p.Workload), nodes: make([]*node, len(p.Places)), events: p.NodeEvents()}
 	w.loop.Advance(p.Start())
+	if options.Detail {
+		w.collector.RecordDetail()
+	}
 	if options.Ideal {
 		w.network = fluid.New(&w.loop, nil)
 	} else {

@@ -142,6 +142,9 @@ func (f *flow) Arrived(e *exchange.Exchange, n units.Bytes) {
 
 // Ended implements exchange.Observer.
 func (f *flow) Ended(e *exchange.Exchange) {
+	if f.toPlayer() {
+		f.m.sawPlayer(f.viewing, f.ends, e.Began, max(e.Began, e.Ended))
+	}
 	if !f.carriesMedia(e) {
 		return
 	}
@@ -154,6 +157,11 @@ func (f *flow) Ended(e *exchange.Exchange) {
 		Viewing: f.viewing, Object: f.object, Offset: e.Offset, Bytes: e.Bytes,
 		Asked: f.m.TraceTime(e.Began), Ended: f.m.TraceTime(e.Ended),
 	})
+}
+
+// sawPlayer notes where a viewing's packets are, so that the report can point to them.
+func (m *measurement) sawPlayer(viewing int, e ends, first, last int64) {
+	m.collector.SawPackets(viewing, m.Nodes[m.collector.Node(viewing)].Capture, e.client, e.server, time.Unix(0, first), time.Unix(0, last))
 }
 
 // jitterSum adds up a viewing's smoothed jitter, in wall nanoseconds, at each of its packets.

@@ -94,10 +94,14 @@ func newMeasurement(described *manifest.Manifest) *measurement {
 		nodeAt: map[netip.Addr]topo.NodeID{}, flows: map[ends]*flow{}, firstTries: map[netip.AddrPort][]int{}, shaped: map[topo.NodeID]bool{},
 		jitters: make([]jitterSum, len(described.Viewings)), received: make([]units.Bytes, len(described.Nodes)),
 	}
+	m.collector.RecordDetail()
 	for id, n := range m.Nodes {
 		m.nodeAt[n.Address] = topo.NodeID(id)
 	}
 	for i, v := range m.Viewings {
+		if v.Outcome == metrics.Failed {
+			m.collector.ExpectFailure(i + 1)
+		}
 		if v.FirstPort != 0 {
 			source := netip.AddrPortFrom(m.Nodes[w.Node(i+1)].Address, v.FirstPort)
 			m.firstTries[source] = append(m.firstTries[source], i+1)
@@ -157,6 +161,7 @@ func (m *measurement) open(old *flow, e ends, syn *packets.Segment) *flow {
 	}
 	if tries := m.firstTries[e.client]; len(tries) > 0 && m.Viewings[tries[0]-1].Start <= m.TraceTime(syn.Time) {
 		m.collector.Begin(tries[0], m.TraceTime(syn.Time))
+		m.sawPlayer(tries[0], e, syn.Time, syn.Time)
 		m.firstTries[e.client] = tries[1:]
 	}
 	f := newFlow(m, e, m.nodeOfFile[syn.File], server, syn)

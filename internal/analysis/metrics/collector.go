@@ -72,10 +72,24 @@ type Viewing struct {
 	Jitter    time.Duration
 
 	model *playout.Model
+	// track is kept, if detail is recorded, while the viewing lasts or is among the worst.
+	track *track
 }
 
 // Startup is the startup latency of a viewing that Started.
 func (v *Viewing) Startup() time.Duration { return v.StartedAt - v.Began }
+
+// account is a kind of node that media comes from or goes to.
+type account int
+
+const (
+	origin account = iota
+	proxyCache
+	peerCache
+	localCache
+	player
+	accounts
+)
 
 type pair struct {
 	from, to topo.NodeID
@@ -90,12 +104,14 @@ type Collector struct {
 	// Causes says why viewings did not complete, by their number.
 	Causes map[int]string
 
+	// recorder is nil unless RecordDetail was called.
+	recorder    *recorder
 	reported    map[string]float64
 	spareModels []*playout.Model
-	// A cache saved what it sent less what it received, so the three add up to the bytes that the origin was spared.
-	savedLocally, savedByPeers, savedByProxies units.Bytes
-	fromOrigin, fromProxies, control           units.Bytes
-	between                                    map[pair]*units.Bytes
+	// supplied is what each sent less what it received, so the caches' add up to the bytes that the origin was spared.
+	supplied             [accounts]units.Bytes
+	fromProxies, control units.Bytes
+	between              map[pair]*units.Bytes
 }
 
 // New starts to collect a run.
@@ -121,6 +137,9 @@ func (c *Collector) Begin(viewing int, at time.Duration) {
 		v.model = new(playout.Model)
 	}
 	*v.model = playout.New(c.Trace.Viewings[viewing-1].Parts, c.StartupBuffer)
+	if c.recorder != nil && c.Measured(viewing) {
+		c.recorder.follow(v)
+	}
 }
 
 // Arrive notes bytes of an object that reached a player in order. Bytes that it had already count once.
@@ -135,14 +154,21 @@ func (c *Collector) Arrive(viewing, object int, offset units.Bytes, a playout.Ar
 	}
 	a.Bytes = min(a.Bytes-(next.Offset-offset), next.Bytes)
 	v.model.Arrive(a)
+	if v.track != nil && a.Bytes > 0 {
+		v.track.arrive(v, a)
+	}
 	if _, more := v.model.Next(); !more {
-		c.summarize(v, a.End)
+		c.summarize(viewing, a.End)
 	}
 }
 
-func (c *Collector) summarize(v *Viewing, at time.Duration) {
+func (c *Collector) summarize(viewing int, at time.Duration) {
+	v := &c.Viewings[viewing-1]
 	v.Summary = v.model.Summarize(at)
 	v.model, c.spareModels = nil, append(c.spareModels, v.model)
+	if v.track != nil {
+		c.recorder.rank(viewing, at)
+	}
 }
 
 // End notes how a viewing ended. One that is said to be complete has failed if its bytes were not all seen.
@@ -151,11 +177,13 @@ func (c *Collector) End(viewing int, at time.Duration, outcome Outcome, cause st
 	if outcome == Complete && (v.model != nil || !v.Begun) {
 		outcome, cause = Failed, "its bytes are not all in the captures"
 	}
-	if v.model != nil {
-		c.summarize(v, at)
-	}
 	if v.Outcome = outcome; outcome != Complete {
 		c.Causes[viewing] = cause
+	}
+	if v.model != nil {
+		c.summarize(viewing, at)
+	} else if c.recorder != nil && outcome == Failed && c.Measured(viewing) {
+		c.recorder.rank(viewing, at)
 	}
 }
 
@@ -165,26 +193,24 @@ func (c *Collector) Deliver(d Delivery) {
 		return
 	}
 	toPlayer := c.ToPlayer(d.Viewing, d.From, d.To)
-	switch c.Topology.Nodes[d.From].Role {
-	case topo.Origin:
-		c.fromOrigin += d.Bytes
-		if d.Viewing > 0 {
-			v, first := &c.Viewings[d.Viewing-1], c.Trace.Viewings[d.Viewing-1].Parts[0]
-			v.OriginBytes += d.Bytes
-			v.DelayedStart = v.DelayedStart || d.Object == first.Object && d.Offset <= first.Offset && first.Offset < d.Offset+d.Bytes
-		}
-	case topo.Proxy:
+	sender := c.sourceAt(d.From, toPlayer && d.From == d.To)
+	c.supplied[sender] += d.Bytes
+	if sender == proxyCache {
 		c.fromProxies += d.Bytes
-		c.savedByProxies += d.Bytes
-	default:
-		*c.clientAccount(toPlayer && d.From == d.To) += d.Bytes
+	} else if sender == origin && d.Viewing > 0 {
+		v, first := &c.Viewings[d.Viewing-1], c.Trace.Viewings[d.Viewing-1].Parts[0]
+		v.OriginBytes += d.Bytes
+		v.DelayedStart = v.DelayedStart || d.Object == first.Object && d.Offset <= first.Offset && first.Offset < d.Offset+d.Bytes
 	}
-	switch {
-	case toPlayer:
-	case c.Topology.Nodes[d.To].Role == topo.Proxy:
-		c.savedByProxies -= d.Bytes
-	default:
-		*c.clientAccount(d.Viewing > 0 && c.Node(d.Viewing) == d.To) -= d.Bytes
+	receiver := player
+	if !toPlayer {
+		if receiver = c.sourceAt(d.To, d.Viewing > 0 && c.Node(d.Viewing) == d.To); receiver == origin {
+			receiver = peerCache
+		}
+	}
+	c.supplied[receiver] -= d.Bytes
+	if c.recorder != nil {
+		c.recorder.deliver(d, sender, receiver)
 	}
 	total := c.between[pair{d.From, d.To, d.Direct}]
 	if total == nil {
@@ -194,11 +220,16 @@ func (c *Collector) Deliver(d Delivery) {
 	*total += d.Bytes
 }
 
-func (c *Collector) clientAccount(forOwnPlayer bool) *units.Bytes {
-	if forOwnPlayer {
-		return &c.savedLocally
+func (c *Collector) sourceAt(node topo.NodeID, forOwnPlayer bool) account {
+	switch role := c.Topology.Nodes[node].Role; {
+	case role == topo.Origin:
+		return origin
+	case role == topo.Proxy:
+		return proxyCache
+	case forOwnPlayer:
+		return localCache
 	}
-	return &c.savedByPeers
+	return peerCache
 }
 
 // Report adds one agent's own figures.

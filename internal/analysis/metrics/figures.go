@@ -66,10 +66,10 @@ func (c *Collector) Figures() analysis.Figures {
 		f.TransmissionCost += link[0] + link[1]
 	}
 	delivered := f.BytesDelivered
-	f.OriginBytes, f.ControlBytes, f.SchemeFigures = c.fromOrigin, c.control, c.reported
-	f.ByteHitRatio, f.ByteHitBound = ratio(delivered-c.fromOrigin, delivered), ratio(planned-c.NewBytes, planned)
+	f.OriginBytes, f.ControlBytes, f.SchemeFigures = c.supplied[origin], c.control, c.reported
+	f.ByteHitRatio, f.ByteHitBound = ratio(delivered-c.supplied[origin], delivered), ratio(planned-c.NewBytes, planned)
 	f.ByteHitSplit = analysis.HitSplit{
-		Local: ratio(c.savedLocally, delivered), Peer: ratio(c.savedByPeers, delivered), Proxy: ratio(c.savedByProxies, delivered),
+		Local: ratio(c.supplied[localCache], delivered), Peer: ratio(c.supplied[peerCache], delivered), Proxy: ratio(c.supplied[proxyCache], delivered),
 	}
 	f.StartupLatency, f.StallTime = Summarize(startups), analysis.Seconds(stallTime.Seconds())
 	f.LateByteRatio, f.Availability = ratio(late+missing, delivered+missing), ratio(delivered, delivered+missing)
@@ -77,7 +77,7 @@ func (c *Collector) Figures() analysis.Figures {
 		f.PacketJitter = new(Summarize(jitters))
 	}
 	f.DelayedStartRatio = ratio(delayed, f.Viewings)
-	f.OriginLoad, f.ProxyLoad = ratio(c.fromOrigin, delivered), ratio(c.fromProxies, delivered)
+	f.OriginLoad, f.ProxyLoad = ratio(c.supplied[origin], delivered), ratio(c.fromProxies, delivered)
 	f.HopDistance, f.ControlOverhead = ratio(f.TransmissionCost, delivered), ratio(c.control, delivered)
 	return f
 }

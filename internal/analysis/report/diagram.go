@@ -1,0 +1,146 @@
+package report
+
+import (
+	"math"
+
+	"testbed/internal/analysis/detail"
+	"testbed/internal/analysis/drawing"
+	"testbed/netns/topo"
+)
+
+// Sizes are in points.
+const (
+	boxWidth, boxHeight = 84, 34
+	nameSize, noteSize  = 11.5, 9.5
+	border              = 8
+)
+
+var roleColours = map[topo.Role]drawing.Colour{topo.Origin: 0xbcd6ec, topo.Proxy: 0xfbe0b3, topo.Client: drawing.White, topo.Router: 0xeceef1}
+
+// diagram is a network being drawn.
+type diagram struct {
+	*drawing.Drawing
+	places []drawing.XY
+	// heaviest is the highest mean load.
+	heaviest float64
+}
+
+func drawNetwork(n detail.Network) *drawing.Drawing {
+	l := newLayout(n)
+	d := &diagram{Drawing: &drawing.Drawing{Title: "Topology, with the rate and load of each direction"}, places: l.places}
+	d.fit()
+	var between []detail.Bundle
+	for _, b := range n.Bundles {
+		if b.Ends[0] != b.Ends[1] {
+			between, d.heaviest = append(between, b), max(d.heaviest, float64(b.Loads[0].Mean), float64(b.Loads[1].Mean))
+		}
+	}
+	if len(l.ring) == 0 {
+		for _, b := range between {
+			d.branch(b)
+		}
+	} else {
+		d.mesh(between)
+	}
+	for i, g := range n.Groups {
+		d.group(g, d.places[i])
+	}
+	return d.Drawing
+}
+
+// fit moves the places onto a drawing that just holds them.
+func (d *diagram) fit() {
+	corner := d.places[0]
+	for _, p := range d.places {
+		corner = drawing.XY{X: min(corner.X, p.X), Y: min(corner.Y, p.Y)}
+	}
+	for i, p := range d.places {
+		p = drawing.XY{X: p.X - corner.X + border + boxWidth/2, Y: p.Y - corner.Y + border + boxHeight/2}
+		d.places[i], d.Width, d.Height = p, max(d.Width, p.X+border+boxWidth/2), max(d.Height, p.Y+border+boxHeight/2)
+	}
+}
+
+func (d *diagram) group(g detail.Group, at drawing.XY) {
+	box := func(shift float64) {
+		d.Polygon(roleColours[g.Role], drawing.Pen{Colour: drawing.Ink, Width: 0.8},
+			drawing.Box(at.X-boxWidth/2+shift, at.Y-boxHeight/2-shift, at.X+boxWidth/2+shift, at.Y+boxHeight/2-shift)...)
+	}
+	name, note := g.Name, string(g.Role)
+	if g.Nodes > 1 {
+		name, note = counted(g.Nodes, note), g.Name+", …"
+		box(3)
+	}
+	box(0)
+	if note == name {
+		at.Y += 6
+	} else {
+		d.write(drawing.Shorten(note, noteSize, boxWidth-4), drawing.XY{X: at.X, Y: at.Y + 8}, noteSize, drawing.Muted)
+	}
+	d.write(drawing.Shorten(name, nameSize, boxWidth-4), drawing.XY{X: at.X, Y: at.Y - 6}, nameSize, drawing.Ink)
+}
+
+func (d *diagram) write(text string, at drawing.XY, size float64, colour drawing.Colour) {
+	d.Text(drawing.Label{Text: text, At: at, Size: size, Colour: colour, Align: drawing.Centre})
+}
+
+func (d *diagram) arrow(from, to drawing.XY, load detail.Load) {
+	pen := drawing.Pen{Colour: 0xb4bcc5, Width: 0.8}
+	if load.Bytes > 0 {
+		pen = drawing.Pen{Colour: 0x14507e, Width: 1.2 + 2.6*float64(load.Mean)/max(d.heaviest, math.SmallestNonzeroFloat64)}
+	}
+	back, head := math.Atan2(from.Y-to.Y, from.X-to.X), 5+1.3*pen.Width
+	d.Line(pen, from, towards(to, back, 0.8*head))
+	d.Polygon(pen.Colour, drawing.Pen{}, to, towards(to, back-0.45, head), towards(to, back+0.45, head))
+}
+
+func describeLoad(load detail.Load) (rate, use string, colour drawing.Colour) {
+	rate, use, colour = showRates(load.Slowest, load.Fastest), showShare(load.Mean), drawing.Ink
+	if load.Bytes == 0 {
+		use, colour = "idle", drawing.Muted
+	} else if load.Fastest == 0 {
+		use = load.Bytes.String()
+	}
+	return rate, use, colour
+}
+
+// branch joins a parent to a child on its right, with an arrow each way in the child's row.
+func (d *diagram) branch(b detail.Bundle) {
+	parent, child, loads := d.places[b.Ends[0]], d.places[b.Ends[1]], b.Loads
+	if parent.X > child.X {
+		parent, child, loads = child, parent, [2]detail.Load{loads[1], loads[0]}
+	}
+	const stub, apart = 12, 4.5
+	left, right := parent.X+boxWidth/2+stub, child.X-boxWidth/2
+	d.Line(drawing.Pen{Colour: drawing.Muted, Width: 0.8}, parent, drawing.XY{X: left, Y: parent.Y},
+		drawing.XY{X: left, Y: child.Y - 2*apart}, drawing.XY{X: left, Y: child.Y + 2*apart})
+	d.arrow(drawing.XY{X: left, Y: child.Y - apart}, drawing.XY{X: right, Y: child.Y - apart}, loads[0])
+	d.arrow(drawing.XY{X: right, Y: child.Y + apart}, drawing.XY{X: left, Y: child.Y + apart}, loads[1])
+	for way, y := range []float64{child.Y - 3*apart, child.Y + 3*apart} {
+		rate, use, colour := describeLoad(loads[way])
+		d.write(rate+" · "+use, drawing.XY{X: (left + right) / 2, Y: y}, noteSize+0.5, colour)
+	}
+}
+
+// mesh draws each link as two arrows that meet, as a network weather map does, each labelled near its sender.
+func (d *diagram) mesh(bundles []detail.Bundle) {
+	each := func(draw func(from drawing.XY, angle, length float64, load detail.Load)) {
+		for _, b := range bundles {
+			for way, load := range b.Loads {
+				from, to := d.places[b.Ends[way]], d.places[b.Ends[1-way]]
+				length := math.Hypot(to.X-from.X, to.Y-from.Y) / 2
+				draw(from, math.Atan2(to.Y-from.Y, to.X-from.X), length, load)
+			}
+		}
+	}
+	each(func(from drawing.XY, angle, length float64, load detail.Load) {
+		d.arrow(from, towards(from, angle, length), load)
+	})
+	each(func(from drawing.XY, angle, length float64, load detail.Load) {
+		rate, use, colour := describeLoad(load)
+		at := towards(from, angle, min(0.67*length, 44+0.33*length))
+		half := max(drawing.TextWidth(rate, noteSize), drawing.TextWidth(use, noteSize))/2 + 1.5
+		d.Polygon(drawing.White, drawing.Pen{}, drawing.Box(at.X-half, at.Y-11, at.X+half, at.Y+11)...)
+		d.write(rate, drawing.XY{X: at.X, Y: at.Y - 5}, noteSize, colour)
+		d.write(use, drawing.XY{X: at.X, Y: at.Y + 5.5}, noteSize, colour)
+	})
+}

@@ -1,0 +1,81 @@
+package report
+
+import (
+	"math"
+	"strconv"
+	"strings"
+	"time"
+
+	"testbed/analysis"
+	"testbed/internal/analysis/metrics"
+	"testbed/units"
+)
+
+func showSeconds(s analysis.Seconds) string { return metrics.FormatTime(s.Duration()) }
+
+// showSpan writes a time that may be long: "1.05 s", "10 min", "3 h 5 min 12 s".
+func showSpan(d time.Duration) string {
+	if d < time.Minute {
+		return metrics.FormatTime(d)
+	}
+	var parts []string
+	d = d.Round(time.Second)
+	for _, unit := range []struct {
+		length time.Duration
+		name   string
+	}{{time.Hour, " h"}, {time.Minute, " min"}, {time.Second, " s"}} {
+		if n := d / unit.length; n > 0 {
+			parts, d = append(parts, showCount(int(n))+unit.name), d%unit.length
+		}
+	}
+	return strings.Join(parts, " ")
+}
+
+// showShare keeps a small share from reading as none.
+func showShare[S ~float64](share S) string {
+	percent := 100 * float64(share)
+	switch size := math.Abs(percent); {
+	case size == 0:
+		return "0%"
+	case percent > 0 && size < 0.001:
+		return "<0.001%"
+	case size < 1:
+		percent, _ = strconv.ParseFloat(strconv.FormatFloat(percent, 'g', 2, 64), 64)
+	default:
+		percent = math.Round(percent*10) / 10
+	}
+	return strconv.FormatFloat(percent, 'f', -1, 64) + "%"
+}
+
+func showCount(n int) string {
+	text := strconv.Itoa(n)
+	for i := len(text) - 3; i > 0 && text[i-1] != '-'; i -= 3 {
+		text = text[:i] + "," + text[i:]
+	}
+	return text
+}
+
+// counted is "1 stall" or "2 stalls".
+func counted(n int, noun string) string {
+	if stem, found := strings.CutSuffix(noun, "y"); n != 1 && found {
+		noun = stem + "ies"
+	} else if n != 1 {
+		noun += "s"
+	}
+	return showCount(n) + " " + noun
+}
+
+// showRates is one rate or a range, in which a unit is not repeated.
+func showRates(slowest, fastest units.Rate) string {
+	if fastest == 0 {
+		return "unshaped"
+	}
+	low, high := slowest.String(), fastest.String()
+	if low == high {
+		return high
+	}
+	if number, unit, _ := strings.Cut(low, " "); strings.HasSuffix(high, " "+unit) {
+		low = number
+	}
+	return low + "–" + high
+}

@@ -1,0 +1,176 @@
+package report
+
+import (
+	"fmt"
+	"math"
+	"time"
+
+	"testbed/internal/analysis/chart"
+	"testbed/internal/analysis/detail"
+	"testbed/internal/analysis/page"
+	"testbed/units"
+)
+
+func figure(name string, c *chart.Chart, caption string) page.Figure {
+	f := page.Chart(name, c)
+	f.Caption = caption
+	return f
+}
+
+var traceTime = chart.Axis{Label: "Trace time", Unit: chart.Seconds, Tight: true}
+
+// overTime has a point at the start of each interval, and one without a value at the end of the last.
+func (r *run) overTime(name string, value func(i int, in detail.Interval) float64) chart.Series {
+	d, s := r.detail, chart.Series{Name: name}
+	startOf := func(i int) float64 { return (d.Start + time.Duration(i)*d.Step).Seconds() }
+	for i, in := range d.Intervals {
+		s.Points = append(s.Points, chart.Point{X: startOf(i), Y: value(i, in)})
+	}
+	s.Points = append(s.Points, chart.Point{X: startOf(len(d.Intervals)), Y: math.NaN()})
+	return s
+}
+
+func (r *run) step() string { return showSpan(r.detail.Step) }
+
+// perStep is the bit rate that carries a size in one interval.
+func (r *run) perStep(size units.Bytes) float64 { return 8 * float64(size) / r.detail.Step.Seconds() }
+
+// distribution takes a logarithmic scale if a long tail would squeeze most viewings against the axis.
+func distribution(title, what string, quantiles []detail.Quantile) *chart.Chart {
+	c := &chart.Chart{
+		Title: title, Kind: chart.Steps, Series: []chart.Series{{}},
+		X: chart.Axis{Label: what, Unit: chart.Seconds}, Y: chart.Axis{Label: "Viewings with at most this", Unit: chart.Share, Reach: 1},
+	}
+	for i, q := range quantiles {
+		if i == 0 {
+			c.Series[0].Points = []chart.Point{{X: q.Time.Seconds()}}
+		}
+		c.Series[0].Points = append(c.Series[0].Points, chart.Point{X: q.Time.Seconds(), Y: float64(q.Share)})
+		if q.Share <= 0.5 && quantiles[0].Time > 0 {
+			c.X.Log = quantiles[len(quantiles)-1].Time/20 > q.Time
+		}
+	}
+	return c
+}
+
+func (r *run) startup() page.Section {
+	ofStarted := func(name string, value func(detail.Interval) time.Duration) chart.Series {
+		return r.overTime(name, func(_ int, in detail.Interval) float64 {
+			if in.Started == 0 {
+				return math.NaN()
+			}
+			return value(in).Seconds()
+		})
+	}
+	s := r.StartupLatency
+	return page.Section{Title: "Startup", Blocks: []page.Block{
+		figure("startup-latency", distribution("Distribution of startup latency", "Startup latency", r.detail.Startup), fmt.Sprintf(
+			"From a viewing's first packet until its startup buffer is full. Median %s, p95 %s, p99 %s, longest %s.",
+			showSeconds(s.P50), showSeconds(s.P95), showSeconds(s.P99), showSeconds(s.Max))),
+		figure("startup-over-time", &chart.Chart{
+			Title: "Startup latency over time", Kind: chart.Steps, X: traceTime, Y: chart.Axis{Label: "Startup latency", Unit: chart.Seconds},
+			Series: []chart.Series{
+				ofStarted("mean", func(in detail.Interval) time.Duration { return in.MeanStartup }),
+				ofStarted("longest", func(in detail.Interval) time.Duration { return in.LongestStartup }),
+			},
+		}, fmt.Sprintf("Of the viewings due in each %s. A gap means that none started.", r.step())),
+	}}
+}
+
+// supplied turns what a cache sent less what it received into its hits. What it
+// fetched ahead is paid off before it gets credit again, so no hit is negative and they add up to the run's figure.
+func supplied(intervals []detail.Interval, net func(detail.Interval) units.Bytes) (hits []units.Bytes, total units.Bytes) {
+	for _, in := range intervals {
+		total += net(in)
+	}
+	var balance, credited units.Bytes
+	for _, in := range intervals {
+		balance += net(in)
+		hit := max(min(balance, total)-credited, 0)
+		hits, credited = append(hits, hit), credited+hit
+	}
+	return hits, total
+}
+
+func (r *run) sources() page.Section {
+	stack := &chart.Chart{Title: "Where the bytes came from", Kind: chart.Areas, X: traceTime, Y: chart.Axis{Label: "Media", Unit: chart.BitRate}}
+	for i, source := range []struct {
+		name string
+		net  func(detail.Interval) units.Bytes
+	}{
+		{"origin", func(in detail.Interval) units.Bytes { return in.Origin }},
+		{"proxy cache", func(in detail.Interval) units.Bytes { return in.Proxy }},
+		{"peer's cache", func(in detail.Interval) units.Bytes { return in.Peer }},
+		{"own cache", func(in detail.Interval) units.Bytes { return in.Local }},
+	} {
+		// A cache that supplied nothing keeps its place, so that a source looks the same in every report.
+		hits, total := supplied(r.detail.Intervals, source.net)
+		series := r.overTime(source.name, func(step int, _ detail.Interval) float64 { return r.perStep(hits[step]) })
+		if total <= 0 && i > 0 {
+			series = chart.Series{}
+		}
+		stack.Series = append(stack.Series, series)
+	}
+
+	var delivered, fromOrigin units.Bytes
+	soFar := chart.Series{Name: "so far"}
+	for i, in := range r.detail.Intervals {
+		if delivered, fromOrigin = delivered+in.Origin+in.Proxy+in.Peer+in.Local, fromOrigin+in.Origin; delivered > 0 {
+			end := r.detail.Start + time.Duration(i+1)*r.detail.Step
+			// At first the origin may be far ahead of the players, which would dwarf the rest.
+			soFar.Points = append(soFar.Points, chart.Point{X: end.Seconds(), Y: max(1-float64(fromOrigin)/float64(delivered), min(r.ByteHitRatio, 0))})
+		}
+	}
+	bound := chart.Series{Name: "an infinite cache, whole run", Points: []chart.Point{
+		{X: r.detail.Start.Seconds(), Y: r.ByteHitBound},
+		{X: (r.detail.Start + time.Duration(len(r.detail.Intervals))*r.detail.Step).Seconds(), Y: r.ByteHitBound},
+	}}
+	split := r.ByteHitSplit
+	return page.Section{Title: "Sources", Blocks: []page.Block{
+		figure("sources", stack, fmt.Sprintf("Means over %s, stacked. A cache counts what it sent beyond what it fetched. Of the bytes delivered, "+
+			"proxies saved the origin %s, peers %s and viewers' own caches %s.", r.step(), showShare(split.Proxy), showShare(split.Peer), showShare(split.Local))),
+		figure("hit-ratio", &chart.Chart{
+			Title: "Byte hit ratio as the run went on", Kind: chart.Curves, X: traceTime, Y: chart.Axis{Label: "Byte hit ratio", Unit: chart.Share, Reach: 1},
+			Series: []chart.Series{soFar, bound},
+		}, "Of all bytes up to each time. A line that still climbs at the end means that the caches were still warming."),
+	}}
+}
+
+func (r *run) stalls() page.Section {
+	caption := "No viewing stalled."
+	if r.Stalls > 0 {
+		caption = fmt.Sprintf("%s, %s in all. A player pauses when it runs dry, until its startup buffer is full again.",
+			counted(r.Stalls, "stall"), showSpan(r.StallTime.Duration()))
+	}
+	return page.Section{Title: "Stalls", Blocks: []page.Block{
+		figure("stalls", &chart.Chart{
+			Title: "Stalls over time", Kind: chart.Areas, X: traceTime, Y: chart.Axis{Label: "Stalls begun in " + r.step(), Whole: true},
+			Series: []chart.Series{r.overTime("", func(_ int, in detail.Interval) float64 { return float64(in.Stalls) })},
+		}, caption),
+		figure("stalled-viewings", &chart.Chart{
+			Title: "Viewings in a stall", Kind: chart.Areas, X: traceTime, Y: chart.Axis{Label: "Viewings stalled at once", Whole: r.Stalls == 0},
+			Series: []chart.Series{r.overTime("", func(_ int, in detail.Interval) float64 { return in.StallTime.Seconds() / r.detail.Step.Seconds() })},
+		}, fmt.Sprintf("Means over %s.", r.step())),
+	}}
+}
+
+func (r *run) jitter() page.Section {
+	late := figure("late-bytes", &chart.Chart{
+		Title: "Streaming jitter: late bytes", Kind: chart.Areas, X: traceTime, Y: chart.Axis{Label: "Late byte ratio", Unit: chart.Share},
+		Series: []chart.Series{r.overTime("", func(_ int, in detail.Interval) float64 { return float64(in.Late) / float64(in.Demanded) })},
+	}, fmt.Sprintf("Bytes that came after their deadline or never, of the viewings due in each %s. Over the run: %s.", r.step(), showShare(r.LateByteRatio)))
+	j := r.PacketJitter
+	if j == nil {
+		why := "No packet crossed a link, so there is no packet jitter."
+		if r.Simulated {
+			why = "A simulation has no packets, and so no packet jitter."
+		}
+		late.Caption += " " + why
+		return page.Section{Title: "Jitter", Blocks: []page.Block{late}}
+	}
+	return page.Section{Title: "Jitter", Blocks: []page.Block{
+		late,
+		figure("packet-jitter", distribution("Distribution of packet jitter", "Packet jitter", r.detail.PacketJitter), fmt.Sprintf(
+			"Each viewing's mean variation of one-way transit (RFC 3550). Median %s, p95 %s.", showSeconds(j.P50), showSeconds(j.P95))),
+	}}
+}
