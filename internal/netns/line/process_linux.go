@@ -90,12 +90,22 @@ func carry(l *Line, s *socket, c *clock.Clock) Stats {
 			continue
 		}
 		// A frame that arrives during a short sleep cannot be due before it ends.
-		if wait := next - now; s.sleep(min(max(c.Wall(min(wait, time.Hour)), leastSleep), time.Second), wait > l.LeastDelay(), unix.Stdin) {
+		if wait := next - now; s.sleep(napFor(c.Wall(wait)), wait > l.LeastDelay(), unix.Stdin) {
 			stats := late.stats()
 			stats.Drops = refused
 			return stats
 		}
 	}
+}
+
+// napFor is how long to sleep toward a deadline. A CPU wakes slowly from a
+// long sleep, so that ends early and a short one follows.
+func napFor(wait time.Duration) time.Duration {
+	const slowWake = 200 * time.Microsecond
+	if wait > 2*slowWake {
+		return min(wait-slowWake, time.Second)
+	}
+	return max(wait, leastSleep)
 }
 
 // hurry asks the scheduler to wake this process on time. Root gets real-time
