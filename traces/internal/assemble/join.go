@@ -52,29 +52,12 @@ func (l *Log) join() {
 	for i := range l.next {
 		l.next[i] = endOfViewing
 	}
-	ends := make([]uint32, l.clients.length+1)
-	for _, index := range l.order {
+	dealOut(l.order, int(l.clients.length), func(index uint32) int {
 		if r := l.requests.at(index); l.mayJoin(r) {
-			ends[r.client+1]++
+			return int(r.client)
 		}
-	}
-	for client := range l.clients.length {
-		ends[client+1] += ends[client]
-	}
-	byClient := make([]uint32, ends[l.clients.length])
-	for _, index := range l.order {
-		if r := l.requests.at(index); len(byClient) > 0 && l.mayJoin(r) {
-			byClient[ends[r.client]] = index
-			ends[r.client]++
-		}
-	}
-	begin := uint32(0)
-	for _, end := range ends[:l.clients.length] {
-		if end-begin > 1 {
-			l.joinClient(byClient[begin:end])
-		}
-		begin = end
-	}
+		return -1
+	}, l.joinClient)
 }
 
 func (l *Log) mayJoin(r *request) bool {

@@ -32,3 +32,35 @@ func (n numbering) of(text string) uint32 {
 	}
 	return number
 }
+
+// dealOut groups items by pile, keeping their order, and visits each pile of
+// two or more. An item whose pile is negative is left out.
+func dealOut(items []uint32, piles int, pileOf func(uint32) int, visit func([]uint32)) []uint32 {
+	ends := make([]uint32, piles+1)
+	for _, item := range items {
+		if pile := pileOf(item); pile >= 0 {
+			ends[pile+1]++
+		}
+	}
+	for pile := range piles {
+		ends[pile+1] += ends[pile]
+	}
+	dealt := make([]uint32, ends[piles])
+	if len(dealt) == 0 {
+		return nil
+	}
+	for _, item := range items {
+		if pile := pileOf(item); pile >= 0 {
+			dealt[ends[pile]] = item
+			ends[pile]++
+		}
+	}
+	begin := uint32(0)
+	for _, end := range ends[:piles] {
+		if end-begin > 1 {
+			visit(dealt[begin:end])
+		}
+		begin = end
+	}
+	return dealt
+}

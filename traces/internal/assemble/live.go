@@ -3,6 +3,7 @@ package assemble
 import (
 	"fmt"
 	"path"
+	"strings"
 	"time"
 
 	"testbed/traces/internal/names"
@@ -102,8 +103,8 @@ func (l *Log) provenSize(o *object, r *request, liveTitles map[uint32]bool) unit
 		return l.details.at(r.detail).size
 	}
 	cutOff := r.bytes%(4*units.KiB) <= o.slack() && (o.slack() == 0 || o.isRound(r.bytes))
-	wholePackets := r.kind == record.Response && o.slack() == 0 && names.Extension(o.name) == ".ts" && r.bytes%transportPacket == 0
-	if r.bytes > 0 && l.offsetOf(r) <= 0 && !cutOff && (liveTitles[o.segment.title] || wholePackets && r.bytes%units.KB != 0) {
+	wholePackets := r.kind == record.Response && o.slack() == 0 && r.bytes%transportPacket == 0 && strings.HasSuffix(o.name, ".ts")
+	if r.bytes > 0 && l.offsetOf(r) <= 0 && !cutOff && (wholePackets && r.bytes%units.KB != 0 || liveTitles[o.segment.title]) {
 		return r.bytes
 	}
 	return 0

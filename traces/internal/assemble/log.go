@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"math"
+	"math/bits"
 	"slices"
 	"time"
 
@@ -230,11 +231,21 @@ func (l *Log) Finish() error {
 	return nil
 }
 
+// sortByTime deals the requests into short stretches of time and sorts each, which takes linear time for a log.
 func (l *Log) sortByTime() {
-	byTime := func(a, b uint32) int {
-		return cmp.Or(cmp.Compare(l.requests.at(a).start, l.requests.at(b).start), cmp.Compare(a, b))
+	startOf := func(index uint32) time.Duration { return l.requests.at(index).start }
+	first, last := time.Duration(math.MaxInt64), time.Duration(0)
+	for _, index := range l.order {
+		first, last = min(first, startOf(index)), max(last, startOf(index))
 	}
-	if !slices.IsSortedFunc(l.order, byTime) {
-		slices.SortFunc(l.order, byTime)
-	}
+	shift := bits.Len64(uint64(last-first) / uint64(len(l.order)/8+1))
+	l.order = dealOut(l.order, int((last-first)>>shift)+1, func(index uint32) int { return int((startOf(index) - first) >> shift) },
+		func(stretch []uint32) {
+			slices.SortFunc(stretch, func(a, b uint32) int {
+				if order := cmp.Compare(startOf(a), startOf(b)); order != 0 {
+					return order
+				}
+				return cmp.Compare(a, b)
+			})
+		})
 }

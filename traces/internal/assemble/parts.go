@@ -93,6 +93,7 @@ type shaper struct {
 	parts []Part
 	// viewing numbers the current one, from 1.
 	viewing uint32
+	slots   map[int64]slot
 }
 
 func (s *shaper) shape(first uint32) []Part {
@@ -225,7 +226,10 @@ type slot struct {
 // timeSegments gives the segments of one number, such as the picture and the
 // sound, the bit rate at which they together play for one segment duration.
 func (s *shaper) timeSegments() {
-	var slots map[int64]slot
+	if len(s.slots) > 1000 { // Clearing costs as much as the map ever held.
+		s.slots = nil
+	}
+	clear(s.slots)
 	for i, p := range s.parts {
 		if p.Bitrate != 0 {
 			continue
@@ -234,10 +238,10 @@ func (s *shaper) timeSegments() {
 		if o.segment.number == names.Init {
 			continue
 		}
-		if slots == nil {
-			slots = map[int64]slot{}
+		if s.slots == nil {
+			s.slots = map[int64]slot{}
 		}
-		current := slots[o.segment.number]
+		current := s.slots[o.segment.number]
 		for _, member := range current.parts[:current.filled] {
 			// The same track again is a seek back, and plays anew.
 			if s.objects.at(uint32(s.parts[member].Object)).segment.track == o.segment.track || current.filled == len(current.parts) {
@@ -250,7 +254,7 @@ func (s *shaper) timeSegments() {
 		for _, member := range current.parts[:current.filled] {
 			s.parts[member].Bitrate = record.RateOf(current.bytes, s.segmentDuration(o.segment))
 		}
-		slots[o.segment.number] = current
+		s.slots[o.segment.number] = current
 		s.counts.timedSegments = true
 	}
 	// An init segment takes no time of its own to speak of.

@@ -60,8 +60,9 @@ func (l *Log) findSegments() {
 			continue
 		}
 		segments := make([]segment, len(members))
+		title, audio, folder := titles.of(members[0].Title()), members[0].IsAudio(), names.Folder(members[0].name)
 		for j, m := range members {
-			segments[j] = segment{track: uint32(i), title: titles.of(m.Title), number: m.Number, audio: m.Audio, folder: names.Folder(m.name)}
+			segments[j] = segment{track: uint32(i), title: title, number: m.Number, audio: audio, folder: folder}
 			m.segment = &segments[j]
 		}
 		countTimestamps(segments)

@@ -64,6 +64,9 @@ func OrderOf(text []byte) Order {
 
 // ParseStamp reads ISO 8601 and the spellings of servers, mail and spreadsheets.
 func ParseStamp(text []byte, order Order) (Stamp, error) {
+	if stamp, ok := parseCommonLog(text); ok {
+		return stamp, nil
+	}
 	var buffer [maxStamp]byte
 	if len(text) > maxStamp {
 		return Stamp{}, ErrDate
@@ -91,6 +94,26 @@ func ParseStamp(text []byte, order Order) (Stamp, error) {
 }
 
 const maxStamp = 80
+
+// parseCommonLog is a short cut for 10/Oct/2000:13:55:36 -0700, which most lines of most logs have.
+func parseCommonLog(text []byte) (stamp Stamp, ok bool) {
+	const shape = "00/Mmm/0000:00:00:00 +0000"
+	if len(text) != len(shape) || text[21] != '+' && text[21] != '-' {
+		return stamp, false
+	}
+	for i, c := range text {
+		if want := shape[i]; want == '0' && !isDigit(c) || (want == '/' || want == ':' || want == ' ') && c != want {
+			return stamp, false
+		}
+	}
+	two := func(at int) int { return int(text[at]-'0')*10 + int(text[at+1]-'0') }
+	month := bytes.Index([]byte("JanFebMarAprMayJunJulAugSepOctNovDec"), text[3:6])
+	stamp = Stamp{Day: midnight(two(7)*100+two(9), month/3+1, two(0)), Clock: clockOf(two(12), two(15), two(18)), Zoned: true}
+	if stamp.Offset = clockOf(two(22), two(24), 0); text[21] == '-' {
+		stamp.Offset = -stamp.Offset
+	}
+	return stamp, month%3 == 0 && !stamp.Day.IsZero() && two(12) < 24 && two(15) < 60 && two(18) < 60 && two(22) <= 14 && two(24) < 60
+}
 
 type stampParser struct {
 	Stamp
@@ -291,7 +314,7 @@ func midnight(year, month, day int) time.Time {
 		year += 1900
 	}
 	t := time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC)
-	if year < 1970 || year > 2200 || int(t.Month()) != month || t.Day() != day {
+	if year < 1970 || year > 2200 || month < 1 || month > 12 || day < 1 || day > 31 || day > 28 && t.Day() != day {
 		return time.Time{}
 	}
 	return t

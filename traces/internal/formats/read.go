@@ -59,7 +59,7 @@ func (b badLine) Error() string {
 
 var (
 	errCutShort = badLine{reason: "last line cut short"}
-	errTooLong  = badLine{reason: "line longer than the limit of 1 MiB"}
+	errTooLong  = error(badLine{reason: "line longer than the limit of 1 MiB"})
 )
 
 func malformed(detail string) error { return badLine{"malformed line", detail} }
@@ -155,7 +155,7 @@ func (r *reader) readLines(name string, split splitter, in *interpreter, emit fu
 		if joiner != nil {
 			line = joiner.join(line)
 		}
-		var err error = errTooLong
+		err := errTooLong
 		if !line.TooLong {
 			err = split.split(line, &in.row)
 		}

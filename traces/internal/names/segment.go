@@ -3,6 +3,7 @@ package names
 import (
 	"path"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -16,19 +17,26 @@ const (
 // Segment is what a name says of an HLS, DASH, HDS or Smooth Streaming segment.
 type Segment struct {
 	// Track is the name without its number: one rendition of a video.
-	Track string
-	// Title is the track without the words that name a rendition: the video.
-	Title  string
+	Track  string
 	Number int64
-	Audio  bool
 	// Sure is false for a name, such as 12.mp4, that a whole video could have too.
 	Sure bool
+
+	folder, stem, extension, query string
+}
+
+// Title is the track without the words that name a rendition: the video.
+func (s Segment) Title() string { return title(s.folder, s.stem) + s.query }
+
+// IsAudio reports whether the track's name says that it is sound.
+func (s Segment) IsAudio() bool {
+	return audioWord.MatchString(path.Base(s.folder) + "/" + s.stem + s.extension)
 }
 
 var (
 	digitRun     = regexp.MustCompile(`\d+`)
 	word         = regexp.MustCompile(`[\pL\d]+`)
-	segmentType  = regexp.MustCompile(`^\.(ts|m4s|m4f|f4f|cmfv|cmfa|fmp4)$`)
+	segmentTypes = strings.Fields(".ts .m4s .m4f .f4f .cmfv .cmfa .fmp4")
 	segmentWord  = regexp.MustCompile(`(^|[^a-z])(seg|segment|chunk|frag|fragments?|filesequence)($|[^a-z])`)
 	initWord     = regexp.MustCompile(`(^|[^a-z])(init|initiali[sz]ation)($|[^a-z])`)
 	audioWord    = regexp.MustCompile(`(^|[^a-z])(audio|aac|m4a|cmfa|isma|mp4a)($|[^a-z])`)
@@ -49,18 +57,17 @@ func ParseSegment(name string) Segment {
 	folder, file := path.Split(name)
 	extension := Extension(file)
 	stem := strings.TrimSuffix(file, extension)
-	s := Segment{Number: Unnumbered, Audio: audioWord.MatchString(path.Base(folder) + "/" + file)}
-	if initWord.MatchString(stem) {
-		s.Number, s.Sure = Init, segmentType.MatchString(extension)
+	s := Segment{Number: Unnumbered, folder: folder, extension: extension, query: query}
+	if strings.Contains(stem, "init") && initWord.MatchString(stem) {
+		s.Number, s.Sure = Init, slices.Contains(segmentTypes, extension)
 	} else if hash := hashWord.FindString(stem); strings.ContainsAny(hash, "abcdef") && !numberedAfterHash(stem) {
 		stem = ""
 	} else if run := counter(stem); run != nil {
 		s.Number, _ = strconv.ParseInt(stem[max(run[0], run[1]-18):run[1]], 10, 64)
-		s.Sure = segmentType.MatchString(extension) || segmentWord.MatchString(stem)
+		s.Sure = slices.Contains(segmentTypes, extension) || segmentWord.MatchString(stem)
 		stem = stem[:run[0]] + "#" + stem[run[1]:]
 	}
-	s.Track = folder + stem + extension + query
-	s.Title = title(folder, stem) + query
+	s.Track, s.stem = folder+stem+extension+query, stem
 	return s
 }
 
@@ -73,6 +80,9 @@ func numberedAfterHash(stem string) bool {
 // counter finds the run of digits that counts segments: as a rule, the last one.
 func counter(stem string) []int {
 	all := digitRun.FindAllStringIndex(stem, 16)
+	if len(all) == 1 {
+		return all[0]
+	}
 	var runs [][]int
 	for _, run := range all {
 		if !beforeRendition.MatchString(stem[:run[0]]) && !afterRendition.MatchString(stem[run[1]:]) {
@@ -133,5 +143,5 @@ func MayBeSegment(name string) bool {
 			return true
 		}
 	}
-	return segmentType.MatchString(path.Ext(file))
+	return slices.Contains(segmentTypes, path.Ext(file))
 }
