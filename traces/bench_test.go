@@ -2,6 +2,7 @@ package traces_test
 
 import (
 	"bufio"
+	"cmp"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -15,16 +16,13 @@ import (
 
 var (
 	benchLines = flag.Int("log.lines", 1_000_000, "lines in the benchmark's log")
-	benchKeep  = flag.String("log.keep", "", "folder to leave the benchmark's logs in")
+	benchWrite = flag.String("log.write", "", "only write the benchmark's log, to this file")
 )
 
 // writeBenchLog writes 100 combined lines a second, up to 3 s out of order, from one client for each 50 lines.
 // In a mixed log half are HLS segments, a tenth MP4 files and the rest pages; otherwise each line is a viewing.
 func writeBenchLog(b *testing.B, mixed bool) string {
-	path := filepath.Join(b.TempDir(), "log")
-	if *benchKeep != "" {
-		path = filepath.Join(*benchKeep, fmt.Sprintf("%s-%d.log", filepath.Base(b.Name()), *benchLines))
-	}
+	path := cmp.Or(*benchWrite, filepath.Join(b.TempDir(), "log"))
 	f, err := os.Create(path)
 	if err != nil {
 		b.Fatal(err)
@@ -60,6 +58,9 @@ func BenchmarkRead(b *testing.B) {
 	for _, name := range []string{"mixed", "downloads"} {
 		b.Run(name, func(b *testing.B) {
 			path := writeBenchLog(b, name == "mixed")
+			if *benchWrite != "" {
+				b.Skip("the log is for scripts/bench-traces")
+			}
 			for b.Loop() {
 				if _, err := traces.Read([]string{path}, traces.Options{Strict: true}); err != nil {
 					b.Fatal(err)

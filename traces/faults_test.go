@@ -67,6 +67,7 @@ func TestBadLinesAreCountedOrStop(t *testing.T) {
 	caddy := writerOf("caddy").write(sampleDownloads[:2]) + "\n"
 	for _, c := range []struct{ content, reason string }{
 		{table + "x,a,b,10,\n", "unreadable time"},
+		{table + "#DIV/0!,a,b,10,\n", "unreadable time"},
 		{table + "-1,a,b,10,\n", "unreadable time"},
 		{table + "2024-01-01,a,b,10,\n", "unreadable time"},
 		{table + "3,a,b,-10,\n", "unreadable size"},

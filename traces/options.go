@@ -28,6 +28,7 @@ type Options struct {
 	// Stamp says which moment of a request its time marks: "start" or "end".
 	Stamp string `yaml:"stamp,omitempty"`
 	// TimeUnit is that of times that are numbers, and DurationUnit that of requests' durations: "s", "ms", "us" or "ns".
+	// A TimeUnit of "d" reads a spreadsheet's dates.
 	TimeUnit     string `yaml:"time_unit,omitempty"`
 	DurationUnit string `yaml:"duration_unit,omitempty"`
 	// Timezone is that of dates without one: a name such as "Europe/London", or an offset such as "+05:30".
@@ -56,7 +57,7 @@ func (o Options) parsing() (formats.Settings, error) {
 	for _, err := range []error{
 		s.Check(),
 		choose(&s.Stamp, "stamp", o.Stamp, moments, moments),
-		choose(&s.TimeUnit, "time-unit", o.TimeUnit, timeUnits, durations),
+		choose(&s.TimeUnit, "time-unit", o.TimeUnit, append(timeUnits, "d"), append(durations, day)),
 		choose(&s.DurationUnit, "duration-unit", o.DurationUnit, timeUnits, durations),
 		choose(&s.DateOrder, "date-order", o.DateOrder, []string{"dmy", "mdy", "ymd"}, []cell.Order{cell.DayFirst, cell.MonthFirst, cell.YearFirst}),
 		choose(&s.Decimal, "decimal", o.Decimal, []string{"point", "comma"}, []cell.Mark{cell.Point, cell.Comma}),

@@ -80,6 +80,7 @@ func TestAmbiguityNamesTheFlagThatSettlesIt(t *testing.T) {
 		{header + "01/02/2024;a;b;1\n01/03/2024;a;b;1\n", "--date-order", traces.Options{DateOrder: "mdy"}, "0s a b[0+1]\n24h0m0s a b[0+1]"},
 		{header + "0;a;b;1.234\n", "--decimal", traces.Options{Decimal: "comma"}, "0s a b[0+1234]"},
 		{header + "1,500;a;b;1\n", "--decimal", traces.Options{Decimal: "comma"}, "1.5s a b[0+1]"},
+		{header + "45356,5;a;b;1\n45356,53125;a;b;1\n", "--time-unit d", traces.Options{TimeUnit: "d"}, "0s a b[0+1]\n45m0s a b[0+1]"},
 		{"when,who,what,payload_kb\n1,a,b,2\n", "--column", traces.Options{
 			Columns: map[string]string{"time": "When", "client": "who", "object": "what", "size": "payload_kb"},
 		}, "1s a b[0+2000]"},

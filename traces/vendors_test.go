@@ -154,7 +154,7 @@ func TestLinesThatAreNotReplayableAreNotBad(t *testing.T) {
 }
 
 func TestCaddyConsoleLinesAndServerMessages(t *testing.T) {
-	const request = `{"request":{"remote_ip":"a","method":"GET","uri":"/m.mp4"},"duration":"1.5s","size":10,"status":206,"resp_headers":{"Content-Range":["bytes 5-14/99"]}}`
+	const request = `{"request":{"remote_ip":"a","method":"GET","uri":"/m.mp4"},"user_id":"ann","duration":"1.5s","size":10,"status":206,"resp_headers":{"Content-Range":["bytes 5-14/99"]}}`
 	trace := read(t, "2024/03/01 10:00:02.500\tINFO\thttp.log.access\thandled request\t"+request+"\n"+
 		`{"level":"info","ts":1709287201.2,"msg":"serving"}`+"\n", traces.Options{Strict: true})
 	wantTranscript(t, trace, "0s a /m.mp4[5+10]")

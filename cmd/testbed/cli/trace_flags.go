@@ -26,7 +26,7 @@ func addTraceFlags(flags *pflag.FlagSet, opts *traces.Options) {
 	flags.StringToStringVar(&opts.Columns, "column", opts.Columns, "read a field from a column of another name or number, as `FIELD=NAME`")
 	flags.Lookup("column").DefValue = ""
 	text(&opts.Stamp, "stamp", "the `MOMENT` of a request that its time marks: start or end (default: as the server documents)")
-	text(&opts.TimeUnit, "time-unit", "`UNIT` of times that are numbers: s, ms, us or ns")
+	text(&opts.TimeUnit, "time-unit", "`UNIT` of times that are numbers: s, ms, us, ns, or d for a spreadsheet's dates")
 	text(&opts.DurationUnit, "duration-unit", "`UNIT` of requests' durations: s, ms, us or ns")
 	text(&opts.Timezone, "timezone", "`ZONE` of dates without one, such as Europe/London or +05:30 (default: UTC)")
 	text(&opts.DateOrder, "date-order", "`ORDER` of a date such as 01/02/2024: dmy, mdy or ymd")

@@ -59,8 +59,13 @@ func (l *Log) measureStreams() {
 // a file that was replaced, or a live stream's segment whose number came round again.
 func (l *Log) splitReusedNames() {
 	type version struct {
-		object, number uint32
-		size           units.Bytes
+		object uint32
+		size   units.Bytes
+	}
+	// A size that comes straight back shows that the one between was a cut-off transfer.
+	type history struct {
+		current, previous version
+		count             int
 	}
 	liveTitles := map[uint32]bool{}
 	for i := range l.objects.length {
@@ -68,31 +73,33 @@ func (l *Log) splitReusedNames() {
 			liveTitles[s.title] = true
 		}
 	}
-	current := make([]version, l.objects.length)
+	histories := make([]history, l.objects.length)
 	for _, index := range l.order {
 		r := l.requests.at(index)
 		o := l.objects.at(r.object)
 		if r.kind == record.Row || r.kind == record.Play || !o.chosen || o.kind < names.Audio || o.segment == nil && o.firstSize == 0 {
 			continue
 		}
-		v, size := &current[r.object], l.provenSize(o, r, liveTitles)
-		if v.number == 0 {
-			*v = version{object: r.object, number: 1}
-		}
-		if size > 0 && v.size > 0 && max(size-v.size, v.size-size) > o.slack()/10 {
-			next := *o
-			extension := path.Ext(o.name[o.hostLength:])
-			v.number++
-			next.name = fmt.Sprintf("%s#%d%s", o.name[:len(o.name)-len(extension)], v.number, extension)
-			v.object = l.objects.add(next)
+		h, size := &histories[r.object], l.provenSize(o, r, liveTitles)
+		switch {
+		case h.count == 0:
+			h.current, h.count = version{r.object, size}, 1
+		case size == 0:
+		case h.current.size == 0 || max(size-h.current.size, h.current.size-size) <= o.slack()/10:
+			h.current.size = size
+		case size == h.previous.size:
+			h.current, h.previous = h.previous, h.current
+		default:
+			next, extension := *o, path.Ext(o.name[o.hostLength:])
+			h.count++
+			next.name = fmt.Sprintf("%s#%d%s", strings.TrimSuffix(o.name, extension), h.count, extension)
+			h.current, h.previous = version{l.objects.add(next), size}, h.current
 			l.counts.versions++
 		}
-		if r.object = v.object; size > 0 {
-			v.size = size
-		}
+		r.object = h.current.object
 	}
 	if l.counts.versions > 0 {
-		l.measureAgain(func(index uint32) bool { return int(index) >= len(current) || current[index].number > 1 })
+		l.measureAgain(func(index uint32) bool { return int(index) >= len(histories) || histories[index].count > 1 })
 	}
 }
 

@@ -202,7 +202,7 @@ func (p *player) fit(v *segmentedViewing, r *request, fresh []manifest, later []
 			return nextInTrack
 		case v.restarted:
 			return noFit
-		case reopened && s.number != names.Unnumbered && !(inStep && s.number > previous) && !p.isProbe(r, previous, later):
+		case reopened && s.number != names.Unnumbered && (!inStep || s.number <= previous) && !p.isProbe(r, previous, later):
 			return noFit
 		}
 		return sameTrack

@@ -35,11 +35,15 @@ var errFarFuture = errors.New("after the year 2200")
 
 const lastTime = 230 * 365 * 24 * time.Hour
 
-func (in *interpreter) when(rec *record.Record) error {
-	f := fTime
-	if !in.has(fTime) {
-		f = fDate
+func (l *layout) timeField() field {
+	if l.has(fTime) {
+		return fTime
 	}
+	return fDate
+}
+
+func (in *interpreter) when(rec *record.Record) error {
+	f := in.timeField()
 	var err error
 	if rec.Start, rec.Dated, err = in.readTime(in.text(f)); err != nil {
 		in.reject(f, err)
@@ -60,7 +64,7 @@ func (in *interpreter) when(rec *record.Record) error {
 		in.started, in.dated = true, rec.Dated
 	}
 	if rec.Dated != in.dated {
-		return badLine{"unreadable time", "it mixes dates with plain seconds"}
+		return badLine{"unreadable time", "it mixes dates with plain seconds (if the numbers are not seconds, give --time-unit)"}
 	}
 	return nil
 }
@@ -176,6 +180,9 @@ func (in *interpreter) numericTime(n cell.Number) (at time.Duration, dated bool,
 			in.unixUnit = unit
 		}
 	}
+	if unit == 24*time.Hour && n.Whole >= spreadsheet1970 {
+		return in.spreadsheetDate(n)
+	}
 	value, fits := n.Times(int64(unit))
 	if at = time.Duration(value); !fits || at > lastTime {
 		return 0, false, errFarFuture
@@ -188,6 +195,18 @@ func (in *interpreter) numericTime(n cell.Number) (at time.Duration, dated bool,
 		return in.instant(date)
 	}
 	return at, at >= record.FirstUnixTime, nil
+}
+
+// spreadsheet1970 is a spreadsheet's number for 1 January 1970.
+const spreadsheet1970 = 25569
+
+func (in *interpreter) spreadsheetDate(n cell.Number) (at time.Duration, dated bool, err error) {
+	n.Whole -= spreadsheet1970
+	since, fits := n.Times(int64(24 * time.Hour))
+	if !fits || time.Duration(since) > lastTime {
+		return 0, false, errFarFuture
+	}
+	return in.instant(cell.Stamp{Day: time.Unix(0, since).UTC().Round(time.Millisecond)})
 }
 
 // dateIsWritten tells a date from the number of a day.

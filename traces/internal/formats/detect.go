@@ -35,7 +35,7 @@ func Names() (list []string) {
 	return list
 }
 
-func findFamily(format string) (name string, make maker) {
+func findFamily(format string) (name string, newSplitter maker) {
 	for _, family := range families {
 		for _, alias := range family.names {
 			if fold(alias) == fold(format) {

@@ -78,12 +78,12 @@ var vocabulary = [fieldCount]struct {
 }{
 	fTime: {"time", "startutc startlocal msec time timestamp ts timeiso8601 timelocal datetime unixtime epoch " +
 		"starttime startedat start eventtime arrivaltime arrival requestedat t", timeScales},
-	fDate:     {"date", "date day", nil},
+	fDate:     {"date", "date", nil},
 	fZone:     {"", "tz timezone", nil},
 	fTimeZero: {"", "timezero", nil},
 	fTook:     {"duration", "requesttime timetaken xduration duration elapsed responsetime latency", timeScales},
-	fClient: {"client", "client clientid user userid viewer viewerid requestclientip requestremoteip requestremoteaddr " +
-		"clienthost clientip clientaddr cip csip remoteaddr remoteip remotehost ip ipaddress device deviceid node", nil},
+	fClient: {"client", "client requestclientip requestremoteip requestremoteaddr clienthost clientip clientaddr cip csip " +
+		"remoteaddr remoteip remotehost clientid ip ipaddress device deviceid user userid viewer viewerid node", nil},
 	fForwarded: {"", "httpxforwardedfor xforwardedfor csxforwardedfor requestheadersxforwardedfor requestxforwardedfor", nil},
 	fAgent:     {"agent", "cplayerid httpuseragent useragent csuseragent cuseragent requestheadersuseragent requestuseragent agent ua", nil},
 	fRequest:   {"request", "request requestline", nil},
@@ -103,7 +103,7 @@ var vocabulary = [fieldCount]struct {
 	fOffset:        {"offset", "offset byteoffset scrangestart rangestart", sizeScales},
 	fRange:         {"range", "httprange csrange requestheadersrange requestrange range byterange", nil},
 	fContentRange:  {"content_range", "senthttpcontentrange sccontentrange respheaderscontentrange downstreamcontentrange contentrange", nil},
-	fBitrate:       {"bitrate", "bitrate videobitrate rate", rateScales},
+	fBitrate:       {"bitrate", "bitrate videobitrate", rateScales},
 	fLength:        {"length", "filelength xfilelength videolength videoduration runtime", timeScales},
 	fPosition:      {"position", "xspos cstarttime position startposition", timeScales},
 	fWatched:       {"watched", "watchtime watchduration viewtime viewduration playtime", timeScales},

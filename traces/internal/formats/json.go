@@ -151,7 +151,7 @@ func (j *jsonLines) split(line input.Line, r *row) error {
 		if value.Type == gjson.String {
 			text = value.Str
 		}
-		if c.field == noField || text == "" || r.cells[c.field] != nil && c.rank >= j.ranks[c.field] {
+		if c.field == noField || text == "" || text == "-" || r.cells[c.field] != nil && c.rank >= j.ranks[c.field] {
 			return
 		}
 		j.values = append(j.values, text...)

@@ -138,10 +138,10 @@ func (r *reader) open(in *interpreter) (splitter, error) {
 			seen.add(&trial)
 		}
 	}
-	if split, err = newSplitter(r, &in.row); err == nil {
-		in.learn(seen, split)
+	if split, err = newSplitter(r, &in.row); err != nil {
+		return nil, err
 	}
-	return split, err
+	return split, in.learn(seen, split)
 }
 
 func (r *reader) readLines(name string, split splitter, in *interpreter, emit func(*record.Record) error) error {

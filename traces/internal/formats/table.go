@@ -57,7 +57,7 @@ func (t *table) cut(text []byte) (closed bool) {
 		} else {
 			value, text, more = bytes.Cut(text, []byte{t.separator})
 		}
-		t.values = append(t.values, bytes.TrimSpace(value))
+		t.values = append(t.values, bytes.TrimSpace(bytes.TrimRight(value, "\x00")))
 	}
 	return true
 }
@@ -258,8 +258,12 @@ func (t *table) mayEndEarly(line input.Line) bool {
 	})
 }
 
+// isComment passes a row that begins with a name such as #1, or with a spreadsheet's #DIV/0!.
 func (t *table) isComment(text []byte) bool {
-	return len(text) > 0 && text[0] == '#' && (len(t.values) != len(t.fields) || t.fields[0] == fTime)
+	if len(text) == 0 || text[0] != '#' {
+		return false
+	}
+	return len(t.values) != len(t.fields) || t.fields[0] == fTime && len(text) > 1 && text[1] < 'A'
 }
 
 func (t *table) repeatsHeader() bool {

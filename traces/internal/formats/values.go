@@ -28,12 +28,15 @@ type evidence struct {
 	dayFirst   int
 	monthFirst int
 	statuses   int
+	// serials are times that could be a spreadsheet's dates; fineSerials have its many decimals too.
+	times, serials, fineSerials int
 }
 
 func (e *evidence) add(r *row) {
 	for _, f := range numericFields {
 		e.marks[cell.MarkOf(r.cells[f])]++
 	}
+	e.addTime(r.cells[r.timeField()])
 	for _, f := range []field{fTime, fDate} {
 		switch cell.OrderOf(r.cells[f]) {
 		case cell.DayFirst:
@@ -48,8 +51,18 @@ func (e *evidence) add(r *row) {
 	}
 }
 
+func (e *evidence) addTime(text []byte) {
+	const year2000, year2050, dayDigits = 36526, 54789, 5
+	e.times++
+	if n, err := cell.ParseNumber(text, cell.UnknownMark); err == nil && n.Whole >= year2000 && n.Whole < year2050 {
+		if e.serials++; len(text) > dayDigits+len(".0000") {
+			e.fineSerials++
+		}
+	}
+}
+
 // learn settles the spelling. What stays unknown is an error only at a cell that depends on it.
-func (in *interpreter) learn(e evidence, split splitter) {
+func (in *interpreter) learn(e evidence, split splitter) error {
 	t, isTable := split.(*table)
 	switch {
 	case in.Decimal != cell.UnknownMark:
@@ -69,9 +82,14 @@ func (in *interpreter) learn(e evidence, split splitter) {
 		in.order = cell.MonthFirst
 	}
 	// A table of viewings may have a status column of its own, such as "completed".
-	if in.mode == httpRequests && in.has(fStatus) && !in.has(fRequest) && !in.has(fMethod) && e.statuses == 0 && in.names != nil {
+	_, isJSON := split.(*jsonLines)
+	if (isTable || isJSON) && in.mode == httpRequests && !in.has(fRequest) && !in.has(fMethod) && e.statuses == 0 {
 		in.mode = viewingRows
 	}
+	if isTable && !t.triples && !in.has(fViewing) && in.TimeUnit == 0 && in.columns[fTime].unit == 0 && e.fineSerials > 0 && e.serials == e.times {
+		return errors.New("its times may be a spreadsheet's dates, which count days: say which with --time-unit d or --time-unit s")
+	}
+	return nil
 }
 
 // reject remembers the first cell of a line that cannot be read.

@@ -21,7 +21,7 @@ const (
 	bufferSize = 64 << 10
 	maxLayers  = 3
 	// Logs shrink to between a fifth and a fiftieth; only a bomb does far better.
-	maxRatio       = 500
+	maxRatio       = 200
 	ratioFreeBytes = 256 * units.MiB
 	maxUnpacked    = units.TiB
 	maxZstdWindow  = 1 << 30

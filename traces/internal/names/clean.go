@@ -142,18 +142,21 @@ func Address(name []byte) (netip.Addr, bool) {
 	return address.Unmap().WithZone(""), err == nil
 }
 
-// Text takes a name that is not UTF-8 for Windows-1252, and says whether it did.
+// Text takes the bytes of a name that are not UTF-8 for Windows-1252, and says whether it did.
 func Text(name []byte) (text string, recoded bool) {
 	if utf8.Valid(name) {
 		return string(name), false
 	}
 	var b strings.Builder
-	for _, c := range name {
-		r := charmap.Windows1252.DecodeByte(c)
-		if r == utf8.RuneError {
-			r = rune(c) // The five unassigned bytes stay distinct.
+	for len(name) > 0 {
+		r, size := utf8.DecodeRune(name)
+		if r == utf8.RuneError && size == 1 {
+			if r = charmap.Windows1252.DecodeByte(name[0]); r == utf8.RuneError {
+				r = rune(name[0]) // The five unassigned bytes stay distinct.
+			}
 		}
 		b.WriteRune(r)
+		name = name[size:]
 	}
 	return b.String(), true
 }
