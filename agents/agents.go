@@ -16,6 +16,7 @@ import (
 	"slices"
 
 	"testbed/netns/topo"
+	"testbed/units"
 )
 
 // Scheme describes a caching scheme.
@@ -31,6 +32,8 @@ type Scheme struct {
 	// OwnReplacement is set by a scheme that uses Node.Store and not Node.Cache,
 	// so that users are told that --policy and --segment do nothing for it.
 	OwnReplacement bool
+	// Segment is set by such a scheme if it does use Node.Segment, and is the default of --segment.
+	Segment units.Bytes
 	// Setup declares the parameters that --set gives, and returns the factory.
 	// The parameters hold their values by the time the factory is called.
 	// It may be nil if Roles is empty.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"testbed/netns/topo"
+	"testbed/units"
 )
 
 // Node is all that an agent can see and do.
@@ -23,6 +24,8 @@ type Node interface {
 	Upstream() topo.NodeID
 	// Catalogue lists every object by ID. It must not be changed.
 	Catalogue() []Object
+	// Segment is the value of --segment. For whole objects it is the largest size that there is.
+	Segment() units.Bytes
 
 	// Now is the trace time.
 	Now() time.Duration

@@ -131,7 +131,7 @@ func (p *preparation) makePlan(trace *traces.Trace) error {
 		},
 		Settings: host.Settings{
 			Scheme: p.Scheme, Params: p.Set, Seed: p.Seed,
-			Policy: cmp.Or(p.Policy, defaultPolicy), Segment: units.Bytes(cmp.Or(p.Segment, defaultSegment)),
+			Policy: cmp.Or(p.Policy, defaultPolicy), Segment: units.Bytes(cmp.Or(p.Segment, Segment(p.scheme.Segment), defaultSegment)),
 			Topology: asConfigured(p.topology), Origin: p.topology.WithRole(topo.Origin)[0],
 			StartupBuffer: p.StartupBuffer, MaxBuffer: p.maxBuffer(), Patience: p.Patience,
 		},
@@ -233,9 +233,14 @@ func (p *preparation) warnOfUnusedCacheSettings() {
 	if p.ProxyUptime > 0 && !slices.Contains(p.scheme.Roles, topo.Proxy) {
 		p.warnf("--proxy-uptime has no effect: the scheme %s runs nothing on a proxy", p.Scheme)
 	}
-	if len(p.scheme.Roles) > 0 && !p.scheme.OwnReplacement {
+	switch {
+	case len(p.scheme.Roles) > 0 && !p.scheme.OwnReplacement:
 		p.Policy, p.Segment = p.whole.Settings.Policy, Segment(p.whole.Settings.Segment)
-	} else if p.Policy != "" || p.Segment != 0 {
+	case p.scheme.Segment > 0:
+		if p.Segment = Segment(p.whole.Settings.Segment); p.Policy != "" {
+			p.warnf("--policy has no effect: the scheme %s has its own replacement, which --set configures", p.Scheme)
+		}
+	case p.Policy != "" || p.Segment != 0:
 		p.warnf("--policy and --segment have no effect: the scheme %s does not use them", p.Scheme)
 	}
 }

@@ -69,7 +69,7 @@ func (f *runFlags) add(flags *pflag.FlagSet) {
 	flags.StringVar(&s.Scheme, "scheme", "", "the caching `SCHEME` (default: proxy, or none if the topology has no proxy)")
 	flags.Var(setter(f.set), "set", "a parameter of the scheme, as `KEY=VALUE`; may be repeated")
 	flags.StringVar(&s.Policy, "policy", "", "the replacement `POLICY`: lru, lfu, gdsf or s3fifo (default: lru)")
-	flags.Var(text(&s.Segment), "segment", "the unit of eviction: a `SIZE`, or object (default: 1MiB)")
+	flags.Var(text(&s.Segment), "segment", "the unit of eviction: a `SIZE`, or object (default: 1MiB, or the scheme's own)")
 	flags.Var(quota(&s.ProxyCache), "proxy-cache", "each proxy's cache: a `SIZE`, or a share of the distinct bytes (default: the topology's, or 20%)")
 	flags.Var(quota(&s.ClientCache), "client-cache", "each client's cache: a `SIZE`, or a share likewise (default: the topology's, or 5%)")
 	flags.Var(length(&s.StartupBuffer), "startup-buffer", "the `TIME` of media that a player needs to start (default: 2s)")

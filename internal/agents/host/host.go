@@ -145,6 +145,9 @@ func (h *Host) Upstream() topo.NodeID { return h.place.Upstream }
 // Catalogue implements agents.Node.
 func (h *Host) Catalogue() []agents.Object { return h.catalogue }
 
+// Segment implements agents.Node.
+func (h *Host) Segment() units.Bytes { return h.settings.Segment }
+
 // Store implements agents.Node.
 func (h *Host) Store() agents.Store { return h.store }
 
