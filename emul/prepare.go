@@ -23,6 +23,7 @@ import (
 	// The built-in schemes register themselves.
 	_ "testbed/agents/none"
 	_ "testbed/agents/prefix"
+	_ "testbed/agents/prop"
 	_ "testbed/agents/proxy"
 )
 

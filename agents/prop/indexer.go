@@ -1,0 +1,194 @@
+package prop
+
+import (
+	"errors"
+	"maps"
+	"slices"
+
+	"testbed/agents/prop/internal/can"
+	"testbed/agents/prop/internal/index"
+	"testbed/agents/prop/internal/pack"
+	"testbed/agents/prop/internal/shelf"
+	"testbed/agents/prop/internal/worth"
+	"testbed/internal/agents/codec"
+	"testbed/netns/topo"
+)
+
+var errOperation = errors.New("the message has an unknown operation")
+
+// Deliver implements can.Tenant.
+func (a *agent) Deliver(from topo.NodeID, key can.Key, message []byte, reply pack.Message) (pack.Message, error) {
+	r := pack.Reader{Rest: message}
+	switch r.Number() {
+	case opRequest:
+		return a.locate(from, key, r, reply), nil
+	case opBounds:
+		return a.gatherBounds(r, reply), nil
+	}
+	a.expectRound()
+	var mail outbox
+	for r = (pack.Reader{Rest: message}); r.More(); key = can.Key(r.Hash()) {
+		e := &index.Entry{}
+		// The zone may have been split since the sender chose the keys for this message.
+		if a.overlay.Zones().Has(key) {
+			e = a.indices.Open(key)
+		}
+		requests := e.Requests
+		published, more, err := a.apply(e, from, &r)
+		if err != nil {
+			return nil, err
+		}
+		informed := nobody
+		if published {
+			reply, informed = e.Standing().Append(reply.Hash(uint64(key))), from
+		}
+		if a.notifyPeers(e, informed, &mail); e.Requests != requests && a.proxyPolicy != shelf.LRU {
+			a.post(e, e.Proxies(), informed, &mail)
+		}
+		if !more {
+			break
+		}
+	}
+	a.send(mail)
+	return reply, nil
+}
+
+// apply carries out the operations on one index. More says that another key follows.
+func (a *agent) apply(e *index.Entry, from topo.NodeID, r *pack.Reader) (published, more bool, err error) {
+	for r.More() {
+		switch r.Number() {
+		case opUpdate:
+			e.History.Add(a.node.Now(), uint32(min(max(r.Number(), 1), worth.Whole)))
+		case opPublish:
+			e.Add(index.Link{Node: int32(from), Uplink: uint32(r.Number())})
+			published = true
+		case opUnpublish:
+			e.Remove(from)
+		case opRemind:
+			if s := worth.ReadStanding(r); s.Requests > e.Requests {
+				e.History = s.History
+			}
+		case opNext:
+			return published, true, nil
+		default:
+			return false, false, errOperation
+		}
+	}
+	return published, false, r.Err
+}
+
+// locate answers a request with the peer that has the most spare bandwidth, and a proxy that holds the segment.
+func (a *agent) locate(from topo.NodeID, key can.Key, r pack.Reader, reply pack.Message) pack.Message {
+	e := a.indices.Find(key)
+	if e == nil {
+		return worth.Standing{}.Append(reply.Number(0).Number(0))
+	}
+	var avoid []topo.NodeID
+	for r.More() {
+		avoid = append(avoid, topo.NodeID(r.Number()))
+	}
+	peer, proxy := nobody, nobody
+	if best, found := e.Dispatch(func(l index.Link) uint32 {
+		if l.ID() == from || slices.Contains(avoid, l.ID()) {
+			return 0
+		}
+		return a.probe(e, l.ID())
+	}); found {
+		peer = best.ID()
+	}
+	if proxies := e.Proxies(); len(proxies) > 0 {
+		proxy = proxies[a.node.Rand().IntN(len(proxies))].ID()
+	}
+	return e.Standing().Append(reply.Number(int64(peer) + 1).Number(int64(proxy) + 1))
+}
+
+// probe validates a link, and returns its peer's spare bandwidth.
+func (a *agent) probe(e *index.Entry, holder topo.NodeID) uint32 {
+	reply, ok := a.callHolder(holder, probeMethod, pack.Message{}.Hash(uint64(e.Key)), a.onProbe)
+	if ok && len(reply) == 0 {
+		e.Remove(holder)
+	}
+	return uint32((&pack.Reader{Rest: reply}).Number())
+}
+
+// callHolder drops every link to a holder that does not answer.
+func (a *agent) callHolder(holder topo.NodeID, method string, message []byte, local func(topo.NodeID, []byte) ([]byte, error)) (reply []byte, ok bool) {
+	var err error
+	if holder == a.node.ID() {
+		reply, err = local(holder, message)
+	} else if reply, err = a.node.Call(holder, method, message); err != nil {
+		a.dropLinksTo(holder)
+	}
+	return reply, err == nil
+}
+
+func (a *agent) dropLinksTo(holder topo.NodeID) {
+	var mail outbox
+	for _, e := range a.indices.Entries {
+		links := len(e.Links)
+		if e.Remove(holder); len(e.Links) < links {
+			a.notifyPeers(e, nobody, &mail)
+		}
+	}
+	a.send(mail)
+}
+
+// outbox gathers notices, so that a holder gets one message.
+type outbox map[topo.NodeID]pack.Message
+
+// notifyPeers tells the peers that hold a segment of its standing, unless its utility has changed little.
+func (a *agent) notifyPeers(e *index.Entry, informed topo.NodeID, mail *outbox) {
+	if a.peerPolicy == shelf.Utility && e.Due(a.node.Now(), a.scale, a.notify) {
+		a.post(e, e.Peers(), informed, mail)
+	}
+}
+
+func (a *agent) post(e *index.Entry, holders []index.Link, informed topo.NodeID, mail *outbox) {
+	var notice pack.Message
+	for _, l := range holders {
+		if l.ID() == informed {
+			continue
+		}
+		if notice == nil {
+			notice = slices.Clip(e.Standing().Append(can.Message(e.Key)))
+		}
+		if *mail == nil {
+			*mail = outbox{}
+		}
+		if earlier := (*mail)[l.ID()]; earlier == nil {
+			(*mail)[l.ID()] = notice
+		} else {
+			(*mail)[l.ID()] = append(earlier, notice...)
+		}
+		a.notices++
+	}
+}
+
+func (a *agent) send(mail outbox) {
+	if len(mail) == 0 {
+		return
+	}
+	for _, holder := range slices.Sorted(maps.Keys(mail)) {
+		notices := mail[holder]
+		a.node.Go(func() { a.callHolder(holder, notifyMethod, notices, a.onNotify) })
+	}
+}
+
+// Export implements can.Tenant.
+func (a *agent) Export(zones can.Zones) []byte {
+	data, err := codec.Encode(a.indices.Take(zones))
+	if err != nil {
+		panic(err) // Entries are nothing but numbers.
+	}
+	return data
+}
+
+// Import implements can.Tenant.
+func (a *agent) Import(data []byte) error {
+	var entries []index.Entry
+	err := codec.Decode(data, &entries)
+	if err == nil {
+		a.indices.Merge(entries)
+	}
+	return err
+}

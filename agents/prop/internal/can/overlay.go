@@ -1,0 +1,274 @@
+// Package can is a content-addressable network (Ratnasamy and others, 2001):
+// nodes own zones of a torus, know their neighbours, and route greedily.
+//
+// No step relies on the tables being right. Joins and failures that coincide
+// leave stale neighbours, holes or zones with two owners, and each is mended
+// by whoever comes across it.
+package can
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"testbed/agents"
+	"testbed/agents/prop/internal/pack"
+	"testbed/netns/topo"
+)
+
+// Tenant keeps the values of the keys that a node owns.
+type Tenant interface {
+	// Deliver answers a message for a key that the node owns, by adding to reply. It may block.
+	Deliver(from topo.NodeID, key Key, message []byte, reply pack.Message) (pack.Message, error)
+	// Export removes and returns the values in some zones, and Import adds such values.
+	Export(Zones) []byte
+	Import([]byte) error
+	// Lost says, on every node, that the values in some zones have gone, with the nodes that are named.
+	Lost(Zones, []topo.NodeID)
+}
+
+// Config is the same on every node.
+type Config struct {
+	Dimensions int
+	// Shortcuts sends a message straight to the node that last answered for the key's zone.
+	Shortcuts bool
+	// Timeout bounds the waits for another task.
+	Timeout time.Duration
+	// Members lists the nodes that may take part, in the order in which they are tried as the bootstrap site.
+	Members []topo.NodeID
+}
+
+// Record is what a node says of itself. With no zones it is not a member.
+type Record struct {
+	_    struct{} `cbor:",toarray"`
+	Node topo.NodeID
+	// Version grows with each change, and from one life of the node to the next.
+	Version int64
+	Zones   Zones
+}
+
+// placed is a record with its geometry worked out.
+type placed struct {
+	Record
+	boxes []box
+}
+
+// Overlay is one node's part of the network.
+type Overlay struct {
+	Config
+	node   agents.Node
+	tenant Tenant
+	space  space
+
+	self       placed
+	neighbours []placed
+	// contact is the member through which this node routes while it has no zone.
+	contact topo.NodeID
+	// shortcuts holds a node, plus one, for each prefix of a key.
+	shortcuts []int32
+
+	greeting         map[topo.NodeID]bool
+	searches         int
+	joining, leaving bool
+	// receiving is set while a zone may be on its way here.
+	receiving bool
+	changed   agents.Signal
+	news      newsDesk
+
+	// Messages counts what this node has sent to keys, and Hops the nodes that it asked on their way.
+	Messages, Hops int
+}
+
+const nobody topo.NodeID = -1
+
+var errDamaged = errors.New("the message names a zone or a node that cannot exist")
+
+// New answers the overlay's calls on a node, and joins in the background.
+func New(n agents.Node, config Config, tenant Tenant) *Overlay {
+	o := &Overlay{
+		Config: config, node: n, tenant: tenant, space: space(config.Dimensions),
+		contact: config.Members[0], greeting: map[topo.NodeID]bool{}, changed: n.NewSignal(),
+	}
+	o.self.Node = n.ID()
+	n.Handle(routeMethod, o.onRoute)
+	n.Handle(pingMethod, func(topo.NodeID, []byte) ([]byte, error) { return pack.Message{}.Number(o.self.Version), nil })
+	helloMethod.Handle(n, o.onHello)
+	splitMethod.Handle(n, o.onSplit)
+	adoptMethod.Handle(n, o.onAdopt)
+	newsMethod.Handle(n, o.onNews)
+	o.joining = true
+	n.Go(o.start)
+	return o
+}
+
+// Zones is what the node owns.
+func (o *Overlay) Zones() Zones { return o.self.Zones }
+
+// Save returns the node's own record, then those of its neighbours.
+func (o *Overlay) Save() []Record {
+	records := []Record{o.self.Record}
+	for _, n := range o.neighbours {
+		records = append(records, n.Record)
+	}
+	return records
+}
+
+// Restore loads what Save returned, before any task has run.
+func (o *Overlay) Restore(records []Record) {
+	o.self = o.place(records[0])
+	for _, r := range records[1:] {
+		o.neighbours = append(o.neighbours, o.place(r))
+	}
+}
+
+func (o *Overlay) place(r Record) placed { return placed{r, o.space.boxes(r.Zones)} }
+
+func (o *Overlay) member() bool { return len(o.self.Zones) > 0 }
+
+func (o *Overlay) find(id topo.NodeID) int {
+	return slices.IndexFunc(o.neighbours, func(n placed) bool { return n.Node == id })
+}
+
+func (o *Overlay) check(zones Zones, records ...Record) error {
+	damaged := slices.ContainsFunc(zones, func(z Zone) bool { return !z.valid() })
+	for _, r := range records {
+		damaged = damaged || r.Node < 0 || int(r.Node) >= len(o.node.Topology().Nodes) || o.check(r.Zones) != nil
+	}
+	if damaged {
+		return errDamaged
+	}
+	return nil
+}
+
+// own changes the node's zones, and tells all who were its neighbours.
+func (o *Overlay) own(zones Zones) {
+	o.self = o.place(Record{Node: o.self.Node, Version: max(o.self.Version+1, o.node.Now().Milliseconds()<<4), Zones: zones})
+	for _, n := range o.neighbours {
+		o.greetSoon(n.Node)
+	}
+	o.neighbours = slices.DeleteFunc(o.neighbours, func(n placed) bool { return !o.space.touch(o.self.boxes, n.boxes) })
+	o.changed.Notify()
+}
+
+// settle waits for a zone that others may have heard of before this node has.
+func (o *Overlay) settle() {
+	for o.receiving && o.changed.Wait(o.Timeout) {
+		continue
+	}
+}
+
+// hello carries the sender's record and then its neighbours', and so does the reply.
+type hello struct {
+	_       struct{} `cbor:",toarray"`
+	Records []Record
+	// Suspects are nodes that did not answer the sender.
+	Suspects []topo.NodeID
+}
+
+const (
+	helloMethod agents.Method[hello, []Record] = "hello"
+	pingMethod                                 = "ping"
+)
+
+func (o *Overlay) onHello(from topo.NodeID, h hello) ([]Record, error) {
+	o.settle()
+	if err := o.hear(from, h.Records); err != nil {
+		return nil, err
+	}
+	for _, suspect := range h.Suspects {
+		if o.find(suspect) >= 0 {
+			o.greetSoon(suspect)
+		}
+	}
+	return o.Save(), nil
+}
+
+// greet swaps records with a node. It returns none if the node is down.
+func (o *Overlay) greet(id topo.NodeID, suspects []topo.NodeID) []Record {
+	records, err := helloMethod.Call(o.node, id, hello{Records: o.Save(), Suspects: suspects})
+	if err != nil || o.hear(id, records) != nil {
+		o.forget(id)
+		return nil
+	}
+	return records
+}
+
+func (o *Overlay) greetSoon(id topo.NodeID) {
+	if o.greeting[id] {
+		return
+	}
+	o.greeting[id] = true
+	o.node.Go(func() {
+		for told := int64(-1); told != o.self.Version; {
+			told = o.self.Version
+			o.greet(id, nil)
+		}
+		delete(o.greeting, id)
+		o.changed.Notify()
+	})
+}
+
+// hear takes a node's word for its own zones. What it says of others is only a reason to ask them.
+func (o *Overlay) hear(from topo.NodeID, records []Record) error {
+	if len(records) == 0 || records[0].Node != from || o.check(nil, records...) != nil {
+		return errDamaged
+	}
+	o.note(records[0])
+	o.meet(records[1:])
+	return nil
+}
+
+func (o *Overlay) meet(records []Record) {
+	for _, r := range records {
+		switch i := o.find(r.Node); {
+		case r.Node == o.self.Node || o.greeting[r.Node]:
+		case i >= 0 && r.Version > o.neighbours[i].Version, i < 0 && o.space.touch(o.self.boxes, o.space.boxes(r.Zones)):
+			o.greetSoon(r.Node)
+		}
+	}
+}
+
+func (o *Overlay) note(r Record) {
+	i := o.find(r.Node)
+	if r.Node == o.self.Node || i >= 0 && r.Version == o.neighbours[i].Version {
+		return
+	}
+	if i >= 0 {
+		if r.Version < o.neighbours[i].Version && len(r.Zones) > 0 {
+			return
+		}
+		o.watch(r.Node, o.neighbours[i].Zones.without(r.Zones...))
+		o.neighbours = slices.Delete(o.neighbours, i, i+1)
+	}
+	if p := o.place(r); o.space.touch(o.self.boxes, p.boxes) {
+		o.neighbours = append(o.neighbours, p)
+		o.resolve(r)
+	}
+}
+
+func (o *Overlay) forget(id topo.NodeID) {
+	if i := o.find(id); i >= 0 {
+		o.watch(id, o.neighbours[i].Zones)
+		o.neighbours = slices.Delete(o.neighbours, i, i+1)
+	}
+}
+
+// Tend is the periodic check that the neighbours are there and unchanged. It
+// also greets one member at random, which brings together a network that was cut in two.
+func (o *Overlay) Tend() {
+	if !o.member() {
+		return
+	}
+	for _, n := range o.neighbours {
+		id, version := n.Node, n.Version
+		o.node.Go(func() {
+			reply, err := o.node.Call(id, pingMethod, nil)
+			if r := (pack.Reader{Rest: reply}); err != nil || r.Number() != version {
+				o.greetSoon(id)
+			}
+		})
+	}
+	if id := o.Members[o.node.Rand().IntN(len(o.Members))]; id != o.self.Node {
+		o.greetSoon(id)
+	}
+}

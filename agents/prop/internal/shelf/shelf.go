@@ -1,0 +1,164 @@
+// Package shelf lists the segments that a node caches, and chooses which to evict.
+package shelf
+
+import (
+	"iter"
+	"time"
+
+	"testbed/agents/prop/internal/can"
+	"testbed/agents/prop/internal/rank"
+	"testbed/agents/prop/internal/worth"
+)
+
+// Policy says which segment goes first.
+type Policy string
+
+// The policies.
+const (
+	LRU        Policy = "lru"
+	Popularity Policy = "popularity"
+	Utility    Policy = "utility"
+)
+
+// Item is a cached segment.
+type Item struct {
+	_   struct{} `cbor:",toarray"`
+	Key can.Key
+	// Number counts the segments of the object from zero.
+	Object, Number uint32
+	worth.Standing
+	// Value is f(p) at the time when the standing was heard or, under LRU, the turn of the last use.
+	Value float64
+}
+
+// Shelf is a node's items.
+type Shelf struct {
+	policy Policy
+	scale  worth.Scale
+	uses   float64
+
+	items []Item
+	slots map[can.Key]int32
+	free  []int32
+	order rank.Tournament
+}
+
+// New makes an empty shelf.
+func New(policy Policy, scale worth.Scale) *Shelf {
+	return &Shelf{policy: policy, scale: scale, slots: map[can.Key]int32{}}
+}
+
+// Has reports whether a segment is cached.
+func (s *Shelf) Has(key can.Key) bool {
+	_, found := s.slots[key]
+	return found
+}
+
+// Find returns a cached segment.
+func (s *Shelf) Find(key can.Key) (Item, bool) {
+	if slot, found := s.slots[key]; found {
+		return s.items[slot], true
+	}
+	return Item{}, false
+}
+
+// All yields every item, in an order that depends only on the calls made.
+func (s *Shelf) All() iter.Seq[Item] {
+	return func(yield func(Item) bool) {
+		for _, item := range s.items {
+			if item != (Item{}) && !yield(item) {
+				return
+			}
+		}
+	}
+}
+
+// score is highest for the item that goes first.
+func (s *Shelf) score(item *Item) rank.Score {
+	switch {
+	case s.policy == LRU:
+		return rank.Score{Floor: -item.Value}
+	case s.policy == Utility:
+		return rank.Score{Floor: -s.scale.Utility(item.Value, item.Replicas)}
+	}
+	return item.Coldness()
+}
+
+// Appraise gives a new item its Value.
+func (s *Shelf) Appraise(item *Item, now time.Duration) {
+	if s.policy == LRU {
+		s.uses++
+		item.Value = s.uses
+	} else {
+		item.Value = s.scale.Factor.Of(item.Popularity(now))
+	}
+}
+
+// Add takes an item that has been appraised, and is not cached.
+func (s *Shelf) Add(item Item) {
+	slot := int32(len(s.items))
+	if last := len(s.free) - 1; last >= 0 {
+		slot, s.free = s.free[last], s.free[:last]
+		s.items[slot] = item
+	} else {
+		s.items = append(s.items, item)
+	}
+	if s.slots[item.Key] = slot; s.policy == LRU {
+		s.uses = max(s.uses, item.Value)
+	}
+	s.order.Set(int(slot), s.score(&item))
+}
+
+// Remove forgets a segment, if it is cached.
+func (s *Shelf) Remove(key can.Key) {
+	if slot, found := s.slots[key]; found {
+		delete(s.slots, key)
+		s.items[slot], s.free = Item{}, append(s.free, slot)
+		s.order.Remove(int(slot))
+	}
+}
+
+// Use notes that a segment was read.
+func (s *Shelf) Use(key can.Key) {
+	if s.policy != LRU {
+		return
+	}
+	if slot, found := s.slots[key]; found {
+		s.revalue(slot, 0)
+	}
+}
+
+// Hear takes a segment's standing from its index.
+func (s *Shelf) Hear(key can.Key, standing worth.Standing, now time.Duration) {
+	if slot, found := s.slots[key]; found && standing.Requests > 0 {
+		if s.items[slot].Standing = standing; s.policy != LRU {
+			s.revalue(slot, now)
+		}
+	}
+}
+
+func (s *Shelf) revalue(slot int32, now time.Duration) {
+	s.Appraise(&s.items[slot], now)
+	s.order.Set(int(slot), s.score(&s.items[slot]))
+}
+
+// Rescale takes new bounds, which change every utility.
+func (s *Shelf) Rescale(scale worth.Scale) {
+	if s.scale = scale; s.policy != Utility {
+		return
+	}
+	for slot := range s.items {
+		if item := &s.items[slot]; *item != (Item{}) {
+			s.order.Set(slot, s.score(item))
+		}
+	}
+}
+
+// Victim is the item to evict for a newcomer. There is none if, by utility, the newcomer is itself worth least.
+func (s *Shelf) Victim(newcomer *Item, now time.Duration) (Item, bool) {
+	slot := s.order.Highest(float64(now) / 1e9)
+	if slot == rank.None || s.policy == Utility && s.score(newcomer).Floor >= s.order.Score(slot).Floor {
+		return Item{}, false
+	}
+	return s.items[slot], true
+}

@@ -1,0 +1,96 @@
+package prop
+
+import (
+	"errors"
+	"time"
+
+	"testbed/agents"
+	"testbed/agents/prop/internal/can"
+	"testbed/agents/prop/internal/worth"
+)
+
+// peerNote tells a request that an index dispatched from that of a player.
+const peerNote = "peer"
+
+// meanSpell is the mean time for which a peer stays as it is, offline or not, before that is drawn again.
+const meanSpell = 30 * time.Minute
+
+var (
+	errBusy    = errors.New("this peer can serve no more streams")
+	errEvicted = errors.New("this peer does not hold the segment")
+)
+
+// spare is the bandwidth that one more stream would get from this peer, in kbit/s.
+func (a *agent) spare() uint32 {
+	if now := a.node.Now(); a.offline > 0 && now >= a.spellEnd {
+		random := a.node.Rand()
+		a.isOffline, a.spellEnd = random.Float64() < float64(a.offline), now+time.Duration(random.ExpFloat64()*float64(meanSpell))
+	}
+	if a.leaving || a.isOffline || a.uploads >= a.streams {
+		return 0
+	}
+	return max(a.uplink/uint32(a.uploads+1), 1)
+}
+
+// upload sends another peer a cached segment.
+func (a *agent) upload(_ agents.Request, w agents.Response, seg segment) error {
+	switch {
+	case !a.shelf.Has(seg.key):
+		return errEvicted
+	case a.spare() == 0:
+		return errBusy
+	}
+	a.uploads++
+	defer a.endUpload()
+	a.shelf.Use(seg.key)
+	if err := w.Send(seg.End); err != nil {
+		return err
+	}
+	return w.Flush()
+}
+
+func (a *agent) endUpload() {
+	a.uploads--
+	a.uploadDone.Notify()
+}
+
+// relay is the proxy's answer for one segment: from its cache, or else from the origin.
+func (a *agent) relay(req agents.Request, w agents.Response, seg segment) error {
+	if a.leaving {
+		return errBusy
+	}
+	a.uploads++
+	defer a.endUpload()
+	a.shelf.Use(seg.key)
+	wanted := w.Rest().Within(seg.Span)
+	var err error
+	switch {
+	case a.node.Store().Held(req.Object.ID, wanted) == wanted.Len():
+		err = w.Send(wanted.End)
+	case wanted.Start == seg.Start && a.admit(seg, newcomer(a.node.Now())):
+		stream := a.node.Fetch(a.node.Origin(), req.For(seg.Span))
+		a.node.Store().Keep(stream, seg.Span)
+		a.node.Go(func() { a.publishOnArrival(stream, seg) })
+		err = w.Forward(stream)
+	default:
+		err = w.Forward(a.node.Fetch(a.node.Origin(), req.For(wanted)))
+	}
+	if err == nil && w.Rest().Len() == 0 {
+		err = w.Flush()
+	}
+	return err
+}
+
+// newcomer stands for a segment until its index has answered. It ranks as just accessed, so that it is not evicted while it arrives.
+func newcomer(now time.Duration) worth.Standing {
+	return worth.Standing{History: worth.History{Last: now, First: now, Requests: 2, Accessed: 2 * worth.Whole}}
+}
+
+func (a *agent) publishOnArrival(stream agents.Stream, seg segment) {
+	if stream.Wait(seg.End) != nil {
+		a.shelf.Remove(seg.key)
+		a.node.Store().Drop(int(seg.object), seg.Span)
+	} else if a.shelf.Has(seg.key) && !a.leaving {
+		a.tell(can.Message(seg.key).Number(opPublish).Number(0))
+	}
+}

@@ -1,0 +1,164 @@
+package prop
+
+import (
+	"slices"
+	"time"
+
+	"testbed/agents"
+	"testbed/agents/prop/internal/can"
+	"testbed/agents/prop/internal/worth"
+	"testbed/netns/topo"
+)
+
+const (
+	// mostPeersTried is how many peers may fail a download before it turns to the proxy.
+	mostPeersTried = 3
+	// A proxy that failed is left alone for this many timeouts.
+	proxyRest = 4
+	// bufferLife is how long the rest of a segment waits for a player that may have stopped.
+	bufferLife = 10 * time.Minute
+)
+
+// download brings a segment, or a part of one, from one source after another.
+// It is also the viewing's buffer of one segment, which stays whether or not the segment is cached.
+type download struct {
+	segment segment
+	req     agents.Request
+	began   time.Duration
+	// access is how much of the segment this counts as an access to, if at all.
+	access  uint32
+	streams []agents.Stream
+	// located is set once the index has answered, or the viewing has stopped waiting for it.
+	located bool
+	err     error
+	changed agents.Signal
+}
+
+// play sends a player what it wants of one segment.
+func (a *agent) play(req agents.Request, w agents.Response, seg segment) error {
+	wanted := w.Rest().Within(seg.Span)
+	d := a.takeDownload(req.Viewing, seg, wanted)
+	if d == nil {
+		var access uint32
+		if wanted.Start == seg.Start || !req.Continues {
+			access = max(uint32(worth.Whole*float64(seg.End-wanted.Start)/float64(seg.Len())), 1)
+		}
+		if a.shelf.Has(seg.key) {
+			if a.shelf.Use(seg.key); access > 0 {
+				a.node.Go(func() { a.tell(can.Message(seg.key).Number(opUpdate).Number(int64(access))) })
+			}
+			return w.Send(wanted.End)
+		}
+		d = &download{segment: seg, req: req.For(wanted), began: a.node.Now(), access: access, changed: a.node.NewSignal()}
+		// Only a segment that could be cached is worth more bytes than the player asked for.
+		if wanted.Start == seg.Start && seg.Len() <= a.node.Store().Capacity() {
+			d.req.Span = seg.Span
+		}
+		a.node.Go(func() { a.fetch(d, a.request(seg.key, nil)) })
+	}
+	err := a.forward(d, w, wanted)
+	if err == nil && wanted.End < d.req.Span.End {
+		a.downloads = append(a.downloads, d)
+	}
+	return err
+}
+
+// takeDownload finds the viewing's buffer, if it has what is wanted, and lets go of those that are of no more use.
+func (a *agent) takeDownload(viewing int, seg segment, wanted agents.Span) (found *download) {
+	oldest := a.node.Now() - bufferLife
+	a.downloads = slices.DeleteFunc(a.downloads, func(d *download) bool {
+		if d.req.Viewing == viewing && d.segment.key == seg.key && d.err == nil && wanted.Within(d.req.Span) == wanted {
+			found = d
+		}
+		return d.req.Viewing == viewing || d.began < oldest
+	})
+	return found
+}
+
+// forward passes on the bytes of a download as they arrive.
+func (a *agent) forward(d *download, w agents.Response, wanted agents.Span) error {
+	for at := wanted.Start; at < wanted.End; at = w.Rest().Start {
+		i := slices.IndexFunc(d.streams, func(s agents.Stream) bool { return !s.Done() || s.Position() > at })
+		switch {
+		case i >= 0:
+			// If the stream is not to blame, the player has gone.
+			if err := w.Forward(d.streams[i]); err != nil && (!d.streams[i].Done() || d.streams[i].Position() > w.Rest().Start) {
+				return err
+			}
+		case d.err != nil:
+			return d.err
+		case !d.changed.Wait(a.timeout) && !d.located:
+			a.node.Go(func() { a.fetch(d, noLocation) })
+		}
+	}
+	return nil
+}
+
+// fetch tries peers, then proxies, then the origin. Each goes on from where the last one failed.
+func (a *agent) fetch(d *download, where location) {
+	if d.located {
+		return
+	}
+	d.located = true
+	rest := d.req.Span
+	try := func(source topo.NodeID, note string, timeout time.Duration) error {
+		req := d.req.For(rest)
+		req.Note, req.Timeout = note, timeout
+		stream := a.node.Fetch(source, req)
+		d.streams = append(d.streams, stream)
+		d.changed.Notify()
+		err := stream.Wait(rest.End)
+		rest.Start = stream.Position()
+		return err
+	}
+	var failed []topo.NodeID
+	for where.peer != nobody && try(where.peer, peerNote, a.timeout) != nil && len(failed)+1 < mostPeersTried {
+		failed = append(failed, where.peer)
+		where = a.requestAgain(d.segment.key, where, failed)
+	}
+	home := a.node.Upstream()
+	if rest.Len() > 0 && where.proxy != nobody && where.proxy != home {
+		_ = try(where.proxy, "", a.timeout) // What is left shows whether it failed.
+	}
+	if rest.Len() > 0 && home != a.node.Origin() && a.node.Now() >= a.proxyDownUntil && try(home, "", a.timeout) != nil {
+		a.proxyDownUntil = a.node.Now() + proxyRest*a.timeout
+	}
+	if rest.Len() > 0 {
+		d.err = try(a.node.Origin(), "", 0)
+		d.changed.Notify()
+	}
+	if d.err == nil {
+		a.finish(d, where.standing)
+	}
+}
+
+// requestAgain asks the index for another peer, but does not wait long for it.
+func (a *agent) requestAgain(key can.Key, last location, failed []topo.NodeID) location {
+	answered := a.node.NewSignal()
+	last.peer = nobody
+	a.node.Go(func() {
+		last = a.request(key, failed)
+		answered.Notify()
+	})
+	answered.Wait(a.timeout)
+	return last
+}
+
+// finish caches a segment that has arrived, if it is worth its room. The update and the publication share a message.
+func (a *agent) finish(d *download, standing worth.Standing) {
+	if d.access == 0 {
+		return
+	}
+	message := can.Message(d.segment.key).Number(opUpdate).Number(int64(d.access))
+	standing.Add(a.node.Now(), d.access)
+	standing.Replicas++
+	if d.req.Span == d.segment.Span && a.admit(d.segment, standing) {
+		for _, s := range d.streams {
+			a.node.Store().Keep(s, agents.Span{Start: s.Span().Start, End: s.Position()})
+		}
+		// The store lets go of streams that have ended when it is next asked about their object.
+		a.node.Store().Held(int(d.segment.object), d.segment.Span)
+		message = message.Number(opPublish).Number(int64(a.uplink))
+	}
+	a.tell(message)
+}
