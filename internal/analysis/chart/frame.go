@@ -53,8 +53,11 @@ func (c *Chart) draw() *drawing.Drawing {
 		up.from, up.to = up.to, up.from
 	}
 	v.axes(across, up)
-	if len(xs) == 0 {
-		v.label("no data", drawing.XY{X: (across.from + across.to) / 2, Y: (up.from + up.to) / 2}, drawing.Centre)
+	// Empty axes would look like a fault.
+	if middle := (drawing.XY{X: (across.from + across.to) / 2, Y: (up.from+up.to)/2 - margin}); len(xs) == 0 {
+		v.label("no data", middle, drawing.Centre)
+	} else if !slices.ContainsFunc(ys, func(y float64) bool { return y != 0 && finite(y) }) {
+		v.label("zero throughout", middle, drawing.Centre)
 	}
 	v.series()
 	return v.Drawing

@@ -61,6 +61,8 @@ func writePath(b *strings.Builder, s shape) {
 
 func writeLabel(b *strings.Builder, l Label) {
 	fmt.Fprintf(b, `<text x="%s" y="%s" font-size="%s" fill="%s"`, number(l.At.X), number(l.At.Y+baselineDrop*l.Size), number(l.Size), l.Colour)
+	// A viewer that falls back on a wider typeface must not let labels run into each other.
+	fmt.Fprintf(b, ` textLength="%s" lengthAdjust="spacingAndGlyphs"`, number(TextWidth(l.Text, l.Size)))
 	switch l.Align {
 	case Centre:
 		b.WriteString(` text-anchor="middle"`)
