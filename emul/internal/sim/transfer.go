@@ -289,7 +289,21 @@ func (t *transfer) Moved(start, end time.Duration) {
 		t.model.Arrive(a)
 		t.world().collector.Arrive(t.req.Viewing, t.req.Object.ID, t.reported, a)
 	}
+	if w := t.world(); w.options.Detail {
+		w.collector.Carry(t.delivery(), a)
+	}
 	t.reported, t.movedAt = position, end
+}
+
+func (t *transfer) delivery() metrics.Delivery {
+	d := metrics.Delivery{
+		From: t.peer.id, To: t.ends[receiving].ID(), Direct: t.req.Direct, Viewing: t.req.Viewing, Object: t.req.Object.ID,
+		Offset: t.req.Span.Start, Bytes: t.reported - t.req.Span.Start, Asked: t.asked, Ended: t.movedAt, Carried: true,
+	}
+	if d.Viewing < 0 || d.Viewing > len(t.world().Trace.Viewings) {
+		d.Viewing = 0
+	}
+	return d
 }
 
 func (t *transfer) wakeWaiters() {
@@ -316,14 +330,7 @@ func (t *transfer) finish(err error) {
 	} else if t.model == nil && t.peer.life == t.ends[sending] {
 		t.peer.idleMedia = append(t.peer.idleMedia, t.conn)
 	}
-	d := metrics.Delivery{
-		From: t.peer.id, To: receiver.ID(), Direct: t.req.Direct, Viewing: t.req.Viewing, Object: t.req.Object.ID,
-		Offset: t.req.Span.Start, Bytes: t.reported - t.req.Span.Start, Asked: t.asked, Ended: t.movedAt,
-	}
-	if d.Viewing < 0 || d.Viewing > len(w.Trace.Viewings) {
-		d.Viewing = 0
-	}
-	w.collector.Deliver(d)
+	w.collector.Deliver(t.delivery())
 	if w.fetching--; w.options.Profile != nil {
 		w.options.Profile.note()
 	}

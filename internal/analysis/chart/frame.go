@@ -130,7 +130,7 @@ func (v *canvas) axes(across, up *scale) {
 	half := drawing.TextWidth(title, size) / 2
 	v.Text(drawing.Label{
 		Text: title, At: drawing.XY{X: margin + textSize/2, Y: max((top+bottom)/2, half+margin/4)},
-		Size: size, Colour: drawing.Ink, Align: drawing.Centre, Upright: true,
+		Size: size, Colour: drawing.Ink, Align: drawing.Centre, Turn: -90,
 	})
 }
 

@@ -95,7 +95,7 @@ func newScale(a Axis, values []float64, roomy bool) *scale {
 }
 
 const (
-	mostIntervals = 6
+	mostIntervals = 7
 	// nearly absorbs rounding when a value should be at a tick.
 	nearly = 1e-9
 )

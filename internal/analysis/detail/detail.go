@@ -38,7 +38,7 @@ type Detail struct {
 	Worst   []Viewing `json:"worst_viewings"`
 }
 
-// Interval is one step of the run. A response counts evenly from its request to its last byte.
+// Interval is one step of the run. Bytes count when they arrive.
 type Interval struct {
 	// Origin is what the origin sent. Each cache has what it sent less what it received, which may be negative.
 	Origin units.Bytes `json:"origin_bytes"`

@@ -67,9 +67,9 @@ func printLabel(pdf *fpdf.Fpdf, l Label) {
 	pdf.SetFontSize(l.Size)
 	pdf.SetTextColor(l.Colour.rgb())
 	pdf.SetFillColor(l.Colour.rgb())
-	if l.Upright {
+	if l.Turn != 0 {
 		pdf.TransformBegin()
-		pdf.TransformRotate(90, l.At.X, l.At.Y)
+		pdf.TransformRotate(-l.Turn, l.At.X, l.At.Y)
 		defer pdf.TransformEnd()
 	}
 	pdf.Text(l.At.X-float64(l.Align)*TextWidth(text, l.Size), l.At.Y+baselineDrop*l.Size, text)

@@ -69,8 +69,8 @@ func writeLabel(b *strings.Builder, l Label) {
 	case Right:
 		b.WriteString(` text-anchor="end"`)
 	}
-	if l.Upright {
-		fmt.Fprintf(b, ` transform="rotate(-90 %s %s)"`, number(l.At.X), number(l.At.Y))
+	if l.Turn != 0 {
+		fmt.Fprintf(b, ` transform="rotate(%s %s %s)"`, number(l.Turn), number(l.At.X), number(l.At.Y))
 	}
 	b.WriteString(">" + html.EscapeString(l.Text) + "</text>\n")
 }

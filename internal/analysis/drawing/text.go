@@ -29,8 +29,8 @@ type Label struct {
 	Size   float64
 	Colour Colour
 	Align  Align
-	// Upright turns the text to read from the bottom up.
-	Upright bool
+	// Turn rotates the text clockwise around At, in degrees.
+	Turn float64
 }
 
 // baselineDrop is how far the baseline lies below the middle of a digit, for text of size 1.

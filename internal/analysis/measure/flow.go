@@ -134,9 +134,13 @@ func (f *flow) carriesMedia(e *exchange.Exchange) bool {
 
 // Arrived implements exchange.Observer.
 func (f *flow) Arrived(e *exchange.Exchange, n units.Bytes) {
-	if f.carriesMedia(e) && f.toPlayer() {
-		at := f.m.TraceTime(e.Ended)
-		f.m.collector.Arrive(f.viewing, f.object, e.Offset+e.Bytes-n, playout.Arrival{Start: at, End: at, Bytes: n})
+	if !f.carriesMedia(e) {
+		return
+	}
+	d := f.delivery(e)
+	a := playout.Arrival{Start: d.Ended, End: d.Ended, Bytes: n}
+	if f.m.collector.Carry(d, a); f.toPlayer() {
+		f.m.collector.Arrive(f.viewing, f.object, e.Offset+e.Bytes-n, a)
 	}
 }
 
@@ -152,11 +156,15 @@ func (f *flow) Ended(e *exchange.Exchange) {
 	if f.toPlayer() && f.onShapedPath() {
 		f.m.downloading += time.Duration(e.Ended - e.Began)
 	}
-	f.m.collector.Deliver(metrics.Delivery{
+	f.m.collector.Deliver(f.delivery(e))
+}
+
+func (f *flow) delivery(e *exchange.Exchange) metrics.Delivery {
+	return metrics.Delivery{
 		From: f.serverNode, To: f.clientNode, Direct: f.server.Port() == wire.DirectPort,
 		Viewing: f.viewing, Object: f.object, Offset: e.Offset, Bytes: e.Bytes,
-		Asked: f.m.TraceTime(e.Began), Ended: f.m.TraceTime(e.Ended),
-	})
+		Asked: f.m.TraceTime(e.Began), Ended: f.m.TraceTime(e.Ended), Carried: true,
+	}
 }
 
 // sawPlayer notes where a viewing's packets are, so that the report can point to them.

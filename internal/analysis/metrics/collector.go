@@ -45,6 +45,8 @@ type Delivery struct {
 	Offset, Bytes units.Bytes
 	// Asked is when the request was sent, and Ended when the last byte arrived.
 	Asked, Ended time.Duration
+	// Carried is set if Carry is told of all its bytes. Otherwise the detail has them arrive evenly from Asked to Ended.
+	Carried bool
 }
 
 // Outcome is how a viewing ended.
@@ -187,14 +189,25 @@ func (c *Collector) End(viewing int, at time.Duration, outcome Outcome, cause st
 	}
 }
 
+// Carry notes when some of a response's bytes arrived, for the detail alone.
+func (c *Collector) Carry(d Delivery, a playout.Arrival) {
+	if c.recorder != nil && a.Bytes > 0 && c.counts(&d) {
+		c.recorder.carry(&d, a)
+	}
+}
+
+func (c *Collector) counts(d *Delivery) bool {
+	return d.Viewing > 0 && c.Measured(d.Viewing) || d.Viewing == 0 && d.Asked >= c.MeasureFrom
+}
+
 // Deliver notes a response that has ended, whole or not.
 func (c *Collector) Deliver(d Delivery) {
-	if d.Viewing > 0 && !c.Measured(d.Viewing) || d.Viewing == 0 && d.Asked < c.MeasureFrom || d.Bytes == 0 {
+	if d.Bytes == 0 || !c.counts(&d) {
 		return
 	}
-	toPlayer := c.ToPlayer(d.Viewing, d.From, d.To)
-	sender := c.sourceAt(d.From, toPlayer && d.From == d.To)
+	sender, receiver := c.accountsOf(&d)
 	c.supplied[sender] += d.Bytes
+	c.supplied[receiver] -= d.Bytes
 	if sender == proxyCache {
 		c.fromProxies += d.Bytes
 	} else if sender == origin && d.Viewing > 0 {
@@ -202,15 +215,8 @@ func (c *Collector) Deliver(d Delivery) {
 		v.OriginBytes += d.Bytes
 		v.DelayedStart = v.DelayedStart || d.Object == first.Object && d.Offset <= first.Offset && first.Offset < d.Offset+d.Bytes
 	}
-	receiver := player
-	if !toPlayer {
-		if receiver = c.sourceAt(d.To, d.Viewing > 0 && c.Node(d.Viewing) == d.To); receiver == origin {
-			receiver = peerCache
-		}
-	}
-	c.supplied[receiver] -= d.Bytes
-	if c.recorder != nil {
-		c.recorder.deliver(d, sender, receiver)
+	if c.recorder != nil && !d.Carried {
+		c.recorder.carry(&d, playout.Arrival{Start: d.Asked, End: d.Ended, Bytes: d.Bytes})
 	}
 	total := c.between[pair{d.From, d.To, d.Direct}]
 	if total == nil {
@@ -220,16 +226,27 @@ func (c *Collector) Deliver(d Delivery) {
 	*total += d.Bytes
 }
 
-func (c *Collector) sourceAt(node topo.NodeID, forOwnPlayer bool) account {
-	switch role := c.Topology.Nodes[node].Role; {
+func (c *Collector) accountsOf(d *Delivery) (sender, receiver account) {
+	toPlayer := c.ToPlayer(d.Viewing, d.From, d.To)
+	switch role := c.Topology.Nodes[d.From].Role; {
 	case role == topo.Origin:
-		return origin
+		sender = origin
 	case role == topo.Proxy:
-		return proxyCache
-	case forOwnPlayer:
-		return localCache
+		sender = proxyCache
+	case toPlayer && d.From == d.To:
+		sender = localCache
+	default:
+		sender = peerCache
 	}
-	return peerCache
+	switch {
+	case toPlayer:
+		return sender, player
+	case c.Topology.Nodes[d.To].Role == topo.Proxy:
+		return sender, proxyCache
+	case d.Viewing > 0 && c.Node(d.Viewing) == d.To:
+		return sender, localCache
+	}
+	return sender, peerCache
 }
 
 // Report adds one agent's own figures.

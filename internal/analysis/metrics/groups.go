@@ -35,7 +35,7 @@ func groupNodes(t *topo.Topology, rates [][2]units.Rate) (groups []detail.Group,
 		known := map[likeness]int{}
 		for id, n := range t.Nodes {
 			like := likeness{role: n.Role, node: topo.NodeID(id)}
-			if degrees[id] == 1 && !keep.leaves {
+			if degrees[id] == 1 && !keep.leaves && (keep.places || n.Role != topo.Router) {
 				like = asLeaf[id]
 			}
 			if !keep.places {

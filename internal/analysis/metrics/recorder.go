@@ -8,6 +8,7 @@ import (
 	"testbed/analysis"
 	"testbed/internal/analysis/detail"
 	"testbed/internal/netns/routes"
+	"testbed/internal/playout"
 	"testbed/units"
 )
 
@@ -54,10 +55,18 @@ func linkRow(link int, reverse bool) int {
 	return firstLinkRow + 2*link
 }
 
-func (r *recorder) deliver(d Delivery, sender, receiver account) {
-	during, size := r.stretch(d.Asked, d.Ended), float64(d.Bytes)
+func (r *recorder) carry(d *Delivery, a playout.Arrival) {
+	during, size := r.stretch(a.Start, a.End), float64(a.Bytes)
+	sender, receiver := r.accountsOf(d)
 	r.add(int(sender), during, size)
 	r.add(int(receiver), during, -size)
+	if d.Direct {
+		if hop, linked := r.routes.Direct(d.From, d.To); linked {
+			r.add(linkRow(hop.Link, hop.Reverse), during, size)
+			return
+		}
+	}
+	// This is routes.Way without a list for every packet.
 	for at := d.From; at != d.To; {
 		hop := r.routes.Next(at, d.To)
 		r.add(linkRow(hop.Link, hop.Reverse), during, size)

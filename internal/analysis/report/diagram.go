@@ -93,14 +93,15 @@ func (d *diagram) arrow(from, to drawing.XY, load detail.Load) {
 	d.Polygon(pen.Colour, drawing.Pen{}, to, towards(to, back-0.45, head), towards(to, back+0.45, head))
 }
 
-func describeLoad(load detail.Load) (rate, use string, colour drawing.Colour) {
-	rate, use, colour = showRates(load.Slowest, load.Fastest), showShare(load.Mean), drawing.Ink
-	if load.Bytes == 0 {
-		use, colour = "idle", drawing.Muted
-	} else if load.Fastest == 0 {
-		use = load.Bytes.String()
+func describeLoad(load detail.Load) (text string, colour drawing.Colour) {
+	rate := showRates(load.Slowest, load.Fastest)
+	switch {
+	case load.Bytes == 0:
+		return rate, drawing.Muted
+	case load.Fastest == 0:
+		return rate + " · " + load.Bytes.String(), drawing.Ink
 	}
-	return rate, use, colour
+	return rate + " · " + showShare(load.Mean), drawing.Ink
 }
 
 // branch joins a parent to a child on its right, with an arrow each way in the child's row.
@@ -116,31 +117,7 @@ func (d *diagram) branch(b detail.Bundle) {
 	d.arrow(drawing.XY{X: left, Y: child.Y - apart}, drawing.XY{X: right, Y: child.Y - apart}, loads[0])
 	d.arrow(drawing.XY{X: right, Y: child.Y + apart}, drawing.XY{X: left, Y: child.Y + apart}, loads[1])
 	for way, y := range []float64{child.Y - 3*apart, child.Y + 3*apart} {
-		rate, use, colour := describeLoad(loads[way])
-		d.write(rate+" · "+use, drawing.XY{X: (left + right) / 2, Y: y}, noteSize+0.5, colour)
+		text, colour := describeLoad(loads[way])
+		d.write(text, drawing.XY{X: (left + right) / 2, Y: y}, noteSize+0.5, colour)
 	}
-}
-
-// mesh draws each link as two arrows that meet, as a network weather map does, each labelled near its sender.
-func (d *diagram) mesh(bundles []detail.Bundle) {
-	each := func(draw func(from drawing.XY, angle, length float64, load detail.Load)) {
-		for _, b := range bundles {
-			for way, load := range b.Loads {
-				from, to := d.places[b.Ends[way]], d.places[b.Ends[1-way]]
-				length := math.Hypot(to.X-from.X, to.Y-from.Y) / 2
-				draw(from, math.Atan2(to.Y-from.Y, to.X-from.X), length, load)
-			}
-		}
-	}
-	each(func(from drawing.XY, angle, length float64, load detail.Load) {
-		d.arrow(from, towards(from, angle, length), load)
-	})
-	each(func(from drawing.XY, angle, length float64, load detail.Load) {
-		rate, use, colour := describeLoad(load)
-		at := towards(from, angle, min(0.67*length, 44+0.33*length))
-		half := max(drawing.TextWidth(rate, noteSize), drawing.TextWidth(use, noteSize))/2 + 1.5
-		d.Polygon(drawing.White, drawing.Pen{}, drawing.Box(at.X-half, at.Y-11, at.X+half, at.Y+11)...)
-		d.write(rate, drawing.XY{X: at.X, Y: at.Y - 5}, noteSize, colour)
-		d.write(use, drawing.XY{X: at.X, Y: at.Y + 5.5}, noteSize, colour)
-	})
 }

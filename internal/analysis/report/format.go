@@ -13,13 +13,15 @@ import (
 
 func showSeconds(s analysis.Seconds) string { return metrics.FormatTime(s.Duration()) }
 
-// showSpan writes a time that may be long: "1.05 s", "10 min", "3 h 5 min 12 s".
+// showSpan writes a time that may be long: "1.05 s", "10 min", "3 h 5 min".
 func showSpan(d time.Duration) string {
 	if d < time.Minute {
 		return metrics.FormatTime(d)
 	}
 	var parts []string
-	d = d.Round(time.Second)
+	if d = d.Round(time.Second); d >= time.Hour {
+		d = d.Round(time.Minute)
+	}
 	for _, unit := range []struct {
 		length time.Duration
 		name   string
@@ -29,6 +31,14 @@ func showSpan(d time.Duration) string {
 		}
 	}
 	return strings.Join(parts, " ")
+}
+
+// showMoment writes a trace time as --from takes it.
+func showMoment(d time.Duration) string {
+	if d >= time.Minute {
+		d = d.Round(time.Second)
+	}
+	return d.Round(time.Millisecond).String()
 }
 
 // showShare keeps a small share from reading as none.

@@ -22,7 +22,10 @@ func (r *run) links() page.Section {
 	if d.Busiest[0].Rate == 0 {
 		load = chart.Axis{Label: "Media", Unit: chart.BitRate}
 	}
-	bars := &chart.Chart{Title: "The busiest links", Kind: chart.Bars, Y: load, Series: []chart.Series{{Name: "busiest " + r.step()}, {Name: "whole run"}}}
+	bars := &chart.Chart{
+		Title: "The busiest links", Kind: chart.Bars, X: chart.Axis{Label: "Link"}, Y: load,
+		Series: []chart.Series{{Name: "busiest " + r.step()}, {Name: "whole run"}},
+	}
 	lines := &chart.Chart{Title: "Their load over time", Kind: chart.Steps, X: traceTime, Y: load}
 	for i, b := range d.Busiest {
 		name := b.From + " → " + b.To
@@ -39,7 +42,6 @@ func (r *run) links() page.Section {
 			lines.Series = append(lines.Series, r.overTime(name, func(step int, _ detail.Interval) float64 { return loadOf(b.Carried[step]) }))
 		}
 	}
-	bars.X.Label = "Link"
 	return page.Section{Title: "Link use", Blocks: []page.Block{
 		figure("link-use", bars, "Load counts media alone, so a full link shows about 96%: the rest is headers. links.csv has the bytes of every link."),
 		figure("link-use-over-time", lines, fmt.Sprintf("Means over %s. A link may be full for moments within one.", r.step())),

@@ -17,7 +17,7 @@ import (
 func (r *run) subtitle() string {
 	text := counted(r.Viewings, "viewing")
 	if w := r.Window; w != nil {
-		text += fmt.Sprintf(" from %s to %s of the trace", showSpan(w.From.Duration()), showSpan(w.To.Duration()))
+		text += fmt.Sprintf(" from %s to %s of the trace", showMoment(w.From.Duration()), showMoment(w.To.Duration()))
 	}
 	if r.Simulated {
 		return text + ", simulated."
@@ -77,10 +77,10 @@ func (r *run) headlines() page.Tiles {
 	}
 	s := r.StartupLatency
 	return page.Tiles{
-		{Label: "Mean startup latency", Value: showSeconds(s.Mean), Note: fmt.Sprintf("median %s, p95 %s", showSeconds(s.P50), showSeconds(s.P95))},
-		{Label: "Byte hit ratio", Value: showShare(r.ByteHitRatio), Note: "an infinite cache: " + showShare(r.ByteHitBound)},
+		{Label: "Mean startup latency", Value: showSeconds(s.Mean), Note: "p95: " + showSeconds(s.P95)},
+		{Label: "Byte hit ratio", Value: showShare(r.ByteHitRatio), Note: "infinite cache: " + showShare(r.ByteHitBound)},
 		{Label: "From the origin", Value: r.OriginBytes.String(), Note: r.BytesDelivered.String() + " delivered"},
-		{Label: "Late byte ratio", Value: showShare(r.LateByteRatio), Note: "after their deadline, or never"},
+		{Label: "Late byte ratio", Value: showShare(r.LateByteRatio), Note: "missed their deadline"},
 		{Label: "Stalls", Value: showCount(r.Stalls), Note: showSpan(r.StallTime.Duration()) + " in all"},
 		viewings,
 	}

@@ -32,10 +32,15 @@ func (r *run) worst() page.Section {
 		f := page.Chart(fmt.Sprintf("worst-%d", i+1), arrivalChart(v))
 		f.Facts = page.Facts{
 			{Name: "Watched", Value: fmt.Sprintf("%s of %s", showSpan(v.Length), v.Object)},
-			{Name: "By", Value: fmt.Sprintf("%s on %s, at %s", v.Client, v.Node, showSpan(v.Start))},
+			{Name: "By", Value: fmt.Sprintf("%s on %s, at %s", v.Client, v.Node, showMoment(v.Start))},
 		}
 		if v.Opening {
-			f.Caption = "Only the start is shown: no byte was late."
+			f.Facts = append(f.Facts, page.Fact{Name: "Late", Value: "nothing, so only the start is shown"})
+		}
+		if !v.Started {
+			f.Facts = append(f.Facts, page.Fact{Name: "Waited", Value: "in vain: it never started"})
+		} else if v.Stalls > 0 || v.Outcome != string(metrics.Complete) {
+			f.Facts = append(f.Facts, page.Fact{Name: "Waited", Value: fmt.Sprintf("%s to start, and %s in %s", showSpan(v.Startup), showSpan(v.StallTime), counted(v.Stalls, "stall"))})
 		}
 		if v.Late > 0 {
 			f.Facts = append(f.Facts, page.Fact{Name: "Late", Value: fmt.Sprintf("%v of %v", v.Late, v.Demanded)})
@@ -52,19 +57,13 @@ func (r *run) worst() page.Section {
 }
 
 func trouble(v detail.Viewing) string {
-	var parts []string
-	if v.Outcome != string(metrics.Complete) {
-		parts = append(parts, v.Outcome)
+	switch {
+	case v.Outcome != string(metrics.Complete):
+		return v.Outcome
+	case v.Stalls > 0:
+		return fmt.Sprintf("waited %s, %s", showSpan(v.Startup+v.StallTime), counted(v.Stalls, "stall"))
 	}
-	if v.Started {
-		parts = append(parts, "started after "+showSpan(v.Startup))
-	} else {
-		parts = append(parts, "never started")
-	}
-	if v.Stalls > 0 {
-		parts = append(parts, fmt.Sprintf("%s (%s)", counted(v.Stalls, "stall"), showSpan(v.StallTime)))
-	}
-	return strings.Join(parts, ", ")
+	return "waited " + showSpan(v.Startup) + " to start"
 }
 
 // arrivalChart counts media in playing time, which keeps the playout line straight when the bit rate changes.
