@@ -80,11 +80,11 @@ func (f *Flow) at(now time.Duration) float64 {
 		return f.position
 	}
 	position := f.position + f.rate*float64(now-f.since)/1e9
-	if stop := min(f.goal, f.windowEnd); position > stop-near {
-		position = stop
-	}
 	if f.source != nil {
 		position = min(position, f.source.at(now))
+	}
+	if stop := min(f.goal, f.windowEnd); position > stop-near {
+		position = stop
 	}
 	return max(position, f.position)
 }
@@ -216,7 +216,10 @@ func (f *Flow) ownLimit() float64 {
 // schedule sets the timer for the next thing that will happen at the present rates. The flow is up to date.
 func (f *Flow) schedule() {
 	next := schedule.Never
-	if f.rate > 0 {
+	if f.position >= min(f.goal, f.mark-near) {
+		// It got there with its source, which then stopped.
+		next = f.since
+	} else if f.rate > 0 {
 		wait := (min(f.goal, f.mark, f.windowEnd) - f.position) / f.rate
 		if f.source != nil && !f.following && f.rate > f.source.rate {
 			wait = min(wait, (f.source.at(f.since)-f.position)/(f.rate-f.source.rate))
