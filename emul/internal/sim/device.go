@@ -79,7 +79,8 @@ func (d *device) Download(req agents.Request, model *playout.Model) (time.Durati
 		t.conn = d.conn
 	}
 	t.start(n, p, req, connected)
-	err := t.Wait(req.Span.End)
+	t.await(req.Span.End)
+	err := t.err
 	if d.conn, d.connectedTo = t.conn, t.ends[sending]; err != nil {
 		d.connectedTo = nil
 	}

@@ -12,7 +12,6 @@ import (
 	"testbed/internal/agents/store"
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/playout"
-	"testbed/netns/topo"
 	"testbed/units"
 )
 
@@ -31,7 +30,7 @@ const (
 // piece is something to send, and the time since which the sender has wanted to.
 type piece struct {
 	end      units.Bytes
-	source   *transfer
+	source   *stream
 	queuedAt time.Duration
 }
 
@@ -40,17 +39,19 @@ type waiter struct {
 	waker vtime.Waker
 }
 
-// transfer is one request and its response. It is the receiver's agents.Stream and the sender's host.Outlet.
+// transfer is one request and its response. It is the sender's host.Outlet.
+// Transfers are large and are used again, so an agent that fetches gets a stream instead.
 type transfer struct {
 	req  agents.Request
 	peer *peer
 	// ends holds the receiver and, once the request has arrived, the sender; slots their places in those nodes' lists.
 	ends  [2]*node
 	slots [2]int
-	// model is the player's, if the transfer is for one.
-	model *playout.Model
-	conn  fluid.Conn
-	flow  fluid.Flow
+	// The receiver is an agent, with a stream, or a player, with a model.
+	stream *stream
+	model  *playout.Model
+	conn   fluid.Conn
+	flow   fluid.Flow
 
 	timer, deadline vtime.Timer
 	asked, movedAt  time.Duration
@@ -61,8 +62,7 @@ type transfer struct {
 
 	response host.Response
 	queue    []piece
-	// begunAt is when the first byte arrived, if begun.
-	begunAt             time.Duration
+	// begun is set once the first byte arrives, and served once the sender has no more to say.
 	begun, served, done bool
 	err                 error
 
@@ -76,22 +76,17 @@ type transfer struct {
 	oneRelay  [1]*transfer
 }
 
-func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
-	t := new(transfer)
-	if err := n.Check(from, req); err != nil || n.dead {
-		t.req, t.reported, t.done, t.err = req, req.Span.Start, true, cmp.Or(err, errClosed)
-		return t
+// newTransfer prefers one that has ended, if nothing refers to it any more.
+func (w *world) newTransfer() *transfer {
+	last := len(w.ended) - 1
+	for i := last; i >= max(last-3, 0); i-- {
+		if t := w.ended[i]; t.served && !t.flow.InUse() {
+			w.ended[i], w.ended = w.ended[last], w.ended[:last]
+			*t = transfer{}
+			return t
+		}
 	}
-	p := n.peer(from)
-	if req.Direct {
-		p = n.neighbour(from)
-	}
-	last := len(p.idleMedia) - 1
-	if last >= 0 {
-		t.conn, p.idleMedia = p.idleMedia[last], p.idleMedia[:last]
-	}
-	t.start(n, p, req, last >= 0)
-	return t
+	return new(transfer)
 }
 
 // start sends the request.
@@ -181,7 +176,7 @@ func (t *transfer) Queue(p store.Piece) error {
 	if t.done {
 		return store.ErrReceiverGone
 	}
-	source, _ := p.Stream.(*transfer)
+	source, _ := p.Stream.(*stream)
 	t.queue = append(t.queue, piece{p.End, source, t.world().loop.Now()})
 	if len(t.queue) == 1 {
 		t.pump()
@@ -200,7 +195,11 @@ func (t *transfer) Postpone(d time.Duration) {
 
 // Flush implements host.Outlet.
 func (t *transfer) Flush() error {
-	if t.Wait(t.response.Rest().Start) != nil {
+	end := t.response.Rest().Start
+	if !t.done && t.Position() < end {
+		t.await(end)
+	}
+	if t.Position() < end {
 		return store.ErrReceiverGone
 	}
 	return nil
@@ -223,17 +222,17 @@ func (t *transfer) pump() {
 		var source *fluid.Flow
 		sendable := p.queuedAt
 		if s := p.source; s != nil {
-			if sendable = max(sendable, s.begunAt); s.done {
-				p.end = min(p.end, s.Position())
-			} else if source = &s.flow; !slices.Contains(s.relays, t) {
-				s.relays = append(s.relays, t)
+			if sendable = max(sendable, s.begunAt); s.Done() {
+				p.end = min(p.end, s.position)
+			} else if source = &s.transfer.flow; !slices.Contains(s.transfer.relays, t) {
+				s.transfer.relays = append(s.transfer.relays, t)
 			}
 		}
 		if t.Position() >= p.end {
 			t.queue = t.queue[:copy(t.queue, t.queue[1:])]
 			continue
 		}
-		if source != nil && !p.source.begun {
+		if source != nil && !p.source.transfer.begun {
 			t.flow.Stop()
 			break
 		}
@@ -242,8 +241,8 @@ func (t *transfer) pump() {
 			break
 		}
 		first := !t.begun
-		if first {
-			t.begun, t.begunAt = true, loop.Now()
+		if t.begun = true; first && t.stream != nil {
+			t.stream.begunAt = loop.Now()
 		}
 		if !t.flow.Run(p.end, source) {
 			if first {
@@ -309,7 +308,7 @@ func (t *transfer) delivery() metrics.Delivery {
 func (t *transfer) wakeWaiters() {
 	position, still := t.Position(), t.waiters[:0]
 	for _, w := range t.waiters {
-		if t.done || w.end <= position {
+		if t.done || w.end <= position && w.end < t.req.Span.End {
 			w.waker.Wake()
 		} else if still = append(still, w); w.end < t.req.Span.End {
 			t.flow.Mark(w.end)
@@ -334,22 +333,17 @@ func (t *transfer) finish(err error) {
 	if w.fetching--; w.options.Profile != nil {
 		w.options.Profile.note()
 	}
+	if s := t.stream; s != nil {
+		s.transfer, s.position, s.err = nil, t.reported, t.err
+	}
 	t.wakeWaiters()
 	t.tellRelays()
-	// A store may hold on to the stream for long; what it fed and was fed by must not live as long.
-	t.relays, t.queue, t.oneRelay, t.oneEntry = nil, nil, [1]*transfer{}, [1]piece{}
+	if err == nil && t.model == nil {
+		w.ended = append(w.ended, t)
+	}
 }
 
-// Object implements agents.Stream.
-func (t *transfer) Object() agents.Object { return t.req.Object }
-
-// Span implements agents.Stream.
-func (t *transfer) Span() agents.Span { return t.req.Span }
-
-// Done implements agents.Stream.
-func (t *transfer) Done() bool { return t.done }
-
-// Position implements agents.Stream.
+// Position is the end of what has arrived.
 func (t *transfer) Position() units.Bytes {
 	if t.flow.Moving() {
 		return t.flow.Position()
@@ -357,19 +351,12 @@ func (t *transfer) Position() units.Bytes {
 	return t.reported
 }
 
-// Wait implements agents.Stream.
-func (t *transfer) Wait(end units.Bytes) error {
-	end = min(end, t.req.Span.End)
-	for !t.done && (t.Position() < end || end == t.req.Span.End) {
-		loop := &t.world().loop
-		t.waiters = append(t.waiters, waiter{end, loop.Waker()})
-		if end < t.req.Span.End {
-			t.flow.Mark(end)
-		}
-		loop.Block()
+// await blocks once, until the transfer reaches a position or ends. By then it may be in use for another.
+func (t *transfer) await(end units.Bytes) {
+	loop := &t.world().loop
+	t.waiters = append(t.waiters, waiter{end, loop.Waker()})
+	if end < t.req.Span.End {
+		t.flow.Mark(end)
 	}
-	if t.Position() >= end && t.req.Span.Len() > 0 {
-		return nil
-	}
-	return t.err
+	loop.Block()
 }

@@ -43,6 +43,7 @@ type world struct {
 	events []topo.Event
 
 	begun, playing, fetching int
+	ended                    []*transfer
 	spareDevices             []*device
 	steps                    int
 }

@@ -30,12 +30,17 @@ type Cache struct {
 	store   *Store
 	policy  policy.Policy
 	segment units.Bytes
-	entries map[policy.Key]*policy.Entry
+	entries map[uint64]*policy.Entry
+	// spare is the last victim, for the next entry to use.
+	spare *policy.Entry
 }
+
+// pack makes a key one word, which maps find fastest. It has room for 2^30 objects of 2^34 segments.
+func pack(key policy.Key) uint64 { return uint64(key.Object)<<34 | uint64(key.Segment) }
 
 // NewCache runs the named policy over a store.
 func NewCache(node Fetcher, store *Store, policyName string, segment units.Bytes) *Cache {
-	return &Cache{node, store, policy.New(policyName, store.capacity), segment, map[policy.Key]*policy.Entry{}}
+	return &Cache{node, store, policy.New(policyName, store.capacity), segment, map[uint64]*policy.Entry{}, nil}
 }
 
 // Serve implements agents.Cache.
@@ -96,7 +101,7 @@ func (c *Cache) use(req agents.Request, span agents.Span) {
 	for at := span.Start; at < span.End; {
 		key := policy.Key{Object: req.Object.ID, Segment: int(at / c.segment)}
 		segment := c.spanOf(key.Segment)
-		if e := c.entries[key]; e != nil {
+		if e := c.entries[pack(key)]; e != nil {
 			c.policy.Use(e, at > segment.Start && (req.Continues || at > req.Span.Start))
 		}
 		at = segment.End
@@ -115,11 +120,14 @@ func (c *Cache) keep(stream agents.Stream, span agents.Span) {
 			continue
 		}
 		c.store.add(object, Piece{part, stream})
-		if e := c.entries[key]; e != nil {
+		if e := c.entries[pack(key)]; e != nil {
 			c.policy.Resize(e, c.store.Held(object, segment))
 		} else {
-			e = &policy.Entry{Key: key, Size: part.Len()}
-			c.entries[key] = e
+			if e, c.spare = c.spare, nil; e == nil {
+				e = new(policy.Entry)
+			}
+			*e = policy.Entry{Key: key, Size: part.Len()}
+			c.entries[pack(key)] = e
 			c.policy.Add(e)
 		}
 	}
@@ -134,7 +142,8 @@ func (c *Cache) makeRoom(size units.Bytes) bool {
 		if victim == nil {
 			return false
 		}
-		delete(c.entries, victim.Key)
+		delete(c.entries, pack(victim.Key))
+		c.spare = victim
 		c.store.Drop(victim.Key.Object, c.spanOf(victim.Key.Segment))
 	}
 	return true
@@ -146,6 +155,6 @@ func (c *Cache) Save() policy.State { return c.policy.Save() }
 // Restore gives an empty cache a saved state. The store is restored apart.
 func (c *Cache) Restore(saved policy.State) {
 	for _, e := range c.policy.Restore(saved) {
-		c.entries[e.Key] = e
+		c.entries[pack(e.Key)] = e
 	}
 }

@@ -17,6 +17,7 @@ type Piece struct {
 
 // holding is the pieces of one object: sorted, and disjoint.
 type holding struct {
+	object int
 	pieces []Piece
 	// arriving is false only if no piece has a stream.
 	arriving bool
@@ -28,6 +29,8 @@ type holding struct {
 type Store struct {
 	capacity, used units.Bytes
 	objects        map[int]*holding
+	// A request asks about one object several times over, and an eviction makes way for an admission.
+	recent, spare *holding
 }
 
 // New makes an empty store.
@@ -39,9 +42,20 @@ func (s *Store) Capacity() units.Bytes { return s.capacity }
 // Used implements agents.Store.
 func (s *Store) Used() units.Bytes { return s.used }
 
+func (s *Store) find(object int) *holding {
+	if s.recent == nil || s.recent.object != object {
+		h := s.objects[object]
+		if h == nil {
+			return nil
+		}
+		s.recent = h
+	}
+	return s.recent
+}
+
 // settled returns an object's pieces, having let go of the streams that ended and of what they failed to bring.
 func (s *Store) settled(object int) []Piece {
-	h := s.objects[object]
+	h := s.find(object)
 	if h == nil {
 		return nil
 	}
@@ -126,14 +140,16 @@ func (s *Store) Keep(stream agents.Stream, span agents.Span) bool {
 
 // add fills the gaps that lie within the piece.
 func (s *Store) add(object int, piece Piece) {
-	h := s.objects[object]
+	h := s.find(object)
 	if h == nil {
 		if s.objects == nil {
 			s.objects = map[int]*holding{}
 		}
-		h = &holding{}
-		h.pieces = h.first[:0]
-		s.objects[object] = h
+		if h, s.spare = s.spare, nil; h == nil {
+			h = &holding{}
+			h.pieces = h.first[:0]
+		}
+		h.object, s.objects[object], s.recent = object, h, h
 	}
 	h.arriving = true
 	for g := gap(h.pieces, piece.Span); g.Len() > 0; g = gap(h.pieces, agents.Span{Start: g.End, End: piece.End}) {
@@ -144,7 +160,7 @@ func (s *Store) add(object int, piece Piece) {
 
 // Drop implements agents.Store.
 func (s *Store) Drop(object int, span agents.Span) {
-	h := s.objects[object]
+	h := s.find(object)
 	if h == nil || span.Len() == 0 {
 		return
 	}
@@ -164,6 +180,7 @@ func (s *Store) Drop(object int, span agents.Span) {
 	}
 	if h.pieces = slices.Replace(h.pieces, first, end, remnants...); len(h.pieces) == 0 {
 		delete(s.objects, object)
+		s.recent, s.spare = nil, h
 	}
 }
 

@@ -1,0 +1,64 @@
+package sim
+
+import (
+	"cmp"
+	"time"
+
+	"testbed/agents"
+	"testbed/netns/topo"
+	"testbed/units"
+)
+
+// stream implements agents.Stream. A store may keep it long after its transfer has ended.
+type stream struct {
+	object agents.Object
+	span   agents.Span
+	// begunAt is when the first byte arrived.
+	begunAt time.Duration
+	// transfer is nil once it has ended, at position and with err.
+	transfer *transfer
+	position units.Bytes
+	err      error
+}
+
+func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
+	s := &stream{object: req.Object, span: req.Span, position: req.Span.Start}
+	if err := n.Check(from, req); err != nil || n.dead {
+		s.err = cmp.Or(err, errClosed)
+		return s
+	}
+	p := n.peer(from)
+	if req.Direct {
+		p = n.neighbour(from)
+	}
+	t := n.world.newTransfer()
+	s.transfer, t.stream = t, s
+	last := len(p.idleMedia) - 1
+	if last >= 0 {
+		t.conn, p.idleMedia = p.idleMedia[last], p.idleMedia[:last]
+	}
+	t.start(n, p, req, last >= 0)
+	return s
+}
+
+func (s *stream) Object() agents.Object { return s.object }
+func (s *stream) Span() agents.Span     { return s.span }
+func (s *stream) Done() bool            { return s.transfer == nil }
+
+func (s *stream) Position() units.Bytes {
+	if s.transfer == nil {
+		return s.position
+	}
+	return s.transfer.Position()
+}
+
+func (s *stream) Wait(end units.Bytes) error {
+	end = min(end, s.span.End)
+	if s.transfer != nil && (s.Position() < end || end == s.span.End) {
+		s.transfer.await(end)
+	}
+	if s.Position() >= end && s.span.Len() > 0 {
+		return nil
+	}
+	return s.err
+}
