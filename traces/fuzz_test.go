@@ -60,7 +60,7 @@ func FuzzTable(f *testing.F) {
 }
 
 func FuzzCacheTrace(f *testing.F) {
-	fuzz(f, traces.Options{Format: "time-id-size"}, []string{"time id size"}, "1,5;x;10\n2;y;1e3\n")
+	fuzz(f, traces.Options{Format: "time-id-size"}, []string{"time id size"}, "1,5;x;10\n2;y;1e3\n", "1;x;10;0;0;0\n2;y;10\n")
 }
 
 func FuzzOracleGeneral(f *testing.F) {

@@ -108,6 +108,7 @@ func TestCloudFrontRangesAndViewersWhoLeft(t *testing.T) {
 
 func TestW3CHeadersThatChange(t *testing.T) {
 	trace := read(t, unindent(`
+		Access log of the media server
 		#Date: 2020-05-01 23:59:00
 		#GMT-Offset: -0800
 		#Fields: time c-ip cs-uri sc-status sc-bytes

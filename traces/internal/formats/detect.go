@@ -22,7 +22,7 @@ var families = []struct {
 	{[]string{"w3c", "iis", "cloudfront", "akamai", "wms", "fms", "wowza"}, newW3C},
 	{[]string{"squid"}, newSquid},
 	{[]string{"json", "caddy", "traefik"}, newJSON},
-	{[]string{"csv", "tsv"}, newTable},
+	{[]string{"csv", "tsv", "native"}, newTable},
 	{[]string{"time-id-size"}, newTriples},
 	{[]string{oracleGeneral}, nil},
 }

@@ -90,7 +90,7 @@ var vocabulary = [fieldCount]struct {
 	fMethod:    {"method", "method requestmethod csmethod httpmethod", nil},
 	fHost:      {"host", "requesthost cshost httphost host servername vhost", nil},
 	fObject: {"object", "object objectid objid obj xsname requesturi requestpath csuristem csuri csurl uri url requesturl path " +
-		"videoid video file filename fileid contentid content asset assetid item itemid movie movieid clip title key name id", nil},
+		"videoid video file filename fileid contentid content asset assetid item itemid movie movieid clip videotitle videoname title key name id", nil},
 	fQuery:  {"query", "csuriquery args querystring query", nil},
 	fStatus: {"status", "status statuscode scstatus cstatus xstatus downstreamstatus httpstatus responsestatus responsecode", nil},
 	fType: {"type", "senthttpcontenttype sccontenttype respheaderscontenttype downstreamcontenttype contenttype mimetype " +

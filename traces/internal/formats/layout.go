@@ -149,7 +149,7 @@ func (l *layout) check(header []string, sizeAssumed bool) error {
 	case l.mode == streamEvents && !l.has(fBytes):
 		missing = "bytes"
 	case l.mode == viewingRows && !sized && !sizeAssumed:
-		missing, advice = "size", ", or give every object one with --object-size"
+		missing, advice = "size", ", or the seconds played with --column watched=NAME, or give every object one size with --object-size"
 	default:
 		return nil
 	}

@@ -72,6 +72,9 @@ func excerpt(text []byte) string {
 	if at := bytes.IndexByte(shown, '='); at >= 0 {
 		shown, cut = shown[:at], true
 	}
+	if scheme := bytes.Index(shown, []byte("://")); scheme >= 0 && bytes.IndexByte(shown[scheme:], '@') >= 0 {
+		shown, cut = shown[:scheme], true
+	}
 	if cut || len(shown) > most {
 		return strconv.Quote(string(shown[:min(len(shown), most)]) + "...")
 	}

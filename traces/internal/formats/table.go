@@ -274,7 +274,7 @@ func (t *table) repeatsHeader() bool {
 }
 
 func (t *table) isTriple() bool {
-	for i, value := range t.values[:len(t.fields)] {
+	for i, value := range t.values[:min(len(t.values), len(t.fields))] {
 		if _, err := cell.ParseNumber(value, cell.UnknownMark); i != 1 && errors.Is(err, cell.ErrNumber) {
 			if _, err := cell.ParseStamp(value, cell.DayFirst); i != 0 || err != nil {
 				return false

@@ -47,6 +47,9 @@ func (w *w3c) split(line input.Line, r *row) error {
 	if len(text) == 0 || text[0] == '#' {
 		return cmp.Or(w.directive(text, r), errNoData)
 	}
+	if w.fields == nil && bytes.Count(text, []byte(":")) < 2 {
+		return errNoData // A title: it has no time of day.
+	}
 	if w.fields == nil {
 		return malformed("it comes before the #Fields line")
 	}

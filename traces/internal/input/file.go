@@ -120,7 +120,8 @@ func refuseArchive(head []byte) error {
 		{0, "PAR1\x15", "a Parquet file: export it as CSV"},
 		{0, "\x0a\x0d\x0d\x0a\x00", "a packet capture: 'testbed analyze' reads those"},
 		{0, "\xd4\xc3\xb2\xa1", "a packet capture: 'testbed analyze' reads those"},
-		{257, "ustar", "a tar archive: unpack it and name the logs in it"},
+		{257, "ustar\x00", "a tar archive: unpack it and name the logs in it"},
+		{257, "ustar  \x00", "a tar archive: unpack it and name the logs in it"},
 	} {
 		if len(head) > other.at && bytes.HasPrefix(head[other.at:], []byte(other.magic)) {
 			return errors.New("it is " + other.advice)

@@ -10,8 +10,6 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
-	"golang.org/x/text/runes"
-	"golang.org/x/text/transform"
 )
 
 const (
@@ -51,16 +49,22 @@ func (f *File) Lines() *Lines {
 	}
 	head, _ := source.Peek(bufferSize)
 	if bytes.IndexByte(head, '\n') < 0 && bytes.IndexByte(head, '\r') >= 0 {
-		source = bufio.NewReaderSize(transform.NewReader(source, runes.Map(returnToNewline)), bufferSize)
+		source = bufio.NewReaderSize(returnsAsNewlines{source}, bufferSize)
 	}
 	return &Lines{source: source}
 }
 
-func returnToNewline(r rune) rune {
-	if r == '\r' {
-		return '\n'
+// returnsAsNewlines reads the line endings of old Macs, whatever the encoding of the rest.
+type returnsAsNewlines struct{ source io.Reader }
+
+func (r returnsAsNewlines) Read(p []byte) (int, error) {
+	n, err := r.source.Read(p)
+	for i, c := range p[:n] {
+		if c == '\r' {
+			p[i] = '\n'
+		}
 	}
-	return r
+	return n, err
 }
 
 // wideEncoding knows UTF-16 and UTF-32 by their mark, and UTF-16 also by the zeros in its ASCII.
