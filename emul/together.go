@@ -47,8 +47,8 @@ func (p Pace) Fix(s Scenario) Scenario {
 // CommonPace chooses one pace for live runs that are to be compared: the lowest
 // speed that any of them needs, and the window in which the longest fits its
 // budget. The scenarios must agree in Speed, From, For, Warmup, Budget and Full.
-// The sequence is read more than once.
-func CommonPace(ctx context.Context, scenarios iter.Seq2[Scenario, error], observer Observer) (Pace, error) {
+// Those that cannot run are passed over, unless none can. The sequence is read more than once.
+func CommonPace(ctx context.Context, scenarios iter.Seq[Scenario], observer Observer) (Pace, error) {
 	var chooser speedChooser
 	longest, whole, speed, err := survey(ctx, scenarios, &chooser, func(*Scenario) {})
 	if err != nil {
@@ -74,15 +74,16 @@ func CommonPace(ctx context.Context, scenarios iter.Seq2[Scenario, error], obser
 }
 
 // survey forecasts each scenario, and returns the one that takes longest at the lowest of their speeds.
-func survey(ctx context.Context, scenarios iter.Seq2[Scenario, error], chooser *speedChooser, change func(*Scenario)) (longest *preparation, its *forecast, lowest Speed, err error) {
-	for s, err := range scenarios {
-		if err != nil {
-			return nil, nil, 0, err
-		}
+func survey(ctx context.Context, scenarios iter.Seq[Scenario], chooser *speedChooser, change func(*Scenario)) (longest *preparation, its *forecast, lowest Speed, err error) {
+	var firstErr error
+	for s := range scenarios {
 		change(&s)
 		p, f, speed, err := foreseeLive(ctx, s, chooser)
-		if err != nil {
-			return nil, nil, 0, err
+		if ctx.Err() != nil {
+			return nil, nil, 0, ctx.Err()
+		}
+		if firstErr = cmp.Or(firstErr, err); err != nil {
+			continue
 		}
 		lowest = min(cmp.Or(lowest, speed), speed)
 		if longest == nil || wallTime(f.profile.Total(), lowest) > wallTime(its.profile.Total(), lowest) {
@@ -90,15 +91,12 @@ func survey(ctx context.Context, scenarios iter.Seq2[Scenario, error], chooser *
 		}
 	}
 	if longest == nil {
-		return nil, nil, 0, fault.Inputf("there is no scenario to choose a pace for")
+		return nil, nil, 0, cmp.Or(firstErr, fault.Inputf("there is no scenario to choose a pace for"))
 	}
 	return longest, its, lowest, nil
 }
 
 func foreseeLive(ctx context.Context, s Scenario, chooser *speedChooser) (*preparation, *forecast, Speed, error) {
-	if s.Network == idealNetwork {
-		return nil, nil, 0, fault.Inputf("the ideal network is a model of the simulator's: simulate, or leave it out")
-	}
 	p, err := prepare(s, Observer{})
 	if err != nil {
 		return nil, nil, 0, err

@@ -71,6 +71,7 @@ func newRoot() *cobra.Command {
 	cobra.EnableCommandSorting = false
 	root.AddCommand(
 		newReplayCommand(), newSimulateCommand(), newValidateCommand(), newAnalyzeCommand(), newReportCommand(),
+		newCompareCommand(), newSweepCommand(), newReproduceCommand(),
 		newTraceCommand(), newTopologyCommand(), newLabCommand(), newDoctorCommand(),
 	)
 	return root

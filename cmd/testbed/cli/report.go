@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -11,6 +12,8 @@ import (
 	"testbed/internal/analysis/manifest"
 	"testbed/internal/analysis/page"
 	"testbed/internal/analysis/report"
+	"testbed/internal/emul/summary"
+	"testbed/internal/emul/sweep"
 	"testbed/internal/fault"
 )
 
@@ -59,6 +62,8 @@ func rewriteReports(dir string) ([]string, error) {
 	switch {
 	case holds(analysis.ResultsFile):
 		return []string{dir}, report.Rewrite(dir)
+	case sweep.IsFolder(dir):
+		return []string{dir}, summary.Rewrite(context.Background(), dir)
 	case holds("validation.json"):
 		runs := []string{filepath.Join(dir, "live"), filepath.Join(dir, "simulated")}
 		for _, run := range runs {

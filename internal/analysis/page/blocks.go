@@ -79,6 +79,8 @@ type Cell struct {
 	Tone       Tone
 	// Strong marks the best of a row, say.
 	Strong bool
+	// Link, if not empty, is a path from the page that the text leads to.
+	Link string
 }
 
 // Row makes plain cells.

@@ -1,11 +1,12 @@
 package study
 
 import (
-	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
+	"testbed/internal/analysis/chart"
 	"testbed/internal/emul/stats"
 	"testbed/internal/emul/sweep"
 )
@@ -20,8 +21,9 @@ type Figure struct {
 	Where           sweep.At
 	// More, if not nil, gives further lines, or all of them if Metric is empty: a model, a ratio, another metric.
 	More func(*sweep.Results) []Line
-	// XLabel defaults to the axis's label, and YLabel to the metric's with its unit.
+	// XLabel defaults to the axis's label, and YLabel and YUnit to the metric's.
 	XLabel, YLabel string
+	YUnit          chart.Unit
 	LogX           bool
 }
 
@@ -62,9 +64,11 @@ func (f Figure) Lines(results *sweep.Results) (lines []Line, err error) {
 			return fixed || a.Name == f.X
 		})
 		for _, at := range sweep.Points(open) {
-			label := lineLabel(open, at)
-			for axis, value := range f.Where {
-				at[axis] = value
+			maps.Copy(at, f.Where)
+			// A scheme has one line, and not one for each value of another scheme's parameter.
+			label := lineLabel(slices.DeleteFunc(slices.Clone(open), func(a sweep.Axis) bool { return table.Ignores(a.Name, at) }), at)
+			if slices.ContainsFunc(lines, func(l Line) bool { return l.Label == label }) {
+				continue
 			}
 			lines = append(lines, Along(label, x.Values, func(value string) stats.Sample { return table.Sample(f.Metric, at.With(f.X, value)) }))
 		}
@@ -84,7 +88,7 @@ func lineLabel(axes []sweep.Axis, at sweep.At) string {
 			continue
 		}
 		if strings.IndexAny(value, "0123456789.-") == 0 || value == "true" || value == "false" {
-			value = cmp.Or(axis.Label, axis.Name) + " " + value
+			value = axis.Title() + " " + value
 		}
 		parts = append(parts, value)
 	}

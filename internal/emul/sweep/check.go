@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"testbed/internal/agents/host"
+	"testbed/internal/fault"
 	"testbed/internal/strictyaml"
 )
 
@@ -18,41 +19,34 @@ func (p *Plan) Check(ctx context.Context) error {
 		grid        *Grid
 		axis, value string
 	}
-	works, checked := map[choice]bool{}, map[*job]bool{}
-	var point *job
+	works, problems := map[choice]bool{}, map[*job]error{}
+	var broken []placement
 	for _, c := range p.cells {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		if c.grid.Model != nil {
-			continue
-		}
 		// The first seed stands for the rest of its point.
-		if c.cell.Seed != c.grid.Seeds[0] {
-			c.job.problem = point.problem
+		if c.grid.Model != nil || c.cell.Seed != c.grid.Seeds[0] {
 			continue
 		}
-		if point = c.job; !checked[point] {
-			checked[point], point.problem = true, p.check(point)
+		if _, checked := problems[c.job]; !checked {
+			problems[c.job] = p.check(c.job)
 		}
-		if point.problem == nil {
-			works[choice{grid: c.grid}] = true
-			for axis, value := range c.cell.At {
-				works[choice{c.grid, axis, value}] = true
-			}
+		if problems[c.job] != nil {
+			broken = append(broken, c)
+			continue
 		}
-	}
-	for _, c := range p.cells {
-		if c.job.problem != nil && !works[choice{grid: c.grid}] {
-			return c.job.problem
+		works[choice{grid: c.grid}] = true
+		for axis, value := range c.cell.At {
+			works[choice{c.grid, axis, value}] = true
 		}
 	}
-	for _, c := range p.cells {
-		for _, axis := range c.grid.Axes {
-			value := c.cell.At[axis.Name]
-			if c.job.problem != nil && (!works[choice{c.grid, axis.Name, value}] || c.job.hasBadParameter()) {
-				return fmt.Errorf("%s: %w", c.grid.Describe(c.cell.At), c.job.problem)
-			}
+	for _, c := range broken {
+		if !works[choice{grid: c.grid}] {
+			return problems[c.job]
+		}
+		if c.job.hasBadParameter() || slices.ContainsFunc(c.grid.Axes, func(a Axis) bool { return !works[choice{c.grid, a.Name, c.cell.At[a.Name]}] }) {
+			return fmt.Errorf("%s: %w", c.grid.Describe(c.cell.At), problems[c.job])
 		}
 	}
 	return nil
@@ -63,6 +57,9 @@ func (p *Plan) check(j *job) (err error) {
 	s, err := p.scenario(j)
 	if err != nil {
 		return err
+	}
+	if j.live() && s.Network != "" {
+		return fault.Inputf("network %s is a model of the simulator's, and these runs are live: simulate them, or leave it out", s.Network)
 	}
 	return s.Check()
 }

@@ -77,7 +77,7 @@ type Folder struct {
 // It refuses a folder whose finished cells are not all in the plan, so a plan may grow but not change.
 func Open(ctx context.Context, path, experiment string, plan *Plan) (_ *Folder, err error) {
 	// Whoever starts a folder makes its lock first, so a folder without one is not being started.
-	if entries, _ := os.ReadDir(path); len(entries) > 0 && !exists(path, lockFile) && !exists(path, manifestFile) {
+	if entries, _ := os.ReadDir(path); len(entries) > 0 && !exists(path, lockFile) && !IsFolder(path) {
 		return nil, userfile.CheckUnused(path)
 	}
 	f := &Folder{plan: plan}
@@ -90,6 +90,9 @@ func Open(ctx context.Context, path, experiment string, plan *Plan) (_ *Folder, 
 	}
 	return f, nil
 }
+
+// IsFolder reports whether a folder is an experiment's.
+func IsFolder(path string) bool { return exists(path, manifestFile) }
 
 func exists(path ...string) bool {
 	_, err := os.Lstat(filepath.Join(path...))

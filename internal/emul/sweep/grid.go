@@ -3,6 +3,7 @@
 package sweep
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -52,6 +53,11 @@ type Axis struct {
 	Own bool
 }
 
+// Title is the axis's label, or else its name in words.
+func (a Axis) Title() string {
+	return cmp.Or(a.Label, strings.NewReplacer("set.", "", "workload.", "", "topology.", "", "_", " ").Replace(a.Name))
+}
+
 // Setup is a scenario whose workload may be still to generate.
 type Setup struct {
 	emul.Scenario
@@ -93,10 +99,13 @@ func (c Cell) Number(axis string) float64 {
 type Values map[string]float64
 
 // Seeds returns the seeds from 1 to n.
-func Seeds(n int) []uint64 {
+func Seeds(n int) []uint64 { return SeedsFrom(1, n) }
+
+// SeedsFrom returns n seeds that count up from the first.
+func SeedsFrom(first uint64, n int) []uint64 {
 	seeds := make([]uint64, n)
 	for i := range seeds {
-		seeds[i] = uint64(i + 1)
+		seeds[i] = first + uint64(i)
 	}
 	return seeds
 }

@@ -24,8 +24,6 @@ type job struct {
 	from sources
 	// paceKey is the same for live jobs that must have one speed and window.
 	paceKey string
-	// problem is why the job cannot run.
-	problem error
 }
 
 func (j *job) name() string { return j.grid.CellName(j.cell) }
@@ -36,6 +34,7 @@ type placement struct {
 	grid *Grid
 	cell Cell
 	job  *job
+	uses usage
 }
 
 // Plan is grids whose cells have been listed and whose inputs have been read.
@@ -62,14 +61,18 @@ func NewPlan(ctx context.Context, grids ...Grid) (*Plan, error) {
 		used := usage{}
 		for _, at := range Points(g.Axes) {
 			for _, seed := range g.Seeds {
-				j, err := p.newJob(&g, Cell{at, seed}, used)
+				uses := usage{}
+				j, err := p.newJob(&g, Cell{at, seed}, uses)
 				if err != nil || ctx.Err() != nil {
 					return nil, cmp.Or(ctx.Err(), err)
 				}
 				if byID[j.id] == nil {
 					byID[j.id], p.jobs = j, append(p.jobs, j)
 				}
-				p.cells = append(p.cells, placement{&g, j.cell, byID[j.id]})
+				p.cells = append(p.cells, placement{&g, j.cell, byID[j.id], uses})
+				for setting, has := range uses {
+					used[setting] = used[setting] || has
+				}
 			}
 		}
 		for _, setting := range slices.Sorted(maps.Keys(used)) {

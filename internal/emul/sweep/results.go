@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"testbed/analysis"
-	"testbed/internal/analysis/metrics"
 	"testbed/internal/emul/stats"
 	"testbed/internal/strictyaml"
 )
@@ -34,6 +33,8 @@ type Row struct {
 	Folder  string
 	// OtherBuild is set if another program than this one made the figures.
 	OtherBuild bool
+
+	uses usage
 }
 
 // Table is a grid's rows: point by point, and within each point seed by seed.
@@ -56,7 +57,9 @@ func (f *Folder) Results() *Results {
 			all.Tables = append(all.Tables, &Table{Grid: c.grid})
 		}
 		table := all.Tables[len(all.Tables)-1]
-		table.Rows = append(table.Rows, newRow(c, records[c.job]))
+		row := newRow(c, records[c.job])
+		row.uses = c.uses
+		table.Rows = append(table.Rows, row)
 	}
 	return all
 }
@@ -79,20 +82,6 @@ func newRow(c placement, ended *record) Row {
 		maps.Copy(row.Values, c.grid.Derive(c.cell, row.Results))
 	}
 	return row
-}
-
-func figuresOf(r *analysis.Results) Values {
-	values := Values{"byte_hit_bound": r.ByteHitBound, "control_bytes": float64(r.ControlBytes)}
-	for _, metric := range metrics.List {
-		values[metric.Key] = metric.Of(&r.Figures)
-	}
-	if r.PacketJitter != nil {
-		values["packet_jitter_s.mean"], values["packet_jitter_s.p95"] = float64(r.PacketJitter.Mean), float64(r.PacketJitter.P95)
-	}
-	for name, value := range r.SchemeFigures {
-		values["scheme_figures."+name] = value
-	}
-	return values
 }
 
 // Count is how many cells have a status.
@@ -144,6 +133,15 @@ func (t *Table) Sample(figure string, at At) stats.Sample {
 		}
 	}
 	return stats.Sample{Values: means}
+}
+
+// Ignores reports whether an axis is a setting that no scheme at the given values has.
+func (t *Table) Ignores(axis string, at At) bool {
+	points, _ := t.match(at)
+	return !slices.ContainsFunc(points, func(point int) bool {
+		has, optional := t.Point(point)[0].uses[axis]
+		return has || !optional
+	})
 }
 
 // Point returns the rows of the point that has an index in Points(t.Axes).

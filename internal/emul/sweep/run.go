@@ -60,6 +60,19 @@ type Event struct {
 	Done, Total int
 }
 
+// Unfinished lists, of n shards, those that have a job to run, and counts the jobs that have finished.
+func (f *Folder) Unfinished(n int) (shards []int, finished int) {
+	for i, j := range f.plan.jobs {
+		if f.read(j.id).finished() {
+			finished++
+		} else {
+			shards = append(shards, i%n+1)
+		}
+	}
+	slices.Sort(shards)
+	return slices.Compact(shards), finished
+}
+
 type runner struct {
 	*Folder
 	Options
@@ -177,9 +190,6 @@ func (r *runner) claim(ctx context.Context, j *job, wait bool) (*record, error) 
 
 func (r *runner) execute(ctx context.Context, j *job, into *record) (err error) {
 	defer catch(&err)
-	if j.problem != nil {
-		return j.problem
-	}
 	if j.grid.Model != nil {
 		if into.Values, err = j.grid.Model(ctx, j.cell); err != nil {
 			return err
@@ -244,9 +254,12 @@ func (r *runner) pace(ctx context.Context, of *job) (emul.Pace, error) {
 		if err := r.readManifest(); err != nil || r.manifest.Paces[of.paceKey].Speed > 0 {
 			return err
 		}
-		pace, err := emul.CommonPace(ctx, func(yield func(emul.Scenario, error) bool) {
+		pace, err := emul.CommonPace(ctx, func(yield func(emul.Scenario) bool) {
 			for _, j := range r.plan.jobs {
-				if j.live() && j.paceKey == of.paceKey && j.problem == nil && !yield(r.plan.scenario(j)) {
+				if !j.live() || j.paceKey != of.paceKey {
+					continue
+				}
+				if s, err := r.plan.scenario(j); err == nil && !yield(s) {
 					return
 				}
 			}

@@ -81,7 +81,7 @@ func withParameter(spec, name, value string) string {
 	return spec + ":" + strings.Join(append(kept, name+"="+value), ",")
 }
 
-// usage says, for each setting that only some schemes have, whether any cell's scheme had it.
+// usage says, for each setting that only some schemes have, whether a cell's scheme has it.
 type usage map[string]bool
 
 // tailor takes out the settings that the scheme does not have. Cells that then differ in nothing are run only once.
@@ -92,7 +92,7 @@ func (s *Setup) tailor(used usage) {
 		return
 	}
 	has := func(setting string, has bool) bool {
-		used[setting] = used[setting] || has
+		used[setting] = has
 		return has
 	}
 	_, parameters, _ := host.Configure(s.Scheme, nil)

@@ -1,0 +1,128 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"testbed/emul"
+	_ "testbed/internal/emul/studies" // The papers' studies register themselves.
+	"testbed/internal/emul/study"
+	"testbed/internal/emul/summary"
+	"testbed/internal/fault"
+	"testbed/internal/strictyaml"
+)
+
+type reproduceFlags struct {
+	experimentFlags
+	quick, full bool
+	log         emul.Scenario
+	// ofLog is --trace and the flags that say how to read it.
+	ofLog *pflag.FlagSet
+}
+
+func newReproduceCommand() *cobra.Command {
+	var flags reproduceFlags
+	cmd := &cobra.Command{
+		Use:   "reproduce STUDY",
+		Short: "Run a paper's study, and check its claims",
+		Long: `Reproduce runs a paper's experiments and draws its figures. For each claim it prints the
+paper's value, ours with its interval, and whether the claim holds. A claim that fails is
+a finding, so the exit status is still 0.` + studyList(),
+		Example: `  testbed reproduce prop --quick
+  testbed reproduce prop --trace access.log
+  testbed reproduce domical --full --slurm --out domical`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			e, err := flags.experiment(args[0])
+			if err = cmp.Or(err, flags.check()); err != nil {
+				return err
+			}
+			flags.out = cmp.Or(flags.out, newRunFolder(args[0]))
+			return (&experimentRun{Experiment: e, experimentFlags: flags.experimentFlags, taskArgs: flags.taskArgs(cmd, args[0])}).run(cmd)
+		},
+	}
+	cmd.Flags().BoolVar(&flags.quick, "quick", false, "a small version, which takes under a minute")
+	cmd.Flags().BoolVar(&flags.full, "full", false, "the paper's own size, however long it takes")
+	flags.add(cmd.Flags(), "a new one in testbed-runs")
+	flags.ofLog = pflag.NewFlagSet("log", pflag.ContinueOnError)
+	flags.ofLog.SortFlags = false
+	flags.ofLog.StringArrayVar(&flags.log.Traces, "trace", nil, "a log `FILE` of your own, for a study that can use one; may be repeated")
+	addTraceFlags(flags.ofLog, &flags.log.Options)
+	cmd.Flags().AddFlagSet(flags.ofLog)
+	return cmd
+}
+
+func (f *reproduceFlags) experiment(name string) (e summary.Experiment, err error) {
+	all := study.All()
+	i := slices.IndexFunc(all, func(s study.Study) bool { return s.Name == name })
+	if i < 0 {
+		var names []string
+		for _, s := range all {
+			names = append(names, s.Name)
+		}
+		return e, fault.Inputf("there is no study %q; %s", name, strictyaml.Suggest(name, names))
+	}
+	s, request := all[i], study.Request{Size: study.Default}
+	switch {
+	case f.quick && f.full:
+		return e, fault.Inputf("--quick and --full are two sizes: leave one out")
+	case f.quick:
+		request.Size = study.Quick
+	case f.full:
+		request.Size = study.Full
+	}
+	if len(f.log.Traces) > 0 {
+		request.Log = &f.log
+	}
+	f.ofLog.VisitAll(func(flag *pflag.Flag) {
+		if flag.Changed && s.TraceUse == "" {
+			err = fault.Inputf("--%s: the study %s makes its own workloads, and reads no log", flag.Name, name)
+		} else if flag.Changed && request.Log == nil {
+			err = fault.Inputf("--%s says how to read a log: name one with --trace", flag.Name)
+		}
+	})
+	if err == nil && f.shard.Of > 0 && f.out == "" {
+		err = fault.Inputf("the shards of a study need one folder: name it with --out")
+	}
+	if err != nil {
+		return e, err
+	}
+	e = summary.Experiment{Kind: summary.Study, Title: s.Title, Subtitle: s.Paper, Size: request.Size, Source: commandLine()}
+	e.Design, err = s.Lay(request)
+	return e, err
+}
+
+// taskArgs repeats the flags that decide the study's cells as they were typed, since not all can be printed.
+func (f *reproduceFlags) taskArgs(cmd *cobra.Command, name string) []string {
+	args := []string{"reproduce", name, fmt.Sprint("--quick=", f.quick)}
+	if f.full {
+		args[2] = "--full"
+	}
+	_ = cmd.Flags().ParseAll(os.Args[1:], func(flag *pflag.Flag, value string) error {
+		if f.ofLog.Lookup(flag.Name) != nil {
+			args = append(args, "--"+flag.Name+"="+value)
+		}
+		return nil
+	})
+	return args
+}
+
+// studyList is for --help.
+func studyList() string {
+	var list strings.Builder
+	for i, s := range study.All() {
+		if i == 0 {
+			list.WriteString("\n\nStudies:")
+		}
+		if fmt.Fprintf(&list, "\n  %-12s%s", s.Name, s.Title); s.TraceUse != "" {
+			fmt.Fprintf(&list, "\n  %-12s--trace: %s", "", s.TraceUse)
+		}
+	}
+	return list.String()
+}

@@ -1,0 +1,105 @@
+package cli
+
+import (
+	"fmt"
+	"io"
+	"path/filepath"
+	"slices"
+	"strings"
+	"text/tabwriter"
+
+	"testbed/internal/analysis/page"
+	"testbed/internal/emul/stats"
+	"testbed/internal/emul/summary"
+)
+
+func printSummary(w io.Writer, s *summary.Summary, folder string) {
+	if s.Pending > 0 {
+		fmt.Fprintf(w, "This shard is done, and %d of %d cells are left for the others. The last shard to end writes the results in %s\n", s.Pending, s.Cells, harmlessText(folder))
+		return
+	}
+	fmt.Fprintln(w)
+	switch s.Kind {
+	case summary.Comparison:
+		printComparison(w, s)
+	case summary.Sweep:
+		printMeans(w, s)
+	case summary.Study:
+		printClaims(w, s)
+	}
+	fmt.Fprintln(w)
+	for _, note := range s.Notes {
+		fmt.Fprintln(w, harmlessText(note))
+	}
+	fmt.Fprintln(w, s.Verdict())
+	for _, line := range slices.Concat(s.ProblemLines(), s.Warnings) {
+		fmt.Fprintf(w, "  ! %s\n", harmlessText(line))
+	}
+	fmt.Fprintf(w, "\nResults are in %s; open %s\n", harmlessText(folder), harmlessText(filepath.Join(folder, page.File)))
+}
+
+func printRows(w io.Writer, rows [][]string) {
+	table := tabwriter.NewWriter(w, 0, 0, 3, ' ', 0)
+	for _, row := range rows {
+		for i := range row {
+			row[i] = harmlessText(row[i])
+		}
+		fmt.Fprintln(table, "  "+strings.Join(row, "\t"))
+	}
+	_ = table.Flush()
+}
+
+func showEstimate(figure string, estimates map[string]stats.Estimate) string {
+	mean, margin := summary.Show(figure, estimates)
+	return strings.TrimSpace(mean + " " + margin)
+}
+
+func printComparison(w io.Writer, s *summary.Summary) {
+	fmt.Fprintln(w, harmlessText(s.Conditions()))
+	rows := [][]string{{""}}
+	for _, scheme := range s.Schemes {
+		rows[0] = append(rows[0], scheme.Scheme)
+	}
+	for _, figure := range s.ComparedFigures() {
+		row := []string{summary.Label(figure)}
+		for _, scheme := range s.Schemes {
+			row = append(row, showEstimate(figure, scheme.Metrics))
+		}
+		rows = append(rows, row)
+	}
+	printRows(w, rows)
+}
+
+func printMeans(w io.Writer, s *summary.Summary) {
+	const mostRows = 40
+	g := s.Grids[0]
+	figures, rows := s.Columns(g), [][]string{slices.Clone(g.Axes)}
+	for _, figure := range figures {
+		rows[0] = append(rows[0], summary.Label(figure))
+	}
+	for _, point := range g.Points[:min(len(g.Points), mostRows)] {
+		var row []string
+		for _, axis := range g.Axes {
+			row = append(row, point.At[axis])
+		}
+		for _, figure := range figures {
+			row = append(row, showEstimate(figure, point.Metrics))
+		}
+		rows = append(rows, row)
+	}
+	if printRows(w, rows); len(g.Points) > mostRows {
+		fmt.Fprintf(w, "  and %d more points, which are in summary.csv\n", len(g.Points)-mostRows)
+	}
+}
+
+// printClaims gives each claim a few lines, since claims are sentences and would not fit in columns.
+func printClaims(w io.Writer, s *summary.Summary) {
+	fmt.Fprintf(w, "%s\n%s\n", s.Title, s.Subtitle)
+	for _, c := range s.Claims {
+		fmt.Fprintf(w, "\n  %-10s%s\n", c.Verdict, c.Claim)
+		for _, line := range append([]string{"paper: " + c.Paper, fmt.Sprintf("ours:  %s; needs: %s", c.Ours, c.Rule)}, c.Remarks...) {
+			fmt.Fprintf(w, "  %-10s%s\n", "", harmlessText(line))
+		}
+	}
+	fmt.Fprintf(w, "\n%s\n", s.ClaimsVerdict())
+}
