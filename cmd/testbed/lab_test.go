@@ -3,8 +3,10 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"io"
+	"math"
 	"net"
 	"os"
 	"os/exec"
@@ -12,6 +14,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/creack/pty"
 
@@ -32,10 +35,10 @@ func (d *desk) lab(topology string, flags ...string) string {
 	return name
 }
 
-// goodput is what iperf3's receiver got, in Mbit/s, in the best of a few tries.
+// goodput is what iperf3's receiver got, in Mbit/s, in the first of a few tries that comes near.
 func (d *desk) goodput(lab string, want float64, flags ...string) (got float64) {
 	iperf := testenv.Program(d, "iperf3")
-	for try := 0; try < 3 && got < 0.98*want; try++ {
+	for try := 0; try < 4 && math.Abs(got/want-1) > 0.02; try++ {
 		server := d.start("lab", "exec", lab, "tv", "--", iperf, "--server", "--one-off")
 		eventually(d, "iperf3 listens", func() bool {
 			return strings.Contains(d.run("lab", "exec", lab, "tv", "--", "/bin/cat", "/proc/net/tcp", "/proc/net/tcp6"), "0000:1451 ")
@@ -129,7 +132,9 @@ func TestOnlyItsOwnerEntersALab(t *testing.T) {
 
 func TestShellInALabControlsJobs(t *testing.T) {
 	d := newDesk(t)
-	shell := exec.Command(binary, "lab", "exec", d.lab(d.oneLink("rate: 1mbit")), "tv", "--", testenv.Program(t, "bash"), "--norc")
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	shell := exec.CommandContext(ctx, binary, "lab", "exec", d.lab(d.oneLink("rate: 1mbit")), "tv", "--", testenv.Program(t, "bash"), "--norc")
 	shell.Dir = d.dir
 	terminal, err := pty.Start(shell)
 	if err != nil {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"testbed/agents"
+	"testbed/internal/playout"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -25,6 +26,17 @@ func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
 	s := &stream{object: req.Object, span: req.Span, position: req.Span.Start}
 	if err := n.Check(from, req); err != nil || n.dead {
 		s.err = cmp.Or(err, errClosed)
+		return s
+	}
+	if w := n.world; w.options.Ideal && from == w.Settings.Origin && w.nodes[from] != nil && req.Pace == 0 {
+		// Nothing can happen between this request and its last byte.
+		now := n.Now()
+		s.begunAt, s.position = now, s.span.End
+		d := w.delivery(from, n.ID(), &req, s.position, now, now)
+		if w.options.Detail {
+			w.collector.Carry(d, playout.Arrival{Start: now, End: now, Bytes: d.Bytes})
+		}
+		w.collector.Deliver(d)
 		return s
 	}
 	p := n.peer(from)

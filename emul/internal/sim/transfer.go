@@ -12,6 +12,7 @@ import (
 	"testbed/internal/agents/store"
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/playout"
+	"testbed/netns/topo"
 	"testbed/units"
 )
 
@@ -295,11 +296,16 @@ func (t *transfer) Moved(start, end time.Duration) {
 }
 
 func (t *transfer) delivery() metrics.Delivery {
+	return t.world().delivery(t.peer.id, t.ends[receiving].ID(), &t.req, t.reported, t.asked, t.movedAt)
+}
+
+// delivery is the record of a request that has been answered up to a position.
+func (w *world) delivery(from, to topo.NodeID, req *agents.Request, position units.Bytes, asked, ended time.Duration) metrics.Delivery {
 	d := metrics.Delivery{
-		From: t.peer.id, To: t.ends[receiving].ID(), Direct: t.req.Direct, Viewing: t.req.Viewing, Object: t.req.Object.ID,
-		Offset: t.req.Span.Start, Bytes: t.reported - t.req.Span.Start, Asked: t.asked, Ended: t.movedAt, Carried: true,
+		From: from, To: to, Direct: req.Direct, Viewing: req.Viewing, Object: req.Object.ID,
+		Offset: req.Span.Start, Bytes: position - req.Span.Start, Asked: asked, Ended: ended, Carried: true,
 	}
-	if d.Viewing < 0 || d.Viewing > len(t.world().Trace.Viewings) {
+	if d.Viewing < 0 || d.Viewing > len(w.Trace.Viewings) {
 		d.Viewing = 0
 	}
 	return d

@@ -45,6 +45,8 @@ func Main() error {
 	if err := codec.Write(os.Stdout, reply{Info: &k.info}); err != nil {
 		return err
 	}
+	// A signal that the lab's starter ignored, as a shell's background job does, would stay ignored in every command.
+	signal.Notify(make(chan os.Signal, 1), os.Interrupt, syscall.SIGQUIT, syscall.SIGHUP)
 	go k.reap()
 	go func() {
 		<-k.network.LineEnded()

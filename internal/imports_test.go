@@ -1,0 +1,73 @@
+// Package internal_test holds the whole module to its layout.
+package internal_test
+
+import (
+	"go/ast"
+	"go/parser"
+	"go/token"
+	"io/fs"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+	"testing"
+
+	"testbed/internal/testenv"
+)
+
+// rules says which imports the packages under a folder may not have.
+var rules = []struct{ from, mayNotImport string }{
+	{`^(emul|agents|analysis|traces|netns|units|internal)/`, `^testbed/cmd/`},
+	{`^(agents|analysis|traces|netns|units|internal)/`, `^testbed/emul\b`},
+	{`^(traces|netns|units)/`, `^testbed/(internal/)?(agents|analysis)\b|^testbed/internal/netns/`},
+	{`^traces/`, `^testbed/netns/`},
+	{`^netns/`, `^testbed/traces\b`},
+	{`^(internal/)?analysis/`, `^testbed/agents/`},
+	{`^agents/`, `^(net|net/.*|os|os/.*|sync|syscall)$|^testbed/internal/netns/(kernel|line|clock|capture)`},
+}
+
+var wallClock = regexp.MustCompile(`^(Now|Since|Until|Sleep|After|AfterFunc|Tick|NewTimer|NewTicker)$`)
+
+func TestImportsRunOneWay(t *testing.T) {
+	root, checked := testenv.Root(), 0
+	err := filepath.WalkDir(root, func(path string, _ fs.DirEntry, err error) error {
+		if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {
+			return err
+		}
+		file, err := parser.ParseFile(token.NewFileSet(), path, nil, parser.SkipObjectResolution)
+		if err != nil {
+			return err
+		}
+		name, _ := filepath.Rel(root, path)
+		for _, spec := range file.Imports {
+			imported, _ := strconv.Unquote(spec.Path.Value)
+			for _, rule := range rules {
+				if regexp.MustCompile(rule.from).MatchString(name) && regexp.MustCompile(rule.mayNotImport).MatchString(imported) {
+					t.Errorf("%s imports %s", name, imported)
+				}
+			}
+		}
+		if strings.HasPrefix(name, "agents/") {
+			checked++
+			checkScheme(t, name, file)
+		}
+		return nil
+	})
+	if err != nil || checked == 0 {
+		t.Fatalf("checked %d files of schemes: %v", checked, err)
+	}
+}
+
+// checkScheme refuses what would work live and not in virtual time.
+func checkScheme(t *testing.T, name string, file *ast.File) {
+	for node := range ast.Preorder(file) {
+		switch node := node.(type) {
+		case *ast.GoStmt:
+			t.Errorf("%s starts a goroutine", name)
+		case *ast.SelectorExpr:
+			if from, ok := node.X.(*ast.Ident); ok && from.Name == "time" && wallClock.MatchString(node.Sel.Name) {
+				t.Errorf("%s uses time.%s", name, node.Sel.Name)
+			}
+		}
+	}
+}
