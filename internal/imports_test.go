@@ -18,7 +18,7 @@ import (
 // rules says which imports the packages under a folder may not have.
 var rules = []struct{ from, mayNotImport string }{
 	{`^(emul|agents|analysis|traces|netns|units|internal)/`, `^testbed/cmd/`},
-	{`^(agents|analysis|traces|netns|units|internal)/`, `^testbed/emul\b`},
+	{`^(internal/)?(agents|analysis|traces|netns|units)/`, `^testbed/(internal/)?emul\b`},
 	{`^(traces|netns|units)/`, `^testbed/(internal/)?(agents|analysis)\b|^testbed/internal/netns/`},
 	{`^traces/`, `^testbed/netns/`},
 	{`^netns/`, `^testbed/traces\b`},
