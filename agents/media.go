@@ -66,6 +66,9 @@ type Stream interface {
 	Wait(end units.Bytes) error
 }
 
+// Digest is a hash of a span of an object. Two are equal only if the bytes were.
+type Digest [32]byte
+
 // Response carries the bytes of a request, in order, until Serve returns.
 // Send and Forward block only until the bytes are at this node; the engine
 // passes them on as they arrive and as fast as the receiver takes them.
@@ -84,6 +87,9 @@ type Response interface {
 	// up to d longer than its timeout or its patience allows. It does not block.
 	// It fails once a byte has been sent, and relays do not pass it on.
 	Postpone(d time.Duration) error
+	// Forge makes every byte that is sent from now on wrong, as a malicious node would. Wrong bytes
+	// stay wrong through relays and stores, Node.Digest shows them, and they fail the viewing that plays them.
+	Forge()
 	// Flush blocks until everything sent has been handed to the network.
 	Flush() error
 }

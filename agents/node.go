@@ -46,6 +46,9 @@ type Node interface {
 	// Fetch asks another node for media and returns at once. The bytes arrive
 	// as fast as the network allows, whether or not anything waits for them.
 	Fetch(from topo.NodeID, req Request) Stream
+	// Digest blocks until a span of a stream has arrived, and hashes it. One taken
+	// of the origin's bytes can be kept, to check what other nodes send later.
+	Digest(s Stream, span Span) (Digest, error)
 
 	// Store is the node's storage, for a scheme that decides itself what to drop.
 	Store() Store

@@ -19,6 +19,7 @@ import (
 	"testbed/internal/agents/content"
 	"testbed/internal/agents/host"
 	"testbed/internal/agents/player"
+	"testbed/internal/agents/store"
 	"testbed/internal/wire"
 	"testbed/netns/topo"
 	"testbed/units"
@@ -32,6 +33,8 @@ type download struct {
 	batch units.Bytes
 	// arrived is called in turn, with bytes that have been checked.
 	arrived func(units.Bytes)
+	// forged collects the bytes that a node has forged. If it is nil, as for a player, they fail the download.
+	forged *store.Forgeries
 }
 
 // download makes the request. The caller does not hold the turn.
@@ -135,14 +138,30 @@ func (n *node) readBody(c *conn, d download, timeout time.Duration) error {
 		} else if err != nil {
 			return err
 		}
-		if !content.Matches(buffer[:got], d.req.Object.ID, rest.Start) {
-			return fmt.Errorf("%w in object %d, between %d and %d", player.ErrWrongBytes, d.req.Object.ID, rest.Start, rest.Start+units.Bytes(got))
+		if err := n.checkBytes(d, buffer[:got], rest.Start); err != nil {
+			return err
 		}
 		rest.Start += units.Bytes(got)
 		n.turn.Lock()
 		n.counters.Received += units.Bytes(got)
 		d.arrived(units.Bytes(got))
 		n.turn.Unlock()
+	}
+	return nil
+}
+
+func (n *node) checkBytes(d download, got []byte, offset units.Bytes) error {
+	for len(got) > 0 {
+		length, forged := content.Run(got, d.req.Object.ID, offset)
+		if length == 0 || forged && d.forged == nil {
+			return fmt.Errorf("%w in object %d, between %d and %d", player.ErrWrongBytes, d.req.Object.ID, offset, offset+units.Bytes(len(got)))
+		}
+		span := agents.Span{Start: offset, End: offset + units.Bytes(length)}
+		if got, offset = got[length:], span.End; forged {
+			n.turn.Lock()
+			*d.forged = d.forged.With(span)
+			n.turn.Unlock()
+		}
 	}
 	return nil
 }
@@ -168,6 +187,7 @@ type stream struct {
 	done     bool
 	err      error
 	moved    sync.Cond
+	forged   store.Forgeries
 }
 
 func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
@@ -182,7 +202,7 @@ func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
 		_, err := n.download(&n.idle, download{from, req, 1, func(size units.Bytes) {
 			s.position += size
 			s.moved.Broadcast()
-		}})
+		}, &s.forged})
 		n.turn.Lock()
 		s.done, s.err = true, err
 		n.fetching--
@@ -196,6 +216,9 @@ func (s *stream) Object() agents.Object { return s.req.Object }
 func (s *stream) Span() agents.Span     { return s.req.Span }
 func (s *stream) Position() units.Bytes { return s.position }
 func (s *stream) Done() bool            { return s.done }
+
+// Forgeries implements store.Forgeable.
+func (s *stream) Forgeries() store.Forgeries { return s.forged }
 
 func (s *stream) Wait(end units.Bytes) error {
 	for s.position < end && !s.done {

@@ -176,9 +176,10 @@ func (o *outlet) run() error {
 			paid += o.pace.Time(size)
 		}
 		var err error
+		forged := o.queue[0].Forgeries()
 		n.outOfTurn(func() {
 			time.Sleep(n.clock.Wall(paid - n.Now()))
-			err = o.write(buffer[:size])
+			err = o.write(buffer[:size], forged)
 		})
 		if o.position += size; err != nil {
 			o.gone = true
@@ -226,7 +227,7 @@ func (o *outlet) awaitBytes() (ready units.Bytes, waited bool) {
 }
 
 // write sends the next bytes. The head waits for the first of them, so that an agent with none can still refuse.
-func (o *outlet) write(buffer []byte) error {
+func (o *outlet) write(buffer []byte, forged store.Forgeries) error {
 	if span := o.req.Span; o.position == span.Start {
 		head := o.w.Header()
 		head.Set("Content-Type", "application/octet-stream")
@@ -238,6 +239,11 @@ func (o *outlet) write(buffer []byte) error {
 		}
 	}
 	content.Fill(buffer, o.req.Object.ID, o.position)
+	for _, span := range forged {
+		if span = span.Within(agents.Span{Start: o.position, End: o.position + units.Bytes(len(buffer))}); span.Len() > 0 {
+			content.Forge(buffer[span.Start-o.position:][:span.Len()])
+		}
+	}
 	if _, err := o.w.Write(buffer); err != nil {
 		return err
 	}

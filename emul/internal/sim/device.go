@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"fmt"
 	"time"
 
 	"testbed/agents"
@@ -83,6 +84,9 @@ func (d *device) Download(req agents.Request, model *playout.Model) (time.Durati
 	err := t.err
 	if d.conn, d.connectedTo = t.conn, t.ends[sending]; err != nil {
 		d.connectedTo = nil
+	}
+	if len(t.forged) > 0 {
+		err = fmt.Errorf("%w in object %d, between %d and %d", player.ErrWrongBytes, req.Object.ID, t.forged[0].Start, t.forged[0].End)
 	}
 	return t.postponed, err
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"testbed/agents"
+	"testbed/internal/agents/store"
 	"testbed/internal/playout"
 	"testbed/netns/topo"
 	"testbed/units"
@@ -20,6 +21,7 @@ type stream struct {
 	transfer *transfer
 	position units.Bytes
 	err      error
+	forged   store.Forgeries
 }
 
 func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {

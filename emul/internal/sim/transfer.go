@@ -33,6 +33,8 @@ type piece struct {
 	end      units.Bytes
 	source   *stream
 	queuedAt time.Duration
+	start    units.Bytes
+	forged   bool
 }
 
 type waiter struct {
@@ -63,6 +65,8 @@ type transfer struct {
 
 	response host.Response
 	queue    []piece
+	// forged is the wrong bytes of the pieces that have left the queue.
+	forged store.Forgeries
 	// begun is set once the first byte arrives, and served once the sender has no more to say.
 	begun, served, done bool
 	err                 error
@@ -178,7 +182,7 @@ func (t *transfer) Queue(p store.Piece) error {
 		return store.ErrReceiverGone
 	}
 	source, _ := p.Stream.(*stream)
-	t.queue = append(t.queue, piece{p.End, source, t.world().loop.Now()})
+	t.queue = append(t.queue, piece{p.End, source, t.world().loop.Now(), p.Start, p.Forged})
 	if len(t.queue) == 1 {
 		t.pump()
 	}
@@ -230,6 +234,7 @@ func (t *transfer) pump() {
 			}
 		}
 		if t.Position() >= p.end {
+			t.forged = t.Forgeries()
 			t.queue = t.queue[:copy(t.queue, t.queue[1:])]
 			continue
 		}
@@ -326,6 +331,7 @@ func (t *transfer) wakeWaiters() {
 func (t *transfer) finish(err error) {
 	w, receiver := t.world(), t.ends[receiving]
 	t.flow.Stop()
+	t.forged = t.Forgeries()
 	w.loop.Cancel(&t.timer)
 	w.loop.Cancel(&t.deadline)
 	t.delist(receiving)
@@ -340,7 +346,7 @@ func (t *transfer) finish(err error) {
 		w.options.Profile.note()
 	}
 	if s := t.stream; s != nil {
-		s.transfer, s.position, s.err = nil, t.reported, t.err
+		s.transfer, s.position, s.err, s.forged = nil, t.reported, t.err, t.forged
 	}
 	t.wakeWaiters()
 	t.tellRelays()

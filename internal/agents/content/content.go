@@ -54,3 +54,29 @@ func Matches(buf []byte, object int, offset units.Bytes) bool {
 	}
 	return true
 }
+
+// Forge turns right bytes into wrong ones, each into its complement.
+func Forge(buf []byte) {
+	for i := range buf {
+		buf[i] = ^buf[i]
+	}
+}
+
+// Run measures the bytes at the start of buf that are all right or all forged. It is zero if the first is neither.
+func Run(buf []byte, object int, offset units.Bytes) (length int, forged bool) {
+	if len(buf) == 0 || Matches(buf, object, offset) {
+		return len(buf), false
+	}
+	var flip byte
+	if forged = buf[0] != from(object, offset)[0]; forged {
+		flip = 0xff
+	}
+	for {
+		for _, want := range from(object, offset+units.Bytes(length)) {
+			if length == len(buf) || buf[length] != want^flip {
+				return length, forged
+			}
+			length++
+		}
+	}
+}

@@ -29,6 +29,7 @@ type Response struct {
 	object int
 	start  units.Bytes
 	rest   agents.Span
+	forged bool
 }
 
 // Serve answers a request in the calling task, and returns nil only if all of it was queued.
@@ -43,7 +44,7 @@ func (h *Host) Serve(req agents.Request, w *Response, outlet Outlet) error {
 	if h.agent == nil {
 		return errors.New("the scheme has no agent on this node")
 	}
-	*w = Response{outlet, h.store, req.Object.ID, req.Span.Start, req.Span}
+	*w = Response{outlet, h.store, req.Object.ID, req.Span.Start, req.Span, false}
 	err := h.agent.Serve(req, w)
 	switch {
 	case w.rest.Len() == 0:
@@ -73,6 +74,9 @@ func (w *Response) Postpone(d time.Duration) error {
 	}
 	return nil
 }
+
+// Forge implements agents.Response.
+func (w *Response) Forge() { w.forged = true }
 
 // Flush implements agents.Response.
 func (w *Response) Flush() error { return w.outlet.Flush() }
@@ -104,7 +108,7 @@ func (w *Response) Forward(s agents.Stream) error {
 }
 
 func (w *Response) pass(piece store.Piece) error {
-	piece.Span = piece.Within(w.rest)
+	piece.Span, piece.Forged = piece.Within(w.rest), piece.Forged || w.forged
 	if err := w.outlet.Queue(piece); err != nil {
 		return err
 	}

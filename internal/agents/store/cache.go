@@ -119,7 +119,7 @@ func (c *Cache) keep(stream agents.Stream, span agents.Span) {
 		if !c.makeRoom(part.Len()) {
 			continue
 		}
-		c.store.add(object, Piece{part, stream})
+		c.store.add(object, Piece{Span: part, Stream: stream})
 		if e := c.entries[pack(key)]; e != nil {
 			c.policy.Resize(e, c.store.Held(object, segment))
 		} else {

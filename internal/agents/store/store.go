@@ -13,6 +13,8 @@ import (
 type Piece struct {
 	agents.Span
 	Stream agents.Stream
+	// Forged is set if all its bytes are wrong, whatever the stream brings.
+	Forged bool
 }
 
 // holding is the pieces of one object: sorted, and disjoint.
@@ -63,15 +65,17 @@ func (s *Store) settled(object int) []Piece {
 		return h.pieces
 	}
 	h.arriving = false
+	for i := 0; i < len(h.pieces); i++ {
+		if p := h.pieces[i]; p.Stream != nil && p.Stream.Done() {
+			var buffer [1]Piece
+			s.used -= agents.Span{Start: p.Stream.Position(), End: p.End}.Within(p.Span).Len()
+			h.pieces = slices.Replace(h.pieces, i, i+1, p.withoutStream(buffer[:0])...)
+		}
+	}
 	kept := h.pieces[:0]
 	for _, p := range h.pieces {
-		if p.Stream != nil && p.Stream.Done() {
-			s.used -= p.Len()
-			p.End, p.Stream = min(p.End, p.Stream.Position()), nil
-			s.used += p.Len()
-		}
 		h.arriving = h.arriving || p.Stream != nil
-		if last := len(kept) - 1; last >= 0 && kept[last].End == p.Start && kept[last].Stream == p.Stream {
+		if last := len(kept) - 1; last >= 0 && kept[last].End == p.Start && kept[last].Stream == p.Stream && kept[last].Forged == p.Forged {
 			kept[last].End = max(p.End, p.Start)
 		} else if p.Len() > 0 {
 			kept = append(kept, p)
@@ -134,7 +138,7 @@ func (s *Store) Keep(stream agents.Stream, span agents.Span) bool {
 	if missing := span.Len() - s.Held(object, span); s.used+missing > s.capacity {
 		return false
 	}
-	s.add(object, Piece{span, stream})
+	s.add(object, Piece{Span: span, Stream: stream})
 	return true
 }
 
@@ -153,7 +157,7 @@ func (s *Store) add(object int, piece Piece) {
 	}
 	h.arriving = true
 	for g := gap(h.pieces, piece.Span); g.Len() > 0; g = gap(h.pieces, agents.Span{Start: g.End, End: piece.End}) {
-		h.pieces = slices.Insert(h.pieces, firstAfter(h.pieces, g.Start), Piece{g, piece.Stream})
+		h.pieces = slices.Insert(h.pieces, firstAfter(h.pieces, g.Start), Piece{g, piece.Stream, piece.Forged})
 		s.used += g.Len()
 	}
 }
@@ -172,10 +176,10 @@ func (s *Store) Drop(object int, span agents.Span) {
 		p := h.pieces[end]
 		s.used -= p.Within(span).Len()
 		if p.Start < span.Start {
-			remnants = append(remnants, Piece{agents.Span{Start: p.Start, End: span.Start}, p.Stream})
+			remnants = append(remnants, Piece{agents.Span{Start: p.Start, End: span.Start}, p.Stream, p.Forged})
 		}
 		if p.End > span.End {
-			remnants = append(remnants, Piece{agents.Span{Start: span.End, End: p.End}, p.Stream})
+			remnants = append(remnants, Piece{agents.Span{Start: span.End, End: p.End}, p.Stream, p.Forged})
 		}
 	}
 	if h.pieces = slices.Replace(h.pieces, first, end, remnants...); len(h.pieces) == 0 {
@@ -188,17 +192,17 @@ func (s *Store) Drop(object int, span agents.Span) {
 type Saved struct {
 	Object int
 	Span   agents.Span
+	Forged bool `cbor:",omitempty"`
 }
 
 // Save lists what is held. Of a stream it lists what has arrived.
 func (s *Store) Save() (saved []Saved) {
 	for _, object := range slices.Sorted(maps.Keys(s.objects)) {
 		for _, p := range s.settled(object) {
-			if p.Stream != nil {
-				p.End = min(p.End, p.Stream.Position())
-			}
-			if p.Len() > 0 {
-				saved = append(saved, Saved{object, p.Span})
+			for _, part := range p.withoutStream(nil) {
+				if part.Len() > 0 {
+					saved = append(saved, Saved{object, part.Span, part.Forged})
+				}
 			}
 		}
 	}
@@ -208,6 +212,6 @@ func (s *Store) Save() (saved []Saved) {
 // Restore fills an empty store with what Save listed.
 func (s *Store) Restore(saved []Saved) {
 	for _, p := range saved {
-		s.add(p.Object, Piece{Span: p.Span})
+		s.add(p.Object, Piece{Span: p.Span, Forged: p.Forged})
 	}
 }
