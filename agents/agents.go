@@ -5,7 +5,7 @@
 // uses neither package net, nor the wall clock, nor goroutines, nor variables
 // shared between nodes. docs/schemes.md walks through a complete one.
 //
-// Node, Signal, Stream, Response, Store and Cache are implemented by the
+// Node, Signal, Stream, Response, Channel, Store and Cache are implemented by the
 // engines alone, and may gain methods.
 package agents
 

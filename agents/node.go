@@ -49,6 +49,14 @@ type Node interface {
 	// Digest blocks until a span of a stream has arrived, and hashes it. One taken
 	// of the origin's bytes can be kept, to check what other nodes send later.
 	Digest(s Stream, span Span) (Digest, error)
+	// Multicast opens a channel for the request's span, at its Pace or else the
+	// object's bit rate. Nothing goes out until the channel is given bytes.
+	Multicast(req Request) (Channel, error)
+	// Listen joins another node's channel for a part of its span, or all, and
+	// returns at once. The engine fetches from the sender what the network loses, and what
+	// went out up to the scenario's patience before. The stream fails if the sender
+	// dies, or closes the channel early. Make the request's Timeout cover the wait for the first byte.
+	Listen(from topo.NodeID, channel int, req Request) Stream
 
 	// Store is the node's storage, for a scheme that decides itself what to drop.
 	Store() Store

@@ -176,7 +176,7 @@ func (f *Flow) Pace(rate units.Rate) {
 // what the last round sent. Slow start ends when a round does not use its
 // window, when the window fills the path, or about when the first loss is due.
 func (f *Flow) beginRound() {
-	if f.pastSlowStart || len(f.path.hops) == 0 {
+	if f.pastSlowStart || len(f.path.hops) == 0 || f.path.datagrams {
 		return
 	}
 	unused := false

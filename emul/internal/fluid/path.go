@@ -25,6 +25,8 @@ type Path struct {
 	hops    []*direction
 	uses    []use
 	lossy   bool
+	// datagrams is set if the path is not taken by TCP.
+	datagrams bool
 }
 
 type pathKey struct {

@@ -33,6 +33,9 @@ type node struct {
 	// neighbours is peers for direct fetches, which have paths and connections of their own.
 	neighbours map[topo.NodeID]*peer
 
+	channels    map[int]*channel
+	lastChannel int
+
 	devices []*device
 	// transfers has those that this node receives, and those that it sends.
 	transfers     [2][]*transfer

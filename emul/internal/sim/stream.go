@@ -24,8 +24,12 @@ type stream struct {
 	forged   store.Forgeries
 }
 
+func newStream(req agents.Request) *stream {
+	return &stream{object: req.Object, span: req.Span, position: req.Span.Start}
+}
+
 func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
-	s := &stream{object: req.Object, span: req.Span, position: req.Span.Start}
+	s := newStream(req)
 	if err := n.Check(from, req); err != nil || n.dead {
 		s.err = cmp.Or(err, errClosed)
 		return s
@@ -45,14 +49,18 @@ func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
 	if req.Direct {
 		p = n.neighbour(from)
 	}
-	t := n.world.newTransfer()
+	n.world.newTransfer().open(n, p, req, s)
+	return s
+}
+
+// open starts an agent's transfer, on an idle connection if there is one.
+func (t *transfer) open(n *node, p *peer, req agents.Request, s *stream) {
 	s.transfer, t.stream = t, s
 	last := len(p.idleMedia) - 1
 	if last >= 0 {
 		t.conn, p.idleMedia = p.idleMedia[last], p.idleMedia[:last]
 	}
 	t.start(n, p, req, last >= 0)
-	return s
 }
 
 func (s *stream) Object() agents.Object { return s.object }

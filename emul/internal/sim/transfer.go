@@ -75,6 +75,10 @@ type transfer struct {
 	// relays are the transfers that are passing this one on.
 	relays []*transfer
 
+	// role is nil but for the parts of a multicast. answer, if not nil, serves the request in place of the agent.
+	role   role
+	answer func() error
+
 	// These spare the usual transfer three allocations.
 	oneEntry  [1]piece
 	oneWaiter [1]waiter
@@ -144,6 +148,10 @@ func (a *arrival) Fire() {
 	case t.done:
 	case sender == nil:
 		t.served, t.err = true, errRefused
+		t.pump()
+	case t.answer != nil:
+		t.enlist(sending, sender)
+		t.err, t.served = t.answer(), true
 		t.pump()
 	case t.peer.id == w.Settings.Origin:
 		// The origin never blocks, so it needs no task.
@@ -294,7 +302,9 @@ func (t *transfer) Moved(start, end time.Duration) {
 		t.model.Arrive(a)
 		t.world().collector.Arrive(t.req.Viewing, t.req.Object.ID, t.reported, a)
 	}
-	if w := t.world(); w.options.Detail {
+	if w := t.world(); t.role != nil {
+		t.role.moved(a)
+	} else if w.options.Detail {
 		w.collector.Carry(t.delivery(), a)
 	}
 	t.reported, t.movedAt = position, end
@@ -341,8 +351,16 @@ func (t *transfer) finish(err error) {
 	} else if t.model == nil && t.peer.life == t.ends[sending] {
 		t.peer.idleMedia = append(t.peer.idleMedia, t.conn)
 	}
-	w.collector.Deliver(t.delivery())
-	if w.fetching--; w.options.Profile != nil {
+	if t.role == nil {
+		w.collector.Deliver(t.delivery())
+	} else {
+		t.role.finished()
+	}
+	// Of a multicast, only the listeners keep the run going.
+	if t.role == nil || t.answer != nil {
+		w.fetching--
+	}
+	if w.options.Profile != nil {
 		w.options.Profile.note()
 	}
 	if s := t.stream; s != nil {
@@ -350,7 +368,7 @@ func (t *transfer) finish(err error) {
 	}
 	t.wakeWaiters()
 	t.tellRelays()
-	if err == nil && t.model == nil {
+	if err == nil && t.model == nil && t.role == nil {
 		w.ended = append(w.ended, t)
 	}
 }

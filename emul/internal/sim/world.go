@@ -15,6 +15,7 @@ import (
 	"testbed/internal/agents/player"
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/fault"
+	"testbed/internal/netns/routes"
 	"testbed/internal/netns/schedule"
 	"testbed/netns/topo"
 )
@@ -38,6 +39,8 @@ type world struct {
 	loop      vtime.Loop
 	network   *fluid.Network
 	collector *metrics.Collector
+	// routeTable is made when a multicast first needs it.
+	routeTable *routes.Table
 	// nodes holds each node's present life, or nil while it has no agent running.
 	nodes  []*node
 	events []topo.Event

@@ -34,11 +34,29 @@ func (w *Workload) ToPlayer(viewing int, from, to topo.NodeID) bool {
 	return viewing > 0 && to == w.Node(viewing) && (from == to || !w.LocalAgents)
 }
 
+// Leg says which figures a delivery counts for. A multicast is told in three
+// legs, since its bytes are sent once, cross each link once, and reach many.
+type Leg uint8
+
+const (
+	// Unicast counts for all.
+	Unicast Leg = iota
+	// Sent counts for the sender's load.
+	Sent
+	// Crossed counts for the links from From to To.
+	Crossed
+	// Heard counts for the byte hit split, in which the copies that the network made are the sender's.
+	Heard
+)
+
+func (l Leg) countsAs(other Leg) bool { return l == Unicast || l == other }
+
 // Delivery is the media of one response, as far as it arrived.
 type Delivery struct {
 	From, To topo.NodeID
 	// Direct is set if it kept to the link between the two, and did not follow the routes.
 	Direct bool
+	Leg    Leg
 	// Viewing is the one that wanted the bytes, or zero.
 	Viewing       int
 	Object        int
@@ -206,9 +224,11 @@ func (c *Collector) Deliver(d Delivery) {
 		return
 	}
 	sender, receiver := c.accountsOf(&d)
-	c.supplied[sender] += d.Bytes
-	c.supplied[receiver] -= d.Bytes
-	if sender == proxyCache {
+	if d.Leg.countsAs(Heard) {
+		c.supplied[sender] += d.Bytes
+		c.supplied[receiver] -= d.Bytes
+	}
+	if sender == proxyCache && d.Leg.countsAs(Sent) {
 		c.fromProxies += d.Bytes
 	} else if sender == origin && d.Viewing > 0 {
 		v, first := &c.Viewings[d.Viewing-1], c.Trace.Viewings[d.Viewing-1].Parts[0]
@@ -217,6 +237,9 @@ func (c *Collector) Deliver(d Delivery) {
 	}
 	if c.recorder != nil && !d.Carried {
 		c.recorder.carry(&d, playout.Arrival{Start: d.Asked, End: d.Ended, Bytes: d.Bytes})
+	}
+	if !d.Leg.countsAs(Crossed) {
+		return
 	}
 	total := c.between[pair{d.From, d.To, d.Direct}]
 	if total == nil {

@@ -57,9 +57,14 @@ func linkRow(link int, reverse bool) int {
 
 func (r *recorder) carry(d *Delivery, a playout.Arrival) {
 	during, size := r.stretch(a.Start, a.End), float64(a.Bytes)
-	sender, receiver := r.accountsOf(d)
-	r.add(int(sender), during, size)
-	r.add(int(receiver), during, -size)
+	if d.Leg.countsAs(Heard) {
+		sender, receiver := r.accountsOf(d)
+		r.add(int(sender), during, size)
+		r.add(int(receiver), during, -size)
+	}
+	if !d.Leg.countsAs(Crossed) {
+		return
+	}
 	if d.Direct {
 		if hop, linked := r.routes.Direct(d.From, d.To); linked {
 			r.add(linkRow(hop.Link, hop.Reverse), during, size)

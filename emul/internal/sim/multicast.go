@@ -1,0 +1,243 @@
+package sim
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"testbed/agents"
+	"testbed/emul/internal/fluid"
+	"testbed/emul/internal/vtime"
+	"testbed/internal/agents/host"
+	"testbed/internal/agents/store"
+	"testbed/internal/analysis/metrics"
+	"testbed/internal/netns/routes"
+	"testbed/internal/playout"
+	"testbed/netns/topo"
+	"testbed/units"
+)
+
+// A multicast is a tree of transfers, each of which relays the one above it:
+// the channel, which sets the pace; a branch for the sender and one for each
+// link in use; and the listeners. A slow link thus holds up only those behind it.
+
+// role is what a transfer of a multicast does otherwise than a fetch.
+type role interface {
+	// moved accounts for the bytes that follow the transfer's reported position.
+	moved(playout.Arrival)
+	finished()
+}
+
+// channel implements agents.Channel.
+type channel struct {
+	*host.Response
+	trunk transfer
+	id    int
+	root  *branch
+	// members counts the listeners at each node.
+	members map[topo.NodeID]int
+}
+
+func (n *node) Multicast(req agents.Request) (agents.Channel, error) {
+	c := &channel{members: map[topo.NodeID]int{}}
+	c.Response = &c.trunk.response
+	if err := n.OpenChannel(&req, c.Response, &c.trunk); err != nil {
+		return nil, err
+	}
+	if n.channels == nil {
+		n.channels = map[int]*channel{}
+	}
+	n.lastChannel++
+	c.id, n.channels[n.lastChannel] = n.lastChannel, c
+	c.trunk.startInside(n, n.world.network.Path(n.ID(), n.ID()), req, c)
+	c.trunk.Pace(req.Pace)
+	return c, nil
+}
+
+// startInside begins a transfer that nobody asked for, and that lasts no longer than the sender.
+func (t *transfer) startInside(sender *node, path *fluid.Path, req agents.Request, r role) {
+	t.req, t.peer, t.reported, t.role = req, &peer{id: sender.ID(), path: path}, req.Span.Start, r
+	t.stream = newStream(req)
+	t.stream.transfer = t
+	t.flow.Init(path, &t.conn, req.Span.Start, t)
+	t.enlist(receiving, sender)
+}
+
+func (c *channel) ID() int { return c.id }
+
+func (c *channel) Close() {
+	if !c.trunk.served {
+		c.trunk.served = true
+		c.trunk.pump()
+	}
+}
+
+func (c *channel) moved(playout.Arrival) {}
+
+func (c *channel) finished() {
+	n := c.trunk.ends[receiving]
+	n.world.loop.Set(new(vtime.Timer), n.Now()+n.world.Settings.Patience, vtime.Func(func() { delete(n.channels, c.id) }))
+}
+
+// branch is the channel's bytes leaving the sender, or crossing one link.
+type branch struct {
+	transfer
+	hop       routes.Hop
+	leg       metrics.Leg
+	parent    *branch
+	children  []*branch
+	listeners int
+}
+
+// grow starts a branch at the channel's present position.
+func (c *channel) grow(parent *branch, hop routes.Hop) *branch {
+	sender, req := c.trunk.ends[receiving], c.trunk.req
+	req.Span.Start = c.trunk.Position()
+	b := &branch{hop: hop, leg: metrics.Sent, parent: parent}
+	source, path := &c.trunk, c.trunk.peer.path
+	if parent != nil {
+		source, path, b.leg = &parent.transfer, sender.world.network.DatagramPath(hop.From, hop.To), metrics.Crossed
+		parent.children = append(parent.children, b)
+	}
+	b.startInside(sender, path, req, b)
+	b.served = true
+	_ = b.Queue(store.Piece{Span: req.Span, Stream: source.stream})
+	return b
+}
+
+// reach returns the branch that ends at a node, with one more listener on it and on those above.
+func (c *channel) reach(to topo.NodeID) *branch {
+	sender := c.trunk.ends[receiving]
+	if c.root == nil || c.root.done {
+		c.root = c.grow(nil, routes.Hop{From: sender.ID(), To: sender.ID()})
+	}
+	b := c.root
+	b.listeners++
+	for _, hop := range sender.world.routes().Path(sender.ID(), to) {
+		if i := slices.IndexFunc(b.children, func(child *branch) bool { return child.hop == hop }); i >= 0 {
+			b = b.children[i]
+		} else {
+			b = c.grow(b, hop)
+		}
+		b.listeners++
+	}
+	return b
+}
+
+func (w *world) routes() *routes.Table {
+	if w.routeTable == nil {
+		w.routeTable = routes.New(w.Topology)
+	}
+	return w.routeTable
+}
+
+// Fire takes a listener off the branch and those above it, and prunes the ones that are left with none.
+func (b *branch) Fire() {
+	for ; b != nil; b = b.parent {
+		if b.listeners--; b.listeners == 0 && !b.done {
+			b.finish(errClosed)
+		}
+	}
+}
+
+func (b *branch) moved(a playout.Arrival) {
+	d := b.stretch(a)
+	d.From, d.To, d.Direct, d.Leg = b.hop.From, b.hop.To, true, b.leg
+	b.world().collector.Deliver(d)
+}
+
+func (b *branch) finished() {
+	if b.parent != nil {
+		b.parent.children = slices.DeleteFunc(b.parent.children, func(child *branch) bool { return child == b })
+	}
+}
+
+// stretch is the delivery of the bytes that have just moved.
+func (t *transfer) stretch(a playout.Arrival) metrics.Delivery {
+	d := t.delivery()
+	d.Offset, d.Bytes, d.Asked, d.Ended, d.Carried = t.reported, a.Bytes, a.Start, a.End, false
+	return d
+}
+
+// listener is a receiver's end of a channel.
+type listener struct {
+	transfer
+	id      int
+	channel *channel
+	branch  *branch
+	// unicast is the way that repairs take.
+	unicast *fluid.Path
+	// joinedAt is where the channel was when the listener joined. What lies before comes by a fetch of its own.
+	joinedAt units.Bytes
+	// owed is the fraction of a byte that is lost and not yet counted as repaired.
+	owed float64
+}
+
+func (n *node) Listen(from topo.NodeID, channel int, req agents.Request) agents.Stream {
+	s := newStream(req)
+	if err := n.CheckListen(from, req); err != nil || n.dead {
+		s.err = cmp.Or(err, errClosed)
+		return s
+	}
+	l := &listener{id: channel}
+	l.role, l.answer = l, l.join
+	l.open(n, n.peer(from), req, s)
+	return s
+}
+
+// join is the listener's request arriving at the sender.
+func (l *listener) join() error {
+	sender, receiver := l.ends[sending], l.ends[receiving]
+	c := sender.channels[l.id]
+	if c == nil {
+		return host.ErrNoChannel
+	}
+	l.joinedAt = c.trunk.Position()
+	if err := sender.Admit(c.trunk.req, l.req, l.joinedAt, len(c.members)-min(c.members[receiver.ID()], 1)); err != nil {
+		return err
+	}
+	c.members[receiver.ID()]++
+	l.channel, l.unicast = c, l.peer.path
+	l.peer = &peer{id: sender.ID(), path: l.unicast.Repairs()}
+	l.flow.Init(l.peer.path, &l.conn, l.req.Span.Start, &l.transfer)
+	if missed := l.req.Span.Within(agents.Span{End: l.joinedAt}); missed.Len() > 0 {
+		patch := new(transfer)
+		patch.answer = func() error {
+			patch.queue = append(patch.queue, piece{start: missed.Start, end: missed.End, queuedAt: sender.Now()})
+			patch.forged = c.trunk.Forgeries()
+			return nil
+		}
+		patch.open(receiver, receiver.peer(sender.ID()), l.req.For(missed), newStream(l.req.For(missed)))
+		l.queue = append(l.queue, piece{start: missed.Start, end: missed.End, source: patch.stream, queuedAt: sender.Now()})
+	}
+	if l.joinedAt < l.req.Span.End && !c.trunk.done {
+		l.branch = c.reach(receiver.ID())
+		l.queue = append(l.queue, piece{start: max(l.joinedAt, l.req.Span.Start), end: l.req.Span.End, source: l.branch.stream, queuedAt: sender.Now()})
+	}
+	// This is the stream's error only if the bytes run out.
+	return host.ErrChannelClosed
+}
+
+func (l *listener) moved(a playout.Arrival) {
+	heard := l.stretch(a)
+	heard.Bytes = min(heard.Bytes, max(heard.Offset+heard.Bytes-l.joinedAt, 0))
+	whole, fraction := math.Modf(l.owed + float64(heard.Bytes)*l.unicast.Loss())
+	repaired := heard
+	repaired.Bytes, l.owed = units.Bytes(whole), fraction
+	heard.Bytes, heard.Leg = heard.Bytes-repaired.Bytes, metrics.Heard
+	l.world().collector.Deliver(heard)
+	l.world().collector.Deliver(repaired)
+}
+
+func (l *listener) finished() {
+	if c, at := l.channel, l.ends[receiving].ID(); c != nil {
+		if c.members[at]--; c.members[at] == 0 {
+			delete(c.members, at)
+		}
+	}
+	if l.branch != nil {
+		// The branch may be in the middle of telling its relays.
+		l.world().loop.Soon(l.branch)
+	}
+	l.channel, l.branch = nil, nil
+}

@@ -1,0 +1,4 @@
+package wire
+
+// MostMembers is how many nodes a multicast datagram can name.
+const MostMembers = 512
