@@ -5,6 +5,7 @@ import (
 	"container/heap"
 	"math"
 	"slices"
+	"sync"
 	"time"
 
 	"testbed/units"
@@ -34,9 +35,12 @@ type Popularity struct {
 
 // Summarize measures the trace.
 func (t *Trace) Summarize() Summary {
-	s := Summary{Popularity: t.popularity()}
+	var s Summary
+	var peaks sync.WaitGroup
+	peaks.Go(func() { t.findPeaks(&s) })
+	s.Popularity = t.popularity()
 	s.ZipfExponent, s.ZipfDistance = fitZipf(s.Popularity)
-	t.findPeaks(&s)
+	peaks.Wait()
 	return s
 }
 

@@ -52,20 +52,20 @@ func (l *Log) join() {
 	for i := range l.next {
 		l.next[i] = endOfViewing
 	}
+	// Objects are large, and looking one up for each request is slow.
+	joinable := make([]bool, l.objects.length)
+	for i := range l.objects.length {
+		o := l.objects.at(i)
+		joinable[i] = o.ranged || o.segment != nil || o.kind == names.Manifest
+	}
 	dealOut(l.order, int(l.clients.length), func(index uint32) int {
-		if r := l.requests.at(index); l.mayJoin(r) {
+		r := l.requests.at(index)
+		grouped := r.kind == record.Row || r.kind == record.Play
+		if grouped && l.details.at(r.detail).group != 0 || !grouped && joinable[r.object] {
 			return int(r.client)
 		}
 		return -1
 	}, l.joinClient)
-}
-
-func (l *Log) mayJoin(r *request) bool {
-	if r.kind == record.Row || r.kind == record.Play {
-		return l.details.at(r.detail).group != 0
-	}
-	o := l.objects.at(r.object)
-	return o.ranged || o.segment != nil || o.kind == names.Manifest
 }
 
 type fileKey struct {

@@ -149,45 +149,34 @@ func (r *reader) open(in *interpreter) (splitter, error) {
 
 func (r *reader) readLines(name string, split splitter, in *interpreter, emit func(*record.Record) error) error {
 	var (
-		rec        record.Record
 		total, bad int
 		firstBad   error
 	)
-	joiner, _ := split.(interface{ join(input.Line) input.Line })
-	for line, more := r.lines.Next(); more; line, more = r.lines.Next() {
-		if joiner != nil {
-			line = joiner.join(line)
-		}
-		err := errTooLong
-		if !line.TooLong {
-			err = split.split(line, &in.row)
-		}
-		rec = record.Record{Line: r.notes.Place(line.Number)}
+	for line := range r.parseAhead(split, in) {
+		line.Line = r.notes.Place(line.number)
+		err := line.err
 		if err == nil {
-			err = in.interpret(&rec)
-		}
-		if err == nil {
-			err = emit(&rec)
+			err = emit(&line.Record)
 		}
 		total++
 		switch cause := err.(type) { //nolint:errorlint // These are never wrapped, and errors.As is slow.
 		case nil:
 		case skip:
-			r.notes.Skip(string(cause), rec.Line)
+			r.notes.Skip(string(cause), line.Line)
 		case badLine:
-			if line.Unfinished && total > 1 && cause.reason == "malformed line" {
+			if line.unfinished && total > 1 && cause.reason == "malformed line" {
 				cause = errCutShort
 			}
 			if r.Strict {
-				return fmt.Errorf("%s:%d: %w (without --strict such lines are counted and skipped)", name, line.Number, cause)
+				return fmt.Errorf("%s:%d: %w (without --strict such lines are counted and skipped)", name, line.number, cause)
 			}
 			if bad++; firstBad == nil {
-				firstBad = fmt.Errorf("line %d: %w", line.Number, cause)
+				firstBad = fmt.Errorf("line %d: %w", line.number, cause)
 			}
-			r.notes.Skip(cause.reason, rec.Line)
+			r.notes.Skip(cause.reason, line.Line)
 		default:
 			if !errors.Is(err, errNoData) {
-				return fmt.Errorf("%s:%d: %w", name, line.Number, err)
+				return fmt.Errorf("%s:%d: %w", name, line.number, err)
 			}
 			total--
 		}

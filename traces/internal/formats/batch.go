@@ -1,0 +1,98 @@
+package formats
+
+import (
+	"iter"
+
+	"testbed/traces/internal/input"
+	"testbed/traces/internal/record"
+)
+
+const (
+	batchLines   = 512
+	batchBytes   = 256 << 10
+	batchesAhead = 4
+)
+
+// parsed is a line's record, or why it has none.
+type parsed struct {
+	record.Record
+	number     int
+	unfinished bool
+	err        error
+}
+
+type batch struct {
+	lines []parsed
+	// text backs the records' slices.
+	text []byte
+}
+
+// keep copies what a record points to out of the reader's buffers.
+func (b *batch) keep(rec *record.Record) {
+	for _, text := range [...]*[]byte{&rec.Client, &rec.Agent, &rec.Host, &rec.Target, &rec.Query, &rec.ContentType, &rec.Group} {
+		if len(*text) > 0 {
+			b.text = append(b.text, *text...)
+			*text = b.text[len(b.text)-len(*text) : len(b.text) : len(b.text)]
+		}
+	}
+}
+
+// parseAhead parses on a core of its own, which takes about as long as the
+// caller needs to take the records in. Until the loop ends, that goroutine
+// owns the lines, the splitter, the interpreter and the notes' assumptions.
+func (r *reader) parseAhead(split splitter, in *interpreter) iter.Seq[*parsed] {
+	return func(yield func(*parsed) bool) {
+		full, empty := make(chan *batch, batchesAhead), make(chan *batch, batchesAhead)
+		for range batchesAhead {
+			empty <- &batch{}
+		}
+		go func() {
+			defer close(full)
+			for b := range empty {
+				more := r.fill(b, split, in)
+				if full <- b; !more {
+					return
+				}
+			}
+		}()
+		defer func() {
+			close(empty)
+			for range full { //nolint:revive // Waits for the goroutine.
+			}
+		}()
+		for b := range full {
+			for i := range b.lines {
+				if !yield(&b.lines[i]) {
+					return
+				}
+			}
+			empty <- b
+		}
+	}
+}
+
+func (r *reader) fill(b *batch, split splitter, in *interpreter) (more bool) {
+	joiner, _ := split.(interface{ join(input.Line) input.Line })
+	b.lines, b.text = b.lines[:0], b.text[:0]
+	for len(b.lines) < batchLines && len(b.text) < batchBytes {
+		line, more := r.lines.Next()
+		if !more {
+			return false
+		}
+		if joiner != nil {
+			line = joiner.join(line)
+		}
+		b.lines = append(b.lines, parsed{number: line.Number, unfinished: line.Unfinished, err: errTooLong})
+		p := &b.lines[len(b.lines)-1]
+		if !line.TooLong {
+			p.err = split.split(line, &in.row)
+		}
+		if p.err == nil {
+			p.err = in.interpret(&p.Record)
+		}
+		if p.err == nil {
+			b.keep(&p.Record)
+		}
+	}
+	return true
+}
