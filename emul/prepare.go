@@ -21,6 +21,8 @@ import (
 	"testbed/units"
 
 	// The built-in schemes register themselves.
+	_ "testbed/agents/dcoord"
+	_ "testbed/agents/domical"
 	_ "testbed/agents/none"
 	_ "testbed/agents/prefix"
 	_ "testbed/agents/prop"
