@@ -55,6 +55,8 @@ type Device struct {
 	// inUse counts the tasks that need each object, and promised has until when other devices do.
 	inUse    map[int]int
 	promised map[int]time.Duration
+	// dueBy has, for objects in use, when all that has been admitted should have arrived.
+	dueBy map[int]time.Duration
 
 	streams, waited, split, unreserved int
 	waiting                            time.Duration
@@ -63,7 +65,8 @@ type Device struct {
 // Start makes a node's device.
 func Start(n agents.Node, config Config) (*Device, error) {
 	admitter, err := admission.Start(n, config.Book, config.Admission)
-	d := &Device{Config: config, node: n, admitter: admitter, inUse: map[int]int{}, promised: map[int]time.Duration{}}
+	d := &Device{Config: config, node: n, admitter: admitter}
+	d.inUse, d.promised, d.dueBy = map[int]int{}, map[int]time.Duration{}, map[int]time.Duration{}
 	promise.Handle(n, d.promise)
 	return d, err
 }
@@ -107,6 +110,7 @@ func (d *Device) use(object int) (done func()) {
 	return func() {
 		if d.inUse[object]--; d.inUse[object] == 0 {
 			delete(d.inUse, object)
+			delete(d.dueBy, object)
 		}
 	}
 }

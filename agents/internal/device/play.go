@@ -61,6 +61,8 @@ func (d *Device) Serve(req agents.Request, w agents.Response) (err error) {
 func (v *delivery) try() (again bool, err error) {
 	rest := v.w.Rest()
 	spans, ask := v.divide(rest)
+	// Bytes that count as held may still be on their way for another viewing.
+	_ = v.w.Postpone(v.dueBy[v.req.Object.ID] - v.node.Now())
 	if len(spans) == 0 {
 		return v.send(nil)
 	}

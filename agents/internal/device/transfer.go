@@ -11,11 +11,11 @@ import (
 // transfer fetches one stretch as its grant says, in a task of its own.
 type transfer struct {
 	*delivery
-	span     agents.Span
-	grant    admission.Grant
-	start    time.Duration
-	rounds   []agents.Span
-	prefetch time.Duration
+	span       agents.Span
+	grant      admission.Grant
+	start, end time.Duration
+	rounds     []agents.Span
+	prefetch   time.Duration
 
 	// streams has the fetches so far, in the order of their bytes.
 	streams          []agents.Stream
@@ -25,6 +25,9 @@ type transfer struct {
 
 func (v *delivery) newTransfer(span agents.Span, grant admission.Grant) *transfer {
 	t := &transfer{delivery: v, span: span, grant: grant, start: v.node.Now() + grant.Wait}
+	if t.end = t.start; grant.Rate() > 0 {
+		t.end += grant.Rate().Time(span.Len())
+	}
 	t.rounds, t.prefetch = grant.Rounds(span, v.req.Object.Bitrate)
 	return t
 }
@@ -32,6 +35,7 @@ func (v *delivery) newTransfer(span agents.Span, grant admission.Grant) *transfe
 func (t *transfer) begin() {
 	object := t.req.Object.ID
 	done := t.use(object)
+	t.dueBy[object] = max(t.dueBy[object], t.end)
 	t.node.Go(func() {
 		t.err, t.ended = t.run(), true
 		t.changed.Notify()
@@ -48,7 +52,7 @@ func (t *transfer) begin() {
 
 func (t *transfer) run() error {
 	if source := t.grant.Source(); source != t.node.Origin() && (t.grant.Wait > 0 || len(t.rounds) > 1) {
-		needed := t.grant.Wait + t.grant.Rate().Time(t.span.Len()) + fetchTimeout
+		needed := t.end - t.node.Now() + fetchTimeout
 		if _, err := contact.Call(t.Book, promise, source, claim{Object: t.req.Object.ID, Span: t.span, For: needed}); err != nil {
 			return err
 		}
