@@ -8,8 +8,8 @@ import (
 
 	"testbed/internal/fault"
 	"testbed/internal/strictyaml"
+	"testbed/internal/textfile"
 	"testbed/netns/topo/internal/params"
-	"testbed/netns/topo/internal/textfile"
 )
 
 // Options is what a topology may take from the run that it is for.

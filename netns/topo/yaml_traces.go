@@ -12,8 +12,8 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"testbed/internal/strictyaml"
+	"testbed/internal/textfile"
 	"testbed/netns/topo/internal/ratefile"
-	"testbed/netns/topo/internal/textfile"
 )
 
 // traceReader reads each rate trace of a file once, however many links use it.

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"testbed/internal/fault"
-	"testbed/netns/topo/internal/textfile"
+	"testbed/internal/textfile"
 	"testbed/units"
 )
 

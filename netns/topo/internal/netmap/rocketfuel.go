@@ -9,7 +9,7 @@ import (
 	"unicode/utf8"
 
 	"testbed/internal/fault"
-	"testbed/netns/topo/internal/textfile"
+	"testbed/internal/textfile"
 )
 
 // Rocketfuel reads a latencies.intra file. A line has two routers, each named

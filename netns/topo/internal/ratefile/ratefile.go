@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"testbed/internal/fault"
-	"testbed/netns/topo/internal/textfile"
+	"testbed/internal/textfile"
 	"testbed/units"
 )
 

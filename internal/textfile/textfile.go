@@ -1,4 +1,4 @@
-// Package textfile reads the files that describe networks, however they were saved.
+// Package textfile reads small text files and tables, however they were saved.
 package textfile
 
 import (
@@ -32,7 +32,7 @@ func Read(path string) ([]byte, error) {
 	return text, nil
 }
 
-var errTooLarge = errors.New("it holds more than 64 MiB; use a smaller network or a shorter trace")
+var errTooLarge = errors.New("it holds more than 64 MiB; use a smaller one")
 
 func read(path string) ([]byte, error) {
 	f, err := os.Open(path)
