@@ -71,7 +71,7 @@ func newRoot() *cobra.Command {
 	cobra.EnableCommandSorting = false
 	root.AddCommand(
 		newReplayCommand(), newSimulateCommand(), newValidateCommand(), newAnalyzeCommand(), newReportCommand(),
-		newCompareCommand(), newSweepCommand(), newReproduceCommand(),
+		newCompareCommand(), newSweepCommand(), newReproduceCommand(), newIncentivesCommand(),
 		newTraceCommand(), newTopologyCommand(), newLabCommand(), newDoctorCommand(),
 	)
 	return root
