@@ -71,6 +71,9 @@ func (p *preparation) fit(ctx context.Context, emulators []kernel.Emulator) (liv
 		return run, err
 	}
 	budget := cmp.Or(p.Budget, defaultBudget)
+	if chooser.asked == 0 {
+		run.retryUntil = time.Now().Add(budget)
+	}
 	chosen, whole := first, wallTime(first.profile.Total(), p.Speed)
 	if !p.Full && p.For == 0 && (p.From == 0 || p.Budget > 0) && whole > budget {
 		if run.Plan, chosen, err = p.fitWindow(ctx, first, &chooser, time.Duration(budgetShare*float64(budget))); err != nil {
@@ -80,10 +83,10 @@ func (p *preparation) fit(ctx context.Context, emulators []kernel.Emulator) (liv
 		p.observer.notef("All of the trace would take about %v, over the budget of %v, so its busiest %v, from %v on, is emulated after a simulated warm start. --full emulates all of it.",
 			roughly(whole), budget, p.For, p.From)
 	}
-	traffic := chosen.profile.Total()
+	run.traffic = chosen.profile.Total()
 	p.observer.notef("Emulating %d viewings on %d nodes at speed %v: about %v, and %v of captures.",
-		len(run.Trace.Viewings), len(p.topology.Nodes), float64(p.Speed), roughly(wallTime(traffic, p.Speed)),
-		units.Bytes(traffic.Frames*diskPerFrame))
+		len(run.Trace.Viewings), len(p.topology.Nodes), float64(p.Speed), roughly(wallTime(run.traffic, p.Speed)),
+		units.Bytes(run.traffic.Frames*diskPerFrame))
 	return run, nil
 }
 

@@ -8,6 +8,7 @@ import (
 	"testbed/analysis"
 	"testbed/emul/internal/live"
 	"testbed/emul/internal/plan"
+	"testbed/emul/internal/sim"
 	"testbed/internal/analysis/manifest"
 	"testbed/internal/analysis/measure"
 	"testbed/internal/analysis/metrics"
@@ -41,6 +42,9 @@ func Replay(ctx context.Context, s Scenario, observer Observer) (*analysis.Resul
 type liveRun struct {
 	*plan.Plan
 	wholeTrace *analysis.Figures
+	traffic    sim.Slice
+	// retryUntil is when a second try at a lower speed must be over. It is zero if the speed was asked for.
+	retryUntil time.Time
 }
 
 func prepareLive(ctx context.Context, s Scenario, observer Observer) (*preparation, liveRun, error) {
@@ -66,29 +70,47 @@ func (p *preparation) emulator() kernel.Emulator {
 	return cmp.Or(kernel.Emulator(p.LinkEmulator), kernel.Auto)
 }
 
+// emulate makes a live run and saves it. If the speed was ours to choose and proves too high, it tries a lower one.
 func (p *preparation) emulate(ctx context.Context, run liveRun, out string) (*analysis.Results, *metrics.Collector, error) {
+	for {
+		dir, err := p.capture(ctx, run, out)
+		if err != nil {
+			return nil, nil, err
+		}
+		defer dir.Close()
+		results, collector, err := measure.Run(out)
+		if err != nil {
+			return nil, nil, err
+		}
+		slower := Speed(measure.RoundSpeed(max(float64(p.Speed)/2.5, 1)))
+		if !measure.Overloaded(results) || slower >= p.Speed || time.Now().Add(wallTime(run.traffic, slower)).After(run.retryUntil) {
+			return results, collector, p.finishFolder(dir, collector, results)
+		}
+		p.warnf("a try at speed %v was not valid, and was discarded", float64(p.Speed))
+		p.observer.notef("The host did not keep up at speed %v; trying %v.", float64(p.Speed), float64(slower))
+		p.Speed = slower
+		if err := dir.Remove(live.CapturesFolder, live.LogsFolder, manifest.File, topologyFile, scenarioFile); err != nil {
+			return nil, nil, err
+		}
+	}
+}
+
+// capture runs the plan, and returns the folder with its captures and its manifest.
+func (p *preparation) capture(ctx context.Context, run liveRun, out string) (dir *userfile.Dir, err error) {
 	described := manifest.New(p.describe(run.Plan), &run.Workload)
 	described.Run.WholeTrace, described.Warnings = run.wholeTrace, p.warnings
 	options := live.Options{Options: kernel.Options{Speed: float64(p.Speed), Seed: p.Seed, Emulator: p.emulator()}, Progress: p.observer.Progress}
-	var dir *userfile.Dir
-	err := live.Run(ctx, run.Plan, options, described, func() (_ *userfile.Dir, err error) {
+	err = live.Run(ctx, run.Plan, options, described, func() (_ *userfile.Dir, err error) {
 		dir, err = p.startFolder(out)
 		return dir, err
 	})
-	if dir != nil {
-		defer dir.Close()
-	}
 	if err == nil {
 		err = described.Save(dir)
 	}
-	if err != nil {
-		return nil, nil, err
+	if err != nil && dir != nil {
+		dir.Close()
 	}
-	results, collector, err := measure.Run(out)
-	if err != nil {
-		return nil, nil, err
-	}
-	return results, collector, p.finishFolder(dir, collector, results)
+	return dir, err
 }
 
 // roughly rounds a time for a sentence.

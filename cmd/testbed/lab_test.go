@@ -142,16 +142,13 @@ func TestShellInALabControlsJobs(t *testing.T) {
 	}
 	defer terminal.Close()
 	go func() { _, _ = io.Copy(io.Discard, terminal) }()
-	exists := func(name string) func() bool {
-		return func() bool { _, err := os.Stat(d.path(name)); return err == nil }
-	}
 	_, _ = terminal.WriteString("sh -c 'touch sleeping; exec sleep 600'\n")
-	eventually(t, "the job runs", exists("sleeping"))
+	eventually(t, "the job runs", func() bool { _, err := os.Stat(d.path("sleeping")); return err == nil })
+	// Ctrl-C also discards what has been typed, so it goes alone.
+	time.Sleep(200 * time.Millisecond)
 	_, _ = terminal.WriteString("\x03")
-	eventually(t, "the shell is back", func() bool {
-		_, _ = terminal.WriteString("touch back; exit 5\n")
-		return exists("back")()
-	})
+	time.Sleep(500 * time.Millisecond)
+	_, _ = terminal.WriteString("exit 5\n")
 	if _ = shell.Wait(); shell.ProcessState.ExitCode() != 5 {
 		t.Errorf("Ctrl-C should end the job and leave the shell, which ended with %v", shell.ProcessState)
 	}

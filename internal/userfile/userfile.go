@@ -105,6 +105,14 @@ func (d *Dir) Sub(name string) (*Dir, error) {
 	return &Dir{root}, nil
 }
 
+// Remove deletes files and folders that this program made in d.
+func (d *Dir) Remove(names ...string) (err error) {
+	for _, name := range names {
+		err = errors.Join(err, d.root.RemoveAll(name))
+	}
+	return err
+}
+
 // Create opens a new file for output that grows during a run.
 func (d *Dir) Create(name string) (*os.File, error) {
 	f, err := d.root.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)

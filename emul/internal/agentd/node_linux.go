@@ -30,6 +30,8 @@ type node struct {
 	turn sync.Mutex
 	// awake counts the tasks that wait for neither a time nor a signal.
 	awake, fetching, obeyed int
+	// owed counts the responses that have yet to write their last byte.
+	owed int
 	// sleepers is sorted by due.
 	sleepers []*sleeper
 	told     Status
@@ -54,7 +56,8 @@ func (n *node) tell() {
 	if len(n.sleepers) > 0 {
 		s.Due = n.sleepers[0].due
 	}
-	if s != n.told {
+	// Whoever is owed a response is busy, so the controller need not be woken in the middle of a start to hear that this node is too.
+	if s != n.told && (n.owed == 0 || s.Due != n.told.Due || s.Obeyed != n.told.Obeyed) {
 		n.told = s
 		n.report(Report{Status: &s})
 	}

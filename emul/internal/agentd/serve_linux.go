@@ -155,6 +155,9 @@ func (o *outlet) run() error {
 	defer buffers.Put(buffer)
 	n.turn.Lock()
 	defer n.release()
+	n.owed++
+	lastWord := sync.OnceFunc(func() { n.owed-- })
+	defer lastWord()
 	n.Go(func() {
 		o.err = n.Serve(o.req, new(host.Response), o)
 		o.served = true
@@ -174,6 +177,9 @@ func (o *outlet) run() error {
 		if o.pace > 0 {
 			size = min(size, max(o.pace.Bytes(time.Duration(float64(pacingStep)*n.clock.Speed())), wire.Payload))
 			paid += o.pace.Time(size)
+		}
+		if o.position+size == o.req.Span.End {
+			lastWord()
 		}
 		var err error
 		forged := o.queue[0].Forgeries()

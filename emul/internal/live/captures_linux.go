@@ -19,8 +19,6 @@ import (
 	"testbed/units"
 )
 
-const capturesFolder = "captures"
-
 // captures is the taps of a run: one at each node that has an agent.
 type captures struct {
 	taps    []*tap
@@ -46,7 +44,7 @@ func ringSize(t *topo.Topology, role topo.Role) units.Bytes {
 }
 
 func startCaptures(network *kernel.Network, p *plan.Plan, run *userfile.Dir) (*captures, error) {
-	dir, err := run.Sub(capturesFolder)
+	dir, err := run.Sub(CapturesFolder)
 	if err != nil {
 		return nil, err
 	}
@@ -111,7 +109,7 @@ func (c *captures) stop(m *manifest.Manifest) error {
 			return fmt.Errorf("writing a capture: %w", t.err)
 		}
 		n := &m.Nodes[t.node]
-		n.Capture, n.Packets, n.Drops = path.Join(capturesFolder, t.name), t.stats.Packets, t.stats.Drops
+		n.Capture, n.Packets, n.Drops = path.Join(CapturesFolder, t.name), t.stats.Packets, t.stats.Drops
 	}
 	return nil
 }

@@ -272,7 +272,7 @@ func (c *controller) exited(a *agent, how string) {
 		how = "hung, and was killed"
 	}
 	c.manifest.Deaths = append(c.manifest.Deaths, fmt.Sprintf("the agent of %s %s at %v of trace time; see %s/%s.log",
-		a.name, how, c.network.Clock.Now().Round(time.Millisecond), logsFolder, a.name))
+		a.name, how, c.network.Clock.Now().Round(time.Millisecond), LogsFolder, a.name))
 	c.endAllOn(a, metrics.Failed, "its client's agent died")
 }
 

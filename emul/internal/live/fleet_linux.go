@@ -18,8 +18,6 @@ import (
 	"testbed/netns/topo"
 )
 
-const logsFolder = "logs"
-
 // hangTime is how long an agent may take to obey before it is taken for hung, and killed.
 const hangTime = 10 * time.Second
 
@@ -68,7 +66,7 @@ func newFleet(network *kernel.Network, p *plan.Plan, run *userfile.Dir) (*fleet,
 	}
 	go readReports(f.reportsOut, f.reports)
 	if f.catalogue, err = agentd.ShareCatalogue(p.Catalogue); err == nil {
-		f.logs, err = run.Sub(logsFolder)
+		f.logs, err = run.Sub(LogsFolder)
 	}
 	for id, node := range p.Topology.Nodes {
 		if a := (&agent{id: topo.NodeID(id), name: node.Name}); err == nil && p.RunsAgent(a.id) {

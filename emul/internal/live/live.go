@@ -8,6 +8,9 @@ import (
 	"testbed/internal/netns/kernel"
 )
 
+// The folders that a run fills.
+const CapturesFolder, LogsFolder = "captures", "logs"
+
 // Options is what a live run needs besides its plan.
 type Options struct {
 	kernel.Options

@@ -10,6 +10,7 @@ import (
 	"testbed/emul/internal/plan"
 	"testbed/internal/agents/codec"
 	"testbed/internal/analysis/manifest"
+	"testbed/internal/netns/child"
 	"testbed/internal/netns/kernel"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
@@ -40,6 +41,8 @@ func Run(ctx context.Context, p *plan.Plan, options Options, m *manifest.Manifes
 	}
 	defer fleet.close()
 
+	// The agents inherit this.
+	defer child.Hurry(child.Prompt)()
 	c := &controller{fleet: fleet, manifest: m, options: options, failed: taps.failed, playing: map[int]bool{}}
 	if err := c.startAll(ctx); err != nil {
 		return err

@@ -35,6 +35,8 @@ type flow struct {
 	// is when it was last left with nothing in flight.
 	sentUpTo  uint32
 	idleSince int64
+	// connected and asked, if not zero, are when the client's or the origin's agent got something that it has yet to react to.
+	connected, asked int64
 }
 
 func newFlow(m *measurement, e ends, client, server topo.NodeID, syn *packets.Segment) *flow {
@@ -48,6 +50,11 @@ func newFlow(m *measurement, e ends, client, server topo.NodeID, syn *packets.Se
 // atClient takes a packet of the client's capture, and reports whether the connection is over.
 func (f *flow) atClient(seg *packets.Segment) (over bool) {
 	fromServer := seg.From == f.server
+	if fromServer && seg.SYN {
+		f.connected = seg.Time
+	} else if !fromServer && seg.Length > 0 {
+		f.m.react(&f.connected, seg.Time)
+	}
 	if f.http == nil {
 		f.countControl(seg, fromServer)
 		return seg.RST || seg.FIN && fromServer
@@ -88,10 +95,13 @@ func (f *flow) atServer(seg *packets.Segment) {
 		if seg.Ack == f.sentUpTo && (seg.Length > 0 || f.idleSince == 0) {
 			f.idleSince = seg.Time
 		}
+		if seg.Length > 0 && f.judgesOrigin() {
+			f.asked = seg.Time
+		}
 	case seg.SYN:
 		f.sentUpTo = seg.Seq + 1
 	case seg.Length > 0:
-		if f.viewing > 0 {
+		if f.m.react(&f.asked, seg.Time); f.viewing > 0 {
 			f.transit.sent(seg)
 		}
 		if end := seg.Seq + uint32(seg.Length); int32(end-f.sentUpTo) > 0 {
@@ -101,6 +111,13 @@ func (f *flow) atServer(seg *packets.Segment) {
 			f.m.originIdle += time.Duration(max(seg.Time-f.idleSince, 0))
 		}
 		f.idleSince = 0
+	}
+}
+
+// react notes how long an agent took over something that needs no thought: sending a request once connected, or the origin's answer.
+func (m *measurement) react(since *int64, now int64) {
+	if *since != 0 {
+		m.reactions, m.reacting, *since = m.reactions+1, m.reacting+time.Duration(now-*since), 0
 	}
 }
 

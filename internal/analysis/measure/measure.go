@@ -41,6 +41,8 @@ type measurement struct {
 	// The rest is evidence.
 	unreadable       []string
 	handshakeRetries int
+	reactions        int
+	reacting         time.Duration
 	originRequests   int
 	originIdle       time.Duration
 	downloading      time.Duration

@@ -49,6 +49,8 @@ type forgery struct {
 	// next is each node's next sequence number.
 	next [2]uint32
 	id   uint16
+	// starved makes the origin pause after the head of a response.
+	starved bool
 }
 
 func forge(t failer, viewings int) *forgery {
@@ -121,6 +123,10 @@ func (f *forgery) request(viewing int) {
 // respond sends the body's segments in the given order. One that is negative is sent together with the one before it.
 func (f *forgery) respond(order []int, transit func(i int) time.Duration) {
 	f.say(origin, fmt.Sprintf("HTTP/1.1 206 Partial Content\r\nContent-Length: %d\r\nContent-Range: bytes 0-%d/%[1]d\r\n\r\n", viewingSize, viewingSize-1))
+	if f.starved {
+		f.packet(tv, layers.TCP{Seq: f.next[tv]}, "", 0, 0)
+		f.now += 30 * ms
+	}
 	for i, segment := range order {
 		length := segmentSize
 		if segment < 0 {
@@ -230,6 +236,7 @@ func TestEachCheckCanFail(t *testing.T) {
 		"unreadable captures":      func(f *forgery) { f.Nodes[origin].Packets++ },
 		"packets against counters": func(f *forgery) { f.Nodes[tv].Counters.Asked-- },
 		"request lateness":         func(f *forgery) { f.now += 30 * ms },
+		"agent lateness":           func(*forgery) {},
 		"CPU starvation":           func(*forgery) {},
 		"delay line lateness":      func(f *forgery) { f.DelayLine = &line.Stats{MeanLateness: 3 * ms} },
 		"delay line drops":         func(f *forgery) { f.DelayLine = &line.Stats{Drops: 1} },
@@ -242,9 +249,10 @@ func TestEachCheckCanFail(t *testing.T) {
 		f := forge(t, 1)
 		spoil(f)
 		f.connect(1, 1)
-		if f.request(1); check == "CPU starvation" {
-			f.now += 30 * ms
+		if f.request(1); check == "agent lateness" {
+			f.now += 10 * ms
 		}
+		f.starved = check == "CPU starvation"
 		f.respond(inOrder, steady)
 		results, _ := f.analyse(t.TempDir())
 		var failed []string

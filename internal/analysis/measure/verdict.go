@@ -3,6 +3,7 @@ package measure
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"time"
 
@@ -22,9 +23,20 @@ const (
 // a handshake, a request and slow start. A frame's lateness counts that many times.
 const CrossingsToStart = 10
 
+// ReactionsToStart is about how many times in a row an agent must wake and act
+// before a start: the player, the proxy in each direction, and the origin.
+const ReactionsToStart = 6
+
 // Tolerance is how much time the host may add to a start.
 func Tolerance(f analysis.Figures) time.Duration {
 	return max(leastTolerance, (toleratedShare * f.StartupLatency.Mean).Duration())
+}
+
+const deathsCheck = "processes that died"
+
+// Overloaded reports whether a run is not valid for reasons that a lower speed may mend.
+func Overloaded(r *analysis.Results) bool {
+	return !r.Valid && !r.Partial && !slices.ContainsFunc(r.Evidence, func(c analysis.Check) bool { return c.Name == deathsCheck && !c.Passed })
 }
 
 // verdict gathers the evidence.
@@ -86,7 +98,7 @@ func (m *measurement) judge(results *analysis.Results) {
 	if m.Interrupted != "" {
 		v.check("interruptions", 1, 0, "times", "the run is partial, since "+m.Interrupted+"; the figures cover what was captured until then")
 	}
-	v.check("processes that died", float64(len(m.Deaths)), 0, "processes", firstOf(m.Deaths))
+	v.check(deathsCheck, float64(len(m.Deaths)), 0, "processes", firstOf(m.Deaths))
 	m.judgeCaptures(v)
 	m.judgeTiming(v)
 
@@ -131,6 +143,9 @@ func (m *measurement) judgeTiming(v verdict) {
 		}
 	}
 	v.checkTime("request lateness", metrics.Summarize(lateness).Mean.Duration(), tolerance, "viewings began late by an average of")
+
+	v.checkTime("agent lateness", m.Dilate(m.reacting)/time.Duration(max(m.reactions, 1)), tolerance/ReactionsToStart,
+		"agents reacted to a packet after an average of")
 
 	// A slow origin matters when it is slow for each request, and also beside the time that downloads take anyway.
 	requests := time.Duration(max(m.originRequests, 1))

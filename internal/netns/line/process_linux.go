@@ -3,12 +3,12 @@ package line
 import (
 	"fmt"
 	"os"
-	"strconv"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"testbed/internal/agents/codec"
+	"testbed/internal/netns/child"
 	"testbed/internal/netns/clock"
 	"testbed/netns/topo"
 )
@@ -48,7 +48,7 @@ func Main() error {
 		return err
 	}
 	l := New(config.Topology, config.Links, config.Seed)
-	hurry()
+	child.Hurry(child.RealTime)
 	if err := codec.Write(os.Stdout, true); err != nil {
 		return err
 	}
@@ -106,17 +106,4 @@ func napFor(wait time.Duration) time.Duration {
 		return min(wait-slowWake, time.Second)
 	}
 	return max(wait, leastSleep)
-}
-
-// hurry asks the scheduler to wake this process on time. Root gets real-time
-// priority; others get a short time slice, which kernels since 6.12 serve first.
-// Whatever is refused shows as lateness.
-func hurry() {
-	threads, _ := os.ReadDir("/proc/self/task")
-	for _, thread := range threads {
-		id, _ := strconv.Atoi(thread.Name())
-		if unix.SchedSetAttr(id, &unix.SchedAttr{Policy: unix.SCHED_RR, Priority: 1}, 0) != nil {
-			_ = unix.SchedSetAttr(id, &unix.SchedAttr{Runtime: uint64(100 * time.Microsecond)}, 0)
-		}
-	}
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"testbed/internal/netns/capture"
+	"testbed/internal/netns/child"
 	"testbed/internal/netns/kernel"
 	"testbed/internal/wire"
 	"testbed/netns/topo"
@@ -24,6 +25,7 @@ func Measure() (host Host, err error) {
 		return host, err
 	}
 	defer network.Close()
+	defer child.Hurry(child.Prompt)()
 	for node := range topo.NodeID(2) {
 		var tap *capture.Tap
 		if err := network.Do(node, func() (err error) { tap, err = capture.Open(wire.Address(node), 4*units.MiB); return err }); err != nil {

@@ -1,0 +1,48 @@
+package child
+
+import (
+	"os"
+	"strconv"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// Urgency is how soon a process needs the CPU when it wakes.
+type Urgency int
+
+// The delay line comes before the agents, and they before whatever else the host runs.
+const (
+	Prompt Urgency = iota
+	RealTime
+)
+
+// Hurry asks the scheduler to wake this process on time. Root gets a higher
+// priority; anybody gets a short time slice, which kernels since 6.12 serve
+// first. Whatever is refused shows in the verdict.
+func Hurry(urgency Urgency) (undo func()) {
+	usual, err := unix.SchedGetAttr(0, 0)
+	if err != nil {
+		return func() {}
+	}
+	short := uint64(300 * time.Microsecond)
+	wishes := []unix.SchedAttr{{Nice: min(usual.Nice, -10), Runtime: short}, {Nice: usual.Nice, Runtime: short}}
+	if urgency == RealTime {
+		wishes = []unix.SchedAttr{{Policy: unix.SCHED_RR, Priority: 1}, {Nice: usual.Nice, Runtime: short / 3}}
+	}
+	schedule(wishes...)
+	return func() { schedule(*usual) }
+}
+
+// schedule gives every thread the first wish that is granted. Later threads inherit it.
+func schedule(wishes ...unix.SchedAttr) {
+	threads, _ := os.ReadDir("/proc/self/task")
+	for _, thread := range threads {
+		id, _ := strconv.Atoi(thread.Name())
+		for _, wish := range wishes {
+			if unix.SchedSetAttr(id, &wish, 0) == nil {
+				break
+			}
+		}
+	}
+}
