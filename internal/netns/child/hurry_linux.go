@@ -22,13 +22,14 @@ const (
 // first. Whatever is refused shows in the verdict.
 func Hurry(urgency Urgency) (undo func()) {
 	usual, err := unix.SchedGetAttr(0, 0)
-	if err != nil {
+	// A run that was started with chrt has more than this would give it.
+	if err != nil || usual.Priority > 0 && urgency == Prompt {
 		return func() {}
 	}
 	short := uint64(300 * time.Microsecond)
 	wishes := []unix.SchedAttr{{Nice: min(usual.Nice, -10), Runtime: short}, {Nice: usual.Nice, Runtime: short}}
 	if urgency == RealTime {
-		wishes = []unix.SchedAttr{{Policy: unix.SCHED_RR, Priority: 1}, {Nice: usual.Nice, Runtime: short / 3}}
+		wishes = []unix.SchedAttr{{Policy: unix.SCHED_RR, Priority: usual.Priority + 1}, {Nice: usual.Nice, Runtime: short / 3}}
 	}
 	schedule(wishes...)
 	return func() { schedule(*usual) }
