@@ -6,7 +6,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 	"syscall"
 
 	"testbed/internal/fault"
@@ -52,8 +51,8 @@ func (d *Dir) TryLock(name string, shared bool) (*os.File, error) {
 func (d *Dir) RemoveDrafts() {
 	entries, _ := fs.ReadDir(d.root.FS(), ".")
 	for _, entry := range entries {
-		if name := entry.Name(); strings.HasPrefix(name, ".") && strings.HasSuffix(name, ".tmp") {
-			_ = d.root.Remove(name)
+		if isDraft, _ := filepath.Match(".*.[0-9]*.tmp", entry.Name()); isDraft {
+			_ = d.root.Remove(entry.Name())
 		}
 	}
 }

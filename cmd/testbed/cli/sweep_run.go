@@ -127,8 +127,10 @@ func (r *experimentRun) planAndRun(ctx context.Context) error {
 	if err == nil {
 		err = r.collect(ctx, plan, folder)
 	}
-	if err != nil && !errors.As(err, new(exitStatus)) {
-		_, finished := folder.Unfinished(1)
+	if err == nil || errors.As(err, new(exitStatus)) {
+		return err
+	}
+	if _, finished := folder.Unfinished(1); finished > 0 || ctx.Err() != nil {
 		r.console.note(fmt.Sprintf("%d of %d runs are kept. To resume, run the same command with --out %s", finished, plan.Jobs(), harmlessText(slurm.Quote([]string{r.out}))))
 	}
 	return err

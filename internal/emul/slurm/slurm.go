@@ -112,6 +112,7 @@ func (a Array) Submit(ctx context.Context, experiment *userfile.Dir) (Job, error
 		return job, err
 	}
 	defer dir.Close()
+	dir.RemoveDrafts()
 	path, err := filepath.Abs(dir.Path())
 	if err == nil {
 		err = dir.Write(scriptFile, func(w io.Writer) error { _, err := io.WriteString(w, a.script()); return err })

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strconv"
 
+	"testbed/internal/analysis/page"
 	"testbed/internal/emul/sweep"
 	"testbed/internal/fault"
 	"testbed/internal/safetext"
@@ -36,10 +37,20 @@ func (s *Summary) Save(dir *userfile.Dir, results *sweep.Results) error {
 			return err
 		}
 	}
-	if err := s.page().Save(dir); err != nil {
+	if err := s.saveReport(dir); err != nil {
 		return err
 	}
 	return sweep.WriteJSON(dir, File, s)
+}
+
+func (s *Summary) saveReport(dir *userfile.Dir) error {
+	charts, err := dir.Sub(page.ChartsFolder)
+	if err != nil {
+		return err
+	}
+	defer charts.Close()
+	charts.RemoveDrafts()
+	return s.page().Save(dir)
 }
 
 // Rewrite writes the report and the charts of an experiment's folder again, from its summary.
@@ -63,7 +74,7 @@ func Rewrite(ctx context.Context, folder string) error {
 		return err
 	}
 	defer dir.Close()
-	return sweep.Exclusively(ctx, dir, s.page().Save)
+	return sweep.Exclusively(ctx, dir, s.saveReport)
 }
 
 // whole reports whether a summary that was read has what the report relies on.

@@ -50,7 +50,8 @@ func Show(figure string, estimates map[string]stats.Estimate) (mean, margin stri
 	case e.Margin() == 0:
 		return format(figure, e.Mean), ""
 	}
-	return format(figure, e.Mean), "± " + format(figure, e.Margin())
+	twoDigits, _ := strconv.ParseFloat(strconv.FormatFloat(e.Margin(), 'g', 2, 64), 64)
+	return format(figure, e.Mean), "± " + format(figure, twoDigits)
 }
 
 // Columns picks the figures for a grid's table of means: those of runs that matter most, and any others that are charted.

@@ -121,7 +121,8 @@ func (p Plot) chart() *chart.Chart {
 			xs = append(xs, float64(i))
 		}
 	} else {
-		c.X.Tight, c.X.Whole = true, unit == "" && !slices.ContainsFunc(xs, func(x float64) bool { return x != math.Round(x) })
+		c.X.Tight = slices.Min(xs) > slices.Max(xs)/3
+		c.X.Whole = unit == "" && !slices.ContainsFunc(xs, func(x float64) bool { return x != math.Round(x) })
 	}
 	for _, line := range p.Lines {
 		series := chart.Series{Name: line.Label}

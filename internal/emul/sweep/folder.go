@@ -15,7 +15,6 @@ import (
 	"time"
 
 	"testbed/analysis"
-	"testbed/emul"
 	"testbed/internal/fault"
 	"testbed/internal/userfile"
 	"testbed/internal/version"
@@ -37,7 +36,13 @@ type manifest struct {
 	Experiment    string `json:"experiment"`
 	Version       string `json:"version"`
 	// Paces is by the paceKey of live jobs.
-	Paces map[string]emul.Pace `json:"paces,omitempty"`
+	Paces map[string]pace `json:"paces,omitempty"`
+}
+
+type pace struct {
+	Speed float64       `json:"speed"`
+	From  time.Duration `json:"from_ns"`
+	For   time.Duration `json:"for_ns"`
 }
 
 // record is a job that has ended.

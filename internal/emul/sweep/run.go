@@ -254,7 +254,7 @@ func (r *runner) pace(ctx context.Context, of *job) (emul.Pace, error) {
 		if err := r.readManifest(); err != nil || r.manifest.Paces[of.paceKey].Speed > 0 {
 			return err
 		}
-		pace, err := emul.CommonPace(ctx, func(yield func(emul.Scenario) bool) {
+		chosen, err := emul.CommonPace(ctx, func(yield func(emul.Scenario) bool) {
 			for _, j := range r.plan.jobs {
 				if !j.live() || j.paceKey != of.paceKey {
 					continue
@@ -268,12 +268,13 @@ func (r *runner) pace(ctx context.Context, of *job) (emul.Pace, error) {
 			return err
 		}
 		if r.manifest.Paces == nil {
-			r.manifest.Paces = map[string]emul.Pace{}
+			r.manifest.Paces = map[string]pace{}
 		}
-		r.manifest.Paces[of.paceKey] = pace
+		r.manifest.Paces[of.paceKey] = pace{float64(chosen.Speed), chosen.From, chosen.For}
 		return WriteJSON(dir, manifestFile, r.manifest)
 	})
-	return r.manifest.Paces[of.paceKey], err
+	kept := r.manifest.Paces[of.paceKey]
+	return emul.Pace{Speed: emul.Speed(kept.Speed), From: kept.From, For: kept.For}, err
 }
 
 // Run plans, checks and runs grids in a folder, for callers that need no say in how.
