@@ -26,8 +26,9 @@ type reproduceFlags struct {
 	ofLog *pflag.FlagSet
 }
 
-func newReproduceCommand() *cobra.Command {
-	var flags reproduceFlags
+func newReproduceCommand() *cobra.Command { return new(reproduceFlags).command() }
+
+func (f *reproduceFlags) command() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "reproduce STUDY",
 		Short: "Run a paper's study, and check its claims",
@@ -39,22 +40,22 @@ a finding, so the exit status is still 0.` + studyList(),
   testbed reproduce domical --full --slurm --out domical`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			e, err := flags.experiment(args[0])
-			if err = cmp.Or(err, flags.check()); err != nil {
+			e, err := f.experiment(args[0])
+			if err = cmp.Or(err, f.check()); err != nil {
 				return err
 			}
-			flags.out = cmp.Or(flags.out, newRunFolder(args[0]))
-			return (&experimentRun{Experiment: e, experimentFlags: flags.experimentFlags, taskArgs: flags.taskArgs(cmd, args[0])}).run(cmd)
+			f.out = cmp.Or(f.out, newRunFolder(args[0]))
+			return (&experimentRun{Experiment: e, experimentFlags: f.experimentFlags, taskArgs: f.taskArgs(cmd, args[0], os.Args[1:])}).run(cmd)
 		},
 	}
-	cmd.Flags().BoolVar(&flags.quick, "quick", false, "a small version, which takes under a minute")
-	cmd.Flags().BoolVar(&flags.full, "full", false, "the paper's own size, however long it takes")
-	flags.add(cmd.Flags(), "a new one in testbed-runs")
-	flags.ofLog = pflag.NewFlagSet("log", pflag.ContinueOnError)
-	flags.ofLog.SortFlags = false
-	flags.ofLog.StringArrayVar(&flags.log.Traces, "trace", nil, "a log `FILE` of your own, for a study that can use one; may be repeated")
-	addTraceFlags(flags.ofLog, &flags.log.Options)
-	cmd.Flags().AddFlagSet(flags.ofLog)
+	cmd.Flags().BoolVar(&f.quick, "quick", false, "a small version, which takes under a minute")
+	cmd.Flags().BoolVar(&f.full, "full", false, "the paper's own size, however long it takes")
+	f.add(cmd.Flags(), "a new one in testbed-runs")
+	f.ofLog = pflag.NewFlagSet("log", pflag.ContinueOnError)
+	f.ofLog.SortFlags = false
+	f.ofLog.StringArrayVar(&f.log.Traces, "trace", nil, "a log `FILE` of your own, for a study that can use one; may be repeated")
+	addTraceFlags(f.ofLog, &f.log.Options)
+	cmd.Flags().AddFlagSet(f.ofLog)
 	return cmd
 }
 
@@ -99,13 +100,10 @@ func (f *reproduceFlags) experiment(name string) (e summary.Experiment, err erro
 }
 
 // taskArgs repeats the flags that decide the study's cells as they were typed, since not all can be printed.
-func (f *reproduceFlags) taskArgs(cmd *cobra.Command, name string) []string {
-	args := []string{"reproduce", name, fmt.Sprint("--quick=", f.quick)}
-	if f.full {
-		args[2] = "--full"
-	}
-	_ = cmd.Flags().ParseAll(os.Args[1:], func(flag *pflag.Flag, value string) error {
-		if f.ofLog.Lookup(flag.Name) != nil {
+func (f *reproduceFlags) taskArgs(cmd *cobra.Command, name string, typed []string) []string {
+	args := []string{"reproduce", name}
+	_ = cmd.Flags().ParseAll(typed, func(flag *pflag.Flag, value string) error {
+		if flag.Name == "quick" || flag.Name == "full" || f.ofLog.Lookup(flag.Name) != nil {
 			args = append(args, "--"+flag.Name+"="+value)
 		}
 		return nil

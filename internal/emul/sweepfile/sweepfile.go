@@ -236,6 +236,9 @@ func (r *reader) readCharts(f *File) error {
 			chart.Where[spelt(key)] = value
 		}
 		laidOut, leftOut := chart.Figures(&r.grid)
+		if len(laidOut) == 0 && c.Line > 0 {
+			return r.errorf(at, "there is nothing to draw this chart against; leave an axis of the grid open")
+		}
 		if leftOut {
 			f.Notes = append(f.Notes, "The grid has too many combinations to chart them all: choose some with 'charts' in the sweep file.")
 		}
