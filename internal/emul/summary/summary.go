@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"testbed/analysis"
 	"testbed/internal/emul/stats"
@@ -165,7 +166,7 @@ func (s *Summary) addProblems(results *sweep.Results) {
 
 func cause(row sweep.Row) string {
 	if row.Status == sweep.NotValid && len(row.Results.Warnings) > 0 {
-		return row.Results.Warnings[0]
+		return strings.TrimPrefix(row.Results.Warnings[0], "not valid: ")
 	}
 	return row.Error
 }
@@ -180,8 +181,8 @@ func (s *Summary) addWarnings(results *sweep.Results) {
 			if row.OtherBuild {
 				otherBuild++
 			}
-			for _, warning := range cmp.Or(row.Results, &analysis.Results{}).Warnings {
-				if warning == cause(row) {
+			for i, warning := range cmp.Or(row.Results, &analysis.Results{}).Warnings {
+				if i == 0 && row.Status == sweep.NotValid {
 					continue
 				}
 				if count[warning]++; count[warning] == 1 {
