@@ -21,6 +21,7 @@ import (
 	"testbed/units"
 
 	// The built-in schemes register themselves.
+	_ "testbed/agents/copacc"
 	_ "testbed/agents/dcoord"
 	_ "testbed/agents/domical"
 	_ "testbed/agents/none"

@@ -1,0 +1,178 @@
+package copacc
+
+import (
+	"errors"
+	"time"
+
+	"testbed/agents"
+	"testbed/netns/topo"
+	"testbed/units"
+)
+
+type none = struct{}
+
+// Between proxies. The replies to election and heartbeat say whether the callee is the coordinator.
+const (
+	election  agents.Method[none, bool]       = "election"
+	victory   agents.Method[none, none]       = "victory"
+	heartbeat agents.Method[none, bool]       = "heartbeat"
+	collect   agents.Method[none, parameters] = "collect"
+	allocate  agents.Method[allocation, none] = "allocate"
+	lookup    agents.Method[query, layout]    = "lookup"
+)
+
+// From a client to its home proxy.
+const (
+	enrol  agents.Method[units.Bytes, none]   = "enrol"
+	resign agents.Method[none, none]          = "resign"
+	play   agents.Method[playback, *schedule] = "play"
+	tuneIn agents.Method[interest, *int]      = "tune"
+)
+
+// From a home proxy to its client. A client answers rollCall by emptying its cache and giving its size.
+const (
+	rollCall agents.Method[none, units.Bytes] = "roll"
+	keep     agents.Method[order, none]       = "keep"
+	holds    agents.Method[extent, bool]      = "holds"
+)
+
+// The notes of fetches. One with none is a client's, for its home proxy to relay.
+const (
+	retrieval = "retrieve"
+	filling   = "fill"
+)
+
+// parameters is what the coordinator collects from a proxy.
+type parameters struct {
+	Epoch int
+	// Space and ClientSpace are in grains.
+	Space, ClientSpace, Clients int
+	FromOrigin, ToClient        float64
+	// ToProxy is in the topology's order of proxies.
+	ToProxy []float64
+	// Viewings has each object's count over Seconds. Both are decayed, and Total, the count of all, is not.
+	Viewings map[int]float64
+	Seconds  float64
+	Total    int
+}
+
+// allocation is a proxy's part of a plan.
+type allocation struct {
+	Epoch int
+	// Members is the proxies that the plan is for; the layout of object i is at Members[i mod their number].
+	Members  []topo.NodeID
+	Holdings map[int]holding
+	// Index has the layouts that this proxy answers for. The coordinator's has all.
+	Index map[int]layout
+}
+
+// holding is the segments of one object that a proxy, and its clients, are to cache.
+type holding struct {
+	_              struct{} `cbor:",toarray"`
+	Prefix, Middle agents.Span
+}
+
+// layout is an object's segments, in order from its start. The origin has the rest.
+type layout []segment
+
+type segment struct {
+	_         struct{} `cbor:",toarray"`
+	End       units.Bytes
+	Proxy     topo.NodeID
+	AtClients bool
+}
+
+func (l layout) prefixEnd() (end units.Bytes) {
+	for _, s := range l {
+		if !s.AtClients {
+			end = s.End
+		}
+	}
+	return end
+}
+
+type query struct {
+	_             struct{} `cbor:",toarray"`
+	Object, Epoch int
+}
+
+// playback announces that a viewing starts to play an object.
+type playback struct {
+	_               struct{} `cbor:",toarray"`
+	Object, Viewing int
+	Offset          units.Bytes
+}
+
+// schedule tells a batch's member that the object from Suffix on is multicast after Wait.
+type schedule struct {
+	_      struct{} `cbor:",toarray"`
+	Batch  int
+	Suffix units.Bytes
+	Wait   time.Duration
+}
+
+// interest asks for the channel of the stretch that begins at an offset. There is none for a batch of one.
+type interest struct {
+	_      struct{} `cbor:",toarray"`
+	Batch  int
+	Offset units.Bytes
+}
+
+type extent struct {
+	_      struct{} `cbor:",toarray"`
+	Object int
+	Span   agents.Span
+}
+
+// order tells a client to drop what is out of date, and to fetch a block from its home proxy.
+type order struct {
+	_       struct{} `cbor:",toarray"`
+	Drop    []extent
+	Block   extent
+	Viewing int
+}
+
+var errLate = errors.New("no answer in time")
+
+// within runs work as a task, and reports whether it has ended after a time. If not, it carries on.
+func within(n agents.Node, limit time.Duration, work func()) (ended bool) {
+	signal := n.NewSignal()
+	n.Go(func() {
+		work()
+		ended = true
+		signal.Notify()
+	})
+	signal.Wait(limit)
+	return ended
+}
+
+// ask is a call that gives up sooner than the scenario's patience, at which a player would give up too.
+func ask[M, R any](n agents.Node, limit time.Duration, method agents.Method[M, R], to topo.NodeID, message M) (R, error) {
+	var reply, nothing R
+	var err error
+	if !within(n, limit, func() { reply, err = method.Call(n, to, message) }) {
+		return nothing, errLate
+	}
+	return reply, err
+}
+
+// askAll calls nodes at the same time, and returns the replies that come within a limit.
+func askAll[M, R any](n agents.Node, limit time.Duration, method agents.Method[M, R], nodes []topo.NodeID, message func(topo.NodeID) M) map[topo.NodeID]R {
+	replies, pending, signal := map[topo.NodeID]R{}, len(nodes), n.NewSignal()
+	for _, to := range nodes {
+		n.Go(func() {
+			if reply, err := ask(n, limit, method, to, message(to)); err == nil {
+				replies[to] = reply
+			}
+			if pending--; pending == 0 {
+				signal.Notify()
+			}
+		})
+	}
+	if pending > 0 {
+		signal.Wait(0)
+	}
+	return replies
+}
+
+func noMessage(topo.NodeID) none { return none{} }

@@ -1,0 +1,140 @@
+package copacc
+
+import (
+	"errors"
+
+	"testbed/agents"
+	"testbed/internal/agents/store"
+	"testbed/netns/topo"
+	"testbed/units"
+)
+
+// sink is what a response and a multicast channel have in common.
+type sink interface {
+	Rest() agents.Span
+	Send(end units.Bytes) error
+	Forward(agents.Stream) error
+}
+
+func upTo(w sink, end units.Bytes) agents.Span { return w.Rest().Within(agents.Span{End: end}) }
+
+// gone tells the one error after which there is no use in trying another source.
+func gone(err error) bool { return errors.Is(err, store.ErrReceiverGone) }
+
+// Serve implements agents.Agent.
+func (p *proxy) Serve(req agents.Request, w agents.Response) error {
+	note := req.Note
+	switch req.Note = ""; note {
+	case filling:
+		if s := p.arriving[extent{Object: req.Object.ID, Span: req.Span}]; s != nil {
+			return w.Forward(s)
+		}
+		return errors.New("the block is no longer at hand")
+	case retrieval:
+		return p.supply(req, w, req.Span.End)
+	}
+	return p.relay(req, w)
+}
+
+var errOutOfDate = errors.New("the allocation has not come yet")
+
+func (p *proxy) onLookup(_ topo.NodeID, q query) (layout, error) {
+	if q.Epoch > p.Allocation.Epoch {
+		return nil, errOutOfDate
+	}
+	return p.Allocation.Index[q.Object], nil
+}
+
+// locate asks proxy h(i) where an object is cached, and failing that the coordinator. With no answer, it is nowhere.
+func (p *proxy) locate(object int) (found layout) {
+	a := p.Allocation
+	if len(a.Members) == 0 {
+		return nil
+	}
+	for _, at := range []topo.NodeID{indexOf(object, a.Members), p.Leader} {
+		var err error
+		if found = a.Index[object]; at != p.ID() {
+			found, err = ask(p, p.timeout, lookup, at, query{Object: object, Epoch: a.Epoch})
+		}
+		if err == nil {
+			break
+		}
+	}
+	if a.Epoch == p.Allocation.Epoch {
+		p.layouts[object] = found
+	}
+	return found
+}
+
+// relay is the home proxy's part: it gathers a span from wherever it is cached, and the rest from the origin.
+func (p *proxy) relay(req agents.Request, w sink) error {
+	segments, known := p.layouts[req.Object.ID]
+	if !known {
+		segments = p.locate(req.Object.ID)
+	}
+	for _, s := range segments {
+		var err error
+		switch span := upTo(w, s.End); {
+		case span.Len() == 0:
+		case s.Proxy == p.ID():
+			err = p.supply(req, w, span.End)
+		default:
+			// The other proxy may itself have to wait for a client.
+			remote := req.For(span)
+			remote.Note, remote.Timeout = retrieval, 2*p.timeout
+			if err = w.Forward(p.Fetch(s.Proxy, remote)); err != nil && !gone(err) {
+				err = p.fallBack(req, w, span.End)
+			}
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return p.fromOrigin(req, w, req.Span.End)
+}
+
+func (p *proxy) fromOrigin(req agents.Request, w sink, end units.Bytes) error {
+	if span := upTo(w, end); span.Len() > 0 {
+		return w.Forward(p.Fetch(p.Origin(), req.For(span)))
+	}
+	return nil
+}
+
+func (p *proxy) fallBack(req agents.Request, w sink, end units.Bytes) error {
+	p.counts["fallback_bytes"] += float64(upTo(w, end).Len())
+	return p.fromOrigin(req, w, end)
+}
+
+// supply sends what this proxy and its clients are to cache, and fills their caches as it does.
+// The allocation may change whenever it blocks; what is then no longer theirs comes from the origin.
+func (p *proxy) supply(req agents.Request, w sink, end units.Bytes) (err error) {
+	for rest := upTo(w, end); rest.Len() > 0 && err == nil; rest = upTo(w, end) {
+		switch held := p.Allocation.Holdings[req.Object.ID]; {
+		case begins(rest, held.Prefix):
+			err = p.fromStore(req, w, rest.Within(held.Prefix))
+		case begins(rest, held.Middle):
+			err = p.fromClients(req, w, end)
+		default:
+			err = p.fromOrigin(req, w, end)
+		}
+	}
+	return err
+}
+
+// begins reports whether the first byte of a span is in another.
+func begins(span, in agents.Span) bool { return in.Start <= span.Start && span.Start < in.End }
+
+// fromStore sends the first stretch of a span that is all held or all missing.
+func (p *proxy) fromStore(req agents.Request, w sink, span agents.Span) error {
+	missing := p.Store().Gap(req.Object.ID, span)
+	if missing.Start > span.Start {
+		// If the fetch that was bringing these bytes fails, they are missing at the next turn.
+		if err := w.Send(missing.Start); gone(err) {
+			return err
+		}
+		return nil
+	}
+	s := p.Fetch(p.Origin(), req.For(missing))
+	p.Store().Keep(s, missing)
+	return w.Forward(s)
+}
