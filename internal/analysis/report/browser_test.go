@@ -87,7 +87,7 @@ func TestEachFilterFindsItsViewingsPackets(t *testing.T) {
 		t.Run(scheme, func(t *testing.T) {
 			dir := replay(t, emul.Scenario{Workload: clips(2, 0), Topology: "neighborhood:homes=1", Scheme: scheme})
 			whole := files(dir)
-			html := strings.NewReplacer("&amp;", "&", "&lt;", "<", "&gt;", ">").Replace(whole[page.File])
+			html := strings.NewReplacer("&amp;", "&", "&lt;", "<", "&gt;", ">", "&#34;", `"`).Replace(whole[page.File])
 			found := regexp.MustCompile(`(?s)<h3>Viewing (\d+):.*?Capture</dt><dd><code>(.*?)</code>.*?<code>(.*?)</code>`).FindAllStringSubmatch(html, -1)
 			if len(found) != 2 {
 				t.Fatalf("%d filters for 2 viewings", len(found))
@@ -107,6 +107,12 @@ func TestEachFilterFindsItsViewingsPackets(t *testing.T) {
 				if len(slices.Compact(streams)) != 1 || payload < 1e6 || !slices.Equal(asked, []string{"Testbed-Viewing: " + viewing}) {
 					t.Errorf("for viewing %s, %s finds %d bytes and the requests %v", viewing, filter, payload, asked)
 				}
+			}
+
+			upstream := regexp.MustCompile(`frame contains ".*?"`).FindString(html)
+			out, err := exec.Command(tshark, "-n", "-r", filepath.Join(dir, "captures", "home1.pcapng"), "-Y", upstream).Output()
+			if err != nil || !strings.Contains(string(out), "GET /objects/") {
+				t.Errorf("%s finds %q: %v", upstream, out, err)
 			}
 
 			must(0, os.Remove(filepath.Join(dir, detail.File)))

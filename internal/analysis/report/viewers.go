@@ -113,7 +113,7 @@ func (r *run) sources() page.Section {
 	}
 
 	var delivered, fromOrigin units.Bytes
-	soFar := chart.Series{Name: "so far"}
+	soFar := chart.Series{Name: "this run"}
 	for i, in := range r.detail.Intervals {
 		if delivered, fromOrigin = delivered+in.Origin+in.Proxy+in.Peer+in.Local, fromOrigin+in.Origin; delivered > 0 {
 			end := r.detail.Start + time.Duration(i+1)*r.detail.Step
@@ -130,7 +130,7 @@ func (r *run) sources() page.Section {
 		figure("sources", stack, fmt.Sprintf("Means over %s, stacked. A cache counts what it sent beyond what it fetched. Of the bytes delivered, "+
 			"proxies saved the origin %s, peers %s and viewers' own caches %s.", r.step(), showShare(split.Proxy), showShare(split.Peer), showShare(split.Local))),
 		figure("hit-ratio", &chart.Chart{
-			Title: "Byte hit ratio as the run went on", Kind: chart.Curves, X: traceTime, Y: chart.Axis{Label: "Byte hit ratio", Unit: chart.Share, Reach: 1},
+			Title: "Byte hit ratio so far", Kind: chart.Curves, X: traceTime, Y: chart.Axis{Label: "Byte hit ratio", Unit: chart.Share, Reach: 1},
 			Series: []chart.Series{soFar, bound},
 		}, "Of all bytes up to each time. A line that still climbs at the end means that the caches were still warming."),
 	}}
