@@ -209,7 +209,7 @@ func (c *Collector) End(viewing int, at time.Duration, outcome Outcome, cause st
 
 // Carry notes when some of a response's bytes arrived, for the detail alone.
 func (c *Collector) Carry(d Delivery, a playout.Arrival) {
-	if c.recorder != nil && a.Bytes > 0 && c.counts(&d) {
+	if c.recorder != nil && a.Bytes > 0 {
 		c.recorder.carry(&d, a)
 	}
 }

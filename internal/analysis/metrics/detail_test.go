@@ -67,6 +67,18 @@ func TestAStallAndItsBytesFallInTheirIntervals(t *testing.T) {
 	}
 }
 
+func TestAViewingFromBeforeTheWindowLoadsTheLinksOnly(t *testing.T) {
+	w := recording(2, 60*aSecond).Workload
+	w.MeasureFrom, w.Trace.Viewings[1].Start = 10*time.Second, 10*time.Second
+	c := New(w)
+	c.RecordDetail()
+	c.Carry(Delivery{To: 1, Viewing: 1}, playout.Arrival{End: 8 * time.Second, Bytes: 8 * aSecond})
+	c.Carry(Delivery{To: 1, Viewing: 1}, playout.Arrival{Start: 8 * time.Second, End: 12 * time.Second, Bytes: 4 * aSecond})
+	if d := c.Detail(); fmt.Sprint(d.Busiest[0].Carried) != "[1 kB 1 kB]" || d.Intervals[0].Origin != 0 {
+		t.Errorf("the link carried %v, and the origin is given %v", d.Busiest[0].Carried, d.Intervals[0].Origin)
+	}
+}
+
 func TestARunThatDragsOnKeepsItsBytesInFewIntervals(t *testing.T) {
 	c := recording(1, aSecond)
 	for hour := range time.Duration(1000) {

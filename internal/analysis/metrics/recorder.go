@@ -57,7 +57,15 @@ func linkRow(link int, reverse bool) int {
 
 func (r *recorder) carry(d *Delivery, a playout.Arrival) {
 	during, size := r.stretch(a.Start, a.End), float64(a.Bytes)
-	if d.Leg.countsAs(Heard) {
+	// Viewings from before the window are in no figure, but they load the links, and so explain the others' stalls.
+	if !r.counts(d) {
+		if a.End <= r.start {
+			return
+		}
+		if a.Start < r.start {
+			size *= ratio(a.End-r.start, a.End-a.Start)
+		}
+	} else if d.Leg.countsAs(Heard) {
 		sender, receiver := r.accountsOf(d)
 		r.add(int(sender), during, size)
 		r.add(int(receiver), during, -size)
@@ -110,7 +118,7 @@ func (r *recorder) intervals() []detail.Interval {
 			break
 		}
 	}
-	for _, row := range r.rows[:firstLinkRow] {
+	for _, row := range r.rows {
 		steps = max(steps, len(row))
 	}
 	intervals, startups := make([]detail.Interval, steps), make([]float64, steps)

@@ -26,7 +26,7 @@ func (r *run) links() page.Section {
 		Title: "The busiest links", Kind: chart.Bars, X: chart.Axis{Label: "Link"}, Y: load,
 		Series: []chart.Series{{Name: "busiest " + r.step()}, {Name: "whole run"}},
 	}
-	lines := &chart.Chart{Title: "Their load over time", Kind: chart.Steps, X: traceTime, Y: load}
+	lines := &chart.Chart{Title: "Their load over time", Kind: chart.Steps, X: r.timeAxis(), Y: load}
 	for i, b := range d.Busiest {
 		name := b.From + " → " + b.To
 		loadOf := func(size units.Bytes) float64 { return r.perStep(size) / float64(max(b.Rate, 1)) }
@@ -43,7 +43,7 @@ func (r *run) links() page.Section {
 		}
 	}
 	return page.Section{Title: "Link use", Blocks: []page.Block{
-		figure("link-use", bars, "Load counts media alone, so a full link shows about 96%: the rest is headers. links.csv has the bytes of every link."),
+		figure("link-use", bars, "Load counts media alone, so a full link shows about 96%: the rest is headers."),
 		figure("link-use-over-time", lines, fmt.Sprintf("Means over %s. A link may be full for moments within one.", r.step())),
 	}}
 }

@@ -21,6 +21,9 @@ func (r *run) network() page.Section {
 	if len(n.Groups) < n.Nodes {
 		caption += " Like nodes are drawn as one, with the rate and the mean load of one of their links."
 	}
+	if r.Window != nil {
+		caption += " Load includes the viewings that were under way before the window."
+	}
 	if r.ideal() {
 		caption += " The ideal network ignored the rates, so a load may exceed 100%."
 	}

@@ -107,6 +107,10 @@ func wantChartsToAddUp(t *testing.T, r *analysis.Results, dir string) {
 	for _, size := range totals(dir, "charts/topology.csv", 5) {
 		onLinks += size
 	}
+	// In a window, earlier viewings load the links too.
+	if r.Window != nil {
+		onLinks = min(onLinks, float64(r.TransmissionCost))
+	}
 	for what, pair := range map[string][2]float64{
 		"origin bytes":   {sources["origin"] * step / 8, float64(r.OriginBytes)},
 		"proxy hits":     {sources["proxy cache"] * step / 8, max(r.ByteHitSplit.Proxy, 0) * delivered},
@@ -158,7 +162,7 @@ func TestTheVerdictComesFirst(t *testing.T) {
 		"evidence": [{"name": "capture drops", "measured": 7, "unit": "packets"}], "host": "Linux 6.1", "seed": 42, "version": "0.0.9"}`), 0o600))
 	must(0, report.Rewrite(dir))
 	rest := files(dir)[page.File]
-	for _, want := range []string{"Not valid.", "dropped 7 packets", "Mean startup latency", "7 packets", "<svg", "startup_buffer: 2s", "testbed 0.0.9", "Linux 6.1", ">42<"} {
+	for _, want := range []string{"Not valid.", "dropped 7 packets", "Mean startup latency", ">7<", "<svg", "startup_buffer: 2s", "testbed 0.0.9", "Linux 6.1", ">42<"} {
 		var found bool
 		if _, rest, found = strings.Cut(rest, want); !found {
 			t.Fatalf("%q is missing, or out of order", want)

@@ -110,7 +110,7 @@ func showIn(unit string, value float64) string {
 	case "bytes":
 		return units.Bytes(value).String()
 	}
-	return metrics.Count.Format(value) + " " + unit
+	return metrics.Count.Format(value)
 }
 
 func (r *run) allFigures() page.Section {

@@ -17,16 +17,34 @@ func figure(name string, c *chart.Chart, caption string) page.Figure {
 	return f
 }
 
-var traceTime = chart.Axis{Label: "Trace time", Unit: chart.Seconds, Tight: true}
+// timeZero is where the time axes count from. A short run late in a trace would have ticks such as 9.895 h.
+func (r *run) timeZero() time.Duration {
+	if d := r.detail; d.Start > time.Duration(len(d.Intervals))*d.Step {
+		return d.Start.Truncate(time.Second)
+	}
+	return 0
+}
+
+func (r *run) timeAxis() chart.Axis {
+	axis := chart.Axis{Label: "Trace time", Unit: chart.Seconds, Tight: true}
+	if zero := r.timeZero(); zero > 0 {
+		axis.Label += " since " + showMoment(zero)
+	}
+	return axis
+}
+
+// startOf is an interval's place on the time axis.
+func (r *run) startOf(interval int) float64 {
+	return (r.detail.Start - r.timeZero() + time.Duration(interval)*r.detail.Step).Seconds()
+}
 
 // overTime has a point at the start of each interval, and one without a value at the end of the last.
 func (r *run) overTime(name string, value func(i int, in detail.Interval) float64) chart.Series {
 	d, s := r.detail, chart.Series{Name: name}
-	startOf := func(i int) float64 { return (d.Start + time.Duration(i)*d.Step).Seconds() }
 	for i, in := range d.Intervals {
-		s.Points = append(s.Points, chart.Point{X: startOf(i), Y: value(i, in)})
+		s.Points = append(s.Points, chart.Point{X: r.startOf(i), Y: value(i, in)})
 	}
-	s.Points = append(s.Points, chart.Point{X: startOf(len(d.Intervals)), Y: math.NaN()})
+	s.Points = append(s.Points, chart.Point{X: r.startOf(len(d.Intervals)), Y: math.NaN()})
 	return s
 }
 
@@ -68,7 +86,7 @@ func (r *run) startup() page.Section {
 			"From a viewing's first packet until its startup buffer is full. Median %s, p95 %s, p99 %s, longest %s.",
 			showSeconds(s.P50), showSeconds(s.P95), showSeconds(s.P99), showSeconds(s.Max))),
 		figure("startup-over-time", &chart.Chart{
-			Title: "Startup latency over time", Kind: chart.Steps, X: traceTime, Y: chart.Axis{Label: "Startup latency", Unit: chart.Seconds},
+			Title: "Startup latency over time", Kind: chart.Steps, X: r.timeAxis(), Y: chart.Axis{Label: "Startup latency", Unit: chart.Seconds},
 			Series: []chart.Series{
 				ofStarted("mean", func(in detail.Interval) time.Duration { return in.MeanStartup }),
 				ofStarted("longest", func(in detail.Interval) time.Duration { return in.LongestStartup }),
@@ -93,7 +111,7 @@ func supplied(intervals []detail.Interval, net func(detail.Interval) units.Bytes
 }
 
 func (r *run) sources() page.Section {
-	stack := &chart.Chart{Title: "Where the bytes came from", Kind: chart.Areas, X: traceTime, Y: chart.Axis{Label: "Media", Unit: chart.BitRate}}
+	stack := &chart.Chart{Title: "Where the bytes came from", Kind: chart.Areas, X: r.timeAxis(), Y: chart.Axis{Label: "Media", Unit: chart.BitRate}}
 	for i, source := range []struct {
 		name string
 		net  func(detail.Interval) units.Bytes
@@ -116,21 +134,20 @@ func (r *run) sources() page.Section {
 	soFar := chart.Series{Name: "this run"}
 	for i, in := range r.detail.Intervals {
 		if delivered, fromOrigin = delivered+in.Origin+in.Proxy+in.Peer+in.Local, fromOrigin+in.Origin; delivered > 0 {
-			end := r.detail.Start + time.Duration(i+1)*r.detail.Step
 			// At first the origin may be far ahead of the players, which would dwarf the rest.
-			soFar.Points = append(soFar.Points, chart.Point{X: end.Seconds(), Y: max(1-float64(fromOrigin)/float64(delivered), min(r.ByteHitRatio, 0))})
+			soFar.Points = append(soFar.Points, chart.Point{X: r.startOf(i + 1), Y: max(1-float64(fromOrigin)/float64(delivered), min(r.ByteHitRatio, 0))})
 		}
 	}
 	bound := chart.Series{Name: "an infinite cache, whole run", Points: []chart.Point{
-		{X: r.detail.Start.Seconds(), Y: r.ByteHitBound},
-		{X: (r.detail.Start + time.Duration(len(r.detail.Intervals))*r.detail.Step).Seconds(), Y: r.ByteHitBound},
+		{X: r.startOf(0), Y: r.ByteHitBound},
+		{X: r.startOf(len(r.detail.Intervals)), Y: r.ByteHitBound},
 	}}
 	split := r.ByteHitSplit
 	return page.Section{Title: "Sources", Blocks: []page.Block{
 		figure("sources", stack, fmt.Sprintf("Means over %s, stacked. A cache counts what it sent beyond what it fetched. Of the bytes delivered, "+
 			"proxies saved the origin %s, peers %s and viewers' own caches %s.", r.step(), showShare(split.Proxy), showShare(split.Peer), showShare(split.Local))),
 		figure("hit-ratio", &chart.Chart{
-			Title: "Byte hit ratio so far", Kind: chart.Curves, X: traceTime, Y: chart.Axis{Label: "Byte hit ratio", Unit: chart.Share, Reach: 1},
+			Title: "Byte hit ratio so far", Kind: chart.Curves, X: r.timeAxis(), Y: chart.Axis{Label: "Byte hit ratio", Unit: chart.Share, Reach: 1},
 			Series: []chart.Series{soFar, bound},
 		}, "Of all bytes up to each time. A line that still climbs at the end means that the caches were still warming."),
 	}}
@@ -144,11 +161,11 @@ func (r *run) stalls() page.Section {
 	}
 	return page.Section{Title: "Stalls", Blocks: []page.Block{
 		figure("stalls", &chart.Chart{
-			Title: "Stalls over time", Kind: chart.Areas, X: traceTime, Y: chart.Axis{Label: "Stalls begun in " + r.step(), Whole: true},
+			Title: "Stalls over time", Kind: chart.Areas, X: r.timeAxis(), Y: chart.Axis{Label: "Stalls begun in " + r.step(), Whole: true},
 			Series: []chart.Series{r.overTime("", func(_ int, in detail.Interval) float64 { return float64(in.Stalls) })},
 		}, caption),
 		figure("stalled-viewings", &chart.Chart{
-			Title: "Viewings in a stall", Kind: chart.Areas, X: traceTime, Y: chart.Axis{Label: "Viewings stalled at once", Whole: r.Stalls == 0},
+			Title: "Viewings in a stall", Kind: chart.Areas, X: r.timeAxis(), Y: chart.Axis{Label: "Viewings stalled at once", Whole: r.Stalls == 0},
 			Series: []chart.Series{r.overTime("", func(_ int, in detail.Interval) float64 { return in.StallTime.Seconds() / r.detail.Step.Seconds() })},
 		}, fmt.Sprintf("Means over %s.", r.step())),
 	}}
@@ -156,7 +173,7 @@ func (r *run) stalls() page.Section {
 
 func (r *run) jitter() page.Section {
 	late := figure("late-bytes", &chart.Chart{
-		Title: "Streaming jitter: late bytes", Kind: chart.Areas, X: traceTime, Y: chart.Axis{Label: "Late byte ratio", Unit: chart.Share},
+		Title: "Streaming jitter: late bytes", Kind: chart.Areas, X: r.timeAxis(), Y: chart.Axis{Label: "Late byte ratio", Unit: chart.Share},
 		Series: []chart.Series{r.overTime("", func(_ int, in detail.Interval) float64 { return float64(in.Late) / float64(in.Demanded) })},
 	}, fmt.Sprintf("Bytes that came after their deadline or never, of the viewings due in each %s. Over the run: %s.", r.step(), showShare(r.LateByteRatio)))
 	j := r.PacketJitter
