@@ -13,12 +13,23 @@ import (
 const (
 	// initialWindow is Linux's ten segments.
 	initialWindow = 10 * payload
+	// cubicDecrease is what a loss leaves of the window, and cubicIncrease the least that a round then adds (RFC 9438).
+	cubicDecrease = 0.7
+	cubicIncrease = 3 * (1 - cubicDecrease) / (1 + cubicDecrease) * payload
 	// near is the distance, in bytes, within which a flow has reached a position.
 	near = 1e-3
 )
 
 // Conn is what TCP remembers of a connection from one response to the next. Its zero value is a new connection.
 type Conn struct{ window, sent float64 }
+
+// queued is the most that a connection can have in a queue. It is no more than
+// has been acknowledged, and in a deep queue far less: cubic leaves slow start
+// a round after it fills the path, or has 32 segments, and then grows by cubicIncrease a round.
+func (c *Conn) queued() float64 {
+	afterSlowStart := 2 * max(c.window, 32*payload)
+	return min(c.sent, math.Sqrt(afterSlowStart*afterSlowStart+2*cubicIncrease*c.sent))
+}
 
 // Owner is told how a flow is getting on.
 type Owner interface {
@@ -47,10 +58,10 @@ type Flow struct {
 	following bool
 	followers []*Flow
 
-	// In slow start a flow stops at windowEnd until roundEnd. Afterwards windowEnd is infinite.
+	// Until it is steady a flow stops at windowEnd until roundEnd. Afterwards windowEnd is infinite.
 	roundStart, windowEnd float64
 	roundEnd              time.Duration
-	pastSlowStart         bool
+	steady                bool
 
 	// slots gives, for each use of the path, the flow's place among the resource's users and the load that it adds.
 	slots      []slot
@@ -172,25 +183,43 @@ func (f *Flow) Pace(rate units.Rate) {
 	}
 }
 
-// beginRound starts a round trip of slow start. The window has grown to twice
-// what the last round sent. Slow start ends when a round does not use its
-// window, when the window fills the path, or about when the first loss is due.
+// beginRound starts a round trip in which the window is a limit. In slow start
+// it has grown to twice what the last round sent; that ends when a round does
+// not use its window, or the window fills the path. Where loss is the limit, the
+// window instead falls back from the first loss on, until it is the steady one.
 func (f *Flow) beginRound() {
-	if f.pastSlowStart || len(f.path.hops) == 0 || f.path.datagrams {
+	if f.steady || len(f.path.hops) == 0 || f.path.datagrams {
 		return
 	}
-	unused := false
+	var sent float64
 	if f.roundEnd != 0 {
-		f.conn.window, unused = max(f.conn.window, 2*(f.position-f.roundStart)), f.position < f.windowEnd && f.roundEnd == f.now()
+		sent = f.position - f.roundStart
 	}
-	f.conn.window = max(f.conn.window, initialWindow)
-	roundTrip := f.path.roundTrip()
-	f.pastSlowStart = unused || f.conn.window >= f.path.capacity()*roundTrip.Seconds() || f.path.lossy && f.conn.sent*f.path.lossEvents() >= payload
-	if f.pastSlowStart {
+	c, roundTrip := f.conn, f.path.roundTrip()
+	full, loss, settled := f.path.capacity()*roundTrip.Seconds(), 0.0, math.Inf(1)
+	if f.path.lossy {
+		loss = f.path.lossEvents()
+		settled = lossLimit(loss, roundTrip) * roundTrip.Seconds()
+	}
+	// A loss is noticed a round after it happens.
+	if lossBound := settled < full; lossBound && (c.sent-sent)*loss >= payload {
+		c.window *= math.Pow(cubicDecrease, 1-math.Exp(-loss*sent/payload))
+		f.steady = c.window <= settled
+	} else if c.window = f.grownWindow(sent); !lossBound {
+		f.steady = c.window >= full || f.roundEnd != 0 && f.roundEnd == f.now() && f.position < f.windowEnd
+	}
+	if f.steady {
 		f.windowEnd = math.Inf(1)
 		return
 	}
-	f.roundStart, f.windowEnd, f.roundEnd = f.position, f.position+f.conn.window, f.now()+roundTrip
+	f.roundStart, f.windowEnd, f.roundEnd = f.position, f.position+c.window, f.now()+roundTrip
+}
+
+// grownWindow is the window after a round. A flow that others leave little room
+// in a queue meets a loss there, and grows slowly from then on.
+func (f *Flow) grownWindow(sent float64) float64 {
+	window := max(f.conn.window, initialWindow)
+	return max(window, min(2*sent, max(f.path.queueRoom(), window+cubicIncrease)))
 }
 
 // ownLimit is the most that the flow could take if no other were on its path.
@@ -205,7 +234,7 @@ func (f *Flow) ownLimit() float64 {
 	if f.position >= f.windowEnd {
 		return 0
 	}
-	if f.path.lossy && f.pastSlowStart {
+	if f.path.lossy && f.steady {
 		if loss := f.path.lossEvents(); loss > 0 {
 			limit = min(limit, lossLimit(loss, f.path.roundTrip()))
 		}

@@ -141,9 +141,9 @@ func TestClosedForms(t *testing.T) {
 	l = link(0, 1, units.Gbit, 10*time.Millisecond)
 	l.Forward.Loss = 0.001
 	n = newNetwork(l)
-	f = n.start(0, 1, 100*units.MB, nil, warm)
+	f = n.start(0, 1, 100*units.MB, nil, Conn{})
 	n.finish()
-	if mathis := 100e6 / (1448 * math.Sqrt(1500) / 0.02); f.ended.Seconds() < mathis || f.ended.Seconds() > 1.05*mathis {
-		t.Errorf("a flow under loss ended at %v, want a little after %.1f s", f.ended, mathis)
+	if mathis := 100e6 / (1448 * math.Sqrt(1500) / 0.02); f.ended.Seconds() < 0.75*mathis || f.ended.Seconds() > mathis {
+		t.Errorf("a flow under loss ended at %v, want %.1f s, less what slow start gained", f.ended, mathis)
 	}
 }

@@ -139,16 +139,27 @@ func (d *direction) backlog(phase *schedule.Phase) float64 {
 	if !d.airtime.saturated {
 		return 0
 	}
-	// A flow cannot have queued more than it has had acknowledged.
 	var inFlight float64
 	for _, u := range d.airtime.users {
 		if use := u.flow.path.uses[u.use]; use.direction == d && use.share == dataShare {
-			if inFlight += u.flow.conn.sent; inFlight > float64(phase.Queue) {
+			if inFlight += u.flow.conn.queued(); inFlight > float64(phase.Queue) {
 				break
 			}
 		}
 	}
 	return min(inFlight, float64(phase.Queue)) * queueShare
+}
+
+// queueRoom is the least that is free of any queue that flows are filling.
+func (p *Path) queueRoom() float64 {
+	room := math.Inf(1)
+	for _, d := range p.hops {
+		phase := d.schedule.At(p.network.loop.Now())
+		if backlog := d.backlog(phase); backlog > 0 {
+			room = min(room, float64(phase.Queue)-backlog)
+		}
+	}
+	return room
 }
 
 func seconds(s float64) time.Duration {

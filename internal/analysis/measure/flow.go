@@ -37,6 +37,7 @@ type flow struct {
 	idleSince int64
 	// connected and asked, if not zero, are when the client's or the origin's agent got something that it has yet to react to.
 	connected, asked int64
+	established      bool
 }
 
 func newFlow(m *measurement, e ends, client, server topo.NodeID, syn *packets.Segment) *flow {
@@ -50,8 +51,8 @@ func newFlow(m *measurement, e ends, client, server topo.NodeID, syn *packets.Se
 // atClient takes a packet of the client's capture, and reports whether the connection is over.
 func (f *flow) atClient(seg *packets.Segment) (over bool) {
 	fromServer := seg.From == f.server
-	if fromServer && seg.SYN {
-		f.connected = seg.Time
+	if fromServer && seg.SYN && !f.established {
+		f.established, f.connected = true, seg.Time
 	} else if !fromServer && seg.Length > 0 {
 		f.m.react(&f.connected, seg.Time)
 	}
@@ -95,7 +96,7 @@ func (f *flow) atServer(seg *packets.Segment) {
 		if seg.Ack == f.sentUpTo && (seg.Length > 0 || f.idleSince == 0) {
 			f.idleSince = seg.Time
 		}
-		if seg.Length > 0 && f.judgesOrigin() {
+		if seg.Length > 0 && seg.Ack == f.sentUpTo && f.judgesOrigin() {
 			f.asked = seg.Time
 		}
 	case seg.SYN:
