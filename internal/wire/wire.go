@@ -61,6 +61,9 @@ func NodeAt(addr netip.Addr) (topo.NodeID, bool) {
 	return topo.NodeID((int(a[1])<<8|int(a[2]))*hostsPerBlock + int(a[3]) - 1), a[3] > 0
 }
 
+// Interface names a node's end of a link, given how many of the topology's links before it end there.
+func Interface(index int) string { return "eth" + strconv.Itoa(index) }
+
 const objectPrefix = "/objects/"
 
 // ObjectPath is an object's URL path. It holds a number, so no text from a log reaches the wire.

@@ -3,6 +3,7 @@ package topo
 import (
 	"maps"
 	"reflect"
+	"strings"
 	"testing"
 	"time"
 
@@ -58,7 +59,7 @@ func TestEachProxyGetsTheWholeMix(t *testing.T) {
 	for _, proxy := range proxies {
 		lines := map[units.Rate]int{}
 		for _, l := range got.Links {
-			if l.From == proxy {
+			if got.Nodes[l.From].Name == strings.Replace(got.Nodes[proxy].Name, "proxy", "access", 1) {
 				lines[l.Forward.Rate]++
 			}
 		}
@@ -72,7 +73,8 @@ func TestParametersReachTheLinks(t *testing.T) {
 	got := mustLoad(t, "isp:proxies=2,clients=3,access=fibre,core_rate=unshaped,core_delay=3ms,origin_rate=50mbit,origin_delay=40ms")
 	wantWay(t, got, "origin", "core", Direction{Rate: 50 * mbit, Delay: 40 * ms})
 	wantWay(t, got, "core", "proxy2", Direction{Delay: 3 * ms})
-	wantWay(t, got, "client3", "proxy1", Direction{Rate: 30 * mbit, Delay: 3500 * time.Microsecond})
+	wantWay(t, got, "proxy1", "access1", Direction{})
+	wantWay(t, got, "client3", "access1", Direction{Rate: 30 * mbit, Delay: 3500 * time.Microsecond})
 }
 
 func TestTransitStubFollowsItsSeed(t *testing.T) {

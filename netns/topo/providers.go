@@ -78,7 +78,7 @@ func isp(p *params.Set, _ Options) builder {
 	delay := params.Get[time.Duration](p, "core_delay", formatTime(coreDelay), "one-way delay between each proxy and the core")
 	uplink := originParams(p)
 	return func(t *Topology) error {
-		if err := pop.fits(1); err != nil {
+		if err := pop.fits(1 + pop.proxies); err != nil {
 			return err
 		}
 		origin, core := t.add("origin", Origin), t.add("core", Router)
@@ -87,8 +87,12 @@ func isp(p *params.Set, _ Options) builder {
 		for _, proxy := range proxies {
 			t.join(core, proxy, units.Rate(rate), delay)
 		}
-		t.addClients("client", pop.clients, proxies, pop.mix)
-		t.note("The star of proxies around one core router, and its rates and delays, are our choice.")
+		access := t.addNumbered("access", pop.proxies, Router)
+		for i, router := range access {
+			t.join(proxies[i], router, 0, 0)
+		}
+		t.addClients("client", pop.clients, access, pop.mix)
+		t.note("The star of proxies around one core router, its rates and delays, and the access router behind each proxy are our choice.")
 		return nil
 	}
 }

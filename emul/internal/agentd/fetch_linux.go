@@ -35,6 +35,8 @@ type download struct {
 	arrived func(units.Bytes)
 	// forged collects the bytes that a node has forged. If it is nil, as for a player, they fail the download.
 	forged *store.Forgeries
+	// header is a further line of the request, if any.
+	header string
 }
 
 // download makes the request. The caller does not hold the turn.
@@ -78,8 +80,7 @@ func (n *node) describe(req agents.Request) []zap.Field {
 	}
 }
 
-// ask sends the request and reads the head of its answer.
-func (c *conn) ask(d download, postpone func(time.Duration) error) error {
+func (d download) head() []byte {
 	span := d.req.Span
 	head := fmt.Appendf(nil, "GET %s HTTP/1.1\r\nHost: %v\r\nRange: bytes=%d-%d\r\n%s: %d\r\n",
 		wire.ObjectPath(d.req.Object.ID), wire.Address(d.from), span.Start, span.End-1, wire.ViewingHeader, d.req.Viewing)
@@ -92,12 +93,18 @@ func (c *conn) ask(d download, postpone func(time.Duration) error) error {
 	if d.req.Pace > 0 {
 		head = fmt.Appendf(head, "%s: %d\r\n", wire.PaceHeader, int64(d.req.Pace))
 	}
+	return append(head, d.header+"\r\n"...)
+}
+
+// ask sends the request and reads the head of its answer.
+func (c *conn) ask(d download, postpone func(time.Duration) error) error {
+	span := d.req.Span
 	if c.media == nil {
 		c.media = bufio.NewReaderSize(c, 1024)
 	}
 	err := c.setLowWater(1)
 	if err == nil {
-		_, err = c.Write(append(head, "\r\n"...))
+		_, err = c.Write(d.head())
 	}
 	if err == nil {
 		_, err = c.media.Peek(1)
@@ -202,7 +209,7 @@ func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
 		_, err := n.download(&n.idle, download{from, req, 1, func(size units.Bytes) {
 			s.position += size
 			s.moved.Broadcast()
-		}, &s.forged})
+		}, &s.forged, ""})
 		n.turn.Lock()
 		s.done, s.err = true, err
 		n.fetching--

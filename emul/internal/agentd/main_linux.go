@@ -126,6 +126,9 @@ func (n *node) obey(c Command) {
 
 func (n *node) exit() {
 	n.log.Info("stopped", n.traceTime(), zap.Int64("received_bytes", int64(n.counters.Received)), zap.Int64("held_bytes", int64(n.Store().Used())))
+	if n.port != nil {
+		n.counters.MulticastDrops = n.port.Drops()
+	}
 	n.report(Report{Counters: &n.counters})
 	os.Exit(0)
 }

@@ -36,6 +36,7 @@ type node struct {
 	sleepers []*sleeper
 	told     Status
 	counters manifest.Counters
+	multicasts
 }
 
 type sleeper struct {

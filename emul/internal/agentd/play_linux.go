@@ -48,7 +48,7 @@ func (d *device) Download(req agents.Request, model *playout.Model) (postponed t
 		postponed, err = d.download(&d.connections, download{d.config.Place.Entry, req, batch, func(size units.Bytes) {
 			now := d.Now()
 			model.Arrive(playout.Arrival{Start: now, End: now, Bytes: size})
-		}, nil})
+		}, nil, ""})
 	})
 	return postponed, err
 }

@@ -73,8 +73,12 @@ func (n *node) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "the range lies past the end", http.StatusRequestedRangeNotSatisfiable)
 		return
 	}
+	if r.Header.Get(wire.ListenHeader) != "" {
+		n.serveListener(w, r, req)
+		return
+	}
 	o.req, o.position = req, req.Span.Start
-	err := o.run()
+	err := o.run(r.Header.Get(wire.RepairHeader))
 	n.log.Info("served", append(n.describe(req), zap.String("to", n.Topology().Nodes[req.From].Name), zap.Error(err))...)
 	switch {
 	case err == nil:
@@ -96,6 +100,9 @@ type outlet struct {
 	ours bool
 	// postponed is what the receiver has yet to be told of.
 	postponed time.Duration
+
+	// grain, if not nil, is the size of which paced writes are multiples, as far as the bytes go.
+	grain func() units.Bytes
 
 	queue []store.Piece
 	// position is the end of what has been written.
@@ -148,21 +155,32 @@ func (o *outlet) Flush() error {
 // pacingStep is the wall time between the writes of a paced response.
 const pacingStep = 2 * time.Millisecond
 
-// run starts the agent's task, and writes what it queues.
-func (o *outlet) run() error {
+// run starts the agent's task, or the repair of a channel if one is named, and writes what it queues.
+func (o *outlet) run(channel string) error {
 	n := o.node
-	buffer := buffers.Get().(*[128 << 10]byte)
-	defer buffers.Put(buffer)
 	n.turn.Lock()
 	defer n.release()
 	n.owed++
 	lastWord := sync.OnceFunc(func() { n.owed-- })
 	defer lastWord()
 	n.Go(func() {
-		o.err = n.Serve(o.req, new(host.Response), o)
+		if channel != "" {
+			o.err = n.repair(channel, o)
+		} else {
+			o.err = n.Serve(o.req, new(host.Response), o)
+		}
 		o.served = true
 		o.changed.Broadcast()
 	})
+	return o.pour(o.write, lastWord)
+}
+
+// pour hands what is queued to write, at the outlet's pace and out of turn, until no more can come.
+// It calls lastWord before the write that completes the span.
+func (o *outlet) pour(write func([]byte, store.Forgeries) error, lastWord func()) error {
+	n := o.node
+	buffer := buffers.Get().(*[128 << 10]byte)
+	defer buffers.Put(buffer)
 	// paid is the trace time by which a paced response has earned what it wrote.
 	var paid time.Duration
 	for o.position < o.req.Span.End {
@@ -176,6 +194,9 @@ func (o *outlet) run() error {
 		}
 		if o.pace > 0 {
 			size = min(size, max(o.pace.Bytes(time.Duration(float64(pacingStep)*n.clock.Speed())), wire.Payload))
+			if o.grain != nil && size > o.grain() {
+				size -= size % o.grain()
+			}
 			paid += o.pace.Time(size)
 		}
 		if o.position+size == o.req.Span.End {
@@ -185,7 +206,7 @@ func (o *outlet) run() error {
 		forged := o.queue[0].Forgeries()
 		n.outOfTurn(func() {
 			time.Sleep(n.clock.Wall(paid - n.Now()))
-			err = o.write(buffer[:size], forged)
+			err = write(buffer[:size], forged)
 		})
 		if o.position += size; err != nil {
 			o.gone = true
@@ -244,14 +265,19 @@ func (o *outlet) write(buffer []byte, forged store.Forgeries) error {
 			o.w.WriteHeader(http.StatusPartialContent)
 		}
 	}
+	o.fill(buffer, forged)
+	if _, err := o.w.Write(buffer); err != nil {
+		return err
+	}
+	return http.NewResponseController(o.w).Flush()
+}
+
+// fill makes the bytes that follow the position.
+func (o *outlet) fill(buffer []byte, forged store.Forgeries) {
 	content.Fill(buffer, o.req.Object.ID, o.position)
 	for _, span := range forged {
 		if span = span.Within(agents.Span{Start: o.position, End: o.position + units.Bytes(len(buffer))}); span.Len() > 0 {
 			content.Forge(buffer[span.Start-o.position:][:span.Len()])
 		}
 	}
-	if _, err := o.w.Write(buffer); err != nil {
-		return err
-	}
-	return http.NewResponseController(o.w).Flush()
 }

@@ -25,6 +25,11 @@ func Run(ctx context.Context, p *plan.Plan, options Options, m *manifest.Manifes
 		return err
 	}
 	defer network.Close()
+	forwarders, err := startForwarders(network, p.Topology)
+	if err != nil {
+		return err
+	}
+	defer forwarders.close()
 	describe(m, p.Topology, network)
 	dir, err := folder()
 	if err != nil {
@@ -52,6 +57,7 @@ func Run(ctx context.Context, p *plan.Plan, options Options, m *manifest.Manifes
 		return err
 	}
 	c.stopAll()
+	m.MulticastDrops = forwarders.drops()
 	m.ClockStep = time.Now().Round(0).Sub(began.Round(0)) - time.Since(began)
 	var lineErr error
 	if m.DelayLine, lineErr = network.StopLine(); lineErr != nil {

@@ -43,6 +43,8 @@ type Manifest struct {
 	DelayLine *line.Stats `json:"delay_line,omitempty"`
 	// ClockStep is how far the host's real-time clock was moved during the run.
 	ClockStep time.Duration `json:"clock_step_ns,omitempty"`
+	// MulticastDrops counts the datagrams that a node was too slow to forward.
+	MulticastDrops int64 `json:"multicast_drops,omitempty"`
 
 	Nodes    []Node    `json:"nodes,omitempty"`
 	Links    []Link    `json:"links,omitempty"`
@@ -71,6 +73,9 @@ type Node struct {
 type Counters struct {
 	Asked    units.Bytes `json:"asked"`
 	Received units.Bytes `json:"received"`
+	// Heard is the media that came by multicast, and MulticastDrops the datagrams that the agent was too slow to read.
+	Heard          units.Bytes `json:"heard,omitempty"`
+	MulticastDrops int64       `json:"multicast_drops,omitempty"`
 }
 
 // Link has what routes depend on, forward and in reverse. A rate of zero means unshaped.

@@ -138,6 +138,7 @@ func (f *flow) Asked(e *exchange.Exchange) {
 	if !f.isMedia || f.viewing < 0 || f.viewing > len(f.m.Viewings) {
 		f.viewing = 0
 	}
+	f.join(e)
 	if f.toPlayer() {
 		f.m.collector.Begin(f.viewing, f.m.TraceTime(e.Began))
 	}
@@ -164,6 +165,7 @@ func (f *flow) Arrived(e *exchange.Exchange, n units.Bytes) {
 
 // Ended implements exchange.Observer.
 func (f *flow) Ended(e *exchange.Exchange) {
+	f.leave(e)
 	if f.toPlayer() {
 		f.m.sawPlayer(f.viewing, f.ends, e.Began, max(e.Began, e.Ended))
 	}

@@ -36,6 +36,8 @@ type measurement struct {
 	// shaped says for each client node whether a link limits the rate from the origin to it.
 	shaped map[topo.NodeID]bool
 
+	multicasts
+
 	jitters  []jitterSum
 	received []units.Bytes
 	// The rest is evidence.
@@ -110,6 +112,7 @@ func newMeasurement(described *manifest.Manifest) *measurement {
 		}
 	}
 	table, origin := routes.New(w.Topology), w.Topology.WithRole(topo.Origin)[0]
+	m.multicasts = multicasts{routes: table, listeners: map[channelAt][]listening{}, lastSent: map[channelAt]units.Bytes{}, heard: make([]units.Bytes, len(m.Nodes))}
 	for _, node := range w.NodeOf {
 		m.shaped[node] = slices.ContainsFunc(table.Path(origin, node), func(hop routes.Hop) bool {
 			l := w.Topology.Links[hop.Link]
@@ -126,6 +129,10 @@ func isAgentPort(p netip.AddrPort) bool {
 // take routes a packet to its connection. A connection is in two captures:
 // its client's tells what arrived, and its server's when that was sent.
 func (m *measurement) take(seg *packets.Segment) {
+	if seg.Datagram {
+		m.takeDatagram(seg)
+		return
+	}
 	e := ends{seg.From, seg.To}
 	if !isAgentPort(seg.To) {
 		e = ends{seg.To, seg.From}

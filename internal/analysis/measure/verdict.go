@@ -115,14 +115,20 @@ func (m *measurement) judge(results *analysis.Results) {
 
 func (m *measurement) judgeCaptures(v verdict) {
 	var (
-		drops int64
-		gap   units.Bytes
-		gaps  []string
+		drops  int64
+		unread = m.MulticastDrops
+		gap    units.Bytes
+		gaps   []string
 	)
 	for id, n := range m.Nodes {
 		drops += n.Drops
 		if n.Counters == nil {
 			continue
+		}
+		unread += n.Counters.MulticastDrops
+		if off := n.Counters.Heard - m.heard[id]; off > 0 {
+			gap += off
+			gaps = append(gaps, fmt.Sprintf("the packets show %d bytes of multicast reaching %s, but its agent counted %d", m.heard[id], n.Name, n.Counters.Heard))
 		}
 		if off := max(n.Counters.Received-m.received[id], m.received[id]-n.Counters.Asked); off > 0 {
 			gap += off
@@ -130,6 +136,9 @@ func (m *measurement) judgeCaptures(v verdict) {
 		}
 	}
 	v.check("capture drops", float64(drops), 0, "packets", fmt.Sprintf("the captures dropped %d packets: %s", drops, v.slowDown(1)))
+	if len(m.lastSent) > 0 {
+		v.check("multicast drops", float64(unread), 0, "packets", fmt.Sprintf("the host lost %d datagrams that their links did not: %s", unread, v.slowDown(1)))
+	}
 	v.check("unreadable captures", float64(len(m.unreadable)), 0, "places", "the captures cannot all be read: "+firstOf(m.unreadable))
 	v.check("packets against counters", float64(gap), 0, "bytes", firstOf(gaps)+": the captures are incomplete")
 }

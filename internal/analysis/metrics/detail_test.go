@@ -177,8 +177,8 @@ func TestNodesAreGroupedOnlyAsFarAsAPictureNeeds(t *testing.T) {
 		"uk-home":                   "1 1 1 1 1 1 1 1",
 		"neighborhood:homes=3":      "1 1 1 1 1",
 		"neighborhood:homes=10000":  "1 1 5000 2000 2000 1000",
-		"isp":                       "1 1 1 1 1 1 10 10 10 10",
-		"isp:proxies=50,clients=50": "1 1 50 25 10 10 5",
+		"isp":                       "1 1 1 1 1 1 1 1 1 1 10 10 10 10",
+		"isp:proxies=50,clients=50": "1 51 50 25 10 10 5",
 	} {
 		network, err := topo.Load(spec, topo.Options{})
 		if err != nil {

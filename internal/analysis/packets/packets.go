@@ -12,6 +12,8 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
+
+	"testbed/internal/wire"
 )
 
 // Segment is one TCP packet as one capture saw it.
@@ -23,6 +25,8 @@ type Segment struct {
 	From, To           netip.AddrPort
 	Seq, Ack           uint32
 	SYN, ACK, FIN, RST bool
+	// Datagram is set for a multicast's UDP packet, which has only addresses and a payload.
+	Datagram bool
 	// ID tells a retransmission from the original.
 	ID uint16
 	// Length is the size of the payload on the wire, and Payload is as much of it as was captured.
@@ -100,17 +104,36 @@ func (s *source) advance() (ok bool) {
 func (s *source) decode(data []byte) bool {
 	ignore := gopacket.NilDecodeFeedback
 	if s.ethernet.DecodeFromBytes(data, ignore) != nil || s.ethernet.EthernetType != layers.EthernetTypeIPv4 ||
-		s.ip.DecodeFromBytes(s.ethernet.Payload, ignore) != nil || s.ip.Protocol != layers.IPProtocolTCP ||
-		s.tcp.DecodeFromBytes(s.ip.Payload, ignore) != nil {
+		s.ip.DecodeFromBytes(s.ethernet.Payload, ignore) != nil {
+		return false
+	}
+	if s.ip.Protocol == layers.IPProtocolUDP && s.ip.DstIP.IsMulticast() {
+		return s.decodeDatagram()
+	}
+	if s.ip.Protocol != layers.IPProtocolTCP || s.tcp.DecodeFromBytes(s.ip.Payload, ignore) != nil {
 		return false
 	}
 	ip, tcp, n := &s.ip, &s.tcp, &s.next
+	n.Datagram = false
 	n.From = netip.AddrPortFrom(netip.AddrFrom4([4]byte(ip.SrcIP)), uint16(tcp.SrcPort))
 	n.To = netip.AddrPortFrom(netip.AddrFrom4([4]byte(ip.DstIP)), uint16(tcp.DstPort))
 	n.Seq, n.Ack, n.ID = tcp.Seq, tcp.Ack, ip.Id
 	n.SYN, n.ACK, n.FIN, n.RST = tcp.SYN, tcp.ACK, tcp.FIN, tcp.RST
 	n.Length, n.Payload = int(ip.Length)-len(ip.Contents)-len(tcp.Contents), tcp.Payload
 	return n.Length >= len(n.Payload)
+}
+
+func (s *source) decodeDatagram() bool {
+	var udp layers.UDP
+	if udp.DecodeFromBytes(s.ip.Payload, gopacket.NilDecodeFeedback) != nil || udp.DstPort != wire.MulticastPort {
+		return false
+	}
+	s.next = Segment{
+		File: s.next.File, Datagram: true, Length: int(udp.Length) - len(udp.Contents), Payload: udp.Payload,
+		From: netip.AddrPortFrom(netip.AddrFrom4([4]byte(s.ip.SrcIP)), uint16(udp.SrcPort)),
+		To:   netip.AddrPortFrom(netip.AddrFrom4([4]byte(s.ip.DstIP)), uint16(udp.DstPort)),
+	}
+	return s.next.Length >= len(udp.Payload)
 }
 
 type byTime []*source

@@ -6,6 +6,8 @@ import (
 	"net/netip"
 
 	"golang.org/x/net/bpf"
+
+	"testbed/internal/wire"
 )
 
 // snapLength is the most that is kept of a packet that opens an HTTP message.
@@ -22,6 +24,9 @@ const (
 	ipSource      = ipStart + 12
 	ipDestination = ipStart + 16
 	tcpDataOffset = ipStart + 12 // plus the IP header's length
+	// Our datagrams have no IP options.
+	udpDestination = ipStart + 22
+	udpPayload     = ipStart + 28
 )
 
 // program assembles BPF with named jump targets.
@@ -50,14 +55,16 @@ func (p *program) assemble() ([]bpf.RawInstruction, error) {
 
 // filter keeps the TCP packets that a node sends or receives, but not those it
 // forwards: whole if they open an HTTP message, and otherwise their headers.
+// Of multicast it keeps the heads of the datagrams that the node sends or that reach it.
 func filter(node netip.Addr) ([]bpf.RawInstruction, error) {
-	const loopbackIndex, outgoing, ipv4, tcp = 1, 4, 0x0800, 6
+	const loopbackIndex, outgoing, ipv4, tcp, udp = 1, 4, 0x0800, 6, 17
 	address := binary.BigEndian.Uint32(node.AsSlice())
 	p := program{labels: map[string]int{}, jumps: map[int]string{}}
 
 	p.add(bpf.LoadAbsolute{Off: etherType, Size: 2})
 	p.jumpIf(bpf.JumpNotEqual, ipv4, "drop")
 	p.add(bpf.LoadAbsolute{Off: ipProtocol, Size: 1})
+	p.jumpIf(bpf.JumpEqual, udp, "datagram")
 	p.jumpIf(bpf.JumpNotEqual, tcp, "drop")
 	p.add(bpf.LoadAbsolute{Off: ipDestination, Size: 4})
 	p.jumpIf(bpf.JumpEqual, address, "mine")
@@ -95,6 +102,22 @@ func filter(node netip.Addr) ([]bpf.RawInstruction, error) {
 	p.add(bpf.TXA{}, bpf.RetA{})
 	p.label("whole")
 	p.add(bpf.RetConstant{Val: snapLength})
+
+	p.label("datagram")
+	p.add(bpf.LoadAbsolute{Off: udpDestination, Size: 2})
+	p.jumpIf(bpf.JumpNotEqual, wire.MulticastPort, "drop")
+	p.add(bpf.LoadAbsolute{Off: ipSource, Size: 4})
+	p.jumpIf(bpf.JumpEqual, address, "members")
+	p.add(bpf.LoadExtension{Num: bpf.ExtType})
+	p.jumpIf(bpf.JumpEqual, outgoing, "drop")
+	p.label("members")
+	p.add(
+		bpf.LoadAbsolute{Off: udpPayload + wire.MemberCountAt, Size: 4},
+		bpf.ALUOpConstant{Op: bpf.ALUOpMul, Val: wire.MemberSize},
+		bpf.ALUOpConstant{Op: bpf.ALUOpAdd, Val: udpPayload + wire.DatagramHead},
+		bpf.RetA{},
+	)
+
 	p.label("drop")
 	p.add(bpf.RetConstant{Val: 0})
 	return p.assemble()

@@ -17,6 +17,7 @@ import (
 	"testbed/internal/netns/line"
 	"testbed/internal/netns/routes"
 	"testbed/internal/netns/schedule"
+	"testbed/internal/wire"
 	"testbed/netns/topo"
 )
 
@@ -121,10 +122,8 @@ func inside(space ns.NetNS, f func(*netlink.Handle) error) error {
 // newEnd gives a node its next interface.
 func (n *Network) newEnd(node, peer topo.NodeID, port int) (name string) {
 	n.ends[node] = append(n.ends[node], end{port, peer})
-	return interfaceName(len(n.ends[node]) - 1)
+	return wire.Interface(len(n.ends[node]) - 1)
 }
-
-func interfaceName(index int) string { return "eth" + strconv.Itoa(index) }
 
 // hardwareAddress is that of the end which sends into a port.
 func hardwareAddress(port int) net.HardwareAddr {
@@ -182,7 +181,7 @@ func (n *Network) Do(node topo.NodeID, f func() error) error {
 
 // Interface names the interface by which a node sends into a port, which is twice a link's index, plus one in reverse.
 func (n *Network) Interface(node topo.NodeID, port int) string {
-	return interfaceName(slices.IndexFunc(n.ends[node], func(e end) bool { return e.port == port }))
+	return wire.Interface(slices.IndexFunc(n.ends[node], func(e end) bool { return e.port == port }))
 }
 
 // Start starts a command inside a node.

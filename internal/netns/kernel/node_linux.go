@@ -119,7 +119,7 @@ func (n *Network) configure(h *netlink.Handle, id topo.NodeID, table *routes.Tab
 	}
 	toward := map[topo.NodeID]int{}
 	for i, e := range n.ends[id] {
-		l := byName[interfaceName(i)]
+		l := byName[wire.Interface(i)]
 		toward[e.peer] = l.Attrs().Index
 		// A permanent entry spares the first packet an ARP exchange, and is outside the host-wide limit.
 		neighbour := &netlink.Neigh{
@@ -130,7 +130,7 @@ func (n *Network) configure(h *netlink.Handle, id topo.NodeID, table *routes.Tab
 			return fmt.Errorf("%s: %w", l.Attrs().Name, err)
 		}
 	}
-	if err := h.AddrAdd(byName[interfaceName(0)], &netlink.Addr{IPNet: ipNet(hostPrefix(id))}); err != nil {
+	if err := h.AddrAdd(byName[wire.Interface(0)], &netlink.Addr{IPNet: ipNet(hostPrefix(id))}); err != nil {
 		return fmt.Errorf("adding the address: %w", err)
 	}
 	wanted := n.routesOf(id, table, toward)

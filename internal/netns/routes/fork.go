@@ -1,0 +1,37 @@
+package routes
+
+import (
+	"slices"
+
+	"testbed/netns/topo"
+)
+
+// Fork is a hop of a multicast, and the members that lie beyond it.
+type Fork struct {
+	Hop
+	Members []topo.NodeID
+}
+
+// Forks groups the members other than a node by their next hop from it.
+func (t *Table) Forks(at topo.NodeID, members []topo.NodeID) (forks []Fork) {
+	for _, member := range members {
+		if member == at {
+			continue
+		}
+		hop := t.Next(at, member)
+		i := slices.IndexFunc(forks, func(f Fork) bool { return f.Hop == hop })
+		if i < 0 {
+			i, forks = len(forks), append(forks, Fork{Hop: hop})
+		}
+		forks[i].Members = append(forks[i].Members, member)
+	}
+	return forks
+}
+
+// Tree lists the hops of a multicast. Where two routes part and meet again, their copies stay apart.
+func (t *Table) Tree(from topo.NodeID, members []topo.NodeID) (hops []Hop) {
+	for _, fork := range t.Forks(from, members) {
+		hops = append(append(hops, fork.Hop), t.Tree(fork.To, fork.Members)...)
+	}
+	return hops
+}
