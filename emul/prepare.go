@@ -24,6 +24,7 @@ import (
 	_ "testbed/agents/copacc"
 	_ "testbed/agents/dcoord"
 	_ "testbed/agents/domical"
+	_ "testbed/agents/loopback"
 	_ "testbed/agents/none"
 	_ "testbed/agents/prefix"
 	_ "testbed/agents/prop"

@@ -1,0 +1,226 @@
+package loopback
+
+import (
+	"slices"
+	"time"
+
+	"testbed/agents"
+	"testbed/netns/topo"
+	"testbed/units"
+)
+
+// spareBlocks is the room that a buffer needs beyond the time for which it holds blocks:
+// for the block that is fetched ahead, and for the one that is on its way out.
+const spareBlocks = 2
+
+// session is one client's place in a loop. It takes blocks at the pace of playback,
+// whatever the player asks for, so that its successor stays a fixed time behind it.
+type session struct {
+	ID     int64
+	Object int
+	Pace   pace
+	// Next is the first block not yet fetched, and Played the end of what the player has been given.
+	Next   int
+	Played units.Bytes
+	Source link
+	Placed bool
+
+	// Buffer has at most Room blocks, the oldest first, each for at most Hold.
+	Buffer   []buffered
+	Room     int
+	Reserved units.Bytes
+	Hold     time.Duration
+
+	*client `cbor:"-"`
+	object  agents.Object
+	viewing int
+	// playing counts the player's requests under way. filling is set while the last block arrives.
+	playing         int
+	filling         bool
+	fetched, mended agents.Signal
+}
+
+type buffered struct {
+	Block  int
+	Since  time.Duration
+	Passed bool
+}
+
+func (s *session) find(block int) int {
+	i, found := slices.BinarySearchFunc(s.Buffer, block, func(b buffered, block int) int { return b.Block - block })
+	if !found {
+		return -1
+	}
+	return i
+}
+
+func (s *session) release(block int) {
+	if i := s.find(block); i >= 0 {
+		if s.Buffer = slices.Delete(s.Buffer, i, i+1); !s.holds(s.Object, block) {
+			s.node.Store().Drop(s.Object, s.span(s.object, block))
+		}
+	}
+}
+
+// releaseIfSpent drops a block that both the player and the successor have, unless buffers are kept full.
+func (s *session) releaseIfSpent(block int) {
+	if i := s.find(block); s.buffering == untilPassed && i >= 0 && s.Buffer[i].Passed && s.span(s.object, block).End <= s.Played {
+		s.release(block)
+	}
+}
+
+// following reports whether the player still wants blocks, or has had the last. A player does not say when it stops.
+func (s *session) following() bool {
+	return !s.leaving && (s.playing > 0 || s.Next == s.blocks(s.object) || s.node.Now() < s.due(s.Pace, s.Next)+s.block/2)
+}
+
+// play answers the node's own player.
+func (s *session) play(req agents.Request, w agents.Response) (err error) {
+	s.viewing = req.Viewing
+	s.playing++
+	for err == nil && w.Rest().Len() > 0 {
+		block := s.blockAt(s.object, w.Rest().Start)
+		part := req.For(s.span(s.object, block))
+		if block >= s.Next {
+			s.await(block, w)
+			err = s.fetch(block, part, w)
+		} else if w.Send(part.Span.End) != nil {
+			err = s.copy(part, w)
+		}
+		s.Played = w.Rest().Start
+		s.releaseIfSpent(block)
+	}
+	s.playing--
+	return err
+}
+
+func (s *session) await(block int, w agents.Response) {
+	if wait := s.due(s.Pace, block) - s.node.Now(); wait > 0 {
+		// This fails once the response has begun, when a block must be shorter than the player's patience.
+		_ = w.Postpone(wait)
+		s.node.Sleep(wait)
+	}
+}
+
+// fetch brings a block into the buffer and to the player: from the predecessor, else the proxy, else the origin.
+func (s *session) fetch(block int, req agents.Request, w agents.Response) error {
+	if !s.Placed {
+		s.Placed = true
+		s.findSource(block)
+	}
+	if len(s.Buffer) >= s.Room {
+		s.release(s.Buffer[0].Block)
+	}
+	s.Buffer, s.Next, s.filling = append(s.Buffer, buffered{Block: block, Since: s.node.Now()}), block+1, true
+	defer func() {
+		s.filling = false
+		s.fetched.Notify()
+	}()
+	if s.takeFromThisNode(block, req.Span, w) {
+		return nil
+	}
+	var sendErr error
+	try := func(from topo.NodeID, note string, timeout time.Duration) error {
+		req.Note, req.Timeout = note, timeout
+		stream := s.node.Fetch(from, req)
+		if s.find(block) >= 0 {
+			s.node.Store().Keep(stream, req.Span)
+		}
+		s.fetched.Notify()
+		sendErr = w.Forward(stream)
+		err := stream.Wait(req.Span.End)
+		req.Span.Start = stream.Position()
+		return err
+	}
+	// After one repair, the block is too urgent to wait for another.
+	for tries := 0; tries < 2 && s.Source != (link{}); tries++ {
+		if s.Source.Node != s.node.ID() && try(s.Source.Node, sessionNote(s.Source.Session), s.block) == nil {
+			return sendErr
+		}
+		s.findSource(block)
+	}
+	if try(s.node.Upstream(), borrowed, 2*s.block) != nil {
+		if err := try(s.node.Origin(), "", 0); err != nil {
+			return err
+		}
+	}
+	return sendErr
+}
+
+// takeFromThisNode serves a block from a predecessor that shares this store, and reports whether it could.
+func (s *session) takeFromThisNode(block int, span agents.Span, w agents.Response) bool {
+	if s.Source == (link{}) || s.Source.Node != s.node.ID() {
+		return false
+	}
+	before := s.session(s.Source.Session)
+	return before != nil && before.passOn(span, w) == nil
+}
+
+// findSource asks the proxy. If that is slow to answer, the present block does without.
+func (s *session) findSource(block int) {
+	s.Source = link{}
+	answered := s.node.NewSignal()
+	s.node.Go(func() {
+		s.Source, _ = place.Call(s.node, s.node.Upstream(), placement{s.ID, s.Object, block, s.Pace, s.Hold})
+		answered.Notify()
+	})
+	answered.Wait(s.block)
+}
+
+// passOn sends a block, or the rest of one, to the successor or the proxy. It waits a little for one that is about to come.
+func (s *session) passOn(span agents.Span, w agents.Response) error {
+	block, giveUp := s.blockAt(s.object, span.Start), s.node.Now()+s.block/2
+	for s.find(block) < 0 || w.Send(span.End) != nil {
+		coming := block >= s.Next && s.following() || block == s.Next-1 && s.filling
+		if wait := giveUp - s.node.Now(); !coming || wait <= 0 || !s.fetched.Wait(wait) {
+			return errNotHeld
+		}
+	}
+	if i := s.find(block); i >= 0 {
+		s.Buffer[i].Passed = true
+		s.releaseIfSpent(block)
+	}
+	return nil
+}
+
+// drain lets each block go when it has stayed its time, to the proxy unless the successor has it. The session ends with it.
+func (s *session) drain() {
+	for len(s.Buffer) > 0 || s.playing > 0 || s.following() && s.Next < s.blocks(s.object) {
+		if len(s.Buffer) == 0 {
+			s.fetched.Wait(s.block)
+			continue
+		}
+		oldest := s.Buffer[0]
+		if wait := oldest.Since + s.Hold - s.node.Now(); wait > 0 {
+			s.mended.Wait(wait)
+			continue
+		}
+		if !oldest.Passed {
+			// If the proxy is down, the block is lost.
+			_, _ = giveBack.Call(s.node, s.node.Upstream(), offer{s.ID, s.Object, oldest.Block, s.viewing})
+		}
+		s.release(oldest.Block)
+		s.mended.Notify()
+	}
+	s.state.Sessions = slices.DeleteFunc(s.state.Sessions, func(other *session) bool { return other == s })
+}
+
+func (s *session) mend(m mending) (following bool) {
+	for i := range s.Buffer {
+		s.Buffer[i].Passed = s.Buffer[i].Passed && s.Buffer[i].Block < m.Block
+	}
+	following = s.following()
+	s.holdFor(min(s.Hold, m.Hold))
+	return following
+}
+
+// holdFor changes how long blocks stay, and waits while those that are then overdue go back, unless that stalls.
+func (s *session) holdFor(hold time.Duration) {
+	s.Hold = hold
+	s.mended.Notify()
+	for now := s.node.Now(); len(s.Buffer) > 0 && s.Buffer[0].Since+hold < now; {
+		if !s.mended.Wait(s.block) {
+			return
+		}
+	}
+}
