@@ -19,7 +19,7 @@ import (
 // agent is a peer or a proxy. Both cache segments, serve them, and maintain the indices of a zone.
 type agent struct {
 	*settings
-	node    agents.Node
+	node    *countingNode
 	overlay *can.Overlay
 	shelf   *shelf.Shelf
 	indices index.Table
@@ -50,7 +50,19 @@ type agent struct {
 	evictions, notices int
 }
 
-func newAgent(n agents.Node, s *settings) *agent {
+// countingNode counts the control calls that a node makes.
+type countingNode struct {
+	agents.Node
+	calls int
+}
+
+func (n *countingNode) Call(to topo.NodeID, method string, message []byte) ([]byte, error) {
+	n.calls++
+	return n.Node.Call(to, method, message)
+}
+
+func newAgent(node agents.Node, s *settings) *agent {
+	n := &countingNode{Node: node}
 	a := &agent{settings: s, node: n, bounds: worth.Guess, scale: s.factor.Scale(worth.Guess), uploadDone: n.NewSignal()}
 	policy := s.proxyPolicy
 	if n.Topology().Nodes[n.ID()].Role == topo.Client {

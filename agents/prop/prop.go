@@ -75,8 +75,8 @@ func (s *settings) validate() error {
 		return fmt.Errorf("factor=%v shapes the utility, which LRU peers do not use: also set peer_policy=utility", s.factor)
 	case s.streams < 1:
 		return errors.New("streams must be at least 1")
-	case s.dimensions < 1 || s.dimensions > can.MostDimensions:
-		return fmt.Errorf("dimensions must be from 1 to %d", can.MostDimensions)
+	case s.dimensions < 2 || s.dimensions > can.MostDimensions:
+		return fmt.Errorf("dimensions must be from 2 to %d", can.MostDimensions)
 	case !(s.notify >= 1):
 		return errors.New("notify must be a ratio of at least 1, which tells of every change")
 	case s.check < time.Second || s.timeout < time.Millisecond:

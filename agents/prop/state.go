@@ -58,7 +58,7 @@ func (s *state) UnmarshalBinary(data []byte) error {
 func (a *agent) Figures() map[string]float64 {
 	figures := map[string]float64{
 		"routed_messages": float64(a.overlay.Messages), "routing_hops": float64(a.overlay.Hops),
-		"notices": float64(a.notices), "evictions": float64(a.evictions),
+		"control_calls": float64(a.node.calls), "notices": float64(a.notices), "evictions": float64(a.evictions),
 		"key_space_owned": a.overlay.Zones().Volume(), "indexed_segments": 0, "indexed_replicas": 0, "cached_replicas": 0,
 	}
 	if !a.isProxy() {
