@@ -4,4 +4,5 @@ package studies
 
 import (
 	_ "testbed/internal/emul/studies/incentives" // Registers itself.
+	_ "testbed/internal/emul/studies/prop"
 )
