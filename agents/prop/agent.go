@@ -43,9 +43,8 @@ type agent struct {
 	uploads    int
 	uploadDone agents.Signal
 	leaving    bool
-	// A peer is offline, or not, until spellEnd.
-	isOffline bool
-	spellEnd  time.Duration
+	// habit seeds the spells for which a peer is offline, which are thus the same under every policy.
+	habit uint64
 
 	evictions, notices int
 }
@@ -63,7 +62,7 @@ func (n *countingNode) Call(to topo.NodeID, method string, message []byte) ([]by
 
 func newAgent(node agents.Node, s *settings) *agent {
 	n := &countingNode{Node: node}
-	a := &agent{settings: s, node: n, bounds: worth.Guess, scale: s.factor.Scale(worth.Guess), uploadDone: n.NewSignal()}
+	a := &agent{settings: s, node: n, bounds: worth.Guess, scale: s.factor.Scale(worth.Guess), uploadDone: n.NewSignal(), habit: n.Rand().Uint64()}
 	policy := s.proxyPolicy
 	if n.Topology().Nodes[n.ID()].Role == topo.Client {
 		policy, a.uplink = s.peerPolicy, uplinkOf(n.Topology(), n.ID())
@@ -73,9 +72,9 @@ func newAgent(node agents.Node, s *settings) *agent {
 	for _, role := range s.roles {
 		config.Members = append(config.Members, n.Topology().WithRole(role)...)
 	}
-	a.overlay = can.New(n, config, a)
 	n.Handle(probeMethod, a.onProbe)
 	n.Handle(notifyMethod, a.onNotify)
+	a.overlay = can.New(n, config, a)
 	n.Handle(checkMethod, a.onCheck)
 	return a
 }

@@ -1,8 +1,8 @@
 package prop
 
 import (
+	"cmp"
 	"errors"
-	"maps"
 	"slices"
 
 	"testbed/agents/prop/internal/can"
@@ -28,10 +28,12 @@ func (a *agent) Deliver(from topo.NodeID, key can.Key, message []byte, reply pac
 	a.expectRound()
 	var mail outbox
 	for r = (pack.Reader{Rest: message}); r.More(); key = can.Key(r.Hash()) {
-		e := &index.Entry{}
+		var e *index.Entry
 		// The zone may have been split since the sender chose the keys for this message.
 		if a.overlay.Zones().Has(key) {
 			e = a.indices.Open(key)
+		} else {
+			e = &index.Entry{}
 		}
 		requests := e.Requests
 		published, more, err := a.apply(e, from, &r)
@@ -134,7 +136,12 @@ func (a *agent) dropLinksTo(holder topo.NodeID) {
 }
 
 // outbox gathers notices, so that a holder gets one message.
-type outbox map[topo.NodeID]pack.Message
+type outbox []letter
+
+type letter struct {
+	holder topo.NodeID
+	notice pack.Message
+}
 
 // notifyPeers tells the peers that hold a segment of its standing, unless its utility has changed little.
 func (a *agent) notifyPeers(e *index.Entry, informed topo.NodeID, mail *outbox) {
@@ -152,25 +159,19 @@ func (a *agent) post(e *index.Entry, holders []index.Link, informed topo.NodeID,
 		if notice == nil {
 			notice = slices.Clip(e.Standing().Append(can.Message(e.Key)))
 		}
-		if *mail == nil {
-			*mail = outbox{}
-		}
-		if earlier := (*mail)[l.ID()]; earlier == nil {
-			(*mail)[l.ID()] = notice
-		} else {
-			(*mail)[l.ID()] = append(earlier, notice...)
-		}
+		*mail = append(slices.Grow(*mail, len(holders)), letter{l.ID(), notice})
 		a.notices++
 	}
 }
 
 func (a *agent) send(mail outbox) {
-	if len(mail) == 0 {
-		return
-	}
-	for _, holder := range slices.Sorted(maps.Keys(mail)) {
-		notices := mail[holder]
-		a.node.Go(func() { a.callHolder(holder, notifyMethod, notices, a.onNotify) })
+	slices.SortStableFunc(mail, func(a, b letter) int { return cmp.Compare(a.holder, b.holder) })
+	for len(mail) > 0 {
+		first := &mail[0]
+		for mail = mail[1:]; len(mail) > 0 && mail[0].holder == first.holder; mail = mail[1:] {
+			first.notice = append(first.notice, mail[0].notice...)
+		}
+		a.node.Go(func() { a.callHolder(first.holder, notifyMethod, first.notice, a.onNotify) })
 	}
 }
 

@@ -33,7 +33,7 @@ type settings struct {
 	streams, dimensions     int
 	shortcuts, census       bool
 	notify                  float64
-	check, timeout          time.Duration
+	check, timeout, spell   time.Duration
 	offline                 units.Share
 }
 
@@ -54,6 +54,7 @@ func register(name, summary string, peerPolicy shelf.Policy, roles ...topo.Role)
 			params.DurationVar(&s.check, "check", 10*time.Minute, "the time between a node's checks of its links and neighbours")
 			params.DurationVar(&s.timeout, "timeout", 4*time.Second, "how long a viewing waits for a silent index, peer or proxy")
 			params.TextVar(&s.offline, "offline", units.Share(0), "the share of the time for which a peer serves no media but keeps its cache")
+			params.DurationVar(&s.spell, "spell", 30*time.Minute, "how long a peer stays offline, or online, before that is drawn again")
 			params.BoolVar(&s.census, "census", false, "report the replicas of segments by their number of requests")
 			return func(n agents.Node) (agents.Agent, error) {
 				if err := s.validate(); err != nil {
@@ -79,8 +80,8 @@ func (s *settings) validate() error {
 		return fmt.Errorf("dimensions must be from 2 to %d", can.MostDimensions)
 	case !(s.notify >= 1):
 		return errors.New("notify must be a ratio of at least 1, which tells of every change")
-	case s.check < time.Second || s.timeout < time.Millisecond:
-		return errors.New("check must be at least 1s, and timeout at least 1ms")
+	case s.check < time.Second || s.spell < time.Second || s.timeout < time.Millisecond:
+		return errors.New("check and spell must be at least 1s, and timeout at least 1ms")
 	case s.offline < 0 || s.offline > 1:
 		return errors.New("offline must be from 0% to 100%")
 	}

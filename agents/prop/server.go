@@ -2,6 +2,7 @@ package prop
 
 import (
 	"errors"
+	"math/rand/v2"
 	"time"
 
 	"testbed/agents"
@@ -12,9 +13,6 @@ import (
 // peerNote tells a request that an index dispatched from that of a player.
 const peerNote = "peer"
 
-// meanSpell is the mean time for which a peer stays as it is, offline or not, before that is drawn again.
-const meanSpell = 30 * time.Minute
-
 var (
 	errBusy    = errors.New("this peer can serve no more streams")
 	errEvicted = errors.New("this peer does not hold the segment")
@@ -22,14 +20,20 @@ var (
 
 // spare is the bandwidth that one more stream would get from this peer, in kbit/s.
 func (a *agent) spare() uint32 {
-	if now := a.node.Now(); a.offline > 0 && now >= a.spellEnd {
-		random := a.node.Rand()
-		a.isOffline, a.spellEnd = random.Float64() < float64(a.offline), now+time.Duration(random.ExpFloat64()*float64(meanSpell))
-	}
-	if a.leaving || a.isOffline || a.uploads >= a.streams {
+	if a.leaving || a.isOffline() || a.uploads >= a.streams {
 		return 0
 	}
 	return max(a.uplink/uint32(a.uploads+1), 1)
+}
+
+// isOffline is drawn anew for each spell. Peers begin their spells at different times.
+func (a *agent) isOffline() bool {
+	if a.offline == 0 {
+		return false
+	}
+	var random rand.PCG
+	random.Seed(a.habit, (uint64(a.node.Now())+a.habit%uint64(a.spell))/uint64(a.spell))
+	return float64(random.Uint64()>>11)/(1<<53) < float64(a.offline)
 }
 
 // upload sends another peer a cached segment.

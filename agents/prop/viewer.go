@@ -8,6 +8,7 @@ import (
 	"testbed/agents/prop/internal/can"
 	"testbed/agents/prop/internal/worth"
 	"testbed/netns/topo"
+	"testbed/units"
 )
 
 const (
@@ -15,6 +16,8 @@ const (
 	mostPeersTried = 3
 	// A proxy that failed is left alone for this many timeouts.
 	proxyRest = 4
+	// largestBuffer is the largest segment that a peer fetches whole although its cache could not hold it.
+	largestBuffer = 8 * units.MB
 	// bufferLife is how long the rest of a segment waits for a player that may have stopped.
 	bufferLife = 10 * time.Minute
 )
@@ -50,8 +53,7 @@ func (a *agent) play(req agents.Request, w agents.Response, seg segment) error {
 			return w.Send(wanted.End)
 		}
 		d = &download{segment: seg, req: req.For(wanted), began: a.node.Now(), access: access, changed: a.node.NewSignal()}
-		// Only a segment that could be cached is worth more bytes than the player asked for.
-		if wanted.Start == seg.Start && seg.Len() <= a.node.Store().Capacity() {
+		if wanted.Start == seg.Start && seg.Len() <= max(a.node.Store().Capacity(), largestBuffer) {
 			d.req.Span = seg.Span
 		}
 		a.node.Go(func() { a.fetch(d, a.request(seg.key, nil)) })

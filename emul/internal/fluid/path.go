@@ -20,13 +20,16 @@ type use struct {
 // Path is the way from one node to another.
 type Path struct {
 	// Back is the way that ACKs and replies take.
-	Back    *Path
+	Back *Path
+	hops []*direction
+	// fewHops and fewUses keep a short path in one piece of memory.
+	fewHops [4]*direction
 	network *Network
-	hops    []*direction
 	uses    []use
 	lossy   bool
 	// datagrams is set if the path is not taken by TCP.
 	datagrams bool
+	fewUses   [3]use
 }
 
 type pathKey struct {
@@ -48,11 +51,13 @@ func (n *Network) path(from, to topo.NodeID, direct bool) *Path {
 	if p != nil {
 		return p
 	}
-	p = &Path{network: n}
+	both := &[2]Path{{network: n}, {network: n}}
+	p = &both[0]
 	p.Back = p
 	if from != to {
-		p.Back = &Path{Back: p, network: n, hops: n.hops(to, from, direct)}
-		p.hops = n.hops(from, to, direct)
+		p.Back, both[1].Back = &both[1], p
+		p.Back.hops = n.hops(p.Back.fewHops[:0], to, from, direct)
+		p.hops = n.hops(p.fewHops[:0], from, to, direct)
 		p.findUses()
 		p.Back.findUses()
 	}
@@ -60,7 +65,7 @@ func (n *Network) path(from, to topo.NodeID, direct bool) *Path {
 	return p
 }
 
-func (n *Network) hops(from, to topo.NodeID, direct bool) (hops []*direction) {
+func (n *Network) hops(hops []*direction, from, to topo.NodeID, direct bool) []*direction {
 	for _, hop := range n.table.Way(from, to, direct) {
 		d := &n.directions[hop.Link][0]
 		if hop.Reverse {
@@ -74,6 +79,7 @@ func (n *Network) hops(from, to topo.NodeID, direct bool) (hops []*direction) {
 
 func (p *Path) findUses() {
 	var slowest float64
+	p.uses = p.fewUses[:0]
 	for _, d := range p.hops {
 		if d.varies || d.schedule[0].Shaped() || d.schedule[0].Loss >= 1 {
 			p.uses = append(p.uses, use{d.airtime, d, dataShare})

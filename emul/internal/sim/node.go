@@ -28,7 +28,8 @@ type node struct {
 	world *world
 	tasks vtime.Group
 	// peers has the nodes that this one has asked for something, and recent the last of them.
-	peers  map[topo.NodeID]*peer
+	// They are in pages, so that the map stays in the processor's cache when every node asks every other.
+	peers  map[topo.NodeID]*[peersAPage]peer
 	recent *peer
 	// neighbours is peers for direct fetches, which have paths and connections of their own.
 	neighbours map[topo.NodeID]*peer
@@ -42,6 +43,8 @@ type node struct {
 	answering     []*call
 	leaving, dead bool
 }
+
+const peersAPage = 64
 
 // peer is another node as this one reaches it.
 type peer struct {
@@ -57,12 +60,15 @@ type peer struct {
 func (n *node) peer(id topo.NodeID) *peer {
 	p := n.recent
 	if p == nil || p.id != id {
-		if p = n.peers[id]; p == nil {
-			p = &peer{id: id, path: n.world.network.Path(id, n.ID())}
-			if n.peers == nil {
-				n.peers = map[topo.NodeID]*peer{}
+		page := n.peers[id/peersAPage]
+		if page == nil {
+			if page = new([peersAPage]peer); n.peers == nil {
+				n.peers = map[topo.NodeID]*[peersAPage]peer{}
 			}
-			n.peers[id] = p
+			n.peers[id/peersAPage] = page
+		}
+		if p = &page[id%peersAPage]; p.path == nil {
+			p.id, p.path = id, n.world.network.Path(id, n.ID())
 		}
 		n.recent = p
 	}
@@ -166,7 +172,13 @@ func (n *node) Call(to topo.NodeID, method string, message []byte) ([]byte, erro
 		return nil, err
 	}
 	w, p := n.world, n.peer(to)
-	c := &call{caller: n, peer: p, message: host.Envelope{Text: method, Body: slices.Clone(message)}, waker: w.loop.Waker()}
+	var c *call
+	if last := len(w.spareCalls) - 1; last >= 0 {
+		c, w.spareCalls = w.spareCalls[last], w.spareCalls[:last]
+	} else {
+		c = new(call)
+	}
+	*c = call{caller: n, peer: p, message: host.Envelope{Text: method, Body: slices.Clone(message)}, waker: w.loop.Waker()}
 	sent := n.Now()
 	if p.idleCalls > 0 {
 		p.idleCalls--
@@ -175,9 +187,10 @@ func (n *node) Call(to topo.NodeID, method string, message []byte) ([]byte, erro
 	}
 	w.loop.Set(&c.timer, p.path.Back.Arrival(sent, c.message.Size()), c)
 	n.Sleep(w.Settings.Patience)
-	switch {
-	case !c.over:
+	if !c.over {
 		return nil, host.ErrSilent
+	}
+	switch w.spareCalls = append(w.spareCalls, c); {
 	case c.err != nil:
 		return nil, c.err
 	case p.life == c.callee:

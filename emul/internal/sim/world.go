@@ -48,6 +48,7 @@ type world struct {
 	begun, playing, fetching int
 	ended                    []*transfer
 	spareDevices             []*device
+	spareCalls               []*call
 	steps                    int
 }
 

@@ -3,6 +3,7 @@ package host
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"testbed/netns/topo"
 	"testbed/units"
@@ -45,19 +46,30 @@ func (e Envelope) Open() ([]byte, error) {
 
 // Handle implements agents.Node.
 func (h *Host) Handle(method string, handler func(topo.NodeID, []byte) ([]byte, error)) {
-	if h.handlers == nil {
-		h.handlers = map[string]func(topo.NodeID, []byte) ([]byte, error){}
+	if i := h.findHandler(method); i >= 0 {
+		h.handlers[i].answer = handler
+	} else {
+		h.handlers = append(h.handlers, methodHandler{method, handler})
 	}
-	h.handlers[method] = handler
+}
+
+// methodHandler is kept in a list: a scheme has few, and a map is slower to reach from a cold cache.
+type methodHandler struct {
+	method string
+	answer func(topo.NodeID, []byte) ([]byte, error)
+}
+
+func (h *Host) findHandler(method string) int {
+	return slices.IndexFunc(h.handlers, func(m methodHandler) bool { return m.method == method })
 }
 
 // Answer runs the handler of a call, in the calling task.
 func (h *Host) Answer(from topo.NodeID, call Envelope) Envelope {
-	handler := h.handlers[call.Text]
-	if handler == nil {
+	i := h.findHandler(call.Text)
+	if i < 0 || h.handlers[i].answer == nil {
 		return Envelope{Text: fmt.Sprintf("no handler for %q", call.Text)}
 	}
-	reply, err := handler(from, call.Body)
+	reply, err := h.handlers[i].answer(from, call.Body)
 	if err != nil {
 		return Envelope{Text: "refused: " + err.Error()}
 	}

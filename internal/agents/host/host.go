@@ -110,7 +110,7 @@ type Host struct {
 	agent      agents.Agent
 	store      *store.Store
 	cache      *store.Cache
-	handlers   map[string]func(topo.NodeID, []byte) ([]byte, error)
+	handlers   []methodHandler
 	rand       *rand.Rand
 	neighbours []topo.NodeID
 }

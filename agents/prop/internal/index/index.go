@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"testbed/agents/prop/internal/can"
+	"testbed/agents/prop/internal/keymap"
 	"testbed/agents/prop/internal/worth"
 	"testbed/netns/topo"
 )
@@ -94,21 +95,24 @@ func apart(a, b, ratio float64) bool { return a != b && max(a, b) >= ratio*min(a
 type Table struct {
 	// Entries is in the order of their creation.
 	Entries []*Entry
-	byKey   map[can.Key]*Entry
+	byKey   keymap.Map[*Entry]
 }
 
 // Find returns a segment's index, or nil.
-func (t *Table) Find(key can.Key) *Entry { return t.byKey[key] }
+func (t *Table) Find(key can.Key) *Entry { return t.byKey.Get(key) }
 
 // Open returns a segment's index, which it creates if need be.
 func (t *Table) Open(key can.Key) *Entry {
-	e := t.byKey[key]
+	e := t.byKey.Get(key)
 	if e == nil {
-		if t.byKey == nil {
-			t.byKey = map[can.Key]*Entry{}
-		}
-		e = &Entry{Key: key}
-		t.byKey[key], t.Entries = e, append(t.Entries, e)
+		// The usual few links lie next to their entry.
+		roomy := &struct {
+			Entry
+			links [8]Link
+		}{}
+		e = &roomy.Entry
+		e.Key, e.Links, t.Entries = key, roomy.links[:0], append(t.Entries, e)
+		t.byKey.Add(key, e)
 	}
 	return e
 }
@@ -133,7 +137,7 @@ func (t *Table) Take(zones can.Zones) (taken []Entry) {
 			return false
 		}
 		taken = append(taken, *e)
-		delete(t.byKey, e.Key)
+		t.byKey.Delete(e.Key)
 		return true
 	})
 	return taken

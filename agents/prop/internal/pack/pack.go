@@ -13,7 +13,7 @@ var errShort = errors.New("the message is cut short or damaged")
 type Message []byte
 
 // New has room for the usual message.
-func New() Message { return make(Message, 0, 64) }
+func New() Message { return make(Message, 0, 32) }
 
 // Number adds an integer that is usually small and not negative.
 func (m Message) Number(n int64) Message { return binary.AppendUvarint(m, uint64(n)) }

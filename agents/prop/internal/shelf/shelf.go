@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"testbed/agents/prop/internal/can"
+	"testbed/agents/prop/internal/keymap"
 	"testbed/agents/prop/internal/rank"
 	"testbed/agents/prop/internal/worth"
 )
@@ -38,25 +39,23 @@ type Shelf struct {
 	uses   float64
 
 	items []Item
-	slots map[can.Key]int32
+	// slots gives the place of each item, plus one.
+	slots keymap.Map[int32]
 	free  []int32
 	order rank.Tournament
 }
 
 // New makes an empty shelf.
 func New(policy Policy, scale worth.Scale) *Shelf {
-	return &Shelf{policy: policy, scale: scale, slots: map[can.Key]int32{}}
+	return &Shelf{policy: policy, scale: scale}
 }
 
 // Has reports whether a segment is cached.
-func (s *Shelf) Has(key can.Key) bool {
-	_, found := s.slots[key]
-	return found
-}
+func (s *Shelf) Has(key can.Key) bool { return s.slots.Get(key) > 0 }
 
 // Find returns a cached segment.
 func (s *Shelf) Find(key can.Key) (Item, bool) {
-	if slot, found := s.slots[key]; found {
+	if slot := s.slots.Get(key) - 1; slot >= 0 {
 		return s.items[slot], true
 	}
 	return Item{}, false
@@ -103,7 +102,7 @@ func (s *Shelf) Add(item Item) {
 	} else {
 		s.items = append(s.items, item)
 	}
-	if s.slots[item.Key] = slot; s.policy == LRU {
+	if s.slots.Add(item.Key, slot+1); s.policy == LRU {
 		s.uses = max(s.uses, item.Value)
 	}
 	s.order.Set(int(slot), s.score(&item))
@@ -111,8 +110,8 @@ func (s *Shelf) Add(item Item) {
 
 // Remove forgets a segment, if it is cached.
 func (s *Shelf) Remove(key can.Key) {
-	if slot, found := s.slots[key]; found {
-		delete(s.slots, key)
+	if slot := s.slots.Get(key) - 1; slot >= 0 {
+		s.slots.Delete(key)
 		s.items[slot], s.free = Item{}, append(s.free, slot)
 		s.order.Remove(int(slot))
 	}
@@ -123,14 +122,14 @@ func (s *Shelf) Use(key can.Key) {
 	if s.policy != LRU {
 		return
 	}
-	if slot, found := s.slots[key]; found {
+	if slot := s.slots.Get(key) - 1; slot >= 0 {
 		s.revalue(slot, 0)
 	}
 }
 
 // Hear takes a segment's standing from its index.
 func (s *Shelf) Hear(key can.Key, standing worth.Standing, now time.Duration) {
-	if slot, found := s.slots[key]; found && standing.Requests > 0 {
+	if slot := s.slots.Get(key) - 1; slot >= 0 && standing.Requests > 0 {
 		if s.items[slot].Standing = standing; s.policy != LRU {
 			s.revalue(slot, now)
 		}

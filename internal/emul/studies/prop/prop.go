@@ -25,6 +25,8 @@ func init() {
 const (
 	// offline is q of the paper's model. The paper says only that peers are online at random.
 	offline units.Share = 0.5
+	// The scheme's defaults, which are shortened with the day.
+	checkPeriod, spell = 10 * time.Minute, 30 * time.Minute
 	// lateShare is the share of a miss that comes late, on average, over a link
 	// of k times the bit rate with k uniform from 0.5 to 2: the mean of max(0, 1-k).
 	lateShare = 1.0 / 12
@@ -67,7 +69,7 @@ func design(r study.Request) (study.Design, error) {
 			Axes: append([]sweep.Axis{{Name: "workload", Values: workloads, Own: true}}, axes...),
 			Base: sweep.Setup{Scenario: emul.Scenario{
 				Scheme: "prop", Network: "ideal", MaxBuffer: 30 * time.Second,
-				Set: map[string]string{"offline": offline.String(), "census": "true", "check": study.BySize(r, "2m", "2m", "10m")},
+				Set: map[string]string{"offline": offline.String(), "census": "true", "check": w.shortened(checkPeriod), "spell": w.shortened(spell)},
 			}},
 		}
 	}
@@ -75,7 +77,7 @@ func design(r study.Request) (study.Design, error) {
 	measured := grid("measured", []string{part}, proxyAxis(noProxy, usualProxy), peersAxis(noPeers, "100%", mostPeers))
 	measured.Base.Network, measured.Base.Patience = "fluid", 10*time.Minute
 	overhead := grid("overhead", []string{crowd}, proxyAxis(usualProxy), peersAxis("100%"), set("shortcuts", "false", "true"))
-	overhead.Base.Set["check"], overhead.Seeds = "10m", sweep.Seeds(study.BySize(r, 1, 2, 3))
+	overhead.Seeds = sweep.Seeds(study.BySize(r, 1, 2, 3))
 	grids := []sweep.Grid{
 		grid("sizes", w.names, proxyAxis(append([]string{noProxy}, proxySizes...)...), everySize),
 		grid("proxy-policy", w.names, proxyAxis(proxySizes...), peersAxis(noPeers), set("proxy_policy", "lru", "popularity")),

@@ -17,9 +17,10 @@ import (
 // The workloads. Crowd is PART's first viewings with all 376 peers, since the cost of routing grows with their number.
 const web, part, userLog, crowd = "WEB", "PART", "log", "crowd"
 
-// The paper's segment sizes, and the most peers that it has.
+// The paper's segment sizes, the viewings of WEB and PART, and the most peers that it has.
 const (
 	syntheticSegment, realSegment = 500 * units.KB, 100 * units.KB
+	allViewings                   = 15188
 	mostNodes                     = 1663
 )
 
@@ -37,12 +38,15 @@ type workloads struct {
 
 func newWorkloads(r study.Request) (*workloads, error) {
 	w := &workloads{
-		names: []string{web, part}, fewer: study.BySize(r, 16, 4, 1), shorter: study.BySize(r, 20, 12, 1),
-		crowdViewings: study.BySize(r, 800, 3000, 15188), logSegment: study.BySize(r, syntheticSegment, syntheticSegment, realSegment),
+		names: []string{web, part}, fewer: study.BySize(r, 16, 4, 1), shorter: study.BySize(r, 24, 12, 1),
+		crowdViewings: study.BySize(r, 400, 3000, allViewings), logSegment: study.BySize(r, syntheticSegment, syntheticSegment, realSegment),
 	}
 	if r.Size != study.Full {
 		w.scaled = fmt.Sprintf("WEB and PART have 1/%d of the paper's peers, videos and viewings, and the videos and the day are 1/%d as long; "+
 			"routing overhead is measured with all 376 peers, over %d viewings", w.fewer, w.shorter, w.crowdViewings)
+	}
+	if r.Size == study.Quick {
+		w.scaled += "; two seeds give wide intervals, so claims that need one mostly fail"
 	}
 	if r.Log == nil {
 		return w, nil
@@ -64,6 +68,8 @@ func newWorkloads(r study.Request) (*workloads, error) {
 	}
 	return w, nil
 }
+
+func (w *workloads) shortened(d time.Duration) string { return (d / time.Duration(w.shorter)).String() }
 
 func (w *workloads) trace(name string, seed uint64) (*traces.Trace, error) {
 	if name == userLog {
@@ -103,9 +109,10 @@ func (w *workloads) build(c sweep.Cell, s *sweep.Setup) error {
 	s.Workload, s.Net, s.Segment = trace, intranet(trace, c.Number("peers")), emul.Segment(syntheticSegment)
 	switch name {
 	case userLog:
-		s.Segment = emul.Segment(w.logSegment)
+		s.Segment, s.Set["check"], s.Set["spell"] = emul.Segment(w.logSegment), checkPeriod.String(), spell.String()
 	case crowd:
-		s.Segment = emul.Segment(realSegment)
+		// Checks cost the same however few the viewings, so they are as much rarer as the viewings are.
+		s.Segment, s.Set["check"] = emul.Segment(realSegment), (checkPeriod * allViewings / time.Duration(w.crowdViewings)).String()
 	}
 	if c.At["proxy"] == noProxy {
 		s.Scheme = "p2p"
