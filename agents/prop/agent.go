@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"math"
 	"strconv"
+	"strings"
 	"time"
 
 	"testbed/agents"
@@ -105,7 +106,7 @@ func (a *agent) Serve(req agents.Request, w agents.Response) error {
 	serve := a.play
 	if a.isProxy() {
 		serve = a.relay
-	} else if req.Note == peerNote {
+	} else if strings.HasPrefix(req.Note, peerNote) {
 		serve = a.upload
 	}
 	for w.Rest().Len() > 0 {

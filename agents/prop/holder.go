@@ -12,13 +12,14 @@ import (
 
 // A message to an index is a row of these operations, each followed by its arguments.
 const (
-	opRequest   = iota // the peers to avoid, to the end; answered by a location
-	opUpdate           // the part that was accessed
-	opPublish          // the holder's uplink; answered by a notice
-	opUnpublish        //
-	opRemind           // a standing, for an index that was lost
-	opNext             // the key that the following operations are for
-	opBounds           // an index server's bounds, sent to key zero; answered by the system's
+	opRequest      = iota // the part that is being accessed, which is an update too; answered by a location
+	opRequestAgain        // the peers that were silent, to the end; answered by a location
+	opUpdate              // the part that was accessed
+	opPublish             // the holder's uplink; answered by a notice
+	opUnpublish           //
+	opRemind              // a standing, for an index that was lost
+	opNext                // the key that the following operations are for
+	opBounds              // an index server's bounds, sent to key zero; answered by the system's
 )
 
 // An index calls these on the holders of its segments.
@@ -33,23 +34,25 @@ const nobody topo.NodeID = -1
 // location is an index's answer to a request.
 type location struct {
 	peer, proxy topo.NodeID
-	standing    worth.Standing
+	// rival is the most bandwidth that another peer may have to spare.
+	rival    uint32
+	standing worth.Standing
 }
 
 var noLocation = location{peer: nobody, proxy: nobody}
 
 // request asks a segment's index where to fetch it.
-func (a *agent) request(key can.Key, avoid []topo.NodeID) location {
-	message := can.Message(key).Number(opRequest)
-	for _, id := range avoid {
-		message = message.Number(int64(id))
-	}
+func (a *agent) request(message pack.Message) location {
 	answer, err := a.overlay.Send(message)
-	where := location{topo.NodeID(answer.Number() - 1), topo.NodeID(answer.Number() - 1), worth.ReadStanding(&answer.Reader)}
+	where := location{topo.NodeID(answer.Number() - 1), topo.NodeID(answer.Number() - 1), uint32(answer.Number()), worth.ReadStanding(&answer.Reader)}
 	if err != nil || answer.Err != nil {
 		return noLocation
 	}
 	return where
+}
+
+func (l location) appendTo(m pack.Message) pack.Message {
+	return l.standing.Append(m.Number(int64(l.peer) + 1).Number(int64(l.proxy) + 1).Number(int64(l.rival)))
 }
 
 // tell sends operations to an index. If they are lost, a link is missing or dead until it is next checked.

@@ -21,7 +21,9 @@ func (a *agent) Deliver(from topo.NodeID, key can.Key, message []byte, reply pac
 	r := pack.Reader{Rest: message}
 	switch r.Number() {
 	case opRequest:
-		return a.locate(from, key, r, reply), nil
+		return a.locate(from, key, r.Number()).appendTo(reply), r.Err
+	case opRequestAgain:
+		return a.locateByAsking(from, key, r).appendTo(reply), nil
 	case opBounds:
 		return a.gatherBounds(r, reply), nil
 	}
@@ -44,8 +46,8 @@ func (a *agent) Deliver(from topo.NodeID, key can.Key, message []byte, reply pac
 		if published {
 			reply, informed = e.Standing().Append(reply.Hash(uint64(key))), from
 		}
-		if a.notifyPeers(e, informed, &mail); e.Requests != requests && a.proxyPolicy != shelf.LRU {
-			a.post(e, e.Proxies(), informed, &mail)
+		if a.notifyPeers(e, informed, &mail); e.Requests != requests {
+			a.notifyProxies(e, informed, &mail)
 		}
 		if !more {
 			break
@@ -60,7 +62,7 @@ func (a *agent) apply(e *index.Entry, from topo.NodeID, r *pack.Reader) (publish
 	for r.More() {
 		switch r.Number() {
 		case opUpdate:
-			e.History.Add(a.node.Now(), uint32(min(max(r.Number(), 1), worth.Whole)))
+			a.update(e, r.Number())
 		case opPublish:
 			e.Add(index.Link{Node: int32(from), Uplink: uint32(r.Number())})
 			published = true
@@ -79,29 +81,57 @@ func (a *agent) apply(e *index.Entry, from topo.NodeID, r *pack.Reader) (publish
 	return published, false, r.Err
 }
 
-// locate answers a request with the peer that has the most spare bandwidth, and a proxy that holds the segment.
-func (a *agent) locate(from topo.NodeID, key can.Key, r pack.Reader, reply pack.Message) pack.Message {
-	e := a.indices.Find(key)
-	if e == nil {
-		return worth.Standing{}.Append(reply.Number(0).Number(0))
+func (a *agent) update(e *index.Entry, part int64) {
+	e.History.Add(a.node.Now(), uint32(min(max(part, 1), worth.Whole)))
+}
+
+// locate answers a request with the fastest peer. That one has the most
+// bandwidth to spare unless it is busy, in which case it will refuse.
+func (a *agent) locate(from topo.NodeID, key can.Key, part int64) location {
+	a.expectRound()
+	e := a.indices.Open(key)
+	if part > 0 {
+		var mail outbox
+		a.update(e, part)
+		a.notifyPeers(e, nobody, &mail)
+		a.notifyProxies(e, nobody, &mail)
+		a.send(mail)
 	}
-	var avoid []topo.NodeID
+	where := a.locateProxy(e)
+	if fastest, rival, found := e.Fastest(from); found {
+		where.peer, where.rival = fastest.ID(), rival
+	}
+	return where
+}
+
+// locateByAsking follows a refusal. It validates the links, and chooses the peer that says it has the most to spare.
+func (a *agent) locateByAsking(from topo.NodeID, key can.Key, r pack.Reader) location {
+	e := a.indices.Open(key)
+	var silent []topo.NodeID
 	for r.More() {
-		avoid = append(avoid, topo.NodeID(r.Number()))
+		silent = append(silent, topo.NodeID(r.Number()))
 	}
-	peer, proxy := nobody, nobody
-	if best, found := e.Dispatch(func(l index.Link) uint32 {
-		if l.ID() == from || slices.Contains(avoid, l.ID()) {
-			return 0
+	best, found := e.Dispatch(func(l index.Link) uint32 {
+		if slices.Contains(silent, l.ID()) {
+			a.node.Go(func() { a.probe(e, l.ID()) })
+		} else if l.ID() != from {
+			return a.probe(e, l.ID())
 		}
-		return a.probe(e, l.ID())
-	}); found {
-		peer = best.ID()
+		return 0
+	})
+	where := a.locateProxy(e)
+	if found {
+		where.peer = best.ID()
 	}
+	return where
+}
+
+func (a *agent) locateProxy(e *index.Entry) location {
+	where := location{peer: nobody, proxy: nobody, standing: e.Standing()}
 	if proxies := e.Proxies(); len(proxies) > 0 {
-		proxy = proxies[a.node.Rand().IntN(len(proxies))].ID()
+		where.proxy = proxies[int(e.Requests)%len(proxies)].ID()
 	}
-	return e.Standing().Append(reply.Number(int64(peer) + 1).Number(int64(proxy) + 1))
+	return where
 }
 
 // probe validates a link, and returns its peer's spare bandwidth.
@@ -147,6 +177,13 @@ type letter struct {
 func (a *agent) notifyPeers(e *index.Entry, informed topo.NodeID, mail *outbox) {
 	if a.peerPolicy == shelf.Utility && e.Due(a.node.Now(), a.scale, a.notify) {
 		a.post(e, e.Peers(), informed, mail)
+	}
+}
+
+// notifyProxies tells of every access, since a proxy works out for itself how popularity fades.
+func (a *agent) notifyProxies(e *index.Entry, informed topo.NodeID, mail *outbox) {
+	if a.proxyPolicy == shelf.Popularity {
+		a.post(e, e.Proxies(), informed, mail)
 	}
 }
 

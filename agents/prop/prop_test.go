@@ -141,6 +141,19 @@ func TestTheFasterPeerServes(t *testing.T) {
 	}
 }
 
+func TestABusyPeerYieldsToOneWithMoreToSpare(t *testing.T) {
+	e := newExample(4, 1, 0, video)
+	e.Segment, e.Warmup = emul.WholeObjects, 3*time.Minute
+	e.Net.Links[1].Reverse.Rate, e.Net.Links[2].Reverse.Rate = 4*units.Mbit, 3*units.Mbit
+	for client, at := range []time.Duration{60, 120, 180, 181} {
+		e.watch(at*time.Second, client, 0)
+	}
+	// Two seconds of video take 0.7 s from the slower peer, and would take 1 s from half of the faster.
+	if r := e.wantSources(t, 0, 0, 2*video, 0); r.StartupLatency.Max > 0.8 {
+		t.Errorf("the second viewing started after %v s", r.StartupLatency.Max)
+	}
+}
+
 func TestALeavingPeerFinishesItsSegment(t *testing.T) {
 	// One segment takes 2 s from the peer, which goes in the middle of the first.
 	slowPeer := func(action topo.Action) *example {

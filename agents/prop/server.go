@@ -3,6 +3,7 @@ package prop
 import (
 	"errors"
 	"math/rand/v2"
+	"strconv"
 	"time"
 
 	"testbed/agents"
@@ -10,11 +11,11 @@ import (
 	"testbed/agents/prop/internal/worth"
 )
 
-// peerNote tells a request that an index dispatched from that of a player.
+// peerNote tells a request that an index dispatched from that of a player. The rival's bandwidth follows it.
 const peerNote = "peer"
 
 var (
-	errBusy    = errors.New("this peer can serve no more streams")
+	errBusy    = errors.New("this node has too little bandwidth to spare")
 	errEvicted = errors.New("this peer does not hold the segment")
 )
 
@@ -37,11 +38,13 @@ func (a *agent) isOffline() bool {
 }
 
 // upload sends another peer a cached segment.
-func (a *agent) upload(_ agents.Request, w agents.Response, seg segment) error {
-	switch {
+func (a *agent) upload(req agents.Request, w agents.Response, seg segment) error {
+	switch rival, err := strconv.ParseUint(req.Note[len(peerNote):], 10, 32); {
+	case err != nil:
+		return err
 	case !a.shelf.Has(seg.key):
 		return errEvicted
-	case a.spare() == 0:
+	case uint64(a.spare()) < max(rival, 1):
 		return errBusy
 	}
 	a.uploads++

@@ -2,6 +2,7 @@ package prop
 
 import (
 	"slices"
+	"strconv"
 	"time"
 
 	"testbed/agents"
@@ -28,8 +29,6 @@ type download struct {
 	segment segment
 	req     agents.Request
 	began   time.Duration
-	// access is how much of the segment this counts as an access to, if at all.
-	access  uint32
 	streams []agents.Stream
 	// located is set once the index has answered, or the viewing has stopped waiting for it.
 	located bool
@@ -52,11 +51,11 @@ func (a *agent) play(req agents.Request, w agents.Response, seg segment) error {
 			}
 			return w.Send(wanted.End)
 		}
-		d = &download{segment: seg, req: req.For(wanted), began: a.node.Now(), access: access, changed: a.node.NewSignal()}
+		d = &download{segment: seg, req: req.For(wanted), began: a.node.Now(), changed: a.node.NewSignal()}
 		if wanted.Start == seg.Start && seg.Len() <= max(a.node.Store().Capacity(), largestBuffer) {
 			d.req.Span = seg.Span
 		}
-		a.node.Go(func() { a.fetch(d, a.request(seg.key, nil)) })
+		a.node.Go(func() { a.fetch(d, a.request(can.Message(seg.key).Number(opRequest).Number(int64(access)))) })
 	}
 	err := a.forward(d, w, wanted)
 	if err == nil && wanted.End < d.req.Span.End {
@@ -113,10 +112,16 @@ func (a *agent) fetch(d *download, where location) {
 		rest.Start = stream.Position()
 		return err
 	}
-	var failed []topo.NodeID
-	for where.peer != nobody && try(where.peer, peerNote, a.timeout) != nil && len(failed)+1 < mostPeersTried {
-		failed = append(failed, where.peer)
-		where = a.requestAgain(d.segment.key, where, failed)
+	var silent []topo.NodeID
+	for tries := 1; where.peer != nobody; tries++ {
+		began := a.node.Now()
+		if try(where.peer, peerNote+strconv.FormatUint(uint64(where.rival), 10), a.timeout) == nil || tries == mostPeersTried {
+			break
+		}
+		if a.node.Now()-began >= a.timeout {
+			silent = append(silent, where.peer)
+		}
+		where = a.requestAgain(d.segment.key, where, silent)
 	}
 	home := a.node.Upstream()
 	if rest.Len() > 0 && where.proxy != nobody && where.proxy != home {
@@ -135,32 +140,32 @@ func (a *agent) fetch(d *download, where location) {
 }
 
 // requestAgain asks the index for another peer, but does not wait long for it.
-func (a *agent) requestAgain(key can.Key, last location, failed []topo.NodeID) location {
-	answered := a.node.NewSignal()
+func (a *agent) requestAgain(key can.Key, last location, silent []topo.NodeID) location {
+	message, answered := can.Message(key).Number(opRequestAgain), a.node.NewSignal()
+	for _, id := range silent {
+		message = message.Number(int64(id))
+	}
 	last.peer = nobody
 	a.node.Go(func() {
-		last = a.request(key, failed)
+		last = a.request(message)
 		answered.Notify()
 	})
 	answered.Wait(a.timeout)
 	return last
 }
 
-// finish caches a segment that has arrived, if it is worth its room. The update and the publication share a message.
+// finish caches and publishes a segment that has arrived, if it is worth its room.
 func (a *agent) finish(d *download, standing worth.Standing) {
-	if d.access == 0 {
+	if standing.Replicas++; standing.Requests == 0 {
+		standing.Add(a.node.Now(), worth.Whole)
+	}
+	if d.req.Span != d.segment.Span || !a.admit(d.segment, standing) {
 		return
 	}
-	message := can.Message(d.segment.key).Number(opUpdate).Number(int64(d.access))
-	standing.Add(a.node.Now(), d.access)
-	standing.Replicas++
-	if d.req.Span == d.segment.Span && a.admit(d.segment, standing) {
-		for _, s := range d.streams {
-			a.node.Store().Keep(s, agents.Span{Start: s.Span().Start, End: s.Position()})
-		}
-		// The store lets go of streams that have ended when it is next asked about their object.
-		a.node.Store().Held(int(d.segment.object), d.segment.Span)
-		message = message.Number(opPublish).Number(int64(a.uplink))
+	for _, s := range d.streams {
+		a.node.Store().Keep(s, agents.Span{Start: s.Span().Start, End: s.Position()})
 	}
-	a.tell(message)
+	// The store lets go of streams that have ended when it is next asked about their object.
+	a.node.Store().Held(int(d.segment.object), d.segment.Span)
+	a.tell(can.Message(d.segment.key).Number(opPublish).Number(int64(a.uplink)))
 }

@@ -48,17 +48,19 @@ type user struct {
 
 // direction is one way of a link.
 type direction struct {
-	network  *Network
-	schedule schedule.Schedule
-	varies   bool
-	shared   bool
 	// airtime carries data. ACKs are cumulative, and lose little by queueing
 	// with data, so on a link of its own they have a resource to themselves.
 	airtime, acks *resource
+	// A plain direction never changes and passes frames, so its delay spares a look at its schedule.
+	plain, varies, shared bool
+	delay                 time.Duration
 	// cost is the seconds that a frame byte takes, and holds until the given time.
 	cost  float64
 	until time.Duration
 	timer vtime.Timer
+
+	network  *Network
+	schedule schedule.Schedule
 }
 
 // refresh brings cost up to date, and keeps it so while flows use the direction.
@@ -116,6 +118,7 @@ func New(loop *vtime.Loop, t *topo.Topology) *Network {
 		for side, s := range link {
 			d := &n.directions[i][side]
 			*d = direction{network: n, schedule: s, varies: s.Varies(), shared: medium != "", airtime: media[medium], acks: media[medium], until: -schedule.Never}
+			d.plain, d.delay = !d.varies && s[0].Loss < 1, s[0].Delay
 			if !d.shared {
 				d.airtime, d.acks = new(resource), new(resource)
 			}

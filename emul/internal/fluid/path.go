@@ -122,6 +122,10 @@ func (p *Path) cross(at time.Duration, size units.Bytes) (arrival time.Duration,
 	first := min(size, wire.Payload) + wire.FrameHeader
 	var slowest float64
 	for _, d := range p.hops {
+		if d.plain && !d.airtime.saturated {
+			at, slowest = at+seconds(float64(first)*d.cost)+d.delay, max(slowest, d.cost)
+			continue
+		}
 		phase := d.schedule.At(at)
 		if phase.Down || phase.Loss >= 1 {
 			return 0, false
@@ -177,6 +181,10 @@ func (p *Path) Delay() time.Duration { return p.delay(wire.Frame) }
 
 func (p *Path) delay(frame units.Bytes) (total time.Duration) {
 	for _, d := range p.hops {
+		if d.plain && !d.airtime.saturated {
+			total += d.delay + seconds(float64(frame)*d.cost)
+			continue
+		}
 		phase := d.schedule.At(p.network.loop.Now())
 		if total += phase.Delay; phase.Shaped() {
 			total += seconds((float64(frame) + d.backlog(phase)) * 8 / float64(phase.Mean))

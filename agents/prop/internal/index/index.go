@@ -167,6 +167,23 @@ func (t *Table) Linked(first, end topo.NodeID) [][]can.Key {
 	return keys
 }
 
+// Fastest is the peer with the highest uplink, other than the one that asks, and rival is the uplink of the next.
+func (e *Entry) Fastest(asker topo.NodeID) (best Link, rival uint32, found bool) {
+	for _, l := range e.Links {
+		switch {
+		case l.ID() == asker || l.Uplink == 0:
+		case !found:
+			best, found = l, true
+		default:
+			if l.Uplink == best.Uplink {
+				e.Add(best)
+			}
+			return best, l.Uplink, true
+		}
+	}
+	return best, 0, found
+}
+
 // Dispatch chooses the peer with the most spare bandwidth, which spare asks it
 // for, in the unit of Uplink. No peer has more than its uplink, so the slower
 // ones need not be asked once one has that much. Spare may block, and change the entry.

@@ -44,6 +44,11 @@ func TestDispatch(t *testing.T) {
 
 func TestEqualPeersTakeTurns(t *testing.T) {
 	e := linked(10, 10, 10, 5)
+	for _, want := range []int32{1, 2, 3} {
+		if best, rival, _ := e.Fastest(9); best.Node != want || rival != 10 {
+			t.Fatalf("the fastest is %d, with a rival of %d; want %d and 10", best.Node, rival, want)
+		}
+	}
 	for _, want := range []int32{1, 2, 3, 1} {
 		if best, _ := e.Dispatch(func(l Link) uint32 { return l.Uplink }); best.Node != want {
 			t.Fatalf("chose %d; want %d", best.Node, want)
