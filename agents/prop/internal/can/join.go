@@ -150,6 +150,7 @@ func (o *Overlay) onAdopt(_ topo.NodeID, h handover) (bool, error) {
 		if h.Zones = o.unowned(h.Zones); len(h.Zones) == 0 {
 			return true, nil
 		}
+		defer o.patrol()
 		o.announce(loss{Zones: h.Zones, Dead: h.Dead, Heir: o.self.Node, Version: o.self.Version})
 	}
 	return true, o.take(h)

@@ -67,7 +67,9 @@ type Overlay struct {
 	// shortcuts holds a node, plus one, for each prefix of a key.
 	shortcuts []int32
 
-	greeting         map[topo.NodeID]bool
+	greeting map[topo.NodeID]bool
+	// patrolled is the version whose borders were last checked.
+	patrolled        int64
 	searches         int
 	joining, leaving bool
 	// receiving is set while a zone may be on its way here.
@@ -258,6 +260,10 @@ func (o *Overlay) forget(id topo.NodeID) {
 func (o *Overlay) Tend() {
 	if !o.member() {
 		return
+	}
+	if o.patrolled != o.self.Version {
+		o.patrolled = o.self.Version
+		o.patrol()
 	}
 	for _, n := range o.neighbours {
 		id, version := n.Node, n.Version

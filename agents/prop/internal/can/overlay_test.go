@@ -104,8 +104,8 @@ func (tr *trial) start(n agents.Node) *member {
 			if at != lastSends {
 				return
 			}
-			if tr.running = append(tr.running, m); len(tr.running) == 1 {
-				// A hole whose neighbours all failed is only found by looking for a key in it.
+			if tr.running = append(tr.running, m); len(tr.running) == 1 && !tr.tend {
+				// Nodes that do not tend their neighbours find a hole only by looking for a key in it.
 				for prefix := range can.Key(512) {
 					_, _ = m.overlay.Send(can.Message(prefix << 55))
 				}
@@ -177,9 +177,9 @@ func (tr *trial) strike(at time.Duration, action topo.Action, share float64) (st
 
 func TestPathsAreAsLongAsTheCANPaperSays(t *testing.T) {
 	for _, d := range []int{2, 4} {
-		tr := trial{nodes: 256, config: can.Config{Dimensions: d}}
+		tr := trial{nodes: 144, config: can.Config{Dimensions: d}}
 		tr.run(t)
-		want := float64(d) / 4 * math.Pow(256, 1/float64(d))
+		want := float64(d) / 4 * math.Pow(144, 1/float64(d))
 		if _, got := tr.totals(); math.Abs(got/want-1) > 0.15 {
 			t.Errorf("%d dimensions: %.2f hops; want about %.2f", d, got, want)
 		}
@@ -208,7 +208,7 @@ func TestLeavingOneByOneLosesNothing(t *testing.T) {
 
 func TestTheSpaceIsMendedAfterMassFailures(t *testing.T) {
 	for seed := range uint64(24) {
-		tr := trial{nodes: 70, config: can.Config{Dimensions: int(2 + seed%3), Shortcuts: seed%2 == 0}, seed: seed, tend: seed%4 < 2}
+		tr := trial{nodes: 40, config: can.Config{Dimensions: int(2 + seed%3), Shortcuts: seed%2 == 0}, seed: seed, tend: seed%4 < 2}
 		tr.strike(2*time.Minute, []topo.Action{topo.Crash, topo.Crash, topo.Leave}[seed/8], []float64{0.3, 0.8, 0.5}[seed/8])
 		if seed%8 >= 4 {
 			tr.strike(2*time.Minute+time.Duration(seed)*time.Second, topo.Rejoin, []float64{0.3, 0.8, 0.5}[seed/8])

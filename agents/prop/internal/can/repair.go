@@ -26,6 +26,24 @@ func (o *Overlay) unowned(zones Zones) Zones {
 	return zones
 }
 
+// holes is the parts of a zone that border on this node, and have no owner that it knows of.
+func (o *Overlay) holes(z Zone) Zones {
+	return slices.DeleteFunc(o.unowned(Zones{z}), func(hole Zone) bool { return !o.space.touch(o.self.boxes, []box{o.space.box(hole)}) })
+}
+
+// patrol looks for holes along the node's borders, which are left when neighbours fail together.
+func (o *Overlay) patrol() {
+	var holes Zones
+	for _, z := range o.self.Zones {
+		for d := range o.space {
+			for _, facing := range o.space.across(z, d) {
+				holes = append(holes, o.holes(facing)...)
+			}
+		}
+	}
+	o.watch(o.self.Node, holes)
+}
+
 // watch sees to it that zones which a neighbour no longer has get an owner.
 // As in CAN the timer grows with the node's volume, so the smallest acts first.
 func (o *Overlay) watch(former topo.NodeID, zones Zones) {
@@ -36,8 +54,8 @@ func (o *Overlay) watch(former topo.NodeID, zones Zones) {
 		share := min(o.self.Zones.Volume()*float64(len(o.Members)), 4)
 		o.node.Sleep(time.Duration((share + o.node.Rand().Float64()) * float64(takeoverDelay)))
 		for _, z := range zones {
-			for _, hole := range o.unowned(Zones{z}) {
-				if o.space.touch(o.self.boxes, []box{o.space.box(hole)}) && len(o.unowned(Zones{hole})) > 0 {
+			for _, hole := range o.holes(z) {
+				if len(o.unowned(Zones{hole})) > 0 {
 					o.explore(&survey{key: hole.Start, known: []placed{o.place(Record{Node: former, Zones: zones})}})
 				}
 			}

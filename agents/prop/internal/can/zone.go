@@ -125,6 +125,17 @@ func (s space) boxes(zs Zones) []box {
 // point is the smallest box around a key. No zone's border passes through it.
 func (s space) point(k Key) box { return s.box(zoneAround(k, deepest)) }
 
+// across is the two zones of the same shape that face a zone along a dimension.
+func (s space) across(z Zone, d space) Zones {
+	var mask Key
+	for bit := uint8(d); bit < z.Depth; bit += uint8(s) {
+		mask |= 1 << (63 - bit)
+	}
+	// The carry passes over the bits of the other dimensions.
+	step, others := mask&-mask, z.Start&^mask
+	return Zones{{Start: ((z.Start|^mask)+step)&mask | others, Depth: z.Depth}, {Start: (z.Start&mask-step)&mask | others, Depth: z.Depth}}
+}
+
 // gap is the steps from one box to the other along a dimension: 0 if they overlap there, and 1 if they touch.
 func gap(a, b *box, d space) uint32 {
 	x, y := a[d], b[d]

@@ -42,6 +42,13 @@ func TestGreedyRoutingOnAGrid(t *testing.T) {
 	}
 }
 
+func TestFacingZonesWrapAround(t *testing.T) {
+	got := slices.Concat(space(2).across(cell(3, 1), 0), space(2).across(cell(3, 1), 1))
+	if want := (Zones{cell(0, 1), cell(2, 1), cell(3, 2), cell(3, 0)}); !slices.Equal(got, want) {
+		t.Errorf("got %x, want %x", got, want)
+	}
+}
+
 func TestZonesBehaveAsSets(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	var (

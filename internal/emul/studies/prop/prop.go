@@ -63,6 +63,10 @@ func design(r study.Request) (study.Design, error) {
 	if err != nil {
 		return study.Design{}, err
 	}
+	return w.design(r), nil
+}
+
+func (w *workloads) design(r study.Request) study.Design {
 	grid := func(name string, workloads []string, axes ...sweep.Axis) sweep.Grid {
 		return sweep.Grid{
 			Name: name, Seeds: sweep.Seeds(study.BySize(r, 2, 3, 3)), Build: w.build, Derive: derive,
@@ -97,7 +101,7 @@ func design(r study.Request) (study.Design, error) {
 				"One figure measures late bytes at the players instead, behind an origin link of half the mean demand.",
 			fmt.Sprintf("A figure that the paper gives as \"up to\" is our greatest over the cache sizes, and holds within %s of the paper's.", study.Percent(tolerance)),
 		},
-	}, nil
+	}
 }
 
 // derive adds the paper's own metrics.
