@@ -4,5 +4,5 @@ package studies
 
 import (
 	_ "testbed/internal/emul/studies/incentives" // Registers itself.
-	_ "testbed/internal/emul/studies/prop"
+	_ "testbed/internal/emul/studies/prop"       // Registers itself.
 )

@@ -33,7 +33,7 @@ func figures(workloads []string) (all []study.Figure) {
 		})
 	}
 	return append(all, study.Figure{
-		Name: "late-bytes", Title: "PART: late bytes measured at the players", Grid: "measured", X: "peers", Metric: "late_byte_ratio",
+		Name: "late-bytes", Title: "PART, a sixteenth of its population: late bytes measured at the players", Grid: "measured", X: "peers", Metric: "late_byte_ratio",
 	}, study.Figure{
 		Name: "overhead", Title: "Control messages with 100 kB segments and 376 peers", XLabel: "routing", YLabel: "share of the media bytes",
 		More: func(r *sweep.Results) []study.Line {

@@ -78,7 +78,7 @@ func (w *workloads) design(r study.Request) study.Design {
 		}
 	}
 	everySize := peersAxis(append([]string{noPeers}, peerSizes...)...)
-	measured := grid("measured", []string{part}, proxyAxis(noProxy, usualProxy), peersAxis(noPeers, "100%", mostPeers))
+	measured := grid("measured", []string{hamlet}, proxyAxis(noProxy, usualProxy), peersAxis(noPeers, "100%", mostPeers))
 	measured.Base.Network, measured.Base.Patience = "fluid", 10*time.Minute
 	overhead := grid("overhead", []string{crowd}, proxyAxis(usualProxy), peersAxis("100%"), set("shortcuts", "false", "true"))
 	overhead.Seeds = sweep.Seeds(study.BySize(r, 1, 2, 3))
@@ -98,7 +98,7 @@ func (w *workloads) design(r study.Request) study.Design {
 			"Cache sizes are shares of the distinct bytes viewed. A peer's part of all peers' caches is in proportion to what it views.",
 			fmt.Sprintf("The paper does not say how often peers are online. Here each serves no media for %v of the time, and keeps its cache.", offline),
 			"As in the paper the network sets no limits, and jitter is the part of each miss that a link of 0.5 to 2 times the bit rate would bring late: a twelfth on average. " +
-				"One figure measures late bytes at the players instead, behind an origin link of half the mean demand.",
+				"One figure measures late bytes at the players instead, behind an origin link that just carries the mean demand.",
 			fmt.Sprintf("A figure that the paper gives as \"up to\" is our greatest over the cache sizes, and holds within %s of the paper's.", study.Percent(tolerance)),
 		},
 	}

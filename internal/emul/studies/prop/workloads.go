@@ -14,8 +14,9 @@ import (
 	"testbed/units"
 )
 
-// The workloads. Crowd is PART's first viewings with all 376 peers, since the cost of routing grows with their number.
-const web, part, userLog, crowd = "WEB", "PART", "log", "crowd"
+// The workloads. Crowd is a thinned PART with all 376 peers, since the cost of routing grows with their number.
+// Hamlet is PART for a sixteenth of the population, since a congested link is slow to simulate.
+const web, part, userLog, crowd, hamlet = "WEB", "PART", "log", "crowd", "PART/16"
 
 // The paper's segment sizes, the viewings of WEB and PART, and the most peers that it has.
 const (
@@ -38,8 +39,8 @@ type workloads struct {
 
 func newWorkloads(r study.Request) (*workloads, error) {
 	w := &workloads{
-		names: []string{web, part}, fewer: study.BySize(r, 16, 4, 1), shorter: study.BySize(r, 24, 12, 1),
-		crowdViewings: study.BySize(r, 400, 3000, allViewings), logSegment: study.BySize(r, syntheticSegment, syntheticSegment, realSegment),
+		names: []string{web, part}, fewer: study.BySize(r, 16, 4, 1), shorter: study.BySize(r, 30, 16, 1),
+		crowdViewings: study.BySize(r, 400, 2000, allViewings), logSegment: study.BySize(r, syntheticSegment, syntheticSegment, realSegment),
 	}
 	if r.Size != study.Full {
 		w.scaled = fmt.Sprintf("WEB and PART have 1/%d of the paper's peers, videos and viewings, and the videos and the day are 1/%d as long; "+
@@ -95,7 +96,11 @@ func (w *workloads) generate(name string, seed uint64) (*traces.Trace, error) {
 		share := float64(w.crowdViewings) / float64(g.Viewings)
 		g.Viewings, g.Objects = w.crowdViewings, int(math.Ceil(share*float64(g.Objects)))
 	} else {
-		g.Viewings, g.Objects, g.Clients = g.Viewings/w.fewer, g.Objects/w.fewer, g.Clients/w.fewer
+		fewer := w.fewer
+		if name == hamlet {
+			fewer = max(fewer, 16)
+		}
+		g.Viewings, g.Objects, g.Clients = g.Viewings/fewer, g.Objects/fewer, g.Clients/fewer
 	}
 	return traces.Generate(g)
 }
@@ -129,7 +134,7 @@ func intranet(trace *traces.Trace, share float64) *topo.Topology {
 		viewed[v.Client%len(viewed)] += v.Bytes()
 	}
 	total, span := trace.Bytes(), max(trace.Viewings[len(trace.Viewings)-1].Start, time.Second)
-	outside := topo.Direction{Rate: max(units.RateOf(total, span)/2, 100*units.Kbit), Delay: 10 * time.Millisecond}
+	outside := topo.Direction{Rate: max(units.RateOf(total, span), 100*units.Kbit), Delay: 10 * time.Millisecond}
 	inside := topo.Direction{Rate: 100 * units.Mbit, Delay: 250 * time.Microsecond}
 	t := &topo.Topology{
 		Name: "intranet", Nodes: []topo.Node{{Name: "origin", Role: topo.Origin}, {Name: "proxy", Role: topo.Proxy}},
