@@ -67,7 +67,7 @@ func Check(options []string) error {
 
 var (
 	reserved  = regexp.MustCompile(`^--(array|job-name|output|chdir|wrap|wait|test-only|clusters?)$`)
-	plainWord = regexp.MustCompile(`^[A-Za-z0-9_./,:+-]+$`)
+	plainWord = regexp.MustCompile(`^[A-Za-z0-9_./,:=%+-]+$`)
 	jobID     = regexp.MustCompile(`(?m)^(\d+)(;.*)?$`)
 )
 
