@@ -8,15 +8,15 @@ import (
 )
 
 func TestNoiseCannotMakeAClaimHold(t *testing.T) {
-	clear, noisy := []float64{0.9, 1, 1.1}, []float64{-2, 1, 4}
+	steady, noisy := []float64{0.9, 1, 1.1}, []float64{-2, 1, 4}
 	for i, c := range []struct {
 		values []float64
 		rule   Rule
 		want   Verdict
 	}{
-		{clear, Above(0), Holds}, {noisy, Above(0), Fails}, {clear, Below(2), Holds}, {noisy, Below(2), Fails},
-		{clear, Between(0.5, 1.5), Holds}, {noisy, Between(2, 3), Fails}, {clear, Between(0, 0.5), Fails},
-		{clear, Near(1.2, 0.3), Holds}, {noisy, Near(2, 0.3), Fails}, {nil, Below(2), Undecided},
+		{steady, Above(0), Holds}, {noisy, Above(0), Fails}, {steady, Below(2), Holds}, {noisy, Below(2), Fails},
+		{steady, Between(0.5, 1.5), Holds}, {noisy, Between(2, 3), Fails}, {steady, Between(0, 0.5), Fails},
+		{steady, Near(1.2, 0.3), Holds}, {noisy, Near(2, 0.3), Fails}, {nil, Below(2), Undecided},
 	} {
 		claim := Claim{Rule: c.rule, Ours: func(*sweep.Results) stats.Sample { return stats.Sample{Values: c.values} }}
 		if f := claim.Judge(nil); f.Verdict != c.want || f.Holds != (c.want == Holds) {
