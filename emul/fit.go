@@ -27,7 +27,8 @@ const (
 	// quickRun is the wall time under which more speed would gain nothing.
 	quickRun = 2 * time.Second
 	// budgetShare leaves the rest of the budget for setting up, and for a forecast that was short.
-	budgetShare = 0.8
+	budgetShare     = 0.8
+	mostWindowTries = 8
 
 	// A frame crossing a link, with half an ACK and seen at both ends, takes about this much disk and time to analyse.
 	diskPerFrame     = 220
@@ -83,6 +84,9 @@ func (p *preparation) fit(ctx context.Context, emulators []kernel.Emulator) (liv
 		p.observer.notef("All of the trace would take about %v, over the budget of %v, so its busiest %v, from %v on, is emulated after a simulated warm start. --full emulates all of it.",
 			roughly(whole), budget, p.For, p.From)
 	}
+	if takes := wallTime(chosen.profile.Total(), p.Speed); run.wholeTrace != nil && takes > budget {
+		p.observer.notef("No window fits: the network is so congested that the viewings under way outlast the budget. --from and --for choose a calmer one.")
+	}
 	run.traffic = chosen.profile.Total()
 	p.observer.notef("Emulating %d viewings on %d nodes at speed %v: about %v, and %v of captures.",
 		len(run.Trace.Viewings), len(p.topology.Nodes), float64(p.Speed), roughly(wallTime(run.traffic, p.Speed)),
@@ -97,8 +101,8 @@ func (p *preparation) fitWindow(ctx context.Context, whole *forecast, chooser *s
 	hasViewings := func(from, to time.Duration) bool {
 		return startingFrom(viewings, max(from, earliest)+p.Warmup) < startingFrom(viewings, to)
 	}
-	for tries := 1; ; tries++ {
-		from, length := busiest(&whole.profile, func(s sim.Slice) time.Duration { return wallTime(s, p.Speed) }, budget, hasViewings)
+	for tries, allowed := 1, budget; ; tries++ {
+		from, length := busiest(&whole.profile, func(s sim.Slice) time.Duration { return wallTime(s, p.Speed) }, allowed, hasViewings)
 		p.From, p.For = max(from, earliest), max(from+length-max(from, earliest), time.Second)
 		run, err := p.window(ctx)
 		if err != nil {
@@ -109,14 +113,15 @@ func (p *preparation) fitWindow(ctx context.Context, whole *forecast, chooser *s
 			return nil, nil, err
 		}
 		speed, err := chooser.choose(f)
+		slowed := speed < p.Speed
 		p.Speed = min(p.Speed, speed)
 		// The window's last viewings run on past its end, which its slices did not count.
 		takes := wallTime(f.profile.Total(), p.Speed)
-		if err != nil || float64(takes) <= 1.1*float64(budget) || tries == 4 {
+		if err != nil || float64(takes) <= 1.1*float64(budget) || tries == mostWindowTries {
 			return run, f, err
 		}
-		if speed > p.Speed || tries > 1 {
-			budget -= min(takes-budget, budget/2)
+		if !slowed {
+			allowed = time.Duration(float64(allowed) * min(float64(budget)/float64(takes), 0.8))
 		}
 	}
 }

@@ -29,23 +29,22 @@ func newStream(req agents.Request) *stream {
 }
 
 func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
-	s := newStream(req)
 	if err := n.Check(from, req); err != nil || n.dead {
+		s := newStream(req)
 		s.err = cmp.Or(err, errClosed)
 		return s
 	}
 	if w := n.world; w.options.Ideal && from == w.Settings.Origin && w.nodes[from] != nil && req.Pace == 0 {
 		// Nothing can happen between this request and its last byte.
 		now := n.Now()
-		s.begunAt, s.position = now, s.span.End
-		d := w.delivery(from, n.ID(), &req, s.position, now, now)
+		d := w.delivery(from, n.ID(), &req, req.Span.End, now, now)
 		if w.options.Detail {
 			w.collector.Carry(d, playout.Arrival{Start: now, End: now, Bytes: d.Bytes})
 		}
 		w.collector.Deliver(d)
-		return s
+		return &arrived{req.Object, req.Span}
 	}
-	p := n.peer(from)
+	s, p := newStream(req), n.peer(from)
 	if req.Direct {
 		p = n.neighbour(from)
 	}
@@ -84,3 +83,15 @@ func (s *stream) Wait(end units.Bytes) error {
 	}
 	return s.err
 }
+
+// arrived is a stream that was whole at once. It is small, and holds no pointer.
+type arrived struct {
+	object agents.Object
+	span   agents.Span
+}
+
+func (a *arrived) Object() agents.Object { return a.object }
+func (a *arrived) Span() agents.Span     { return a.span }
+func (a *arrived) Position() units.Bytes { return a.span.End }
+func (*arrived) Done() bool              { return true }
+func (*arrived) Wait(units.Bytes) error  { return nil }

@@ -79,7 +79,7 @@ func Run(dir string) (*analysis.Results, *metrics.Collector, error) {
 	// The order of the map must not show in the results.
 	slices.Sort(m.unreadable)
 	for i, v := range m.Viewings {
-		if v.Outcome != "" {
+		if v.Outcome != metrics.NotDue {
 			m.collector.End(i+1, v.Ended, v.Outcome, v.Cause)
 		}
 		if j, seen := m.jitters[i], &m.collector.Viewings[i]; j.packets > 0 {

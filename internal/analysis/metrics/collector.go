@@ -67,38 +67,6 @@ type Delivery struct {
 	Carried bool
 }
 
-// Outcome is how a viewing ended.
-type Outcome string
-
-// The outcomes. A viewing that was never due has none.
-const (
-	Complete  Outcome = "complete"
-	Failed    Outcome = "failed"
-	Abandoned Outcome = "abandoned"
-)
-
-// Viewing is what one viewer saw.
-type Viewing struct {
-	playout.Summary
-	Outcome Outcome
-	// Began is the time of the first packet, if Begun.
-	Begun bool
-	Began time.Duration
-	// DelayedStart is set if the origin had to send the first byte.
-	DelayedStart bool
-	OriginBytes  units.Bytes
-	// Jitter is the mean over the packets that crossed a link, if HasJitter.
-	HasJitter bool
-	Jitter    time.Duration
-
-	model *playout.Model
-	// track is kept, if detail is recorded, while the viewing lasts or is among the worst.
-	track *track
-}
-
-// Startup is the startup latency of a viewing that Started.
-func (v *Viewing) Startup() time.Duration { return v.StartedAt - v.Began }
-
 // account is a kind of node that media comes from or goes to.
 type account int
 
@@ -125,9 +93,11 @@ type Collector struct {
 	Causes map[int]string
 
 	// recorder is nil unless RecordDetail was called.
-	recorder    *recorder
-	reported    map[string]float64
-	spareModels []*playout.Model
+	recorder *recorder
+	reported map[string]float64
+	// models begins with nil, and spareModels indexes those that no viewing is using.
+	models      []*playout.Model
+	spareModels []int32
 	// supplied is what each sent less what it received, so the caches' add up to the bytes that the origin was spared.
 	supplied             [accounts]units.Bytes
 	fromProxies, control units.Bytes
@@ -136,7 +106,10 @@ type Collector struct {
 
 // New starts to collect a run.
 func New(w *Workload) *Collector {
-	return &Collector{Workload: w, Viewings: make([]Viewing, len(w.Trace.Viewings)), Causes: map[int]string{}, between: map[pair]*units.Bytes{}}
+	return &Collector{
+		Workload: w, Viewings: make([]Viewing, len(w.Trace.Viewings)), Causes: map[int]string{}, models: []*playout.Model{nil},
+		between: map[pair]*units.Bytes{},
+	}
 }
 
 // Measured reports whether a viewing counts.
@@ -154,39 +127,40 @@ func (c *Collector) Begin(viewing int, at time.Duration) {
 	if last := len(c.spareModels) - 1; last >= 0 {
 		v.model, c.spareModels = c.spareModels[last], c.spareModels[:last]
 	} else {
-		v.model = new(playout.Model)
+		v.model, c.models = int32(len(c.models)), append(c.models, new(playout.Model))
 	}
-	*v.model = playout.New(c.Trace.Viewings[viewing-1].Parts, c.StartupBuffer)
+	*c.models[v.model] = playout.New(c.Trace.Viewings[viewing-1].Parts, c.StartupBuffer)
 	if c.recorder != nil && c.Measured(viewing) {
-		c.recorder.follow(v)
+		c.recorder.follow(viewing, c.models[v.model])
 	}
 }
 
 // Arrive notes bytes of an object that reached a player in order. Bytes that it had already count once.
 func (c *Collector) Arrive(viewing, object int, offset units.Bytes, a playout.Arrival) {
 	v := &c.Viewings[viewing-1]
-	if v.model == nil {
+	model := c.models[v.model]
+	if model == nil {
 		return
 	}
-	next, _ := v.model.Next()
+	next, _ := model.Next()
 	if object != next.Object || offset > next.Offset {
 		return
 	}
 	a.Bytes = min(a.Bytes-(next.Offset-offset), next.Bytes)
-	v.model.Arrive(a)
-	if v.track != nil && a.Bytes > 0 {
-		v.track.arrive(v, a)
+	model.Arrive(a)
+	if t := c.trackOf(viewing); t != nil && a.Bytes > 0 {
+		t.arrive(v.Began, model, a)
 	}
-	if _, more := v.model.Next(); !more {
+	if _, more := model.Next(); !more {
 		c.summarize(viewing, a.End)
 	}
 }
 
 func (c *Collector) summarize(viewing int, at time.Duration) {
 	v := &c.Viewings[viewing-1]
-	v.Summary = v.model.Summarize(at)
-	v.model, c.spareModels = nil, append(c.spareModels, v.model)
-	if v.track != nil {
+	v.Summary = c.models[v.model].Summarize(at)
+	v.model, c.spareModels = 0, append(c.spareModels, v.model)
+	if c.trackOf(viewing) != nil {
 		c.recorder.rank(viewing, at)
 	}
 }
@@ -194,13 +168,13 @@ func (c *Collector) summarize(viewing int, at time.Duration) {
 // End notes how a viewing ended. One that is said to be complete has failed if its bytes were not all seen.
 func (c *Collector) End(viewing int, at time.Duration, outcome Outcome, cause string) {
 	v := &c.Viewings[viewing-1]
-	if outcome == Complete && (v.model != nil || !v.Begun) {
+	if outcome == Complete && (v.model != 0 || !v.Begun) {
 		outcome, cause = Failed, "its bytes are not all in the captures"
 	}
 	if v.Outcome = outcome; outcome != Complete {
 		c.Causes[viewing] = cause
 	}
-	if v.model != nil {
+	if v.model != 0 {
 		c.summarize(viewing, at)
 	} else if c.recorder != nil && outcome == Failed && c.Measured(viewing) {
 		c.recorder.rank(viewing, at)

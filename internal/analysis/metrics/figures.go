@@ -13,7 +13,7 @@ import (
 
 // Counted reports whether a viewing is in the figures.
 func (c *Collector) Counted(viewing int) bool {
-	return c.Viewings[viewing-1].Outcome != "" && c.Measured(viewing)
+	return c.Viewings[viewing-1].Outcome != NotDue && c.Measured(viewing)
 }
 
 // Missing is the bytes that a viewer waited for in vain.

@@ -28,6 +28,7 @@ type recorder struct {
 	onStall func(from, to time.Duration)
 	// failed and slowest are sorted, the worst first.
 	failed, slowest []*track
+	tracks          map[int]*track
 	spareTracks     []*track
 }
 
@@ -40,7 +41,7 @@ func (c *Collector) RecordDetail() {
 		}
 	}
 	first = min(first, end)
-	r := &recorder{Collector: c, timeline: newTimeline(first, end-first, firstLinkRow+2*len(c.Topology.Links)), routes: routes.New(c.Topology)}
+	r := &recorder{tracks: map[int]*track{}, Collector: c, timeline: newTimeline(first, end-first, firstLinkRow+2*len(c.Topology.Links)), routes: routes.New(c.Topology)}
 	r.onStall = func(from, to time.Duration) {
 		r.add(stallTimeRow, r.stretch(from, to), float64(to-from))
 		r.add(stallsRow, r.stretch(from, from), 1)

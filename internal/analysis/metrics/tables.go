@@ -48,7 +48,7 @@ func (c *Collector) writeViewings(w io.Writer) error {
 				number(i + 1), seconds(asked.Start, true), safetext.Cell(c.Trace.Clients[asked.Client]), c.Topology.Nodes[c.Node(i+1)].Name,
 				safetext.Cell(c.Trace.Objects[asked.Parts[0].Object].Name), number(asked.Bytes()), number(v.Received), number(v.OriginBytes),
 				seconds(v.Startup(), v.Started), number(v.Late + c.Missing(i+1)), number(v.Stalls), seconds(v.StallTime, true),
-				seconds(v.Jitter, v.HasJitter), string(v.Outcome), safetext.Cell(c.Causes[i+1]),
+				seconds(v.Jitter, v.HasJitter), v.Outcome.String(), safetext.Cell(c.Causes[i+1]),
 			})
 		}
 	}

@@ -42,17 +42,27 @@ func (r *recorder) newTrack() *track {
 	return t
 }
 
-func (r *recorder) follow(v *Viewing) { v.track, v.model.OnStall = r.newTrack(), r.onStall }
+func (r *recorder) follow(viewing int, model *playout.Model) {
+	r.tracks[viewing], model.OnStall = r.newTrack(), r.onStall
+}
+
+// trackOf is not nil, if detail is recorded, while a viewing lasts or is among the worst.
+func (c *Collector) trackOf(viewing int) *track {
+	if c.recorder == nil {
+		return nil
+	}
+	return c.recorder.tracks[viewing]
+}
 
 // arrive comes after the viewing's model was told.
-func (t *track) arrive(v *Viewing, a playout.Arrival) {
+func (t *track) arrive(began time.Duration, model *playout.Model, a playout.Arrival) {
 	if len(t.opening) == 0 {
-		if at, started := v.model.StartedAt(); started && a.Start-v.Began > openingLength*(at-v.Began) {
+		if at, started := model.StartedAt(); started && a.Start-began > openingLength*(at-began) {
 			t.opening = append(t.opening, t.arrivals...)
 		}
 	}
-	t.add(detail.Arrival{After: a.Start - v.Began, Media: t.arrivals[len(t.arrivals)-1].Media})
-	t.add(detail.Arrival{After: a.End - v.Began, Media: v.model.Arrived()})
+	t.add(detail.Arrival{After: a.Start - began, Media: t.arrivals[len(t.arrivals)-1].Media})
+	t.add(detail.Arrival{After: a.End - began, Media: model.Arrived()})
 }
 
 func (t *track) add(p detail.Arrival) {
@@ -79,7 +89,7 @@ func (c *Collector) ExpectFailure(viewing int) { c.Viewings[viewing-1].Outcome =
 
 // SawPackets notes a stretch of one of a player's connections, in wall time.
 func (c *Collector) SawPackets(viewing int, capture string, from, to netip.AddrPort, first, last time.Time) {
-	t := c.Viewings[viewing-1].track
+	t := c.trackOf(viewing)
 	if t == nil {
 		return
 	}
@@ -100,7 +110,7 @@ func (c *Collector) SawPackets(viewing int, capture string, from, to netip.AddrP
 // rank keeps the track of a viewing that has ended if it is among the worst. A viewing may be ranked again as Failed.
 func (r *recorder) rank(viewing int, at time.Duration) {
 	v := &r.Viewings[viewing-1]
-	t := v.track
+	t := r.tracks[viewing]
 	if t == nil {
 		t = r.newTrack()
 	}
@@ -110,7 +120,7 @@ func (r *recorder) rank(viewing int, at time.Duration) {
 			t.waited = v.Startup() + v.StallTime
 		}
 	}
-	v.track, t.viewing = t, viewing
+	r.tracks[viewing], t.viewing = t, viewing
 	list, most := &r.slowest, mostWorst
 	if v.Outcome == Failed {
 		if slices.Contains(r.failed, t) {
@@ -126,7 +136,7 @@ func (r *recorder) rank(viewing int, at time.Duration) {
 	if *list = slices.Insert(*list, place, t); len(*list) > most {
 		dropped := (*list)[most]
 		*list, r.spareTracks = (*list)[:most], append(r.spareTracks, dropped)
-		r.Viewings[dropped.viewing-1].track = nil
+		delete(r.tracks, dropped.viewing)
 	}
 }
 
@@ -141,7 +151,7 @@ func (r *recorder) worst() (worst []detail.Viewing) {
 		}
 		v, asked, missing := &r.Viewings[t.viewing-1], r.Trace.Viewings[t.viewing-1], r.Missing(t.viewing)
 		described := detail.Viewing{
-			Number: t.viewing, Start: asked.Start, Length: asked.Length(), Outcome: string(v.Outcome), Cause: clip(r.Causes[t.viewing]),
+			Number: t.viewing, Start: asked.Start, Length: asked.Length(), Outcome: v.Outcome.String(), Cause: clip(r.Causes[t.viewing]),
 			Client: clip(r.Trace.Clients[asked.Client]), Node: r.Topology.Nodes[r.Node(t.viewing)].Name, Object: clip(r.Trace.Objects[asked.Parts[0].Object].Name),
 			Started: v.Started, Stalls: v.Stalls, StallTime: v.StallTime, Demanded: v.Received + missing, Late: v.Late + missing, Packets: t.packets,
 		}

@@ -39,7 +39,7 @@ func (r *run) worst() page.Section {
 		}
 		if !v.Started {
 			f.Facts = append(f.Facts, page.Fact{Name: "Waited", Value: "in vain: it never started"})
-		} else if v.Stalls > 0 || v.Outcome != string(metrics.Complete) {
+		} else if v.Stalls > 0 || v.Outcome != metrics.Complete.String() {
 			f.Facts = append(f.Facts, page.Fact{Name: "Waited", Value: fmt.Sprintf("%s to start, and %s in %s", showSpan(v.Startup), showSpan(v.StallTime), counted(v.Stalls, "stall"))})
 		}
 		if v.Late > 0 {
@@ -58,7 +58,7 @@ func (r *run) worst() page.Section {
 
 func trouble(v detail.Viewing) string {
 	switch {
-	case v.Outcome != string(metrics.Complete):
+	case v.Outcome != metrics.Complete.String():
 		return v.Outcome
 	case v.Stalls > 0:
 		return fmt.Sprintf("waited %s, %s", showSpan(v.Startup+v.StallTime), counted(v.Stalls, "stall"))
@@ -81,7 +81,7 @@ func arrivalChart(v detail.Viewing) *chart.Chart {
 		return c
 	}
 	due := v.Length
-	if v.Opening || v.Outcome != string(metrics.Complete) {
+	if v.Opening || v.Outcome != metrics.Complete.String() {
 		due = min(due, max(last.After-v.Startup, 0))
 	} else if end := v.Startup + due; end > last.After {
 		c.Series[0].Points = append(c.Series[0].Points, chart.Point{X: end.Seconds(), Y: last.Media.Seconds()})
