@@ -61,12 +61,15 @@ func (c *client) session(id int64) *session {
 func (c *client) Serve(req agents.Request, w agents.Response) error {
 	if req.From != c.node.ID() {
 		if s := c.session(sessionNoted(req.Note)); s != nil && s.Object == req.Object.ID {
-			return s.passOn(req.Span, w)
+			return s.passOn(req.Span, w, req.From != c.node.Upstream())
 		}
 		return errNotHeld
 	}
 	if s := c.sessionFor(req); s != nil {
 		return s.play(req, w)
+	}
+	if !req.Continues {
+		req.Note = newViewing
 	}
 	return c.copy(req, w)
 }

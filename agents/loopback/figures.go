@@ -16,6 +16,7 @@ const (
 	completeRepairs
 	partialRepairs
 	slips
+	unbuffered
 	heldBytes
 	ioBytes
 	originBytes
@@ -46,7 +47,7 @@ func (p *proxy) Figures() map[string]float64 {
 	t := &p.tally
 	figures := map[string]float64{
 		"joins": t.total[joins], "loops": t.total[loops], "breaks": t.total[breaks], "slips": t.total[slips],
-		"complete_repairs": t.total[completeRepairs], "partial_repairs": t.total[partialRepairs],
+		"complete_repairs": t.total[completeRepairs], "partial_repairs": t.total[partialRepairs], "unbuffered": t.total[unbuffered],
 	}
 	if seconds := (t.lastArrival - t.from).Seconds(); seconds > 0 {
 		figures["proxy_buffer_bytes"] = t.total[heldBytes] / t.total[joins]

@@ -134,8 +134,13 @@ const (
 	giveBack agents.Method[offer, struct{}] = "return"
 )
 
-// borrowed is the note of a request for a block that the client will return.
-const borrowed = "borrow"
+// The notes of requests to the proxy.
+const (
+	// borrowed asks for a block that the client will return.
+	borrowed = "borrow"
+	// newViewing is the first request of a client that has no room to join a loop.
+	newViewing = "new"
+)
 
 // sessionNote is the note of a request for a block from a client's session.
 func sessionNote(id int64) string { return strconv.FormatInt(id, 36) }

@@ -28,7 +28,7 @@ type video struct {
 	Object int
 	// Members is sorted by phase, so the one furthest into the video comes first.
 	Members []*member
-	// Blocks is sorted, and may be arriving.
+	// Blocks is sorted, and each may be arriving or incomplete.
 	Blocks []int
 	// Arrivals is a count that has faded up to ArrivedAt.
 	Arrivals  float64
@@ -77,12 +77,20 @@ func (p *proxy) object(v *video) agents.Object { return p.node.Catalogue()[v.Obj
 // Serve implements agents.Agent. It keeps no copy of a block that is borrowed, and relays what it lacks from the origin.
 func (p *proxy) Serve(req agents.Request, w agents.Response) error {
 	v, err := p.video(req.Object.ID)
+	if err == nil && req.Note == newViewing {
+		p.tally.add(p.node.Now(), unbuffered, 1)
+		p.countArrival(v)
+	}
 	for err == nil && w.Rest().Len() > 0 {
 		rest := w.Rest()
 		gap := p.node.Store().Gap(req.Object.ID, rest)
 		if gap.Len() > 0 && gap.Start == rest.Start {
 			p.tally.add(p.node.Now(), originBytes, float64(gap.Len()))
-			err = w.Forward(p.node.Fetch(p.node.Origin(), req.For(gap)))
+			stream := p.node.Fetch(p.node.Origin(), req.For(gap))
+			if req.Note != borrowed {
+				p.keep(v, stream)
+			}
+			err = w.Forward(stream)
 			continue
 		}
 		if gap.Len() > 0 {
@@ -98,6 +106,23 @@ func (p *proxy) Serve(req agents.Request, w agents.Response) error {
 		}
 	}
 	return err
+}
+
+// keep holds what there is room for of a stream, for a client that cannot return it.
+func (p *proxy) keep(v *video, stream agents.Stream) {
+	object, span := stream.Object(), stream.Span()
+	for block := p.blockAt(object, span.Start); block <= p.blockAt(object, span.End-1); block++ {
+		if p.span(object, block).Start < v.Reach && p.makeRoom(v, block) {
+			p.hold(v, block, stream)
+		}
+	}
+}
+
+func (p *proxy) hold(v *video, block int, stream agents.Stream) {
+	p.node.Store().Keep(stream, p.span(p.object(v), block))
+	if i, held := slices.BinarySearch(v.Blocks, block); !held {
+		v.Blocks = slices.Insert(v.Blocks, i, block)
+	}
 }
 
 func (p *proxy) drop(v *video, block int) {
@@ -121,9 +146,7 @@ func (p *proxy) takeBack(from topo.NodeID, o offer) (none struct{}, err error) {
 		return none, nil
 	}
 	stream := p.node.Fetch(from, agents.Request{Object: object, Span: span, Viewing: o.Viewing, Note: sessionNote(o.Session), Timeout: p.block})
-	p.node.Store().Keep(stream, span)
-	i, _ := slices.BinarySearch(v.Blocks, o.Block)
-	v.Blocks = slices.Insert(v.Blocks, i, o.Block)
+	p.hold(v, o.Block, stream)
 	if err = stream.Wait(span.End); err != nil {
 		p.drop(v, o.Block)
 	}

@@ -24,6 +24,9 @@ type session struct {
 	Played units.Bytes
 	Source link
 	Placed bool
+	// Lag is how long after this session its successor took the last block, if Followed.
+	Followed bool
+	Lag      time.Duration
 
 	// Buffer has at most Room blocks, the oldest first, each for at most Hold.
 	Buffer   []buffered
@@ -153,7 +156,7 @@ func (s *session) takeFromThisNode(block int, span agents.Span, w agents.Respons
 		return false
 	}
 	before := s.session(s.Source.Session)
-	return before != nil && before.passOn(span, w) == nil
+	return before != nil && before.passOn(span, w, true) == nil
 }
 
 // findSource asks the proxy. If that is slow to answer, the present block does without.
@@ -168,7 +171,7 @@ func (s *session) findSource(block int) {
 }
 
 // passOn sends a block, or the rest of one, to the successor or the proxy. It waits a little for one that is about to come.
-func (s *session) passOn(span agents.Span, w agents.Response) error {
+func (s *session) passOn(span agents.Span, w agents.Response, toSuccessor bool) error {
 	block, giveUp := s.blockAt(s.object, span.Start), s.node.Now()+s.block/2
 	for s.find(block) < 0 || w.Send(span.End) != nil {
 		coming := block >= s.Next && s.following() || block == s.Next-1 && s.filling
@@ -177,7 +180,10 @@ func (s *session) passOn(span agents.Span, w agents.Response) error {
 		}
 	}
 	if i := s.find(block); i >= 0 {
-		s.Buffer[i].Passed = true
+		if !s.Followed && toSuccessor {
+			s.mended.Notify()
+		}
+		s.Buffer[i].Passed, s.Followed, s.Lag = true, toSuccessor, s.node.Now()-s.Buffer[i].Since
 		s.releaseIfSpent(block)
 	}
 	return nil
@@ -191,9 +197,17 @@ func (s *session) drain() {
 			continue
 		}
 		oldest := s.Buffer[0]
-		if wait := oldest.Since + s.Hold - s.node.Now(); wait > 0 {
+		hold, expected := s.Hold, s.buffering == untilPassed && s.Followed && !oldest.Passed
+		if expected {
+			hold = min(hold, s.Lag+s.block/2)
+		}
+		if wait := oldest.Since + hold - s.node.Now(); wait > 0 {
 			s.mended.Wait(wait)
 			continue
+		}
+		if expected {
+			// The successor has gone. The proxy takes its place, since another loop may be close behind.
+			s.Followed, s.Hold = false, min(s.Hold, s.Lag)
 		}
 		if !oldest.Passed {
 			// If the proxy is down, the block is lost.

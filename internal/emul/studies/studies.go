@@ -4,5 +4,6 @@ package studies
 
 import (
 	_ "testbed/internal/emul/studies/incentives" // Registers itself.
+	_ "testbed/internal/emul/studies/loopback"   // Registers itself.
 	_ "testbed/internal/emul/studies/prop"       // Registers itself.
 )
