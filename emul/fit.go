@@ -13,6 +13,7 @@ import (
 	"testbed/internal/netns/kernel"
 	"testbed/internal/netns/probe"
 	"testbed/internal/netns/schedule"
+	"testbed/internal/words"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -88,8 +89,8 @@ func (p *preparation) fit(ctx context.Context, emulators []kernel.Emulator) (liv
 		p.observer.notef("No window fits: the network is so congested that the viewings under way outlast the budget. --from and --for choose a calmer one.")
 	}
 	run.traffic = chosen.profile.Total()
-	p.observer.notef("Emulating %d viewings on %d nodes at speed %v: about %v, and %v of captures.",
-		len(run.Trace.Viewings), len(p.topology.Nodes), float64(p.Speed), roughly(wallTime(run.traffic, p.Speed)),
+	p.observer.notef("Emulating %s on %d nodes at speed %v: about %v, and %v of captures.",
+		words.Count(len(run.Trace.Viewings), "viewing"), len(p.topology.Nodes), float64(p.Speed), roughly(wallTime(run.traffic, p.Speed)),
 		units.Bytes(run.traffic.Frames*diskPerFrame))
 	return run, nil
 }

@@ -5,6 +5,7 @@ package main
 import (
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -14,6 +15,7 @@ import (
 	"time"
 
 	"testbed/analysis"
+	"testbed/internal/testenv"
 )
 
 // descendants maps the processes below one to their command lines.
@@ -208,6 +210,29 @@ func TestAbsurdSpeedIsNotValid(t *testing.T) {
 		p := d.start("replay", d.trace("0,tv,a,30000000,20000000,,\n60,tv,a,30000000,20000000,,\n"), "--topology", d.oneLink(link), "--speed", "2000", "--json")
 		if r := decode[analysis.Results](t, p.expect(3)); r.Valid || !strings.Contains(r.Warnings[0], "--speed") {
 			t.Errorf("%s: the warnings are %q", name, r.Warnings)
+		}
+	}
+}
+
+// through runs the command by way of a shell line that ends in exec "$@".
+func through(t *testing.T, line string, launcher ...string) func(*exec.Cmd) {
+	launcher = append(launcher, "/bin/sh", "-c", line, "sh")
+	launcher[0] = testenv.Program(t, launcher[0])
+	return func(cmd *exec.Cmd) { cmd.Path, cmd.Args = launcher[0], slices.Concat(launcher, cmd.Args) }
+}
+
+func TestLimitsOfTheHostAreNamed(t *testing.T) {
+	for want, prepare := range map[string]func(*exec.Cmd){
+		"ulimit -n": through(t, `ulimit -n 40 && exec "$@"`),
+		"more room": through(t, `mkdir run && mount -t tmpfs -o size=200k tmpfs run && exec "$@"`, "unshare", "--map-root-user", "--mount", "--net"),
+		// The limit is that of the test's own user namespace.
+		"user.max_user_namespaces is 0": through(t, `echo 0 >/proc/sys/user/max_user_namespaces && exec setpriv --bounding-set=-all "$@"`, "unshare", "--map-root-user"),
+	} {
+		d := newDesk(t)
+		d.prepare = prepare
+		p := d.start("replay", d.trace("0,tv,a,3000000,4000000,,\n"), "--topology", "uk-home", "--speed", "2", "--out", "run")
+		if p.expect(1); !strings.Contains(p.stderr.String(), want) {
+			t.Errorf("want advice with %q, got %s", want, &p.stderr)
 		}
 	}
 }

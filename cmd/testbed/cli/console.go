@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 	"golang.org/x/term"
 
 	"testbed/emul"
+	"testbed/internal/words"
 	"testbed/netns/topo"
 	"testbed/traces"
 )
@@ -39,9 +41,10 @@ func (c *console) observer() emul.Observer {
 }
 
 func (c *console) describeInput(t *traces.Trace, network *topo.Topology) {
-	fmt.Fprintf(c.notes, "%-9s%d viewings of %d objects by %d clients, %v (%s)\n", "Trace", len(t.Viewings), len(t.Objects), len(t.Clients), t.Bytes(), t.Format)
+	fmt.Fprintf(c.notes, "%-12s%s of %s by %s, %v (%s)\n", "Trace",
+		words.Count(len(t.Viewings), "viewing"), words.Count(len(t.Objects), "object"), words.Count(len(t.Clients), "client"), t.Bytes(), t.Format)
 	noted := *t
-	noted.Assumptions = append(t.Assumptions[:len(t.Assumptions):len(t.Assumptions)], network.Notes...)
+	noted.Assumptions = slices.Concat(t.Assumptions, network.Notes)
 	printTraceNotes(c.notes, &noted)
 }
 

@@ -10,6 +10,7 @@ import (
 	"testbed/analysis"
 	"testbed/emul"
 	"testbed/internal/analysis/metrics"
+	"testbed/internal/words"
 )
 
 func showTime(s analysis.Seconds) string { return metrics.FormatTime(s.Duration()) }
@@ -44,7 +45,7 @@ func printFigures(w io.Writer, f *analysis.Figures) {
 	row("Byte hit ratio", "%.3f (local %.3f, peer %.3f, proxy %.3f); an infinite cache: %.3f", f.ByteHitRatio, split.Local, split.Peer, split.Proxy, f.ByteHitBound)
 	s := f.StartupLatency
 	row("Startup latency", "mean %s, median %s, p95 %s, max %s", showTime(s.Mean), showTime(s.P50), showTime(s.P95), showTime(s.Max))
-	row("Late byte ratio", "%.3f; %d stalls, %s in all", f.LateByteRatio, f.Stalls, showTime(f.StallTime))
+	row("Late byte ratio", "%.3f; %s, %s in all", f.LateByteRatio, words.Count(f.Stalls, "stall"), showTime(f.StallTime))
 	if j := f.PacketJitter; j != nil {
 		row("Packet jitter", "mean %s, p95 %s", showTime(j.Mean), showTime(j.P95))
 	}

@@ -35,6 +35,10 @@ type tap struct {
 	err   error
 }
 
+func (t *tap) failure() error {
+	return fmt.Errorf("writing a capture: %w; choose a folder with more room (--out), or emulate less (--budget, --for)", t.err)
+}
+
 // ringSize gives clients, of which there may be hundreds, a share of a fixed total.
 func ringSize(t *topo.Topology, role topo.Role) units.Bytes {
 	if role != topo.Client {
@@ -86,7 +90,7 @@ func (c *captures) record(t *tap, node string, file *os.File) {
 	t.stats, t.err = t.Record(node, file)
 	if t.err = errors.Join(t.err, file.Close()); t.err != nil {
 		select {
-		case c.failed <- fmt.Errorf("writing a capture: %w", t.err):
+		case c.failed <- t.failure():
 		default:
 		}
 	}
@@ -106,7 +110,7 @@ func (c *captures) stop(m *manifest.Manifest) error {
 	c.close()
 	for _, t := range c.taps {
 		if t.err != nil {
-			return fmt.Errorf("writing a capture: %w", t.err)
+			return t.failure()
 		}
 		n := &m.Nodes[t.node]
 		n.Capture, n.Packets, n.Drops = path.Join(CapturesFolder, t.name), t.stats.Packets, t.stats.Drops

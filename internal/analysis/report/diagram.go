@@ -5,6 +5,7 @@ import (
 
 	"testbed/internal/analysis/detail"
 	"testbed/internal/analysis/drawing"
+	"testbed/internal/words"
 	"testbed/netns/topo"
 )
 
@@ -67,7 +68,7 @@ func (d *diagram) group(g detail.Group, at drawing.XY) {
 	}
 	name, note := g.Name, string(g.Role)
 	if g.Nodes > 1 {
-		name, note = counted(g.Nodes, note), g.Name+", …"
+		name, note = words.Count(g.Nodes, note), g.Name+", …"
 		box(3)
 	}
 	box(0)

@@ -8,6 +8,7 @@ import (
 
 	"testbed/analysis"
 	"testbed/internal/analysis/metrics"
+	"testbed/internal/words"
 	"testbed/units"
 )
 
@@ -27,7 +28,7 @@ func showSpan(d time.Duration) string {
 		name   string
 	}{{time.Hour, " h"}, {time.Minute, " min"}, {time.Second, " s"}} {
 		if n := d / unit.length; n > 0 {
-			parts, d = append(parts, showCount(int(n))+unit.name), d%unit.length
+			parts, d = append(parts, words.Number(int(n))+unit.name), d%unit.length
 		}
 	}
 	return strings.Join(parts, " ")
@@ -55,24 +56,6 @@ func showShare[S ~float64](share S) string {
 		percent = math.Round(percent*10) / 10
 	}
 	return strconv.FormatFloat(percent, 'f', -1, 64) + "%"
-}
-
-func showCount(n int) string {
-	text := strconv.Itoa(n)
-	for i := len(text) - 3; i > 0 && text[i-1] != '-'; i -= 3 {
-		text = text[:i] + "," + text[i:]
-	}
-	return text
-}
-
-// counted is "1 stall" or "2 stalls".
-func counted(n int, noun string) string {
-	if stem, found := strings.CutSuffix(noun, "y"); n != 1 && found {
-		noun = stem + "ies"
-	} else if n != 1 {
-		noun += "s"
-	}
-	return showCount(n) + " " + noun
 }
 
 // showRates is one rate or a range, in which a unit is not repeated.

@@ -12,12 +12,13 @@ import (
 	"testbed/internal/analysis/page"
 	"testbed/internal/safetext"
 	"testbed/internal/userfile"
+	"testbed/internal/words"
 )
 
 func (r *run) network() page.Section {
 	n := r.detail.Network
 	caption := fmt.Sprintf("%s and %s. Each arrow is one direction, with its rate and the share of it that media took over the run. "+
-		"The heavier an arrow, the higher its load among these; a pale one carried no media.", counted(n.Nodes, "node"), counted(n.Links, "link"))
+		"The heavier an arrow, the higher its load among these; a pale one carried no media.", words.Count(n.Nodes, "node"), words.Count(n.Links, "link"))
 	if len(n.Groups) < n.Nodes {
 		caption += " Like nodes are drawn as one, with the rate and the mean load of one of their links."
 	}
@@ -36,7 +37,7 @@ func (r *run) network() page.Section {
 		if d.Fastest > 0 {
 			mean, peak = showShare(d.Mean), showShare(d.Peak)
 		}
-		table.Rows = append(table.Rows, page.Row(d.from, d.to, showCount(d.links), showRates(d.Slowest, d.Fastest), d.Bytes.String(), mean, peak))
+		table.Rows = append(table.Rows, page.Row(d.from, d.to, words.Number(d.links), showRates(d.Slowest, d.Fastest), d.Bytes.String(), mean, peak))
 	}
 	return page.Section{Title: "Topology", Blocks: []page.Block{
 		page.Figure{Name: "topology", Title: "Rate and load of each direction", Caption: caption, Picture: networkPicture{drawNetwork(n), n}, Wide: true}, table,
@@ -53,7 +54,7 @@ func directions(n detail.Network) (all []direction) {
 	name := func(group int) string {
 		g := n.Groups[group]
 		if g.Nodes > 1 {
-			return fmt.Sprintf("%s (%s, …)", counted(g.Nodes, string(g.Role)), g.Name)
+			return fmt.Sprintf("%s (%s, …)", words.Count(g.Nodes, string(g.Role)), g.Name)
 		}
 		return g.Name
 	}

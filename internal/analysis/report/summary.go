@@ -11,11 +11,12 @@ import (
 	"testbed/internal/analysis/detail"
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/analysis/page"
+	"testbed/internal/words"
 	"testbed/units"
 )
 
 func (r *run) subtitle() string {
-	text := counted(r.Viewings, "viewing")
+	text := words.Count(r.Viewings, "viewing")
 	if w := r.Window; w != nil {
 		text += fmt.Sprintf(" from %s to %s of the trace", showMoment(w.From.Duration()), showMoment(w.To.Duration()))
 	}
@@ -30,7 +31,7 @@ func (r *run) summary() page.Section {
 	if w := r.WholeTrace; w != nil {
 		blocks = append(blocks, page.Text(fmt.Sprintf(
 			"These figures are of a window that fitted the time budget. The whole trace, simulated, has %s, a byte hit ratio of %s and a mean startup latency of %s.",
-			counted(w.Viewings, "viewing"), showShare(w.ByteHitRatio), showSeconds(w.StartupLatency.Mean))))
+			words.Count(w.Viewings, "viewing"), showShare(w.ByteHitRatio), showSeconds(w.StartupLatency.Mean))))
 	}
 	if r.detail == nil {
 		blocks = append(blocks, page.Banner{Tone: page.Caution, Title: "No charts.", Text: "The folder has lost its " + detail.File + ": run the scenario again to get them."})
@@ -68,9 +69,9 @@ func (r *run) verdict() page.Banner {
 func (r *run) ideal() bool { return r.Network == "ideal" }
 
 func (r *run) headlines() page.Tiles {
-	viewings := page.Tile{Label: "Viewings", Value: showCount(r.Viewings), Note: showCount(r.FailedViewings) + " failed"}
+	viewings := page.Tile{Label: "Viewings", Value: words.Number(r.Viewings), Note: words.Number(r.FailedViewings) + " failed"}
 	if r.AbandonedViewings > 0 {
-		viewings.Note += ", " + showCount(r.AbandonedViewings) + " abandoned"
+		viewings.Note += ", " + words.Number(r.AbandonedViewings) + " abandoned"
 	}
 	if r.FailedViewings > 0 {
 		viewings.Tone = page.Bad
@@ -81,7 +82,7 @@ func (r *run) headlines() page.Tiles {
 		{Label: "Byte hit ratio", Value: showShare(r.ByteHitRatio), Note: "infinite cache: " + showShare(r.ByteHitBound)},
 		{Label: "From the origin", Value: r.OriginBytes.String(), Note: r.BytesDelivered.String() + " delivered"},
 		{Label: "Late byte ratio", Value: showShare(r.LateByteRatio), Note: "missed their deadline"},
-		{Label: "Stalls", Value: showCount(r.Stalls), Note: showSpan(r.StallTime.Duration()) + " in all"},
+		{Label: "Stalls", Value: words.Number(r.Stalls), Note: showSpan(r.StallTime.Duration()) + " in all"},
 		viewings,
 	}
 }
@@ -139,7 +140,7 @@ func (r *run) allFigures() page.Section {
 func (r *run) provenance() page.Section {
 	notes := page.List(slices.Clone(r.Assumptions))
 	for _, reason := range slices.Sorted(maps.Keys(r.Skipped)) {
-		notes = append(notes, fmt.Sprintf("Skipped %s of the log: %s.", counted(r.Skipped[reason], "line"), reason))
+		notes = append(notes, fmt.Sprintf("Skipped %s of the log: %s.", words.Count(r.Skipped[reason], "line"), reason))
 	}
 	engine, host := fmt.Sprintf("simulator, %s network", r.Network), "any: a simulation does not depend on it"
 	if !r.Simulated {

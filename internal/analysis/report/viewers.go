@@ -8,6 +8,7 @@ import (
 	"testbed/internal/analysis/chart"
 	"testbed/internal/analysis/detail"
 	"testbed/internal/analysis/page"
+	"testbed/internal/words"
 	"testbed/units"
 )
 
@@ -157,7 +158,7 @@ func (r *run) stalls() page.Section {
 	caption := "No viewing stalled."
 	if r.Stalls > 0 {
 		caption = fmt.Sprintf("%s, %s in all. A player pauses when it runs dry, until its startup buffer is full again.",
-			counted(r.Stalls, "stall"), showSpan(r.StallTime.Duration()))
+			words.Count(r.Stalls, "stall"), showSpan(r.StallTime.Duration()))
 	}
 	return page.Section{Title: "Stalls", Blocks: []page.Block{
 		figure("stalls", &chart.Chart{

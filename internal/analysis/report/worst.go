@@ -11,6 +11,7 @@ import (
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/analysis/page"
 	"testbed/internal/wire"
+	"testbed/internal/words"
 )
 
 func (r *run) worst() page.Section {
@@ -40,7 +41,7 @@ func (r *run) worst() page.Section {
 		if !v.Started {
 			f.Facts = append(f.Facts, page.Fact{Name: "Waited", Value: "in vain: it never started"})
 		} else if v.Stalls > 0 || v.Outcome != metrics.Complete.String() {
-			f.Facts = append(f.Facts, page.Fact{Name: "Waited", Value: fmt.Sprintf("%s to start, and %s in %s", showSpan(v.Startup), showSpan(v.StallTime), counted(v.Stalls, "stall"))})
+			f.Facts = append(f.Facts, page.Fact{Name: "Waited", Value: fmt.Sprintf("%s to start, and %s in %s", showSpan(v.Startup), showSpan(v.StallTime), words.Count(v.Stalls, "stall"))})
 		}
 		if v.Late > 0 {
 			f.Facts = append(f.Facts, page.Fact{Name: "Late", Value: fmt.Sprintf("%v of %v", v.Late, v.Demanded)})
@@ -61,7 +62,7 @@ func trouble(v detail.Viewing) string {
 	case v.Outcome != metrics.Complete.String():
 		return v.Outcome
 	case v.Stalls > 0:
-		return fmt.Sprintf("waited %s, %s", showSpan(v.Startup+v.StallTime), counted(v.Stalls, "stall"))
+		return fmt.Sprintf("waited %s, %s", showSpan(v.Startup+v.StallTime), words.Count(v.Stalls, "stall"))
 	}
 	return "waited " + showSpan(v.Startup) + " to start"
 }

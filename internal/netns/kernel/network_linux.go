@@ -8,6 +8,7 @@ import (
 	"runtime"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/containernetworking/plugins/pkg/ns"
 	"github.com/vishvananda/netlink"
@@ -66,7 +67,9 @@ func Build(t *topo.Topology, options Options) (_ *Network, err error) {
 // WithAdvice adds what to do to an error that a limit of the host caused.
 func WithAdvice(err error) error {
 	switch {
-	case errors.Is(err, unix.EMFILE):
+	case err == nil:
+	// Package ns gives its causes as text only.
+	case strings.Contains(err.Error(), unix.EMFILE.Error()):
 		return fmt.Errorf("%w; raise the limit on open files (ulimit -n)", err)
 	case errors.Is(err, unix.ENOSPC):
 		return fmt.Errorf("%w; raise the sysctl user.max_net_namespaces", err)
