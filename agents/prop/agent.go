@@ -69,7 +69,7 @@ func newAgent(node agents.Node, s *settings) *agent {
 		policy, a.uplink = s.peerPolicy, uplinkOf(n.Topology(), n.ID())
 	}
 	a.shelf = shelf.New(policy, a.scale)
-	config := can.Config{Dimensions: s.dimensions, Shortcuts: s.shortcuts, Timeout: s.timeout}
+	config := can.Config{Dimensions: s.dimensions, Shortcuts: s.shortcuts, Timeout: s.timeout, JoinSpacing: s.join}
 	for _, role := range s.roles {
 		config.Members = append(config.Members, n.Topology().WithRole(role)...)
 	}

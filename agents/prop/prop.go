@@ -27,14 +27,14 @@ func init() {
 // settings is the scheme's parameters.
 type settings struct {
 	// roles is in the order in which nodes are tried as the bootstrap site.
-	roles                   []topo.Role
-	peerPolicy, proxyPolicy shelf.Policy
-	factor                  worth.Factor
-	streams, dimensions     int
-	shortcuts, census       bool
-	notify                  float64
-	check, timeout, spell   time.Duration
-	offline                 units.Share
+	roles                       []topo.Role
+	peerPolicy, proxyPolicy     shelf.Policy
+	factor                      worth.Factor
+	streams, dimensions         int
+	shortcuts, census           bool
+	notify                      float64
+	check, timeout, spell, join time.Duration
+	offline                     units.Share
 }
 
 func register(name, summary string, peerPolicy shelf.Policy, roles ...topo.Role) {
@@ -52,6 +52,7 @@ func register(name, summary string, peerPolicy shelf.Policy, roles ...topo.Role)
 			params.BoolVar(&s.shortcuts, "shortcuts", true, "send straight to the node that last answered for a zone")
 			params.Float64Var(&s.notify, "notify", 2, "the ratio by which a utility must change before its holders are told")
 			params.DurationVar(&s.check, "check", 10*time.Minute, "the time between a node's checks of its links and neighbours")
+			params.DurationVar(&s.join, "join", time.Second, "the time from one node's joining the overlay to the next's, at the start")
 			params.DurationVar(&s.timeout, "timeout", 4*time.Second, "how long a viewing waits for a silent index, peer or proxy")
 			params.TextVar(&s.offline, "offline", units.Share(0), "the share of the time for which a peer serves no media but keeps its cache")
 			params.DurationVar(&s.spell, "spell", 30*time.Minute, "how long a peer stays offline, or online, before that is drawn again")
@@ -82,6 +83,8 @@ func (s *settings) validate() error {
 		return errors.New("notify must be a ratio of at least 1, which tells of every change")
 	case s.check < time.Second || s.spell < time.Second || s.timeout < time.Millisecond:
 		return errors.New("check and spell must be at least 1s, and timeout at least 1ms")
+	case s.join < 0 || s.join > time.Hour:
+		return errors.New("join must be from 0s to 1h")
 	case s.offline < 0 || s.offline > 1:
 		return errors.New("offline must be from 0% to 100%")
 	}

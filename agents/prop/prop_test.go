@@ -240,6 +240,7 @@ func TestASilentPeerDelaysButFailsNoViewing(t *testing.T) {
 func busy() *example {
 	e := newExample(50, 10, 2*units.MB, units.MB)
 	e.Segment, e.MaxBuffer = emul.Segment(100*units.KB), 6*time.Second
+	e.Set["join"] = "300ms"
 	for i := range e.Workload.Objects {
 		e.Workload.Objects[i].Size, e.Workload.Objects[i].Bitrate = 500*units.KB, 200*units.Kbit
 	}
@@ -290,7 +291,7 @@ func TestSettingsAreChecked(t *testing.T) {
 	for setting, want := range map[string]string{
 		"proxy_policy=utility": "popularity or lru", "peer_policy=lfu": "utility or lru", "factor=cube": "choose from",
 		"peer_policy=lru factor=sqrt": "LRU peers do not use", "streams=0": "at least 1", "dimensions=9": "from 2 to 8",
-		"notify=NaN": "at least 1", "check=0s": "at least 1s", "spell=0s": "at least 1s", "offline=101%": "to 100%",
+		"notify=NaN": "at least 1", "check=0s": "at least 1s", "join=-1s": "from 0s", "spell=0s": "at least 1s", "offline=101%": "to 100%",
 	} {
 		e := newExample(1, 1, 0, 0)
 		e.watch(0, 0, 0)

@@ -10,12 +10,8 @@ import (
 	"testbed/netns/topo"
 )
 
-const (
-	// joinSpacing keeps nodes that start together from all joining at once. They route through the bootstrap site meanwhile.
-	joinSpacing = 50 * time.Millisecond
-	// A join that fails is tried again after firstRetry, and then ever more slowly.
-	firstRetry, lastRetry = 500 * time.Millisecond, time.Minute
-)
+// A join that fails is tried again after firstRetry, and then ever more slowly.
+const firstRetry, lastRetry = 500 * time.Millisecond, time.Minute
 
 // handover gives zones to another node.
 type handover struct {
@@ -39,10 +35,10 @@ func (o *Overlay) start() {
 	// At the start of a run there is no network for the first node to look for.
 	switch turn := slices.Index(o.Members, o.self.Node); {
 	case o.member():
-	case turn == 0 && o.node.Now() < joinSpacing:
+	case turn == 0 && o.node.Now() <= max(o.JoinSpacing, firstRetry):
 		o.own(Zones{{}})
 	default:
-		o.node.Sleep(max(time.Duration(turn)*joinSpacing-o.node.Now(), 0))
+		o.node.Sleep(max(time.Duration(turn)*o.JoinSpacing-o.node.Now(), 0))
 	}
 	o.join()
 }

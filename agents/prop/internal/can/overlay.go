@@ -34,6 +34,8 @@ type Config struct {
 	Shortcuts bool
 	// Timeout bounds the waits for another task.
 	Timeout time.Duration
+	// JoinSpacing keeps nodes that start together from all joining at once. They route through the bootstrap site meanwhile.
+	JoinSpacing time.Duration
 	// Members lists the nodes that may take part, in the order in which they are tried as the bootstrap site.
 	Members []topo.NodeID
 }
@@ -167,10 +169,12 @@ type hello struct {
 	Suspects []topo.NodeID
 }
 
-const (
-	helloMethod agents.Method[hello, []Record] = "hello"
-	pingMethod                                 = "ping"
-)
+const helloMethod agents.Method[hello, []Record] = "hello"
+
+const pingMethod = "ping"
+
+// hearsayDelay is how long a node that has changed is given to say so itself.
+const hearsayDelay = 500 * time.Millisecond
 
 func (o *Overlay) onHello(from topo.NodeID, h hello) ([]Record, error) {
 	o.settle()
@@ -216,15 +220,26 @@ func (o *Overlay) hear(from topo.NodeID, records []Record) error {
 		return errDamaged
 	}
 	o.note(records[0])
-	o.meet(records[1:])
+	if hearsay := records[1:]; slices.ContainsFunc(hearsay, o.isNews) {
+		o.node.Go(func() {
+			o.node.Sleep(hearsayDelay)
+			o.meet(hearsay)
+		})
+	}
 	return nil
+}
+
+// isNews reports whether a record is of a new neighbour, or of a change in one.
+func (o *Overlay) isNews(r Record) bool {
+	if i := o.find(r.Node); i >= 0 {
+		return r.Version > o.neighbours[i].Version
+	}
+	return r.Node != o.self.Node && o.space.touch(o.self.boxes, o.space.boxes(r.Zones))
 }
 
 func (o *Overlay) meet(records []Record) {
 	for _, r := range records {
-		switch i := o.find(r.Node); {
-		case r.Node == o.self.Node || o.greeting[r.Node]:
-		case i >= 0 && r.Version > o.neighbours[i].Version, i < 0 && o.space.touch(o.self.boxes, o.space.boxes(r.Zones)):
+		if o.isNews(r) {
 			o.greetSoon(r.Node)
 		}
 	}
@@ -232,7 +247,12 @@ func (o *Overlay) meet(records []Record) {
 
 func (o *Overlay) note(r Record) {
 	i := o.find(r.Node)
-	if r.Node == o.self.Node || i >= 0 && r.Version == o.neighbours[i].Version {
+	if r.Node == o.self.Node {
+		return
+	}
+	if i >= 0 && r.Version == o.neighbours[i].Version {
+		// This node's own zones may have changed since.
+		o.resolve(r)
 		return
 	}
 	if i >= 0 {

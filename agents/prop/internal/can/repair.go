@@ -85,7 +85,9 @@ func (o *Overlay) search(key Key, path []topo.NodeID) topo.NodeID {
 		o.visit(s, placed{Record: Record{Node: id}})
 	}
 	owner := o.explore(s)
-	o.searches--
+	if o.searches--; owner != nobody && !o.member() {
+		o.contact = owner
+	}
 	o.changed.Notify()
 	return owner
 }

@@ -74,10 +74,10 @@ func (s *Shelf) All() iter.Seq[Item] {
 
 // score is highest for the item that goes first.
 func (s *Shelf) score(item *Item) rank.Score {
-	switch {
-	case s.policy == LRU:
+	switch s.policy {
+	case LRU:
 		return rank.Score{Floor: -item.Value}
-	case s.policy == Utility:
+	case Utility:
 		return rank.Score{Floor: -s.scale.Utility(item.Value, item.Replicas)}
 	}
 	return item.Coldness()

@@ -39,7 +39,7 @@ type workloads struct {
 
 func newWorkloads(r study.Request) (*workloads, error) {
 	w := &workloads{
-		names: []string{web, part}, fewer: study.BySize(r, 16, 4, 1), shorter: study.BySize(r, 30, 16, 1),
+		names: []string{web, part}, fewer: study.BySize(r, 16, 4, 1), shorter: study.BySize(r, 30, 12, 1),
 		crowdViewings: study.BySize(r, 400, 2000, allViewings), logSegment: study.BySize(r, syntheticSegment, syntheticSegment, realSegment),
 	}
 	if r.Size != study.Full {
