@@ -39,7 +39,12 @@ type video struct {
 
 func newProxy(n agents.Node, s *settings) *proxy {
 	p := &proxy{settings: s, node: n}
-	p.state.Since, p.tally.from = n.Now(), max(s.figuresFrom, n.Now())
+	// By the time that a task runs, the clock has been set and a warm start's state is here.
+	n.Go(func() {
+		if p.tally.from = max(s.figuresFrom, n.Now()); len(p.state.Videos) == 0 {
+			p.state.Since = n.Now()
+		}
+	})
 	place.Handle(n, p.place)
 	giveBack.Handle(n, p.takeBack)
 	return p
