@@ -118,7 +118,7 @@ func (f *flow) atServer(seg *packets.Segment) {
 // react notes how long an agent took over something that needs no thought: sending a request once connected, or the origin's answer.
 func (m *measurement) react(since *int64, now int64) {
 	if *since != 0 {
-		m.reactions, m.reacting, *since = m.reactions+1, m.reacting+time.Duration(now-*since), 0
+		m.reactions, *since = append(m.reactions, m.Dilate(time.Duration(now-*since))), 0
 	}
 }
 

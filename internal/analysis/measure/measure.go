@@ -43,8 +43,7 @@ type measurement struct {
 	// The rest is evidence.
 	unreadable       []string
 	handshakeRetries int
-	reactions        int
-	reacting         time.Duration
+	reactions        []time.Duration
 	originRequests   int
 	originIdle       time.Duration
 	downloading      time.Duration

@@ -23,9 +23,9 @@ const (
 // a handshake, a request and slow start. A frame's lateness counts that many times.
 const CrossingsToStart = 10
 
-// ReactionsToStart is about how many times in a row an agent must wake and act
-// before a start: the player, the proxy in each direction, and the origin.
-const ReactionsToStart = 6
+// reactionsToStart is how many times in a row an agent must wake and act before
+// a start that misses: the player, the proxy in each direction, and the origin.
+const reactionsToStart = 4
 
 // Tolerance is how much time the host may add to a start.
 func Tolerance(f analysis.Figures) time.Duration {
@@ -153,8 +153,10 @@ func (m *measurement) judgeTiming(v verdict) {
 	}
 	v.checkTime("request lateness", metrics.Summarize(lateness).Mean.Duration(), tolerance, "viewings began late by an average of")
 
-	v.checkTime("agent lateness", m.Dilate(m.reacting)/time.Duration(max(m.reactions, 1)), tolerance/ReactionsToStart,
-		"agents reacted to a packet after an average of")
+	// What lifts the mean above the median is waiting for a CPU. That also interrupts the transfer, so it counts twice.
+	reactions := metrics.Summarize(m.reactions)
+	v.checkTime("agent lateness", (reactions.Mean + max(reactions.Mean-reactions.P50, 0)).Duration(), tolerance/reactionsToStart,
+		"each step of an agent added about")
 
 	// A slow origin matters when it is slow for each request, and also beside the time that downloads take anyway.
 	requests := time.Duration(max(m.originRequests, 1))
