@@ -5,46 +5,83 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"testbed/analysis"
 	"testbed/internal/analysis/measure"
 	"testbed/internal/analysis/report"
+	"testbed/internal/analysis/survey"
+	"testbed/internal/fault"
 	"testbed/internal/userfile"
+	"testbed/units"
 )
 
 func newAnalyzeCommand() *cobra.Command {
 	var asJSON bool
+	var options survey.Options
 	cmd := &cobra.Command{
-		Use:   "analyze RUN_DIR",
-		Short: "Compute a live run's figures again from its captures",
-		Long: `Analyze reads a run's captures and manifest, and nothing else, and prints the figures.
-It leaves the folder as it is, unless the run ended before it could write its results.`,
-		Example: "  testbed analyze testbed-runs/evening --json",
-		Args:    cobra.ExactArgs(1),
+		Use:   "analyze RUN_DIR | CAPTURE...",
+		Short: "Compute figures from packets: a live run's, or those of a capture made elsewhere",
+		Long: `Given a run's folder, analyze reads its captures and manifest, and nothing else, and prints the figures.
+It leaves the folder as it is, unless the run ended before it could write its results.
+
+Given captures from tcpdump or Wireshark (pcap or pcapng; plain, gzip, zstd or bzip2; - for standard
+input), it lists their HTTP deliveries and their connections. With --origin it adds the byte hit ratio,
+and with --bitrate what the players would have shown. Times are those at the point of capture.`,
+		Example: `  testbed analyze testbed-runs/evening --json
+  testbed analyze capture.pcap
+  testbed analyze proxy.pcapng.gz --origin 10.0.0.1 --bitrate 4mbit`,
+		Args: cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			results, collector, err := measure.Run(args[0])
-			if err != nil {
-				return err
-			}
-			if _, err := os.Lstat(filepath.Join(args[0], analysis.ResultsFile)); errors.Is(err, fs.ErrNotExist) {
-				dir, err := userfile.OpenDir(args[0])
-				if err != nil {
-					return err
-				}
-				defer dir.Close()
-				if err = collector.Save(dir, results); err == nil {
-					err = report.Create(dir, collector, results)
-				}
-				if err != nil && !errors.Is(err, fs.ErrPermission) {
-					return err
-				}
-			}
 			c := newConsole(cmd, asJSON)
-			return c.finish(results, results.Valid, func() { printResults(c.out, results) })
+			if info, err := os.Stat(args[0]); err != nil || !info.IsDir() || len(args) > 1 {
+				if cmd.Flags().Changed("startup-buffer") && options.Bitrate == 0 {
+					return fault.Inputf("--startup-buffer is a length of media, which needs --bitrate")
+				}
+				return analyzeCaptures(c, args, options)
+			}
+			for _, name := range []string{"origin", "player", "bitrate", "startup-buffer"} {
+				if cmd.Flags().Changed(name) {
+					return fault.Inputf("--%s is for captures, and a run's folder has its own manifest: leave it out, or name the capture files", name)
+				}
+			}
+			return analyzeRun(c, args[0])
 		},
 	}
-	cmd.Flags().BoolVar(&asJSON, "json", false, "print the results as JSON")
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.Var(&options.Origins, "origin", "the origin: 10.0.0.1, 10.0.0.1:8080, 10.0.0.0/24 or :8080; may be repeated")
+	flags.Var(&options.Players, "player", "the hosts that watch (default: those that do not also serve); may be repeated")
+	flags.Func("bitrate", "the `rate` of the media, such as 4mbit", func(text string) (err error) {
+		if options.Bitrate, err = units.ParseRate(text); err == nil && options.Bitrate <= 0 {
+			err = errors.New("give a rate above 0")
+		}
+		return err
+	})
+	flags.DurationVar(&options.StartupBuffer, "startup-buffer", 2*time.Second, "the media that a player needs before it starts")
+	flags.BoolVar(&asJSON, "json", false, "print the results as JSON")
 	return cmd
+}
+
+func analyzeRun(c *console, folder string) error {
+	results, collector, err := measure.Run(folder)
+	if err != nil {
+		return err
+	}
+	if _, err := os.Lstat(filepath.Join(folder, analysis.ResultsFile)); errors.Is(err, fs.ErrNotExist) {
+		dir, err := userfile.OpenDir(folder)
+		if err != nil {
+			return err
+		}
+		defer dir.Close()
+		if err = collector.Save(dir, results); err == nil {
+			err = report.Create(dir, collector, results)
+		}
+		if err != nil && !errors.Is(err, fs.ErrPermission) {
+			return err
+		}
+	}
+	return c.finish(results, results.Valid, func() { printResults(c.out, results) })
 }

@@ -4,9 +4,6 @@
 package exchange
 
 import (
-	"bufio"
-	"bytes"
-	"fmt"
 	"net/http"
 	"net/netip"
 
@@ -14,20 +11,29 @@ import (
 	"testbed/units"
 )
 
-// longestHead is far above any real message head.
-const longestHead = 64 << 10
-
 // Exchange is a request and its response. Times are those of packets.
 type Exchange struct {
+	// Request has no method and no path if only the response was seen.
 	Request *http.Request
 	// Began is the first packet: the connection's SYN, for its first request.
 	Began int64
-	// Response is nil until its head has arrived.
+	// Size is that of the whole resource, if the observer knows it and sets it in Asked.
+	// It makes the count of a chunked body exact although its chunks' sizes were not captured.
+	Size units.Bytes
+	// Response is nil until its head has arrived, which it did at Answered.
 	Response *http.Response
+	Answered int64
 	// Offset is where in the resource the body begins, and Bytes is how much has arrived in order.
 	Offset, Bytes units.Bytes
-	// Ended is when the last of those bytes arrived.
+	// Length is what the body should have, or -1 if that is not known.
+	Length units.Bytes
+	// Ended is when the last of those bytes arrived, or the mark that ends a chunked body.
 	Ended int64
+	// Complete is set if the body came to its end, and Estimated if Bytes may include some of its framing.
+	Complete, Estimated bool
+
+	// after is how much of the responses the client had when it asked.
+	after int64
 }
 
 // Observer is told of a connection's exchanges.
@@ -39,138 +45,107 @@ type Observer interface {
 	Ended(*Exchange)
 }
 
-// Conn is one connection, from its first SYN.
+// Conn is one connection.
 type Conn struct {
 	observer Observer
 	client   netip.AddrPort
-	opened   int64
-	now      int64
+	// opened is the time of the SYN, until a request has claimed it.
+	opened int64
+	now    int64
 
-	requests, responses stream
-	requestHead         []byte
-	responseHead        []byte
-	// requestBody and responseBody are the bytes to come of the current bodies.
-	requestBody, responseBody int64
-	waiting                   []*Exchange
-	asked                     int
-	reset                     bool
+	requests, responses side
+	// waiting is the exchanges that have not ended, oldest first.
+	waiting []*Exchange
+	reset   bool
 
-	// Err says why the connection could not be followed to its end.
+	// Tunnel is set once the connection has turned to another protocol.
+	Tunnel bool
+	// Err is the first reason why something could not be followed. Following resumes at the next message that opens a packet.
 	Err error
 }
 
 // Open starts to follow the connection that a SYN opens. Feed it that SYN too.
-func Open(syn *packets.Segment, o Observer) *Conn {
-	return &Conn{observer: o, client: syn.From, opened: syn.Time}
+func Open(syn *packets.Segment, o Observer) *Conn { return new(Memory).Open(syn, o) }
+
+// Open is the function Open, for one of many connections.
+func (m *Memory) Open(syn *packets.Segment, o Observer) *Conn {
+	c := m.Join(syn.From, o)
+	c.opened, c.requests.seeking, c.responses.seeking = syn.Time, false, false
+	return c
+}
+
+// Join starts to follow a connection that is under way.
+func (m *Memory) Join(client netip.AddrPort, o Observer) *Conn {
+	c := &Conn{observer: o, client: client}
+	c.requests = side{stream: stream{pass: c.readRequests, memory: m}, opens: OpensRequest, seeking: true}
+	c.responses = side{stream: stream{pass: c.readResponses, memory: m}, opens: OpensResponse, seeking: true}
+	return c
 }
 
 // Feed takes the connection's next packet, in either direction.
 func (c *Conn) Feed(seg *packets.Segment) {
-	c.now = seg.Time
-	switch {
-	case seg.RST:
+	if seg.RST {
 		c.reset = true
-	case seg.From == c.client:
-		c.requests.add(seg, c.readRequests)
-	default:
-		c.responses.add(seg, c.readResponses)
+		return
+	}
+	own, other := &c.responses.stream, &c.requests.stream
+	if seg.From == c.client {
+		own, other = other, own
+	}
+	if seg.ACK {
+		other.acknowledge(seg.Ack, seg.Time)
+		// An acknowledgement can be recorded just before its data, so it takes a further sign that the data was missed.
+		if seg.Length > 0 || len(other.held) > 0 || other.hasFIN {
+			c.trustAcknowledgement(other)
+		}
+	}
+	c.now = seg.Time
+	own.add(seg)
+}
+
+func (c *Conn) trustAcknowledgement(s *stream) {
+	if s.acked > s.next {
+		c.now = s.ackedAt
+		s.bridge(s.acked)
 	}
 }
 
 // Over reports whether no more data can come.
 func (c *Conn) Over() bool { return c.reset || c.responses.finished() }
 
+// Missed is how many bytes were delivered, by the receiver's word, but are in no packet of the capture.
+func (c *Conn) Missed() units.Bytes { return units.Bytes(c.requests.missed + c.responses.missed) }
+
 // Close ends the exchanges that are still open.
 func (c *Conn) Close() {
+	r := &c.responses
+	// One more than the data may be a FIN that was missed.
+	if r.inBody && r.acked > r.next+1 {
+		c.trustAcknowledgement(&r.stream)
+	}
+	if r.inBody {
+		open := r.body.framing == unseen || r.body.left > untilClose/2
+		c.finish(open && r.finished() && c.waiting[0].Length < 0)
+	}
 	for len(c.waiting) > 0 {
-		c.finish()
+		c.finish(false)
+	}
+	c.requests.close()
+	r.close()
+}
+
+func (c *Conn) fail(err error) {
+	if c.Err == nil {
+		c.Err = err
 	}
 }
 
-func (c *Conn) finish() {
-	e := c.waiting[0]
-	c.waiting = c.waiting[1:]
+// finish ends the oldest exchange.
+func (c *Conn) finish(complete bool) {
+	e, r := c.waiting[0], &c.responses
+	if c.waiting[0], c.waiting = nil, c.waiting[1:]; r.inBody && r.body.framing == unseen {
+		r.seeking, e.Estimated = true, !complete || e.Length < 0
+	}
+	r.inBody, e.Complete = false, complete
 	c.observer.Ended(e)
-}
-
-// readHead adds a chunk to a head. Once the head is whole, it returns a reader of it and the rest of the chunk.
-func (c *Conn) readHead(head *[]byte, data chunk) (whole *bufio.Reader, rest chunk) {
-	had := len(*head)
-	*head = append(*head, data.captured...)
-	searchFrom := max(had-3, 0)
-	if at := bytes.Index((*head)[searchFrom:], []byte("\r\n\r\n")); at >= 0 {
-		length := searchFrom + at + 4
-		whole, *head = bufio.NewReaderSize(bytes.NewReader((*head)[:length]), length), (*head)[:0]
-		return whole, data.from(data.start + int64(length-had))
-	}
-	if int64(len(data.captured)) < data.length || len(*head) > longestHead {
-		c.Err = fmt.Errorf("the head of a message at byte %d was not captured whole", data.start-int64(had))
-	}
-	return nil, chunk{}
-}
-
-func (c *Conn) readRequests(data chunk) {
-	for data.length > 0 && c.Err == nil {
-		if c.requestBody > 0 {
-			n := min(c.requestBody, data.length)
-			c.requestBody, data = c.requestBody-n, data.from(data.start+n)
-			continue
-		}
-		var head *bufio.Reader
-		if head, data = c.readHead(&c.requestHead, data); head == nil {
-			return
-		}
-		e := &Exchange{Began: c.now, Ended: c.now}
-		if e.Request, c.Err = http.ReadRequest(head); c.Err != nil {
-			return
-		}
-		if c.asked++; c.asked == 1 {
-			e.Began = c.opened
-		}
-		c.requestBody, c.waiting = e.Request.ContentLength, append(c.waiting, e)
-		c.observer.Asked(e)
-	}
-}
-
-func (c *Conn) readResponses(data chunk) {
-	for data.length > 0 && c.Err == nil {
-		if len(c.waiting) == 0 {
-			c.Err = fmt.Errorf("a response at byte %d has no request", data.start)
-			return
-		}
-		e := c.waiting[0]
-		if e.Response == nil {
-			var head *bufio.Reader
-			if head, data = c.readHead(&c.responseHead, data); head == nil || !c.startResponse(e, head) {
-				continue
-			}
-		}
-		if n := min(c.responseBody, data.length); n > 0 {
-			c.responseBody, data = c.responseBody-n, data.from(data.start+n)
-			e.Bytes, e.Ended = e.Bytes+units.Bytes(n), c.now
-			c.observer.Arrived(e, units.Bytes(n))
-		}
-		if c.responseBody == 0 {
-			c.finish()
-		}
-	}
-}
-
-// startResponse reads a response's head, and reports whether it is the final one.
-func (c *Conn) startResponse(e *Exchange, head *bufio.Reader) bool {
-	response, err := http.ReadResponse(head, e.Request) //nolint:bodyclose // The body is counted, never read.
-	if c.Err = err; err != nil || response.StatusCode < http.StatusOK {
-		return false
-	}
-	e.Response, c.responseBody = response, response.ContentLength
-	if response.Body == http.NoBody {
-		c.responseBody = 0
-	} else if response.ContentLength < 0 {
-		c.Err = fmt.Errorf("the response to %q has no Content-Length", e.Request.URL.Path)
-		return false
-	}
-	if response.StatusCode == http.StatusPartialContent {
-		_, c.Err = fmt.Sscanf(response.Header.Get("Content-Range"), "bytes %d-", (*int64)(&e.Offset))
-	}
-	return c.Err == nil
 }

@@ -138,6 +138,9 @@ func (f *flow) Asked(e *exchange.Exchange) {
 	if !f.isMedia || f.viewing < 0 || f.viewing > len(f.m.Viewings) {
 		f.viewing = 0
 	}
+	if f.isMedia && f.object < len(f.m.Objects) {
+		e.Size = f.m.Objects[f.object].Size
+	}
 	f.join(e)
 	if f.toPlayer() {
 		f.m.collector.Begin(f.viewing, f.m.TraceTime(e.Began))

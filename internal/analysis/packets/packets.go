@@ -1,4 +1,8 @@
 // Package packets reads TCP segments from capture files, merged in order of time.
+//
+// It parses files and headers itself: pcapgo allocates whatever a damaged
+// length asks for and skips a second link type in silence, and the few fields
+// needed here are read several times faster than whole layers are decoded.
 package packets
 
 import (
@@ -7,14 +11,13 @@ import (
 	"fmt"
 	"io"
 	"net/netip"
-	"os"
 
-	"github.com/gopacket/gopacket"
-	"github.com/gopacket/gopacket/layers"
-	"github.com/gopacket/gopacket/pcapgo"
-
-	"testbed/internal/wire"
+	"testbed/internal/unpack"
+	"testbed/units"
 )
+
+// zstdWindow is what zstd's own command accepts unasked.
+const zstdWindow = 128 * units.MiB
 
 // Segment is one TCP packet as one capture saw it.
 type Segment struct {
@@ -27,7 +30,7 @@ type Segment struct {
 	SYN, ACK, FIN, RST bool
 	// Datagram is set for a multicast's UDP packet, which has only addresses and a payload.
 	Datagram bool
-	// ID tells a retransmission from the original.
+	// ID tells a retransmission from the original. IPv6 has none.
 	ID uint16
 	// Length is the size of the payload on the wire, and Payload is as much of it as was captured.
 	Length  int
@@ -36,7 +39,16 @@ type Segment struct {
 
 // File is the account of one capture.
 type File struct {
+	// Opened is set if the file began as a capture does.
+	Opened  bool
 	Packets int64
+	// These count packets that gave no segment: those whose headers are cut short or
+	// make no sense, later fragments, and UDP to or from port 443.
+	Malformed, Fragments, QUIC int64
+	// UnknownLinks counts the packets of each link type that cannot be read.
+	UnknownLinks map[int]int64
+	// Untimed counts the packets that were stored without a time, and Dropped those that the file says were not captured.
+	Untimed, Dropped int64
 	// Err says why the file was not read to its end.
 	Err error
 }
@@ -44,96 +56,55 @@ type File struct {
 // source is an open capture, and its next segment.
 type source struct {
 	*File
-	reader   *pcapgo.NgReader
-	ethernet layers.Ethernet
-	ip       layers.IPv4
-	tcp      layers.TCP
-	next     Segment
+	format format
+	frame  frame
+	next   Segment
 }
 
 // Merge hands every segment to each, which must not keep it. A damaged file gives what was readable.
+// A file is pcap or pcapng, may be compressed, and is standard input if its path is "-".
 func Merge(paths []string, each func(*Segment)) []File {
 	files := make([]File, len(paths))
 	var open byTime
 	for i, path := range paths {
-		f, err := os.Open(path)
+		f, err := unpack.Open(path, zstdWindow)
 		if err != nil {
 			files[i].Err = err
 			continue
 		}
 		defer f.Close()
 		s := &source{File: &files[i], next: Segment{File: i}}
-		if s.reader, s.Err = pcapgo.NewNgReader(f, pcapgo.NgReaderOptions{}); s.Err == nil && s.advance() {
+		if s.format, err = openFormat(&input{Reader: f.Reader}, s.File); err != nil {
+			s.Err = fmt.Errorf("%s: %w", f.Name, err)
+		} else if s.Opened = true; s.advance() {
 			open = append(open, s)
 		}
 	}
 	for heap.Init(&open); len(open) > 0; {
 		each(&open[0].next)
-		if open[0].advance() {
-			heap.Fix(&open, 0)
-		} else {
+		if !open[0].advance() {
 			heap.Pop(&open)
+		} else if len(open) > 1 {
+			heap.Fix(&open, 0)
 		}
 	}
 	return files
 }
 
-func (s *source) advance() (ok bool) {
-	// The reader trusts a file's fields, and a damaged one can make it panic.
-	defer func() {
-		if cause := recover(); cause != nil {
-			s.Err = fmt.Errorf("damaged after packet %d: %v", s.Packets, cause)
-		}
-	}()
+func (s *source) advance() bool {
 	for {
-		data, info, err := s.reader.ZeroCopyReadPacketData()
-		if err != nil {
+		if err := s.format.read(&s.frame); err != nil {
 			if !errors.Is(err, io.EOF) {
 				s.Err = fmt.Errorf("damaged after packet %d: %w", s.Packets, err)
 			}
 			return false
 		}
 		s.Packets++
-		if s.decode(data) {
-			s.next.Time = info.Timestamp.UnixNano()
+		if s.decode() {
+			s.next.Time = s.frame.time
 			return true
 		}
 	}
-}
-
-func (s *source) decode(data []byte) bool {
-	ignore := gopacket.NilDecodeFeedback
-	if s.ethernet.DecodeFromBytes(data, ignore) != nil || s.ethernet.EthernetType != layers.EthernetTypeIPv4 ||
-		s.ip.DecodeFromBytes(s.ethernet.Payload, ignore) != nil {
-		return false
-	}
-	if s.ip.Protocol == layers.IPProtocolUDP && s.ip.DstIP.IsMulticast() {
-		return s.decodeDatagram()
-	}
-	if s.ip.Protocol != layers.IPProtocolTCP || s.tcp.DecodeFromBytes(s.ip.Payload, ignore) != nil {
-		return false
-	}
-	ip, tcp, n := &s.ip, &s.tcp, &s.next
-	n.Datagram = false
-	n.From = netip.AddrPortFrom(netip.AddrFrom4([4]byte(ip.SrcIP)), uint16(tcp.SrcPort))
-	n.To = netip.AddrPortFrom(netip.AddrFrom4([4]byte(ip.DstIP)), uint16(tcp.DstPort))
-	n.Seq, n.Ack, n.ID = tcp.Seq, tcp.Ack, ip.Id
-	n.SYN, n.ACK, n.FIN, n.RST = tcp.SYN, tcp.ACK, tcp.FIN, tcp.RST
-	n.Length, n.Payload = int(ip.Length)-len(ip.Contents)-len(tcp.Contents), tcp.Payload
-	return n.Length >= len(n.Payload)
-}
-
-func (s *source) decodeDatagram() bool {
-	var udp layers.UDP
-	if udp.DecodeFromBytes(s.ip.Payload, gopacket.NilDecodeFeedback) != nil || udp.DstPort != wire.MulticastPort {
-		return false
-	}
-	s.next = Segment{
-		File: s.next.File, Datagram: true, Length: int(udp.Length) - len(udp.Contents), Payload: udp.Payload,
-		From: netip.AddrPortFrom(netip.AddrFrom4([4]byte(s.ip.SrcIP)), uint16(udp.SrcPort)),
-		To:   netip.AddrPortFrom(netip.AddrFrom4([4]byte(s.ip.DstIP)), uint16(udp.DstPort)),
-	}
-	return s.next.Length >= len(udp.Payload)
 }
 
 type byTime []*source

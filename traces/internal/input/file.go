@@ -2,110 +2,30 @@
 package input
 
 import (
-	"bufio"
 	"bytes"
-	"compress/bzip2"
 	"errors"
 	"fmt"
-	"io"
-	"io/fs"
-	"os"
 
-	"github.com/klauspost/compress/gzip"
-	"github.com/klauspost/compress/zstd"
-
+	"testbed/internal/unpack"
 	"testbed/units"
 )
 
-const (
-	bufferSize = 64 << 10
-	maxLayers  = 3
-	// Logs shrink to between a fifth and a fiftieth; only a bomb does far better.
-	maxRatio       = 200
-	ratioFreeBytes = 256 * units.MiB
-	maxUnpacked    = units.TiB
-	maxZstdWindow  = 1 << 30
-)
+const bufferSize = 64 << 10
 
 // File is a log's bytes after decompression.
-type File struct {
-	*bufio.Reader
-	// Name is what messages call the file.
-	Name    string
-	closers []func()
-}
+type File struct{ *unpack.File }
 
 // Open opens a path, or standard input for "-".
 func Open(path string) (*File, error) {
-	f, source := &File{Name: "standard input"}, os.Stdin
-	if path != "-" {
-		opened, err := os.Open(path)
-		if pathErr := (*fs.PathError)(nil); errors.As(err, &pathErr) {
-			err = pathErr.Err
-		}
-		if err != nil {
-			return nil, fmt.Errorf("cannot open %s: %w", path, err)
-		}
-		f.Name, source = path, opened
-		f.closers = append(f.closers, func() { _ = opened.Close() })
+	f, err := unpack.Open(path, units.GiB)
+	if err != nil {
+		return nil, err
 	}
-	if err := f.unpack(source); err != nil {
+	if err := refuseArchive(f.Head()); err != nil {
 		f.Close()
 		return nil, fmt.Errorf("%s: %w", f.Name, err)
 	}
-	return f, nil
-}
-
-// Close lets go of the file and its decompressors.
-func (f *File) Close() {
-	for _, release := range f.closers {
-		release()
-	}
-}
-
-// Head returns the first bytes without consuming them.
-func (f *File) Head() []byte {
-	head, _ := f.Peek(bufferSize) // The next read meets the error again.
-	return head
-}
-
-func (f *File) unpack(source *os.File) error {
-	if info, err := source.Stat(); err == nil && info.IsDir() {
-		return errors.New("it is a folder: name the log files in it")
-	}
-	packed := &counter{source: source}
-	f.Reader = bufio.NewReaderSize(packed, bufferSize)
-	for layer := 0; ; layer++ {
-		kind, unpacked, err := f.decompressor()
-		switch {
-		case err != nil:
-			return damaged(kind, err)
-		case unpacked == nil:
-			return refuseArchive(f.Head())
-		case layer == maxLayers:
-			return fmt.Errorf("it is compressed more than %d times over: unpack it first", maxLayers)
-		}
-		f.Reader = bufio.NewReaderSize(&guard{kind: kind, source: unpacked, packed: packed}, bufferSize)
-	}
-}
-
-func (f *File) decompressor() (kind string, unpacked io.Reader, err error) {
-	head := f.Head()
-	skippableFrame := len(head) >= 4 && head[0]&0xf0 == 0x50 && string(head[1:4]) == "\x2a\x4d\x18"
-	switch {
-	case bytes.HasPrefix(head, []byte("\x1f\x8b\x08")):
-		unpacked, err = gzip.NewReader(f.Reader)
-		return "gzip", unpacked, err
-	case bytes.HasPrefix(head, []byte("\x28\xb5\x2f\xfd")) || skippableFrame:
-		decoder, err := zstd.NewReader(f.Reader, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxZstdWindow))
-		if err == nil {
-			f.closers = append(f.closers, decoder.Close)
-		}
-		return "zstd", decoder, err
-	case len(head) >= 4 && string(head[:3]) == "BZh" && head[3] >= '1' && head[3] <= '9':
-		return "bzip2", bzip2.NewReader(f.Reader), nil
-	}
-	return "", nil, nil
+	return &File{f}, nil
 }
 
 func refuseArchive(head []byte) error {
@@ -128,51 +48,4 @@ func refuseArchive(head []byte) error {
 		}
 	}
 	return nil
-}
-
-func damaged(kind string, err error) error {
-	if errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF) {
-		return fmt.Errorf("the %s archive is cut off (truncated): copy it again, or unpack what is left of it first", kind)
-	}
-	return fmt.Errorf("the %s archive is damaged: %w", kind, err)
-}
-
-// counter counts what is read, and repeats an error that a Peek has swallowed.
-type counter struct {
-	source io.Reader
-	read   units.Bytes
-	err    error
-}
-
-func (c *counter) Read(p []byte) (n int, err error) {
-	if c.err == nil {
-		n, c.err = c.source.Read(p)
-		c.read += units.Bytes(n)
-	}
-	return n, c.err
-}
-
-// guard explains a decompressor's errors, and stops a decompression bomb.
-type guard struct {
-	kind     string
-	source   io.Reader
-	packed   *counter
-	unpacked units.Bytes
-	err      error
-}
-
-func (g *guard) Read(p []byte) (n int, err error) {
-	if g.err != nil {
-		return 0, g.err
-	}
-	n, g.err = g.source.Read(p)
-	g.unpacked += units.Bytes(n)
-	switch {
-	case g.err != nil && !errors.Is(g.err, io.EOF):
-		g.err = damaged(g.kind, g.err)
-	case g.unpacked > maxUnpacked || g.unpacked > max(ratioFreeBytes, maxRatio*g.packed.read):
-		g.err = fmt.Errorf("%v of %s unpack to %v, beyond the limit (%d times the packed size, and 1 TiB): if it is a real log, unpack it first",
-			g.packed.read, g.kind, g.unpacked, maxRatio)
-	}
-	return n, g.err
 }

@@ -1,0 +1,184 @@
+package packets
+
+import (
+	"errors"
+	"fmt"
+	"iter"
+	"math"
+	"math/bits"
+)
+
+// The types of block that matter here.
+const (
+	sectionBlock    = 0x0a0d0d0a
+	interfaceBlock  = 1
+	oldPacketBlock  = 2
+	simpleBlock     = 3
+	statisticsBlock = 5
+	packetBlock     = 6
+)
+
+const (
+	// blockFrame is a block's type and its length, which stands at both ends.
+	blockFrame     = 12
+	longestBlock   = 2 * longestFrame
+	mostInterfaces = 1 << 16
+)
+
+// pcapng is Wireshark's format, in which each interface has its own link type and clock.
+type pcapng struct {
+	*input
+	account    *File
+	interfaces []device
+}
+
+type device struct {
+	link, snapLength int
+	// ticks is how many make a second, and offset is in seconds.
+	ticks   uint64
+	offset  int64
+	dropped int64
+}
+
+func (p *pcapng) read(f *frame) error {
+	for {
+		kind, body, err := p.block()
+		if err != nil {
+			return err
+		}
+		switch kind {
+		case sectionBlock:
+			p.interfaces = p.interfaces[:0]
+		case interfaceBlock:
+			err = p.addInterface(body)
+		case statisticsBlock:
+			p.countDrops(body)
+		case packetBlock, oldPacketBlock:
+			return p.packet(kind, body, f)
+		case simpleBlock:
+			return p.simplePacket(body, f)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// block reads the next block. One that is too long to be of use, such as one of TLS keys, is skipped and has no type.
+func (p *pcapng) block() (kind uint32, body []byte, err error) {
+	head, err := p.header(blockFrame)
+	if err != nil {
+		return 0, nil, err
+	}
+	if kind = p.uint32(head); kind == sectionBlock {
+		if p.bigEndian = head[8] == 0x1a; p.uint32(head[8:]) != 0x1a2b3c4d {
+			return 0, nil, errors.New("a section has no byte-order mark")
+		}
+	}
+	length := p.uint32(head[4:])
+	if length < blockFrame || length%4 != 0 || length > longestBlock && (kind == packetBlock || length > math.MaxInt32) {
+		return 0, nil, fmt.Errorf("a block claims to have %d bytes", length)
+	}
+	rest := int(length)
+	if length > longestBlock {
+		if _, err := p.Discard(rest - blockFrame); err != nil {
+			return 0, nil, cutOff(err)
+		}
+		kind, rest = 0, blockFrame
+	}
+	whole, err := p.take(rest)
+	if err != nil {
+		return 0, nil, err
+	}
+	if p.uint32(whole[rest-4:]) != length {
+		return 0, nil, errors.New("the lengths at the two ends of a block differ")
+	}
+	return kind, whole[8 : rest-4], nil
+}
+
+func (p *pcapng) options(list []byte) iter.Seq2[uint16, []byte] {
+	return func(yield func(uint16, []byte) bool) {
+		for len(list) >= 4 {
+			code, length := p.uint16(list), int(p.uint16(list[2:]))
+			if code == 0 || 4+length > len(list) || !yield(code, list[4:4+length]) {
+				return
+			}
+			list = list[min(4+(length+3)&^3, len(list)):]
+		}
+	}
+}
+
+func (p *pcapng) addInterface(body []byte) error {
+	const resolution, offset, binaryFlag = 9, 14, 0x80
+	if len(body) < 8 || len(p.interfaces) == mostInterfaces {
+		return errors.New("an interface is not described, or there are too many")
+	}
+	d := device{link: int(p.uint16(body)), snapLength: int(p.uint32(body[4:])), ticks: 1e6}
+	for code, value := range p.options(body[8:]) {
+		switch {
+		case code == offset && len(value) == 8:
+			d.offset = int64(p.uint64(value))
+		case code != resolution || len(value) != 1:
+		case value[0] <= 19:
+			d.ticks = uint64(math.Pow10(int(value[0])))
+		case value[0] >= binaryFlag && value[0] < binaryFlag+64:
+			d.ticks = 1 << (value[0] - binaryFlag)
+		default:
+			return errors.New("an interface has an impossible unit of time")
+		}
+	}
+	p.interfaces = append(p.interfaces, d)
+	return nil
+}
+
+// countDrops reads running totals, of which only the last counts.
+func (p *pcapng) countDrops(body []byte) {
+	const byInterface, bySystem = 5, 7
+	if len(body) < 12 || uint64(p.uint32(body)) >= uint64(len(p.interfaces)) {
+		return
+	}
+	var dropped int64
+	for code, value := range p.options(body[12:]) {
+		if (code == byInterface || code == bySystem) && len(value) == 8 && p.uint64(value) < 1<<40 {
+			dropped += int64(p.uint64(value))
+		}
+	}
+	d := &p.interfaces[p.uint32(body)]
+	p.account.Dropped, d.dropped = p.account.Dropped+dropped-d.dropped, dropped
+}
+
+func (p *pcapng) packet(kind uint32, body []byte, f *frame) error {
+	const header = 20
+	if len(body) < header || uint64(p.uint32(body[12:])) > uint64(len(body)-header) {
+		return errors.New("a packet is longer than its block")
+	}
+	index := p.uint32(body)
+	if kind == oldPacketBlock {
+		index = uint32(p.uint16(body))
+	}
+	if uint64(index) >= uint64(len(p.interfaces)) {
+		return fmt.Errorf("a packet names the interface %d, which is not described", index)
+	}
+	d := &p.interfaces[index]
+	stamp := uint64(p.uint32(body[4:]))<<32 | uint64(p.uint32(body[8:]))
+	high, low := bits.Mul64(stamp%d.ticks, 1e9)
+	fraction, _ := bits.Div64(high, low, d.ticks)
+	// Kept to the range of pcap, so that no difference of two times overflows.
+	seconds := min(max(int64(stamp/d.ticks)+d.offset, 0), math.MaxUint32)
+	*f = frame{seconds*1e9 + int64(fraction), d.link, body[header : header+p.uint32(body[12:])], int(p.uint32(body[16:]))}
+	return nil
+}
+
+// simplePacket has no time of its own, and keeps that of the packet before.
+func (p *pcapng) simplePacket(body []byte, f *frame) error {
+	if len(body) < 4 || len(p.interfaces) == 0 {
+		return errors.New("a packet has no length or no interface")
+	}
+	d := p.interfaces[0]
+	f.link, f.length = d.link, int(p.uint32(body))
+	if f.data = body[4:][:min(len(body)-4, f.length)]; d.snapLength > 0 {
+		f.data = f.data[:min(len(f.data), d.snapLength)]
+	}
+	p.account.Untimed++
+	return nil
+}

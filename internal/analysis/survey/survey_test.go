@@ -1,0 +1,242 @@
+package survey
+
+import (
+	"crypto/tls"
+	"fmt"
+	"math"
+	"net"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/gopacket/gopacket/layers"
+	"pgregory.net/rapid"
+
+	"testbed/units"
+)
+
+const player, proxy, origin = "10.0.0.3:40000", "10.0.0.2:3128", "10.0.0.1:80"
+
+func TestHTTPAsItIsSpoken(t *testing.T) {
+	// Each case is what the client and the server say in turn.
+	for want, turns := range map[string][]string{
+		"/a=10 /b=0 /c=2000": {get("/a") + get("/b") + get("/c"), sized(10) + sized(0) + inChunks(2000)},
+		"/head=0 /a=5":       {"HEAD /head HTTP/1.1\r\n\r\n", "HTTP/1.1 200 OK\r\nContent-Length: 99\r\n\r\n", get("/a"), sized(5)},
+		"/same=0 /a=5":       {get("/same"), "HTTP/1.1 304 Not Modified\r\nContent-Length: 99\r\n\r\n", get("/a"), sized(5)},
+		"/close=4000":        {get("/close"), "HTTP/1.0 200 OK\n\n" + strings.Repeat("x", 4000)},
+		"/short=70...":       {get("/short"), sized(100)[:len(sized(100))-30]},
+		"/broken=9...":       {get("/broken"), strings.TrimSuffix(inChunks(9), "0;last\r\nExpires: never\r\n\r\n")},
+		"/silent=0...":       {get("/silent")},
+		"far.test:443=0":     {"CONNECT far.test:443 HTTP/1.1\r\n\r\n", "HTTP/1.1 200 OK\r\n\r\n", "secret", "more"},
+		"/odd=0... /a=5":     {get("/odd"), "nonsense", get("/a"), sized(5)},
+		"/up=1 /a=5": {
+			"POST /up HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n", "HTTP/1.1 100 Continue\r\n\r\n", "3\r\nabc\r\n0\r\n\r\n", sized(1), "\r\n" + get("/a"), sized(5),
+		},
+	} {
+		capture := &tape{}
+		c := capture.dial(player, origin)
+		for i, turn := range turns {
+			c.say(i%2, turn)
+		}
+		if c.hangUp(); analyse(t, Options{}, capture.pcap(ethernet)).String() != want {
+			t.Errorf("got %v, want %s", analyse(t, Options{}, capture.pcap(ethernet)), want)
+		}
+	}
+}
+
+func TestDisorderAndDuplicatesChangeNoSize(t *testing.T) {
+	dir := t.TempDir()
+	rapid.Check(t, func(t *rapid.T) {
+		capture := &tape{}
+		c := capture.dial(player, origin)
+		var want []string
+		var requests, responses string
+		for i, chunks := range rapid.SliceOfN(rapid.SliceOfN(rapid.IntRange(1, 300), 1, 4), 1, 4).Draw(t, "bodies") {
+			size := 0
+			for _, n := range chunks {
+				size += n
+			}
+			requests, want = requests+get(fmt.Sprint("/", i)), append(want, fmt.Sprint("/", i, "=", size))
+			responses += rapid.SampledFrom([]string{sized(size), ranged(7, size), inChunks(chunks...)}).Draw(t, "framing")
+		}
+		size := rapid.IntRange(1, 200).Draw(t, "segment")
+		c.sayIn(size, client, requests)
+		first := len(capture.packets)
+		c.sayIn(size, server, responses)
+		data := slices.Clone(capture.packets[first:])
+		data = append(data, rapid.SliceOfN(rapid.SampledFrom(data), 0, 5).Draw(t, "again")...)
+		capture.packets = append(capture.packets[:first], rapid.Permutation(data).Draw(t, "order")...)
+		c.hangUp()
+		if got, err := read(save(dir, capture.pcap(ethernet)), Options{}); err != nil || got.String() != strings.Join(want, " ") || len(got.Warnings) > 0 {
+			t.Fatalf("got %v, %q, %v; want %v", got, got.Warnings, err, want)
+		}
+	})
+}
+
+func TestWhatACaptureLacks(t *testing.T) {
+	// The packets are: the handshake 0-2; /a 3, its response 4-7 and an ACK; /b 9, its response 10-13 and an ACK; the close.
+	without := func(from, to int) func([]packet) []packet {
+		return func(p []packet) []packet { return slices.Delete(p, from, to+1) }
+	}
+	for name, test := range map[string]struct {
+		spoil         func([]packet) []packet
+		want, warning string
+	}{
+		"the handshake":        {without(0, 2), "/a=5000 /b=5000", ""},
+		"the first request":    {without(0, 3), "=5000 /b=5000", "request was not captured"},
+		"up to mid-body":       {without(0, 5), "/b=5000", ""},
+		"a packet of a body":   {without(5, 5), "/a=5000 /b=5000", "in no captured packet"},
+		"the end of a body":    {without(7, 7), "/a=5000 /b=5000", "in no captured packet"},
+		"the end of the last":  {without(13, 13), "/a=5000 /b=5000", "in no captured packet"},
+		"a response's head":    {without(4, 4), "/a=0... /b=5000", "not captured whole"},
+		"a request":            {without(9, 9), "/a=5000 =5000", "request was not captured"},
+		"the end of the story": {without(12, 17), "/a=5000 /b=2830...", "did not come to their end"},
+		"all but 96 bytes": {func(packets []packet) []packet {
+			for i, p := range packets {
+				packets[i].cut = max(len(p.ip)+14-96, 0)
+			}
+			return packets
+		}, "/a=5000 /b=5000", "tcpdump -s 0"},
+	} {
+		capture := &tape{}
+		capture.dial(player, origin).fetch("/a", 5000).fetch("/b", 5000).hangUp()
+		capture.packets = test.spoil(capture.packets)
+		got := analyse(t, Options{}, capture.pcap(ethernet))
+		if got.String() != test.want || !got.warns(test.warning) || test.warning == "" && len(got.Warnings) > 0 {
+			t.Errorf("without %s: %v, %q", name, got, got.Warnings)
+		}
+	}
+}
+
+func TestChunksThatWereNotCapturedAreEstimated(t *testing.T) {
+	capture := &tape{}
+	c := capture.dial(player, origin)
+	c.say(client, get("/a"))
+	c.say(server, inChunks(slices.Repeat([]int{500}, 200)...))
+	for i := 5; i < len(capture.packets); i++ {
+		capture.packets[i].cut = len(capture.packets[i].ip) - 40
+	}
+	c.fetch("/b", 9)
+	got := analyse(t, Options{}, capture.pcap(ethernet))
+	if a := got.deliveries[0]; !a.Estimated || !a.Complete || a.Bytes < 100_000 || a.Bytes > 100_050 || got.deliveries[1].Bytes != 9 {
+		t.Errorf("got %v", got)
+	}
+}
+
+func TestAnOffloadedFrameMayHaveNoIPLength(t *testing.T) {
+	for lengthAt, ends := range map[int][2]string{2: {player, origin}, 4: {"[::2]:9", "[::1]:80"}} {
+		capture := &tape{}
+		c := capture.dial(ends[0], ends[1])
+		c.say(client, get("/a"))
+		c.say(server, sized(150_000)[:100])
+		frame := &capture.packets[4]
+		frame.ip = append(frame.ip, sized(150_000)[100:]...)
+		clear(frame.ip[lengthAt:][:2])
+		for _, frame.cut = range []int{0, 149_000} {
+			if got := analyse(t, Options{}, capture.pcapng(ethernet)); got.String() != "/a=150000" {
+				t.Errorf("%v: got %v", ends, got)
+			}
+		}
+	}
+}
+
+func TestHitsAndPlaybackOfAProxy(t *testing.T) {
+	// At 8 kbit/s a second of media is 1,000 bytes, so the startup buffer is 2,000.
+	capture := &tape{}
+	first := capture.dial(player, proxy)
+	first.say(client, get("/film"))
+	capture.dial("10.0.0.2:50000", origin).fetch("/film", 6000).hangUp()
+	capture.now = 500 * ms
+	first.sayIn(9000, server, ranged(0, 3000))
+	// Playback began at 0.5 s and ran dry at 3.5 s. The next 3 s are due by 6.5 s, and all come at 7 s.
+	first.say(client, get("/film"))
+	capture.now = 7 * time.Second
+	first.sayIn(9000, server, ranged(3000, 3000))
+	capture.now = 10 * time.Second
+	second := capture.dial("10.0.0.4:40000", proxy).fetch("/show/1.ts", 1000).fetch("/show/2.ts", 1000)
+	second.fetch("/show/list.m3u8", 300)
+
+	var o Options
+	if got := analyse(t, o, capture.pcap(ethernet)); len(got.Needs) != 2 || got.Hits != nil || got.Playback != nil {
+		t.Errorf("with no flags: %+v", got.Summary)
+	}
+	check(o.Origins.Set("10.0.0.1"))
+	o.Bitrate = 8 * units.Kbit
+	got := analyse(t, o, capture.pcap(ethernet))
+	if got.BytesDelivered != 8000 || *got.Hits != (Hits{6000, 0.25}) || len(got.Needs)+len(got.Warnings) > 0 {
+		t.Errorf("%+v, %+v", got.Summary, got.Hits)
+	}
+	p := got.Playback
+	if p.Viewings != 2 || p.StartupLatency.Max != 0.5 || p.StartupLatency.P50 != 0.007 || p.Stalls != 1 || p.StallTime != 3.5 || p.LateByteRatio != 3.0/8 {
+		t.Errorf("%+v", p)
+	}
+	check(o.Players.Set("10.0.0.4/32"))
+	if got := analyse(t, o, capture.pcap(ethernet)); got.BytesDelivered != 2000 || got.Viewings != 1 {
+		t.Errorf("with one player named: %+v", got.Summary)
+	}
+}
+
+func TestPortsTellAProxyFromItsOriginOnOneHost(t *testing.T) {
+	capture := &tape{}
+	c := capture.dial("127.0.0.1:40000", "127.0.0.1:3128")
+	c.say(client, get("/a"))
+	capture.dial("127.0.0.1:40001", "127.0.0.1:80").fetch("/a", 1000)
+	c.say(server, sized(1000))
+	c.fetch("/a", 1000)
+	var o Options
+	check(o.Origins.Set(":80"))
+	if got := analyse(t, o, capture.pcap(ethernet)); *got.Hits != (Hits{1000, 0.5}) {
+		t.Errorf("%+v", got.Hits)
+	}
+	if o.Origins.Set("80") == nil || o.Origins.Set("origin.test") == nil || o.Origins.Set("") == nil {
+		t.Error("something that is no address was accepted")
+	}
+}
+
+// clientHello is the first flight of Go's TLS client.
+func clientHello(t testing.TB) string {
+	near, far := net.Pipe()
+	defer far.Close()
+	go func() { _ = tls.Client(near, &tls.Config{ServerName: "video.example.test"}).Handshake() }()
+	record := make([]byte, longestRecord)
+	n, err := far.Read(record)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(record[:n])
+}
+
+func TestTLSHasFiguresOfTheConnectionAlone(t *testing.T) {
+	capture, hello := &tape{}, clientHello(t)
+	c := capture.dial(player, "10.0.0.1:8443")
+	c.sayIn(100, client, hello)
+	capture.now = 994 * ms
+	c.sayIn(1000, server, strings.Repeat("\x17", 10_000))
+	capture.packets = append(capture.packets, capture.packets[len(capture.packets)-1])
+	c.hangUp()
+	got := analyse(t, Options{}, capture.pcap(ethernet))
+	if len(got.deliveries) > 0 || len(got.connections) != 1 || !got.warns("cannot be known") {
+		t.Fatalf("%+v", got)
+	}
+	if c := got.connections[0]; c.Protocol != TLS || c.ServerName != "video.example.test" || c.ToClient != 10_000 || int(c.ToServer) != len(hello) ||
+		c.Repeated != 1000 || c.Rate != 80*units.Kbit || math.Abs(float64(*c.RoundTrip)-0.002) > 1e-9 {
+		t.Errorf("%+v", c)
+	}
+}
+
+func TestAFloodOfConnectionsSparesThoseInUse(t *testing.T) {
+	capture := &tape{}
+	c := capture.dial(player, origin)
+	c.say(client, get("/a"))
+	for i := range mostOpen {
+		capture.join(fmt.Sprint("10.9.9.9:", 1000+i), origin).send(client, layers.TCP{SYN: true}, "")
+	}
+	c.say(server, sized(5))
+	c.hangUp()
+	// The same ports are used again.
+	capture.dial(player, origin).fetch("/b", 6)
+	if got := analyse(t, Options{}, capture.pcap(ethernet)); got.String() != "/a=5 /b=6" || !got.warns("forgotten") {
+		t.Errorf("got %v, %q", got, got.Warnings)
+	}
+}

@@ -1,0 +1,90 @@
+package survey
+
+import (
+	"cmp"
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"testbed/internal/analysis/packets"
+)
+
+const (
+	// mostOpen bounds the memory under a flood of connections that never close.
+	mostOpen = 40_000
+	// A connection that has ended is kept for its stragglers, for a time and up to a number.
+	linger        = 2 * time.Second
+	mostLingering = 4096
+)
+
+// ends names a connection in both directions.
+type ends struct{ low, high netip.AddrPort }
+
+func endsOf(seg *packets.Segment) ends {
+	if cmp.Or(cmp.Compare(seg.From.Port(), seg.To.Port()), seg.From.Addr().Compare(seg.To.Addr())) < 0 {
+		return ends{seg.From, seg.To}
+	}
+	return ends{seg.To, seg.From}
+}
+
+// table is the connections that may still have packets to come.
+type table struct {
+	open   map[ends]*connection
+	recent *connection
+	// lingering is those that have ended, oldest first.
+	lingering []*connection
+	opened    int
+}
+
+// find returns a packet's connection, or nil for a packet that says nothing and belongs to none.
+func (s *survey) find(seg *packets.Segment) *connection {
+	e, c := endsOf(seg), s.recent
+	if c == nil || c.ends != e {
+		c = s.open[e]
+	}
+	if c != nil && c.isReplacedBy(seg) {
+		s.close(c)
+		c = nil
+	}
+	if c == nil && !seg.RST && (seg.SYN || seg.Length > 0) {
+		s.makeRoom()
+		s.opened++
+		c = newConnection(s, e, seg)
+		s.open[e] = c
+	}
+	s.recent = c
+	return c
+}
+
+func (s *survey) makeRoom() {
+	for len(s.lingering) > 0 && (len(s.lingering) > mostLingering || s.last-s.lingering[0].last > int64(linger)) {
+		s.close(s.lingering[0])
+		s.lingering[0], s.lingering = nil, s.lingering[1:]
+	}
+	if len(s.open) < mostOpen {
+		return
+	}
+	// Those that have carried nothing go first, and then the longest silent.
+	idle := slices.SortedFunc(maps.Values(s.open), func(a, b *connection) int {
+		return cmp.Or(cmp.Compare(min(a.firstPayload, 1), min(b.firstPayload, 1)), cmp.Compare(a.last, b.last), a.number-b.number)
+	})
+	for _, c := range idle[:mostOpen/4] {
+		s.doubts.evicted++
+		s.close(c)
+	}
+}
+
+func (s *survey) close(c *connection) {
+	if s.open[c.ends] == c {
+		delete(s.open, c.ends)
+		s.recent = nil
+		c.close()
+	}
+}
+
+func (s *survey) closeAll() {
+	for _, c := range slices.SortedFunc(maps.Values(s.open), func(a, b *connection) int { return a.number - b.number }) {
+		s.close(c)
+	}
+}
