@@ -18,6 +18,8 @@ const (
 	mostTries = 2*mostSources + 4
 	// bearable is a pause that needs no notice.
 	bearable = time.Second
+	// margin is for the round trips of a stream that the display would otherwise only just not catch up with.
+	margin = 500 * time.Millisecond
 )
 
 var errAskAgain = errors.New("the rest must wait for admission, which a response cannot announce once it has begun")
@@ -75,7 +77,11 @@ func (v *delivery) try() (again bool, err error) {
 	for i, grant := range grants {
 		t := v.newTransfer(spans[i], grant)
 		transfers = append(transfers, t)
-		hold, silence = max(hold, grant.Wait+t.prefetch-ask.Stretches[i].Lead), max(silence, grant.Wait+t.prefetch)
+		ready, lead := grant.Wait+t.prefetch, ask.Stretches[i].Lead
+		if t.prefetch > 0 || lead > 0 && ready > 0 {
+			ready += margin
+		}
+		hold, silence = max(hold, ready-lead), max(silence, ready)
 	}
 	// Only the built-in player is sure to ask again. Any other is better off waiting.
 	if v.w.Postpone(silence) != nil && silence > bearable && v.req.Viewing > 0 {

@@ -69,6 +69,11 @@ func (l layout) alphaClaims() []study.Claim {
 			Text: "Domical starts 40-50% sooner than DCOORD, on average over alpha", Paper: "40-50%", Rule: study.Between(0.4, 0.5),
 			Cause: "CAUSE1",
 		}, "alpha", l.alphas, mean, gainAt),
+		over(study.Claim{
+			Text: "The same, if a miss took no wireless link (each device with its own line to the origin)", Paper: "40-50%", Rule: study.Between(0.4, 0.5),
+		}, "alpha", l.alphas, mean, func(r *sweep.Results, alpha string) stats.Sample {
+			return gain(r, "lines", sweep.At{"set.alpha": alpha})
+		}),
 		{
 			Text: "Domical starts sooner when all of its cache cooperates (alpha 0) than when none does (alpha 1)", Paper: "significantly", Rule: study.Above(0),
 			Ours: func(r *sweep.Results) stats.Sample {

@@ -11,6 +11,7 @@ import (
 	"testbed/internal/emul/stats"
 	"testbed/internal/emul/study"
 	"testbed/internal/emul/sweep"
+	"testbed/netns/topo"
 )
 
 func init() {
@@ -43,7 +44,7 @@ type layout struct {
 func layoutOf(r study.Request) layout {
 	alphas, caches := []string{"0", "0.2", "0.4", "0.6", "0.8", "1"}, []string{"10%", "25%", usualCache, "75%"}
 	return layout{
-		rounds: study.BySize(r, 100, 1000, paperRounds), seeds: study.BySize(r, 2, 3, 3), matrices: study.BySize(r, 4, 20, 20),
+		rounds: study.BySize(r, 300, 1000, paperRounds), seeds: study.BySize(r, 1, 3, 3), matrices: study.BySize(r, 4, 20, 20),
 		alphas: study.BySize(r, []string{"0", "0.4", "1"}, alphas, alphas),
 		caches: study.BySize(r, []string{"10%", usualCache}, caches, caches),
 		skews:  study.BySize(r, []string{"0.25", usualSkew}, []string{"0.25", usualSkew, "1"}, []string{"0.25", usualSkew, "1"}),
@@ -63,7 +64,7 @@ func design(r study.Request) (study.Design, error) {
 		d.Scaled = fmt.Sprintf("%d rounds in place of 10,000, on all 864 clips, so the warm start weighs more", l.rounds)
 	}
 	if r.Size == study.Quick {
-		d.Scaled += fmt.Sprintf("; fewer points, and %d random households in place of 20", l.matrices)
+		d.Scaled += fmt.Sprintf("; one seed, fewer points, and %d random households in place of 20", l.matrices)
 	}
 	return d, nil
 }
@@ -87,19 +88,25 @@ func (l layout) grids() []sweep.Grid {
 	var (
 		both  = sweep.Axis{Name: "scheme", Values: []string{domical, dcoord}, Own: true}
 		all   = sweep.Axis{Name: "scheme", Values: []string{domical, dcoord, blocks}, Own: true}
+		alpha = sweep.Axis{Name: "set.alpha", Label: "alpha", Values: l.alphas}
 		cache = sweep.Axis{Name: "cache", Label: cacheLabel, Values: l.caches, Own: true}
 		home  = sweep.Axis{Name: "topology", Label: "Household", Values: l.homes}
 	)
-	random := grid("random", both)
-	build := random.Build
-	random.Seeds, random.Build = sweep.Seeds(l.matrices), func(c sweep.Cell, s *sweep.Setup) (err error) {
-		if s.Net, err = randomHousehold(c.Seed); err != nil {
-			return err
+	on := func(household func(seed uint64) (*topo.Topology, error), g sweep.Grid) sweep.Grid {
+		build := g.Build
+		g.Build = func(c sweep.Cell, s *sweep.Setup) (err error) {
+			if s.Net, err = household(c.Seed); err != nil {
+				return err
+			}
+			return build(c, s)
 		}
-		return build(c, s)
+		return g
 	}
+	random := on(randomHousehold, grid("random", both))
+	random.Seeds = sweep.Seeds(l.matrices)
 	return []sweep.Grid{
-		grid("alpha", both, sweep.Axis{Name: "set.alpha", Label: "alpha", Values: l.alphas}),
+		grid("alpha", both, alpha),
+		on(ownLines, grid("lines", both, alpha)),
 		grid("skew", both, sweep.Axis{Name: "skew", Values: l.skews, Own: true}, cache),
 		grid("household", all, home, cache),
 		grid("reserve", both, home, sweep.Axis{Name: "set.reserve", Label: "reserve", Values: l.reserves}),
@@ -141,6 +148,10 @@ func (l layout) figures() []study.Figure {
 	}, {
 		Name: "availability", Title: "Availability against alpha (figure 1b)", Grid: "alpha", X: "set.alpha", Metric: availability,
 		YLabel: "Share of the clips that are in the home",
+	}, {
+		Name: "misses", Title: "Viewings that begin at the origin, against alpha", Grid: "alpha", X: "set.alpha", Metric: "delayed_start_ratio",
+	}, {
+		Name: "lines", Title: "Startup latency against alpha if each device had its own line to the origin", Grid: "lines", X: "set.alpha", Metric: latency,
 	}, {
 		Name: "skew", Title: "Domical's gain by cache size and skew (figure 2a)", XLabel: cacheLabel, YLabel: gainLabel,
 		More: savings("skew", domical, dcoord, "cache", l.caches, "skew", "skew ", l.skews),

@@ -92,7 +92,7 @@ const slowest, fastest, leastRelayed = 1, 24, 5
 
 // randomHousehold keeps what the paper says of the house, and draws every other wireless rate.
 func randomHousehold(seed uint64) (*topo.Topology, error) {
-	t, err := topo.Load("uk-home", topo.Options{})
+	t, err := topo.Load(usualHome, topo.Options{})
 	if err != nil {
 		return nil, err
 	}
@@ -116,5 +116,22 @@ func randomHousehold(seed uint64) (*topo.Topology, error) {
 		}
 	}
 	t.Name, t.Notes = "random household "+strconv.FormatUint(seed, 10), nil
+	return t, nil
+}
+
+// ownLines is uk-home with a line from the origin to each device in place of the gateway's cable, so
+// that a miss takes no wireless link. The lines are too slow upstream to carry clips between devices.
+func ownLines(uint64) (*topo.Topology, error) {
+	t, err := topo.Load(usualHome, topo.Options{})
+	if err != nil {
+		return nil, err
+	}
+	t.Links = slices.DeleteFunc(t.Links, func(l topo.Link) bool { return t.Nodes[l.From].Role == topo.Proxy })
+	for _, id := range t.WithRole(topo.Client) {
+		t.Links = append(t.Links, topo.Link{
+			From: t.WithRole(topo.Origin)[0], To: id, Forward: topo.Direction{Rate: fastest * units.Mbit}, Reverse: topo.Direction{Rate: slowest * units.Mbit},
+		})
+	}
+	t.Name, t.Notes = "uk-home with own lines", nil
 	return t, nil
 }
