@@ -67,10 +67,12 @@ func (l layout) alphaClaims() []study.Claim {
 	return []study.Claim{
 		over(study.Claim{
 			Text: "Domical starts 40-50% sooner than DCOORD, on average over alpha", Paper: "40-50%", Rule: study.Between(0.4, 0.5),
-			Cause: "CAUSE1",
+			Cause: "In our household streams wait for the one way in from the origin, so latency follows the share of misses and not where clips are placed. " +
+				"As alpha grows Domical's devices all keep the same clips and miss more, while DCOORD's still demote theirs.",
 		}, "alpha", l.alphas, mean, gainAt),
 		over(study.Claim{
 			Text: "The same, if a miss took no wireless link (each device with its own line to the origin)", Paper: "40-50%", Rule: study.Between(0.4, 0.5),
+			Cause: "Streams then hardly ever wait: our reconstructed links are too fast to form the bottlenecks that Domical is built to avoid.",
 		}, "alpha", l.alphas, mean, func(r *sweep.Results, alpha string) stats.Sample {
 			return gain(r, "lines", sweep.At{"set.alpha": alpha})
 		}),
@@ -101,11 +103,13 @@ func (l layout) settingClaims() []study.Claim {
 	return []study.Claim{
 		over(study.Claim{
 			Text: "Domical starts sooner at every cache size, even when access is nearly uniform (skew 0.25)", Paper: "sooner", Rule: study.Above(0),
+			Cause: "A device heeds only those before it in the order, so with large caches Domical keeps more duplicates than DCOORD, and takes more bytes from the origin.",
 		}, "cache size", l.caches, stats.Least, func(r *sweep.Results, cache string) stats.Sample {
 			return gain(r, "skew", sweep.At{"skew": "0.25", "cache": cache})
 		}),
 		over(study.Claim{
 			Text: "Domical's gain is smaller at a quarter of the link rates, on average over cache sizes", Paper: "it drops", Rule: study.Below(0),
+			Cause: "Our gain comes from fewer misses, and misses queue for the way in from the origin at any link rate.",
 		}, "household", l.homes, lastLessFirst, gainIn),
 		{
 			Text: "Domical starts sooner on random households that keep the known facts", Paper: "not tested", Rule: study.Above(0),
@@ -121,6 +125,7 @@ func (l layout) settingClaims() []study.Claim {
 		},
 		over(study.Claim{
 			Text: "Domical starts sooner on uk-home whatever a stream is taken to reserve", Paper: "not stated", Rule: study.Above(0),
+			Cause: "With reserve=display no stream waits on uk-home, so only local hits count, and Domical gives those up to keep more clips in the home.",
 		}, "reserve", l.reserves, stats.Least, func(r *sweep.Results, reserve string) stats.Sample {
 			return gain(r, "reserve", sweep.At{"topology": usualHome, "set.reserve": reserve})
 		}),
