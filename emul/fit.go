@@ -68,7 +68,7 @@ func (p *preparation) fit(ctx context.Context, emulators []kernel.Emulator) (liv
 	if err != nil {
 		return run, err
 	}
-	chooser := speedChooser{asked: p.Speed, topology: p.topology, onLine: slices.Contains(emulators, kernel.DelayLine)}
+	chooser := speedChooser{asked: p.Speed, topology: p.topology, onLine: slices.Contains(emulators, kernel.DelayLine), cold: p.whole.External != nil}
 	if p.Speed, err = chooser.choose(first); err != nil {
 		return run, err
 	}
@@ -81,9 +81,13 @@ func (p *preparation) fit(ctx context.Context, emulators []kernel.Emulator) (liv
 		if run.Plan, chosen, err = p.fitWindow(ctx, first, &chooser, time.Duration(budgetShare*float64(budget))); err != nil {
 			return run, err
 		}
-		run.wholeTrace, p.Budget = &first.figures, 0
-		p.observer.notef("All of the trace would take about %v, over the budget of %v, so its busiest %v, from %v on, is emulated after a simulated warm start. --full emulates all of it.",
-			roughly(whole), budget, p.For, p.From)
+		if p.Budget = 0; chooser.cold {
+			p.observer.notef(coldNote, roughly(whole), budget, p.For)
+		} else {
+			run.wholeTrace = &first.figures
+			p.observer.notef("All of the trace would take about %v, over the budget of %v, so its busiest %v, from %v on, is emulated after a simulated warm start. --full emulates all of it.",
+				roughly(whole), budget, p.For, p.From)
+		}
 	}
 	if takes := wallTime(chosen.profile.Total(), p.Speed); run.wholeTrace != nil && takes > budget {
 		p.observer.notef("No window fits: the network is so congested that the viewings under way outlast the budget. --from and --for choose a calmer one.")
@@ -102,8 +106,12 @@ func (p *preparation) fitWindow(ctx context.Context, whole *forecast, chooser *s
 	hasViewings := func(from, to time.Duration) bool {
 		return startingFrom(viewings, max(from, earliest)+p.Warmup) < startingFrom(viewings, to)
 	}
+	stretch := busiest
+	if chooser.cold {
+		stretch = opening
+	}
 	for tries, allowed := 1, budget; ; tries++ {
-		from, length := busiest(&whole.profile, func(s sim.Slice) time.Duration { return wallTime(s, p.Speed) }, allowed, hasViewings)
+		from, length := stretch(&whole.profile, func(s sim.Slice) time.Duration { return wallTime(s, p.Speed) }, allowed, hasViewings)
 		p.From, p.For = max(from, earliest), max(from+length-max(from, earliest), time.Second)
 		run, err := p.window(ctx)
 		if err != nil {
@@ -132,6 +140,8 @@ type speedChooser struct {
 	asked    Speed
 	topology *topo.Topology
 	onLine   bool
+	// cold is set if a run cannot be given a warm start.
+	cold bool
 	// host is measured when first needed.
 	host *probe.Host
 }

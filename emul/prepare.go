@@ -146,6 +146,9 @@ func (p *preparation) makePlan(trace *traces.Trace) error {
 		p.whole.Catalogue[id] = agents.Object{ID: id, Size: o.Size, Bitrate: o.Bitrate}
 	}
 	p.whole.Places = p.places(distinct)
+	if err := p.chooseExternal(); err != nil {
+		return err
+	}
 	p.warnOfUnusedCacheSettings()
 	return nil
 }

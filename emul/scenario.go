@@ -18,6 +18,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"testbed/analysis"
+	"testbed/emul/internal/external"
 	"testbed/emul/internal/sample"
 	"testbed/internal/agents/policy"
 	"testbed/internal/agents/store"
@@ -172,6 +173,9 @@ func (s *Scenario) relocate(dir string) {
 		s.Topology = within(s.Topology)
 	}
 	s.Out = within(s.Out)
+	if s.Scheme == external.Name && s.Set["config"] != "" {
+		s.Set["config"] = within(s.Set["config"])
+	}
 }
 
 // The defaults that do not depend on the trace or the topology.

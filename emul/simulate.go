@@ -25,6 +25,9 @@ import (
 
 // Simulate runs a scenario in virtual time. It needs no privileges, and the same scenario gives the same results.
 func Simulate(ctx context.Context, s Scenario, observer Observer) (*analysis.Results, error) {
+	if err := s.checkSimulable(); err != nil {
+		return nil, err
+	}
 	p, err := prepare(s, observer)
 	if err != nil {
 		return nil, err

@@ -68,6 +68,10 @@ func CommonPace(ctx context.Context, scenarios iter.Seq[Scenario], observer Obse
 		return Pace{}, err
 	}
 	pace := Pace{min(speed, p.Speed), p.From, p.For}
+	if chooser.cold {
+		observer.notef(coldNote, roughly(takes), budget, pace.For)
+		return pace, nil
+	}
 	observer.notef("All of the trace would take up to %v a run, over the budget of %v, so each run emulates the same %v, from %v on, at speed %v, after a simulated warm start. --full emulates all of it.",
 		roughly(takes), budget, pace.For, pace.From, float64(pace.Speed))
 	return pace, nil
@@ -114,6 +118,7 @@ func foreseeLive(ctx context.Context, s Scenario, chooser *speedChooser) (*prepa
 		return nil, nil, 0, err
 	}
 	chooser.asked, chooser.topology, chooser.onLine = s.Speed, p.topology, slices.Contains(emulators, kernel.DelayLine)
+	chooser.cold = chooser.cold || p.whole.External != nil
 	speed, err := chooser.choose(f)
 	return p, f, speed, err
 }

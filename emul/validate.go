@@ -49,6 +49,9 @@ const mostViewingDifferences = 10
 // Validate runs a scenario live and simulated, over the same viewings. s.Out
 // gets a folder for each run, and validation.json.
 func Validate(ctx context.Context, s Scenario, observer Observer) (*Validation, error) {
+	if err := s.checkSimulable(); err != nil {
+		return nil, err
+	}
 	p, run, err := prepareLive(ctx, s, observer)
 	if err != nil {
 		return nil, err

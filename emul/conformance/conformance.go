@@ -17,6 +17,7 @@ import (
 
 	"testbed/analysis"
 	"testbed/emul"
+	"testbed/emul/internal/external"
 	"testbed/internal/testenv"
 )
 
@@ -39,11 +40,18 @@ func NeedLive(t testing.TB) {
 const runLimit = 2 * time.Minute
 
 // Run tests a registered scheme with the given parameters. It takes about ten seconds.
+// The scheme external has the live trials alone, and no warm start.
 func Run(t *testing.T, scheme string, params map[string]string) {
 	for _, trial := range trials() {
 		s := trial.scenario
 		s.Scheme, s.Set = scheme, params
+		if scheme == external.Name && s.From > 0 {
+			continue
+		}
 		t.Run(trial.name+"/simulated", func(t *testing.T) {
+			if scheme == external.Name {
+				t.Skip("a real program cannot be simulated")
+			}
 			if err := trial.simulate(t.Context(), s); err != nil {
 				t.Error(err)
 			}

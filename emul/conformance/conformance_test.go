@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"testbed/agents"
+	"testbed/emul/internal/external"
+	"testbed/internal/testenv"
 	"testbed/netns/topo"
 )
 
@@ -16,6 +18,14 @@ var builtIn = agents.Schemes()
 
 func TestEveryScheme(t *testing.T) {
 	for _, scheme := range builtIn {
+		if scheme.Name == external.Name {
+			// Of the recipes, this one keeps to its size at every moment.
+			t.Run(scheme.Name, func(t *testing.T) {
+				testenv.Program(t, "squid")
+				Run(t, scheme.Name, map[string]string{"cache": "squid"})
+			})
+			continue
+		}
 		t.Run(scheme.Name, func(t *testing.T) { Run(t, scheme.Name, nil) })
 	}
 }

@@ -95,7 +95,9 @@ func (n *node) start() error {
 	if err == nil && n.config.Snapshot != nil {
 		err = n.Restore(*n.config.Snapshot)
 	}
-	if err == nil {
+	if err == nil && n.config.CacheDir != "" {
+		err = n.runCache()
+	} else if err == nil {
 		err = errors.Join(n.serveMedia(), n.serveCalls())
 	}
 	n.config.Snapshot = nil
@@ -129,6 +131,13 @@ func (n *node) exit() {
 	if n.port != nil {
 		n.counters.MulticastDrops = n.port.Drops()
 	}
-	n.report(Report{Counters: &n.counters})
+	for id, counters := range n.witnessed {
+		n.report(Report{Counters: counters, About: &id})
+	}
+	if n.cache != nil {
+		n.cache.stop()
+	} else {
+		n.report(Report{Counters: &n.counters})
+	}
 	os.Exit(0)
 }

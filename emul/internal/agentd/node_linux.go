@@ -15,6 +15,7 @@ import (
 	"testbed/internal/analysis/manifest"
 	"testbed/internal/netns/clock"
 	"testbed/internal/netns/schedule"
+	"testbed/netns/topo"
 )
 
 // node implements agents.Node with goroutines that take turns.
@@ -36,6 +37,9 @@ type node struct {
 	sleepers []*sleeper
 	told     Status
 	counters manifest.Counters
+	// cache is set on a node that runs an external one, and witnessed is the origin's account of those nodes.
+	cache     *foreignCache
+	witnessed map[topo.NodeID]*manifest.Counters
 	multicasts
 }
 

@@ -5,6 +5,7 @@ package agentd
 import (
 	"time"
 
+	"testbed/emul/internal/external"
 	"testbed/internal/agents/host"
 	"testbed/internal/agents/player"
 	"testbed/internal/analysis/manifest"
@@ -28,6 +29,9 @@ type Config struct {
 	// Life counts the node's processes, so that a dead one's last words are not taken for the next one's.
 	Life     int
 	Snapshot *host.Snapshot
+	// External is set on every node if the proxies run another program. Those that do are given its two folders.
+	External            *external.Program
+	CacheDir, CacheLogs string
 }
 
 // Command is one order from the controller. Any command wakes the tasks that are due, and is acknowledged.
@@ -61,6 +65,10 @@ type Report struct {
 	Counters *manifest.Counters `cbor:",omitempty"`
 	// Figures comes one at a time, since a report must fit the pipe's atomic write.
 	Figures map[string]float64 `cbor:",omitempty"`
+	// About is set if the Counters are another node's, as the origin saw them.
+	About *topo.NodeID `cbor:",omitempty"`
+	// Fatal says why the process is about to end.
+	Fatal string `cbor:",omitempty"`
 	// Exit is written by the controller itself, once the process has ended.
 	Exit string `cbor:",omitempty"`
 }

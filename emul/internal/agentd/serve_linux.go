@@ -21,7 +21,7 @@ import (
 )
 
 func (n *node) serveMedia() error {
-	server := &http.Server{Handler: n, ReadHeaderTimeout: time.Minute, ErrorLog: zap.NewStdLog(n.log)}
+	server := &http.Server{Handler: n, ConnContext: withConnection, ReadHeaderTimeout: time.Minute, ErrorLog: zap.NewStdLog(n.log)}
 	for _, port := range []int{wire.MediaPort, wire.DirectPort} {
 		listener, err := n.listen(port)
 		if err != nil {
@@ -57,8 +57,8 @@ func (n *node) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.NotFound(w, r)
 		return
 	}
-	if r.Method != http.MethodGet {
-		w.Header().Set("Allow", http.MethodGet)
+	if r.Method != http.MethodGet && r.Method != http.MethodHead {
+		w.Header().Set("Allow", "GET, HEAD")
 		http.Error(w, "media is fetched with GET", http.StatusMethodNotAllowed)
 		return
 	}
@@ -68,9 +68,13 @@ func (n *node) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	req.Pace, _ = units.ParseRate(cmp.Or(r.Header.Get(wire.PaceHeader), "0"))
 	o := &outlet{node: n, w: w, ours: r.Header.Get(wire.ViewingHeader) != ""}
 	o.changed.L = &n.turn
+	// Agents have no use for validators. An external cache passes on a player's headers, and is no agent.
+	if o.ours = o.ours && n.config.External == nil && r.Method == http.MethodGet; !o.ours && n.represent(req.Object).answerWithoutBytes(w, r) {
+		return
+	}
 	if req.Span, o.partial = requestedSpan(r.Header.Get("Range"), req.Object.Size); req.Span.Len() == 0 {
 		w.Header().Set("Content-Range", fmt.Sprintf("bytes */%d", req.Object.Size))
-		http.Error(w, "the range lies past the end", http.StatusRequestedRangeNotSatisfiable)
+		refuse(w, "the range lies past the end", http.StatusRequestedRangeNotSatisfiable)
 		return
 	}
 	if r.Header.Get(wire.ListenHeader) != "" {
@@ -78,12 +82,14 @@ func (n *node) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	o.req, o.position = req, req.Span.Start
+	written := n.witness(r, req)
 	err := o.run(r.Header.Get(wire.RepairHeader))
+	written(err == nil)
 	n.log.Info("served", append(n.describe(req), zap.String("to", n.Topology().Nodes[req.From].Name), zap.Error(err))...)
 	switch {
 	case err == nil:
 	case o.position == req.Span.Start:
-		http.Error(w, fmt.Sprintf("%.500v", err), http.StatusBadGateway)
+		refuse(w, fmt.Sprintf("%.500v", err), http.StatusBadGateway)
 	default:
 		panic(http.ErrAbortHandler)
 	}
@@ -257,7 +263,7 @@ func (o *outlet) awaitBytes() (ready units.Bytes, waited bool) {
 func (o *outlet) write(buffer []byte, forged store.Forgeries) error {
 	if span := o.req.Span; o.position == span.Start {
 		head := o.w.Header()
-		head.Set("Content-Type", "application/octet-stream")
+		head.Set("Content-Type", cmp.Or(head.Get("Content-Type"), plainBytes))
 		head.Set("Accept-Ranges", "bytes")
 		head.Set("Content-Length", strconv.FormatInt(int64(span.Len()), 10))
 		if o.partial {

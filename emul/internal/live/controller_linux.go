@@ -1,7 +1,9 @@
 package live
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"path/filepath"
@@ -39,6 +41,7 @@ type controller struct {
 	events  []topo.Event
 	// watched is where the watchdog goes on.
 	watched int
+	lull    lull
 }
 
 // startAll starts the agents, and waits until all are ready.
@@ -61,6 +64,9 @@ func (c *controller) startAll(ctx context.Context) error {
 		case <-time.After(3 * hangTime):
 			return fmt.Errorf("%d agents did not start; see %s", waiting, c.logs.Path())
 		case r := <-c.reports:
+			if r.Fatal != "" {
+				return errors.New(r.Fatal)
+			}
 			if name := c.agents[r.Node].name; r.Exit != "" {
 				return fmt.Errorf("the agent of %s ended as it started (%s); see %s", name, r.Exit, filepath.Join(c.logs.Path(), name+".log"))
 			}
@@ -91,7 +97,9 @@ func (c *controller) conduct(ctx context.Context) error {
 		}
 		next, busy, fetching := c.survey(now)
 		wait := c.network.Clock.Wall(next - now)
-		switch {
+		switch unsettled := c.unsettled(); {
+		case unsettled > 0:
+			wait = min(wait, unsettled)
 		case c.begun == len(c.manifest.Viewings) && len(c.playing) == 0 && !fetching:
 			return nil
 		case !busy && wait > leastSkip && next != schedule.Never:
@@ -123,7 +131,7 @@ func (c *controller) conduct(ctx context.Context) error {
 
 // begin starts the clock and lets the agents' tasks run.
 func (c *controller) begin() {
-	c.events = c.plan.NodeEvents()
+	c.events, c.lull = c.plan.NodeEvents(), c.newLull()
 	c.setClock(c.plan.Start())
 	for _, a := range c.all {
 		if a.status.Busy {
@@ -243,6 +251,10 @@ func (c *controller) note(r agentd.Report) {
 		}
 		c.end(r.Ending.Viewing, r.Ending.At, outcome, r.Ending.Failure)
 		c.manifest.Viewings[r.Ending.Viewing-1].FirstPort = r.Ending.FirstPort
+	case r.About != nil && a.life == 1:
+		c.manifest.Nodes[*r.About].Counters = r.Counters
+	case r.Fatal != "":
+		a.fatal = r.Fatal
 	case r.Counters != nil && a.life == 1:
 		c.manifest.Nodes[a.id].Counters = r.Counters
 	case r.Figures != nil && c.manifest.Nodes[a.id].Figures == nil:
@@ -271,8 +283,8 @@ func (c *controller) exited(a *agent, how string) {
 	if how = "died (" + how + ")"; a.hung {
 		how = "hung, and was killed"
 	}
-	c.manifest.Deaths = append(c.manifest.Deaths, fmt.Sprintf("the agent of %s %s at %v of trace time; see %s/%s.log",
-		a.name, how, c.network.Clock.Now().Round(time.Millisecond), LogsFolder, a.name))
+	c.manifest.Deaths = append(c.manifest.Deaths, cmp.Or(a.fatal, fmt.Sprintf("the agent of %s %s at %v of trace time; see %s/%s.log",
+		a.name, how, c.network.Clock.Now().Round(time.Millisecond), LogsFolder, a.name)))
 	c.endAllOn(a, metrics.Failed, "its client's agent died")
 }
 

@@ -35,6 +35,8 @@ type agent struct {
 	running bool
 	// dismissed is set if the scenario ends the process, or has it away; hung if the controller did.
 	dismissed, hung bool
+	// fatal is the process's own account of its death.
+	fatal string
 
 	sent   int
 	status agentd.Status
@@ -48,7 +50,7 @@ func (a *agent) busy() bool { return a.running && (a.status.Busy || a.status.Obe
 type fleet struct {
 	network   *kernel.Network
 	plan      *plan.Plan
-	logs      *userfile.Dir
+	run, logs *userfile.Dir
 	catalogue *os.File
 	// agents is indexed by node, and nil where a node has none; all lists the others.
 	agents, all []*agent
@@ -59,7 +61,7 @@ type fleet struct {
 }
 
 func newFleet(network *kernel.Network, p *plan.Plan, run *userfile.Dir) (*fleet, error) {
-	f := &fleet{network: network, plan: p, agents: make([]*agent, len(p.Topology.Nodes)), reports: make(chan agentd.Report, 1024)}
+	f := &fleet{network: network, plan: p, run: run, agents: make([]*agent, len(p.Topology.Nodes)), reports: make(chan agentd.Report, 1024)}
 	var err error
 	if f.reportsOut, f.reportsIn, err = os.Pipe(); err != nil {
 		return nil, err
@@ -91,6 +93,10 @@ func (f *fleet) start(a *agent, snapshot *host.Snapshot) error {
 	cmd := child.Command(agentd.Role, a.name)
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = input, a.log, a.log
 	cmd.ExtraFiles = []*os.File{f.network.Clock.File(), f.catalogue, f.reportsIn}
+	config := agentd.Config{Settings: &f.plan.Settings, Place: f.plan.Places[a.id], Life: a.life + 1, Snapshot: snapshot}
+	if err := f.houseCache(a, cmd, &config); err != nil {
+		return errors.Join(err, commands.Close())
+	}
 	if err := f.network.Start(a.id, cmd); err != nil {
 		return fmt.Errorf("starting the agent of %s: %w", a.name, errors.Join(err, commands.Close()))
 	}
@@ -107,7 +113,7 @@ func (f *fleet) start(a *agent, snapshot *host.Snapshot) error {
 		exit.Exit = cmd.ProcessState.String()
 		_ = codec.Write(f.reportsIn, exit)
 	})
-	a.write(agentd.Config{Settings: &f.plan.Settings, Place: f.plan.Places[a.id], Life: a.life, Snapshot: snapshot})
+	a.write(config)
 	return nil
 }
 
@@ -146,6 +152,7 @@ func (f *fleet) close() {
 	for range f.reports { //nolint:revive // Draining lets the last writers finish.
 	}
 	_, _ = f.reportsOut.Close(), f.catalogue.Close()
+	_ = f.run.Remove(storesFolder)
 	if f.logs != nil {
 		f.logs.Close()
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"testbed/agents"
+	"testbed/emul/internal/external"
 	"testbed/internal/agents/host"
 	"testbed/internal/agents/player"
 	"testbed/internal/analysis/metrics"
@@ -19,6 +20,8 @@ type Plan struct {
 	Places    []host.Place
 	Catalogue []agents.Object
 	Factory   agents.Factory
+	// External is the program that the proxies run in place of an agent, if any. Factory then only stands in for it.
+	External *external.Program
 	// Warm is nil for a run that starts cold, at trace time zero.
 	Warm *Warm
 }

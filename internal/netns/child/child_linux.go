@@ -31,6 +31,11 @@ func Command(role string, args ...string) *exec.Cmd {
 	}
 }
 
+// UsersEnvironment is a role's environment without what Command added, for programs that are not ours.
+func UsersEnvironment() []string {
+	return slices.DeleteFunc(os.Environ(), func(v string) bool { return v == "GOMAXPROCS=1" })
+}
+
 // RunRole exits with the role's main function, if this process was started in one of the roles.
 func RunRole(roles map[string]func() error) {
 	if name, _ := os.ReadFile("/proc/self/comm"); string(name) == "exe\n" {

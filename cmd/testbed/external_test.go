@@ -1,0 +1,163 @@
+//go:build linux
+
+package main
+
+import (
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+
+	"testbed/analysis"
+	"testbed/internal/testenv"
+	"testbed/units"
+)
+
+// anyVerdict is for runs whose timing does not matter. Every other check must pass.
+func (d *desk) anyVerdict(out string, args ...string) analysis.Results {
+	d.Helper()
+	p := d.start(append(append([]string{"replay"}, args...), "--json", "--out", out)...)
+	if p.status() != 3 {
+		p.expect(0)
+	}
+	r := decode[analysis.Results](d, p.stdout.String())
+	for _, check := range r.Evidence {
+		if !check.Passed && check.Unit != "s" {
+			d.Errorf("the check %q failed: %q", check.Name, r.Warnings)
+		}
+	}
+	return r
+}
+
+// loggedOriginBytes is what a recipe's access log says that it fetched.
+func loggedOriginBytes(t *testing.T, cache, path string) (total units.Bytes) {
+	t.Helper()
+	log, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for line := range strings.Lines(string(log)) {
+		if cache == "varnish" && !strings.HasPrefix(line, "b ") || cache == "squid" && !strings.Contains(line, "PARENT") {
+			continue
+		}
+		size, _ := strconv.ParseInt(strings.TrimSpace(line[strings.LastIndexAny(line, " /")+1:]), 10, 64)
+		total += units.Bytes(size)
+	}
+	return total
+}
+
+func TestRecipesAgreeWithTheirOwnLogs(t *testing.T) {
+	// The last viewing leaves its cache fetching long after the player has what it wants.
+	const rows = "0,tv,a,1500000,2000000,0,1500000\n600,tv,a,1500000,2000000,700000,500000\n1200,tv,b,3000000,2000000,0,1000\n"
+	for _, c := range []struct {
+		cache, program string
+		want           units.Bytes
+	}{{"nginx", "nginx", 1500000 + units.MiB}, {"varnish", "varnishd", 4500000}, {"squid", "squid", 4500000}} {
+		for _, user := range []string{"caller", "nobody"} {
+			t.Run(c.cache+"/"+user, func(t *testing.T) {
+				t.Parallel()
+				testenv.Program(t, c.program)
+				d := newDesk(t)
+				if user == "nobody" {
+					d.prepare = asNobody
+				}
+				r := d.anyVerdict("run", d.trace(rows), "--topology", d.viaProxy("rate: 20mbit, delay: 5ms", "rate: 50mbit"),
+					"--scheme", "external", "--set", "cache="+c.cache, "--proxy-cache", "20MB", "--speed", "1")
+				logged := loggedOriginBytes(t, c.cache, d.path("run/logs/gw/access.log"))
+				if r.FailedViewings > 0 || r.BytesDelivered != 2001000 || r.OriginBytes != c.want || logged != c.want {
+					t.Errorf("delivered %d; the origin sent %d by packets and %d by the log, want %d; %q", r.BytesDelivered, r.OriginBytes, logged, c.want, r.Warnings)
+				}
+				if _, err := os.Stat(d.path("run/stores")); err == nil {
+					t.Error("the cache's folder outlived the run")
+				}
+			})
+		}
+	}
+}
+
+const shortViewing = "0,tv,a,1000,8000,0,1000\n"
+
+// ownServer runs nginx as a user's own cache, with one directive.
+func (d *desk) ownServer(before, directive string) []string {
+	config := d.write("own.conf", `pid {{.Dir}}/pid; error_log stderr; events {}
+http { access_log off; client_body_temp_path {{.Dir}}; proxy_temp_path {{.Dir}}; fastcgi_temp_path {{.Dir}}; uwsgi_temp_path {{.Dir}}; scgi_temp_path {{.Dir}};
+server { listen {{.Listen}}; location / { `+directive+` } } }`)
+	return []string{
+		"--topology", d.viaProxy("rate: 20mbit", "rate: 1mbit"), "--speed", "1", "--patience", "2s", "--scheme", "external",
+		"--set", "config=" + config, "--set", "command=" + testenv.Program(d, "nginx") + " -e stderr -c {{.Config}}; " + before,
+	}
+}
+
+func TestACacheThatServesWrongBytesIsReported(t *testing.T) {
+	d := newDesk(t)
+	r := d.anyVerdict("run", append(d.ownServer("", `return 200 "`+strings.Repeat("x", 1000)+`";`), d.trace(shortViewing))...)
+	if r.FailedViewings != 1 || !strings.Contains(strings.Join(r.Warnings, " "), "gw: wrong bytes") {
+		t.Errorf("%d viewings failed: %q", r.FailedViewings, r.Warnings)
+	}
+}
+
+func TestACacheThatDiesIsReported(t *testing.T) {
+	d := newDesk(t)
+	flags := d.ownServer("until [ -e die ]; do sleep 0.1; done; echo out of cheese; exit 7", "proxy_pass http://{{.Origin}};")
+	p := d.start(append([]string{"replay", d.trace("0,tv,a,30000000,2000000,0,30000000\n"), "--full", "--json", "--out", "run"}, flags...)...)
+	d.awaitFetch("run")
+	d.write("die", "")
+	warnings := strings.Join(decode[analysis.Results](t, p.expect(3)).Warnings, " ")
+	if !strings.Contains(warnings, "the cache on gw died (exit status 7)") || !strings.Contains(warnings, "out of cheese") {
+		t.Error(warnings)
+	}
+}
+
+// awaitFetch waits until media flows.
+func (d *desk) awaitFetch(out string) {
+	eventually(d, "the origin sends", func() bool {
+		log, _ := os.ReadFile(d.path(out, "logs/origin.log"))
+		return strings.Contains(string(log), `"served"`)
+	})
+}
+
+func TestWorkersDieWithAKilledController(t *testing.T) {
+	d := newDesk(t)
+	// The command exits at once, and leaves a daemon and its worker, in this folder.
+	p := d.start(append([]string{"replay", d.trace("0,tv,a,30000000,2000000,0,30000000\n"), "--full", "--out", "run"}, d.ownServer("", "proxy_pass http://{{.Origin}};")...)...)
+	servers := func() (count int) {
+		processes, _ := filepath.Glob("/proc/[0-9]*")
+		for _, process := range processes {
+			name, _ := os.ReadFile(process + "/comm")
+			if dir, _ := os.Readlink(process + "/cwd"); dir == d.dir && string(name) == "nginx\n" {
+				count++
+			}
+		}
+		return count
+	}
+	d.awaitFetch("run")
+	if got := servers(); got != 2 {
+		t.Errorf("nginx has %d processes, want 2", got)
+	}
+	_ = p.Process.Kill()
+	p.status()
+	eventually(t, "nginx has gone", func() bool { return servers() == 0 })
+}
+
+func TestExternalRefusals(t *testing.T) {
+	d := newDesk(t)
+	for i, c := range []struct {
+		args, want string
+		status     int
+	}{
+		{"simulate", "cannot be simulated", 2},
+		{"validate", "cannot be simulated", 2},
+		{"replay --from 10s", "--warmup", 2},
+		{"replay --set cache=apache", "choose from nginx, squid, varnish", 2},
+		{"replay --set cache=squid --set command=true", "leave one out", 2},
+		{"replay --set command={{.Port}}", "{{.Listen}}", 2},
+		{"replay --set command={{.Config}}", "--set config=FILE", 2},
+		{"replay --speed 1 --set command=no-such-cache", "not found", 1},
+	} {
+		p := d.start(append(strings.Fields(c.args), "sample", "--scheme", "external", "--out", "run"+strconv.Itoa(i))...)
+		if p.expect(c.status); !strings.Contains(p.stderr.String(), c.want) {
+			t.Errorf("%s: got %q, want %q", c.args, &p.stderr, c.want)
+		}
+	}
+}

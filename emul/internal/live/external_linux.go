@@ -1,0 +1,88 @@
+package live
+
+import (
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"testbed/emul/internal/agentd"
+	"testbed/internal/netns/routes"
+	"testbed/internal/userfile"
+	"testbed/netns/topo"
+)
+
+// storesFolder holds the external caches' folders while a run lasts.
+const storesFolder = "stores"
+
+// houseCache gives an agent that runs an external cache its namespaces, an empty folder and one for logs.
+func (f *fleet) houseCache(a *agent, cmd *exec.Cmd, config *agentd.Config) error {
+	if config.External = f.plan.External; config.External == nil || !config.Place.RunsScheme {
+		return nil
+	}
+	cmd.SysProcAttr.Cloneflags |= unix.CLONE_NEWPID | unix.CLONE_NEWNS
+	stores, err := f.run.Sub(storesFolder)
+	if err != nil {
+		return err
+	}
+	defer stores.Close()
+	if err := stores.Remove(a.name); err != nil {
+		return err
+	}
+	if config.CacheDir, err = subfolder(stores, a.name); err == nil {
+		config.CacheLogs, err = subfolder(f.logs, a.name)
+	}
+	return err
+}
+
+func subfolder(parent *userfile.Dir, name string) (string, error) {
+	dir, err := parent.Sub(name)
+	if err != nil {
+		return "", err
+	}
+	defer dir.Close()
+	return filepath.Abs(filepath.Join(parent.Path(), name))
+}
+
+// thinkingTime is the wall time that an external cache is given to make its next request.
+const thinkingTime = 5 * time.Millisecond
+
+// lull tells when external caches have come to rest. The origin reports their fetches, but
+// only once a request has reached it, which takes up to a handshake and a crossing.
+type lull struct {
+	length time.Duration
+	// ends is zero while agents are at work.
+	ends time.Time
+}
+
+func (c *controller) newLull() lull {
+	if c.plan.External == nil {
+		return lull{}
+	}
+	t, longest := c.plan.Topology, time.Duration(0)
+	table := routes.New(t)
+	for _, proxy := range t.WithRole(topo.Proxy) {
+		var roundTrip time.Duration
+		for _, hop := range table.Path(proxy, c.plan.Settings.Origin) {
+			roundTrip += t.Links[hop.Link].Forward.Delay + t.Links[hop.Link].Reverse.Delay
+		}
+		longest = max(longest, roundTrip)
+	}
+	return lull{length: c.network.Clock.Wall(2*longest) + thinkingTime}
+}
+
+// unsettled is how much longer an external cache may have a request on its way unseen.
+func (c *controller) unsettled() time.Duration {
+	switch {
+	case c.lull.length == 0:
+		return 0
+	case slices.ContainsFunc(c.all, func(a *agent) bool { return a.running && a.status.Busy }):
+		c.lull.ends = time.Time{}
+		return time.Hour
+	case c.lull.ends.IsZero():
+		c.lull.ends = time.Now().Add(c.lull.length)
+	}
+	return max(time.Until(c.lull.ends), 0)
+}
