@@ -8,6 +8,7 @@ import (
 
 	"testbed/agents"
 	"testbed/analysis"
+	"testbed/emul/internal/media"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/sample"
 	"testbed/internal/agents/host"
@@ -56,6 +57,7 @@ type preparation struct {
 	// topology has no churn yet, so that it can be saved beside the scenario that makes the churn.
 	topology *topo.Topology
 	whole    *plan.Plan
+	library  *media.Library
 	warnings []string
 }
 
@@ -78,6 +80,9 @@ func prepare(s Scenario, observer Observer) (*preparation, error) {
 		return nil, fault.Input(err)
 	}
 	trace, err := s.readTrace()
+	if err == nil {
+		trace, err = p.withMedia(trace)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -140,7 +145,7 @@ func (p *preparation) makePlan(trace *traces.Trace) error {
 			Topology: asConfigured(p.topology), Origin: p.topology.WithRole(topo.Origin)[0],
 			StartupBuffer: p.StartupBuffer, MaxBuffer: p.maxBuffer(), Patience: p.Patience,
 		},
-		Factory: factory, Catalogue: make([]agents.Object, len(trace.Objects)),
+		Factory: factory, Media: p.library, Catalogue: make([]agents.Object, len(trace.Objects)),
 	}
 	for id, o := range trace.Objects {
 		p.whole.Catalogue[id] = agents.Object{ID: id, Size: o.Size, Bitrate: o.Bitrate}

@@ -36,6 +36,9 @@ type Scenario struct {
 	Traces         []string `yaml:"traces,omitempty"`
 	traces.Options `yaml:",inline"`
 
+	// Media is a folder with a real file for each object.
+	Media string `yaml:"media,omitempty"`
+
 	Topology     string `yaml:"topology,omitempty"`
 	LinkEmulator string `yaml:"link_emulator,omitempty"`
 	Network      string `yaml:"network,omitempty"`
@@ -172,7 +175,7 @@ func (s *Scenario) relocate(dir string) {
 	if info, err := os.Stat(within(file)); err == nil && !info.IsDir() {
 		s.Topology = within(s.Topology)
 	}
-	s.Out = within(s.Out)
+	s.Out, s.Media = within(s.Out), within(s.Media)
 	if s.Scheme == external.Name && s.Set["config"] != "" {
 		s.Set["config"] = within(s.Set["config"])
 	}

@@ -30,7 +30,6 @@ func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)
 // Main runs the command line and exits.
 func Main() {
 	emul.Init()
-	runLabRole()
 	os.Exit(run(os.Args[1:]))
 }
 

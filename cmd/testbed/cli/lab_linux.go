@@ -12,20 +12,17 @@ import (
 	"github.com/spf13/pflag"
 
 	"testbed/internal/fault"
-	"testbed/internal/netns/child"
 	"testbed/internal/netns/kernel"
 	"testbed/internal/netns/lab"
 	"testbed/netns/topo"
 )
 
-func runLabRole() { child.RunRole(map[string]func() error{lab.Role: lab.Main}) }
-
 func newLabCommand() *cobra.Command {
 	cmd := commandGroup(&cobra.Command{
 		Use:   "lab",
 		Short: "Keep an emulated network up, and run your own programs in it",
-		Long: `A lab is a topology's network with no agents in it. Its nodes know each other by name,
-and it has no route out. Only the user who brought it up can see it or enter it.`,
+		Long: `A lab is a topology's network, with a scheme's agents if --media is given. Its nodes know each
+other by name, and it has no route out. Only the user who brought it up can see it or enter it.`,
 		Example: `  testbed lab up uk-home --name h
   testbed lab exec h dev5 -- ping -c 3 origin
   testbed lab exec h origin -- iperf3 -s -D
@@ -53,18 +50,22 @@ func newLabUpCommand() *cobra.Command {
 	name := cmd.Flags().String("name", "lab", "the lab's `NAME`")
 	options := addNetworkFlags(cmd.Flags())
 	asJSON := cmd.Flags().Bool("json", false, "describe the lab as JSON")
+	scenario := addLabAgentFlags(cmd.Flags())
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if scenario.Topology = args[0]; slices.ContainsFunc(labAgentFlags, cmd.Flags().Changed) {
+			return labUpWithAgents(cmd, *name, *scenario, *options, *asJSON)
+		}
 		t, err := topo.Load(args[0], topo.Options{Seed: options.Seed})
 		if err != nil {
 			return err
 		}
-		info, err := lab.Up(*name, t, *options)
+		info, err := lab.Up(*name, t, *options, nil)
 		if err != nil {
 			return err
 		}
 		c := newConsole(cmd, *asJSON)
 		if slices.ContainsFunc(t.Events, topo.Event.OnNode) {
-			c.note("The events on nodes have no effect: a lab runs no agents.")
+			c.note("The events on nodes have no effect: this lab runs no agents.")
 		}
 		return c.finish(info, true, func() {
 			fmt.Fprintf(c.out, "The lab %s is up, with %s (links: %s).\nEnter it with: testbed lab exec %[1]s NODE -- COMMAND\n",

@@ -8,8 +8,6 @@ import (
 	"testbed/emul"
 )
 
-func runLabRole() {}
-
 func newLabCommand() *cobra.Command    { return linuxOnly("lab") }
 func newDoctorCommand() *cobra.Command { return linuxOnly("doctor") }
 

@@ -89,6 +89,7 @@ func (f *runFlags) add(flags *pflag.FlagSet) {
 	flags.StringVar(&s.LinkEmulator, "link-emulator", "", "live: the `KIND` of delay and loss: auto, netem or delay-line (default: auto)")
 	flags.StringVar(&s.Network, "network", "", "simulated: the `MODEL`: fluid, or ideal for hit ratios alone (default: fluid)")
 	flags.Uint64Var(&s.Seed, "seed", 0, "seeds every random choice with `N` (default: 0)")
+	flags.StringVar(&s.Media, "media", "", "serve the real files in `DIR`, by their paths in it (default: generated content)")
 	addTraceFlags(flags, &s.Options)
 	flags.StringVar(&f.file, "scenario", "", "read these settings from a YAML `FILE`; flags override it")
 	flags.StringVar(&s.Out, "out", "", "a new or empty `DIR` for the results (default: a new one in testbed-runs)")

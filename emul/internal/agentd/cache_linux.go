@@ -15,6 +15,7 @@ import (
 	"syscall"
 	"time"
 
+	"go.uber.org/zap"
 	"golang.org/x/sys/unix"
 
 	"testbed/emul/internal/external"
@@ -55,6 +56,7 @@ func (n *node) runCache() error {
 		err = c.awaitReady(netip.AddrPortFrom(wire.Address(n.ID()), wire.MediaPort))
 	}
 	complain := func(err error) {
+		n.log.Error("the cache failed", zap.Error(err))
 		n.report(Report{Fatal: fmt.Sprintf("%s on %s %.500v%s", c.Name, name, err, lastWords(n.config.CacheLogs))})
 	}
 	if err != nil {

@@ -20,12 +20,6 @@ type representation struct {
 	modified  time.Time
 }
 
-const plainBytes = "application/octet-stream"
-
-func (n *node) represent(o agents.Object) representation {
-	return representation{o, plainBytes, generatedAt}
-}
-
 // statusOnly is a ResponseWriter that sends nothing.
 type statusOnly struct {
 	header http.Header
@@ -54,7 +48,7 @@ func (o representation) answerWithoutBytes(w http.ResponseWriter, r *http.Reques
 		w.WriteHeader(verdict.status)
 	case verdict.status == http.StatusPreconditionFailed:
 		refuse(w, "the object is not the one that the request names", verdict.status)
-	case r.Method == http.MethodHead || o.Size == 0:
+	case r.Method == http.MethodHead:
 		head.Set("Accept-Ranges", "bytes")
 		head.Set("Content-Length", strconv.FormatInt(int64(o.Size), 10))
 	case verdict.status == http.StatusOK:

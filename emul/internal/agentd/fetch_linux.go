@@ -16,7 +16,6 @@ import (
 	"go.uber.org/zap"
 
 	"testbed/agents"
-	"testbed/internal/agents/content"
 	"testbed/internal/agents/host"
 	"testbed/internal/agents/player"
 	"testbed/internal/agents/store"
@@ -159,7 +158,7 @@ func (n *node) readBody(c *conn, d download, timeout time.Duration) error {
 
 func (n *node) checkBytes(d download, got []byte, offset units.Bytes) error {
 	for len(got) > 0 {
-		length, forged := content.Run(got, d.req.Object.ID, offset)
+		length, forged := n.take(d, got, offset)
 		if length == 0 || forged && d.forged == nil {
 			return fmt.Errorf("%w in object %d, between %d and %d", player.ErrWrongBytes, d.req.Object.ID, offset, offset+units.Bytes(len(got)))
 		}
@@ -204,6 +203,7 @@ func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
 		s.done = true
 		return s
 	}
+	reserve(n.disk, s, req)
 	n.fetching++
 	go func() {
 		_, err := n.download(&n.idle, download{from, req, 1, func(size units.Bytes) {

@@ -65,6 +65,7 @@ func (n *node) Listen(from topo.NodeID, channel int, req agents.Request) agents.
 	l := &listener{stream: s, from: from, channel: channel, known: req.Span.Start}
 	l.silence = time.AfterFunc(n.wallTimeout(req.Timeout), func() { l.inTurn(func() { l.finish(host.ErrSilent) }) })
 	n.listeners = append(n.listeners, l)
+	reserve(n.disk, s, req)
 	n.fetching++
 	go func() {
 		err := l.join()

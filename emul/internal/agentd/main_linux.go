@@ -90,6 +90,9 @@ func newNode(config Config) (*node, error) {
 func (n *node) start() error {
 	factory, _, err := host.Configure(n.config.Settings.Scheme, n.config.Settings.Params)
 	if err == nil {
+		err = n.openMedia()
+	}
+	if err == nil {
 		err = n.Start(factory)
 	}
 	if err == nil && n.config.Snapshot != nil {

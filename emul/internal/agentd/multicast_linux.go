@@ -62,6 +62,7 @@ func (n *node) Multicast(req agents.Request) (agents.Channel, error) {
 	}
 	c.outlet = outlet{node: n, req: req, position: req.Span.Start, pace: req.Pace, grain: func() units.Bytes { return wire.DatagramRoom(len(c.members)) }}
 	c.outlet.changed.L = &n.turn
+	reserve(n.disk, c, req)
 	n.lastChannel++
 	c.id, n.channels[n.lastChannel] = n.lastChannel, c
 	go func() {

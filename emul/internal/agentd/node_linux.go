@@ -26,6 +26,9 @@ type node struct {
 	log     *zap.Logger
 	reports *os.File
 	idle    pool
+	// named and disk are nil unless the objects are real files.
+	named map[string]int
+	disk  *disk
 
 	// turn is held by the task that runs, and guards all below.
 	turn sync.Mutex

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"testbed/emul/internal/external"
+	"testbed/emul/internal/media"
 	"testbed/internal/agents/host"
 	"testbed/internal/agents/player"
 	"testbed/internal/analysis/manifest"
@@ -32,6 +33,9 @@ type Config struct {
 	// External is set on every node if the proxies run another program. Those that do are given its two folders.
 	External            *external.Program
 	CacheDir, CacheLogs string
+	// Media is set if the objects are real files. Stores then keep their bytes in DiskDir.
+	Media   *media.Library
+	DiskDir string
 }
 
 // Command is one order from the controller. Any command wakes the tasks that are due, and is acknowledged.

@@ -52,9 +52,12 @@ func requestedSpan(header string, size units.Bytes) (span agents.Span, partial b
 }
 
 func (n *node) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	id, ok := wire.ObjectAt(r.URL.Path)
-	if !ok || id >= len(n.Catalogue()) {
+	id, ok := n.objectAt(r.URL.Path)
+	if !ok {
 		http.NotFound(w, r)
+		return
+	}
+	if n.redirected(w, r) {
 		return
 	}
 	if r.Method != http.MethodGet && r.Method != http.MethodHead {
@@ -166,6 +169,7 @@ func (o *outlet) run(channel string) error {
 	n := o.node
 	n.turn.Lock()
 	defer n.release()
+	reserve(n.disk, o, o.req)
 	n.owed++
 	lastWord := sync.OnceFunc(func() { n.owed-- })
 	defer lastWord()
@@ -280,7 +284,7 @@ func (o *outlet) write(buffer []byte, forged store.Forgeries) error {
 
 // fill makes the bytes that follow the position.
 func (o *outlet) fill(buffer []byte, forged store.Forgeries) {
-	content.Fill(buffer, o.req.Object.ID, o.position)
+	o.node.read(buffer, o.req.Object.ID, o.position)
 	for _, span := range forged {
 		if span = span.Within(agents.Span{Start: o.position, End: o.position + units.Bytes(len(buffer))}); span.Len() > 0 {
 			content.Forge(buffer[span.Start-o.position:][:span.Len()])

@@ -42,6 +42,8 @@ type controller struct {
 	// watched is where the watchdog goes on.
 	watched int
 	lull    lull
+	// standing is set in a lab, where players come unannounced: the clock never jumps, and there is no end.
+	standing bool
 }
 
 // startAll starts the agents, and waits until all are ready.
@@ -98,6 +100,7 @@ func (c *controller) conduct(ctx context.Context) error {
 		next, busy, fetching := c.survey(now)
 		wait := c.network.Clock.Wall(next - now)
 		switch unsettled := c.unsettled(); {
+		case c.standing:
 		case unsettled > 0:
 			wait = min(wait, unsettled)
 		case c.begun == len(c.manifest.Viewings) && len(c.playing) == 0 && !fetching:

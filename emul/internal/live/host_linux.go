@@ -6,13 +6,14 @@ import (
 	"testbed/emul/internal/agentd"
 	"testbed/internal/netns/child"
 	"testbed/internal/netns/kernel"
+	"testbed/internal/netns/lab"
 	"testbed/internal/netns/line"
 	"testbed/netns/topo"
 )
 
 // RunRole does not return in the processes that a run starts.
 func RunRole() {
-	child.RunRole(map[string]func() error{agentd.Role: agentd.Main, line.Role: line.Main})
+	child.RunRole(map[string]func() error{agentd.Role: agentd.Main, line.Role: line.Main, lab.Role: func() error { return lab.Main(startLabAgents) }})
 }
 
 // Elevate is child.Elevate.

@@ -24,6 +24,9 @@ func Elevate() error { return errNotLinux }
 // Check fails.
 func Check(*topo.Topology, kernel.Emulator) ([]kernel.Emulator, error) { return nil, errNotLinux }
 
+// LabUp fails.
+func LabUp(string, *plan.Plan, kernel.Options, string) error { return errNotLinux }
+
 // Run fails.
 func Run(context.Context, *plan.Plan, Options, *manifest.Manifest, func() (*userfile.Dir, error)) error {
 	return errNotLinux

@@ -6,6 +6,7 @@ import (
 
 	"testbed/agents"
 	"testbed/emul/internal/external"
+	"testbed/emul/internal/media"
 	"testbed/internal/agents/host"
 	"testbed/internal/agents/player"
 	"testbed/internal/analysis/metrics"
@@ -22,6 +23,8 @@ type Plan struct {
 	Factory   agents.Factory
 	// External is the program that the proxies run in place of an agent, if any. Factory then only stands in for it.
 	External *external.Program
+	// Media is nil for generated content.
+	Media *media.Library
 	// Warm is nil for a run that starts cold, at trace time zero.
 	Warm *Warm
 }

@@ -23,8 +23,8 @@ import (
 	"testbed/netns/topo"
 )
 
-// Up builds a lab, and returns once it is ready.
-func Up(name string, t *topo.Topology, options kernel.Options) (*Info, error) {
+// Up builds a lab, and returns once it is ready. If agents is not nil, the keeper's Tenant is given it.
+func Up(name string, t *topo.Topology, options kernel.Options, agents []byte) (*Info, error) {
 	addr, err := address(name)
 	if err != nil {
 		return nil, err
@@ -60,7 +60,7 @@ func Up(name string, t *topo.Topology, options kernel.Options) (*Info, error) {
 	} else if err != nil {
 		return nil, kernel.WithAdvice(err)
 	}
-	if err := codec.Write(input, config{name, t, options}); err != nil {
+	if err := codec.Write(input, config{name, t, options, agents}); err != nil {
 		return nil, fmt.Errorf("starting the lab: %w", err)
 	}
 	r, err := readReply(output)

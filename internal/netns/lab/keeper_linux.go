@@ -29,6 +29,7 @@ type keeper struct {
 	info     Info
 	network  *kernel.Network
 	listener net.Listener
+	clean    func()
 
 	// mu guards waiting, and keeps a child from being reaped before it is listed there.
 	mu      sync.Mutex
@@ -36,8 +37,8 @@ type keeper struct {
 }
 
 // Main is the keeper's process. It writes one reply, once the lab is ready or has failed.
-func Main() error {
-	k, err := newKeeper()
+func Main(tenant Tenant) error {
+	k, err := newKeeper(tenant)
 	if err != nil {
 		return codec.Write(os.Stdout, failure(err))
 	}
@@ -61,7 +62,7 @@ func Main() error {
 	}
 }
 
-func newKeeper() (*keeper, error) {
+func newKeeper(tenant Tenant) (*keeper, error) {
 	var c config
 	if err := codec.NewDecoder(os.Stdin).Decode(&c); err != nil {
 		return nil, err
@@ -87,7 +88,10 @@ func newKeeper() (*keeper, error) {
 	}
 	k.info.Emulators = k.network.EmulatorsUsed()
 	k.network.Clock.Set(0)
-	return k, nil
+	if c.Agents != nil {
+		k.clean, err = tenant(k.network, c.Topology, c.Agents)
+	}
+	return k, err
 }
 
 // mountOwnFiles changes the keeper's mount namespace only.
@@ -146,6 +150,9 @@ func (k *keeper) down() {
 				break
 			}
 		}
+	}
+	if k.clean != nil {
+		k.clean()
 	}
 	os.Exit(0)
 }

@@ -49,7 +49,12 @@ type config struct {
 	Name     string
 	Topology *topo.Topology
 	Options  kernel.Options
+	// Agents, if not nil, is for the Tenant.
+	Agents []byte
 }
+
+// Tenant starts agents in a new lab, from what Up was given. The lab calls clean as it goes down, once they have ended.
+type Tenant func(network *kernel.Network, t *topo.Topology, agents []byte) (clean func(), err error)
 
 // request is the first message on a connection. With neither field set, it asks for the Info.
 type request struct {

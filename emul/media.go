@@ -1,0 +1,56 @@
+package emul
+
+import (
+	"cmp"
+	"path/filepath"
+
+	"testbed/emul/internal/live"
+	"testbed/emul/internal/media"
+	"testbed/internal/fault"
+	"testbed/internal/netns/kernel"
+	"testbed/netns/topo"
+	"testbed/traces"
+	"testbed/units"
+)
+
+// withMedia gives a trace the sizes of the scenario's real files, if it has any.
+func (p *preparation) withMedia(trace *traces.Trace) (_ *traces.Trace, err error) {
+	if p.Media == "" {
+		return trace, nil
+	}
+	if p.library, err = media.Scan(p.Media); err == nil {
+		p.Media = p.library.Dir
+		trace, err = p.library.Match(trace)
+	}
+	return trace, fault.Input(err)
+}
+
+// labBitrate is what a lab's schemes are told of every file, unless the scenario says.
+const labBitrate = 2 * units.Mbit
+
+// LabUp brings up a lab in which the scenario's scheme serves the files of s.Media, to players
+// that are run there with 'testbed lab exec'. The agents' logs go to s.Out. It reads no trace.
+func LabUp(name string, s Scenario) (warnings []string, err error) {
+	if s.Media == "" || s.Out == "" {
+		return nil, fault.Inputf("a lab's agents need files to serve and a folder for their logs: give --media DIR")
+	}
+	library, err := media.Scan(s.Media)
+	if err != nil {
+		return nil, fault.Input(err)
+	}
+	s.Workload = library.EachOnce(cmp.Or(s.Bitrate, labBitrate))
+	if s.Net == nil {
+		if s.Net, err = topo.Load(cmp.Or(s.Topology, defaultTopology), topo.Options{Seed: s.Seed}); err != nil {
+			return nil, err
+		}
+	}
+	p, err := prepare(s, Observer{})
+	if err != nil {
+		return nil, err
+	}
+	out, err := filepath.Abs(s.Out)
+	if err != nil {
+		return nil, err
+	}
+	return p.warnings, live.LabUp(name, p.whole, kernel.Options{Speed: 1, Seed: s.Seed, Emulator: p.emulator()}, out)
+}
