@@ -33,6 +33,9 @@ func (p *preparation) chooseExternal() error {
 
 // checkSimulable refuses to pass a model's figures off as those of somebody's program.
 func (s *Scenario) checkSimulable() error {
+	if s.Player != "" {
+		return fault.Inputf("--player runs a real program, which cannot be simulated: run it live")
+	}
 	if s.Scheme == external.Name {
 		return fault.Inputf("the scheme external runs a real program, which cannot be simulated: run it live, or simulate the scheme proxy for an ideal LRU cache")
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"path/filepath"
 
+	"testbed/emul/internal/external"
 	"testbed/emul/internal/live"
 	"testbed/emul/internal/media"
 	"testbed/internal/fault"
@@ -20,7 +21,7 @@ func (p *preparation) withMedia(trace *traces.Trace) (_ *traces.Trace, err error
 	}
 	if p.library, err = media.Scan(p.Media); err == nil {
 		p.Media = p.library.Dir
-		trace, err = p.library.Match(trace)
+		trace, err = p.library.Match(trace, p.Player != "")
 	}
 	return trace, fault.Input(err)
 }
@@ -53,4 +54,20 @@ func LabUp(name string, s Scenario) (warnings []string, err error) {
 		return nil, err
 	}
 	return p.warnings, live.LabUp(name, p.whole, kernel.Options{Speed: 1, Seed: s.Seed, Emulator: p.emulator()}, out)
+}
+
+// checkPlayer refuses what cannot be done with a player that keeps its own time and chooses its own requests.
+func (s *Scenario) checkPlayer() error {
+	switch {
+	case s.Player == "":
+		return nil
+	case s.Media == "":
+		return fault.Inputf("--player needs real files to play: give --media DIR")
+	case s.Speed != 0 && s.Speed != 1:
+		return fault.Inputf("--player runs in real time: leave out --speed")
+	case s.From > 0 || s.Budget > 0 || s.Warmup > 0:
+		return fault.Inputf("--player makes requests that cannot be foreseen: leave out --from, --warmup and --budget")
+	}
+	_, err := external.PlayerCommand(s.Player, "", 0)
+	return fault.Input(err)
 }

@@ -134,6 +134,10 @@ func (p *preparation) makePlan(trace *traces.Trace) error {
 		p.MaxBuffer = p.maxBuffer()
 	}
 	distinct := trace.DistinctBytes()
+	if p.Player != "" {
+		// The trace does not say what a player will fetch, so a share is of all the files, and no window is chosen.
+		distinct, p.Speed, p.Full = p.library.EachOnce(labBitrate).DistinctBytes(), 1, p.For == 0
+	}
 	p.whole = &plan.Plan{
 		Workload: metrics.Workload{
 			Topology: churned, Trace: trace, NodeOf: p.placeClients(trace.Clients),
@@ -145,7 +149,7 @@ func (p *preparation) makePlan(trace *traces.Trace) error {
 			Topology: asConfigured(p.topology), Origin: p.topology.WithRole(topo.Origin)[0],
 			StartupBuffer: p.StartupBuffer, MaxBuffer: p.maxBuffer(), Patience: p.Patience,
 		},
-		Factory: factory, Media: p.library, Catalogue: make([]agents.Object, len(trace.Objects)),
+		Factory: factory, Media: p.library, Player: p.Player, Catalogue: make([]agents.Object, len(trace.Objects)),
 	}
 	for id, o := range trace.Objects {
 		p.whole.Catalogue[id] = agents.Object{ID: id, Size: o.Size, Bitrate: o.Bitrate}

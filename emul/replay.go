@@ -99,6 +99,7 @@ func (p *preparation) emulate(ctx context.Context, run liveRun, out string) (*an
 func (p *preparation) capture(ctx context.Context, run liveRun, out string) (dir *userfile.Dir, err error) {
 	described := manifest.New(p.describe(run.Plan), &run.Workload)
 	described.Run.WholeTrace, described.Warnings = run.wholeTrace, p.warnings
+	described.OwnPlayer = p.Player != ""
 	options := live.Options{Options: kernel.Options{Speed: float64(p.Speed), Seed: p.Seed, Emulator: p.emulator()}, Progress: p.observer.Progress}
 	err = live.Run(ctx, run.Plan, options, described, func() (_ *userfile.Dir, err error) {
 		dir, err = p.startFolder(out)

@@ -38,6 +38,8 @@ type Scenario struct {
 
 	// Media is a folder with a real file for each object.
 	Media string `yaml:"media,omitempty"`
+	// Player is the template of a shell command that plays a viewing in place of the built-in player.
+	Player string `yaml:"player,omitempty"`
 
 	Topology     string `yaml:"topology,omitempty"`
 	LinkEmulator string `yaml:"link_emulator,omitempty"`
@@ -241,5 +243,5 @@ func (s *Scenario) check() error {
 	case s.Budget > 0 && s.For > 0:
 		return fault.Inputf("--budget and --for both say how much to emulate: leave one out")
 	}
-	return s.checkChurn()
+	return cmp.Or(s.checkPlayer(), s.checkChurn())
 }

@@ -117,7 +117,7 @@ func foreseeLive(ctx context.Context, s Scenario, chooser *speedChooser) (*prepa
 	if err != nil {
 		return nil, nil, 0, err
 	}
-	chooser.asked, chooser.topology, chooser.onLine = s.Speed, p.topology, slices.Contains(emulators, kernel.DelayLine)
+	chooser.asked, chooser.topology, chooser.onLine = p.Speed, p.topology, slices.Contains(emulators, kernel.DelayLine)
 	chooser.cold = chooser.cold || p.whole.External != nil
 	speed, err := chooser.choose(f)
 	return p, f, speed, err

@@ -82,3 +82,33 @@ func TestReplayOfRealFiles(t *testing.T) {
 		}
 	}
 }
+
+func TestAPlayerCommandTakesTheBuiltInOnesPlace(t *testing.T) {
+	ffmpeg, d := testenv.Program(t, "ffmpeg"), newDesk(t)
+	if err := os.Mkdir(d.path("media"), 0o755); err != nil {
+		t.Fatal(err)
+	}
+	d.write("media/it's $(not) a video", "text")
+	local := exec.Command("/bin/sh", "-c", `$0 -v error -f lavfi -i testsrc2=size=320x180:rate=25:duration=3 -c:v mpeg2video -g 25 -hls_time 1 -hls_playlist_type vod media/s.m3u8 &&
+		$0 -v error -i media/s.m3u8 -f framemd5 want && cat media/s* | wc -c`, ffmpeg)
+	local.Dir = d.dir
+	size, err := local.Output()
+	if err != nil {
+		t.Fatal(err)
+	}
+	r := d.anyVerdict("run", d.trace("0,tv,s.m3u8,1,500000,0,1\n100,tv,s.m3u8,1,500000,0,1\n200,tv,it's $(not) a video,1,500000,0,1\n"),
+		"--topology", d.viaProxy("rate: 20mbit", "rate: 20mbit"), "--media", "media", "--proxy-cache", "100%",
+		"--player", ffmpeg+" -v error -i {{.URL}} -f framemd5 got{{.Viewing}}")
+	want, _ := os.ReadFile(d.path("want"))
+	for _, name := range []string{"got1", "got2"} {
+		if got, _ := os.ReadFile(d.path(name)); string(got) != string(want) {
+			t.Errorf("%s differs from the files' frames", name)
+		}
+	}
+	if fmt.Sprint(int(r.OriginBytes)-len("text")) != strings.TrimSpace(string(size)) || r.BytesDelivered != 2*r.OriginBytes-4 || r.ByteHitBound != r.ByteHitRatio {
+		t.Errorf("the stream has %s bytes, and the figures are %+v", size, r.Figures)
+	}
+	if r.FailedViewings != 1 || !strings.Contains(strings.Join(r.Warnings, " "), "the player failed") {
+		t.Errorf("%d viewings failed: %q", r.FailedViewings, r.Warnings)
+	}
+}

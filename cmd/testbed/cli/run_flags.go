@@ -90,6 +90,7 @@ func (f *runFlags) add(flags *pflag.FlagSet) {
 	flags.StringVar(&s.Network, "network", "", "simulated: the `MODEL`: fluid, or ideal for hit ratios alone (default: fluid)")
 	flags.Uint64Var(&s.Seed, "seed", 0, "seeds every random choice with `N` (default: 0)")
 	flags.StringVar(&s.Media, "media", "", "serve the real files in `DIR`, by their paths in it (default: generated content)")
+	flags.StringVar(&s.Player, "player", "", "live, with --media: a shell `COMMAND` that plays {{.URL}} for each viewing (default: the built-in player)")
 	addTraceFlags(flags, &s.Options)
 	flags.StringVar(&f.file, "scenario", "", "read these settings from a YAML `FILE`; flags override it")
 	flags.StringVar(&s.Out, "out", "", "a new or empty `DIR` for the results (default: a new one in testbed-runs)")

@@ -166,15 +166,19 @@ func shellCommand(command string) *exec.Cmd {
 	return cmd
 }
 
-// mountFolders changes the agent's own mount namespace only.
-func mountFolders(cache, logs string) error {
+// mountOwnProc makes /proc that of the agent's PID namespace, in its own mount namespace only.
+func mountOwnProc() error {
 	if os.Getpid() != 1 {
 		return errors.New("the agent has no namespaces of its own")
 	}
 	if err := unix.Mount("", "/", "", unix.MS_REC|unix.MS_SLAVE, ""); err != nil {
 		return err
 	}
-	if err := unix.Mount("proc", "/proc", "proc", unix.MS_NOSUID|unix.MS_NODEV|unix.MS_NOEXEC, ""); err != nil {
+	return unix.Mount("proc", "/proc", "proc", unix.MS_NOSUID|unix.MS_NODEV|unix.MS_NOEXEC, "")
+}
+
+func mountFolders(cache, logs string) error {
+	if err := mountOwnProc(); err != nil {
 		return err
 	}
 	// The folders are opened first, since they may lie under what is about to be covered.
@@ -256,7 +260,7 @@ func (c *foreignCache) stop() {
 		// The logger polls, and would leave out the last requests.
 		time.Sleep(200 * time.Millisecond)
 	}
-	// mountFolders saw to it that this reaches nothing outside the agent's PID namespace.
+	// mountOwnProc saw to it that this reaches nothing outside the agent's PID namespace.
 	_ = syscall.Kill(-1, syscall.SIGTERM)
 	select {
 	case <-c.gone:

@@ -89,6 +89,9 @@ func newNode(config Config) (*node, error) {
 
 func (n *node) start() error {
 	factory, _, err := host.Configure(n.config.Settings.Scheme, n.config.Settings.Params)
+	if err == nil && n.config.Player != "" {
+		err = mountOwnProc()
+	}
 	if err == nil {
 		err = n.openMedia()
 	}
@@ -114,6 +117,8 @@ func (n *node) obey(c Command) {
 	n.obeyed++
 	n.wakeDue()
 	switch {
+	case c.Play != nil && n.config.Player != "":
+		n.Go(func() { n.playCommand(*c.Play) })
 	case c.Play != nil:
 		n.Go(func() { n.play(*c.Play) })
 	case c.Leave:

@@ -11,6 +11,7 @@ import (
 	"testbed/internal/agents/player"
 	"testbed/internal/analysis/manifest"
 	"testbed/netns/topo"
+	"testbed/units"
 )
 
 // Role is the name under which the program runs as an agent.
@@ -36,6 +37,8 @@ type Config struct {
 	// Media is set if the objects are real files. Stores then keep their bytes in DiskDir.
 	Media   *media.Library
 	DiskDir string
+	// Player, if not empty, is the command that plays a viewing. Its output goes to the folder PlayerLogs.
+	Player, PlayerLogs string
 }
 
 // Command is one order from the controller. Any command wakes the tasks that are due, and is acknowledged.
@@ -84,4 +87,6 @@ type Ending struct {
 	// Failure is empty if every byte came, and was right.
 	Failure   string
 	FirstPort uint16
+	// Fetched is what a player command took.
+	Fetched units.Bytes
 }

@@ -254,6 +254,7 @@ func (c *controller) note(r agentd.Report) {
 		}
 		c.end(r.Ending.Viewing, r.Ending.At, outcome, r.Ending.Failure)
 		c.manifest.Viewings[r.Ending.Viewing-1].FirstPort = r.Ending.FirstPort
+		c.noteFetched(r.Ending)
 	case r.About != nil && a.life == 1:
 		c.manifest.Nodes[*r.About].Counters = r.Counters
 	case r.Fatal != "":

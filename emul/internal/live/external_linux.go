@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"testbed/emul/internal/agentd"
+	"testbed/internal/analysis/manifest"
 	"testbed/internal/netns/routes"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
@@ -35,6 +36,26 @@ func (f *fleet) houseCache(a *agent, cmd *exec.Cmd, config *agentd.Config) error
 		config.CacheLogs, err = subfolder(f.logs, a.name)
 	}
 	return err
+}
+
+// playersFolder, among the logs, has the output of each viewing's player command. No node can have its name.
+const playersFolder = "_players"
+
+// housePlayers sees to it that a client's player commands end with its agent.
+func (f *fleet) housePlayers(a *agent, cmd *exec.Cmd, config *agentd.Config) (err error) {
+	if f.plan.Player != "" && f.plan.Topology.Nodes[a.id].Role == topo.Client {
+		cmd.SysProcAttr.Cloneflags |= unix.CLONE_NEWPID | unix.CLONE_NEWNS
+		config.Player = f.plan.Player
+		config.PlayerLogs, err = subfolder(f.logs, playersFolder)
+	}
+	return err
+}
+
+// noteFetched makes a viewing as long as what its player command took.
+func (c *controller) noteFetched(e *agentd.Ending) {
+	if v := &c.manifest.Viewings[e.Viewing-1]; e.Fetched > 0 {
+		v.Parts = []manifest.Part{{Object: v.Parts[0].Object, Bytes: e.Fetched, Bitrate: v.Parts[0].Bitrate}}
+	}
 }
 
 func subfolder(parent *userfile.Dir, name string) (string, error) {

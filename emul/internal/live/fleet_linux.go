@@ -95,7 +95,7 @@ func (f *fleet) start(a *agent, snapshot *host.Snapshot) error {
 	cmd.ExtraFiles = []*os.File{f.network.Clock.File(), f.catalogue, f.reportsIn}
 	config := agentd.Config{Settings: &f.plan.Settings, Place: f.plan.Places[a.id], Life: a.life + 1, Snapshot: snapshot}
 	config.Media, config.DiskDir = f.plan.Media, f.run.Path()
-	if err := f.houseCache(a, cmd, &config); err != nil {
+	if err := errors.Join(f.houseCache(a, cmd, &config), f.housePlayers(a, cmd, &config)); err != nil {
 		return errors.Join(err, commands.Close())
 	}
 	if err := f.network.Start(a.id, cmd); err != nil {

@@ -77,10 +77,12 @@ func (l *Library) Index() map[string]int {
 }
 
 // Match keeps the files that a trace's objects name, in their order, and returns a copy of the trace with the files' sizes.
-func (l *Library) Match(t *traces.Trace) (*traces.Trace, error) {
+// With all set, the other files follow as objects too.
+func (l *Library) Match(t *traces.Trace, all bool) (*traces.Trace, error) {
 	matched, index := *t, l.Index()
 	matched.Objects = slices.Clone(t.Objects)
 	var files []File
+	named := make([]bool, len(l.Files))
 	for id, o := range t.Objects {
 		name := strings.TrimPrefix(o.Name, "/")
 		at, found := index[name]
@@ -91,6 +93,7 @@ func (l *Library) Match(t *traces.Trace) (*traces.Trace, error) {
 		if !found {
 			return nil, fmt.Errorf("--media %s has no file for the trace's object %q: name objects by their paths in the folder, such as %q", l.Dir, o.Name, l.Files[0].Name)
 		}
+		named[at] = true
 		files, matched.Objects[id].Size = append(files, l.Files[at]), l.Files[at].Size
 	}
 	for _, v := range t.Viewings {
@@ -98,6 +101,11 @@ func (l *Library) Match(t *traces.Trace) (*traces.Trace, error) {
 			if f := files[part.Object]; part.Offset+part.Bytes > f.Size {
 				return nil, fmt.Errorf("--media %s: %q has %d bytes, and the trace plays it up to byte %d", l.Dir, f.Name, f.Size, part.Offset+part.Bytes)
 			}
+		}
+	}
+	for at, f := range l.Files {
+		if all && !named[at] {
+			files, matched.Objects = append(files, f), append(matched.Objects, traces.Object{Name: f.Name, Size: f.Size, Bitrate: t.Objects[0].Bitrate})
 		}
 	}
 	l.Files = files

@@ -25,6 +25,8 @@ type Plan struct {
 	External *external.Program
 	// Media is nil for generated content.
 	Media *media.Library
+	// Player, if not empty, is a command that takes the built-in player's place.
+	Player string
 	// Warm is nil for a run that starts cold, at trace time zero.
 	Warm *Warm
 }

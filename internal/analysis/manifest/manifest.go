@@ -35,6 +35,8 @@ type Manifest struct {
 	MeasureFrom   time.Duration `json:"measure_from_ns,omitempty"`
 	NewBytes      units.Bytes   `json:"new_bytes,omitempty"`
 	LocalAgents   bool          `json:"local_agents,omitempty"`
+	// OwnPlayer is set if the user's command played. A viewing then has one part, as long as all that was fetched for it.
+	OwnPlayer bool `json:"own_player,omitempty"`
 
 	// Interrupted says why the run ended early, if it did.
 	Interrupted string `json:"interrupted,omitempty"`

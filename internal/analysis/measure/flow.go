@@ -162,7 +162,7 @@ func (f *flow) Arrived(e *exchange.Exchange, n units.Bytes) {
 	d := f.delivery(e)
 	a := playout.Arrival{Start: d.Ended, End: d.Ended, Bytes: n}
 	if f.m.collector.Carry(d, a); f.toPlayer() {
-		f.m.collector.Arrive(f.viewing, f.object, e.Offset+e.Bytes-n, a)
+		f.m.arrive(f.viewing, f.object, e.Offset+e.Bytes-n, a)
 	}
 }
 

@@ -40,6 +40,7 @@ type measurement struct {
 
 	jitters  []jitterSum
 	received []units.Bytes
+	fetches  fetches
 	// The rest is evidence.
 	unreadable       []string
 	handshakeRetries int
@@ -85,6 +86,9 @@ func Run(dir string) (*analysis.Results, *metrics.Collector, error) {
 			seen.HasJitter, seen.Jitter = true, m.Dilate(time.Duration(j.sum/float64(j.packets)))
 		}
 	}
+	if m.OwnPlayer {
+		m.collector.NewBytes = m.fetches.distinct()
+	}
 	results := &analysis.Results{FormatVersion: m.FormatVersion, Partial: m.Interrupted != "", Figures: m.collector.Figures(), Run: m.Run}
 	m.judge(results)
 	return results, m.collector, nil
@@ -98,6 +102,7 @@ func newMeasurement(described *manifest.Manifest) *measurement {
 		jitters: make([]jitterSum, len(described.Viewings)), received: make([]units.Bytes, len(described.Nodes)),
 	}
 	m.collector.RecordDetail()
+	m.fetches.arrived = map[int]units.Bytes{}
 	for id, n := range m.Nodes {
 		m.nodeAt[n.Address] = topo.NodeID(id)
 	}

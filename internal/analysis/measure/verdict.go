@@ -151,7 +151,10 @@ func (m *measurement) judgeTiming(v verdict) {
 			lateness = append(lateness, seen.Began-m.Viewings[i].Start)
 		}
 	}
-	v.checkTime("request lateness", metrics.Summarize(lateness).Mean.Duration(), tolerance, "viewings began late by an average of")
+	// A player command takes its own time to load, which is no fault of the host's.
+	if !m.OwnPlayer {
+		v.checkTime("request lateness", metrics.Summarize(lateness).Mean.Duration(), tolerance, "viewings began late by an average of")
+	}
 
 	// What lifts the mean above the median is waiting for a CPU. That also interrupts the transfer, so it counts twice.
 	reactions := metrics.Summarize(m.reactions)

@@ -1,0 +1,33 @@
+package external
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"text/template"
+)
+
+// PlayerCommand fills in the template of a player's shell command. The URL is escaped, since a file's name is no shell text.
+func PlayerCommand(text, url string, viewing int) (string, error) {
+	if !strings.Contains(text, ".URL") {
+		return "", errors.New("--player must pass {{.URL}} to the player, as in 'ffmpeg -re -i {{.URL}} -f null -'")
+	}
+	// Escaped like this, it is one word whether or not the template puts quotes around it.
+	var safe strings.Builder
+	for _, b := range []byte(url) {
+		if b >= 'a' && b <= 'z' || b >= 'A' && b <= 'Z' || b >= '0' && b <= '9' || strings.IndexByte(":/.-_%", b) >= 0 {
+			safe.WriteByte(b)
+		} else {
+			fmt.Fprintf(&safe, "%%%02X", b)
+		}
+	}
+	var command strings.Builder
+	t, err := template.New("--player").Option("missingkey=error").Parse(text)
+	if err == nil {
+		err = t.Execute(&command, map[string]any{"URL": safe.String(), "Viewing": viewing})
+	}
+	if err != nil {
+		return "", fmt.Errorf("%w; it may use {{.URL}} and {{.Viewing}}", err)
+	}
+	return command.String(), nil
+}
