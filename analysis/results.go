@@ -103,6 +103,9 @@ type Figures struct {
 	// Availability is the share of the demanded bytes that were delivered at all.
 	Availability float64 `json:"availability"`
 
+	// ClientLinkBytes is the part of TransmissionCost that is on links with a client at an end.
+	ClientLinkBytes units.Bytes `json:"client_link_bytes"`
+
 	// SchemeFigures is what the scheme's agents reported of themselves, added up.
 	SchemeFigures map[string]float64 `json:"scheme_figures,omitempty"`
 }

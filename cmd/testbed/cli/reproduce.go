@@ -22,6 +22,7 @@ type reproduceFlags struct {
 	experimentFlags
 	quick, full bool
 	log         emul.Scenario
+	routers     string
 	// ofLog is --trace and the flags that say how to read it.
 	ofLog *pflag.FlagSet
 }
@@ -50,6 +51,7 @@ a finding, so the exit status is still 0.` + studyList(),
 	}
 	cmd.Flags().BoolVar(&f.quick, "quick", false, "a small version, which takes under a minute")
 	cmd.Flags().BoolVar(&f.full, "full", false, "the paper's own size, however long it takes")
+	cmd.Flags().StringVar(&f.routers, "map", "", "a GraphML or Rocketfuel `FILE` of routers, for a study that can use one")
 	f.add(cmd.Flags(), "a new one in testbed-runs")
 	f.ofLog = pflag.NewFlagSet("log", pflag.ContinueOnError)
 	f.ofLog.SortFlags = false
@@ -69,8 +71,10 @@ func (f *reproduceFlags) experiment(name string) (e summary.Experiment, err erro
 		}
 		return e, fault.Inputf("there is no study %q; %s", name, strictyaml.Suggest(name, names))
 	}
-	s, request := all[i], study.Request{Size: study.Default}
+	s, request := all[i], study.Request{Size: study.Default, Map: f.routers}
 	switch {
+	case f.routers != "" && s.MapUse == "":
+		return e, fault.Inputf("--map: the study %s makes its own topologies, and reads no map", name)
 	case f.quick && f.full:
 		return e, fault.Inputf("--quick and --full are two sizes: leave one out")
 	case f.quick:
@@ -103,7 +107,7 @@ func (f *reproduceFlags) experiment(name string) (e summary.Experiment, err erro
 func (f *reproduceFlags) taskArgs(cmd *cobra.Command, name string, typed []string) []string {
 	args := []string{"reproduce", name}
 	_ = cmd.Flags().ParseAll(typed, func(flag *pflag.Flag, value string) error {
-		if flag.Name == "quick" || flag.Name == "full" || f.ofLog.Lookup(flag.Name) != nil {
+		if flag.Name == "quick" || flag.Name == "full" || flag.Name == "map" || f.ofLog.Lookup(flag.Name) != nil {
 			args = append(args, "--"+flag.Name+"="+value)
 		}
 		return nil
@@ -120,6 +124,9 @@ func studyList() string {
 		}
 		if fmt.Fprintf(&list, "\n  %-12s%s", s.Name, s.Title); s.TraceUse != "" {
 			fmt.Fprintf(&list, "\n  %-12s--trace: %s", "", s.TraceUse)
+		}
+		if s.MapUse != "" {
+			fmt.Fprintf(&list, "\n  %-12s--map: %s", "", s.MapUse)
 		}
 	}
 	return list.String()

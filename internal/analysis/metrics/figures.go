@@ -8,6 +8,7 @@ import (
 
 	"testbed/analysis"
 	"testbed/internal/netns/routes"
+	"testbed/netns/topo"
 	"testbed/units"
 )
 
@@ -62,8 +63,11 @@ func (c *Collector) Figures() analysis.Figures {
 			delayed++
 		}
 	}
-	for _, link := range c.LinkBytes() {
+	for i, link := range c.LinkBytes() {
 		f.TransmissionCost += link[0] + link[1]
+		if l, nodes := c.Topology.Links[i], c.Topology.Nodes; nodes[l.From].Role == topo.Client || nodes[l.To].Role == topo.Client {
+			f.ClientLinkBytes += link[0] + link[1]
+		}
 	}
 	delivered := f.BytesDelivered
 	f.OriginBytes, f.ControlBytes, f.SchemeFigures = c.supplied[origin], c.control, c.reported

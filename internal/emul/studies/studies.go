@@ -3,6 +3,7 @@
 package studies
 
 import (
+	_ "testbed/internal/emul/studies/copacc"     // Registers itself.
 	_ "testbed/internal/emul/studies/domical"    // Registers itself.
 	_ "testbed/internal/emul/studies/incentives" // Registers itself.
 	_ "testbed/internal/emul/studies/loopback"   // Registers itself.

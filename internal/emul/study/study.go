@@ -22,6 +22,8 @@ type Study struct {
 	Title, Paper string
 	// TraceUse says what a log given with --trace stands for. If it is empty, the study refuses one.
 	TraceUse string
+	// MapUse says the same of a map of routers given with --map.
+	MapUse string
 	// Design lays out the study. It should be quick, and leave heavy work to its grids.
 	Design func(Request) (Design, error)
 }
@@ -41,6 +43,8 @@ type Request struct {
 	Size Size
 	// Log, if not nil, has the Traces and Options of the user's log, and can start a grid's Base.
 	Log *emul.Scenario
+	// Map, if not empty, names the user's map as --topology would.
+	Map string
 }
 
 // BySize picks the value for the requested size.
