@@ -61,8 +61,8 @@ func TestGivenRatesChooseTheVideoAndItsProxy(t *testing.T) {
 			tr.watch(5+300*round, client, 3-client)
 		}
 	}
-	if r := tr.measure(200); r.HopDistance != 1 {
-		t.Errorf("a byte crossed %v links, so not every video is at the proxy that wants it", r.HopDistance)
+	if r := tr.measure(200); r.ProxyLoad != 1 || r.OriginBytes > 0 {
+		t.Errorf("the loads are %v and %v, so not every video is at the proxy that wants it", r.ProxyLoad, r.OriginLoad)
 	}
 }
 
