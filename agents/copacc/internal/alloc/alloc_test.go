@@ -11,8 +11,8 @@ import (
 	"gonum.org/v1/gonum/optimize/convex/lp"
 )
 
-// paper is the paper's setting, with shares of all videos as the spaces. Noise varies rates and costs from proxy to proxy.
-func paper(videos, proxies, clients int, proxyShare, clientShare, noise float64, multicast bool) *Problem {
+// paper is the paper's setting for 200 clients, with shares of all videos as the spaces. Noise varies rates and costs from proxy to proxy.
+func paper(videos, proxies int, proxyShare, clientShare, noise float64, multicast bool) *Problem {
 	random, p := rand.New(rand.NewPCG(1, 1)), &Problem{Multicast: multicast}
 	vary := func(value float64) float64 { return value * (1 + noise*(2*random.Float64()-1)) }
 	var weights, all float64
@@ -27,7 +27,7 @@ func paper(videos, proxies, clients int, proxyShare, clientShare, noise float64,
 		p.Videos, all = append(p.Videos, v), all+float64(v.Units)
 	}
 	for j := range proxies {
-		proxy := Proxy{Space: int(all*proxyShare) / proxies, ClientSpace: int(all*clientShare) / proxies, Clients: clients / proxies, FromOrigin: 10, ToClient: vary(1)}
+		proxy := Proxy{Space: int(all*proxyShare) / proxies, ClientSpace: int(all*clientShare) / proxies, Clients: 200 / proxies, FromOrigin: 10, ToClient: vary(1)}
 		for range proxies {
 			proxy.ToProxy = append(proxy.ToProxy, vary(3))
 		}
@@ -126,7 +126,7 @@ func TestFastIsWithinOnePercentOfItsBound(t *testing.T) {
 	for _, multicast := range []bool{false, true} {
 		for _, total := range []float64{0.02, 0.1, 0.2, 0.4, 0.6, 1} {
 			for _, share := range []float64{0, 0.1, 0.2, 0.5, 0.9, 1} {
-				p := paper(100, 4, 200, total*share, total*(1-share), 0.5, multicast)
+				p := paper(100, 4, total*share, total*(1-share), 0.5, multicast)
 				fast := p.Fast()
 				worst = max(worst, checkPartition(t, p, fast)/fast.Bound-1)
 			}
@@ -143,7 +143,7 @@ func TestCostsAtThePapersSetting(t *testing.T) {
 		multicast, pooled bool
 		want              float64
 	}{{false, false, 0.63}, {true, false, 0.13}, {true, true, 0.06}} {
-		p := paper(100, 4, 200, 0.1, 0.1, 0, c.multicast)
+		p := paper(100, 4, 0.1, 0.1, 0, c.multicast)
 		p.Pooled = c.pooled
 		plan, partition := p.Solve()
 		cost := partition.Cost / costOf(p.curves(), make([]Split, 100))
@@ -215,7 +215,7 @@ func TestPlacementEqualsTheSimplexMethod(t *testing.T) {
 }
 
 func TestAPlanCostsMoreOnceItsClientsHaveGone(t *testing.T) {
-	p := paper(100, 4, 200, 0.1, 0.1, 0, false)
+	p := paper(100, 4, 0.1, 0.1, 0, false)
 	plan, _ := p.Solve()
 	before := p.Cost(p.Trimmed(plan))
 	p.Proxies[0].ClientSpace = 0
@@ -228,7 +228,7 @@ func TestAPlanCostsMoreOnceItsClientsHaveGone(t *testing.T) {
 func BenchmarkSolve(b *testing.B) {
 	for _, multicast := range []bool{false, true} {
 		b.Run(fmt.Sprint("multicast=", multicast), func(b *testing.B) {
-			p := paper(1000, 20, 200, 20*0.01, 200*0.0005, 0.5, multicast)
+			p := paper(1000, 20, 20*0.01, 200*0.0005, 0.5, multicast)
 			var partition Partition
 			for b.Loop() {
 				_, partition = p.Solve()
