@@ -29,6 +29,9 @@ func newClient(n agents.Node, s *settings) *client {
 		s := c.session(m.Session)
 		return s != nil && s.mend(m), nil
 	})
+	tookOver.Handle(n, func(_ topo.NodeID, b blockOf) (bool, error) {
+		return slices.ContainsFunc(c.state.Sessions, func(s *session) bool { return s.Object == b.Object && s.Pace.First <= b.Block && b.Block < s.Next }), nil
+	})
 	// These are a warm start's.
 	n.Go(func() { c.resume() })
 	return c
@@ -61,7 +64,7 @@ func (c *client) session(id int64) *session {
 func (c *client) Serve(req agents.Request, w agents.Response) error {
 	if req.From != c.node.ID() {
 		if s := c.session(sessionNoted(req.Note)); s != nil && s.Object == req.Object.ID {
-			return s.passOn(req.Span, w, req.From != c.node.Upstream())
+			return s.passOn(req.Span, w, req.From)
 		}
 		return errNotHeld
 	}

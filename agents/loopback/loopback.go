@@ -126,10 +126,14 @@ type offer struct {
 	Viewing       int
 }
 
+type blockOf struct{ Object, Block int }
+
 const (
 	place agents.Method[placement, link] = "place"
 	// mend replies whether the session is still following the video.
 	mend agents.Method[mending, bool] = "mend"
+	// tookOver replies whether a client still answers for a block that was passed to it.
+	tookOver agents.Method[blockOf, bool] = "have"
 	// giveBack replies once the proxy has fetched the block, or has decided not to.
 	giveBack agents.Method[offer, struct{}] = "return"
 )

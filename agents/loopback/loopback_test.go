@@ -108,8 +108,8 @@ func TestLoopsAgainstHandCalculation(t *testing.T) {
 		"a partial repair loses the gap":  {[]float64{0, 6, 13}, []change{crash}, 103, figures{"partial_repairs": 1}},
 		"two failures are one repair": {[]float64{0, 3, 5, 7}, []change{crash, event(topo.Crash, 2, 50.5)},
 			100, figures{"breaks": 1, "complete_repairs": 1}},
-		"the last client's buffer has no copy": {[]float64{0, 9, 300}, []change{crash}, 109, figures{"breaks": 0}},
-		"a client that leaves hands it back":   {[]float64{0, 9, 300}, []change{event(topo.Leave, 1, 50.5)}, 100, nil},
+		"the last client loses what has no copy": {[]float64{0, 4, 300}, []change{crash}, 104, figures{"breaks": 0}},
+		"a client that leaves hands it back":     {[]float64{0, 9, 300}, []change{event(topo.Leave, 1, 50.5)}, 100, nil},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := arrivals(c.arrivals...)

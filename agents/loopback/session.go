@@ -47,6 +47,7 @@ type buffered struct {
 	Block  int
 	Since  time.Duration
 	Passed bool
+	To     topo.NodeID
 }
 
 func (s *session) find(block int) int {
@@ -119,7 +120,7 @@ func (s *session) fetch(block int, req agents.Request, w agents.Response) error 
 		s.filling = false
 		s.fetched.Notify()
 	}()
-	if s.takeFromThisNode(block, req.Span, w) {
+	if s.takeFromThisNode(req.Span, w) {
 		return nil
 	}
 	var sendErr error
@@ -151,12 +152,12 @@ func (s *session) fetch(block int, req agents.Request, w agents.Response) error 
 }
 
 // takeFromThisNode serves a block from a predecessor that shares this store, and reports whether it could.
-func (s *session) takeFromThisNode(block int, span agents.Span, w agents.Response) bool {
+func (s *session) takeFromThisNode(span agents.Span, w agents.Response) bool {
 	if s.Source == (link{}) || s.Source.Node != s.node.ID() {
 		return false
 	}
 	before := s.session(s.Source.Session)
-	return before != nil && before.passOn(span, w, true) == nil
+	return before != nil && before.passOn(span, w, s.node.ID()) == nil
 }
 
 // findSource asks the proxy. If that is slow to answer, the present block does without.
@@ -171,7 +172,7 @@ func (s *session) findSource(block int) {
 }
 
 // passOn sends a block, or the rest of one, to the successor or the proxy. It waits a little for one that is about to come.
-func (s *session) passOn(span agents.Span, w agents.Response, toSuccessor bool) error {
+func (s *session) passOn(span agents.Span, w agents.Response, to topo.NodeID) error {
 	block, giveUp := s.blockAt(s.object, span.Start), s.node.Now()+s.block/2
 	for s.find(block) < 0 || w.Send(span.End) != nil {
 		coming := block >= s.Next && s.following() || block == s.Next-1 && s.filling
@@ -180,9 +181,11 @@ func (s *session) passOn(span agents.Span, w agents.Response, toSuccessor bool) 
 		}
 	}
 	if i := s.find(block); i >= 0 {
+		toSuccessor := to != s.node.Upstream()
 		if !s.Followed && toSuccessor {
 			s.mended.Notify()
 		}
+		s.Buffer[i].To = to
 		s.Buffer[i].Passed, s.Followed, s.Lag = true, toSuccessor, s.node.Now()-s.Buffer[i].Since
 		s.releaseIfSpent(block)
 	}
@@ -209,7 +212,7 @@ func (s *session) drain() {
 			// The successor has gone. The proxy takes its place, since another loop may be close behind.
 			s.Followed, s.Hold = false, min(s.Hold, s.Lag)
 		}
-		if !oldest.Passed {
+		if !oldest.Passed || !s.isSafe(oldest) {
 			// If the proxy is down, the block is lost.
 			_, _ = giveBack.Call(s.node, s.node.Upstream(), offer{s.ID, s.Object, oldest.Block, s.viewing})
 		}
@@ -217,6 +220,15 @@ func (s *session) drain() {
 		s.mended.Notify()
 	}
 	s.state.Sessions = slices.DeleteFunc(s.state.Sessions, func(other *session) bool { return other == s })
+}
+
+// isSafe asks the successor before a spare copy is dropped, since nobody else may have noticed that it has died.
+func (s *session) isSafe(b buffered) bool {
+	if s.buffering == untilPassed || b.To == s.node.Upstream() {
+		return true
+	}
+	alive, err := tookOver.Call(s.node, b.To, blockOf{s.Object, b.Block})
+	return alive && err == nil
 }
 
 func (s *session) mend(m mending) (following bool) {

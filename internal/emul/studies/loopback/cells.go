@@ -70,7 +70,7 @@ func warmup(length time.Duration) time.Duration { return length * 3 / 2 }
 
 // steady runs a community for the warm-up and then a measured time.
 func (z size) steady(c sweep.Cell, s *sweep.Setup, videos int, perSecond float64, measured time.Duration) error {
-	s.Set["figures_from"] = warmup(z.length).String()
+	s.Set["figures_from"], s.Set["buffering"] = warmup(z.length).String(), "basic"
 	return community(c, s, videos, z.length, int(math.Round(perSecond*(warmup(z.length)+measured).Seconds())), perSecond)
 }
 

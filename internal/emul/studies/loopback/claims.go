@@ -48,7 +48,7 @@ func (z size) claims() []study.Claim {
 func (z size) bufferClaims() []study.Claim {
 	whole := len(z.alphas) - 1
 	share, io := z.proxyShare()[whole], z.proxyStreams()[whole]
-	const swings = "The model takes the clients to hold their mean share of the video at all times. In fact that share swings, and a proxy that is full at a low loses blocks for good."
+	const swings = "The model takes the clients to hold their mean share of the video at all times. That share swings, which is the likely cause: we are above the model at low rates, and below it where the buffer is just enough."
 	return []study.Claim{{
 		Text: "The proxy holds e^-x of a video (largest gap to the model)", Paper: "very close (Fig. 9)",
 		Ours: worst(distance, share), Rule: study.Below(0.02),
@@ -132,7 +132,7 @@ func (z size) failureClaims() []study.Claim {
 	saving := func(r *sweep.Results, failing, x string) stats.Sample {
 		return z.patches("max", failing).simulated(r, x).SavingOn(z.patches("basic", failing).simulated(r, x))
 	}
-	const ends = "Eq. 17 counts only clients with a neighbour on each side. The buffer of the first of a loop, and most of that of the last, has no copy."
+	const ends = "Eq. 17 counts only clients with a neighbour on each side. Over all clients, e^-x of a buffer has no copy, so the saving is at most 1 - x/(e^x - 1): 42% at x = 1."
 	const answer = 10 * time.Second
 	return []study.Claim{{
 		Text: "Complete local repair follows Eq. 15 (largest gap)", Paper: "very close (Fig. 22)", Ours: worst(distance, z.complete("", "1")), Rule: study.Below(0.02),
