@@ -92,6 +92,9 @@ func design(r study.Request) (study.Design, error) {
 		},
 		Figures: z.figures(), Claims: z.claims(),
 	}
+	if r.Size == study.Quick {
+		d.Notes = append(d.Notes, "This size has few arrivals and short videos, so some claims fail here that hold at the default size.")
+	}
 	if r.Size != study.Full {
 		d.Scaled = fmt.Sprintf("videos of %.0f min (the paper: 60) in blocks of %v, measured for %.0f h (6), at %d arrival rates; %d of the paper's 4 shares of failing clients",
 			z.length.Minutes(), z.block, z.measured.Hours(), len(z.loads), len(z.failing))
