@@ -55,7 +55,7 @@ func (c *Conn) ask(request *http.Request) {
 	}
 	e := &Exchange{Request: request, Began: c.now, Ended: c.now, Length: -1, after: c.responses.acked}
 	if c.opened != 0 {
-		e.Began, c.opened = c.opened, 0
+		e.Began, c.opened = min(c.opened, c.now), 0
 	}
 	c.waiting = append(c.waiting, e)
 	c.observer.Asked(e)
@@ -134,7 +134,7 @@ func (c *Conn) readResponseHead(data chunk) (rest chunk) {
 		c.ask(request)
 	}
 	e := c.waiting[0]
-	e.Response, e.Answered, e.Ended = response, c.now, max(e.Ended, c.now)
+	e.Response, e.Answered, e.Ended = response, max(e.Began, c.now), max(e.Ended, c.now)
 	c.startBody(e, cut)
 	r.opaqueUntil = rest.start + r.body.left
 	return rest
