@@ -9,7 +9,10 @@ import (
 )
 
 // The folders that a run fills.
-const CapturesFolder, LogsFolder = "captures", "logs"
+const (
+	CapturesFolder = "captures"
+	LogsFolder     = "logs"
+)
 
 // Options is what a live run needs besides its plan.
 type Options struct {

@@ -94,13 +94,22 @@ func Elevate() error {
 		SysProcAttr: &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL},
 	}
 	AsNamespaceRoot(cmd)
+	status, err := supervise(cmd)
+	if err == nil {
+		os.Exit(status)
+	}
+	return err
+}
+
+// supervise runs a command that dies with this process and gets its signals.
+func supervise(cmd *exec.Cmd) (status int, err error) {
 	signals := make(chan os.Signal, 1)
 	signal.Notify(signals, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer signal.Stop(signals)
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	if err := cmd.Start(); err != nil {
-		return WhyNotUserNamespace(err)
+		return 0, WhyNotUserNamespace(err)
 	}
 	go func() {
 		for s := range signals {
@@ -108,10 +117,9 @@ func Elevate() error {
 		}
 	}()
 	if err := cmd.Wait(); cmd.ProcessState == nil {
-		return err
+		return 0, err
 	}
-	os.Exit(Status(cmd.ProcessState.Sys().(syscall.WaitStatus)))
-	return nil
+	return Status(cmd.ProcessState.Sys().(syscall.WaitStatus)), nil
 }
 
 // Status is a process's exit status as a shell reports it.
