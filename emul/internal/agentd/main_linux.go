@@ -101,7 +101,7 @@ func (n *node) start() error {
 	if err == nil && n.config.Snapshot != nil {
 		err = n.Restore(*n.config.Snapshot)
 	}
-	if err == nil && n.config.CacheDir != "" {
+	if n.started = true; err == nil && n.config.CacheDir != "" {
 		err = n.runCache()
 	} else if err == nil {
 		err = errors.Join(n.serveMedia(), n.serveCalls())

@@ -26,6 +26,8 @@ type node struct {
 	log     *zap.Logger
 	reports *os.File
 	idle    pool
+	// started is set once the agent has been made, before anything else runs.
+	started bool
 	// named and disk are nil unless the objects are real files.
 	named map[string]int
 	disk  *disk
@@ -100,7 +102,12 @@ func (n *node) asTask(task func()) {
 
 func (n *node) traceTime() zap.Field { return zap.Duration("trace_s", n.Now()) }
 
-func (n *node) Now() time.Duration { return n.clock.Now() }
+func (n *node) Now() time.Duration {
+	if !n.started {
+		return n.config.Born
+	}
+	return n.clock.Now()
+}
 
 func (n *node) Go(task func()) {
 	n.awake++

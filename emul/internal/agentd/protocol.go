@@ -31,6 +31,8 @@ type Config struct {
 	// Life counts the node's processes, so that a dead one's last words are not taken for the next one's.
 	Life     int
 	Snapshot *host.Snapshot
+	// Born is the trace time that the factory sees, since the run's clock may not have been set yet.
+	Born time.Duration
 	// External is set on every node if the proxies run another program. Those that do are given its two folders.
 	External            *external.Program
 	CacheDir, CacheLogs string

@@ -94,6 +94,9 @@ func (f *fleet) start(a *agent, snapshot *host.Snapshot) error {
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = input, a.log, a.log
 	cmd.ExtraFiles = []*os.File{f.network.Clock.File(), f.catalogue, f.reportsIn}
 	config := agentd.Config{Settings: &f.plan.Settings, Place: f.plan.Places[a.id], Life: a.life + 1, Snapshot: snapshot}
+	if config.Born = f.plan.Start(); a.life > 0 || snapshot == nil && f.plan.Warm != nil {
+		config.Born = f.network.Clock.Now()
+	}
 	config.Media, config.DiskDir = f.plan.Media, f.run.Path()
 	if err := errors.Join(f.houseCache(a, cmd, &config), f.housePlayers(a, cmd, &config)); err != nil {
 		return errors.Join(err, commands.Close())
