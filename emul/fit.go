@@ -25,6 +25,8 @@ const (
 	loadShare = 0.9
 	// latenessMargin allows for a host that is later under load than when it was measured.
 	latenessMargin = 3
+	// stepCost is how many times longer an agent's step takes than the bare wake-up that the host was measured by.
+	stepCost = 5
 	// quickRun is the wall time under which more speed would gain nothing.
 	quickRun = 2 * time.Second
 	// budgetShare leaves the rest of the budget for setting up, and for a forecast that was short.
@@ -40,10 +42,11 @@ const (
 type forecast struct {
 	profile sim.Profile
 	figures analysis.Figures
+	steps   int
 }
 
 func foresee(ctx context.Context, run *plan.Plan) (*forecast, error) {
-	f := &forecast{}
+	f := &forecast{steps: measure.StepsToStart(run.LocalAgents)}
 	collector, err := sim.Run(ctx, run, sim.Options{Profile: &f.profile})
 	if err != nil {
 		return nil, err
@@ -166,6 +169,7 @@ func (c *speedChooser) choose(f *forecast) (Speed, error) {
 		crossings = measure.CrossingsToStart
 	}
 	speed = min(speed, float64(measure.Tolerance(f.figures))/(crossings*latenessMargin*float64(c.host.Lateness)))
+	speed = min(speed, float64(measure.Aim(f.figures))/float64(f.steps*stepCost*int(c.host.Lateness)))
 	if hasLoss(c.topology) {
 		// Recovery from loss waits for timers that do not follow the speed, in either direction.
 		return 1, nil

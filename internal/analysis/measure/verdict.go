@@ -23,9 +23,20 @@ const (
 // a handshake, a request and slow start. A frame's lateness counts that many times.
 const CrossingsToStart = 10
 
-// reactionsToStart is how many times in a row an agent must wake and act before
-// a start that misses: the player, the proxy in each direction, and the origin.
-const reactionsToStart = 4
+// StepsToStart is about how many times in a row an agent must wake and act before
+// a start. A miss at a proxy takes the player, the proxy in each direction and
+// the origin. A scheme on the clients adds its local agent, lookups and relays.
+func StepsToStart(localAgents bool) int {
+	if localAgents {
+		return 12
+	}
+	return 4
+}
+
+// Aim is the most that an automatic speed plans to add to a start. It leaves half of a short start's Tolerance for a host that gets busier.
+func Aim(f analysis.Figures) time.Duration {
+	return max(leastTolerance/2, (toleratedShare * f.StartupLatency.Mean).Duration())
+}
 
 // Tolerance is how much time the host may add to a start.
 func Tolerance(f analysis.Figures) time.Duration {
@@ -158,7 +169,7 @@ func (m *measurement) judgeTiming(v verdict) {
 
 	// What lifts the mean above the median is waiting for a CPU. That also interrupts the transfer, so it counts twice.
 	reactions := metrics.Summarize(m.reactions)
-	v.checkTime("agent lateness", (reactions.Mean + max(reactions.Mean-reactions.P50, 0)).Duration(), tolerance/reactionsToStart,
+	v.checkTime("agent lateness", (reactions.Mean + max(reactions.Mean-reactions.P50, 0)).Duration(), tolerance/time.Duration(StepsToStart(m.LocalAgents)),
 		"each step of an agent added about")
 
 	// A slow origin matters when it is slow for each request, and also beside the time that downloads take anyway.
