@@ -12,13 +12,13 @@ import (
 
 var errNotHeld = errors.New("the block is not in this client's buffer")
 
-// client is the agent on a client node. It has a session for each stretch of a video that its players follow.
+// client is the agent on a client node. It has a seat for each stretch of a video that its players follow.
 type client struct {
 	*settings
 	node  agents.Node
 	state struct {
-		Sessions []*session
-		LastID   int64
+		Seats  []*seat
+		LastID int64
 	}
 	leaving bool
 }
@@ -26,11 +26,11 @@ type client struct {
 func newClient(n agents.Node, s *settings) *client {
 	c := &client{settings: s, node: n}
 	mend.Handle(n, func(_ topo.NodeID, m mending) (bool, error) {
-		s := c.session(m.Session)
+		s := c.seat(m.Seat)
 		return s != nil && s.mend(m), nil
 	})
 	tookOver.Handle(n, func(_ topo.NodeID, b blockOf) (bool, error) {
-		return slices.ContainsFunc(c.state.Sessions, func(s *session) bool { return s.Object == b.Object && s.Pace.First <= b.Block && b.Block < s.Next }), nil
+		return slices.ContainsFunc(c.state.Seats, func(s *seat) bool { return s.Object == b.Object && s.Pace.First <= b.Block && b.Block < s.Next }), nil
 	})
 	// These are a warm start's.
 	n.Go(func() { c.resume() })
@@ -40,18 +40,18 @@ func newClient(n agents.Node, s *settings) *client {
 // State implements agents.Stateful.
 func (c *client) State() any { return &c.state }
 
-// resume starts the sessions that have not started, and returns all.
-func (c *client) resume() []*session {
-	for _, s := range c.state.Sessions {
+// resume starts the seats that have not started, and returns all.
+func (c *client) resume() []*seat {
+	for _, s := range c.state.Seats {
 		if s.client == nil {
 			s.client, s.object, s.fetched, s.mended = c, c.node.Catalogue()[s.Object], c.node.NewSignal(), c.node.NewSignal()
 			c.node.Go(s.drain)
 		}
 	}
-	return c.state.Sessions
+	return c.state.Seats
 }
 
-func (c *client) session(id int64) *session {
+func (c *client) seat(id int64) *seat {
 	for _, s := range c.resume() {
 		if s.ID == id {
 			return s
@@ -63,12 +63,12 @@ func (c *client) session(id int64) *session {
 // Serve implements agents.Agent.
 func (c *client) Serve(req agents.Request, w agents.Response) error {
 	if req.From != c.node.ID() {
-		if s := c.session(sessionNoted(req.Note)); s != nil && s.Object == req.Object.ID {
+		if s := c.seat(seatNoted(req.Note)); s != nil && s.Object == req.Object.ID {
 			return s.passOn(req.Span, w, req.From)
 		}
 		return errNotHeld
 	}
-	if s := c.sessionFor(req); s != nil {
+	if s := c.seatFor(req); s != nil {
 		return s.play(req, w)
 	}
 	if !req.Continues {
@@ -86,8 +86,8 @@ func (c *client) copy(req agents.Request, w agents.Response) error {
 	return w.Forward(c.node.Fetch(c.node.Origin(), req.For(req.Span.Within(w.Rest()))))
 }
 
-// sessionFor finds the session that a player's request continues, or begins one. It is nil if the cache has no room for one.
-func (c *client) sessionFor(req agents.Request) *session {
+// seatFor finds the seat that a player's request continues, or begins one. It is nil if the cache has no room for one.
+func (c *client) seatFor(req agents.Request) *seat {
 	first, free := c.blockAt(req.Object, req.Span.Start), c.node.Store().Capacity()
 	for _, s := range c.resume() {
 		// A warm start numbers the viewings anew.
@@ -97,7 +97,7 @@ func (c *client) sessionFor(req agents.Request) *session {
 		free -= s.Reserved
 	}
 	size, now := c.blockSize(req.Object), c.node.Now()
-	s := &session{
+	s := &seat{
 		ID: max(c.state.LastID+1, int64(now)), Object: req.Object.ID, Next: first, Hold: c.delta,
 		Pace: pace{now - time.Duration(first)*c.block, first}, Room: int(c.delta/c.block) + spareBlocks,
 	}
@@ -108,14 +108,14 @@ func (c *client) sessionFor(req agents.Request) *session {
 	if s.Hold <= 0 || c.leaving {
 		return nil
 	}
-	c.state.LastID, c.state.Sessions = s.ID, append(c.state.Sessions, s)
+	c.state.LastID, c.state.Seats = s.ID, append(c.state.Seats, s)
 	c.resume()
 	return s
 }
 
-// holds reports whether any session has a block. Sessions of one video share its bytes in the store.
+// holds reports whether any seat has a block. Seats of one video share its bytes in the store.
 func (c *client) holds(object, block int) bool {
-	return slices.ContainsFunc(c.state.Sessions, func(s *session) bool { return s.Object == object && s.find(block) >= 0 })
+	return slices.ContainsFunc(c.state.Seats, func(s *seat) bool { return s.Object == object && s.find(block) >= 0 })
 }
 
 // Leave implements agents.Leaver. The buffers go back to the proxy, where the successors find them.

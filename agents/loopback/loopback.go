@@ -99,29 +99,29 @@ func (s *settings) due(p pace, block int) time.Duration {
 
 // link names a client's part in a loop. Its zero value stands for the proxy.
 type link struct {
-	Node    topo.NodeID
-	Session int64
+	Node topo.NodeID
+	Seat int64
 }
 
-// placement asks the proxy where a session's blocks are to come from, from Block on.
-// A session asks when it begins, and again whenever its source has let it down.
+// placement asks the proxy where a seat's blocks are to come from, from Block on.
+// A seat asks when it begins, and again whenever its source has let it down.
 type placement struct {
-	Session       int64
+	Seat          int64
 	Object, Block int
 	Pace          pace
 	Hold          time.Duration
 }
 
-// mending tells a session that its successor has not had the blocks from Block on, and how long to hold blocks now.
+// mending tells a seat that its successor has not had the blocks from Block on, and how long to hold blocks now.
 type mending struct {
-	Session int64
-	Block   int
-	Hold    time.Duration
+	Seat  int64
+	Block int
+	Hold  time.Duration
 }
 
-// offer is a block that has stayed its time in a session's buffer, and that no successor has taken.
+// offer is a block that has stayed its time in a seat's buffer, and that no successor has taken.
 type offer struct {
-	Session       int64
+	Seat          int64
 	Object, Block int
 	Viewing       int
 }
@@ -130,7 +130,7 @@ type blockOf struct{ Object, Block int }
 
 const (
 	place agents.Method[placement, link] = "place"
-	// mend replies whether the session is still following the video.
+	// mend replies whether the seat is still following the video.
 	mend agents.Method[mending, bool] = "mend"
 	// tookOver replies whether a client still answers for a block that was passed to it.
 	tookOver agents.Method[blockOf, bool] = "have"
@@ -146,10 +146,10 @@ const (
 	newViewing = "new"
 )
 
-// sessionNote is the note of a request for a block from a client's session.
-func sessionNote(id int64) string { return strconv.FormatInt(id, 36) }
+// seatNote is the note of a request for a block from a client's seat.
+func seatNote(id int64) string { return strconv.FormatInt(id, 36) }
 
-func sessionNoted(note string) int64 {
+func seatNoted(note string) int64 {
 	id, _ := strconv.ParseInt(note, 36, 64)
 	return id
 }

@@ -8,7 +8,7 @@ import (
 	"testbed/netns/topo"
 )
 
-// member is a session as the proxy knows it.
+// member is a seat as the proxy knows it.
 type member struct {
 	Link, Source link
 	Pace         pace
@@ -32,9 +32,9 @@ func (p *proxy) place(from topo.NodeID, ask placement) (link, error) {
 	if err != nil {
 		return link{}, err
 	}
-	m := v.member(link{from, ask.Session})
+	m := v.member(link{from, ask.Seat})
 	if m == nil {
-		m = &member{Link: link{from, ask.Session}, Pace: ask.Pace, Hold: ask.Hold}
+		m = &member{Link: link{from, ask.Seat}, Pace: ask.Pace, Hold: ask.Hold}
 		p.join(v, m, ask.Block)
 	} else {
 		p.repair(v, m, ask.Block)
@@ -81,7 +81,7 @@ func (p *proxy) repair(v *video, m *member, block int) {
 		case p.buffering == untilPassed:
 			hold = min(hold, next.Pace.Phase-ahead.Pace.Phase)
 		}
-		following, err := mend.Call(p.node, ahead.Link.Node, mending{ahead.Link.Session, block, hold})
+		following, err := mend.Call(p.node, ahead.Link.Node, mending{ahead.Link.Seat, block, hold})
 		if err == nil && following {
 			ahead.Hold, ahead.Followed = hold, complete
 			p.countRepair(gone, complete)

@@ -150,7 +150,7 @@ func (p *proxy) takeBack(from topo.NodeID, o offer) (none struct{}, err error) {
 	if p.drop(v, o.Block); !p.makeRoom(v, o.Block) {
 		return none, nil
 	}
-	stream := p.node.Fetch(from, agents.Request{Object: object, Span: span, Viewing: o.Viewing, Note: sessionNote(o.Session), Timeout: p.block})
+	stream := p.node.Fetch(from, agents.Request{Object: object, Span: span, Viewing: o.Viewing, Note: seatNote(o.Seat), Timeout: p.block})
 	p.hold(v, o.Block, stream)
 	if err = stream.Wait(span.End); err != nil {
 		p.drop(v, o.Block)

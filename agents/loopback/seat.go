@@ -13,9 +13,9 @@ import (
 // for the block that is fetched ahead, and for the one that is on its way out.
 const spareBlocks = 2
 
-// session is one client's place in a loop. It takes blocks at the pace of playback,
+// seat is one client's place in a loop. It takes blocks at the pace of playback,
 // whatever the player asks for, so that its successor stays a fixed time behind it.
-type session struct {
+type seat struct {
 	ID     int64
 	Object int
 	Pace   pace
@@ -24,7 +24,7 @@ type session struct {
 	Played units.Bytes
 	Source link
 	Placed bool
-	// Lag is how long after this session its successor took the last block, if Followed.
+	// Lag is how long after this seat its successor took the last block, if Followed.
 	Followed bool
 	Lag      time.Duration
 
@@ -50,7 +50,7 @@ type buffered struct {
 	To     topo.NodeID
 }
 
-func (s *session) find(block int) int {
+func (s *seat) find(block int) int {
 	i, found := slices.BinarySearchFunc(s.Buffer, block, func(b buffered, block int) int { return b.Block - block })
 	if !found {
 		return -1
@@ -58,7 +58,7 @@ func (s *session) find(block int) int {
 	return i
 }
 
-func (s *session) release(block int) {
+func (s *seat) release(block int) {
 	if i := s.find(block); i >= 0 {
 		if s.Buffer = slices.Delete(s.Buffer, i, i+1); !s.holds(s.Object, block) {
 			s.node.Store().Drop(s.Object, s.span(s.object, block))
@@ -67,19 +67,19 @@ func (s *session) release(block int) {
 }
 
 // releaseIfSpent drops a block that both the player and the successor have, unless buffers are kept full.
-func (s *session) releaseIfSpent(block int) {
+func (s *seat) releaseIfSpent(block int) {
 	if i := s.find(block); s.buffering == untilPassed && i >= 0 && s.Buffer[i].Passed && s.span(s.object, block).End <= s.Played {
 		s.release(block)
 	}
 }
 
 // following reports whether the player still wants blocks, or has had the last. A player does not say when it stops.
-func (s *session) following() bool {
+func (s *seat) following() bool {
 	return !s.leaving && (s.playing > 0 || s.Next == s.blocks(s.object) || s.node.Now() < s.due(s.Pace, s.Next)+s.block/2)
 }
 
 // play answers the node's own player.
-func (s *session) play(req agents.Request, w agents.Response) (err error) {
+func (s *seat) play(req agents.Request, w agents.Response) (err error) {
 	s.viewing = req.Viewing
 	s.playing++
 	for err == nil && w.Rest().Len() > 0 {
@@ -98,7 +98,7 @@ func (s *session) play(req agents.Request, w agents.Response) (err error) {
 	return err
 }
 
-func (s *session) await(block int, w agents.Response) {
+func (s *seat) await(block int, w agents.Response) {
 	if wait := s.due(s.Pace, block) - s.node.Now(); wait > 0 {
 		// This fails once the response has begun, when a block must be shorter than the player's patience.
 		_ = w.Postpone(wait)
@@ -107,7 +107,7 @@ func (s *session) await(block int, w agents.Response) {
 }
 
 // fetch brings a block into the buffer and to the player: from the predecessor, else the proxy, else the origin.
-func (s *session) fetch(block int, req agents.Request, w agents.Response) error {
+func (s *seat) fetch(block int, req agents.Request, w agents.Response) error {
 	if !s.Placed {
 		s.Placed = true
 		s.findSource(block)
@@ -138,7 +138,7 @@ func (s *session) fetch(block int, req agents.Request, w agents.Response) error 
 	}
 	// After one repair, the block is too urgent to wait for another.
 	for tries := 0; tries < 2 && s.Source != (link{}); tries++ {
-		if s.Source.Node != s.node.ID() && try(s.Source.Node, sessionNote(s.Source.Session), s.block) == nil {
+		if s.Source.Node != s.node.ID() && try(s.Source.Node, seatNote(s.Source.Seat), s.block) == nil {
 			return sendErr
 		}
 		s.findSource(block)
@@ -152,16 +152,16 @@ func (s *session) fetch(block int, req agents.Request, w agents.Response) error 
 }
 
 // takeFromThisNode serves a block from a predecessor that shares this store, and reports whether it could.
-func (s *session) takeFromThisNode(span agents.Span, w agents.Response) bool {
+func (s *seat) takeFromThisNode(span agents.Span, w agents.Response) bool {
 	if s.Source == (link{}) || s.Source.Node != s.node.ID() {
 		return false
 	}
-	before := s.session(s.Source.Session)
+	before := s.seat(s.Source.Seat)
 	return before != nil && before.passOn(span, w, s.node.ID()) == nil
 }
 
 // findSource asks the proxy. If that is slow to answer, the present block does without.
-func (s *session) findSource(block int) {
+func (s *seat) findSource(block int) {
 	s.Source = link{}
 	answered := s.node.NewSignal()
 	s.node.Go(func() {
@@ -172,7 +172,7 @@ func (s *session) findSource(block int) {
 }
 
 // passOn sends a block, or the rest of one, to the successor or the proxy. It waits a little for one that is about to come.
-func (s *session) passOn(span agents.Span, w agents.Response, to topo.NodeID) error {
+func (s *seat) passOn(span agents.Span, w agents.Response, to topo.NodeID) error {
 	block, giveUp := s.blockAt(s.object, span.Start), s.node.Now()+s.block/2
 	for s.find(block) < 0 || w.Send(span.End) != nil {
 		coming := block >= s.Next && s.following() || block == s.Next-1 && s.filling
@@ -192,8 +192,8 @@ func (s *session) passOn(span agents.Span, w agents.Response, to topo.NodeID) er
 	return nil
 }
 
-// drain lets each block go when it has stayed its time, to the proxy unless the successor has it. The session ends with it.
-func (s *session) drain() {
+// drain lets each block go when it has stayed its time, to the proxy unless the successor has it. The seat ends with it.
+func (s *seat) drain() {
 	for len(s.Buffer) > 0 || s.playing > 0 || s.following() && s.Next < s.blocks(s.object) {
 		if len(s.Buffer) == 0 {
 			s.fetched.Wait(s.block)
@@ -219,11 +219,11 @@ func (s *session) drain() {
 		s.release(oldest.Block)
 		s.mended.Notify()
 	}
-	s.state.Sessions = slices.DeleteFunc(s.state.Sessions, func(other *session) bool { return other == s })
+	s.state.Seats = slices.DeleteFunc(s.state.Seats, func(other *seat) bool { return other == s })
 }
 
 // isSafe asks the successor before a spare copy is dropped, since nobody else may have noticed that it has died.
-func (s *session) isSafe(b buffered) bool {
+func (s *seat) isSafe(b buffered) bool {
 	if s.buffering == untilPassed || b.To == s.node.Upstream() {
 		return true
 	}
@@ -231,7 +231,7 @@ func (s *session) isSafe(b buffered) bool {
 	return alive && err == nil
 }
 
-func (s *session) mend(m mending) (following bool) {
+func (s *seat) mend(m mending) (following bool) {
 	for i := range s.Buffer {
 		s.Buffer[i].Passed = s.Buffer[i].Passed && s.Buffer[i].Block < m.Block
 	}
@@ -241,7 +241,7 @@ func (s *session) mend(m mending) (following bool) {
 }
 
 // holdFor changes how long blocks stay, and waits while those that are then overdue go back, unless that stalls.
-func (s *session) holdFor(hold time.Duration) {
+func (s *seat) holdFor(hold time.Duration) {
 	s.Hold = hold
 	s.mended.Notify()
 	for now := s.node.Now(); len(s.Buffer) > 0 && s.Buffer[0].Since+hold < now; {
