@@ -51,7 +51,8 @@ func newFlow(m *measurement, e ends, client, server topo.NodeID, syn *packets.Se
 // atClient takes a packet of the client's capture, and reports whether the connection is over.
 func (f *flow) atClient(seg *packets.Segment) (over bool) {
 	fromServer := seg.From == f.server
-	if fromServer && seg.SYN && !f.established {
+	// Control connections are no sample of a start: a protocol opens them by the dozen, and they wait for each other.
+	if fromServer && seg.SYN && !f.established && f.http != nil {
 		f.established, f.connected = true, seg.Time
 	} else if !fromServer && seg.Length > 0 {
 		f.m.react(&f.connected, seg.Time)
