@@ -90,6 +90,27 @@ func TestRanges(t *testing.T) {
 	}
 }
 
+func TestAReturnFromTheIndexIsNoNewViewing(t *testing.T) {
+	// Squid logs no offsets, and logs a request that the player gave up as whole if the socket's buffer took it all.
+	for name, c := range map[string]struct {
+		sizes    []int
+		viewings int
+	}{
+		"the index in between":   {[]int{2473799, 8688, 2473752, 1241565}, 1},
+		"the index logged first": {[]int{8688, 2473799, 2473752}, 1},
+		"two such plays":         {[]int{2473799, 8688, 2473752, 2473799, 8688, 2473752}, 2},
+		"no index":               {[]int{2473799, 2473799}, 2},
+	} {
+		var log strings.Builder
+		for i, size := range c.sizes {
+			fmt.Fprintf(&log, "1700000000.%03d 1 10.0.0.9 TCP_MISS/206 %d GET http://h/m.mp4 - HIER_DIRECT/10.0.0.1 video/mp4\n", 10*i, size)
+		}
+		if trace := read(t, log.String(), traces.Options{}); len(trace.Viewings) != c.viewings {
+			t.Errorf("%s: want %d viewings:\n%s", name, c.viewings, transcript(trace))
+		}
+	}
+}
+
 // fetches writes a log in which one player fetches a path each second; "+N" waits for N more.
 func fetches(paths string) string {
 	var script strings.Builder

@@ -82,6 +82,15 @@ type fileViewing struct {
 	ranges     int
 	// finished says that the player has had all of the file, or has played to its end.
 	finished bool
+	// peeked says that the player has read a small piece, such as an MP4's index, since it last had the whole file.
+	peeked bool
+}
+
+// startsOver tells a new viewing from a player's return after it has read the index at the file's end.
+// On a fast link, the request that it gave up to do so was sent whole.
+func (v *fileViewing) startsOver(r *request, offset units.Bytes, whole bool) bool {
+	returns := v.peeked && r.start-v.began <= startUp
+	return v.finished && (offset == 0 || whole && !returns)
 }
 
 func (l *Log) joinClient(requests []uint32) {
@@ -125,12 +134,13 @@ func (l *Log) joinFile(files map[fileKey]*fileViewing, p *player, index uint32) 
 	switch shared := p.trackChain(r, o, offset); {
 	case shared != nil && (v == nil || v.chain != shared):
 		v = &fileViewing{chain: shared}
-	case shared == nil && (v == nil || r.kind != record.Range || v.finished && (offset == 0 || whole) || l.isIdle(v, r)):
+	case shared == nil && (v == nil || r.kind != record.Range || v.startsOver(r, offset, whole) || l.isIdle(v, r)):
 		v = &fileViewing{chain: &chain{}}
 	default:
 		l.counts.joinedRanges = true
 	}
 	files[key] = v
+	v.peeked = r.bytes < size/10 || v.peeked && !v.finished
 	l.extend(v.chain, index)
 	v.sent, v.last = min(v.sent+max(r.bytes, 0), 100*record.MaxSize), max(r.bytes, 0)
 	if offset == record.Unknown {
