@@ -4,7 +4,6 @@ package analysis
 
 import (
 	"encoding/json"
-	"fmt"
 	"os"
 	"path/filepath"
 	"time"
@@ -148,7 +147,7 @@ func Read(dir string) (*Results, error) {
 		return nil, fault.Inputf("%s is damaged: %w", path, err)
 	}
 	if r.FormatVersion < 1 || r.FormatVersion > FormatVersion {
-		return nil, fault.Input(fmt.Errorf("%s has format version %d, and this testbed reads up to %d: use a newer one", path, r.FormatVersion, FormatVersion))
+		return nil, fault.NewerFormat(path, r.FormatVersion, FormatVersion)
 	}
 	return &r, nil
 }

@@ -155,7 +155,7 @@ func ReadScenario(path string) (s Scenario, err error) {
 		}
 	}
 	if s.FormatVersion > analysis.FormatVersion {
-		return s, fault.Inputf("%s has format version %d, and this testbed reads up to %d: use a newer one", path, s.FormatVersion, analysis.FormatVersion)
+		return s, fault.NewerFormat(path, s.FormatVersion, analysis.FormatVersion)
 	}
 	s.relocate(filepath.Dir(path))
 	return s, nil

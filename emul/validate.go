@@ -3,14 +3,13 @@ package emul
 import (
 	"cmp"
 	"context"
-	"encoding/json"
-	"io"
 	"math"
 	"path/filepath"
 	"slices"
 
 	"testbed/analysis"
 	"testbed/internal/analysis/metrics"
+	"testbed/internal/jsondoc"
 	"testbed/internal/userfile"
 )
 
@@ -78,11 +77,7 @@ func Validate(ctx context.Context, s Scenario, observer Observer) (*Validation, 
 		return nil, err
 	}
 	defer dir.Close()
-	return v, dir.Write("validation.json", func(w io.Writer) error {
-		enc := json.NewEncoder(w)
-		enc.SetIndent("", "  ")
-		return enc.Encode(v)
-	})
+	return v, jsondoc.Save(dir, "validation.json", v)
 }
 
 func difference(name string, live, simulated float64) Difference {

@@ -8,6 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"testbed/internal/traces/demand"
 	"testbed/traces"
 	"testbed/units"
 )
@@ -30,12 +31,12 @@ func TestDistinctBytesIsTheUnionOfRanges(t *testing.T) {
 
 func TestSummary(t *testing.T) {
 	// b switches up as a ends, and c starts at that moment too.
-	s := read(t, unindent(`
+	s := demand.Summarize(read(t, unindent(`
 		time,client,object,size,bitrate,viewing
 		10,a,x,10000,8000,1
 		15,b,x,5000,8000,2
 		15,b,y,30000,24000,2
-		20,c,x,1000,8000,3`), traces.Options{}).Summarize()
+		20,c,x,1000,8000,3`), traces.Options{}))
 	if got, want := fmt.Sprint(s.Span, s.PeakViewings, s.PeakRate, s.PeakAt, s.Popularity), "20s 2 32 kbit/s 20s [{0 3} {1 1}]"; got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 
+	"testbed/internal/testenv"
 	"testbed/traces"
 	"testbed/units"
 )
@@ -46,9 +47,9 @@ func TestArchives(t *testing.T) {
 }
 
 func TestSeveralFilesAreMergedByTime(t *testing.T) {
-	newer := writeFile(t, "access.log", combined("60 a /v/s1.ts 200 10")+"junk\n"+combined("61 a /v/s2.ts 200 10"))
-	older := writeFile(t, "access.log.1.gz", gzipped(combined("0 a /v/s0.ts 200 10")))
-	trace, err := traces.Read([]string{older, writeFile(t, "empty.log", ""), newer}, traces.Options{})
+	newer := testenv.TempFile(t, "access.log", combined("60 a /v/s1.ts 200 10")+"junk\n"+combined("61 a /v/s2.ts 200 10"))
+	older := testenv.TempFile(t, "access.log.1.gz", gzipped(combined("0 a /v/s0.ts 200 10")))
+	trace, err := traces.Read([]string{older, testenv.TempFile(t, "empty.log", ""), newer}, traces.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -58,7 +59,7 @@ func TestSeveralFilesAreMergedByTime(t *testing.T) {
 	}
 	_, err = traces.Read([]string{newer, newer}, traces.Options{})
 	wantRefusal(t, err, "twice")
-	_, err = traces.Read([]string{newer, writeFile(t, "a.csv", cleanTable)}, traces.Options{})
+	_, err = traces.Read([]string{newer, testenv.TempFile(t, "a.csv", cleanTable)}, traces.Options{})
 	wantRefusal(t, err, "a.csv:2", "dates")
 }
 

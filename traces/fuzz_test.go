@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"testbed/internal/fault"
+	"testbed/internal/traces/demand"
 	"testbed/traces"
 )
 
@@ -22,7 +23,7 @@ func readAnything(t *testing.T, content string, opts traces.Options) {
 	trace, err := tryRead(t, content, opts)
 	if err == nil {
 		checkTrace(t, trace)
-		trace.Summarize()
+		demand.Summarize(trace)
 	} else if !fault.IsInput(err) {
 		t.Fatal(err)
 	}

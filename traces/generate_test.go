@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"testbed/internal/traces/demand"
 	"testbed/traces"
 	"testbed/units"
 )
@@ -54,7 +55,7 @@ func TestPresetsHaveTheirPapersParameters(t *testing.T) {
 			}
 			wantNear(t, "objects", float64(len(trace.Objects)), float64(c.objects), 0)
 			wantNear(t, "catalogue", float64(catalogue)/1e9, c.gigabytes, 0.08)
-			wantNear(t, "Zipf exponent", trace.Summarize().ZipfExponent, c.zipf, 0.06)
+			wantNear(t, "Zipf exponent", demand.Summarize(trace).ZipfExponent, c.zipf, 0.06)
 			wantNear(t, "arrivals a minute", float64(len(trace.Viewings))/trace.Viewings[len(trace.Viewings)-1].Start.Minutes(), c.perMinute, 0.01)
 		})
 	}
@@ -106,7 +107,7 @@ func TestFlashCrowd(t *testing.T) {
 	})
 	checkTrace(t, trace)
 	burst := trace.Window(30*time.Minute, 31*time.Minute)
-	if top := burst.Summarize().Popularity[0]; len(trace.Viewings) != 1500 || top.Viewings < 500 || burst.Objects[top.Object].Name != "video100.mp4" {
+	if top := demand.Summarize(burst).Popularity[0]; len(trace.Viewings) != 1500 || top.Viewings < 500 || burst.Objects[top.Object].Name != "video100.mp4" {
 		t.Errorf("%d viewings, and in the burst %d of %s", len(trace.Viewings), top.Viewings, burst.Objects[top.Object].Name)
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"testbed/internal/builtin"
 	"testbed/internal/fault"
 	"testbed/traces/internal/record"
 	"testbed/units"
@@ -53,8 +54,6 @@ const (
 	mostObjects  = 10_000_000
 )
 
-var presetNames = []string{"default", "prop-web", "prop-part", "copacc", "loopback", "domical"}
-
 // Preset returns "default", a small workload of our own, or that of a paper:
 // "prop-web", "prop-part", "copacc", "loopback" or "domical". Its Seed is 1.
 func Preset(name string) (Workload, error) {
@@ -88,7 +87,7 @@ func Preset(name string) (Workload, error) {
 		w.Rounds, w.Bitrates = true, []units.Rate{2 * units.Mbit, 4 * units.Mbit}
 		w.Lengths = []LengthRange{{30 * minute, 30 * minute}, {60 * minute, 60 * minute}, {120 * minute, 120 * minute}}
 	default:
-		return Workload{}, fault.Inputf("there is no preset %q: use one of %s", name, strings.Join(presetNames, ", "))
+		return Workload{}, fault.Inputf("there is no preset %q: use one of %s", name, strings.Join(builtin.Workloads, ", "))
 	}
 	return w, nil
 }

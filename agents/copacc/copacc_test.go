@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"testbed/emul"
-	"testbed/emul/conformance"
+	"testbed/internal/emul/livetest"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -200,7 +200,7 @@ func TestBadParametersAreRefused(t *testing.T) {
 }
 
 func TestLiveViewingsSurviveADeadCoordinatorAForgerAndADeadClient(t *testing.T) {
-	conformance.NeedLive(t)
+	livetest.Need(t)
 	tr := newTrial(t, 1, 1, 1, "multicast=true", "forgers=client2", "heartbeat=10s", "timeout=10s")
 	tr.watch(20, 1, 0)
 	tr.watch(150, 1, 0)

@@ -12,6 +12,7 @@ import (
 	"testbed/analysis"
 	"testbed/emul"
 	"testbed/emul/conformance"
+	"testbed/internal/emul/livetest"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -151,7 +152,7 @@ func TestAWarmStartKeepsTheLoop(t *testing.T) {
 }
 
 func TestAClientKilledMidLoopLive(t *testing.T) {
-	conformance.NeedLive(t)
+	livetest.Need(t)
 	s := arrivals(0, 4, 8, 12)
 	s.Network, s.Speed, s.Out = "", 20, filepath.Join(t.TempDir(), "run")
 	s.Set["delta"], s.Set["block"], s.ClientCache.Bytes = "30s", "10s", size

@@ -13,6 +13,7 @@ import (
 	"testbed/analysis"
 	"testbed/emul"
 	"testbed/emul/conformance"
+	"testbed/internal/emul/livetest"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -259,7 +260,7 @@ func TestAWarmStartChangesLittle(t *testing.T) {
 }
 
 func TestLiveViewingsOutlastAThirdOfThePeersAndTheProxy(t *testing.T) {
-	conformance.NeedLive(t)
+	livetest.Need(t)
 	const killed = 15
 	e := busy()
 	for client := range killed {

@@ -18,23 +18,11 @@ import (
 	"testbed/analysis"
 	"testbed/emul"
 	"testbed/emul/internal/external"
-	"testbed/internal/testenv"
+	"testbed/internal/emul/livetest"
 )
 
-var errNoLiveEngine = errors.New("the live engine needs TestMain to call conformance.Main")
-
 // Main is the TestMain of a package that makes live runs. Without root, the tests run in a user namespace.
-func Main(m *testing.M) {
-	emul.Init()
-	errNoLiveEngine = emul.Elevate()
-	os.Exit(m.Run())
-}
-
-// NeedLive skips a test on a host that cannot make live runs, or fails it if the variable CI is set.
-func NeedLive(t testing.TB) {
-	t.Helper()
-	testenv.Unavailable(t, errNoLiveEngine)
-}
+func Main(m *testing.M) { livetest.Main(m) }
 
 // runLimit is far beyond what a trial takes. A scheme that reaches it has left a viewing without an end.
 const runLimit = 2 * time.Minute
@@ -57,7 +45,7 @@ func Run(t *testing.T, scheme string, params map[string]string) {
 			}
 		})
 		t.Run(trial.name+"/live", func(t *testing.T) {
-			NeedLive(t)
+			livetest.Need(t)
 			s.Out, s.Speed = filepath.Join(t.TempDir(), "run"), liveSpeed
 			if err := trial.judge(run(t.Context(), emul.Replay, s)); err != nil {
 				t.Error(err, complaints(s.Out))

@@ -11,6 +11,7 @@ import (
 	"testbed/agents"
 	"testbed/analysis"
 	"testbed/emul"
+	"testbed/internal/emul/livetest"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -76,7 +77,7 @@ func onTriangle(t *testing.T, set map[string]string, check func(t *testing.T, r 
 		t.Run(name, func(t *testing.T) {
 			s := s
 			if s.Out = filepath.Join(t.TempDir(), "run"); name == "live" {
-				NeedLive(t)
+				livetest.Need(t)
 				s.Speed = liveSpeed
 			}
 			r, err := run(t.Context(), on, s)

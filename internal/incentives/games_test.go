@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"testbed/internal/testenv"
 )
 
 func everyRule(revenue Revenue) []Rules {
@@ -13,13 +15,6 @@ func everyRule(revenue Revenue) []Rules {
 		{NonCooperative, Marginal, revenue}, {NonCooperative, Total, revenue},
 		{Profit, "", revenue}, {Utility, Marginal, revenue}, {Utility, Total, revenue},
 	}
-}
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
 }
 
 // aim is what a game maximises.
@@ -63,9 +58,9 @@ func TestTheMarketOfTheThesis(t *testing.T) {
 		{NonCooperative, Marginal, []int{13, 20, 0, 13, 20}, 294.28, math.NaN(), 0.005},
 	} {
 		r := Rules{want.game, want.pricing, m.Revenue}
-		played := must(m.Play(r))
+		played := testenv.Must(m.Play(r))
 		t.Log(r.Game, r.Pricing, len(played.Rounds), "rounds")
-		for _, d := range []Deal{must(m.Solve(r)), played.Deal} {
+		for _, d := range []Deal{testenv.Must(m.Solve(r)), played.Deal} {
 			got := m.Value(d)
 			if !slices.Equal(got.Supply, want.supply) || math.Abs(got.NetProfit-want.profit) > want.within ||
 				math.Abs(got.SocialUtility-want.utility) > want.within || r.Game == Profit && math.Abs(got.Price-1.155) > 0.0005 {
@@ -91,7 +86,7 @@ func TestSolveEqualsBruteForce(t *testing.T) {
 		for _, r := range everyRule(m.Revenue)[3:] {
 			best := 0.0
 			eachSupply(m, nil, func(supply []int) { best = max(best, aim(m, r, r.deal(supply))) })
-			if got := aim(m, r, must(m.Solve(r))); math.Abs(got-best) > 1e-9*best {
+			if got := aim(m, r, testenv.Must(m.Solve(r))); math.Abs(got-best) > 1e-9*best {
 				t.Errorf("seed %d, %s pricing: utility %v, by brute force %v", seed, r.Pricing, got, best)
 			}
 		}
@@ -108,7 +103,7 @@ func TestSolveEqualsBruteForce(t *testing.T) {
 			}
 			best = max(best, m.Revenue.Of(d.Units())-price*float64(d.Units()))
 		}
-		if got := m.Value(must(m.Solve(r))); got.NetProfit < best-1e-6 || got.NetProfit > best+0.002*got.Revenue {
+		if got := m.Value(testenv.Must(m.Solve(r))); got.NetProfit < best-1e-6 || got.NetProfit > best+0.002*got.Revenue {
 			t.Errorf("seed %d: profit %v, on a fine grid of prices %v", seed, got.NetProfit, best)
 		}
 	}
@@ -119,7 +114,7 @@ func TestProtocolsReachTheOptimum(t *testing.T) {
 	for seed := range uint64(1000) {
 		m := randomMarket(seed, 12, 50)
 		for _, r := range everyRule(m.Revenue)[2:] {
-			got, best := aim(m, r, must(m.Play(r)).Deal), aim(m, r, must(m.Solve(r)))
+			got, best := aim(m, r, testenv.Must(m.Play(r)).Deal), aim(m, r, testenv.Must(m.Solve(r)))
 			if got < 0.99*best || got > best*(1+1e-6) {
 				t.Errorf("seed %d, %s %s: the protocol reaches %v, and the optimum is %v", seed, r.Game, r.Pricing, got, best)
 			}
@@ -135,7 +130,7 @@ func TestNoProxyGainsByLeavingAnEquilibrium(t *testing.T) {
 	for seed := range uint64(200) {
 		m := randomMarket(seed, 12, 50)
 		for _, r := range everyRule(m.Revenue)[:2] {
-			end := m.Value(must(m.Solve(r)))
+			end := m.Value(testenv.Must(m.Solve(r)))
 			for i, p := range m.Proxies {
 				for s := range p.Capacity + 1 {
 					other := slices.Clone(end.Supply)
@@ -168,8 +163,8 @@ func BenchmarkLargestMarket(b *testing.B) {
 	for _, r := range everyRule(m.Revenue) {
 		b.Run(string(r.Game)+"-"+string(r.Pricing), func(b *testing.B) {
 			for b.Loop() {
-				must(m.Solve(r))
-				must(m.Play(r))
+				testenv.Must(m.Solve(r))
+				testenv.Must(m.Play(r))
 			}
 		})
 	}

@@ -17,10 +17,16 @@ func Number(n int) string {
 
 // Count is "1 stall" or "2 stalls".
 func Count(n int, noun string) string {
-	if stem, found := strings.CutSuffix(noun, "y"); n != 1 && found {
-		noun = stem + "ies"
-	} else if n != 1 {
-		noun += "s"
+	if stem, found := strings.CutSuffix(noun, "y"); found {
+		return CountAs(n, noun, stem+"ies")
 	}
-	return Number(n) + " " + noun
+	return CountAs(n, noun, noun+"s")
+}
+
+// CountAs is Count where more than the ending changes: "1 stop has" or "2 stops have".
+func CountAs(n int, one, several string) string {
+	if n == 1 {
+		return "1 " + one
+	}
+	return Number(n) + " " + several
 }

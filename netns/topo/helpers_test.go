@@ -2,15 +2,12 @@ package topo
 
 import (
 	"bytes"
-	"errors"
 	"os"
 	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
 	"testing"
-
-	"go.yaml.in/yaml/v3"
 
 	"testbed/internal/fault"
 )
@@ -28,15 +25,6 @@ func mustLoad(t *testing.T, spec string) *Topology {
 		t.Fatal(err)
 	}
 	return loaded
-}
-
-func write(t *testing.T, name, text string) string {
-	t.Helper()
-	path := filepath.Join(t.TempDir(), name)
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	return path
 }
 
 // shared is the path of one of the public data files that are kept beside the repository.
@@ -92,14 +80,10 @@ func wantWay(t *testing.T, in *Topology, from, to string, want Direction) {
 func wantRoundTrip(t fataler, want *Topology) {
 	t.Helper()
 	var written bytes.Buffer
-	marshalled, err := yaml.Marshal(want)
-	if err := errors.Join(err, want.WriteYAML(&written)); err != nil {
+	if err := want.WriteYAML(&written); err != nil {
 		t.Fatalf("%v", err)
 	}
-	for _, text := range [][]byte{marshalled, written.Bytes()} {
-		got, err := readYAML("stored.yaml", text)
-		if err != nil || !reflect.DeepEqual(got, want) {
-			t.Fatalf("%.3000s\nwas read back as %.3000v, %v", text, got, err)
-		}
+	if got, err := readYAML("stored.yaml", written.Bytes()); err != nil || !reflect.DeepEqual(got, want) {
+		t.Fatalf("%.3000s\nwas read back as %.3000v, %v", &written, got, err)
 	}
 }

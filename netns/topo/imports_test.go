@@ -12,6 +12,7 @@ import (
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 
+	"testbed/internal/testenv"
 	"testbed/units"
 )
 
@@ -35,11 +36,11 @@ func TestMatrixBecomesAHome(t *testing.T) {
 }
 
 func TestMatrixWithHalfItsRates(t *testing.T) {
-	triangle := mustLoad(t, write(t, "m.csv", "0,5,3\n0,0,4\n0,0,0"))
+	triangle := mustLoad(t, testenv.TempFile(t, "m.csv", "0,5,3\n0,0,4\n0,0,0"))
 	wantWay(t, triangle, "dev2", "dev1", Direction{Rate: 4 * mbit, Delay: ms})
 	wantNote(t, triangle, "one triangle")
-	wantNote(t, mustLoad(t, write(t, "m.csv", "0,5,3\n5,0,4\n0,4,0")), "only one direction have no link, as Wi-Fi needs both: 1.")
-	_, err := Load(write(t, "m.csv", "0,5,3\n5,0,0\n0,0,0"), Options{})
+	wantNote(t, mustLoad(t, testenv.TempFile(t, "m.csv", "0,5,3\n5,0,4\n0,4,0")), "only one direction have no link, as Wi-Fi needs both: 1.")
+	_, err := Load(testenv.TempFile(t, "m.csv", "0,5,3\n5,0,0\n0,0,0"), Options{})
 	wantRefused(t, err, `"dev2" is not connected`)
 }
 
@@ -56,7 +57,7 @@ func TestGraphML(t *testing.T) {
 }
 
 func TestDirectedGraphMLKeepsEachDirection(t *testing.T) {
-	got := mustLoad(t, write(t, "m.graphml", strings.Replace(sample(t, "triangle.graphml"), "undirected", "directed", 1)))
+	got := mustLoad(t, testenv.TempFile(t, "m.graphml", strings.Replace(sample(t, "triangle.graphml"), "undirected", "directed", 1)))
 	if there, back := way(t, got, "null-island", "pole-nord"), way(t, got, "pole-nord", "null-island"); there.Rate != 100*mbit || back.Rate != 55*mbit {
 		t.Errorf("got %v and %v", there.Rate, back.Rate)
 	}
@@ -74,7 +75,7 @@ func TestRocketfuel(t *testing.T) {
 func TestBadMaps(t *testing.T) {
 	graph := sample(t, "triangle.graphml")
 	with := func(old, replacement string) string {
-		return write(t, "m.graphml", strings.Replace(graph, old, replacement, 1))
+		return testenv.TempFile(t, "m.graphml", strings.Replace(graph, old, replacement, 1))
 	}
 	for spec, want := range map[string]string{
 		with(`target="2"`, `target="9"`):                               `m.graphml:14: the edge ends at "9"`,
@@ -84,10 +85,10 @@ func TestBadMaps(t *testing.T) {
 		with("</graphml>", ""):                                         "not valid XML",
 		with("</graphml>", "<graph/>"):                                 "a second graph",
 		with(`<edge source="1" target="2"/>`, "") + ":core_rate=1gbit": "gives every link a rate",
-		write(t, "m.xml", "<html/>"):                                   "no <node>",
-		write(t, "m.intra", "a1 b1 2\na1 c1"):                          "m.intra:2: ",
-		write(t, "1.weights.intra", "a1 b1 2"):                         "routing weights",
-		write(t, "m.xlsx", "PK\x03\x04"):                               "a spreadsheet as CSV",
+		testenv.TempFile(t, "m.xml", "<html/>"):                        "no <node>",
+		testenv.TempFile(t, "m.intra", "a1 b1 2\na1 c1"):               "m.intra:2: ",
+		testenv.TempFile(t, "1.weights.intra", "a1 b1 2"):              "routing weights",
+		testenv.TempFile(t, "m.xlsx", "PK\x03\x04"):                    "a spreadsheet as CSV",
 	} {
 		_, err := Load(spec, Options{})
 		wantRefused(t, err, want)
@@ -103,7 +104,7 @@ func TestFilesAreReadHoweverTheyWereSaved(t *testing.T) {
 			forms["latin1"], _ = charmap.ISO8859_1.NewEncoder().String(strings.Replace(text, "utf-8", "ISO-8859-1", 1))
 		}
 		for form, saved := range forms {
-			got := mustLoad(t, write(t, form, saved))
+			got := mustLoad(t, testenv.TempFile(t, form, saved))
 			if got.Name = want.Name; !reflect.DeepEqual(got, want) {
 				t.Errorf("%s as %s: got %+v", name, form, got)
 			}

@@ -5,12 +5,19 @@ import (
 	"slices"
 	"strings"
 
+	"testbed/internal/builtin"
 	"testbed/netns/topo/internal/params"
 )
 
-// Usage lists the presets and kinds of file that Load takes, with their
-// parameters and defaults. The text is for people, and may change.
-func Usage() string {
+func init() {
+	builtin.TopologyUsage = usage
+	for _, p := range presets {
+		builtin.Topologies = append(builtin.Topologies, p.name)
+	}
+}
+
+// usage lists the presets and kinds of file that Load takes, with their parameters and defaults.
+func usage() string {
 	var text strings.Builder
 	var previous []params.Doc
 	describe := func(name, summary string, from preset) {

@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"testbed/internal/testenv"
 	"testbed/units"
 )
 
@@ -65,7 +66,7 @@ func TestLinkKeys(t *testing.T) {
 		"rate: 1mbit, reverse_rate_trace: [1s@2mbit, 500ms@0]": {{Rate: mbit}, {Trace: &RateTrace{[]RateStep{{time.Second, 2 * mbit}, {500 * ms, 0}}}}},
 	} {
 		t.Run(keys, func(t *testing.T) {
-			got := mustLoad(t, write(t, "t.yaml", withLink(keys)))
+			got := mustLoad(t, testenv.TempFile(t, "t.yaml", withLink(keys)))
 			wantWay(t, got, "o", "c", want[0])
 			wantWay(t, got, "c", "o", want[1])
 		})
@@ -73,7 +74,7 @@ func TestLinkKeys(t *testing.T) {
 }
 
 func TestChangesBuildOnEachOtherInOrderOfTime(t *testing.T) {
-	got := mustLoad(t, write(t, "t.yaml", withLink("rate: 8mbit, delay: 5ms, queue: 100ms")+`events:
+	got := mustLoad(t, testenv.TempFile(t, "t.yaml", withLink("rate: 8mbit, delay: 5ms, queue: 100ms")+`events:
   - {at: 4s, link: [o, c], rate: 16mbit}
   - {at: 1s, link: [o, c], rate: 4mbit}
   - {at: 2s, link: [c, o], reverse_rate: 2mbit, delay: 9ms}
@@ -152,7 +153,7 @@ func TestBadFilesNameTheLineAndTheCause(t *testing.T) {
 		event("{at: 1s, link: [o, c], action: down, loss: 1%}"):                       "takes no properties",
 		event("{at: 2s, node: c, action: leave},\n {at: 1s, node: c, action: crash}"): ":5: event at 2s: c cannot leave",
 	} {
-		path := write(t, "t.yaml", text)
+		path := testenv.TempFile(t, "t.yaml", text)
 		_, err := Load(path, Options{})
 		wantRefused(t, err, want)
 		wantRefused(t, err, path)
@@ -180,7 +181,7 @@ func TestValidateCatchesWhatOnlyGoCanBuild(t *testing.T) {
 }
 
 func TestTraceFileIsBesideTheTopologyAndStoredOnce(t *testing.T) {
-	path := write(t, "t.yaml", withLink("rate_trace: lte.json")+"events: [{at: 1s, link: [o, c], rate_trace: ./lte.json, delay: 1ms}]")
+	path := testenv.TempFile(t, "t.yaml", withLink("rate_trace: lte.json")+"events: [{at: 1s, link: [o, c], rate_trace: ./lte.json, delay: 1ms}]")
 	sabre := `[{"duration_ms": 1500, "bandwidth_kbps": 800, "latency_ms": 20}]`
 	if err := os.WriteFile(filepath.Join(filepath.Dir(path), "lte.json"), []byte(sabre), 0o600); err != nil {
 		t.Fatal(err)
@@ -202,7 +203,7 @@ func TestPublicTracesHaveTheirKnownMeans(t *testing.T) {
 		// The samples' plain mean is 7.563, but their times are not quite even.
 		"wifi-office.txt": "7.57 Mbit/s over 3m20s",
 	} {
-		loaded := mustLoad(t, write(t, "t.yaml", withLink(fmt.Sprintf("rate_trace: %q", shared(t, "links/"+name)))))
+		loaded := mustLoad(t, testenv.TempFile(t, "t.yaml", withLink(fmt.Sprintf("rate_trace: %q", shared(t, "links/"+name)))))
 		d := loaded.Links[0].Forward
 		var loop time.Duration
 		for _, s := range d.Trace.Steps {
@@ -229,14 +230,14 @@ func TestHugeInputsAreRefusedInLittleMemory(t *testing.T) {
 		t.Fatal("cannot compress")
 	}
 	for spec, want := range map[string]string{
-		write(t, "block.yaml", "nodes:\n"+million("  n%d: *c\n")):               "more than 200000 nodes",
-		write(t, "flow.yaml", "nodes: {"+million("n%d: {role: client}, ")+"}"):  "more than 200000 nodes",
-		write(t, "map.intra", million("a%d b 1\n")):                             "more than 200000 nodes",
-		write(t, "wide.csv", million("%d,")):                                    "more than 1000 devices",
-		write(t, "bomb.yaml.gz", strings.Repeat(bomb.String(), 4096)):           "more than 64 MiB",
-		"neighborhood:homes=1000000":                                            "from 1 to 199998",
-		"isp:proxies=150000,clients=150000":                                     "more than 200000 nodes",
-		"transit-stub:domains=10000,transits=10000,stubs=10000,stub_size=10000": "more than 200000 nodes",
+		testenv.TempFile(t, "block.yaml", "nodes:\n"+million("  n%d: *c\n")):              "more than 200000 nodes",
+		testenv.TempFile(t, "flow.yaml", "nodes: {"+million("n%d: {role: client}, ")+"}"): "more than 200000 nodes",
+		testenv.TempFile(t, "map.intra", million("a%d b 1\n")):                            "more than 200000 nodes",
+		testenv.TempFile(t, "wide.csv", million("%d,")):                                   "more than 1000 devices",
+		testenv.TempFile(t, "bomb.yaml.gz", strings.Repeat(bomb.String(), 4096)):          "more than 64 MiB",
+		"neighborhood:homes=1000000":                                                      "from 1 to 199998",
+		"isp:proxies=150000,clients=150000":                                               "more than 200000 nodes",
+		"transit-stub:domains=10000,transits=10000,stubs=10000,stub_size=10000":           "more than 200000 nodes",
 	} {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)

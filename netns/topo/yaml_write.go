@@ -2,7 +2,6 @@ package topo
 
 import (
 	"bufio"
-	"bytes"
 	"encoding"
 	"fmt"
 	"io"
@@ -10,8 +9,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-
-	"go.yaml.in/yaml/v3"
 )
 
 // WriteYAML describes a valid topology in one document that needs no other
@@ -38,20 +35,6 @@ func (t *Topology) WriteYAML(to io.Writer) error {
 	w.links()
 	w.events()
 	return w.out.Flush()
-}
-
-// MarshalYAML gives WriteYAML's document to a YAML encoder. For tens of
-// thousands of nodes WriteYAML itself is much quicker, and needs far less memory.
-func (t *Topology) MarshalYAML() (any, error) {
-	var text bytes.Buffer
-	if err := t.WriteYAML(&text); err != nil {
-		return nil, err
-	}
-	var doc yaml.Node
-	if err := yaml.Unmarshal(text.Bytes(), &doc); err != nil {
-		return nil, err
-	}
-	return doc.Content[0], nil
 }
 
 type yamlWriter struct {

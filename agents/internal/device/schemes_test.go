@@ -16,6 +16,7 @@ import (
 	"testbed/analysis"
 	"testbed/emul"
 	"testbed/emul/conformance"
+	"testbed/internal/emul/livetest"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -188,7 +189,7 @@ func onBothEngines(t *testing.T, s emul.Scenario, check func(*testing.T, *analys
 		check(t, r, links)
 	})
 	t.Run(s.Scheme+"/live", func(t *testing.T) {
-		conformance.NeedLive(t)
+		livetest.Need(t)
 		s.Speed = 20
 		r, links := runAndReadLinks(t, emul.Replay, s)
 		check(t, r, links)

@@ -14,6 +14,7 @@ import (
 	"testbed/agents/internal/market"
 	"testbed/emul"
 	"testbed/emul/conformance"
+	"testbed/internal/emul/livetest"
 	"testbed/internal/incentives"
 	"testbed/netns/topo"
 	"testbed/traces"
@@ -115,7 +116,7 @@ func TestProxiesReachTheCentralDeal(t *testing.T) {
 }
 
 func TestLiveProxiesReachTheCentralDeal(t *testing.T) {
-	conformance.NeedLive(t)
+	livetest.Need(t)
 	s := fiveProxies(map[string]string{"incentive": "profit"})
 	s.Out, s.Speed = filepath.Join(t.TempDir(), "run"), 20
 	r, err := emul.Replay(t.Context(), s, emul.Observer{})

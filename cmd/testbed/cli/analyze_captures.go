@@ -9,6 +9,7 @@ import (
 
 	"testbed/internal/analysis/survey"
 	"testbed/internal/fault"
+	"testbed/internal/safetext"
 )
 
 func analyzeCaptures(c *console, paths []string, o survey.Options) error {
@@ -23,7 +24,7 @@ func analyzeCaptures(c *console, paths []string, o survey.Options) error {
 			return err
 		}
 		for _, warning := range summary.Warnings {
-			c.note("! " + harmlessText(warning))
+			c.note("! " + safetext.Terminal(warning))
 		}
 		return document.Write(c.out, summary)
 	}
@@ -90,13 +91,13 @@ func (s *shortlist) print(w io.Writer, summary *survey.Summary) {
 			roundTrip = showTime(*c.RoundTrip)
 		}
 		fmt.Fprintf(table, "  %.3f\t%v\t%v\t%s\t%v\t%v\t%s\t%v\t%s\t%s\n", c.Start, c.Client.Addr(), c.Server, c.Protocol,
-			c.ToClient, c.ToServer, showTime(c.Duration), c.Rate, roundTrip, cmp.Or(harmlessText(c.ServerName), "-"))
+			c.ToClient, c.ToServer, showTime(c.Duration), c.Rate, roundTrip, cmp.Or(safetext.Terminal(c.ServerName), "-"))
 	}
 	endTable(len(s.connections), s.opaque)
 }
 
 func deliveryCells(d survey.Delivery) string {
-	status, size, request := fmt.Sprint(d.Status), fmt.Sprint(int64(d.Bytes)), harmlessText(fmt.Sprintf("%.16s %.80s", d.Method, d.Path))
+	status, size, request := fmt.Sprint(d.Status), fmt.Sprint(int64(d.Bytes)), safetext.Terminal(fmt.Sprintf("%.16s %.80s", d.Method, d.Path))
 	if d.Method == "" {
 		request = "(not captured)"
 	}
@@ -141,6 +142,6 @@ func printSurvey(w io.Writer, s *survey.Summary) {
 		fmt.Fprintln(w)
 	}
 	for _, warning := range s.Warnings {
-		fmt.Fprintf(w, "  ! %s\n", harmlessText(warning))
+		fmt.Fprintf(w, "  ! %s\n", safetext.Terminal(warning))
 	}
 }

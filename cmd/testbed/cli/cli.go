@@ -3,10 +3,8 @@
 package cli
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 
 	"github.com/spf13/cobra"
@@ -74,13 +72,6 @@ func newRoot() *cobra.Command {
 		newTraceCommand(), newTopologyCommand(), newLabCommand(), newDoctorCommand(),
 	)
 	return root
-}
-
-// printJSON writes the one document that --json promises.
-func printJSON(w io.Writer, document any) error {
-	enc := json.NewEncoder(w)
-	enc.SetIndent("", "  ")
-	return enc.Encode(document)
 }
 
 // commandGroup makes a word that is none of a command's subcommands an error; cobra would show the help and succeed.

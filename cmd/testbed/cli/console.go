@@ -12,6 +12,7 @@ import (
 	"golang.org/x/term"
 
 	"testbed/emul"
+	"testbed/internal/jsondoc"
 	"testbed/internal/words"
 	"testbed/netns/topo"
 	"testbed/traces"
@@ -76,7 +77,7 @@ func (c *console) finish(document any, valid bool, forPeople func()) error {
 	c.clearProgress()
 	if !c.json {
 		forPeople()
-	} else if err := printJSON(c.out, document); err != nil {
+	} else if err := jsondoc.Write(c.out, document); err != nil {
 		return err
 	}
 	if !valid {

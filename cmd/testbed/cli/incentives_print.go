@@ -7,12 +7,13 @@ import (
 	"text/tabwriter"
 
 	"testbed/internal/incentives"
+	"testbed/internal/safetext"
 )
 
 func printGame(w io.Writer, m incentives.Market, g *playedGame) {
 	if fit, r := g.Fit, g.RevenueCurve; fit != nil {
 		fmt.Fprintf(w, "Revenue fitted to %d rows (%d not done left out), with R² = %.4f; %s stands for %d units\n",
-			fit.Points, fit.LeftOut, fit.RSquared, harmlessText(fit.Largest), m.Capacity())
+			fit.Points, fit.LeftOut, fit.RSquared, safetext.Terminal(fit.Largest), m.Capacity())
 		fmt.Fprintf(w, "  in a file  revenue: {a: %.6g, theta: %.6g}\n  in a run   --set incentive_revenue=%.6[1]g:%.6[2]g:0\n\n", r.A, r.Theta)
 	}
 	showCredits := func(credits float64) string {

@@ -14,6 +14,7 @@ import (
 	"testbed/internal/fault"
 	"testbed/internal/netns/kernel"
 	"testbed/internal/netns/lab"
+	"testbed/internal/safetext"
 	"testbed/netns/topo"
 )
 
@@ -109,7 +110,7 @@ func newLabListCommand() *cobra.Command {
 			table := tabwriter.NewWriter(c.out, 0, 0, 2, ' ', 0)
 			fmt.Fprintln(table, "NAME\tTOPOLOGY\tUP FOR\tNODES")
 			for _, l := range labs {
-				fmt.Fprintf(table, "%s\t%s\t%v\t%s\n", l.Name, harmlessText(l.Topology), time.Since(l.Started).Truncate(time.Second), l.NodeNames())
+				fmt.Fprintf(table, "%s\t%s\t%v\t%s\n", l.Name, safetext.Terminal(l.Topology), time.Since(l.Started).Truncate(time.Second), l.NodeNames())
 			}
 			_ = table.Flush()
 		})

@@ -15,6 +15,7 @@ import (
 	"testbed/internal/emul/summary"
 	"testbed/internal/emul/sweep"
 	"testbed/internal/fault"
+	"testbed/internal/safetext"
 )
 
 func newReportCommand() *cobra.Command {
@@ -39,7 +40,7 @@ It replaces the older report and charts, and changes no result.`,
 			c := newConsole(cmd, asJSON)
 			return c.finish(map[string][]string{"reports": written}, true, func() {
 				for _, path := range written {
-					fmt.Fprintf(c.out, "Wrote %s\n", harmlessText(path))
+					fmt.Fprintf(c.out, "Wrote %s\n", safetext.Terminal(path))
 				}
 			})
 		},

@@ -12,6 +12,7 @@ import (
 
 	"testbed/analysis"
 	"testbed/emul"
+	"testbed/internal/safetext"
 )
 
 // scenarioCommand completes a command that runs a scenario. Its context ends on Ctrl-C.
@@ -55,7 +56,7 @@ func runOn(run engine) func(context.Context, emul.Scenario, *console) error {
 		}
 		return c.finish(results, results.Valid, func() {
 			printResults(c.out, results)
-			fmt.Fprintf(c.out, "\nResults are in %s\n", harmlessText(s.Out))
+			fmt.Fprintf(c.out, "\nResults are in %s\n", safetext.Terminal(s.Out))
 		})
 	}
 }
@@ -101,7 +102,7 @@ func newValidateCommand() *cobra.Command {
 		}
 		return c.finish(v, v.Valid, func() {
 			printValidation(c.out, v)
-			fmt.Fprintf(c.out, "\nResults are in %s\n", harmlessText(s.Out))
+			fmt.Fprintf(c.out, "\nResults are in %s\n", safetext.Terminal(s.Out))
 		})
 	})
 }

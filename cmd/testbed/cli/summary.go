@@ -10,6 +10,7 @@ import (
 	"testbed/analysis"
 	"testbed/emul"
 	"testbed/internal/analysis/metrics"
+	"testbed/internal/safetext"
 	"testbed/internal/words"
 )
 
@@ -23,7 +24,7 @@ func printResults(w io.Writer, r *analysis.Results) {
 	if r.Window != nil {
 		source += fmt.Sprintf(", for the viewings that start from %v to %v", r.Window.From.Duration().Round(time.Millisecond), r.Window.To.Duration().Round(time.Millisecond))
 	}
-	fmt.Fprintf(w, "\nScheme %s on %s, %s\n", r.Scheme, harmlessText(r.Topology), source)
+	fmt.Fprintf(w, "\nScheme %s on %s, %s\n", r.Scheme, safetext.Terminal(r.Topology), source)
 	printFigures(w, &r.Figures)
 	if r.WholeTrace != nil {
 		fmt.Fprintln(w, "\nThe whole trace, simulated")
@@ -70,12 +71,12 @@ func printVerdict(w io.Writer, r *analysis.Results) {
 		fmt.Fprintln(w)
 	}
 	for _, warning := range r.Warnings {
-		fmt.Fprintf(w, "  ! %s\n", harmlessText(warning))
+		fmt.Fprintf(w, "  ! %s\n", safetext.Terminal(warning))
 	}
 }
 
 func printValidation(w io.Writer, v *emul.Validation) {
-	fmt.Fprintf(w, "\nScheme %s on %s\n", v.Live.Scheme, harmlessText(v.Live.Topology))
+	fmt.Fprintf(w, "\nScheme %s on %s\n", v.Live.Scheme, safetext.Terminal(v.Live.Topology))
 	if window := v.Live.Window; window != nil {
 		fmt.Fprintf(w, "for the viewings that start from %v to %v\n", window.From.Duration(), window.To.Duration())
 	}
@@ -88,7 +89,7 @@ func printValidation(w io.Writer, v *emul.Validation) {
 	fmt.Fprintln(w, "\nThe startup latencies that differ most")
 	fmt.Fprintln(table, "  viewing\tnode\tfrom packets\tsimulated\tdifference\tobject")
 	for _, d := range v.Viewings {
-		fmt.Fprintf(table, "  %d\t%s\t%s\t%s\n", d.Viewing, d.Node, differenceCells(metrics.Time, d.Difference), harmlessText(d.Object))
+		fmt.Fprintf(table, "  %d\t%s\t%s\t%s\n", d.Viewing, d.Node, differenceCells(metrics.Time, d.Difference), safetext.Terminal(d.Object))
 	}
 	_ = table.Flush()
 	printVerdict(w, v.Live)

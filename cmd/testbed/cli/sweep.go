@@ -61,7 +61,6 @@ func changedWorkload(preset string, parameters [][2]string) (traces.Workload, er
 	flags := pflag.NewFlagSet("workload", pflag.ContinueOnError)
 	changes := addWorkloadFlags(flags)
 	for _, p := range parameters {
-
 		if flags.Lookup(p[0]) == nil {
 			known := []string{"preset"}
 			flags.VisitAll(func(f *pflag.Flag) { known = append(known, f.Name) })

@@ -11,11 +11,12 @@ import (
 	"testbed/internal/analysis/page"
 	"testbed/internal/emul/stats"
 	"testbed/internal/emul/summary"
+	"testbed/internal/safetext"
 )
 
 func printSummary(w io.Writer, s *summary.Summary, folder string) {
 	if s.Pending > 0 {
-		fmt.Fprintf(w, "This shard is done, and %d of %d cells are left for the others. The last shard to end writes the results in %s\n", s.Pending, s.Cells, harmlessText(folder))
+		fmt.Fprintf(w, "This shard is done, and %d of %d cells are left for the others. The last shard to end writes the results in %s\n", s.Pending, s.Cells, safetext.Terminal(folder))
 		return
 	}
 	fmt.Fprintln(w)
@@ -29,20 +30,20 @@ func printSummary(w io.Writer, s *summary.Summary, folder string) {
 	}
 	fmt.Fprintln(w)
 	for _, note := range s.Notes {
-		fmt.Fprintln(w, harmlessText(note))
+		fmt.Fprintln(w, safetext.Terminal(note))
 	}
 	fmt.Fprintln(w, s.Verdict())
 	for _, line := range slices.Concat(s.ProblemLines(), s.Warnings) {
-		fmt.Fprintf(w, "  ! %s\n", harmlessText(line))
+		fmt.Fprintf(w, "  ! %s\n", safetext.Terminal(line))
 	}
-	fmt.Fprintf(w, "\nResults are in %s; open %s\n", harmlessText(folder), harmlessText(filepath.Join(folder, page.File)))
+	fmt.Fprintf(w, "\nResults are in %s; open %s\n", safetext.Terminal(folder), safetext.Terminal(filepath.Join(folder, page.File)))
 }
 
 func printRows(w io.Writer, rows [][]string) {
 	table := tabwriter.NewWriter(w, 0, 0, 3, ' ', 0)
 	for _, row := range rows {
 		for i := range row {
-			row[i] = harmlessText(row[i])
+			row[i] = safetext.Terminal(row[i])
 		}
 		fmt.Fprintln(table, "  "+strings.Join(row, "\t"))
 	}
@@ -55,7 +56,7 @@ func showEstimate(figure string, estimates map[string]stats.Estimate) string {
 }
 
 func printComparison(w io.Writer, s *summary.Summary) {
-	fmt.Fprintln(w, harmlessText(s.Conditions()))
+	fmt.Fprintln(w, safetext.Terminal(s.Conditions()))
 	rows := [][]string{{""}}
 	for _, scheme := range s.Schemes {
 		rows[0] = append(rows[0], scheme.Scheme)
@@ -98,7 +99,7 @@ func printClaims(w io.Writer, s *summary.Summary) {
 	for _, c := range s.Claims {
 		fmt.Fprintf(w, "\n  %-10s%s\n", c.Verdict, c.Claim)
 		for _, line := range append([]string{"paper: " + c.Paper, fmt.Sprintf("ours:  %s; needs: %s", c.Ours, c.Rule)}, c.Remarks...) {
-			fmt.Fprintf(w, "  %-10s%s\n", "", harmlessText(line))
+			fmt.Fprintf(w, "  %-10s%s\n", "", safetext.Terminal(line))
 		}
 	}
 	fmt.Fprintf(w, "\n%s\n", s.ClaimsVerdict())

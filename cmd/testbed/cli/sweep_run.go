@@ -18,6 +18,7 @@ import (
 	"testbed/internal/emul/summary"
 	"testbed/internal/emul/sweep"
 	"testbed/internal/fault"
+	"testbed/internal/safetext"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
 )
@@ -131,7 +132,7 @@ func (r *experimentRun) planAndRun(ctx context.Context) error {
 		return err
 	}
 	if _, finished := folder.Unfinished(1); finished > 0 || ctx.Err() != nil {
-		r.console.note(fmt.Sprintf("%d of %d runs are kept. To resume, run the same command with --out %s", finished, plan.Jobs(), harmlessText(slurm.Quote([]string{r.out}))))
+		r.console.note(fmt.Sprintf("%d of %d runs are kept. To resume, run the same command with --out %s", finished, plan.Jobs(), safetext.Terminal(slurm.Quote([]string{r.out}))))
 	}
 	return err
 }
@@ -155,14 +156,14 @@ func (r *experimentRun) options() sweep.Options {
 	return sweep.Options{
 		Shard: r.shard, Workers: r.jobs, Note: r.console.note,
 		Progress: func(cell string, ended, total int) {
-			r.console.progress(ended, total, "viewings of "+harmlessText(cell))
+			r.console.progress(ended, total, "viewings of "+safetext.Terminal(cell))
 		},
 		Ended: func(e sweep.Event) {
 			r.failed = r.failed || e.Error != ""
 			if e.Error != "" {
-				r.console.note(harmlessText(fmt.Sprintf("FAILED   %s: %s", e.Cell, e.Error)))
+				r.console.note(safetext.Terminal(fmt.Sprintf("FAILED   %s: %s", e.Cell, e.Error)))
 			} else if e.NotValid {
-				r.console.note("NOT VALID " + harmlessText(e.Cell))
+				r.console.note("NOT VALID " + safetext.Terminal(e.Cell))
 			}
 			meter.show(e.Done, e.Total)
 		},
@@ -183,7 +184,7 @@ func (r *experimentRun) submit(ctx context.Context, plan *sweep.Plan, folder *sw
 		Name: "testbed-" + plan.Digest(), Command: command, Options: r.slurmOptions, Exclusive: plan.Live(),
 		Shards: min(plan.Jobs(), cmp.Or(r.slurmTasks, slurm.MostTasks)),
 	}, slurm.Observer{
-		Note:     func(sentence string) { r.console.note(harmlessText(sentence)) },
+		Note:     func(sentence string) { r.console.note(safetext.Terminal(sentence)) },
 		Progress: func(finished int) { meter.show(finished, plan.Jobs()) },
 	})
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"testbed/internal/builtin"
 	"testbed/netns/topo"
 )
 
@@ -23,7 +24,7 @@ no other, to read or to start your own from.`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) == 0 {
-				_, err := io.WriteString(cmd.OutOrStdout(), topo.Usage())
+				_, err := io.WriteString(cmd.OutOrStdout(), builtin.TopologyUsage())
 				return err
 			}
 			t, err := topo.Load(args[0], opts)

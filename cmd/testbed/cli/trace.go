@@ -11,18 +11,16 @@ import (
 	"github.com/spf13/cobra"
 
 	"testbed/internal/fault"
+	"testbed/internal/jsondoc"
 	"testbed/internal/userfile"
 	"testbed/traces"
 )
 
 func newTraceCommand() *cobra.Command {
-	cmd := &cobra.Command{
+	cmd := commandGroup(&cobra.Command{
 		Use:   "trace",
 		Short: "Inspect, convert and generate workloads",
-		// Without these two, cobra answers a mistyped subcommand with help and success.
-		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
-	}
+	})
 	cmd.AddCommand(newTraceInfoCommand(), newTraceConvertCommand(), newTraceGenerateCommand())
 	return cmd
 }
@@ -67,7 +65,7 @@ func (o *traceOutput) write(cmd *cobra.Command, t *traces.Trace) error {
 		return err
 	}
 	if o.asJSON {
-		return printJSON(cmd.OutOrStdout(), describeTrace(t))
+		return jsondoc.Write(cmd.OutOrStdout(), describeTrace(t))
 	}
 	fmt.Fprintf(cmd.ErrOrStderr(), "Wrote %s: viewings %d, clients %d, objects %d, %v to replay.\n",
 		o.path, len(t.Viewings), len(t.Clients), len(t.Objects), t.Bytes())

@@ -7,12 +7,11 @@ import (
 	"io"
 	"path/filepath"
 	"strconv"
-	"strings"
 	"time"
-	"unicode"
 
 	"github.com/spf13/pflag"
 
+	"testbed/internal/safetext"
 	"testbed/traces"
 	"testbed/units"
 )
@@ -88,25 +87,12 @@ func printTraceNotes(w io.Writer, t *traces.Trace) {
 	label := "Skipped"
 	for _, s := range t.Skipped {
 		fmt.Fprintf(w, "%-12s%*d  %s; first at %s:%d\n", label, len(strconv.Itoa(t.Skipped[0].Lines)), s.Lines,
-			harmlessText(s.Reason), harmlessText(filepath.Base(s.File)), s.Line)
+			safetext.Terminal(s.Reason), safetext.Terminal(filepath.Base(s.File)), s.Line)
 		label = ""
 	}
 	label = "Assumed"
 	for _, sentence := range t.Assumptions {
-		fmt.Fprintf(w, "%-12s%s\n", label, harmlessText(sentence))
+		fmt.Fprintf(w, "%-12s%s\n", label, safetext.Terminal(sentence))
 		label = ""
 	}
-}
-
-// harmlessText spells out the characters that a terminal would act on.
-func harmlessText(text string) string {
-	var b strings.Builder
-	for _, r := range text {
-		if unicode.IsGraphic(r) {
-			b.WriteRune(r)
-		} else {
-			b.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
-		}
-	}
-	return b.String()
 }

@@ -8,6 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"testbed/internal/jsondoc"
+	"testbed/internal/safetext"
+	"testbed/internal/traces/demand"
 	"testbed/traces"
 	"testbed/units"
 )
@@ -74,7 +77,7 @@ or bzip2. Several logs are merged, and - is standard input.`,
 				return err
 			}
 			if asJSON {
-				return printJSON(cmd.OutOrStdout(), describeTrace(t))
+				return jsondoc.Write(cmd.OutOrStdout(), describeTrace(t))
 			}
 			describeTrace(t).print(cmd.OutOrStdout())
 			printTraceNotes(cmd.OutOrStdout(), t)
@@ -88,7 +91,7 @@ or bzip2. Several logs are merged, and - is standard input.`,
 }
 
 func describeTrace(t *traces.Trace) traceInfo {
-	summary := t.Summarize()
+	summary := demand.Summarize(t)
 	info := traceInfo{
 		Format: t.Format, Viewings: len(t.Viewings), Clients: len(t.Clients), Objects: len(t.Objects),
 		Bytes: t.Bytes(), DistinctBytes: t.DistinctBytes(), Epoch: t.Epoch, Span: summary.Span.Seconds(),
@@ -100,7 +103,7 @@ func describeTrace(t *traces.Trace) traceInfo {
 	info.Popularity.ZipfDistance = math.Round(summary.ZipfDistance*1e3) / 1e3
 	for rank, p := range summary.Popularity {
 		if o := t.Objects[p.Object]; rank < popularObjectsShown {
-			info.Popularity.Top = append(info.Popularity.Top, popularObject{harmlessText(o.Name), p.Viewings, o.Size})
+			info.Popularity.Top = append(info.Popularity.Top, popularObject{safetext.Terminal(o.Name), p.Viewings, o.Size})
 		}
 		if p.Viewings == 1 {
 			info.Popularity.ViewedOnce++
@@ -110,7 +113,7 @@ func describeTrace(t *traces.Trace) traceInfo {
 		info.Skipped[s.Reason], info.FirstSkipped[s.Reason] = s.Lines, linePlace{s.File, s.Line}
 	}
 	for _, sentence := range t.Assumptions {
-		info.Assumptions = append(info.Assumptions, harmlessText(sentence))
+		info.Assumptions = append(info.Assumptions, safetext.Terminal(sentence))
 	}
 	return info
 }

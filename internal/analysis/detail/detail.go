@@ -169,7 +169,7 @@ func Read(dir string) (*Detail, error) {
 	var d Detail
 	err = json.Unmarshal(data, &d)
 	if d.FormatVersion > analysis.FormatVersion {
-		return nil, fault.Inputf("%s has format version %d, and this testbed reads up to %d: use a newer one", path, d.FormatVersion, analysis.FormatVersion)
+		return nil, fault.NewerFormat(path, d.FormatVersion, analysis.FormatVersion)
 	}
 	if err == nil {
 		err = d.check()

@@ -157,7 +157,7 @@ func Read(dir string) (*Manifest, error) {
 	var m Manifest
 	err = json.Unmarshal(data, &m)
 	if m.FormatVersion > analysis.FormatVersion {
-		return nil, fault.Inputf("%s has format version %d, and this testbed reads up to %d: use a newer one", path, m.FormatVersion, analysis.FormatVersion)
+		return nil, fault.NewerFormat(path, m.FormatVersion, analysis.FormatVersion)
 	}
 	if err == nil && !m.Run.Simulated {
 		err = m.check()

@@ -2,13 +2,13 @@ package metrics
 
 import (
 	"encoding/csv"
-	"encoding/json"
 	"errors"
 	"io"
 	"strconv"
 	"time"
 
 	"testbed/analysis"
+	"testbed/internal/jsondoc"
 	"testbed/internal/safetext"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
@@ -19,11 +19,7 @@ func (c *Collector) Save(dir *userfile.Dir, results *analysis.Results) error {
 	if err := errors.Join(dir.Write("viewings.csv", c.writeViewings), dir.Write("links.csv", c.writeLinks)); err != nil {
 		return err
 	}
-	return dir.Write(analysis.ResultsFile, func(w io.Writer) error {
-		enc := json.NewEncoder(w)
-		enc.SetIndent("", "  ")
-		return enc.Encode(results)
-	})
+	return jsondoc.Save(dir, analysis.ResultsFile, results)
 }
 
 func number[N ~int | ~int64](n N) string { return strconv.FormatInt(int64(n), 10) }

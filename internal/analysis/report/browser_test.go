@@ -12,18 +12,18 @@ import (
 	"time"
 
 	"testbed/emul"
-	"testbed/emul/conformance"
 	"testbed/internal/analysis/detail"
 	"testbed/internal/analysis/page"
 	"testbed/internal/analysis/page/pagetest"
 	"testbed/internal/analysis/report"
+	"testbed/internal/emul/livetest"
 	"testbed/internal/testenv"
 )
 
 // replay does not ask for a valid run, which a busy machine may not give.
 func replay(t *testing.T, s emul.Scenario) string {
 	t.Helper()
-	conformance.NeedLive(t)
+	livetest.Need(t)
 	s.Out, s.Speed = filepath.Join(t.TempDir(), "run"), 2
 	results, err := emul.Replay(t.Context(), s, emul.Observer{})
 	if err != nil {

@@ -15,8 +15,8 @@ import (
 	"strings"
 	"time"
 
-	"testbed/internal/emul/sweep"
 	"testbed/internal/fault"
+	"testbed/internal/jsondoc"
 	"testbed/internal/userfile"
 )
 
@@ -138,7 +138,7 @@ func (a Array) Submit(ctx context.Context, experiment *userfile.Dir) (Job, error
 		return job, fmt.Errorf("sbatch answered %q in place of a job's number", answer)
 	}
 	job.ID = id[1]
-	return job, sweep.WriteJSON(dir, jobFile, job)
+	return job, jsondoc.Save(dir, jobFile, job)
 }
 
 func call(ctx context.Context, program string, args ...string) (string, error) {

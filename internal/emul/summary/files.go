@@ -14,6 +14,7 @@ import (
 	"testbed/internal/analysis/page"
 	"testbed/internal/emul/sweep"
 	"testbed/internal/fault"
+	"testbed/internal/jsondoc"
 	"testbed/internal/safetext"
 	"testbed/internal/userfile"
 )
@@ -40,7 +41,7 @@ func (s *Summary) Save(dir *userfile.Dir, results *sweep.Results) error {
 	if err := s.saveReport(dir); err != nil {
 		return err
 	}
-	return sweep.WriteJSON(dir, File, s)
+	return jsondoc.Save(dir, File, s)
 }
 
 func (s *Summary) saveReport(dir *userfile.Dir) error {
@@ -65,7 +66,7 @@ func Rewrite(ctx context.Context, folder string) error {
 	var s Summary
 	switch err := json.Unmarshal(data, &s); {
 	case s.FormatVersion > formatVersion:
-		return fault.Inputf("%s has format version %d, and this testbed reads up to %d: use a newer one", path, s.FormatVersion, formatVersion)
+		return fault.NewerFormat(path, s.FormatVersion, formatVersion)
 	case err != nil || !s.whole():
 		return fault.Inputf("%s is damaged: remove it, and run the experiment's command again to make it from the cells", path)
 	}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -16,6 +15,7 @@ import (
 
 	"testbed/analysis"
 	"testbed/internal/fault"
+	"testbed/internal/jsondoc"
 	"testbed/internal/userfile"
 	"testbed/internal/version"
 )
@@ -108,7 +108,7 @@ func (f *Folder) start(experiment string) (err error) {
 	switch err = f.readManifest(); {
 	case errors.Is(err, fs.ErrNotExist):
 		f.manifest = manifest{FormatVersion: formatVersion, Experiment: experiment, Version: version.Version}
-		err = WriteJSON(f.dir, manifestFile, f.manifest)
+		err = jsondoc.Save(f.dir, manifestFile, f.manifest)
 	case err == nil && f.manifest.Experiment != experiment:
 		err = fault.Inputf("%s holds a %s, and this is a %s: name another folder with --out", f.Path(), f.manifest.Experiment, experiment)
 	}
@@ -131,7 +131,7 @@ func (f *Folder) readManifest() error {
 		return fault.Inputf("%s is damaged (%w): remove it to go on", path, err)
 	}
 	if f.manifest.FormatVersion > formatVersion {
-		return fault.Inputf("%s has format version %d, and this testbed reads up to %d: use a newer one", path, f.manifest.FormatVersion, formatVersion)
+		return fault.NewerFormat(path, f.manifest.FormatVersion, formatVersion)
 	}
 	return nil
 }
@@ -218,15 +218,6 @@ func waitForLock(ctx context.Context, dir *userfile.Dir, name string, shared boo
 		case <-time.After(lockPoll):
 		}
 	}
-}
-
-// WriteJSON writes a document whole or not at all.
-func WriteJSON(dir *userfile.Dir, name string, document any) error {
-	return dir.Write(name, func(w io.Writer) error {
-		enc := json.NewEncoder(w)
-		enc.SetIndent("", "  ")
-		return enc.Encode(document)
-	})
 }
 
 // FileName keeps the letters, digits and points of a text, joined by hyphens.

@@ -19,6 +19,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"testbed/emul"
+	"testbed/internal/jsondoc"
 	"testbed/internal/userfile"
 )
 
@@ -182,7 +183,7 @@ func (r *runner) claim(ctx context.Context, j *job, wait bool) (*record, error) 
 		ended.Error, ended.Results, ended.Values = err.Error(), nil, nil
 	}
 	dir.RemoveDrafts()
-	if err := WriteJSON(dir, recordFile, ended); err != nil {
+	if err := jsondoc.Save(dir, recordFile, ended); err != nil {
 		return nil, err
 	}
 	return ended, nil
@@ -271,7 +272,7 @@ func (r *runner) pace(ctx context.Context, of *job) (emul.Pace, error) {
 			r.manifest.Paces = map[string]pace{}
 		}
 		r.manifest.Paces[of.paceKey] = pace{float64(chosen.Speed), chosen.From, chosen.For}
-		return WriteJSON(dir, manifestFile, r.manifest)
+		return jsondoc.Save(dir, manifestFile, r.manifest)
 	})
 	kept := r.manifest.Paces[of.paceKey]
 	return emul.Pace{Speed: emul.Speed(kept.Speed), From: kept.From, For: kept.For}, err

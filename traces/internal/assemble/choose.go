@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"testbed/internal/words"
 	"testbed/traces/internal/names"
 	"testbed/traces/internal/record"
 	"testbed/units"
@@ -69,7 +70,7 @@ func (l *Log) settleKinds() (best names.Kind) {
 		best = max(best, o.kind)
 	}
 	if bySize > 0 && l.picksMedia(record.Response) {
-		l.notes.Assume("%s of unknown type taken for video: it was sent %v at once, or %v as a range.", counted(bySize, "object is", "objects are"), videoResponse, videoRange)
+		l.notes.Assume("%s of unknown type taken for video: it was sent %v at once, or %v as a range.", words.CountAs(bySize, "object is", "objects are"), videoResponse, videoRange)
 	}
 	return best
 }
@@ -131,11 +132,4 @@ func (l *Log) nothingToReplay() error {
 		return errors.New("nothing to replay: it is empty, or has only a header")
 	}
 	return fmt.Errorf("nothing to replay: every line is skipped: %s", strings.Join(reasons, "; "))
-}
-
-func counted(n int, one, several string) string {
-	if n == 1 {
-		return "1 " + one
-	}
-	return fmt.Sprintf("%d %s", n, several)
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 
+	"testbed/internal/words"
 	"testbed/traces/internal/record"
 )
 
@@ -45,9 +46,9 @@ func (l *Log) report() {
 			l.notes.Assume(format, args...)
 		}
 	}
-	objects := func(n int) string { return counted(n, "object", "objects") }
+	objects := func(n int) string { return words.Count(n, "object") }
 	say(c.paired, "A play sends its stop's sc-stream-bytes less its own; seeks and bit-rate switches (status 210) stay within one viewing.")
-	say(c.lostPlays > 0, "%s no play, and so began x-duration earlier.", counted(c.lostPlays, "stop has", "stops have"))
+	say(c.lostPlays > 0, "%s no play, and so began x-duration earlier.", words.CountAs(c.lostPlays, "stop has", "stops have"))
 	say(c.joinedSegments, "A player's segments of one video are one viewing, until it opens the video again or is silent for %v (--viewing-gap).", l.ViewingGap)
 	say(c.joinedRanges, "A player's ranges of one file are one viewing, until it starts over or is silent for %v (--viewing-gap).", l.ViewingGap)
 	say(c.placedRanges, "The log gives no offsets for ranges (206): each goes on from the one before, or ends at the file's end if its size suggests a seek.")
@@ -56,10 +57,10 @@ func (l *Log) report() {
 		objects(c.unsized), l.assumedSize())
 	say(c.severalSizes, "An object that is logged with several sizes has the largest.")
 	say(withHeaders, "Byte counts include the HTTP headers, a few hundred bytes a response.")
-	say(c.overlong > 0, "%s more than the file holds; the excess is replayed as a second reading of its end.", counted(c.overlong, "stretch sent", "stretches sent"))
-	say(c.versions > 0, "A name came back with another size %s, and is then a new object (name#2).", counted(c.versions, "time", "times"))
+	say(c.overlong > 0, "%s more than the file holds; the excess is replayed as a second reading of its end.", words.CountAs(c.overlong, "stretch sent", "stretches sent"))
+	say(c.versions > 0, "A name came back with another size %s, and is then a new object (name#2).", words.Count(c.versions, "time"))
 	say(c.liveStreams > 0, "%s live: the bit rate is bytes over time listened, and only viewers who overlap in time share bytes.",
-		counted(c.liveStreams, "stream with no size is", "streams with no size are"))
+		words.CountAs(c.liveStreams, "stream with no size is", "streams with no size are"))
 	say(c.timed, "Playing times are turned into bytes at a constant bit rate.")
 	say(c.rateFromLength, "A file's bit rate is its size over its length.")
 	say(c.timedSegments, "A segment's bit rate is its size over its duration, %s (--segment-duration).", l.assumedDuration())

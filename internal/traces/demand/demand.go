@@ -1,4 +1,5 @@
-package traces
+// Package demand measures the load that a trace puts on a network, and how popular its objects are.
+package demand
 
 import (
 	"cmp"
@@ -8,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"testbed/traces"
 	"testbed/units"
 )
 
@@ -33,18 +35,18 @@ type Popularity struct {
 	Object, Viewings int
 }
 
-// Summarize measures the trace.
-func (t *Trace) Summarize() Summary {
+// Summarize measures a trace.
+func Summarize(t *traces.Trace) Summary {
 	var s Summary
 	var peaks sync.WaitGroup
-	peaks.Go(func() { t.findPeaks(&s) })
-	s.Popularity = t.popularity()
+	peaks.Go(func() { findPeaks(t, &s) })
+	s.Popularity = popularity(t)
 	s.ZipfExponent, s.ZipfDistance = fitZipf(s.Popularity)
 	peaks.Wait()
 	return s
 }
 
-func (t *Trace) popularity() []Popularity {
+func popularity(t *traces.Trace) []Popularity {
 	ranked, lastViewing := make([]Popularity, len(t.Objects)), make([]int, len(t.Objects))
 	for i := range ranked {
 		ranked[i].Object = i
@@ -96,7 +98,7 @@ func fitZipf(ranked []Popularity) (exponent, distance float64) {
 // playing is a viewing's current part and those after it.
 type playing struct {
 	ends  time.Duration
-	parts []Part
+	parts []traces.Part
 }
 
 type byEnd []playing
@@ -110,7 +112,7 @@ func (h *byEnd) Push(p any) { *h = append(*h, p.(playing)) }
 // Pop returns nothing, which saves an allocation for each viewing.
 func (h *byEnd) Pop() any { *h = (*h)[:len(*h)-1]; return nil }
 
-func (t *Trace) findPeaks(s *Summary) {
+func findPeaks(t *traces.Trace, s *Summary) {
 	var active byEnd
 	var now time.Duration
 	rate := 0.0
