@@ -7,6 +7,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"os"
+	"reflect"
 	"strings"
 	"sync"
 
@@ -32,6 +33,17 @@ func digestOf(values ...any) string {
 			fmt.Fprintf(w, "%#v\n", v)
 		}
 	})
+}
+
+// workloadDigest leaves out the fields that are zero, so that a release which adds one still resumes older folders.
+func workloadDigest(workload traces.Workload) string {
+	var set []any
+	for field, value := range reflect.ValueOf(workload).Fields() {
+		if !value.IsZero() {
+			set = append(set, field.Name, value.Interface())
+		}
+	}
+	return digestOf(set...)
 }
 
 func traceDigest(t *traces.Trace) string {
@@ -122,7 +134,7 @@ func (in *inputs) sources(s Setup, live bool) (from sources, err error) {
 	case s.Workload != nil:
 		from.Viewings = traceDigest(s.Workload)
 	case s.Generate != nil:
-		from.Viewings = digestOf(*s.Generate)
+		from.Viewings = workloadDigest(*s.Generate)
 	default:
 		from.Viewings, err = in.digests.get(logKey(&s), func() (string, error) {
 			log, err := in.log(&s)
