@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"io"
-	"regexp"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -14,6 +13,7 @@ import (
 	"golang.org/x/text/transform"
 
 	"testbed/internal/fault"
+	"testbed/internal/lazy"
 )
 
 const (
@@ -73,26 +73,26 @@ func plainText(file string, data []byte) ([]byte, error) {
 func lineAt(data []byte, offset int) int { return 1 + bytes.Count(data[:offset], []byte("\n")) }
 
 var (
-	parserMessage = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)$`)
+	parserMessage = lazy.Regexp(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)$`)
 	// The library counts lines from 1 in its scanner's errors, and from 0 in these, its parser's.
-	countsFromZero = regexp.MustCompile(`^did not find expected (<|key|node content|'-'|',')`)
-	unknownAnchor  = regexp.MustCompile(`^unknown anchor '(.*)' referenced`)
-	tabIndent      = regexp.MustCompile(`(?m)^ *\t[ \t]*[^\s#]`)
+	countsFromZero = lazy.Regexp(`^did not find expected (<|key|node content|'-'|',')`)
+	unknownAnchor  = lazy.Regexp(`^unknown anchor '(.*)' referenced`)
+	tabIndent      = lazy.Regexp(`(?m)^ *\t[ \t]*[^\s#]`)
 )
 
 func syntaxError(file string, data []byte, err error) error {
-	parts := parserMessage.FindStringSubmatch(err.Error())
+	parts := parserMessage().FindStringSubmatch(err.Error())
 	line, _ := strconv.Atoi(parts[1])
 	cause := parts[2]
-	if countsFromZero.MatchString(cause) {
+	if countsFromZero().MatchString(cause) {
 		line++
 	}
-	if anchor := unknownAnchor.FindStringSubmatch(cause); anchor != nil {
+	if anchor := unknownAnchor().FindStringSubmatch(cause); anchor != nil {
 		line = lineAt(data, max(0, bytes.Index(data, []byte("*"+anchor[1]))))
 		return Errorf(file, line, "*%s refers to no anchor; define &%[1]s above it, or put the value in quotes", anchor[1])
 	}
 	if strings.Contains(cause, "cannot start any token") || strings.Contains(cause, "tab character") {
-		if tab := tabIndent.FindIndex(data); tab != nil {
+		if tab := tabIndent().FindIndex(data); tab != nil {
 			return Errorf(file, lineAt(data, tab[0]), "the line is indented with a tab; YAML takes only spaces")
 		}
 	}

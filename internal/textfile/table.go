@@ -5,9 +5,10 @@ import (
 	"encoding/csv"
 	"iter"
 	"math"
-	"regexp"
 	"strconv"
 	"strings"
+
+	"testbed/internal/lazy"
 )
 
 // Row is one line of a table, with its cells trimmed.
@@ -19,7 +20,7 @@ type Row struct {
 }
 
 // errorCell is a spreadsheet's failed formula, which must not pass for a comment.
-var errorCell = regexp.MustCompile(`^#(N/A|[A-Z/0]+[!?])`)
+var errorCell = lazy.Regexp(`^#(N/A|[A-Z/0]+[!?])`)
 
 // Lines yields the numbered lines that are neither blank nor comments.
 func Lines(text []byte) iter.Seq2[int, string] {
@@ -29,7 +30,7 @@ func Lines(text []byte) iter.Seq2[int, string] {
 			number++
 			// Spreadsheets announce their separator as "sep=;", and put quotes around comments.
 			content := bytes.TrimLeft(bytes.TrimSpace(line), `"`)
-			comment := bytes.HasPrefix(content, []byte("#")) && !errorCell.Match(content)
+			comment := bytes.HasPrefix(content, []byte("#")) && !errorCell().Match(content)
 			if len(content) == 0 || comment || len(content) <= len("sep=;") && bytes.HasPrefix(content, []byte("sep=")) {
 				continue
 			}
@@ -129,11 +130,11 @@ func Number(cell string) (float64, bool) {
 	return n, err == nil && !math.IsNaN(n) && !math.IsInf(n, 0)
 }
 
-var otherUnit = regexp.MustCompile(`(?:^|[^A-Za-z])((?i:[mun]s|msec|milli\w*|minutes|[kg]?(?:bps|bits?)|[kg]b|[kmg]?bytes?)|MB(?:ps)?)(?:$|[^A-Za-z])`)
+var otherUnit = lazy.Regexp(`(?:^|[^A-Za-z])((?i:[mun]s|msec|milli\w*|minutes|[kg]?(?:bps|bits?)|[kg]b|[kmg]?bytes?)|MB(?:ps)?)(?:$|[^A-Za-z])`)
 
 // OtherUnit finds a unit in a heading that is neither seconds nor Mbit/s, or returns "".
 func OtherUnit(heading string) string {
-	if unit := otherUnit.FindStringSubmatch(heading); unit != nil {
+	if unit := otherUnit().FindStringSubmatch(heading); unit != nil {
 		return unit[1]
 	}
 	return ""

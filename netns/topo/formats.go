@@ -3,10 +3,10 @@ package topo
 import (
 	"bytes"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
+	"testbed/internal/lazy"
 	"testbed/netns/topo/internal/netmap"
 )
 
@@ -23,14 +23,14 @@ type format struct {
 // formats is in the order in which they are tried on a file's text.
 var formats = []format{
 	{"a map in GraphML, as from the Internet Topology Zoo", []string{".graphml", ".xml"}, isXML, graphMLImport},
-	{"nodes, links and events of your own", []string{".yaml", ".yml", ".json"}, yamlKey.Match, nil},
+	{"nodes, links and events of your own", []string{".yaml", ".yml", ".json"}, yamlKey().Match, nil},
 	{"a Rocketfuel latencies.intra map", []string{".intra"}, netmap.IsRocketfuel, rocketfuelImport},
-	{"a matrix of Mbit/s between the devices of a home", []string{".csv", ".tsv"}, tableRow.Match, matrixImport},
+	{"a matrix of Mbit/s between the devices of a home", []string{".csv", ".tsv"}, tableRow().Match, matrixImport},
 }
 
 var (
-	yamlKey  = regexp.MustCompile(`(?m)^[\s{]*"?(nodes|links)"?\s*:`)
-	tableRow = regexp.MustCompile(`(?m)^[^#:\n]*[\d"-][ ,;\t]+["-]?\d[^:\n]*$`)
+	yamlKey  = lazy.Regexp(`(?m)^[\s{]*"?(nodes|links)"?\s*:`)
+	tableRow = lazy.Regexp(`(?m)^[^#:\n]*[\d"-][ ,;\t]+["-]?\d[^:\n]*$`)
 )
 
 func isXML(text []byte) bool { return bytes.HasPrefix(bytes.TrimSpace(text), []byte("<")) }

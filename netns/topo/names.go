@@ -41,7 +41,7 @@ func (n namer) slug(label string) string {
 		return (r < 'a' || r > 'z') && (r < '0' || r > '9') && r != '_'
 	}), "-")
 	name = strings.Trim(name[:min(len(name), longest)], "-_")
-	if name == "" || numericName.MatchString(name) {
+	if name == "" || numericName().MatchString(name) {
 		return n.prefix + name
 	}
 	return name

@@ -3,12 +3,12 @@ package topo
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
 
 	"testbed/internal/fault"
+	"testbed/internal/lazy"
 	"testbed/internal/strictyaml"
 	"testbed/units"
 )
@@ -26,9 +26,9 @@ const (
 )
 
 var (
-	hostName      = regexp.MustCompile(`^[A-Za-z0-9][\w.-]*$`)
-	numericName   = regexp.MustCompile(`^[0-9.]+$`)
-	algorithmName = regexp.MustCompile(`^[a-z0-9_]{1,15}$`)
+	hostName      = lazy.Regexp(`^[A-Za-z0-9][\w.-]*$`)
+	numericName   = lazy.Regexp(`^[0-9.]+$`)
+	algorithmName = lazy.Regexp(`^[a-z0-9_]{1,15}$`)
 	roles         = []string{string(Origin), string(Proxy), string(Client), string(Router)}
 )
 
@@ -92,7 +92,7 @@ func (c checker) whole() *flaw {
 }
 
 func checkAlgorithm(name string) error {
-	if name != "" && !algorithmName.MatchString(name) {
+	if name != "" && !algorithmName().MatchString(name) {
 		return fmt.Errorf("%.40q is not the name of a TCP congestion control; write one in lower case, such as cubic, reno or bbr", name)
 	}
 	return nil
@@ -133,14 +133,14 @@ func (c checker) nodes() *flaw {
 
 func isHostName(name string) bool {
 	const longest = 63
-	return len(name) <= longest && hostName.MatchString(name) && strings.TrimRight(name, "-_.") == name && !strings.Contains(name, "..")
+	return len(name) <= longest && hostName().MatchString(name) && strings.TrimRight(name, "-_.") == name && !strings.Contains(name, "..")
 }
 
 func checkNode(n Node) error {
 	switch {
 	case !isHostName(n.Name):
 		return errors.New("the name is not a host name; use up to 63 letters and digits, with - _ or . between them")
-	case numericName.MatchString(n.Name) || strings.EqualFold(n.Name, "localhost"):
+	case numericName().MatchString(n.Name) || strings.EqualFold(n.Name, "localhost"):
 		return errors.New("as a host name this would be taken for an address; use a name such as n1")
 	case n.Role == "":
 		return fmt.Errorf("it has no role; give it one of %s", strings.Join(roles, ", "))

@@ -4,13 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
 
 	"go.yaml.in/yaml/v3"
 
+	"testbed/internal/lazy"
 	"testbed/internal/strictyaml"
 	"testbed/internal/textfile"
 	"testbed/netns/topo/internal/ratefile"
@@ -24,7 +24,7 @@ type traceReader struct {
 	byPath   map[string]*capacity
 }
 
-var inlineSteps = regexp.MustCompile(`^\s*-?[0-9.][^\s@/]*@[0-9.-]`)
+var inlineSteps = lazy.Regexp(`^\s*-?[0-9.][^\s@/]*@[0-9.-]`)
 
 // read takes the value of rate_trace: a file's name, or steps such as "10s@5mbit 2s@0".
 func (r *traceReader) read(value *yaml.Node) (c *capacity, err error) {
@@ -40,7 +40,7 @@ func (r *traceReader) read(value *yaml.Node) (c *capacity, err error) {
 		c, err = parseSteps(strings.Join(steps, " "))
 	case notScalar(value) || value.Value == "":
 		err = errors.New("write the name of a file, or steps such as 10s@5mbit 2s@0")
-	case inlineSteps.MatchString(value.Value):
+	case inlineSteps().MatchString(value.Value):
 		c, err = parseSteps(value.Value)
 	default:
 		c, err = r.readFile(value.Value)

@@ -5,10 +5,11 @@ import (
 	"encoding"
 	"fmt"
 	"io"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+
+	"testbed/internal/lazy"
 )
 
 // WriteYAML describes a valid topology in one document that needs no other
@@ -164,13 +165,13 @@ func textOr[T interface {
 }
 
 var (
-	plainWord = regexp.MustCompile(`^[A-Za-z][\w.-]*$`)
+	plainWord = lazy.Regexp(`^[A-Za-z][\w.-]*$`)
 	yamlWords = []string{"null", "true", "false", "yes", "no", "on", "off", "y", "n"}
 )
 
 // quoted leaves alone only what every YAML reader takes for a string. Go's escapes are all YAML's too.
 func quoted(text string) string {
-	if plainWord.MatchString(text) && !slices.Contains(yamlWords, strings.ToLower(text)) {
+	if plainWord().MatchString(text) && !slices.Contains(yamlWords, strings.ToLower(text)) {
 		return text
 	}
 	return strconv.Quote(text)

@@ -10,13 +10,13 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
 
 	"testbed/internal/fault"
 	"testbed/internal/jsondoc"
+	"testbed/internal/lazy"
 	"testbed/internal/userfile"
 )
 
@@ -58,7 +58,7 @@ func Check(options []string) error {
 		}
 	}
 	for _, option := range options {
-		if name, _, _ := strings.Cut(option, "="); !strings.HasPrefix(option, "--") || reserved.MatchString(name) {
+		if name, _, _ := strings.Cut(option, "="); !strings.HasPrefix(option, "--") || reserved().MatchString(name) {
 			return fault.Inputf("the Slurm option %s cannot be used: write it as --NAME=VALUE, and leave the array, its name, folder and logs to testbed", option)
 		}
 	}
@@ -66,16 +66,16 @@ func Check(options []string) error {
 }
 
 var (
-	reserved  = regexp.MustCompile(`^--(array|job-name|output|chdir|wrap|wait|test-only|clusters?)$`)
-	plainWord = regexp.MustCompile(`^[A-Za-z0-9_./,:=%+-]+$`)
-	jobID     = regexp.MustCompile(`(?m)^(\d+)(;.*)?$`)
+	reserved  = lazy.Regexp(`^--(array|job-name|output|chdir|wrap|wait|test-only|clusters?)$`)
+	plainWord = lazy.Regexp(`^[A-Za-z0-9_./,:=%+-]+$`)
+	jobID     = lazy.Regexp(`(?m)^(\d+)(;.*)?$`)
 )
 
 // Quote writes a command line for a POSIX shell.
 func Quote(words []string) string {
 	quoted := make([]string, len(words))
 	for i, word := range words {
-		if quoted[i] = word; !plainWord.MatchString(word) {
+		if quoted[i] = word; !plainWord().MatchString(word) {
 			quoted[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
 		}
 	}
@@ -133,7 +133,7 @@ func (a Array) Submit(ctx context.Context, experiment *userfile.Dir) (Job, error
 	if err != nil {
 		return job, err
 	}
-	id := jobID.FindStringSubmatch(answer)
+	id := jobID().FindStringSubmatch(answer)
 	if id == nil {
 		return job, fmt.Errorf("sbatch answered %q in place of a job's number", answer)
 	}
@@ -158,7 +158,7 @@ func call(ctx context.Context, program string, args ...string) (string, error) {
 // Last returns the job that was last submitted from an experiment's folder.
 func Last(experiment string) (job Job, found bool) {
 	data, err := os.ReadFile(filepath.Join(experiment, Folder, jobFile))
-	return job, err == nil && json.Unmarshal(data, &job) == nil && jobID.MatchString(job.ID)
+	return job, err == nil && json.Unmarshal(data, &job) == nil && jobID().MatchString(job.ID)
 }
 
 // Queued reports whether any task is waiting or running.

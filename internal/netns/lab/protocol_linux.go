@@ -13,7 +13,6 @@ import (
 	"io"
 	"net"
 	"os"
-	"regexp"
 	"syscall"
 	"time"
 
@@ -21,6 +20,7 @@ import (
 
 	"testbed/internal/agents/codec"
 	"testbed/internal/fault"
+	"testbed/internal/lazy"
 	"testbed/internal/netns/kernel"
 	"testbed/netns/topo"
 )
@@ -90,13 +90,13 @@ func (r reply) err() error {
 	return nil
 }
 
-var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,62}$`)
+var validName = lazy.Regexp(`^[A-Za-z0-9][A-Za-z0-9._-]{0,62}$`)
 
 // socketPrefix gives each user names of their own.
 func socketPrefix() string { return fmt.Sprintf("@testbed-lab/%d/", os.Geteuid()) }
 
 func address(name string) (*net.UnixAddr, error) {
-	if !validName.MatchString(name) {
+	if !validName().MatchString(name) {
 		return nil, fault.Inputf("%q cannot name a lab: use up to 63 letters, digits, dots, dashes and underscores", name)
 	}
 	return &net.UnixAddr{Net: "unix", Name: socketPrefix() + name}, nil

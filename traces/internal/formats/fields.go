@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 	"unicode"
 )
@@ -127,7 +128,7 @@ type column struct {
 
 const mappedRank = -1
 
-var knownColumns = func() map[string]column {
+var knownColumns = sync.OnceValue(func() map[string]column {
 	known := map[string]column{}
 	for f, words := range vocabulary {
 		for rank, name := range strings.Fields(words.columns) {
@@ -141,7 +142,7 @@ var knownColumns = func() map[string]column {
 	}
 	known["xspos"] = column{fPosition, 0, int64(time.Millisecond), "xspos"}
 	return known
-}()
+})
 
 // fold makes "Client IP", "client_ip" and "clientIp" one name.
 func fold(name string) string {
@@ -194,13 +195,13 @@ func (m mapping) lookUp(name string, number int) column {
 	for f, wanted := range m {
 		if position, err := strconv.Atoi(wanted); err == nil && position == number && number > 0 || err != nil && name != "" && fold(wanted) == name {
 			mapped := column{field: f, rank: mappedRank, name: name}
-			if known := knownColumns[name]; known.field == f {
+			if known := knownColumns()[name]; known.field == f {
 				mapped.unit = known.unit
 			}
 			return mapped
 		}
 	}
-	known := knownColumns[name]
+	known := knownColumns()[name]
 	_, overridden := m[known.field]
 	if overridden || known.field == fFileSize && m[fSize] != "" || known.field == fRequest && m[fObject] != "" {
 		return column{}

@@ -3,10 +3,10 @@ package formats
 import (
 	"bytes"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
+	"testbed/internal/lazy"
 	"testbed/traces/internal/input"
 )
 
@@ -24,17 +24,17 @@ type variable struct {
 }
 
 var (
-	variablePattern = regexp.MustCompile(`\$(\w+|\{\w+\})`)
+	variablePattern = lazy.Regexp(`\$(\w+|\{\w+\})`)
 	// The directive may be pasted whole from nginx.conf.
-	directiveStart = regexp.MustCompile(`^\s*log_format\s+\S+\s+(escape=\w+\s+)?`)
-	quotedPiece    = regexp.MustCompile(`'((?:[^'\\]|\\.)*)'|"((?:[^"\\]|\\.)*)"`)
+	directiveStart = lazy.Regexp(`^\s*log_format\s+\S+\s+(escape=\w+\s+)?`)
+	quotedPiece    = lazy.Regexp(`'((?:[^'\\]|\\.)*)'|"((?:[^"\\]|\\.)*)"`)
 	spelling       = strings.NewReplacer(`\t`, "\t", `\"`, `"`, `\'`, `'`, "$uri$is_args$args", "$request_uri")
 )
 
 func unquoteDirective(text string) string {
-	if start := directiveStart.FindString(text); start != "" || strings.HasPrefix(text, "'") {
+	if start := directiveStart().FindString(text); start != "" || strings.HasPrefix(text, "'") {
 		var joined strings.Builder
-		for _, piece := range quotedPiece.FindAllStringSubmatch(text[len(start):], -1) {
+		for _, piece := range quotedPiece().FindAllStringSubmatch(text[len(start):], -1) {
 			joined.WriteString(piece[1] + piece[2])
 		}
 		text = joined.String()
@@ -44,13 +44,13 @@ func unquoteDirective(text string) string {
 
 func newTemplate(r *reader, out *row) (splitter, error) {
 	text := unquoteDirective(r.Format)
-	literals := variablePattern.Split(text, -1)
+	literals := variablePattern().Split(text, -1)
 	t := &template{}
 	if len(literals) > 0 {
 		t.lead = []byte(literals[0])
 	}
 	var header []string
-	for i, written := range variablePattern.FindAllString(text, -1) {
+	for i, written := range variablePattern().FindAllString(text, -1) {
 		v := variable{name: strings.Trim(written, "${}"), after: []byte(literals[i+1])}
 		if len(v.after) == 0 && i+2 < len(literals) && !v.isHost() {
 			return nil, fmt.Errorf("--format: nothing separates %s from the variable after it, so lines cannot be split", written)
@@ -74,7 +74,7 @@ func newTemplate(r *reader, out *row) (splitter, error) {
 	return t, nil
 }
 
-func (v variable) isHost() bool { return knownColumns[fold(v.name)].field == fHost }
+func (v variable) isHost() bool { return knownColumns()[fold(v.name)].field == fHost }
 
 func (t *template) split(line input.Line, r *row) error {
 	text, ok := bytes.CutPrefix(line.Text, t.lead)

@@ -5,12 +5,13 @@ package names
 import (
 	"bytes"
 	"net/netip"
-	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
+
+	"testbed/internal/lazy"
 )
 
 // identifyingKeys are the query parameters that pick a video, where the path does not.
@@ -45,18 +46,18 @@ func AppendHost(dst, host []byte) []byte {
 
 var (
 	// Signatures that CDNs put in a folder's place, and the ids that servlets add to a name.
-	pathToken = regexp.MustCompile(`(?i)/[^/]*\b(hmac|token|bcdn_token|signature|sig|hdnts|hdntl)(=|%3d)[^/]*(/)|;jsessionid=[^/]*`)
+	pathToken = lazy.Regexp(`(?i)/[^/]*\b(hmac|token|bcdn_token|signature|sig|hdnts|hdntl)(=|%3d)[^/]*(/)|;jsessionid=[^/]*`)
 	// Wowza numbers each play in the names of its playlists and segments.
-	playNumber = regexp.MustCompile(`/(media|chunklist|chunk|manifest)([^/]*)_w\d{5,}`)
+	playNumber = lazy.Regexp(`/(media|chunklist|chunk|manifest)([^/]*)_w\d{5,}`)
 )
 
 // AppendPath appends a path without the parts that differ from one viewer to the next.
 func AppendPath(dst, path []byte) []byte {
 	if bytes.IndexByte(path, '=') >= 0 || bytes.Contains(path, []byte("%3")) {
-		path = pathToken.ReplaceAll(path, []byte("$3"))
+		path = pathToken().ReplaceAll(path, []byte("$3"))
 	}
 	if bytes.Contains(path, []byte("_w")) {
-		path = playNumber.ReplaceAll(path, []byte("/$1$2"))
+		path = playNumber().ReplaceAll(path, []byte("/$1$2"))
 	}
 	return append(dst, path...)
 }

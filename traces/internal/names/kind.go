@@ -4,10 +4,10 @@ import (
 	"bytes"
 	"fmt"
 	"path"
-	"regexp"
 	"strconv"
 	"strings"
 
+	"testbed/internal/lazy"
 	"testbed/units"
 )
 
@@ -107,11 +107,11 @@ func Extension(name string) string {
 	return ""
 }
 
-var rateInName = regexp.MustCompile(`(?i)[/_.-](\d{2,5})(?:k|kbps|kbit)[/_.-]`)
+var rateInName = lazy.Regexp(`(?i)[/_.-](\d{2,5})(?:k|kbps|kbit)[/_.-]`)
 
 // Bitrate returns the rate in a name such as talk_800k.mp4, or zero.
 func Bitrate(name string) units.Rate {
-	if match := rateInName.FindStringSubmatch(name); match != nil {
+	if match := rateInName().FindStringSubmatch(name); match != nil {
 		if kbit, _ := strconv.Atoi(match[1]); kbit >= 32 {
 			return units.Rate(kbit) * units.Kbit
 		}

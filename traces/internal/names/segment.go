@@ -2,10 +2,11 @@ package names
 
 import (
 	"path"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+
+	"testbed/internal/lazy"
 )
 
 // Numbers that are not a place in the video.
@@ -30,25 +31,25 @@ func (s Segment) Title() string { return title(s.folder, s.stem) + s.query }
 
 // IsAudio reports whether the track's name says that it is sound.
 func (s Segment) IsAudio() bool {
-	return audioWord.MatchString(path.Base(s.folder) + "/" + s.stem + s.extension)
+	return audioWord().MatchString(path.Base(s.folder) + "/" + s.stem + s.extension)
 }
 
 var (
-	digitRun     = regexp.MustCompile(`\d+`)
-	word         = regexp.MustCompile(`[\pL\d]+`)
+	digitRun     = lazy.Regexp(`\d+`)
+	word         = lazy.Regexp(`[\pL\d]+`)
 	segmentTypes = strings.Fields(".ts .m4s .m4f .f4f .cmfv .cmfa .fmp4")
-	segmentWord  = regexp.MustCompile(`(^|[^a-z])(seg|segment|chunk|frag|fragments?|filesequence)($|[^a-z])`)
-	initWord     = regexp.MustCompile(`(^|[^a-z])(init|initiali[sz]ation)($|[^a-z])`)
-	audioWord    = regexp.MustCompile(`(^|[^a-z])(audio|aac|m4a|cmfa|isma|mp4a)($|[^a-z])`)
-	hashWord     = regexp.MustCompile(`[0-9a-f]{16}|[0-9a-f]{8}-[0-9a-f]{4}-`)
-	countingWord = regexp.MustCompile(`(seg|segment|frag|fragment|chunk)$`)
+	segmentWord  = lazy.Regexp(`(^|[^a-z])(seg|segment|chunk|frag|fragments?|filesequence)($|[^a-z])`)
+	initWord     = lazy.Regexp(`(^|[^a-z])(init|initiali[sz]ation)($|[^a-z])`)
+	audioWord    = lazy.Regexp(`(^|[^a-z])(audio|aac|m4a|cmfa|isma|mp4a)($|[^a-z])`)
+	hashWord     = lazy.Regexp(`[0-9a-f]{16}|[0-9a-f]{8}-[0-9a-f]{4}-`)
+	countingWord = lazy.Regexp(`(seg|segment|frag|fragment|chunk)$`)
 	// A number after one of these, or before one of those, names a rendition.
-	beforeRendition = regexp.MustCompile(`(^|[^a-z])(v|a|f|b|\d+x)$`)
-	afterRendition  = regexp.MustCompile(`^(p|k|kbps|x\d+)($|[^a-z])`)
-	renditionWord   = regexp.MustCompile(`^(\d{3,4}p\d*|\d+x\d+|\d+k(bps)?|[vafbrq]\d+|lo|low|mid|med|medium|hi|high|hd|sd|uhd|` +
+	beforeRendition = lazy.Regexp(`(^|[^a-z])(v|a|f|b|\d+x)$`)
+	afterRendition  = lazy.Regexp(`^(p|k|kbps|x\d+)($|[^a-z])`)
+	renditionWord   = lazy.Regexp(`^(\d{3,4}p\d*|\d+x\d+|\d+k(bps)?|[vafbrq]\d+|lo|low|mid|med|medium|hi|high|hd|sd|uhd|` +
 		`av|avc1?|h26[45]|hevc|aac|mp4a|en|eng|und|init|initiali[sz]ation|seg|segment|frag|fragments?|chunk)$`)
 	// A bare number after one of these is part of it.
-	labelWord = regexp.MustCompile(`^(stream|video|audio|rep|representation|track|level|layer|quality|qualitylevels|variant|chunk|segment|init)\d*$`)
+	labelWord = lazy.Regexp(`^(stream|video|audio|rep|representation|track|level|layer|quality|qualitylevels|variant|chunk|segment|init)\d*$`)
 )
 
 // ParseSegment reads the name of a media object as a segment's.
@@ -58,13 +59,13 @@ func ParseSegment(name string) Segment {
 	extension := Extension(file)
 	stem := strings.TrimSuffix(file, extension)
 	s := Segment{Number: Unnumbered, folder: folder, extension: extension, query: query}
-	if strings.Contains(stem, "init") && initWord.MatchString(stem) {
+	if strings.Contains(stem, "init") && initWord().MatchString(stem) {
 		s.Number, s.Sure = Init, slices.Contains(segmentTypes, extension)
-	} else if hash := hashWord.FindString(stem); strings.ContainsAny(hash, "abcdef") && !numberedAfterHash(stem) {
+	} else if hash := hashWord().FindString(stem); strings.ContainsAny(hash, "abcdef") && !numberedAfterHash(stem) {
 		stem = ""
 	} else if run := counter(stem); run != nil {
 		s.Number, _ = strconv.ParseInt(stem[max(run[0], run[1]-18):run[1]], 10, 64)
-		s.Sure = slices.Contains(segmentTypes, extension) || segmentWord.MatchString(stem)
+		s.Sure = slices.Contains(segmentTypes, extension) || segmentWord().MatchString(stem)
 		stem = stem[:run[0]] + "#" + stem[run[1]:]
 	}
 	s.Track, s.stem = folder+stem+extension+query, stem
@@ -74,18 +75,18 @@ func ParseSegment(name string) Segment {
 // numberedAfterHash tells 5d41402abc4b2a76-12 from a name that is only a hash.
 func numberedAfterHash(stem string) bool {
 	last := stem[strings.LastIndexAny(stem, "-_.")+1:]
-	return len(last) <= 10 && digitRun.MatchString(last)
+	return len(last) <= 10 && digitRun().MatchString(last)
 }
 
 // counter finds the run of digits that counts segments: as a rule, the last one.
 func counter(stem string) []int {
-	all := digitRun.FindAllStringIndex(stem, 16)
+	all := digitRun().FindAllStringIndex(stem, 16)
 	if len(all) == 1 {
 		return all[0]
 	}
 	var runs [][]int
 	for _, run := range all {
-		if !beforeRendition.MatchString(stem[:run[0]]) && !afterRendition.MatchString(stem[run[1]:]) {
+		if !beforeRendition().MatchString(stem[:run[0]]) && !afterRendition().MatchString(stem[run[1]:]) {
 			runs = append(runs, run)
 		}
 	}
@@ -96,7 +97,7 @@ func counter(stem string) []int {
 	}
 	last := runs[len(runs)-1]
 	// In segment12_0_av the last number is the rendition.
-	if len(runs) > 1 && last[1]-last[0] == 1 && last[1] < len(stem) && countingWord.MatchString(stem[:runs[0][0]]) {
+	if len(runs) > 1 && last[1]-last[0] == 1 && last[1] < len(stem) && countingWord().MatchString(stem[:runs[0][0]]) {
 		return runs[0]
 	}
 	return last
@@ -113,10 +114,10 @@ func title(folder, stem string) string {
 	kept := folders[:fixed:fixed]
 	for _, element := range append(folders[fixed:], stem) {
 		labelled := false
-		for _, w := range word.FindAllString(element, -1) {
-			isLabel := labelWord.MatchString(w)
+		for _, w := range word().FindAllString(element, -1) {
+			isLabel := labelWord().MatchString(w)
 			labelsNumber := labelled && strings.Trim(w, "0123456789") == ""
-			if !isLabel && !labelsNumber && !renditionWord.MatchString(w) {
+			if !isLabel && !labelsNumber && !renditionWord().MatchString(w) {
 				kept = append(kept, w)
 			}
 			labelled = isLabel

@@ -4,7 +4,6 @@ package matrix
 import (
 	"fmt"
 	"math"
-	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -12,6 +11,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"testbed/internal/fault"
+	"testbed/internal/lazy"
 	"testbed/internal/textfile"
 	"testbed/units"
 )
@@ -65,12 +65,12 @@ func isTitle(row textfile.Row) bool {
 
 func isFilled(cell string) bool { return cell != "" }
 
-var numberLike = regexp.MustCompile(`^-?\d*[.,]?\d+$`)
+var numberLike = lazy.Regexp(`^-?\d*[.,]?\d+$`)
 
 // isWord tells a label from a rate, even a bad one.
 func isWord(cell string) bool {
 	_, ok := parseRate(cell)
-	return !ok && !numberLike.MatchString(cell)
+	return !ok && !numberLike().MatchString(cell)
 }
 
 // parseRate reads Mbit/s, or a rate with its unit.

@@ -3,28 +3,28 @@ package ratefile
 import (
 	"fmt"
 	"math"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
 
 	"testbed/internal/fault"
+	"testbed/internal/lazy"
 	"testbed/internal/textfile"
 	"testbed/units"
 )
 
 var (
-	timeHeading = regexp.MustCompile(`(?i)^(t|s|time.*|sec|secs|seconds?)$`)
-	rateHeading = regexp.MustCompile(`(?i)rate|bandwidth|throughput|mbps|mbit`)
+	timeHeading = lazy.Regexp(`(?i)^(t|s|time.*|sec|secs|seconds?)$`)
+	rateHeading = lazy.Regexp(`(?i)rate|bandwidth|throughput|mbps|mbit`)
 )
 
 // namedColumns finds the time and the rate in a heading, or returns nil unless it has one of each.
 func namedColumns(heading []string) []int {
 	var times, rates []int
 	for i, cell := range heading {
-		if timeHeading.MatchString(cell) {
+		if timeHeading().MatchString(cell) {
 			times = append(times, i)
-		} else if rateHeading.MatchString(cell) {
+		} else if rateHeading().MatchString(cell) {
 			rates = append(rates, i)
 		}
 	}
