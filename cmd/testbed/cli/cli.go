@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"testbed/emul"
+	"testbed/internal/commandtree"
 	"testbed/internal/fault"
 	"testbed/internal/version"
 )
@@ -54,14 +55,19 @@ func run(args []string) int {
 	return statusFailed
 }
 
+func init() { commandtree.New = newRoot }
+
 func newRoot() *cobra.Command {
 	root := &cobra.Command{
-		Use:     "testbed",
-		Short:   "Replay a media server log through an emulated network, and measure it from packets",
+		Use:   "testbed",
+		Short: "Replay a media server log through an emulated network, and measure it from packets",
+		Long: `Testbed rebuilds a home or ISP network in Linux namespaces, replays a media server log through
+it under a caching scheme, and computes startup latency, jitter and byte hit ratio from the
+captured packets. The same schemes also run in a simulator.`,
 		Version: version.Version,
-		Example: `  sudo testbed replay sample                         the built-in log
-  sudo testbed replay access.log --topology uk-home  your own, in a wireless home
-  testbed simulate access.log --proxy-cache 10%      the same in virtual time, without root`,
+		Example: `  sudo testbed replay sample                         # the built-in log
+  sudo testbed replay access.log --topology uk-home  # your own
+  testbed simulate access.log --proxy-cache 10%      # without root`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
@@ -71,6 +77,7 @@ func newRoot() *cobra.Command {
 		newCompareCommand(), newSweepCommand(), newReproduceCommand(), newIncentivesCommand(),
 		newTraceCommand(), newTopologyCommand(), newLabCommand(), newDoctorCommand(),
 	)
+	addCompletions(root)
 	return root
 }
 

@@ -1,0 +1,105 @@
+package cli
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"testbed/agents"
+	"testbed/internal/agents/host"
+	"testbed/internal/agents/policy"
+	"testbed/internal/builtin"
+	"testbed/internal/commandtree"
+	"testbed/internal/emul/study"
+)
+
+// choices is the words that a flag takes, in every command that has it.
+var choices = map[string][]string{
+	"policy":        policy.Names,
+	"preset":        builtin.Workloads,
+	"link-emulator": {"auto", "netem", "delay-line"},
+	"network":       {"fluid", "ideal"},
+	"segment":       {"object"},
+	"speed":         {"auto"},
+	"format":        {"ncsa", "icecast", "w3c", "squid", "json", "csv", "time-id-size", "oracle-general"},
+	"include":       {"media", "all"},
+	"stamp":         {"start", "end"},
+	"time-unit":     {"s", "ms", "us", "ns", "d"},
+	"duration-unit": {"s", "ms", "us", "ns"},
+	"date-order":    {"dmy", "mdy", "ymd"},
+	"decimal":       {"point", "comma"},
+	"game":          {"noncoop", "profit", "utility"},
+	"pricing":       {"marginal", "total"},
+}
+
+// addCompletions tells a shell what to offer where a file name would not do.
+func addCompletions(root *cobra.Command) {
+	// A shell falls back on files if no preset begins as the word does.
+	topologies := offer(builtin.Topologies, cobra.ShellCompDirectiveDefault)
+	flags := map[string]cobra.CompletionFunc{
+		"topology": topologies, "scheme": completeScheme, "set": completeParameter,
+		"media": offer(nil, cobra.ShellCompDirectiveFilterDirs),
+	}
+	for name, words := range choices {
+		flags[name] = offer(words, cobra.ShellCompDirectiveNoFileComp)
+	}
+	firstArguments := map[string]cobra.CompletionFunc{
+		"topology": topologies, "doctor": topologies, "up": topologies,
+		"reproduce": completeStudy, "generate": flags["preset"], "report": flags["media"],
+	}
+	for _, cmd := range commandtree.All(root) {
+		for name, complete := range flags {
+			if cmd.Flags().Lookup(name) != nil {
+				_ = cmd.RegisterFlagCompletionFunc(name, complete)
+			}
+		}
+		if complete := firstArguments[cmd.Name()]; complete != nil {
+			cmd.ValidArgsFunction = func(cmd *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
+				if len(args) > 0 {
+					return nil, cobra.ShellCompDirectiveNoFileComp
+				}
+				return complete(cmd, args, typed)
+			}
+		}
+	}
+}
+
+func offer(words []string, directive cobra.ShellCompDirective) cobra.CompletionFunc {
+	return func(_ *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {
+		return beginning(typed, words), directive
+	}
+}
+
+func beginning(typed string, words []string) []string {
+	return slices.DeleteFunc(slices.Clone(words), func(word string) bool { return !strings.HasPrefix(word, typed) })
+}
+
+// completeScheme goes on from the last comma, for the list that compare takes.
+func completeScheme(_ *cobra.Command, _ []string, typed string) (words []string, _ cobra.ShellCompDirective) {
+	listed := typed[:strings.LastIndex(typed, ",")+1]
+	for _, s := range agents.Schemes() {
+		words = append(words, cobra.CompletionWithDesc(listed+s.Name, s.Summary))
+	}
+	return beginning(typed, words), cobra.ShellCompDirectiveNoFileComp
+}
+
+// completeParameter offers the parameters of the scheme that the command line names, or else those of all.
+func completeParameter(cmd *cobra.Command, _ []string, typed string) (words []string, _ cobra.ShellCompDirective) {
+	named, offered := cmd.Flag("scheme").Value.String(), map[string]bool{}
+	for _, s := range agents.Schemes() {
+		for _, p := range host.Parameters(s) {
+			if (named == "" || named == s.Name) && !offered[p.Name] {
+				offered[p.Name], words = true, append(words, cobra.CompletionWithDesc(p.Name+"=", p.Usage))
+			}
+		}
+	}
+	return beginning(typed, words), cobra.ShellCompDirectiveNoFileComp | cobra.ShellCompDirectiveNoSpace
+}
+
+func completeStudy(_ *cobra.Command, _ []string, typed string) (words []string, _ cobra.ShellCompDirective) {
+	for _, s := range study.All() {
+		words = append(words, cobra.CompletionWithDesc(s.Name, s.Title))
+	}
+	return beginning(typed, words), cobra.ShellCompDirectiveNoFileComp
+}
