@@ -1,0 +1,93 @@
+//go:build linux
+
+package compat
+
+import (
+	"flag"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/spf13/pflag"
+
+	"testbed/agents"
+	_ "testbed/cmd/testbed/cli" // for the commands
+	"testbed/internal/agents/host"
+	"testbed/internal/agents/policy"
+	"testbed/internal/builtin"
+	"testbed/internal/commandtree"
+	"testbed/internal/emul/study"
+	"testbed/internal/testenv"
+)
+
+const promisesFile = "testdata/promises.txt"
+
+var (
+	update   = flag.Bool("update", false, "add what is new to "+promisesFile)
+	withdraw = flag.Bool("withdraw", false, "also take out what is gone, which is only for names that no release had")
+)
+
+func TestPromisesAreKept(t *testing.T) {
+	module := loadModule(t)
+	now := slices.Concat(module.exports(t), module.keys(t), commandLine(), builtIn())
+	now = slices.Compact(slices.Sorted(slices.Values(now)))
+	promised := strings.FieldsFunc(string(testenv.Must(os.ReadFile(promisesFile))), func(r rune) bool { return r == '\n' })
+	gone, added := without(promised, now), without(now, promised)
+	if *withdraw {
+		gone = nil
+	}
+	if *update || *withdraw {
+		list := slices.Sorted(slices.Values(slices.Concat(now, gone)))
+		if err := os.WriteFile(promisesFile, []byte(strings.Join(list, "\n")+"\n"), 0o644); err != nil {
+			t.Fatal(err)
+		}
+		added = nil
+	}
+	if len(gone) > 0 {
+		t.Errorf("users rely on these, which are gone or changed:\n%s", strings.Join(gone, "\n"))
+	}
+	if len(added) > 0 {
+		t.Errorf("these are new, and can never be taken back. If they are meant, run 'go test ./internal/compat -update':\n%s", strings.Join(added, "\n"))
+	}
+}
+
+func without(all, others []string) []string {
+	return slices.DeleteFunc(slices.Clone(all), func(line string) bool { return slices.Contains(others, line) })
+}
+
+// commandLine lists the commands and their flags.
+func commandLine() (lines []string) {
+	for _, cmd := range commandtree.All(commandtree.New()) {
+		name := "command " + cmd.CommandPath()
+		lines = append(lines, name)
+		cmd.Flags().VisitAll(func(f *pflag.Flag) {
+			if !f.Hidden {
+				lines = append(lines, name+" --"+f.Name)
+			}
+			if f.Shorthand != "" {
+				lines = append(lines, name+" -"+f.Shorthand)
+			}
+		})
+	}
+	return lines
+}
+
+// builtIn lists the words that scenarios and scripts name things by.
+func builtIn() (lines []string) {
+	for _, s := range agents.Schemes() {
+		lines = append(lines, "name scheme "+s.Name)
+		for _, p := range host.Parameters(s) {
+			lines = append(lines, "name scheme "+s.Name+" --set "+p.Name)
+		}
+	}
+	for _, s := range study.All() {
+		lines = append(lines, "name study "+s.Name)
+	}
+	for kind, names := range map[string][]string{"policy": policy.Names, "topology": builtin.Topologies, "workload": builtin.Workloads} {
+		for _, name := range names {
+			lines = append(lines, "name "+kind+" "+name)
+		}
+	}
+	return lines
+}
