@@ -13,7 +13,7 @@ import (
 
 // SharedDir opens a folder that several processes may write to, making it and its parents if need be.
 func SharedDir(path string) (*Dir, error) {
-	d, err := makeAll(filepath.Clean(path))
+	d, err := makeAll(filepath.Clean(path), false)
 	if err != nil {
 		return nil, fault.Inputf("cannot use %s for output: %w", path, err)
 	}

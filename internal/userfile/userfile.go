@@ -3,37 +3,32 @@
 package userfile
 
 import (
-	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strconv"
+	"syscall"
 
 	"testbed/internal/fault"
 )
-
-// handOver gives an open file to the user who called sudo, if one did.
-func handOver(f *os.File) error {
-	uid, uidErr := strconv.Atoi(os.Getenv("SUDO_UID"))
-	gid, gidErr := strconv.Atoi(os.Getenv("SUDO_GID"))
-	if os.Geteuid() == 0 && uidErr == nil && gidErr == nil {
-		return f.Chown(uid, gid)
-	}
-	return nil
-}
 
 // Dir is an output folder. It is held open, so a link put in its place or
 // inside it cannot lead a write elsewhere.
 type Dir struct{ root *os.Root }
 
 // OpenDir opens a folder that exists.
-func OpenDir(path string) (*Dir, error) {
+func OpenDir(path string) (*Dir, error) { return openDir(path, false) }
+
+// openDir is told whether the folder will only get new entries.
+func openDir(path string, onlyAdding bool) (*Dir, error) {
 	root, err := os.OpenRoot(path)
 	if err != nil {
 		return nil, fault.Input(err)
+	}
+	if err := checkWay(root, onlyAdding); err != nil {
+		return nil, errors.Join(fault.Input(err), root.Close())
 	}
 	return &Dir{root}, nil
 }
@@ -57,19 +52,19 @@ func NewDir(path string) (*Dir, error) {
 	if err := CheckUnused(path); err != nil {
 		return nil, err
 	}
-	d, err := makeAll(filepath.Clean(path))
+	d, err := makeAll(filepath.Clean(path), false)
 	if err != nil {
 		return nil, fault.Inputf("cannot make the output folder %s: %w", path, err)
 	}
 	return d, nil
 }
 
-func makeAll(path string) (*Dir, error) {
-	d, err := OpenDir(path)
+func makeAll(path string, onlyAdding bool) (*Dir, error) {
+	d, err := openDir(path, onlyAdding)
 	if !errors.Is(err, fs.ErrNotExist) || path == filepath.Dir(path) {
 		return d, err
 	}
-	parent, err := makeAll(filepath.Dir(path))
+	parent, err := makeAll(filepath.Dir(path), true)
 	if err != nil {
 		return nil, err
 	}
@@ -83,26 +78,42 @@ func (d *Dir) Path() string { return filepath.Clean(d.root.Name()) }
 // Close lets go of the folder.
 func (d *Dir) Close() { _ = d.root.Close() }
 
-// Sub opens a folder inside d, making it if need be.
+// File opens the folder itself.
+func (d *Dir) File() (*os.File, error) { return d.root.Open(".") }
+
+// Sub opens a folder inside d, making it if need be. It follows no link, not even to another folder of d.
 func (d *Dir) Sub(name string) (*Dir, error) {
 	mkdirErr := d.root.Mkdir(name, 0o755)
 	if mkdirErr != nil && !errors.Is(mkdirErr, fs.ErrExist) {
-		return nil, mkdirErr
+		return nil, fmt.Errorf("making %s: %w", filepath.Join(d.Path(), name), WithAdvice(mkdirErr))
+	}
+	entry, err := d.root.Lstat(name)
+	if err != nil {
+		return nil, err
+	}
+	notAFolder := fault.Inputf("%s is a link or a file, where a folder belongs: move it away", filepath.Join(d.Path(), name))
+	if !entry.IsDir() {
+		return nil, notAFolder
 	}
 	root, err := d.root.OpenRoot(name)
 	if err != nil {
 		return nil, err
 	}
-	if mkdirErr == nil {
-		self, err := root.Open(".")
-		if err == nil {
-			err = errors.Join(handOver(self), self.Close())
-		}
-		if err != nil {
-			return nil, errors.Join(err, root.Close())
+	sub := &Dir{root}
+	self, err := sub.File()
+	if err == nil {
+		defer self.Close()
+		if opened, statErr := self.Stat(); statErr != nil || !os.SameFile(entry, opened) {
+			err = notAFolder
+		} else if mkdirErr == nil {
+			err = handOver(self)
 		}
 	}
-	return &Dir{root}, nil
+	if err != nil {
+		sub.Close()
+		return nil, err
+	}
+	return sub, nil
 }
 
 // Remove deletes files and folders that this program made in d.
@@ -125,50 +136,25 @@ func (d *Dir) Create(name string) (*os.File, error) {
 	return f, nil
 }
 
-// Write makes a file appear whole or not at all, in place of any older one.
-func (d *Dir) Write(name string, fill func(io.Writer) error) error {
-	return d.publish(name, fill, d.root.Rename)
-}
-
-func (d *Dir) publish(name string, fill func(io.Writer) error, move func(from, to string) error) error {
-	draft := fmt.Sprintf(".%s.%d.tmp", name, os.Getpid())
-	f, err := d.Create(draft)
-	if err == nil {
-		defer func() { _ = d.root.Remove(draft) }()
-		buffered := bufio.NewWriterSize(f, 1<<16)
-		if err = fill(buffered); err == nil {
-			err = buffered.Flush()
-		}
-		if err = errors.Join(err, f.Close()); err == nil {
-			err = move(draft, name)
-		}
+// Scratch opens a file without a name in a folder, so that it ends with the process. "" is the folder for temporary files.
+func Scratch(dir string) (*os.File, error) {
+	if f := openNameless(os.OpenFile, cmp.Or(dir, os.TempDir())); f != nil {
+		return f, nil
 	}
+	f, err := os.CreateTemp(dir, ".testbed-")
 	if err != nil {
-		return fmt.Errorf("writing %s: %w", filepath.Join(d.Path(), name), err)
+		return nil, err
 	}
-	return nil
+	return f, os.Remove(f.Name())
 }
 
-// WriteNew makes a file appear whole or not at all, and refuses a name that is taken.
-func WriteNew(path string, fill func(io.Writer) error) error {
-	if _, err := os.Lstat(path); err == nil {
-		return fault.Inputf("%s exists, and is never overwritten: remove it or choose another name", path)
+// WithAdvice says what to do about an error that a limit of the host caused.
+func WithAdvice(err error) error {
+	switch {
+	case errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT):
+		return fmt.Errorf("%w; make more room there", err)
+	case errors.Is(err, syscall.EMFILE):
+		return fmt.Errorf("%w; raise the limit on open files (ulimit -n)", err)
 	}
-	d, err := OpenDir(filepath.Dir(path))
-	if err != nil {
-		return err
-	}
-	defer d.Close()
-	return d.WriteNew(filepath.Base(path), fill)
-}
-
-// WriteNew is Write that fails with fs.ErrExist if the name is taken.
-func (d *Dir) WriteNew(name string, fill func(io.Writer) error) error {
-	return d.publish(name, fill, func(from, to string) error {
-		// A link cannot replace a file that appeared meanwhile; FAT and some shares have none.
-		if err := d.root.Link(from, to); err == nil || errors.Is(err, fs.ErrExist) {
-			return err
-		}
-		return d.root.Rename(from, to)
-	})
+	return err
 }
