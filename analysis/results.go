@@ -3,12 +3,10 @@
 package analysis
 
 import (
-	"encoding/json"
-	"os"
 	"path/filepath"
 	"time"
 
-	"testbed/internal/fault"
+	"testbed/internal/stored"
 	"testbed/units"
 )
 
@@ -135,19 +133,12 @@ type Check struct {
 	Passed bool   `json:"passed"`
 }
 
-// Read opens the results in a run's folder.
+// Read opens the results in a run's folder. It refuses them if they have changed since the run.
 func Read(dir string) (*Results, error) {
-	path := filepath.Join(dir, ResultsFile)
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return nil, fault.Input(err)
-	}
 	var r Results
-	if err := json.Unmarshal(data, &r); err != nil {
-		return nil, fault.Inputf("%s is damaged: %w", path, err)
-	}
-	if r.FormatVersion < 1 || r.FormatVersion > FormatVersion {
-		return nil, fault.NewerFormat(path, r.FormatVersion, FormatVersion)
+	format := stored.Format{Newest: FormatVersion, Remedy: "move it away, and 'testbed analyze' makes a live run's again from the captures; run a simulation again"}
+	if err := format.Read(filepath.Join(dir, ResultsFile), &r, &r.FormatVersion, nil); err != nil {
+		return nil, err
 	}
 	return &r, nil
 }

@@ -25,7 +25,10 @@ func Inputf(format string, args ...any) error { return inputError{fmt.Errorf(for
 // IsInput reports whether Input marked err or an error that it wraps.
 func IsInput(err error) bool { return errors.As(err, new(inputError)) }
 
+// ErrNewerFormat is in the errors of NewerFormat.
+var ErrNewerFormat = errors.New("use a newer one")
+
 // NewerFormat refuses a file that a later release wrote.
 func NewerFormat(path string, version, newest int) error {
-	return Inputf("%s has format version %d, and this testbed reads up to %d: use a newer one", path, version, newest)
+	return Inputf("%s has format version %d, and this testbed reads up to %d: %w", path, version, newest, ErrNewerFormat)
 }

@@ -32,7 +32,7 @@ func (d *Dir) TryLock(name string, shared bool) (*os.File, error) {
 		return d.TryLock(name, shared)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("locking in %s: %w", d.Path(), err)
+		return nil, fmt.Errorf("locking in %s: %w", d.Path(), WithAdvice(err))
 	}
 	kind := syscall.LOCK_EX
 	if shared {
@@ -49,7 +49,7 @@ func (d *Dir) TryLock(name string, shared bool) (*os.File, error) {
 
 // RemoveDrafts removes what killed processes left of their writes. The caller holds a lock that keeps other writers out.
 func (d *Dir) RemoveDrafts() {
-	entries, _ := fs.ReadDir(d.root.FS(), ".")
+	entries, _ := fs.ReadDir(d.FS(), ".")
 	for _, entry := range entries {
 		if isDraft, _ := filepath.Match(".*.[0-9]*.tmp", entry.Name()); isDraft {
 			_ = d.root.Remove(entry.Name())

@@ -78,6 +78,9 @@ func (d *Dir) Path() string { return filepath.Clean(d.root.Name()) }
 // Close lets go of the folder.
 func (d *Dir) Close() { _ = d.root.Close() }
 
+// FS reads the folder, and nothing outside it.
+func (d *Dir) FS() fs.FS { return d.root.FS() }
+
 // File opens the folder itself.
 func (d *Dir) File() (*os.File, error) { return d.root.Open(".") }
 

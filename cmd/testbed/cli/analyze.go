@@ -4,16 +4,15 @@ import (
 	"errors"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"testbed/analysis"
-	"testbed/internal/analysis/measure"
 	"testbed/internal/analysis/report"
 	"testbed/internal/analysis/survey"
 	"testbed/internal/fault"
+	"testbed/internal/safetext"
 	"testbed/internal/userfile"
 	"testbed/units"
 )
@@ -24,7 +23,7 @@ func newAnalyzeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "analyze RUN_DIR | CAPTURE...",
 		Short: "Compute figures from packets: a live run's, or those of a capture made elsewhere",
-		Long: `Given a run's folder, analyze reads its captures and manifest, and nothing else, and prints the figures.
+		Long: `Given a run's folder, analyze computes the figures from its captures and manifest alone, and prints them.
 It leaves the folder as it is, unless the run ended before it could write its results.
 
 Given captures from tcpdump or Wireshark (pcap or pcapng; plain, gzip, zstd or bzip2; - for standard
@@ -66,11 +65,12 @@ and with --bitrate what the players would have shown. Times are those at the poi
 }
 
 func analyzeRun(c *console, folder string) error {
-	results, collector, err := measure.Run(folder)
+	results, collector, whole, err := report.Measure(folder)
 	if err != nil {
 		return err
 	}
-	if _, err := os.Lstat(filepath.Join(folder, analysis.ResultsFile)); errors.Is(err, fs.ErrNotExist) {
+	switch _, err := analysis.Read(folder); {
+	case errors.Is(err, fs.ErrNotExist) && whole:
 		dir, err := userfile.OpenDir(folder)
 		if err != nil {
 			return err
@@ -82,6 +82,8 @@ func analyzeRun(c *console, folder string) error {
 		if err != nil && !errors.Is(err, fs.ErrPermission) {
 			return err
 		}
+	case err != nil && !errors.Is(err, fs.ErrNotExist):
+		c.note("Warning: " + safetext.Terminal(err.Error()))
 	}
 	return c.finish(results, results.Valid, func() { printResults(c.out, results) })
 }

@@ -63,7 +63,7 @@ func rewriteReports(dir string) ([]string, error) {
 	switch {
 	case holds(analysis.ResultsFile):
 		return []string{dir}, report.Rewrite(dir)
-	case sweep.IsFolder(dir):
+	case sweep.IsFolder(dir) || holds(summary.File):
 		return []string{dir}, summary.Rewrite(context.Background(), dir)
 	case holds("validation.json"):
 		runs := []string{filepath.Join(dir, "live"), filepath.Join(dir, "simulated")}
@@ -75,6 +75,8 @@ func rewriteReports(dir string) ([]string, error) {
 		return runs, nil
 	case holds(manifest.File) && holds("captures"):
 		return nil, fault.Inputf("the run in %s ended before it wrote %s: 'testbed analyze %[1]s' writes that and the report", dir, analysis.ResultsFile)
+	case holds(manifest.File):
+		return nil, fault.Inputf("the simulation in %s has no %s: run it again", dir, analysis.ResultsFile)
 	}
 	return nil, fault.Inputf("%s has no %s: name the folder of a finished run", dir, analysis.ResultsFile)
 }

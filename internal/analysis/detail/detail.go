@@ -7,12 +7,11 @@ import (
 	"errors"
 	"io"
 	"net/netip"
-	"os"
 	"path/filepath"
 	"time"
 
 	"testbed/analysis"
-	"testbed/internal/fault"
+	"testbed/internal/stored"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
 	"testbed/units"
@@ -161,29 +160,18 @@ func (d *Detail) Save(dir *userfile.Dir) error {
 
 // Read opens the detail in a run's folder. The error is fs.ErrNotExist if there is none.
 func Read(dir string) (*Detail, error) {
-	path := filepath.Join(dir, File)
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return nil, fault.Input(err)
-	}
 	var d Detail
-	err = json.Unmarshal(data, &d)
-	if d.FormatVersion > analysis.FormatVersion {
-		return nil, fault.NewerFormat(path, d.FormatVersion, analysis.FormatVersion)
-	}
-	if err == nil {
-		err = d.check()
-	}
-	if err != nil {
-		return nil, fault.Inputf("%s is damaged (%w): move it away, and the report is made from the rest", path, err)
+	format := stored.Format{Newest: analysis.FormatVersion, Remedy: "move it away, and the report is made from the rest"}
+	if err := format.Read(filepath.Join(dir, File), &d, &d.FormatVersion, d.check); err != nil {
+		return nil, err
 	}
 	return &d, nil
 }
 
 func (d *Detail) check() error {
 	groups := len(d.Network.Groups)
-	if d.FormatVersion < 1 || d.Step <= 0 || len(d.Intervals) == 0 || groups == 0 {
-		return errors.New("its version, intervals or network is missing")
+	if d.Step <= 0 || len(d.Intervals) == 0 || groups == 0 {
+		return errors.New("its intervals or its network is missing")
 	}
 	for _, b := range d.Network.Bundles {
 		if min(b.Ends[0], b.Ends[1]) < 0 || max(b.Ends[0], b.Ends[1]) >= groups {

@@ -4,11 +4,9 @@ package manifest
 import (
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
 	"net/netip"
-	"os"
 	"path/filepath"
 	"sort"
 	"time"
@@ -17,6 +15,7 @@ import (
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/fault"
 	"testbed/internal/netns/line"
+	"testbed/internal/stored"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
 	"testbed/units"
@@ -147,23 +146,13 @@ func (m *Manifest) Save(dir *userfile.Dir) error {
 
 // Read opens the manifest in a run's folder, and checks that it hangs together.
 func Read(dir string) (*Manifest, error) {
-	path := filepath.Join(dir, File)
-	data, err := os.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fault.Inputf("%s has no %s: it is not a run's folder, or the run was killed before it ended", dir, File)
-	} else if err != nil {
-		return nil, fault.Input(err)
-	}
 	var m Manifest
-	err = json.Unmarshal(data, &m)
-	if m.FormatVersion > analysis.FormatVersion {
-		return nil, fault.NewerFormat(path, m.FormatVersion, analysis.FormatVersion)
-	}
-	if err == nil && !m.Run.Simulated {
-		err = m.check()
-	}
-	if err != nil {
-		return nil, fault.Input(fmt.Errorf("%s is damaged: %w", path, err))
+	format := stored.Format{Newest: analysis.FormatVersion, Remedy: "copy it again, or repeat the run"}
+	switch err := format.Read(filepath.Join(dir, File), &m, &m.FormatVersion, m.check); {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil, fault.Inputf("%s has no %s: it is not a run's folder, or the run was killed before it ended and must be repeated", dir, File)
+	case err != nil:
+		return nil, err
 	}
 	return &m, nil
 }

@@ -80,8 +80,11 @@ func (m *Manifest) topology() *topo.Topology {
 }
 
 func (m *Manifest) check() error {
-	if m.FormatVersion < 1 || len(m.Clock) == 0 || m.Run.Speed <= 0 || m.StartupBuffer <= 0 {
-		return errors.New("its version, clock, speed or startup buffer is missing")
+	if m.Run.Simulated {
+		return nil
+	}
+	if len(m.Clock) == 0 || m.Run.Speed <= 0 || m.StartupBuffer <= 0 {
+		return errors.New("its clock, speed or startup buffer is missing")
 	}
 	if err := m.topology().Validate(); err != nil {
 		return err

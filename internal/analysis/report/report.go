@@ -2,21 +2,31 @@
 package report
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
 
 	"testbed/analysis"
 	"testbed/internal/analysis/detail"
+	"testbed/internal/analysis/manifest"
 	"testbed/internal/analysis/measure"
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/analysis/page"
+	"testbed/internal/stored"
 	"testbed/internal/userfile"
+	"testbed/internal/words"
 )
 
 const scenarioFile = "scenario.yaml"
+
+// captureFiles matches the captures in a run's folder.
+const captureFiles = "captures/*"
 
 // run is all that a report is made from.
 type run struct {
@@ -26,7 +36,7 @@ type run struct {
 	scenario string
 }
 
-// Create stores the detail of a run that has just ended, and writes its report.
+// Create stores the detail and the checksums of a run that has just ended, and writes its report.
 // Call it once the results are safe. It returns even a panic as an error.
 func Create(dir *userfile.Dir, c *metrics.Collector, results *analysis.Results) (err error) {
 	defer func() {
@@ -38,7 +48,27 @@ func Create(dir *userfile.Dir, c *metrics.Collector, results *analysis.Results) 
 	if d != nil {
 		err = d.Save(dir)
 	}
+	err = errors.Join(err, stored.SaveChecksums(dir, analysis.ResultsFile, manifest.File, detail.File, scenarioFile, captureFiles))
 	return errors.Join(err, write(dir, results, d))
+}
+
+// Measure analyses a run's folder again. If captures have changed since the run, it is not whole, and the results are not valid.
+func Measure(path string) (results *analysis.Results, c *metrics.Collector, whole bool, err error) {
+	var changed []string
+	var checking errgroup.Group
+	checking.Go(func() (err error) {
+		changed, err = stored.Changed(path, captureFiles)
+		return err
+	})
+	results, c, err = measure.Run(path)
+	if err = cmp.Or(err, checking.Wait()); err != nil || len(changed) == 0 {
+		return results, c, err == nil, err
+	}
+	results.Valid = false
+	results.Evidence = append(results.Evidence, analysis.Check{Name: "changed captures", Measured: float64(len(changed)), Unit: "files"})
+	results.Warnings = slices.Insert(results.Warnings, 0, fmt.Sprintf("not valid: %s is missing or has changed since the run (%s in all): copy the captures again, or repeat the run",
+		changed[0], words.Count(len(changed), "capture")))
+	return results, c, false, nil
 }
 
 // Rewrite writes the report of a run's folder from what is stored there. If the
@@ -59,11 +89,13 @@ func Rewrite(path string) error {
 	defer dir.Close()
 	if d == nil && !results.Simulated {
 		// Captures that have since been removed or cut would give charts that belie the figures.
-		if again, c, err := measure.Run(path); err == nil && again.BytesDelivered == results.BytesDelivered && again.OriginBytes == results.OriginBytes {
-			return Create(dir, c, results)
+		if again, c, whole, _ := Measure(path); whole && again.BytesDelivered == results.BytesDelivered && again.OriginBytes == results.OriginBytes {
+			if d = c.Detail(); d != nil {
+				err = errors.Join(d.Save(dir), stored.SaveChecksums(dir, detail.File))
+			}
 		}
 	}
-	return write(dir, results, d)
+	return errors.Join(err, write(dir, results, d))
 }
 
 func write(dir *userfile.Dir, results *analysis.Results, d *detail.Detail) error {
@@ -82,6 +114,9 @@ func readScenario(dir string) string {
 	path := filepath.Join(dir, scenarioFile)
 	if info, err := os.Lstat(path); err == nil && info.Mode().IsRegular() && info.Size() <= longest {
 		if text, err := os.ReadFile(path); err == nil {
+			if sums, _ := stored.ReadChecksums(dir); !sums.Match(scenarioFile, text) {
+				return "# " + scenarioFile + " has changed since the run, and is not shown."
+			}
 			return string(text)
 		}
 	}

@@ -20,6 +20,7 @@ import (
 	"testbed/internal/analysis/page"
 	"testbed/internal/analysis/report"
 	"testbed/internal/fault"
+	"testbed/internal/stored"
 	"testbed/traces"
 	"testbed/units"
 )
@@ -158,6 +159,7 @@ func TestASimulationAndItsRewriteGiveTheSameBytes(t *testing.T) {
 
 func TestTheVerdictComesFirst(t *testing.T) {
 	_, dir := simulate(t, emul.Scenario{Workload: clips(3, time.Second)})
+	must(0, os.Remove(filepath.Join(dir, stored.ChecksumsFile)))
 	must(0, os.WriteFile(filepath.Join(dir, analysis.ResultsFile), []byte(`{"format_version": 1, "valid": false, "warnings": ["not valid: the captures dropped 7 packets"],
 		"evidence": [{"name": "capture drops", "measured": 7, "unit": "packets"}], "host": "Linux 6.1", "seed": 42, "version": "0.0.9"}`), 0o600))
 	must(0, report.Rewrite(dir))
@@ -174,6 +176,8 @@ func TestADamagedFolder(t *testing.T) {
 	_, dir := simulate(t, emul.Scenario{Workload: clips(3, time.Second)})
 	path := filepath.Join(dir, detail.File)
 	whole := files(dir)[detail.File]
+	// The checksums would catch it all before the checks that are tried here.
+	must(0, os.Remove(filepath.Join(dir, stored.ChecksumsFile)))
 	for _, damaged := range []string{
 		whole[:len(whole)/2], "{}", strings.Replace(whole, `"ends":[0,`, `"ends":[99,`, 1),
 		strings.Replace(whole, `"carried_bytes":[`, `"carried_bytes":[1,`, 1), strings.Replace(whole, `"format_version":1`, `"format_version":99`, 1),

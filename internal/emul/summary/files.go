@@ -3,10 +3,10 @@ package summary
 import (
 	"context"
 	"encoding/csv"
-	"encoding/json"
+	"errors"
 	"io"
+	"io/fs"
 	"math"
-	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -16,6 +16,7 @@ import (
 	"testbed/internal/fault"
 	"testbed/internal/jsondoc"
 	"testbed/internal/safetext"
+	"testbed/internal/stored"
 	"testbed/internal/userfile"
 )
 
@@ -41,7 +42,14 @@ func (s *Summary) Save(dir *userfile.Dir, results *sweep.Results) error {
 	if err := s.saveReport(dir); err != nil {
 		return err
 	}
-	return jsondoc.Save(dir, File, s)
+	// The older checksum must never stand beside the newer summary.
+	if err := dir.Remove(stored.ChecksumsFile); err != nil {
+		return err
+	}
+	if err := jsondoc.Save(dir, File, s); err != nil {
+		return err
+	}
+	return stored.SaveChecksums(dir, File)
 }
 
 func (s *Summary) saveReport(dir *userfile.Dir) error {
@@ -56,19 +64,13 @@ func (s *Summary) saveReport(dir *userfile.Dir) error {
 
 // Rewrite writes the report and the charts of an experiment's folder again, from its summary.
 func Rewrite(ctx context.Context, folder string) error {
-	path := filepath.Join(folder, File)
-	data, err := os.ReadFile(path)
-	if os.IsNotExist(err) {
-		return fault.Inputf("the experiment in %s has not finished: run its command again to resume it", folder)
-	} else if err != nil {
-		return fault.Input(err)
-	}
 	var s Summary
-	switch err := json.Unmarshal(data, &s); {
-	case s.FormatVersion > formatVersion:
-		return fault.NewerFormat(path, s.FormatVersion, formatVersion)
-	case err != nil || !s.whole():
-		return fault.Inputf("%s is damaged: remove it, and run the experiment's command again to make it from the cells", path)
+	format := stored.Format{Newest: formatVersion, Remedy: "remove it, and run the experiment's command again to make it from the cells"}
+	switch err := format.Read(filepath.Join(folder, File), &s, &s.FormatVersion, s.check); {
+	case errors.Is(err, fs.ErrNotExist):
+		return fault.Inputf("the experiment in %s has no %s, so it has not finished: run its command again to resume it", folder, File)
+	case err != nil:
+		return err
 	}
 	dir, err := userfile.OpenDir(folder)
 	if err != nil {
@@ -78,15 +80,17 @@ func Rewrite(ctx context.Context, folder string) error {
 	return sweep.Exclusively(ctx, dir, s.saveReport)
 }
 
-// whole reports whether a summary that was read has what the report relies on.
-func (s *Summary) whole() bool {
+// check refuses a summary that was read and lacks what the report relies on.
+func (s *Summary) check() error {
 	for _, scheme := range s.Schemes {
 		if slices.ContainsFunc(scheme.Runs, func(r Run) bool { return r.Results == nil }) {
-			return false
+			return errors.New("a run has no results")
 		}
 	}
-	return s.FormatVersion > 0 && len(s.Grids) > 0 && (s.Kind != Comparison || len(s.Schemes) > 0) &&
-		!slices.ContainsFunc(s.Plots, func(p Plot) bool { return p.Name != sweep.FileName(p.Name) })
+	if len(s.Grids) == 0 || s.Kind == Comparison && len(s.Schemes) == 0 || slices.ContainsFunc(s.Plots, func(p Plot) bool { return p.Name != sweep.FileName(p.Name) }) {
+		return errors.New("its grids, its schemes or a chart's name is missing")
+	}
+	return nil
 }
 
 func (g Grid) fileName(stem string) string { return sweep.FileName(stem+" "+g.Name) + ".csv" }

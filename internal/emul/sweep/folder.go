@@ -3,7 +3,6 @@ package sweep
 import (
 	"bufio"
 	"context"
-	"encoding/json"
 	"errors"
 	"io/fs"
 	"os"
@@ -15,7 +14,7 @@ import (
 
 	"testbed/analysis"
 	"testbed/internal/fault"
-	"testbed/internal/jsondoc"
+	"testbed/internal/stored"
 	"testbed/internal/userfile"
 	"testbed/internal/version"
 )
@@ -29,6 +28,8 @@ const (
 	lockFile     = ".lock"
 	lockPoll     = 50 * time.Millisecond
 )
+
+var format = stored.Format{Newest: formatVersion, Remedy: "remove it to go on"}
 
 // manifest marks a folder as an experiment's, and holds what all its processes must agree on.
 type manifest struct {
@@ -108,7 +109,7 @@ func (f *Folder) start(experiment string) (err error) {
 	switch err = f.readManifest(); {
 	case errors.Is(err, fs.ErrNotExist):
 		f.manifest = manifest{FormatVersion: formatVersion, Experiment: experiment, Version: version.Version}
-		err = jsondoc.Save(f.dir, manifestFile, f.manifest)
+		err = stored.WriteSealed(f.dir, manifestFile, f.manifest)
 	case err == nil && f.manifest.Experiment != experiment:
 		err = fault.Inputf("%s holds a %s, and this is a %s: name another folder with --out", f.Path(), f.manifest.Experiment, experiment)
 	}
@@ -122,18 +123,7 @@ func (f *Folder) start(experiment string) (err error) {
 }
 
 func (f *Folder) readManifest() error {
-	path := filepath.Join(f.Path(), manifestFile)
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return err
-	}
-	if err := json.Unmarshal(data, &f.manifest); err != nil {
-		return fault.Inputf("%s is damaged (%w): remove it to go on", path, err)
-	}
-	if f.manifest.FormatVersion > formatVersion {
-		return fault.NewerFormat(path, f.manifest.FormatVersion, formatVersion)
-	}
-	return nil
+	return format.ReadSealed(filepath.Join(f.Path(), manifestFile), &f.manifest, &f.manifest.FormatVersion)
 }
 
 func (f *Folder) checkUnchanged() error {
@@ -170,14 +160,22 @@ func (f *Folder) whatChanged(old *record) string {
 	return what + " changed since the cell " + old.Cell + " was run"
 }
 
-// read returns nil for a job that has not ended. A record that a power cut damaged counts as none, and is made again.
+// read returns nil for a job that has not ended, or whose record cannot be read.
 func (f *Folder) read(id string) *record {
-	data, err := os.ReadFile(filepath.Join(f.cells.Path(), id, recordFile))
+	r, _ := f.readRecord(id)
+	return r
+}
+
+// readRecord takes a damaged record for none, so that it is made again. With an error, the record may be good, and must stay.
+func (f *Folder) readRecord(id string) (*record, error) {
 	var r record
-	if err != nil || json.Unmarshal(data, &r) != nil || r.FormatVersion != formatVersion || r.Error == "" && r.Results == nil && r.Values == nil {
-		return nil
+	switch err := format.ReadSealed(filepath.Join(f.cells.Path(), id, recordFile), &r, &r.FormatVersion); {
+	case errors.Is(err, fault.ErrNewerFormat), err != nil && !fault.IsInput(err):
+		return nil, err
+	case err == nil && (r.Error != "" || r.Results != nil || r.Values != nil):
+		return &r, nil
 	}
-	return &r
+	return nil, nil
 }
 
 // Path is the folder's name.

@@ -19,7 +19,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"testbed/emul"
-	"testbed/internal/jsondoc"
+	"testbed/internal/stored"
 	"testbed/internal/userfile"
 )
 
@@ -161,8 +161,8 @@ func (r *runner) claim(ctx context.Context, j *job, wait bool) (*record, error) 
 		return nil, err
 	}
 	defer lock.Close()
-	if ended := r.read(j.id); ended.finished() {
-		return ended, nil
+	if ended, err := r.readRecord(j.id); err != nil || ended.finished() {
+		return ended, err
 	}
 	if r.plan.Live() {
 		// A live run has this host's cores to itself, among the processes that share the folder.
@@ -177,13 +177,13 @@ func (r *runner) claim(ctx context.Context, j *job, wait bool) (*record, error) 
 	switch err := r.execute(ctx, j, ended); {
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
-	case errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT):
+	case errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) || errors.Is(err, syscall.EMFILE):
 		return nil, err
 	case err != nil:
 		ended.Error, ended.Results, ended.Values = err.Error(), nil, nil
 	}
 	dir.RemoveDrafts()
-	if err := jsondoc.Save(dir, recordFile, ended); err != nil {
+	if err := stored.WriteSealed(dir, recordFile, ended); err != nil {
 		return nil, err
 	}
 	return ended, nil
@@ -272,7 +272,7 @@ func (r *runner) pace(ctx context.Context, of *job) (emul.Pace, error) {
 			r.manifest.Paces = map[string]pace{}
 		}
 		r.manifest.Paces[of.paceKey] = pace{float64(chosen.Speed), chosen.From, chosen.For}
-		return jsondoc.Save(dir, manifestFile, r.manifest)
+		return stored.WriteSealed(dir, manifestFile, r.manifest)
 	})
 	kept := r.manifest.Paces[of.paceKey]
 	return emul.Pace{Speed: emul.Speed(kept.Speed), From: kept.From, For: kept.For}, err
