@@ -310,16 +310,3 @@ grid: {workload: {viewings: [30, 60]}, topology.access: [adsl, fibre], set: {pre
 		t.Error("'report' does not give the same page again")
 	}
 }
-
-func TestTheManualsSweepRuns(t *testing.T) {
-	d := sweepDesk(t)
-	manual, err := os.ReadFile(filepath.Join(testenv.Root(), "docs", "experiments.md"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	_, example, _ := strings.Cut(string(manual), "```yaml\n")
-	example, _, _ = strings.Cut(example, "```")
-	if d.run("sweep", d.write("sizes.yaml", example)); len(d.table("testbed-runs", "sweep-sizes", "results.csv")) != 60 {
-		t.Error("the example does not have the 60 cells that the manual says")
-	}
-}

@@ -2,6 +2,7 @@ package testenv
 
 import (
 	"os"
+	"os/exec"
 	"path/filepath"
 	"testing"
 )
@@ -22,4 +23,16 @@ func TempFile(t testing.TB, name, text string) string {
 		t.Fatal(err)
 	}
 	return path
+}
+
+// Build compiles a package of the repository, or a file, and returns the path of the result.
+func Build(t testing.TB, source string) string {
+	t.Helper()
+	binary := filepath.Join(t.TempDir(), "testbed")
+	build := exec.Command("go", "build", "-ldflags=-s -w", "-o", binary, source)
+	build.Dir = Root()
+	if output, err := build.CombinedOutput(); err != nil {
+		t.Fatalf("%v\n%s", err, output)
+	}
+	return binary
 }

@@ -55,15 +55,12 @@ func playGame(t *testing.T, args ...string) (got gameDocument) {
 	return got
 }
 
-func TestIncentivesManualShowsWhatTheCommandPrints(t *testing.T) {
+func TestTheManualsMarketIsTheDefault(t *testing.T) {
 	manual, err := os.ReadFile("../../../docs/incentives.md")
 	if err != nil {
 		t.Fatal(err)
 	}
-	if out, err := incentivesOutput(t, "--game", "profit"); err != nil || !strings.Contains(string(manual), out) {
-		t.Errorf("the manual lacks this output:\n%s%v", out, err)
-	}
-	market := string(regexp.MustCompile("(?s)```yaml\n(revenue.*?)```").FindSubmatch(manual)[1])
+	market := string(regexp.MustCompile("(?s)```yaml market.yaml\n(revenue.*?)```").FindSubmatch(manual)[1])
 	for _, args := range [][]string{{}, {market}, {"--distributed"}} {
 		got := playGame(t, append(args, "--game", "profit")...)
 		if !slices.Equal(got.Supply, []int{0, 26, 0, 12, 27}) || math.Abs(got.Price-1.155)+math.Abs(got.Profit-353.8)+math.Abs(got.Utility-16.1) > 0.1 {

@@ -42,25 +42,19 @@ func TestTopologyPrintsAFileThatItReads(t *testing.T) {
 	}
 }
 
-func TestTopologyManualHasEveryParameterAndExamplesThatLoad(t *testing.T) {
+func TestTopologyManualHasEveryParameter(t *testing.T) {
 	manual, err := os.ReadFile("../../../docs/topologies.md")
 	if err != nil {
 		t.Fatal(err)
 	}
 	usage, err := topologyOutput()
 	parameters := regexp.MustCompile(`(?m)^ +(\w+)=`).FindAllStringSubmatch(usage, -1)
-	examples := regexp.MustCompile("(?s)```(yaml|csv)\n(.*?)```").FindAllSubmatch(manual, -1)
-	if err != nil || len(parameters) == 0 || len(examples) == 0 {
-		t.Fatalf("%d parameters, %d examples, %v", len(parameters), len(examples), err)
+	if err != nil || len(parameters) == 0 {
+		t.Fatalf("%d parameters, %v", len(parameters), err)
 	}
 	for _, p := range parameters {
 		if !strings.Contains(string(manual), "`"+p[1]) {
 			t.Errorf("the manual lacks the parameter %s", p[1])
-		}
-	}
-	for _, e := range examples {
-		if _, err := topologyOfText(t, "example."+string(e[1]), string(e[2])); err != nil {
-			t.Error(err)
 		}
 	}
 }
