@@ -19,6 +19,8 @@ import (
 var rules = []struct{ from, mayNotImport string }{
 	{`^(emul|agents|analysis|traces|netns|units|internal)/`, `^testbed/cmd/`},
 	{`^(internal/)?(agents|analysis|traces|netns|units)/`, `^testbed/(internal/)?emul\b`},
+	// The small packages that all parts share know at most traces and topologies.
+	{`^internal/[^/]+/[^/]+$`, `^testbed/(internal/)?(emul|agents|analysis)\b|^testbed/internal/netns/`},
 	{`^(traces|netns|units)/`, `^testbed/(internal/)?(agents|analysis)\b|^testbed/internal/netns/`},
 	{`^traces/`, `^testbed/netns/`},
 	{`^netns/`, `^testbed/traces\b`},

@@ -16,24 +16,11 @@ import (
 	"testing"
 	"time"
 
+	"testbed/internal/testenv"
 	"testbed/traces"
 )
 
 const patience = time.Minute
-
-func findProgram(t *testing.T, name string) string {
-	t.Helper()
-	for _, candidate := range []string{name, "/usr/sbin/" + name} {
-		if found, err := exec.LookPath(candidate); err == nil {
-			return found
-		}
-	}
-	if os.Getenv("CI") != "" {
-		t.Fatalf("%s is not installed", name)
-	}
-	t.Skipf("%s is not installed", name)
-	return ""
-}
 
 func must(t *testing.T, err error) {
 	t.Helper()
@@ -100,7 +87,7 @@ shutdown_lifetime 0 seconds
 
 // ffmpeg plays through Squid from nginx, so both log the same plays.
 func TestRealServersGiveOneViewingAPlay(t *testing.T) {
-	ffmpegPath, nginx, squid := findProgram(t, "ffmpeg"), findProgram(t, "nginx"), findProgram(t, "squid")
+	ffmpegPath, nginx, squid := testenv.Program(t, "ffmpeg"), testenv.Program(t, "nginx"), testenv.Program(t, "squid")
 	// Under root, Squid writes its log as another user, who cannot enter t.TempDir.
 	dir, err := os.MkdirTemp("", "servers")
 	must(t, err)

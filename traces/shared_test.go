@@ -1,19 +1,15 @@
 package traces_test
 
 import (
-	"os"
-	"path/filepath"
 	"testing"
 
+	"testbed/internal/testenv"
 	"testbed/traces"
 )
 
 func readShared(t *testing.T, name string, opts traces.Options) *traces.Trace {
 	t.Helper()
-	path := filepath.Join("..", "..", "shared", "data", "logs", name)
-	if _, err := os.Stat(path); err != nil {
-		t.Skipf("the public logs are not beside the checkout: %v", err)
-	}
+	path := testenv.Shared(t, "logs/"+name)
 	trace, err := traces.Read([]string{path}, opts)
 	if err != nil {
 		t.Fatal(err)

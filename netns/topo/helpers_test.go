@@ -2,8 +2,6 @@ package topo
 
 import (
 	"bytes"
-	"os"
-	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
@@ -25,19 +23,6 @@ func mustLoad(t *testing.T, spec string) *Topology {
 		t.Fatal(err)
 	}
 	return loaded
-}
-
-// shared is the path of one of the public data files that are kept beside the repository.
-func shared(t *testing.T, name string) string {
-	t.Helper()
-	path, err := filepath.Abs(filepath.Join("../../../shared/data", name))
-	if err == nil {
-		_, err = os.Stat(path)
-	}
-	if err != nil {
-		t.Skipf("the public data is not beside the repository: %v", err)
-	}
-	return path
 }
 
 func wantRefused(t *testing.T, err error, want string) {

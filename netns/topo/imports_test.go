@@ -119,7 +119,7 @@ func TestPublicMapsHaveTheirKnownSizes(t *testing.T) {
 		{"1239.latencies.intra", "", "315 routers, 972 links"},
 		{"1239.latencies.intra", ":merge=city", "44 routers, 83 links"},
 	} {
-		loaded := mustLoad(t, shared(t, "graphs/"+c.file)+c.params)
+		loaded := mustLoad(t, testenv.Shared(t, "graphs/"+c.file)+c.params)
 		links := 0
 		for _, l := range loaded.Links {
 			if loaded.Nodes[l.From].Role == Router && loaded.Nodes[l.To].Role == Router {

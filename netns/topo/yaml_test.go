@@ -203,7 +203,7 @@ func TestPublicTracesHaveTheirKnownMeans(t *testing.T) {
 		// The samples' plain mean is 7.563, but their times are not quite even.
 		"wifi-office.txt": "7.57 Mbit/s over 3m20s",
 	} {
-		loaded := mustLoad(t, testenv.TempFile(t, "t.yaml", withLink(fmt.Sprintf("rate_trace: %q", shared(t, "links/"+name)))))
+		loaded := mustLoad(t, testenv.TempFile(t, "t.yaml", withLink(fmt.Sprintf("rate_trace: %q", testenv.Shared(t, "links/"+name)))))
 		d := loaded.Links[0].Forward
 		var loop time.Duration
 		for _, s := range d.Trace.Steps {

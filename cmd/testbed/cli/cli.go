@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -13,6 +14,7 @@ import (
 	"testbed/internal/commandtree"
 	"testbed/internal/fault"
 	"testbed/internal/version"
+	"testbed/internal/words"
 )
 
 const (
@@ -78,6 +80,9 @@ captured packets. The same schemes also run in a simulator.`,
 		newTraceCommand(), newTopologyCommand(), newLabCommand(), newDoctorCommand(),
 	)
 	addCompletions(root)
+	for _, cmd := range commandtree.All(root) {
+		explainArguments(cmd)
+	}
 	return root
 }
 
@@ -86,4 +91,19 @@ func commandGroup(cmd *cobra.Command) *cobra.Command {
 	cmd.Args = cobra.NoArgs
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
 	return cmd
+}
+
+// explainArguments adds the command's form to cobra's bare count of arguments.
+func explainArguments(cmd *cobra.Command) {
+	check := cmd.Args
+	if check == nil || cmd.HasSubCommands() {
+		return
+	}
+	cmd.Args = func(cmd *cobra.Command, args []string) error {
+		err := check(cmd, args)
+		if err == nil || fault.IsInput(err) {
+			return err
+		}
+		return fmt.Errorf("got %s; write %s", words.Count(len(args), "argument"), strings.TrimSuffix(cmd.UseLine(), " [flags]"))
+	}
 }

@@ -71,14 +71,15 @@ Without FILE the market is Table 4.2 of Ip's thesis on COPACC. A FILE is YAML:
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringVar(&f.game, "game", string(incentives.Profit), "noncoop, profit or utility")
-	flags.StringVar(&f.pricing, "pricing", "", "the price of a unit in noncoop and utility: marginal (the default) or total")
+	flags.StringVar(&f.game, "game", string(incentives.Profit), "the `GAME`: noncoop, profit or utility")
+	flags.StringVar(&f.pricing, "pricing", "", "the `RULE` for the price of a unit in noncoop and utility: marginal (the default) or total")
 	flags.BoolVar(&f.distributed, "distributed", false, "play by the protocol, in which no one is told the proxies' cost curves")
 	flags.StringVar(&f.sweep.Path, "fit", "", "fit the revenue to a sweep over cache sizes: its folder, or its `CSV` of results")
-	flags.StringVar(&f.sweep.Size, "fit-size", "proxy_cache", "the `column` of cache sizes; the largest stands for all proxies' capacity")
-	flags.StringVar(&f.sweep.Cost, "fit-cost", "transmission_cost_bytes", "the `column` of costs")
-	flags.StringToStringVar(&f.sweep.Where, "fit-where", nil, "use only the rows with `column=value`")
-	flags.Float64Var(&f.sweep.Worth, "fit-worth", 500, "the `credits` that saving the whole cost would bring")
+	flags.StringVar(&f.sweep.Size, "fit-size", "proxy_cache", "the `COLUMN` of cache sizes; the largest stands for all proxies' capacity")
+	flags.StringVar(&f.sweep.Cost, "fit-cost", "transmission_cost_bytes", "the `COLUMN` of costs")
+	flags.StringToStringVar(&f.sweep.Where, "fit-where", nil, "use only the rows with `COLUMN=VALUE`")
+	flags.Lookup("fit-where").DefValue = ""
+	flags.Float64Var(&f.sweep.Worth, "fit-worth", 500, "the `CREDITS` that saving the whole cost would bring")
 	flags.BoolVar(&f.json, "json", false, "print the outcome as JSON")
 	return cmd
 }

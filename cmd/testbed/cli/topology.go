@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"testbed/internal/builtin"
+	"testbed/internal/fault"
 	"testbed/netns/topo"
 )
 
@@ -23,6 +24,9 @@ no other, to read or to start your own from.`,
   testbed topology map.graphml:proxies=3,clients=30`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 0 && cmd.Flags().Changed("seed") {
+				return fault.Inputf("--seed says how to build a topology: name one")
+			}
 			if len(args) == 0 {
 				_, err := io.WriteString(cmd.OutOrStdout(), builtin.TopologyUsage())
 				return err
@@ -36,6 +40,6 @@ no other, to read or to start your own from.`,
 			return t.WriteYAML(cmd.OutOrStdout())
 		},
 	}
-	cmd.Flags().Uint64Var(&opts.Seed, "seed", 0, "the run's seed, which a random topology without a seed parameter uses")
+	cmd.Flags().Uint64Var(&opts.Seed, "seed", 0, "the run's `SEED`, which a random topology without a seed parameter uses")
 	return cmd
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/klauspost/compress/zstd"
 	"github.com/spf13/cobra"
 
+	"testbed/emul"
 	"testbed/internal/fault"
 	"testbed/internal/jsondoc"
 	"testbed/internal/userfile"
@@ -27,9 +28,14 @@ func newTraceCommand() *cobra.Command {
 
 func needsLogs(_ *cobra.Command, args []string) error {
 	if len(args) == 0 {
-		return fault.Inputf("name a log, or - for standard input")
+		return fault.Inputf("name a log, - for standard input, or 'sample' for the built-in one")
 	}
 	return nil
+}
+
+// readLogs reads as a run does, so "sample" is the built-in log here too.
+func readLogs(paths []string, opts traces.Options) (*traces.Trace, error) {
+	return emul.Scenario{Traces: paths, Options: opts}.ReadTrace()
 }
 
 // traceOutput is where convert and generate write.

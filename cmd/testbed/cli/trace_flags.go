@@ -1,17 +1,10 @@
 package cli
 
 import (
-	"encoding"
-	"errors"
-	"fmt"
-	"io"
-	"path/filepath"
-	"strconv"
 	"time"
 
 	"github.com/spf13/pflag"
 
-	"testbed/internal/safetext"
 	"testbed/traces"
 	"testbed/units"
 )
@@ -37,62 +30,4 @@ func addTraceFlags(flags *pflag.FlagSet, opts *traces.Options) {
 		"`DURATION` of an HLS or DASH segment (default: the pace of requests, or 6s)")
 	flags.Var(aboveZero(&opts.ViewingGap, time.ParseDuration), "viewing-gap", "`DURATION` of the silence that ends a viewing (default: 5m)")
 	flags.Var(aboveZero(&opts.AssumeClients, parseCount), "assume-clients", "deal a trace that names no clients to `N` of them (default: 100)")
-}
-
-// aboveZeroFlag refuses zero, which its variable holds when the flag is not given.
-type aboveZeroFlag[T ~int | ~int64 | ~float64] struct {
-	value *T
-	parse func(string) (T, error)
-}
-
-func aboveZero[T ~int | ~int64 | ~float64](value *T, parse func(string) (T, error)) pflag.Value {
-	return &aboveZeroFlag[T]{value, parse}
-}
-
-func (f *aboveZeroFlag[T]) Type() string { return "value" }
-
-// String is exact, so that a value can be read from one flag set and set in another.
-func (f *aboveZeroFlag[T]) String() string {
-	if *f.value == 0 {
-		return ""
-	}
-	if exact, ok := any(*f.value).(encoding.TextMarshaler); ok {
-		text, _ := exact.MarshalText()
-		return string(text)
-	}
-	return fmt.Sprint(*f.value)
-}
-
-func (f *aboveZeroFlag[T]) Set(text string) error {
-	value, err := f.parse(text)
-	if err == nil && value <= 0 {
-		err = errors.New("it must be above zero")
-	}
-	if err == nil {
-		*f.value = value
-	}
-	return err
-}
-
-func parseCount(text string) (int, error) {
-	n, err := strconv.Atoi(text)
-	if err != nil {
-		return 0, errors.New("it must be a whole number")
-	}
-	return n, nil
-}
-
-// printTraceNotes says what was left out of a log and what was assumed about it.
-func printTraceNotes(w io.Writer, t *traces.Trace) {
-	label := "Skipped"
-	for _, s := range t.Skipped {
-		fmt.Fprintf(w, "%-12s%*d  %s; first at %s:%d\n", label, len(strconv.Itoa(t.Skipped[0].Lines)), s.Lines,
-			safetext.Terminal(s.Reason), safetext.Terminal(filepath.Base(s.File)), s.Line)
-		label = ""
-	}
-	label = "Assumed"
-	for _, sentence := range t.Assumptions {
-		fmt.Fprintf(w, "%-12s%s\n", label, safetext.Terminal(sentence))
-		label = ""
-	}
 }

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"path/filepath"
+	"strconv"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -67,12 +69,13 @@ The format is detected from the content: NCSA (Apache, nginx, Icecast), W3C (IIS
 CloudFront, Akamai, Windows Media, Flash Media Server, Wowza), Squid, JSON lines
 (Caddy, Traefik, nginx), CSV, 'time id size' and oracleGeneral; plain, gzip, zstd
 or bzip2. Several logs are merged, and - is standard input.`,
-		Example: `  testbed trace info /var/log/nginx/access.log*
+		Example: `  testbed trace info sample
+  testbed trace info /var/log/nginx/access.log*
   testbed trace info plays.csv --column time=started,object=title
   testbed trace info edge.log --format '$msec $remote_addr "$request" $status $body_bytes_sent'`,
 		Args: needsLogs,
 		RunE: func(cmd *cobra.Command, paths []string) error {
-			t, err := traces.Read(paths, opts)
+			t, err := readLogs(paths, opts)
 			if err != nil {
 				return err
 			}
@@ -143,6 +146,21 @@ func (info traceInfo) print(w io.Writer) {
 	label, width := "Most viewed", len(fmt.Sprint(info.Popularity.Top[0].Viewings))
 	for _, o := range info.Popularity.Top {
 		line(label, "%*d  %s (%v)", width, o.Viewings, o.Object, o.Size)
+		label = ""
+	}
+}
+
+// printTraceNotes says what was left out of a log and what was assumed about it.
+func printTraceNotes(w io.Writer, t *traces.Trace) {
+	label := "Skipped"
+	for _, s := range t.Skipped {
+		fmt.Fprintf(w, "%-12s%*d  %s; first at %s:%d\n", label, len(strconv.Itoa(t.Skipped[0].Lines)), s.Lines,
+			safetext.Terminal(s.Reason), safetext.Terminal(filepath.Base(s.File)), s.Line)
+		label = ""
+	}
+	label = "Assumed"
+	for _, sentence := range t.Assumptions {
+		fmt.Fprintf(w, "%-12s%s\n", label, safetext.Terminal(sentence))
 		label = ""
 	}
 }
