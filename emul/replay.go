@@ -100,7 +100,7 @@ func (p *preparation) capture(ctx context.Context, run liveRun, out string) (dir
 	described := manifest.New(p.describe(run.Plan), &run.Workload)
 	described.Run.WholeTrace, described.Warnings = run.wholeTrace, p.warnings
 	described.OwnPlayer = p.Player != ""
-	options := live.Options{Options: kernel.Options{Speed: float64(p.Speed), Seed: p.Seed, Emulator: p.emulator()}, Progress: p.observer.Progress}
+	options := live.Options{Options: kernel.Options{Speed: float64(p.Speed), Seed: p.Seed, Emulator: p.emulator()}, Compress: p.Compress, Progress: p.observer.Progress}
 	err = live.Run(ctx, run.Plan, options, described, func() (_ *userfile.Dir, err error) {
 		dir, err = p.startFolder(out)
 		return dir, err

@@ -70,6 +70,8 @@ type Scenario struct {
 	Speed  Speed         `yaml:"speed,omitempty"`
 	Seed   uint64        `yaml:"seed"`
 
+	// Compress writes a live run's captures in zstd.
+	Compress bool `yaml:"compress,omitempty"`
 	// Out is the run's folder. A simulation with none writes no files.
 	Out string `yaml:"out,omitempty"`
 

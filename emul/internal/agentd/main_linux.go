@@ -6,30 +6,14 @@ import (
 	"io"
 	"os"
 	"syscall"
-	"unsafe"
 
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
 
-	"testbed/agents"
 	"testbed/internal/agents/codec"
 	"testbed/internal/agents/host"
 	"testbed/internal/netns/clock"
 )
-
-// ShareCatalogue puts the catalogue in memory that every agent maps, since it may be large and they may be many.
-func ShareCatalogue(objects []agents.Object) (*os.File, error) {
-	return clock.SharedFile("catalogue", unsafe.Slice((*byte)(unsafe.Pointer(&objects[0])), len(objects)*int(unsafe.Sizeof(objects[0]))))
-}
-
-func mapCatalogue(file *os.File) ([]agents.Object, error) {
-	defer file.Close()
-	memory, err := clock.Map(file)
-	if err != nil {
-		return nil, err
-	}
-	return unsafe.Slice((*agents.Object)(unsafe.Pointer(&memory[0])), len(memory)/int(unsafe.Sizeof(agents.Object{}))), nil
-}
 
 // Main is an agent's process. It ends on command, or when the controller has gone.
 func Main() error {
@@ -77,6 +61,9 @@ func newNode(config Config) (*node, error) {
 	}
 	catalogue, err := mapCatalogue(os.NewFile(catalogueFile, "catalogue"))
 	if err != nil {
+		return nil, err
+	}
+	if config.Settings, err = readSettings(os.NewFile(settingsFile, "settings")); err != nil {
 		return nil, err
 	}
 	n := &node{config: config, clock: c, reports: os.NewFile(reportsFile, "reports")}

@@ -21,12 +21,14 @@ const Role = "testbed-agent"
 const (
 	clockFile = iota + 3
 	catalogueFile
+	settingsFile
 	reportsFile
 )
 
 // Config is the first thing on an agent's standard input. Commands follow.
 type Config struct {
-	Settings *host.Settings
+	// Settings comes from shared memory.
+	Settings *host.Settings `cbor:"-"`
 	Place    host.Place
 	// Life counts the node's processes, so that a dead one's last words are not taken for the next one's.
 	Life     int
@@ -41,6 +43,16 @@ type Config struct {
 	DiskDir string
 	// Player, if not empty, is the command that plays a viewing. Its output goes to the folder PlayerLogs.
 	Player, PlayerLogs string
+}
+
+// TimerSlack is how late the agent's sleeps may end. Whenever a Go program is busy, its runtime's monitor
+// asks to be woken every 20 µs, which took a third of the agents' CPU time. What must be on time uses a
+// clock.Sleeper, which has no slack. Other programs would inherit it, so an agent that runs any gets none.
+func (c Config) TimerSlack() time.Duration {
+	if c.CacheDir != "" || c.Player != "" {
+		return 0
+	}
+	return 5 * time.Millisecond
 }
 
 // Command is one order from the controller. Any command wakes the tasks that are due, and is acknowledged.

@@ -16,6 +16,7 @@ import (
 	"testbed/internal/agents/content"
 	"testbed/internal/agents/host"
 	"testbed/internal/agents/store"
+	"testbed/internal/netns/clock"
 	"testbed/internal/wire"
 	"testbed/units"
 )
@@ -193,6 +194,8 @@ func (o *outlet) pour(write func([]byte, store.Forgeries) error, lastWord func()
 	defer buffers.Put(buffer)
 	// paid is the trace time by which a paced response has earned what it wrote.
 	var paid time.Duration
+	var alarm clock.Sleeper
+	defer alarm.Close()
 	for o.position < o.req.Span.End {
 		ready, waited := o.awaitBytes()
 		if ready == 0 {
@@ -215,7 +218,7 @@ func (o *outlet) pour(write func([]byte, store.Forgeries) error, lastWord func()
 		var err error
 		forged := o.queue[0].Forgeries()
 		n.outOfTurn(func() {
-			time.Sleep(n.clock.Wall(paid - n.Now()))
+			alarm.Sleep(n.clock.Wall(paid - n.Now()))
 			err = write(buffer[:size], forged)
 		})
 		if o.position += size; err != nil {

@@ -21,8 +21,9 @@ import (
 
 // captures is the taps of a run: one at each node that has an agent.
 type captures struct {
-	taps    []*tap
-	writers sync.WaitGroup
+	taps     []*tap
+	compress bool
+	writers  sync.WaitGroup
 	// failed receives the first error in writing, such as a full disk.
 	failed chan error
 }
@@ -36,7 +37,7 @@ type tap struct {
 }
 
 func (t *tap) failure() error {
-	return fmt.Errorf("writing a capture: %w; choose a folder with more room (--out), or emulate less (--budget, --for)", t.err)
+	return fmt.Errorf("writing a capture: %w; choose a folder with more room (--out), use --compress, or emulate less (--budget, --for)", t.err)
 }
 
 // ringSize gives clients, of which there may be hundreds, a share of a fixed total.
@@ -44,21 +45,24 @@ func ringSize(t *topo.Topology, role topo.Role) units.Bytes {
 	if role != topo.Client {
 		return 16 * units.MiB
 	}
-	return min(max(256*units.MiB/units.Bytes(len(t.Nodes)), units.MiB), 8*units.MiB)
+	return min(max(256*units.MiB/units.Bytes(len(t.Nodes)), 512*units.KiB), 8*units.MiB)
 }
 
-func startCaptures(network *kernel.Network, p *plan.Plan, run *userfile.Dir) (*captures, error) {
+func startCaptures(network *kernel.Network, p *plan.Plan, run *userfile.Dir, compress bool) (*captures, error) {
 	dir, err := run.Sub(CapturesFolder)
 	if err != nil {
 		return nil, err
 	}
 	defer dir.Close()
-	c := &captures{failed: make(chan error, 1)}
+	c, extension := &captures{compress: compress, failed: make(chan error, 1)}, ".pcapng"
+	if compress {
+		extension += ".zst"
+	}
 	// Opening or closing a ring waits for the kernel for some milliseconds, so all wait together.
 	var opening errgroup.Group
 	opening.SetLimit(128)
 	for id, node := range p.Topology.Nodes {
-		if t := (&tap{node: topo.NodeID(id), name: node.Name + ".pcapng"}); p.RunsAgent(t.node) {
+		if t := (&tap{node: topo.NodeID(id), name: node.Name + extension}); p.RunsAgent(t.node) {
 			c.taps = append(c.taps, t)
 			opening.Go(func() error {
 				err := network.Do(t.node, func() (err error) {
@@ -87,7 +91,7 @@ func startCaptures(network *kernel.Network, p *plan.Plan, run *userfile.Dir) (*c
 
 func (c *captures) record(t *tap, node string, file *os.File) {
 	defer t.Close()
-	t.stats, t.err = t.Record(node, file)
+	t.stats, t.err = t.Record(node, file, c.compress)
 	if t.err = errors.Join(t.err, file.Close()); t.err != nil {
 		select {
 		case c.failed <- t.failure():

@@ -51,7 +51,8 @@ type fleet struct {
 	network   *kernel.Network
 	plan      *plan.Plan
 	run, logs *userfile.Dir
-	catalogue *os.File
+	// catalogue and settings are in memory that every agent maps.
+	catalogue, settings *os.File
 	// agents is indexed by node, and nil where a node has none; all lists the others.
 	agents, all []*agent
 
@@ -68,6 +69,9 @@ func newFleet(network *kernel.Network, p *plan.Plan, run *userfile.Dir) (*fleet,
 	}
 	go readReports(f.reportsOut, f.reports)
 	if f.catalogue, err = agentd.ShareCatalogue(p.Catalogue); err == nil {
+		f.settings, err = agentd.ShareSettings(&p.Settings)
+	}
+	if err == nil {
 		f.logs, err = run.Sub(LogsFolder)
 	}
 	for id, node := range p.Topology.Nodes {
@@ -92,8 +96,8 @@ func (f *fleet) start(a *agent, snapshot *host.Snapshot) error {
 	defer input.Close()
 	cmd := child.Command(agentd.Role, a.name)
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = input, a.log, a.log
-	cmd.ExtraFiles = []*os.File{f.network.Clock.File(), f.catalogue, f.reportsIn}
-	config := agentd.Config{Settings: &f.plan.Settings, Place: f.plan.Places[a.id], Life: a.life + 1, Snapshot: snapshot}
+	cmd.ExtraFiles = []*os.File{f.network.Clock.File(), f.catalogue, f.settings, f.reportsIn}
+	config := agentd.Config{Place: f.plan.Places[a.id], Life: a.life + 1, Snapshot: snapshot}
 	if config.Born = f.plan.Start(); a.life > 0 || snapshot == nil && f.plan.Warm != nil {
 		config.Born = f.network.Clock.Now()
 	}
@@ -101,7 +105,7 @@ func (f *fleet) start(a *agent, snapshot *host.Snapshot) error {
 	if err := errors.Join(f.houseCache(a, cmd, &config), f.housePlayers(a, cmd, &config)); err != nil {
 		return errors.Join(err, commands.Close())
 	}
-	if err := f.network.Start(a.id, cmd); err != nil {
+	if err := f.network.Start(a.id, cmd, config.TimerSlack()); err != nil {
 		return fmt.Errorf("starting the agent of %s: %w", a.name, errors.Join(err, commands.Close()))
 	}
 	_ = a.commands.Close()
@@ -155,7 +159,7 @@ func (f *fleet) close() {
 	}()
 	for range f.reports { //nolint:revive // Draining lets the last writers finish.
 	}
-	_, _ = f.reportsOut.Close(), f.catalogue.Close()
+	_, _, _ = f.reportsOut.Close(), f.catalogue.Close(), f.settings.Close()
 	_ = f.run.Remove(storesFolder)
 	if f.logs != nil {
 		f.logs.Close()

@@ -35,7 +35,7 @@ func Run(ctx context.Context, p *plan.Plan, options Options, m *manifest.Manifes
 	if err != nil {
 		return err
 	}
-	taps, err := startCaptures(network, p, dir)
+	taps, err := startCaptures(network, p, dir, options.Compress)
 	if err != nil {
 		return err
 	}

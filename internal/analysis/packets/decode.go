@@ -4,9 +4,16 @@ import (
 	"encoding/binary"
 	"net/netip"
 
-	"github.com/gopacket/gopacket/layers"
-
 	"testbed/internal/wire"
+)
+
+// The numbers of link types, of what Ethernet carries, and of what IP does.
+const (
+	linkNull, linkEthernet, linkRaw, linkLoop, linkLinuxSLL, linkIPv4, linkIPv6, linkLinuxSLL2 = 0, 1, 101, 108, 113, 228, 229, 276
+
+	etherIPv4, etherIPv6, etherDot1Q, etherQinQ, etherPPPoESession = 0x0800, 0x86dd, 0x8100, 0x88a8, 0x8864
+
+	ip6HopByHop, ipTCP, ipUDP, ip6Routing, ip6Fragment, ip6Destination = 0, 6, 17, 43, 44, 60
 )
 
 var network = binary.BigEndian
@@ -39,16 +46,16 @@ func (s *source) stripLink() (ip []byte, isIP bool) {
 	const rawOfBSD, rawOfOpenBSD = 12, 14
 	data := s.frame.data
 	var typeAt, header int
-	switch layers.LinkType(s.frame.link) {
-	case layers.LinkTypeEthernet:
+	switch s.frame.link {
+	case linkEthernet:
 		typeAt, header = 12, 14
-	case layers.LinkTypeLinuxSLL:
+	case linkLinuxSLL:
 		typeAt, header = 14, 16
-	case layers.LinkTypeLinuxSLL2:
+	case linkLinuxSLL2:
 		typeAt, header = 0, 20
-	case layers.LinkTypeRaw, layers.LinkTypeIPv4, layers.LinkTypeIPv6, rawOfBSD, rawOfOpenBSD:
+	case linkRaw, linkIPv4, linkIPv6, rawOfBSD, rawOfOpenBSD:
 		return data, true
-	case layers.LinkTypeNull, layers.LinkTypeLoop:
+	case linkNull, linkLoop:
 		// The address family differs from system to system, and the IP version says the same.
 		return data[min(4, len(data)):], true
 	default:
@@ -60,13 +67,13 @@ func (s *source) stripLink() (ip []byte, isIP bool) {
 	}
 	for len(data) >= header {
 		const oldQinQ, pppIPv4, pppIPv6 = 0x9100, 0x21, 0x57
-		kind := layers.EthernetType(network.Uint16(data[typeAt:]))
+		kind := network.Uint16(data[typeAt:])
 		switch data = data[header:]; kind {
-		case layers.EthernetTypeIPv4, layers.EthernetTypeIPv6:
+		case etherIPv4, etherIPv6:
 			return data, true
-		case layers.EthernetTypeDot1Q, layers.EthernetTypeQinQ, oldQinQ:
+		case etherDot1Q, etherQinQ, oldQinQ:
 			typeAt, header = 2, 4
-		case layers.EthernetTypePPPoESession:
+		case etherPPPoESession:
 			return data[min(8, len(data)):], len(data) >= 8 && data[6] == 0 && (data[7] == pppIPv4 || data[7] == pppIPv6)
 		default:
 			return nil, false
@@ -89,7 +96,7 @@ func (s *source) decodeIPv4(ip []byte, onWire int) bool {
 	}
 	s.next.ID = network.Uint16(ip[4:])
 	from, to := netip.AddrFrom4([4]byte(ip[12:])), netip.AddrFrom4([4]byte(ip[16:]))
-	return s.decodeTransport(layers.IPProtocol(ip[9]), from, to, ip[header:min(length, len(ip))], length-header)
+	return s.decodeTransport(ip[9], from, to, ip[header:min(length, len(ip))], length-header)
 }
 
 func (s *source) decodeIPv6(ip []byte, onWire int) bool {
@@ -98,17 +105,17 @@ func (s *source) decodeIPv6(ip []byte, onWire int) bool {
 		length = onWire
 	}
 	ip = ip[:min(length, len(ip))]
-	protocol := layers.IPProtocol(ip[6])
-	for protocol == layers.IPProtocolIPv6HopByHop || protocol == layers.IPProtocolIPv6Routing ||
-		protocol == layers.IPProtocolIPv6Destination || protocol == layers.IPProtocolIPv6Fragment {
+	protocol := ip[6]
+	for protocol == ip6HopByHop || protocol == ip6Routing ||
+		protocol == ip6Destination || protocol == ip6Fragment {
 		if header+8 > len(ip) {
 			return s.malformed()
 		}
-		if protocol == layers.IPProtocolIPv6Fragment && network.Uint16(ip[header+2:])>>3 != 0 {
+		if protocol == ip6Fragment && network.Uint16(ip[header+2:])>>3 != 0 {
 			s.Fragments++
 			return false
 		}
-		protocol, header = layers.IPProtocol(ip[header]), header+8+8*int(ip[header+1])
+		protocol, header = ip[header], header+8+8*int(ip[header+1])
 	}
 	if header > len(ip) {
 		return s.malformed()
@@ -118,11 +125,11 @@ func (s *source) decodeIPv6(ip []byte, onWire int) bool {
 }
 
 // decodeTransport reads what was kept of an IP payload that had a length on the wire.
-func (s *source) decodeTransport(protocol layers.IPProtocol, from, to netip.Addr, data []byte, length int) bool {
-	if protocol == layers.IPProtocolUDP {
+func (s *source) decodeTransport(protocol uint8, from, to netip.Addr, data []byte, length int) bool {
+	if protocol == ipUDP {
 		return s.decodeUDP(from, to, data, length)
 	}
-	if protocol != layers.IPProtocolTCP {
+	if protocol != ipTCP {
 		return false
 	}
 	// The options need not have been kept.

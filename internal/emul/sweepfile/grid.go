@@ -134,7 +134,7 @@ func (r *reader) checkSettings() error {
 			return r.errorf(s, "unknown key %.60q; %s", s.Key, strictyaml.Suggest(s.Key, slices.Concat(ownKeys, keys)))
 		case generated && slices.Contains(ofLogs, key):
 			return r.errorf(s, "%s is about a log, and this sweep generates its workload; remove one of the two", key)
-		case !r.grid.Live && slices.Contains([]string{"speed", "budget", "full", "link_emulator"}, key):
+		case !r.grid.Live && slices.Contains([]string{"speed", "budget", "full", "compress", "link_emulator"}, key):
 			return r.errorf(s, "%s is for live runs; remove it, or add 'engine: live'", key)
 		case r.grid.Live && key == "network":
 			return r.errorf(s, "network is the simulator's model; remove it, or write 'engine: simulate'")

@@ -1,94 +1,134 @@
 package capture
 
 import (
-	"bufio"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"net/netip"
+	"os"
 	"sync/atomic"
+	"syscall"
 	"time"
+	"unsafe"
 
-	"github.com/gopacket/gopacket/afpacket"
-	"github.com/gopacket/gopacket/layers"
-	"github.com/gopacket/gopacket/pcapgo"
+	"golang.org/x/sys/unix"
 
 	"testbed/units"
 )
 
 const (
-	blockSize = 128 * units.KiB
+	// A ring has at least this many blocks, so that one with little traffic outlasts as many timeouts.
+	leastBlocks  = 16
+	largestBlock = 256 * units.KiB
 	// blockTimeout is how long the kernel may keep a block that is not full.
-	blockTimeout = 100 * time.Millisecond
-	pollTimeout  = 200 * time.Millisecond
+	blockTimeout = 200 * time.Millisecond
+	// lastBlockWait is far more than blockTimeout, for a busy host.
+	lastBlockWait = 10 * time.Second
 )
 
 // Stats counts a tap's packets.
 type Stats struct{ Packets, Drops int64 }
 
-// Tap captures on every interface of one namespace.
+// Tap captures on every interface of one namespace. It waits in Go's poller;
+// gopacket's ring holds a thread, and hundreds of those starve each other.
 type Tap struct {
-	socket   *afpacket.TPacket
-	stopping atomic.Bool
+	file      *os.File
+	socket    syscall.RawConn
+	ring      []byte
+	blockSize int
+	// next is where the next block to be read begins.
+	next int
 }
 
-// Open starts to capture in the calling thread's namespace, which must be
-// quiet: the filter is attached after the socket is bound.
+// Open starts to capture in the calling thread's namespace, with a ring of about that size.
 func Open(node netip.Addr, ring units.Bytes) (*Tap, error) {
+	// Until it is bound, a socket of no protocol receives nothing.
+	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
+	if err != nil {
+		return nil, fmt.Errorf("opening a packet socket: %w", err)
+	}
+	t := &Tap{file: os.NewFile(uintptr(fd), "capture"), blockSize: int(largestBlock)}
+	for t.blockSize > os.Getpagesize() && int(ring) < leastBlocks*t.blockSize {
+		t.blockSize /= 2
+	}
+	if err := t.configure(fd, node, int(ring)/t.blockSize); err != nil {
+		t.Close()
+		return nil, fmt.Errorf("setting up a capture ring: %w", err)
+	}
+	return t, nil
+}
+
+func (t *Tap) configure(fd int, node netip.Addr, blocks int) error {
 	program, err := filter(node)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	socket, err := afpacket.NewTPacket(
-		afpacket.TPacketVersion3, afpacket.OptFrameSize(2*snapLength), afpacket.OptBlockSize(blockSize),
-		afpacket.OptNumBlocks(ring/blockSize), afpacket.OptBlockTimeout(blockTimeout), afpacket.OptPollTimeout(pollTimeout),
-	)
+	err = errors.Join(
+		unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER,
+			&unix.SockFprog{Len: uint16(len(program)), Filter: (*unix.SockFilter)(unsafe.Pointer(&program[0]))}),
+		unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V3),
+		unix.SetsockoptTpacketReq3(fd, unix.SOL_PACKET, unix.PACKET_RX_RING, &unix.TpacketReq3{
+			Block_size: uint32(t.blockSize), Block_nr: uint32(blocks), Frame_size: uint32(t.blockSize), Frame_nr: uint32(blocks),
+			Retire_blk_tov: uint32(blockTimeout.Milliseconds()),
+		}))
 	if err != nil {
-		return nil, fmt.Errorf("opening a capture ring: %w", err)
+		return err
 	}
-	if err := socket.SetBPF(program); err != nil {
-		socket.Close()
-		return nil, fmt.Errorf("attaching the capture filter: %w", err)
+	if t.ring, err = unix.Mmap(fd, 0, blocks*t.blockSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED); err != nil {
+		return err
 	}
-	return &Tap{socket: socket}, nil
+	t.socket, err = t.file.SyscallConn()
+	return errors.Join(err, unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL})}))
 }
 
-// Stop makes Record return once it has written every packet seen so far.
-func (t *Tap) Stop() { t.stopping.Store(true) }
+// Stop makes Record return once it has written every packet seen so far. Call it once.
+func (t *Tap) Stop() { _ = t.file.SetReadDeadline(time.Now()) }
 
 // Close frees the ring. Record must not be running.
-func (t *Tap) Close() { t.socket.Close() }
+func (t *Tap) Close() { _, _ = unix.Munmap(t.ring), t.file.Close() }
 
-// Record writes packets as pcapng until Stop.
-func (t *Tap) Record(name string, file io.Writer) (stats Stats, err error) {
-	buffered := bufio.NewWriterSize(file, 64<<10)
-	w, err := pcapgo.NewNgWriterInterface(buffered,
-		pcapgo.NgInterface{Name: name, LinkType: layers.LinkTypeEthernet, SnapLength: snapLength, TimestampResolution: 9},
-		pcapgo.NgWriterOptions{SectionInfo: pcapgo.NgSectionInfo{Application: "testbed"}})
-	if err != nil {
+// Record writes packets as pcapng, or pcapng in zstd, until Stop.
+func (t *Tap) Record(name string, file io.Writer, compress bool) (stats Stats, err error) {
+	w := newWriter(file, name, compress)
+	if err := t.copyUntil(1<<62, w, &stats.Packets); err != nil {
 		return stats, err
 	}
-	var seen int64
-	var deadline time.Time
-	for deadline.IsZero() || stats.Packets < seen && time.Now().Before(deadline) {
-		data, info, err := t.socket.ZeroCopyReadPacketData()
-		if err == nil {
-			info.InterfaceIndex = 0
-			err = w.WritePacket(info, data)
-			stats.Packets++
-		}
-		if err != nil && !errors.Is(err, afpacket.ErrTimeout) {
-			return stats, err
-		}
-		if deadline.IsZero() && t.stopping.Load() {
-			_, kernel, err := t.socket.SocketStats()
-			if err != nil {
-				return stats, err
-			}
-			stats.Drops = int64(kernel.Drops())
-			seen, deadline = int64(kernel.Packets())-stats.Drops, time.Now().Add(10*time.Second)
-		}
+	var kernel *unix.TpacketStatsV3
+	controlErr := t.socket.Control(func(fd uintptr) {
+		kernel, err = unix.GetsockoptTpacketStatsV3(int(fd), unix.SOL_PACKET, unix.PACKET_STATISTICS)
+	})
+	if err := errors.Join(controlErr, err, t.file.SetReadDeadline(time.Now().Add(lastBlockWait))); err != nil {
+		return stats, err
 	}
-	stats.Drops += max(seen-stats.Packets, 0)
-	return stats, errors.Join(w.Flush(), buffered.Flush())
+	// The kernel's counters have 32 bits.
+	waiting := max(int32(kernel.Packets-kernel.Drops-uint32(stats.Packets)), 0)
+	seen := stats.Packets + int64(waiting)
+	err = t.copyUntil(seen, w, &stats.Packets)
+	stats.Drops = int64(kernel.Drops) + max(seen-stats.Packets, 0)
+	return stats, errors.Join(err, w.flush())
+}
+
+// copyUntil writes blocks as the kernel hands them over, until the count of packets is reached or the deadline passes.
+func (t *Tap) copyUntil(enough int64, w *writer, packets *int64) error {
+	for *packets < enough {
+		block := t.ring[t.next:][:t.blockSize]
+		head := (*unix.TpacketHdrV1)(unsafe.Pointer(&(*unix.TpacketBlockDesc)(unsafe.Pointer(&block[0])).Hdr))
+		err := t.socket.Read(func(uintptr) bool { return atomic.LoadUint32(&head.Block_status)&unix.TP_STATUS_USER != 0 })
+		if errors.Is(err, os.ErrDeadlineExceeded) {
+			return nil
+		}
+		for at, left := head.Offset_to_first_pkt, head.Num_pkts; err == nil && left > 0; left-- {
+			p := (*unix.Tpacket3Hdr)(unsafe.Pointer(&block[at]))
+			err = w.add(block[at+uint32(p.Mac):][:p.Snaplen], p.Len, uint64(p.Sec)*uint64(time.Second)+uint64(p.Nsec))
+			at += p.Next_offset
+		}
+		if err != nil {
+			return err
+		}
+		*packets += int64(head.Num_pkts)
+		atomic.StoreUint32(&head.Block_status, unix.TP_STATUS_KERNEL)
+		t.next = (t.next + t.blockSize) % len(t.ring)
+	}
+	return nil
 }

@@ -45,3 +45,28 @@ func (a *Alarm) Set(d time.Duration) error {
 
 // Close ends the alarm.
 func (a *Alarm) Close() { _ = a.file.Close() }
+
+// Sleeper sleeps as exactly as an Alarm rings, whatever the thread's timer slack. The zero value is ready.
+type Sleeper struct{ alarm *Alarm }
+
+// Sleep returns after d of wall time.
+func (s *Sleeper) Sleep(d time.Duration) {
+	if d <= 0 {
+		return
+	}
+	if s.alarm == nil {
+		s.alarm, _ = NewAlarm()
+	}
+	if s.alarm == nil || s.alarm.Set(d) != nil {
+		time.Sleep(d)
+		return
+	}
+	<-s.alarm.C
+}
+
+// Close frees what Sleep took.
+func (s *Sleeper) Close() {
+	if s.alarm != nil {
+		s.alarm.Close()
+	}
+}

@@ -43,7 +43,7 @@ func (n *Network) startLine() (err error) {
 	if err != nil {
 		return err
 	}
-	if err := n.start(n.middles[true], p.cmd); err != nil {
+	if err := n.start(n.middles[true], p.cmd, 0); err != nil {
 		return fmt.Errorf("starting the delay line: %w", err)
 	}
 	p.output = codec.NewDecoder(output)

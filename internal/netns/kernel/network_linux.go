@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/containernetworking/plugins/pkg/ns"
 	"github.com/vishvananda/netlink"
@@ -187,12 +188,15 @@ func (n *Network) Interface(node topo.NodeID, port int) string {
 	return wire.Interface(slices.IndexFunc(n.ends[node], func(e end) bool { return e.port == port }))
 }
 
-// Start starts a command inside a node.
-func (n *Network) Start(node topo.NodeID, cmd *exec.Cmd) error { return n.start(n.nodes[node], cmd) }
+// Start starts a command inside a node. The kernel may end its sleeps late by up to slack.
+func (n *Network) Start(node topo.NodeID, cmd *exec.Cmd, slack time.Duration) error {
+	return n.start(n.nodes[node], cmd, slack)
+}
 
-func (n *Network) start(space ns.NetNS, cmd *exec.Cmd) error {
+func (n *Network) start(space ns.NetNS, cmd *exec.Cmd, slack time.Duration) error {
 	result := make(chan error)
 	n.starts <- func() {
+		_ = unix.Prctl(unix.PR_SET_TIMERSLACK, uintptr(max(slack, 1)), 0, 0, 0)
 		err := space.Set()
 		if err == nil {
 			err = cmd.Start()
@@ -206,8 +210,6 @@ func (n *Network) start(space ns.NetNS, cmd *exec.Cmd) error {
 // network, since a child's death signal follows the thread that started it.
 func runStarts(starts <-chan func()) {
 	runtime.LockOSThread()
-	// Children inherit this, and then sleep no longer than they ask to.
-	_ = unix.Prctl(unix.PR_SET_TIMERSLACK, 1, 0, 0, 0)
 	home, err := ns.GetCurrentNS()
 	for start := range starts {
 		start()

@@ -200,7 +200,7 @@ func (k *keeper) start(c *command, files []*os.File, ended chan syscall.WaitStat
 	}
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if err := k.network.Start(topo.NodeID(node), cmd); err != nil {
+	if err := k.network.Start(topo.NodeID(node), cmd, 0); err != nil {
 		return nil, fault.Input(err)
 	}
 	k.waiting[cmd.Process.Pid] = ended

@@ -4,14 +4,11 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
 	"os"
 	"slices"
 	"syscall"
 
-	"github.com/gopacket/gopacket"
-	"github.com/gopacket/gopacket/layers"
 	"golang.org/x/sys/unix"
 
 	"testbed/internal/netns/routes"
@@ -97,46 +94,31 @@ func (p *Port) configure(fd int, t *topo.Topology) (err error) {
 // Send puts a copy of the packet on each link that leads to its members. One that the kernel refuses is lost.
 func (p *Port) Send(packet *Packet) {
 	group := wire.Group(packet.Channel).As4()
-	ip := layers.IPv4{
-		Version: 4, TTL: 255 - packet.hops, Protocol: layers.IPProtocolUDP, Flags: layers.IPv4DontFragment,
-		SrcIP: wire.Address(packet.From).AsSlice(), DstIP: net.IP(group[:]),
-	}
-	udp := layers.UDP{SrcPort: wire.MulticastPort, DstPort: wire.MulticastPort}
-	_ = udp.SetNetworkLayerForChecksum(&ip)
-	buffer, head := gopacket.NewSerializeBufferExpectedSize(int(wire.Frame), 0), packet.Datagram
+	buffer, head := make([]byte, 0, wire.Frame), packet.Datagram
 	for _, fork := range p.routes.Forks(p.node, packet.Members) {
 		head.Members = fork.Members
-		if gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true},
-			&ip, &udp, gopacket.Payload(head.Append(nil)), gopacket.Payload(packet.Media)) != nil {
-			continue
-		}
+		buffer = append(head.Append(buffer[:ipHead+udpHead]), packet.Media...)
+		seal(buffer, wire.Address(packet.From), netip.AddrFrom4(group), 255-packet.hops)
 		to := &unix.SockaddrLinklayer{
 			Protocol: ipv4, Ifindex: p.interfaces[fork.Link],
 			Halen: 6, Addr: [8]byte{0x01, 0x00, 0x5e, group[1] & 0x7f, group[2], group[3]},
 		}
-		_ = p.socket.Write(func(fd uintptr) bool { return !errors.Is(unix.Sendto(int(fd), buffer.Bytes(), 0, to), unix.EAGAIN) })
+		_ = p.socket.Write(func(fd uintptr) bool { return !errors.Is(unix.Sendto(int(fd), buffer, 0, to), unix.EAGAIN) })
 	}
 }
 
 // Receive hands over each packet that arrives, for this node or not, until the port is closed. It is valid during the call only.
 func (p *Port) Receive(each func(*Packet)) {
-	var (
-		ip     layers.IPv4
-		udp    layers.UDP
-		packet Packet
-	)
+	var packet Packet
 	for buffer := make([]byte, wire.Frame); ; {
 		size, err := p.file.Read(buffer)
 		if errors.Is(err, os.ErrClosed) {
 			return
 		}
-		if err != nil || ip.DecodeFromBytes(buffer[:size], gopacket.NilDecodeFeedback) != nil ||
-			udp.DecodeFromBytes(ip.Payload, gopacket.NilDecodeFeedback) != nil || udp.DstPort != wire.MulticastPort {
-			continue
-		}
-		from, known := wire.NodeAt(netip.AddrFrom4([4]byte(ip.SrcIP)))
-		if head := packet.Parse(udp.Payload, p.nodes); known && head > 0 {
-			packet.From, packet.Media, packet.hops = from, udp.Payload[head:], 255-ip.TTL
+		payload, sender, ttl := unseal(buffer[:size])
+		from, known := wire.NodeAt(sender)
+		if head := packet.Parse(payload, p.nodes); known && head > 0 {
+			packet.From, packet.Media, packet.hops = from, payload[head:], 255-ttl
 			each(&packet)
 		}
 	}

@@ -34,7 +34,7 @@ func Measure() (host Host, err error) {
 		defer tap.Stop()
 		go func() {
 			defer tap.Close()
-			_, _ = tap.Record("probe", io.Discard)
+			_, _ = tap.Record("probe", io.Discard, false)
 		}()
 	}
 	sender, receiver, err := connect(network, 0, 1)
