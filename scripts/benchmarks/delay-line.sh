@@ -1,7 +1,4 @@
-#!/usr/bin/env bash
-# Carries TCP with MTU-sized frames and 5 ms of delay each way through the delay
-# line, and through vde's wirefilter, and prints both rates. Needs root, for tap devices.
-. "$(dirname "$0")/lib.sh"
+# TCP with 1514-byte frames and 5 ms of delay each way, through our delay line and through vde's wirefilter.
 need iperf3 jq ip vde_switch wirefilter
 
 goodput() {
@@ -25,4 +22,6 @@ on a sh -ec "ip link set far netns \$(cat '$work/b.pid'); ip address add 192.0.2
 on b sh -ec "ip address add 192.0.2.2/24 dev far; ip link set far up"
 theirs=$(goodput 192.0.2.2)
 
-printf 'delay line  %6.0f Mbit/s\nwirefilter  %6.0f Mbit/s\nratio       %6.1f\n' "$ours" "$theirs" "$(calc "$ours / $theirs")"
+show "our delay line" "$ours" Mbit/s
+show wirefilter "$theirs" Mbit/s
+target "times as much" "$(calc "$ours / $theirs")" "" ">=" 3

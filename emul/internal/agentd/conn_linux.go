@@ -126,6 +126,10 @@ func plain(err error) error {
 }
 
 func (p *pool) dial(to destination, timeout time.Duration) (*conn, error) {
+	return p.dialAddress(netip.AddrPortFrom(wire.Address(to.node), to.port), timeout)
+}
+
+func (p *pool) dialAddress(to netip.AddrPort, timeout time.Duration) (*conn, error) {
 	dialer := net.Dialer{Timeout: timeout, KeepAlive: -1}
 	if tell := p.onFirstPort; tell != nil {
 		p.onFirstPort = nil
@@ -142,7 +146,7 @@ func (p *pool) dial(to destination, timeout time.Duration) (*conn, error) {
 			})
 		}
 	}
-	c, err := dialer.Dial("tcp4", netip.AddrPortFrom(wire.Address(to.node), to.port).String())
+	c, err := dialer.Dial("tcp4", to.String())
 	if err != nil {
 		return nil, err
 	}

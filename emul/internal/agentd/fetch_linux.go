@@ -138,7 +138,17 @@ func (n *node) readBody(c *conn, d download, timeout time.Duration) error {
 	buffer := buffers.Get().(*[128 << 10]byte)
 	defer buffers.Put(buffer)
 	for rest := d.req.Span; rest.Len() > 0; {
-		got, err := c.readSome(buffer[:min(rest.Len(), units.Bytes(len(buffer)))], int(min(d.batch, rest.Len())), timeout)
+		var (
+			room = buffer[:min(rest.Len(), units.Bytes(len(buffer)))]
+			got  int
+			err  error
+		)
+		if d.batch == 1 {
+			got, err = n.readAtLeisure(c, room)
+		}
+		if got == 0 && err == nil {
+			got, err = c.readSome(room, int(min(d.batch, rest.Len())), timeout)
+		}
 		if errors.Is(err, io.EOF) {
 			return errors.New("the connection was closed early")
 		} else if err != nil {

@@ -34,6 +34,9 @@ func Main() error {
 	if err := n.start(); err != nil {
 		return err
 	}
+	if config.Rehearse {
+		n.rehearse()
+	}
 	// The first status says that the agent is ready. Its tasks, if it has any, wait for a command.
 	holding := n.awake > 0
 	if n.tell(); !holding {

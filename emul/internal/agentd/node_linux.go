@@ -46,6 +46,7 @@ type node struct {
 	cache     *foreignCache
 	witnessed map[topo.NodeID]*manifest.Counters
 	multicasts
+	leisure
 }
 
 type sleeper struct {

@@ -2,6 +2,7 @@ package agentd
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"go.uber.org/zap"
@@ -30,7 +31,9 @@ func (n *node) play(job player.Job) {
 	d := &device{node: n}
 	d.connections.onFirstPort = func(port uint16) { ending.FirstPort = port }
 	var model playout.Model
+	n.players = append(n.players, &model)
 	err := player.Play(d, job, &model, n.config.Settings, n.Catalogue())
+	n.players = slices.DeleteFunc(n.players, func(m *playout.Model) bool { return m == &model })
 	d.connections.close()
 	if ending.At = n.Now(); err != nil {
 		// A report must fit the pipe's atomic write.

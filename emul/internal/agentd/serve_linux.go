@@ -190,6 +190,7 @@ func (o *outlet) run(channel string) error {
 // It calls lastWord before the write that completes the span.
 func (o *outlet) pour(write func([]byte, store.Forgeries) error, lastWord func()) error {
 	n := o.node
+	defer n.beginResponse(o.ours && o.req.From == n.ID())()
 	buffer := buffers.Get().(*[128 << 10]byte)
 	defer buffers.Put(buffer)
 	// paid is the trace time by which a paced response has earned what it wrote.

@@ -105,6 +105,7 @@ func (f *fleet) start(a *agent, snapshot *host.Snapshot) error {
 	if err := errors.Join(f.houseCache(a, cmd, &config), f.housePlayers(a, cmd, &config)); err != nil {
 		return errors.Join(err, commands.Close())
 	}
+	config.Rehearse = f.plan.Trace != nil && a.life == 0 && config.CacheDir == ""
 	if err := f.network.Start(a.id, cmd, config.TimerSlack()); err != nil {
 		return fmt.Errorf("starting the agent of %s: %w", a.name, errors.Join(err, commands.Close()))
 	}

@@ -1,0 +1,30 @@
+package agentd
+
+import (
+	"net/netip"
+	"time"
+
+	"testbed/agents"
+	"testbed/internal/agents/codec"
+	"testbed/internal/agents/player"
+	"testbed/internal/wire"
+	"testbed/traces"
+)
+
+// rehearse goes through the steps of a viewing's start, for an object that does not exist. A process
+// pays for the first use of each page of its code, which would otherwise be added to its first viewing.
+// Captures leave the loopback address out. Nothing here needs the turn.
+func (n *node) rehearse() {
+	if command, err := codec.Encode(Command{Play: &player.Job{Parts: make([]traces.Part, 1)}}); err == nil {
+		_ = codec.Decode(command, new(Command))
+	}
+	connections := pool{onFirstPort: func(uint16) {}}
+	c, err := connections.dialAddress(netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), wire.MediaPort), time.Second)
+	if err != nil {
+		return
+	}
+	defer c.Close()
+	if c.SetDeadline(time.Now().Add(time.Second)) == nil {
+		_ = c.ask(download{req: agents.Request{Object: agents.Object{ID: -1}}}, func(time.Duration) error { return nil })
+	}
+}
