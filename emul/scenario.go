@@ -70,7 +70,7 @@ type Scenario struct {
 	Speed  Speed         `yaml:"speed,omitempty"`
 	Seed   uint64        `yaml:"seed"`
 
-	// Compress writes a live run's captures in zstd.
+	// Compress writes a live run's captures in gzip.
 	Compress bool `yaml:"compress,omitempty"`
 	// Out is the run's folder. A simulation with none writes no files.
 	Out string `yaml:"out,omitempty"`

@@ -24,4 +24,4 @@ theirs=$(goodput 192.0.2.2)
 
 show "our delay line" "$ours" Mbit/s
 show wirefilter "$theirs" Mbit/s
-target "times as much" "$(calc "$ours / $theirs")" "" ">=" 3
+target "times as much" "$(calc "$ours / $theirs")" "" ">=" 4

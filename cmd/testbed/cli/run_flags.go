@@ -86,7 +86,7 @@ func (f *runFlags) add(flags *pflag.FlagSet) {
 	flags.Var(text(&s.Speed), "speed", "live: run `N` times faster than real time, or auto (default: auto)")
 	flags.Var(length(&s.Budget), "budget", "live: the wall `TIME` beyond which only the busiest window is emulated (default: 2m)")
 	flags.BoolVar(&s.Full, "full", false, "live: emulate the whole trace, however long it takes")
-	flags.BoolVar(&s.Compress, "compress", false, "live: write the captures in zstd, as NODE.pcapng.zst")
+	flags.BoolVar(&s.Compress, "compress", false, "live: write the captures in gzip, as NODE.pcapng.gz")
 	flags.StringVar(&s.LinkEmulator, "link-emulator", "", "live: the `KIND` of delay and loss: auto, netem or delay-line (default: auto)")
 	flags.StringVar(&s.Network, "network", "", "simulated: the `MODEL`: fluid, or ideal for hit ratios alone (default: fluid)")
 	flags.Uint64Var(&s.Seed, "seed", 0, "seeds every random choice with `N` (default: 0)")

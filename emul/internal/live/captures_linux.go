@@ -56,7 +56,7 @@ func startCaptures(network *kernel.Network, p *plan.Plan, run *userfile.Dir, com
 	defer dir.Close()
 	c, extension := &captures{compress: compress, failed: make(chan error, 1)}, ".pcapng"
 	if compress {
-		extension += ".zst"
+		extension += ".gz"
 	}
 	// Opening or closing a ring waits for the kernel for some milliseconds, so all wait together.
 	var opening errgroup.Group

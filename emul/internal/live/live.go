@@ -17,7 +17,7 @@ const (
 // Options is what a live run needs besides its plan.
 type Options struct {
 	kernel.Options
-	// Compress writes the captures in zstd.
+	// Compress writes the captures in gzip.
 	Compress bool
 	// Progress, if not nil, is called a few times a second.
 	Progress func(ended, total int, now time.Duration)

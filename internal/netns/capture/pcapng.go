@@ -1,11 +1,11 @@
 package capture
 
 import (
+	"bytes"
 	"encoding/binary"
 	"io"
-	"sync"
 
-	"github.com/klauspost/compress/zstd"
+	"github.com/klauspost/compress/gzip"
 )
 
 // pcapng's block types, and the options and the link type that a tap writes.
@@ -20,18 +20,35 @@ const batchSize = 64 << 10
 
 var little = binary.LittleEndian
 
-// compressor is shared, since each batch is a zstd frame of its own. So a thousand
-// taps need no more memory than one, and a file that is cut short is readable up to the cut.
-var compressor = sync.OnceValues(func() (*zstd.Encoder, error) {
-	return zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithWindowSize(2*batchSize))
-})
+// compressors are shared, since each batch is a gzip member of its own. So a thousand taps need no more
+// memory than two, and a file that is cut short is readable up to the cut. Wireshark 4.0 misreads zstd that is written so.
+var compressors = make(chan *gzip.Writer, 2)
+
+func init() {
+	for range cap(compressors) {
+		compressors <- nil
+	}
+}
+
+func compress(into *bytes.Buffer, batch []byte) {
+	z := <-compressors
+	if z == nil {
+		z, _ = gzip.NewWriterLevel(nil, gzip.BestSpeed)
+	}
+	// Writing to a buffer cannot fail.
+	z.Reset(into)
+	_, _ = z.Write(batch)
+	_ = z.Close()
+	compressors <- z
+}
 
 // writer writes Ethernet frames as pcapng. gopacket's would link its
 // protocol tables into every agent, at 3 ms a start and 5 MB for each collection to scan.
 type writer struct {
-	file          io.Writer
-	compress      bool
-	batch, packed []byte
+	file     io.Writer
+	compress bool
+	batch    []byte
+	packed   bytes.Buffer
 }
 
 func newWriter(file io.Writer, name string, compress bool) *writer {
@@ -75,12 +92,9 @@ func (w *writer) add(kept []byte, length uint32, time uint64) error {
 func (w *writer) flush() error {
 	out := w.batch
 	if w.batch = w.batch[:0]; w.compress {
-		encoder, err := compressor()
-		if err != nil {
-			return err
-		}
-		w.packed = encoder.EncodeAll(out, w.packed[:0])
-		out = w.packed
+		w.packed.Reset()
+		compress(&w.packed, out)
+		out = w.packed.Bytes()
 	}
 	_, err := w.file.Write(out)
 	return err

@@ -88,7 +88,7 @@ func (t *Tap) Stop() { _ = t.file.SetReadDeadline(time.Now()) }
 // Close frees the ring. Record must not be running.
 func (t *Tap) Close() { _, _ = unix.Munmap(t.ring), t.file.Close() }
 
-// Record writes packets as pcapng, or pcapng in zstd, until Stop.
+// Record writes packets as pcapng, or pcapng in gzip, until Stop.
 func (t *Tap) Record(name string, file io.Writer, compress bool) (stats Stats, err error) {
 	w := newWriter(file, name, compress)
 	if err := t.copyUntil(1<<62, w, &stats.Packets); err != nil {
