@@ -24,6 +24,7 @@ import (
 	"testbed/internal/agents/store"
 	"testbed/internal/fault"
 	"testbed/internal/strictyaml"
+	"testbed/internal/textfile"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -134,9 +135,9 @@ func (s *Segment) UnmarshalText(text []byte) error {
 
 // ReadScenario reads a scenario file. Keys may be spelt as the flags are, and paths are relative to the file.
 func ReadScenario(path string) (s Scenario, err error) {
-	data, err := os.ReadFile(path)
+	data, err := textfile.Read(path)
 	if err != nil {
-		return s, fault.Input(err)
+		return s, err
 	}
 	var document yaml.Node
 	if err := strictyaml.Decode(path, data, &document); err != nil {

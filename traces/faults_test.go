@@ -139,7 +139,9 @@ func TestRefusals(t *testing.T) {
 func TestBombsAreRefused(t *testing.T) {
 	for filler, want := range map[string]string{"x": "64 MiB", strings.Repeat(" ", 4095) + "\n": "beyond the limit"} {
 		mebibyte := zstdPacked(strings.Repeat(filler, int(units.MiB)/len(filler)))
-		_, err := tryRead(t, strings.Repeat(mebibyte, 10_000), traces.Options{})
+		// A frame that zstd passes over keeps the ratio credible until a line has grown too long.
+		padding := "\x50\x2a\x4d\x18\x00\x00\x08\x00" + strings.Repeat("\x00", 1<<19)
+		_, err := tryRead(t, padding+strings.Repeat(mebibyte, 10_000), traces.Options{})
 		wantRefusal(t, err, want)
 	}
 }

@@ -17,14 +17,16 @@ import (
 )
 
 const (
-	// maxMarks bounds the parser's tree, which takes a few hundred bytes for each mark.
-	maxMarks = 6_000_000
+	// The marks bound the parser's tree, which takes a few hundred bytes for each.
+	maxMarks, maxMarksIfLarge = 500_000, 6_000_000
+	// textPerValue is how much of a long text counts as one more value.
+	textPerValue = 64
 	// Aliases may make a document this many times larger, plus a fixed allowance.
 	aliasFactor, aliasAllowance = 20, 100_000
 )
 
 // parse returns the document's top node, or nil for an empty file.
-func parse(file string, data []byte) (*yaml.Node, error) {
+func parse(file string, data []byte, mostMarks int) (*yaml.Node, error) {
 	data, err := plainText(file, data)
 	if err != nil {
 		return nil, err
@@ -33,8 +35,8 @@ func parse(file string, data []byte) (*yaml.Node, error) {
 	for _, mark := range []string{":", ",", "- ", "-\n", "-\r", "? ", "["} {
 		marks += bytes.Count(data, []byte(mark))
 	}
-	if marks > maxMarks {
-		return nil, fault.Inputf("%s: the file holds more than %d values; make it smaller", file, maxMarks)
+	if marks > mostMarks {
+		return nil, fault.Inputf("%s: the file holds more than %d values; make it smaller", file, mostMarks)
 	}
 	var root *yaml.Node
 	for stream := yaml.NewDecoder(bytes.NewReader(data)); ; {
@@ -113,7 +115,7 @@ func checkAliases(file string, root *yaml.Node) error {
 	var walk func(n *yaml.Node) error
 	walk = func(n *yaml.Node) error {
 		before := total
-		total++
+		total += weight(n)
 		if n.Kind == yaml.AliasNode {
 			size, finished := anchored[n.Alias]
 			if !finished {
@@ -136,8 +138,10 @@ func checkAliases(file string, root *yaml.Node) error {
 	return walk(root)
 }
 
+func weight(n *yaml.Node) int { return 1 + len(n.Value)/textPerValue }
+
 func writtenSize(n *yaml.Node) int {
-	size := 1
+	size := weight(n)
 	for _, child := range n.Content {
 		size += writtenSize(child)
 	}

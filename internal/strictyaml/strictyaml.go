@@ -18,8 +18,15 @@ import (
 
 // Decode reads one YAML document into a pointer. Fields and map entries that the
 // document does not mention stay as they were. The file's name is for messages.
-func Decode(file string, data []byte, into any) error {
-	root, err := parse(file, data)
+func Decode(file string, data []byte, into any) error { return decode(file, data, into, maxMarks) }
+
+// DecodeLarge is Decode for a kind of file that may have millions of values, and take a gigabyte to read.
+func DecodeLarge(file string, data []byte, into any) error {
+	return decode(file, data, into, maxMarksIfLarge)
+}
+
+func decode(file string, data []byte, into any, mostMarks int) error {
+	root, err := parse(file, data, mostMarks)
 	if err != nil || root == nil {
 		return err
 	}

@@ -132,7 +132,7 @@ func TestErrors(t *testing.T) {
 		"name: a\nseed: 1\nany: a: b":     "f:3: not valid YAML",
 		"name: a\nset:\n    a: b\n  c: d": "f:4: not valid YAML",
 		"items:\n  a: {}\n  b: {rate: 1mbit\n  c: {}": "f:3: not valid YAML",
-		"any: [" + strings.Repeat("1,", maxMarks):     "more than 6000000 values",
+		"any: [" + strings.Repeat("1,", maxMarks):     "more than 500000 values",
 	} {
 		if err := Decode("f", []byte(text), new(settings)); !fault.IsInput(err) || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.60q: got %v, want %q", text, err, want)

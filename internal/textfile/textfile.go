@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"compress/gzip"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"os"
@@ -18,6 +19,9 @@ import (
 
 // maxSize holds the largest topology, and stops a compression bomb or an endless device.
 const maxSize = 64 * units.MiB
+
+// maxRatio stops a smaller bomb, which would still take a parser a gigabyte.
+const maxRatio = 200
 
 // Read returns a file's text without gzip, a byte-order mark or carriage
 // returns. UTF-16 becomes UTF-8; a legacy code page is left for the format to judge.
@@ -47,7 +51,10 @@ func read(path string) ([]byte, error) {
 	if err == nil && bytes.HasPrefix(data, []byte{0x1f, 0x8b}) {
 		var unzipped *gzip.Reader
 		if unzipped, err = gzip.NewReader(bytes.NewReader(data)); err == nil {
-			data, err = readLimited(unzipped)
+			most := max(units.MiB, maxRatio*units.Bytes(len(data)))
+			if data, err = readLimited(unzipped); err == nil && units.Bytes(len(data)) > most {
+				err = fmt.Errorf("it unpacks to over %d times its size: if it is genuine, unpack it first", maxRatio)
+			}
 		}
 	}
 	if err != nil {

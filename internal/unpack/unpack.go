@@ -33,14 +33,16 @@ var ErrBomb = errors.New("beyond the limit")
 type File struct {
 	*bufio.Reader
 	// Name is what messages call the file.
-	Name    string
+	Name string
+	// Allowance is how much may be unpacked at any ratio. A reader that keeps what it reads should lower it.
+	Allowance units.Bytes
 	window  units.Bytes
 	closers []func()
 }
 
 // Open opens a path, or standard input for "-". The window is the most memory that a zstd archive may ask for.
 func Open(path string, window units.Bytes) (*File, error) {
-	f, source := &File{Name: "standard input", window: window}, os.Stdin
+	f, source := &File{Name: "standard input", Allowance: ratioFreeBytes, window: window}, os.Stdin
 	if path != "-" {
 		opened, err := os.Open(path)
 		if pathErr := (*fs.PathError)(nil); errors.As(err, &pathErr) {
@@ -88,7 +90,7 @@ func (f *File) unpack(source *os.File) error {
 		case layer == maxLayers:
 			return fmt.Errorf("it is compressed more than %d times over: unpack it first", maxLayers)
 		}
-		f.Reader = bufio.NewReaderSize(&guard{kind: kind, source: unpacked, packed: packed}, bufferSize)
+		f.Reader = bufio.NewReaderSize(&guard{file: f, kind: kind, source: unpacked, packed: packed}, bufferSize)
 	}
 }
 
@@ -135,6 +137,7 @@ func (c *counter) Read(p []byte) (n int, err error) {
 
 // guard explains a decompressor's errors, and stops a decompression bomb.
 type guard struct {
+	file *File
 	kind     string
 	source   io.Reader
 	packed   *counter
@@ -149,9 +152,11 @@ func (g *guard) Read(p []byte) (n int, err error) {
 	n, g.err = g.source.Read(p)
 	g.unpacked += units.Bytes(n)
 	switch {
+	case errors.Is(g.err, zstd.ErrWindowSizeExceeded), errors.Is(g.err, zstd.ErrDecoderSizeExceeded):
+		g.err = fmt.Errorf("the zstd archive asks for memory %w of %v: if it is genuine, unpack it first", ErrBomb, g.file.window)
 	case g.err != nil && !errors.Is(g.err, io.EOF):
 		g.err = damaged(g.kind, g.err)
-	case g.unpacked > maxUnpacked || g.unpacked > max(ratioFreeBytes, maxRatio*g.packed.read):
+	case g.unpacked > maxUnpacked || g.unpacked > max(g.file.Allowance, maxRatio*g.packed.read):
 		g.err = fmt.Errorf("%v of %s unpack to %v, %w (%d times the packed size, and 1 TiB): if it is genuine, unpack it first",
 			g.packed.read, g.kind, g.unpacked, ErrBomb, maxRatio)
 	}

@@ -25,10 +25,10 @@ func OpenDir(path string) (*Dir, error) { return openDir(path, false) }
 func openDir(path string, onlyAdding bool) (*Dir, error) {
 	root, err := os.OpenRoot(path)
 	if err != nil {
-		return nil, fault.Input(err)
+		return nil, fault.Input(WithAdvice(err))
 	}
 	if err := checkWay(root, onlyAdding); err != nil {
-		return nil, errors.Join(fault.Input(err), root.Close())
+		return nil, errors.Join(fault.Input(WithAdvice(err)), root.Close())
 	}
 	return &Dir{root}, nil
 }
@@ -40,7 +40,7 @@ func CheckUnused(path string) error {
 	case errors.Is(err, fs.ErrNotExist):
 		return nil
 	case err != nil:
-		return fault.Inputf("cannot use %s for output: %w", path, err)
+		return fault.Inputf("cannot use %s for output: %w", path, WithAdvice(err))
 	case len(entries) > 0:
 		return fault.Inputf("%s is not empty, and results are never overwritten: name another folder with --out", path)
 	}
@@ -100,7 +100,7 @@ func (d *Dir) Sub(name string) (*Dir, error) {
 	}
 	root, err := d.root.OpenRoot(name)
 	if err != nil {
-		return nil, err
+		return nil, WithAdvice(err)
 	}
 	sub := &Dir{root}
 	self, err := sub.File()
@@ -114,7 +114,7 @@ func (d *Dir) Sub(name string) (*Dir, error) {
 	}
 	if err != nil {
 		sub.Close()
-		return nil, err
+		return nil, WithAdvice(err)
 	}
 	return sub, nil
 }

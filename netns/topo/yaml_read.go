@@ -74,7 +74,7 @@ func readYAML(file string, text []byte) (*Topology, error) {
 		return nil, fault.Inputf("%s: %w", file, tooManyNodes())
 	}
 	var doc document
-	if err := strictyaml.Decode(file, text, &doc); err != nil {
+	if err := strictyaml.DecodeLarge(file, text, &doc); err != nil {
 		return nil, err
 	}
 	t := &Topology{Name: doc.Name, CongestionControl: string(doc.CongestionControl)}

@@ -131,6 +131,10 @@ func openCacheLogs(configName, config string) (*os.File, error) {
 	}
 	defer logs.Close()
 	if output, err := os.OpenFile(filepath.Join(logsDir, outputFile), os.O_WRONLY|os.O_APPEND|unix.O_NOFOLLOW, 0); err == nil {
+		// Under sudo, a hard link could lead to another's file.
+		if info, err := output.Stat(); err != nil || info.Sys().(*syscall.Stat_t).Nlink != 1 {
+			return nil, errors.Join(fmt.Errorf("has an %s that is linked to another file", outputFile), output.Close())
+		}
 		return output, nil
 	}
 	if configName != "" {
@@ -184,7 +188,12 @@ func mountFolders(cache, logs string) error {
 	// The folders are opened first, since they may lie under what is about to be covered.
 	sources := map[string]string{}
 	for target, path := range map[string]string{cacheDir: cache, logsDir: logs} {
-		folder, err := os.Open(path)
+		dir, err := userfile.OpenDir(path)
+		if err != nil {
+			return err
+		}
+		defer dir.Close()
+		folder, err := dir.File()
 		if err != nil {
 			return err
 		}

@@ -13,6 +13,7 @@ import (
 	"testbed/agents"
 	"testbed/emul/internal/media"
 	"testbed/internal/agents/store"
+	"testbed/internal/userfile"
 	"testbed/units"
 )
 
@@ -38,7 +39,7 @@ type diskUser struct {
 }
 
 func openDisk(dir string, catalogue []agents.Object) (*disk, error) {
-	file, err := os.CreateTemp(dir, ".store-")
+	file, err := userfile.Scratch(dir)
 	if err != nil {
 		return nil, err
 	}
@@ -46,7 +47,7 @@ func openDisk(dir string, catalogue []agents.Object) (*disk, error) {
 	for id, o := range catalogue {
 		d.starts = append(d.starts, d.starts[id]+o.Size)
 	}
-	return d, os.Remove(file.Name())
+	return d, nil
 }
 
 func (d *disk) place(object int, span agents.Span) agents.Span {

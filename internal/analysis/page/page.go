@@ -9,6 +9,7 @@
 package page
 
 import (
+	"cmp"
 	_ "embed"
 	"errors"
 	"html/template"
@@ -76,7 +77,8 @@ func (p *Page) saveFigures(dir *userfile.Dir) error {
 	}
 	defer charts.Close()
 	for _, f := range named {
-		err = errors.Join(err, f.Picture.Save(charts, f.Name))
+		// One cause, such as a full disk, is told once and not for every file.
+		err = cmp.Or(err, f.Picture.Save(charts, f.Name))
 	}
 	return err
 }

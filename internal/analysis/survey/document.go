@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"io"
 	"os"
+
+	"testbed/internal/userfile"
 )
 
 // Document is a Listener that makes one JSON document of everything. Long lists wait on disk.
@@ -80,10 +82,7 @@ func (l *list) add(item any) {
 
 func (l *list) spill() (err error) {
 	if l.file == nil {
-		if l.file, err = os.CreateTemp("", "testbed-analyze-"); err != nil {
-			return err
-		}
-		if err := os.Remove(l.file.Name()); err != nil {
+		if l.file, err = userfile.Scratch(""); err != nil {
 			return err
 		}
 	}

@@ -4,7 +4,6 @@ package sweepfile
 import (
 	"cmp"
 	"fmt"
-	"os"
 	"path/filepath"
 	"reflect"
 	"slices"
@@ -17,8 +16,8 @@ import (
 	"testbed/emul"
 	"testbed/internal/emul/summary"
 	"testbed/internal/emul/sweep"
-	"testbed/internal/fault"
 	"testbed/internal/strictyaml"
+	"testbed/internal/textfile"
 	"testbed/traces"
 )
 
@@ -60,9 +59,9 @@ type reader struct {
 
 // Read reads a sweep file. Keys may be spelt as the flags are, and paths are relative to the file.
 func Read(path string, generate Generator) (*File, error) {
-	data, err := os.ReadFile(path)
+	data, err := textfile.Read(path)
 	if err != nil {
-		return nil, fault.Input(err)
+		return nil, err
 	}
 	var top mapping
 	if err := strictyaml.Decode(path, data, &top); err != nil {

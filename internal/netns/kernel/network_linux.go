@@ -68,7 +68,7 @@ func Build(t *topo.Topology, options Options) (_ *Network, err error) {
 // WithAdvice adds what to do to an error that a limit of the host caused.
 func WithAdvice(err error) error {
 	switch {
-	case err == nil:
+	case err == nil, strings.Contains(err.Error(), "ulimit -n"):
 	// Package ns gives its causes as text only.
 	case strings.Contains(err.Error(), unix.EMFILE.Error()):
 		return fmt.Errorf("%w; raise the limit on open files (ulimit -n)", err)

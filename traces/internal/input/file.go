@@ -21,6 +21,8 @@ func Open(path string) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
+	// Each short line takes several times its length in memory.
+	f.Allowance = 32 * units.MiB
 	if err := refuseArchive(f.Head()); err != nil {
 		f.Close()
 		return nil, fmt.Errorf("%s: %w", f.Name, err)
