@@ -97,7 +97,7 @@ type claim struct {
 const promise agents.Method[claim, bool] = "promise"
 
 func (d *Device) promise(_ topo.NodeID, c claim) (bool, error) {
-	if d.node.Store().Held(c.Object, c.Span) < c.Span.Len() {
+	if c.Span.Len() <= 0 || d.node.Store().Held(c.Object, c.Span) < c.Span.Len() {
 		return false, errors.New("the clip is no longer here")
 	}
 	d.promised[c.Object] = max(d.promised[c.Object], d.node.Now()+c.For)

@@ -71,7 +71,7 @@ func (n *node) answerCalls(c net.Conn) {
 		if calls.Decode(&call) != nil {
 			return
 		}
-		n.asTask(func() { reply = n.Answer(from, call) })
+		n.asTask(func() { reply = n.answer(from, call) })
 		if codec.Write(c, reply) != nil {
 			return
 		}

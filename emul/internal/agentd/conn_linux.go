@@ -116,7 +116,7 @@ func (r refusal) Error() string { return string(r) }
 func plain(err error) error {
 	var errno syscall.Errno
 	var timeout net.Error
-	switch {
+	switch noteShortage(err); {
 	case errors.As(err, &timeout) && timeout.Timeout():
 		return host.ErrSilent
 	case errors.As(err, &errno):
@@ -179,7 +179,8 @@ func (n *node) listen(port int) (net.Listener, error) {
 		})
 	}}
 	config.SetMultipathTCP(false)
-	return config.Listen(context.Background(), "tcp4", fmt.Sprintf(":%d", port))
+	listener, err := config.Listen(context.Background(), "tcp4", fmt.Sprintf(":%d", port))
+	return watchedListener{listener}, err
 }
 
 // peerOf is the node at the far end of an accepted connection. A loopback address is this node.

@@ -129,6 +129,9 @@ func (n *node) exit() {
 	if n.port != nil {
 		n.counters.MulticastDrops = n.port.Drops()
 	}
+	if what := trouble.Load(); what != nil {
+		n.report(Report{Trouble: *what})
+	}
 	for id, counters := range n.witnessed {
 		n.report(Report{Counters: counters, About: &id})
 	}

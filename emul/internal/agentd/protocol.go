@@ -90,6 +90,8 @@ type Report struct {
 	Figures map[string]float64 `cbor:",omitempty"`
 	// About is set if the Counters are another node's, as the origin saw them.
 	About *topo.NodeID `cbor:",omitempty"`
+	// Trouble says what spoiled the run, after "the agent of NODE".
+	Trouble string `cbor:",omitempty"`
 	// Fatal says why the process is about to end.
 	Fatal string `cbor:",omitempty"`
 	// Exit is written by the controller itself, once the process has ended.

@@ -257,6 +257,8 @@ func (c *controller) note(r agentd.Report) {
 		c.noteFetched(r.Ending)
 	case r.About != nil && a.life == 1:
 		c.manifest.Nodes[*r.About].Counters = r.Counters
+	case r.Trouble != "":
+		c.manifest.Troubles = append(c.manifest.Troubles, "the agent of "+a.name+" "+r.Trouble)
 	case r.Fatal != "":
 		a.fatal = r.Fatal
 	case r.Counters != nil && a.life == 1:

@@ -42,6 +42,8 @@ type Manifest struct {
 	// Deaths describes the processes that ended though the scenario did not say so.
 	Deaths    []string    `json:"deaths,omitempty"`
 	DelayLine *line.Stats `json:"delay_line,omitempty"`
+	// Troubles describes what spoiled the run in agents that lived on.
+	Troubles []string `json:"troubles,omitempty"`
 	// ClockStep is how far the host's real-time clock was moved during the run.
 	ClockStep time.Duration `json:"clock_step_ns,omitempty"`
 	// MulticastDrops counts the datagrams that a node was too slow to forward.

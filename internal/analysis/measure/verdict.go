@@ -43,11 +43,11 @@ func Tolerance(f analysis.Figures) time.Duration {
 	return max(leastTolerance, (toleratedShare * f.StartupLatency.Mean).Duration())
 }
 
-const deathsCheck = "processes that died"
+const deathsCheck, troublesCheck = "processes that died", "agents in trouble"
 
 // Overloaded reports whether a run is not valid for reasons that a lower speed may mend.
 func Overloaded(r *analysis.Results) bool {
-	return !r.Valid && !r.Partial && !slices.ContainsFunc(r.Evidence, func(c analysis.Check) bool { return c.Name == deathsCheck && !c.Passed })
+	return !r.Valid && !r.Partial && !slices.ContainsFunc(r.Evidence, func(c analysis.Check) bool { return (c.Name == deathsCheck || c.Name == troublesCheck) && !c.Passed })
 }
 
 // verdict gathers the evidence.
@@ -110,6 +110,9 @@ func (m *measurement) judge(results *analysis.Results) {
 		v.check("interruptions", 1, 0, "times", "the run is partial, since "+m.Interrupted+"; the figures cover what was captured until then")
 	}
 	v.check(deathsCheck, float64(len(m.Deaths)), 0, "processes", firstOf(m.Deaths))
+	if len(m.Troubles) > 0 {
+		v.check(troublesCheck, float64(len(m.Troubles)), 0, "agents", firstOf(m.Troubles))
+	}
 	m.judgeCaptures(v)
 	m.judgeTiming(v)
 

@@ -1,0 +1,46 @@
+package agentd
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"sync/atomic"
+	"syscall"
+
+	"go.uber.org/zap"
+
+	"testbed/internal/agents/host"
+	"testbed/netns/topo"
+)
+
+// trouble is the first thing that spoiled the run and did not end this process.
+var trouble atomic.Pointer[string]
+
+func noteTrouble(what string) { trouble.CompareAndSwap(nil, &what) }
+
+// noteShortage keeps a limit of the host from passing for the scheme's slowness or failure.
+func noteShortage(err error) {
+	if errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE) {
+		noteTrouble("ran out of files for its connections: raise the limit on open files (ulimit -n)")
+	}
+}
+
+type watchedListener struct{ net.Listener }
+
+func (l watchedListener) Accept() (net.Conn, error) {
+	c, err := l.Listener.Accept()
+	noteShortage(err)
+	return c, err
+}
+
+// answer survives a message that its handler cannot cope with.
+func (n *node) answer(from topo.NodeID, call host.Envelope) (reply host.Envelope) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			n.log.Error("a handler panicked", zap.String("method", call.Text), zap.Any("cause", cause), zap.Stack("stack"))
+			noteTrouble(fmt.Sprintf("panicked in the handler of %.100q (%.200s): see its log", call.Text, fmt.Sprint(cause)))
+			reply = host.Envelope{Text: "the handler panicked"}
+		}
+	}()
+	return n.Answer(from, call)
+}
