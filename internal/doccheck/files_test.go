@@ -19,7 +19,6 @@ func readersFiles(t *testing.T) string {
 	dir := t.TempDir()
 	write(t, dir, "access.log", accessLog(4, 2, 20*time.Second))
 	write(t, dir, "day.log", accessLog(400, 100, 4*time.Minute))
-	write(t, dir, "viewings.csv", "time,client,object,size\n0,tv,movie.mp4,1\n")
 	write(t, filepath.Join(dir, "videos"), "movie.mp4", "")
 	for _, line := range []string{
 		"gzip --stdout day.log >access.log.gz",
@@ -33,6 +32,8 @@ func readersFiles(t *testing.T) string {
 			t.Fatalf("%s: %v\n%s", line, err, output)
 		}
 	}
+	movie := testenv.Must(os.Stat(filepath.Join(dir, "videos", "movie.mp4")))
+	write(t, dir, "viewings.csv", fmt.Sprintf("time,client,object,size\n0,tv,movie.mp4,%d\n", movie.Size()))
 	// As the manual says: a copy of the example, with its replace line pointed at the checkout.
 	example := filepath.Join(dir, "examples", "hint")
 	for _, name := range []string{"go.mod", "go.sum", "main.go"} {
