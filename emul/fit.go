@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"testbed/analysis"
+	"testbed/emul/internal/live"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/sim"
 	"testbed/internal/analysis/measure"
@@ -60,28 +61,47 @@ func wallTime(traffic sim.Slice, speed Speed) time.Duration {
 	return time.Duration(min(float64(traffic.Busy)/float64(speed)+traffic.Frames*float64(analysisPerFrame), float64(schedule.Never)))
 }
 
+func (p *preparation) budget() time.Duration { return cmp.Or(p.Budget, defaultBudget) }
+
+// needsWindow reports whether a run that takes so long is to be cut to the budget.
+func (p *preparation) needsWindow(takes time.Duration) bool {
+	return !p.Full && p.For == 0 && (p.From == 0 || p.Budget > 0) && takes > p.budget()
+}
+
+// chooseSpeed forecasts a live run of the scenario as it stands, and sets its Speed.
+func (p *preparation) chooseSpeed(ctx context.Context, chooser *speedChooser) (*plan.Plan, *forecast, error) {
+	emulators, err := live.Check(p.topology, p.emulator())
+	if err != nil {
+		return nil, nil, err
+	}
+	run, err := p.window(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	f, err := foresee(ctx, run)
+	if err != nil {
+		return nil, nil, err
+	}
+	chooser.asked, chooser.topology, chooser.onLine = p.Speed, p.topology, slices.Contains(emulators, kernel.DelayLine)
+	chooser.cold = chooser.cold || p.whole.External != nil
+	p.Speed, err = chooser.choose(f)
+	return run, f, err
+}
+
 // fit chooses what the scenario leaves open: the speed, and a window if the trace is too long for the budget.
-func (p *preparation) fit(ctx context.Context, emulators []kernel.Emulator) (liveRun, error) {
-	windowed, err := p.window(ctx)
+func (p *preparation) fit(ctx context.Context) (liveRun, error) {
+	var chooser speedChooser
+	asked, first, err := p.chooseSpeed(ctx, &chooser)
 	if err != nil {
 		return liveRun{}, err
 	}
-	run := liveRun{Plan: windowed}
-	first, err := foresee(ctx, windowed)
-	if err != nil {
-		return run, err
-	}
-	chooser := speedChooser{asked: p.Speed, topology: p.topology, onLine: slices.Contains(emulators, kernel.DelayLine), cold: p.whole.External != nil}
-	if p.Speed, err = chooser.choose(first); err != nil {
-		return run, err
-	}
-	budget := cmp.Or(p.Budget, defaultBudget)
+	run, budget := liveRun{Plan: asked}, p.budget()
 	if chooser.asked == 0 {
 		run.retryUntil = time.Now().Add(budget)
 	}
 	chosen, whole := first, wallTime(first.profile.Total(), p.Speed)
-	if !p.Full && p.For == 0 && (p.From == 0 || p.Budget > 0) && whole > budget {
-		if run.Plan, chosen, err = p.fitWindow(ctx, first, &chooser, time.Duration(budgetShare*float64(budget))); err != nil {
+	if p.needsWindow(whole) {
+		if run.Plan, chosen, err = p.fitWindow(ctx, first, &chooser); err != nil {
 			return run, err
 		}
 		if p.Budget = 0; chooser.cold {
@@ -104,17 +124,17 @@ func (p *preparation) fit(ctx context.Context, emulators []kernel.Emulator) (liv
 
 // fitWindow sets From and For to the busiest window that fits. A busy window
 // may need a lower speed than the whole trace did, and is then chosen again.
-func (p *preparation) fitWindow(ctx context.Context, whole *forecast, chooser *speedChooser, budget time.Duration) (*plan.Plan, *forecast, error) {
-	viewings, earliest := p.whole.Trace.Viewings, p.From
+func (p *preparation) fitWindow(ctx context.Context, whole *forecast, chooser *speedChooser) (*plan.Plan, *forecast, error) {
+	viewings, earliest, budget := p.whole.Trace.Viewings, p.From, time.Duration(budgetShare*float64(p.budget()))
 	hasViewings := func(from, to time.Duration) bool {
 		return startingFrom(viewings, max(from, earliest)+p.Warmup) < startingFrom(viewings, to)
 	}
-	stretch := busiest
+	find := busiest
 	if chooser.cold {
-		stretch = opening
+		find = opening
 	}
 	for tries, allowed := 1, budget; ; tries++ {
-		from, length := stretch(&whole.profile, func(s sim.Slice) time.Duration { return wallTime(s, p.Speed) }, allowed, hasViewings)
+		from, length := find(&whole.profile, func(s sim.Slice) time.Duration { return wallTime(s, p.Speed) }, allowed, hasViewings)
 		p.From, p.For = max(from, earliest), max(from+length-max(from, earliest), time.Second)
 		run, err := p.window(ctx)
 		if err != nil {

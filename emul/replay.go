@@ -58,11 +58,7 @@ func prepareLive(ctx context.Context, s Scenario, observer Observer) (*preparati
 	if err != nil {
 		return nil, liveRun{}, err
 	}
-	emulators, err := live.Check(p.topology, p.emulator())
-	if err != nil {
-		return nil, liveRun{}, err
-	}
-	run, err := p.fit(ctx, emulators)
+	run, err := p.fit(ctx)
 	return p, run, err
 }
 

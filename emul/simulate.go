@@ -56,7 +56,7 @@ func (p *preparation) simulate(ctx context.Context, run *plan.Plan, out string) 
 		FormatVersion: analysis.FormatVersion, Valid: true, Figures: collector.Figures(), Evidence: []analysis.Check{}, Run: p.describe(run),
 	}
 	results.Simulated, results.Network = true, cmp.Or(p.Network, fluidNetwork)
-	results.Warnings = append(append([]string{}, collector.FailureWarnings(results.Figures)...), p.warnings...)
+	results.Warnings = append(append([]string{}, collector.FailureWarnings()...), p.warnings...)
 	if out == "" {
 		return results, collector, nil
 	}

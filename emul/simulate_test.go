@@ -188,6 +188,22 @@ func TestOneSeedGivesOneFolder(t *testing.T) {
 	}
 }
 
+// A simulation that writes no folder keeps no record of each viewing, and tallies them another way.
+func TestFiguresAreTheSameWithoutAFolder(t *testing.T) {
+	s := emul.Scenario{
+		Workload: zipfTrace(3, 300, 40, 8), Segment: emul.WholeObjects, Warmup: time.Minute, Patience: 3 * time.Second,
+		ClientUptime: 2 * time.Minute, ClientDowntime: 20 * time.Second, ProxyUptime: 2 * time.Minute, ProxyDowntime: 20 * time.Second,
+	}
+	brief := simulate(t, s)
+	s.Out = filepath.Join(t.TempDir(), "run")
+	if whole := simulate(t, s); !reflect.DeepEqual(brief, whole) {
+		t.Errorf("without a folder: %+v\nwith one: %+v", brief, whole)
+	}
+	if brief.FailedViewings == 0 || brief.AbandonedViewings == 0 || brief.DelayedStartRatio == 0 {
+		t.Errorf("the scenario should have viewings of every kind: %+v", brief.Figures)
+	}
+}
+
 func TestClientsAreAwayTheirShareOfTheTime(t *testing.T) {
 	r := simulate(t, emul.Scenario{Workload: zipfTrace(1, 4000, 20, 50), Network: "ideal", ClientUptime: 3 * time.Minute, ClientDowntime: time.Minute})
 	if away := float64(r.AbandonedViewings) / float64(r.Viewings); math.Abs(away-0.25) > 0.03 || r.FailedViewings > 0 {

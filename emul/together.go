@@ -4,12 +4,9 @@ import (
 	"cmp"
 	"context"
 	"iter"
-	"slices"
 	"time"
 
-	"testbed/emul/internal/live"
 	"testbed/internal/fault"
-	"testbed/internal/netns/kernel"
 	"testbed/traces"
 )
 
@@ -19,17 +16,10 @@ func (s Scenario) ReadTrace() (*traces.Trace, error) { return s.readTrace() }
 // Check says what is wrong with a scenario, its trace or its topology, without running it.
 func (s Scenario) Check() error {
 	p, err := prepare(s, Observer{})
-	if err != nil || s.For == 0 && s.From == 0 && s.Warmup == 0 {
-		return err
+	if err == nil {
+		_, err = p.stretch()
 	}
-	all, last := p.whole.Trace.Viewings, len(p.whole.Trace.Viewings)
-	if s.For > 0 {
-		last = startingFrom(all, s.From+s.For)
-	}
-	if startingFrom(all, s.From+s.Warmup) >= last {
-		return fault.Inputf("--from, --for and --warmup leave none of the viewings, the last of which starts at %v", all[len(all)-1].Start)
-	}
-	return nil
+	return err
 }
 
 // Pace is what Replay chooses if a scenario leaves it open: the speed, and the window that fits the budget.
@@ -54,13 +44,13 @@ func CommonPace(ctx context.Context, scenarios iter.Seq[Scenario], observer Obse
 	if err != nil {
 		return Pace{}, err
 	}
-	p, budget, takes := longest, cmp.Or(longest.Budget, defaultBudget), wallTime(whole.profile.Total(), speed)
-	if p.Full || p.For > 0 || p.From > 0 && p.Budget == 0 || takes <= budget {
+	p, budget, takes := longest, longest.budget(), wallTime(whole.profile.Total(), speed)
+	if !p.needsWindow(takes) {
 		observer.notef("Each run goes at speed %v, and takes up to about %v.", float64(speed), roughly(takes))
 		return Pace{speed, p.From, p.For}, nil
 	}
 	p.Speed, chooser.topology = speed, p.topology
-	if _, _, err := p.fitWindow(ctx, whole, &chooser, time.Duration(budgetShare*float64(budget))); err != nil {
+	if _, _, err := p.fitWindow(ctx, whole, &chooser); err != nil {
 		return Pace{}, err
 	}
 	_, _, speed, err = survey(ctx, scenarios, &chooser, func(s *Scenario) { s.From, s.For, s.Budget = p.From, p.For, 0 })
@@ -105,20 +95,6 @@ func foreseeLive(ctx context.Context, s Scenario, chooser *speedChooser) (*prepa
 	if err != nil {
 		return nil, nil, 0, err
 	}
-	emulators, err := live.Check(p.topology, p.emulator())
-	if err != nil {
-		return nil, nil, 0, err
-	}
-	run, err := p.window(ctx)
-	if err != nil {
-		return nil, nil, 0, err
-	}
-	f, err := foresee(ctx, run)
-	if err != nil {
-		return nil, nil, 0, err
-	}
-	chooser.asked, chooser.topology, chooser.onLine = p.Speed, p.topology, slices.Contains(emulators, kernel.DelayLine)
-	chooser.cold = chooser.cold || p.whole.External != nil
-	speed, err := chooser.choose(f)
-	return p, f, speed, err
+	_, f, err := p.chooseSpeed(ctx, chooser)
+	return p, f, p.Speed, err
 }

@@ -18,23 +18,38 @@ func startingFrom(viewings []traces.Viewing, t time.Duration) int {
 	return sort.Search(len(viewings), func(i int) bool { return viewings[i].Start >= t })
 }
 
-// window plans the stretch that From, For and Warmup describe. What comes before it is simulated.
+// stretch is the trace's viewings that From, For and Warmup select: those from first to last, measured from measured on.
+type stretch struct {
+	first, measured, last int
+	end                   time.Duration
+}
+
+func (p *preparation) stretch() (stretch, error) {
+	all, s := p.whole.Trace.Viewings, stretch{end: schedule.Never}
+	if p.For > 0 {
+		s.end = p.From + p.For
+	}
+	s.first, s.measured, s.last = startingFrom(all, p.From), startingFrom(all, p.From+p.Warmup), startingFrom(all, s.end)
+	if s.measured >= s.last {
+		return s, fault.Inputf("--from, --for and --warmup leave no viewing to measure: the trace's viewings start from %v to %v",
+			all[0].Start, all[len(all)-1].Start)
+	}
+	return s, nil
+}
+
+// window plans the stretch. What comes before it is simulated.
 func (p *preparation) window(ctx context.Context) (*plan.Plan, error) {
 	if p.From == 0 && p.For == 0 && p.Warmup == 0 {
 		return p.whole, nil
 	}
-	run, all, end := *p.whole, p.whole.Trace.Viewings, schedule.Never
-	if p.For > 0 {
-		end = p.From + p.For
+	s, err := p.stretch()
+	if err != nil {
+		return nil, err
 	}
+	run, all := *p.whole, p.whole.Trace.Viewings
 	run.MeasureFrom = p.From + p.Warmup
-	first, measured, last := startingFrom(all, p.From), startingFrom(all, run.MeasureFrom), startingFrom(all, end)
-	if measured >= last {
-		return nil, fault.Inputf("--from, --for and --warmup leave no viewing to measure: the trace's viewings start from %v to %v",
-			all[0].Start, all[len(all)-1].Start)
-	}
 	// A viewing is cut to what its player can have fetched by the window's end.
-	reach := min(end+run.Settings.MaxBuffer, schedule.Never)
+	reach := min(s.end+run.Settings.MaxBuffer, schedule.Never)
 	var viewings []traces.Viewing
 	if p.From > 0 {
 		warm, err := sim.WarmUp(ctx, p.whole, sim.Options{Ideal: p.Network == idealNetwork}, p.From)
@@ -51,14 +66,14 @@ func (p *preparation) window(ctx context.Context) (*plan.Plan, error) {
 		}
 	}
 	resumed := len(viewings)
-	for _, v := range all[first:last] {
+	for _, v := range all[s.first:s.last] {
 		v.Parts = cut(v.Parts, reach-v.Start)
 		viewings = append(viewings, v)
 	}
 	trace := *p.whole.Trace
-	trace.Viewings = all[:measured]
+	trace.Viewings = all[:s.measured]
 	run.NewBytes = -trace.DistinctBytes()
-	trace.Viewings = slices.Concat(all[:measured], viewings[resumed+measured-first:])
+	trace.Viewings = slices.Concat(all[:s.measured], viewings[resumed+s.measured-s.first:])
 	run.NewBytes += trace.DistinctBytes()
 	trace.Viewings, run.Trace = viewings, &trace
 	return &run, nil

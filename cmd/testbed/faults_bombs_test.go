@@ -103,7 +103,9 @@ func packWith(data []byte, packer func(io.Writer) io.WriteCloser) []byte {
 func TestDecompressionBombsAreRefused(t *testing.T) {
 	t.Parallel()
 	d := sweepDesk(t)
-	words := func(values ...uint32) []byte { return testenv.Must(byteorder.Append(nil, byteorder.LittleEndian, values)) }
+	words := func(values ...uint32) []byte {
+		return testenv.Must(byteorder.Append(nil, byteorder.LittleEndian, values))
+	}
 	for name, c := range map[string]struct {
 		command    string
 		head, body []byte

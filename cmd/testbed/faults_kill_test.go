@@ -80,7 +80,9 @@ func (v victim) find(p *process) *os.Process {
 		return p.Process
 	}
 	named := descendants(p.Process.Pid)
-	maps.DeleteFunc(named, func(_ int, line string) bool { return !strings.HasPrefix(line, strings.Replace(v.line, "BINARY", binary, 1)) })
+	maps.DeleteFunc(named, func(_ int, line string) bool {
+		return !strings.HasPrefix(line, strings.Replace(v.line, "BINARY", binary, 1))
+	})
 	if len(named) == 0 {
 		return nil
 	}

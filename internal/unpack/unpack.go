@@ -36,8 +36,8 @@ type File struct {
 	Name string
 	// Allowance is how much may be unpacked at any ratio. A reader that keeps what it reads should lower it.
 	Allowance units.Bytes
-	window  units.Bytes
-	closers []func()
+	window    units.Bytes
+	closers   []func()
 }
 
 // Open opens a path, or standard input for "-". The window is the most memory that a zstd archive may ask for.
@@ -137,7 +137,7 @@ func (c *counter) Read(p []byte) (n int, err error) {
 
 // guard explains a decompressor's errors, and stops a decompression bomb.
 type guard struct {
-	file *File
+	file     *File
 	kind     string
 	source   io.Reader
 	packed   *counter

@@ -7,7 +7,6 @@ import (
 
 	"go.uber.org/zap"
 
-	"testbed/agents"
 	"testbed/internal/agents/player"
 	"testbed/internal/playout"
 	"testbed/units"
@@ -20,38 +19,43 @@ const (
 	largestBatch = 64 * units.KiB
 )
 
-// device implements player.Device, with connections of its own.
-type device struct {
-	*node
-	connections pool
-}
-
 func (n *node) play(job player.Job) {
+	var p player.Player
+	p.Start(n.Now(), &job, n.config.Settings, n.Catalogue())
 	ending := Ending{Viewing: job.Viewing}
-	d := &device{node: n}
-	d.connections.onFirstPort = func(port uint16) { ending.FirstPort = port }
-	var model playout.Model
-	n.players = append(n.players, &model)
-	err := player.Play(d, job, &model, n.config.Settings, n.Catalogue())
-	n.players = slices.DeleteFunc(n.players, func(m *playout.Model) bool { return m == &model })
-	d.connections.close()
+	connections := pool{onFirstPort: func(port uint16) { ending.FirstPort = port }}
+	n.players = append(n.players, &p.Model)
+	err := n.drive(&p, &connections)
+	n.players = slices.DeleteFunc(n.players, func(m *playout.Model) bool { return m == &p.Model })
+	connections.close()
 	if ending.At = n.Now(); err != nil {
 		// A report must fit the pipe's atomic write.
 		ending.Failure = fmt.Sprintf("%.500v", err)
 	}
 	n.report(Report{Ending: &ending})
-	seen := model.Summarize(ending.At)
+	seen := p.Model.Summarize(ending.At)
 	n.log.Info("viewing ended", n.traceTime(), zap.Int("viewing", job.Viewing), zap.Int64("bytes", int64(seen.Received)), zap.Error(err))
 }
 
-func (d *device) Download(req agents.Request, model *playout.Model) (postponed time.Duration, err error) {
-	next, _ := model.Next()
-	batch := min(max(next.Bitrate.Bytes(batchTime), 1), largestBatch)
-	d.outOfTurn(func() {
-		postponed, err = d.download(&d.connections, download{d.config.Place.Entry, req, batch, func(size units.Bytes) {
-			now := d.Now()
-			model.Arrive(playout.Arrival{Start: now, End: now, Bytes: size})
-		}, nil, ""})
-	})
-	return postponed, err
+// drive takes a player's steps, on connections of its own.
+func (n *node) drive(p *player.Player, connections *pool) (err error) {
+	arrived := func(size units.Bytes) {
+		now := n.Now()
+		p.Model.Arrive(playout.Arrival{Start: now, End: now, Bytes: size})
+	}
+	for err == nil {
+		switch step, wait := p.Next(n.Now()); step {
+		case player.End:
+			return nil
+		case player.Wait:
+			n.Sleep(wait)
+		case player.Download:
+			next, _ := p.Model.Next()
+			d := download{from: n.config.Place.Entry, req: p.Request, batch: min(max(next.Bitrate.Bytes(batchTime), 1), largestBatch), arrived: arrived}
+			var postponed time.Duration
+			n.outOfTurn(func() { postponed, err = n.download(connections, d) })
+			err = p.Downloaded(n.Now(), postponed, err)
+		}
+	}
+	return err
 }

@@ -2,22 +2,22 @@ package sim
 
 import (
 	"fmt"
-	"time"
 
-	"testbed/agents"
 	"testbed/emul/internal/fluid"
 	"testbed/emul/internal/plan"
+	"testbed/emul/internal/vtime"
 	"testbed/internal/agents/player"
 	"testbed/internal/analysis/metrics"
-	"testbed/internal/playout"
+	"testbed/internal/netns/schedule"
 )
 
-// device implements player.Device for one viewing.
+// device runs the player of one viewing.
 type device struct {
-	node  *node
-	slot  int
-	job   player.Job
-	model playout.Model
+	// node is nil once the viewing has ended.
+	node   *node
+	slot   int
+	player player.Player
+	timer  vtime.Timer
 	// conn is the viewing's connection, to the life of its entry point in connectedTo.
 	conn        fluid.Conn
 	connectedTo *node
@@ -31,42 +31,41 @@ func (w *world) play(viewing int) {
 		w.collector.End(viewing, w.loop.Now(), metrics.Abandoned, plan.CauseAway)
 		return
 	}
-	var d *device
-	if last := len(w.spareDevices) - 1; last >= 0 {
-		d, w.spareDevices = w.spareDevices[last], w.spareDevices[:last]
-	} else {
-		d = new(device)
-	}
-	d.node, d.slot, d.job, d.connectedTo = n, len(n.devices), w.Job(viewing), nil
+	d := w.spareDevices.Take()
+	d.node, d.slot, d.connectedTo = n, len(n.devices), nil
 	n.devices = append(n.devices, d)
 	w.playing++
 	w.collector.Begin(viewing, w.loop.Now())
-	w.loop.Go(&n.tasks, d)
+	job := w.Job(viewing)
+	d.player.Start(w.loop.Now(), &job, &w.Settings, w.Catalogue)
+	d.Fire()
 }
 
-// Run is the player's task.
-func (d *device) Run() {
-	w := d.node.world
-	if err := player.Play(d, d.job, &d.model, &w.Settings, w.Catalogue); err != nil {
-		d.end(metrics.Failed, err.Error())
-	} else {
+// Fire takes the player's next step.
+func (d *device) Fire() {
+	loop := &d.node.world.loop
+	switch step, wait := d.player.Next(loop.Now()); step {
+	case player.Download:
+		d.download()
+	case player.Wait:
+		loop.Set(&d.timer, loop.Now()+min(wait, schedule.Never), d)
+	case player.End:
 		d.end(metrics.Complete, "")
 	}
 }
 
 func (d *device) end(outcome metrics.Outcome, cause string) {
 	w, list := d.node.world, d.node.devices
-	w.collector.End(d.job.Viewing, w.loop.Now(), outcome, cause)
+	w.loop.Cancel(&d.timer)
+	w.collector.End(d.player.Request.Viewing, w.loop.Now(), outcome, cause)
 	last := list[len(list)-1]
 	list[d.slot], last.slot, d.node.devices = last, d.slot, list[:len(list)-1]
 	w.playing--
-	w.spareDevices = append(w.spareDevices, d)
+	d.node = nil
+	w.spareDevices.Put(d)
 }
 
-func (d *device) Now() time.Duration    { return d.node.Now() }
-func (d *device) Sleep(t time.Duration) { d.node.Sleep(t) }
-
-func (d *device) Download(req agents.Request, model *playout.Model) (time.Duration, error) {
+func (d *device) download() {
 	n := d.node
 	p := n.peer(n.world.Places[n.ID()].Entry)
 	connected := d.connectedTo != nil && d.connectedTo == p.life
@@ -76,19 +75,32 @@ func (d *device) Download(req agents.Request, model *playout.Model) (time.Durati
 		d.transfer = new(transfer)
 	}
 	t := d.transfer
-	if t.model = model; connected {
+	if t.device = d; connected {
 		t.conn = d.conn
 	}
-	t.start(n, p, req, connected)
-	t.await(req.Span.End)
-	err := t.err
+	t.start(n, p, &d.player.Request, connected)
+}
+
+// downloaded is the end of a device's transfer.
+type downloaded device
+
+func (done *downloaded) Fire() {
+	d := (*device)(done)
+	if d.node == nil {
+		return
+	}
+	t, err := d.transfer, d.transfer.err
 	if d.conn, d.connectedTo = t.conn, t.ends[sending]; err != nil {
 		d.connectedTo = nil
 	}
 	if len(t.forged) > 0 {
-		err = fmt.Errorf("%w in object %d, between %d and %d", player.ErrWrongBytes, req.Object.ID, t.forged[0].Start, t.forged[0].End)
+		err = fmt.Errorf("%w in object %d, between %d and %d", player.ErrWrongBytes, t.req.Object.ID, t.forged[0].Start, t.forged[0].End)
 	}
-	return t.postponed, err
+	if err := d.player.Downloaded(d.node.Now(), t.postponed, err); err != nil {
+		d.end(metrics.Failed, err.Error())
+	} else {
+		d.Fire()
+	}
 }
 
 // reusable reports whether nothing refers to a player's transfer any more. One that failed may still be a relay of another.
@@ -99,7 +111,7 @@ func (d *device) handOver() (job player.Job, unfinished bool) {
 	if !d.transfer.done {
 		d.transfer.flow.Update()
 	}
-	ahead, _ := d.model.Buffered(d.Now())
-	job = player.Job{Viewing: d.job.Viewing, Parts: d.model.Remaining(), Resumed: true, Ahead: ahead}
+	ahead, _ := d.player.Model.Buffered(d.node.Now())
+	job = player.Job{Viewing: d.player.Request.Viewing, Parts: d.player.Model.Remaining(), Resumed: true, Ahead: ahead}
 	return job, len(job.Parts) > 0
 }

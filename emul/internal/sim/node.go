@@ -172,12 +172,7 @@ func (n *node) Call(to topo.NodeID, method string, message []byte) ([]byte, erro
 		return nil, err
 	}
 	w, p := n.world, n.peer(to)
-	var c *call
-	if last := len(w.spareCalls) - 1; last >= 0 {
-		c, w.spareCalls = w.spareCalls[last], w.spareCalls[:last]
-	} else {
-		c = new(call)
-	}
+	c := w.spareCalls.Take()
 	*c = call{caller: n, peer: p, message: host.Envelope{Text: method, Body: slices.Clone(message)}, waker: w.loop.Waker()}
 	sent := n.Now()
 	if p.idleCalls > 0 {
@@ -190,7 +185,7 @@ func (n *node) Call(to topo.NodeID, method string, message []byte) ([]byte, erro
 	if !c.over {
 		return nil, host.ErrSilent
 	}
-	switch w.spareCalls = append(w.spareCalls, c); {
+	switch w.spareCalls.Put(c); {
 	case c.err != nil:
 		return nil, c.err
 	case p.life == c.callee:

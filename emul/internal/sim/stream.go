@@ -42,6 +42,9 @@ func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
 			w.collector.Carry(d, playout.Arrival{Start: now, End: now, Bytes: d.Bytes})
 		}
 		w.collector.Deliver(d)
+		if object := &w.Catalogue[req.Object.ID]; req.Object == *object && req.Span.Len() == object.Size {
+			return (*whole)(object)
+		}
 		return &arrived{req.Object, req.Span}
 	}
 	s, p := newStream(req), n.peer(from)
@@ -59,7 +62,7 @@ func (t *transfer) open(n *node, p *peer, req agents.Request, s *stream) {
 	if last >= 0 {
 		t.conn, p.idleMedia = p.idleMedia[last], p.idleMedia[:last]
 	}
-	t.start(n, p, req, last >= 0)
+	t.start(n, p, &req, last >= 0)
 }
 
 func (s *stream) Object() agents.Object { return s.object }
@@ -95,3 +98,12 @@ func (a *arrived) Span() agents.Span     { return a.span }
 func (a *arrived) Position() units.Bytes { return a.span.End }
 func (*arrived) Done() bool              { return true }
 func (*arrived) Wait(units.Bytes) error  { return nil }
+
+// whole is arrived for all of an object. It is the catalogue's entry, and so costs no allocation.
+type whole agents.Object
+
+func (w *whole) Object() agents.Object { return agents.Object(*w) }
+func (w *whole) Span() agents.Span     { return agents.Span{End: w.Size} }
+func (w *whole) Position() units.Bytes { return w.Size }
+func (*whole) Done() bool              { return true }
+func (*whole) Wait(units.Bytes) error  { return nil }

@@ -50,9 +50,9 @@ type transfer struct {
 	// ends holds the receiver and, once the request has arrived, the sender; slots their places in those nodes' lists.
 	ends  [2]*node
 	slots [2]int
-	// The receiver is an agent, with a stream, or a player, with a model.
+	// The receiver is an agent, with a stream, or a player, on a device.
 	stream *stream
-	model  *playout.Model
+	device *device
 	conn   fluid.Conn
 	flow   fluid.Flow
 
@@ -99,10 +99,10 @@ func (w *world) newTransfer() *transfer {
 }
 
 // start sends the request.
-func (t *transfer) start(n *node, p *peer, req agents.Request, connected bool) {
+func (t *transfer) start(n *node, p *peer, req *agents.Request, connected bool) {
 	w := n.world
 	now := w.loop.Now()
-	t.req, t.peer, t.asked, t.movedAt, t.reported = req, p, now, now, req.Span.Start
+	t.req, t.peer, t.asked, t.movedAt, t.reported = *req, p, now, now, req.Span.Start
 	t.req.From, t.req.Timeout = n.ID(), cmp.Or(max(req.Timeout, 0), w.Settings.Patience)
 	t.queue, t.waiters, t.relays = t.oneEntry[:0], t.oneWaiter[:0], t.oneRelay[:0]
 	t.flow.Init(p.path, &t.conn, req.Span.Start, t)
@@ -298,8 +298,8 @@ func (t *transfer) tellRelays() {
 func (t *transfer) Moved(start, end time.Duration) {
 	position := t.flow.Position()
 	a := playout.Arrival{Start: start, End: end, Bytes: position - t.reported}
-	if t.model != nil && a.Bytes > 0 {
-		t.model.Arrive(a)
+	if t.device != nil && a.Bytes > 0 {
+		t.device.player.Model.Arrive(a)
 		t.world().collector.Arrive(t.req.Viewing, t.req.Object.ID, t.reported, a)
 	}
 	if w := t.world(); t.role != nil {
@@ -348,7 +348,7 @@ func (t *transfer) finish(err error) {
 	t.delist(sending)
 	if t.done, t.err = true, nil; err != nil {
 		t.err = receiver.describe(t.peer.id, err)
-	} else if t.model == nil && t.peer.life == t.ends[sending] {
+	} else if t.device == nil && t.peer.life == t.ends[sending] {
 		t.peer.idleMedia = append(t.peer.idleMedia, t.conn)
 	}
 	if t.role == nil {
@@ -366,9 +366,12 @@ func (t *transfer) finish(err error) {
 	if s := t.stream; s != nil {
 		s.transfer, s.position, s.err, s.forged = nil, t.reported, t.err, t.forged
 	}
+	if t.device != nil {
+		w.loop.Soon((*downloaded)(t.device))
+	}
 	t.wakeWaiters()
 	t.tellRelays()
-	if err == nil && t.model == nil && t.role == nil {
+	if err == nil && t.device == nil && t.role == nil {
 		w.ended = append(w.ended, t)
 	}
 }

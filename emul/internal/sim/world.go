@@ -17,6 +17,7 @@ import (
 	"testbed/internal/fault"
 	"testbed/internal/netns/routes"
 	"testbed/internal/netns/schedule"
+	"testbed/internal/spare"
 	"testbed/netns/topo"
 )
 
@@ -24,7 +25,7 @@ import (
 type Options struct {
 	// Ideal drops the links: every transfer is instant.
 	Ideal bool
-	// Detail records what a report needs beyond the figures.
+	// Detail records each viewing, and what else a report needs beyond the figures.
 	Detail bool
 	// Profile, if not nil, is filled in.
 	Profile *Profile
@@ -47,8 +48,8 @@ type world struct {
 
 	begun, playing, fetching int
 	ended                    []*transfer
-	spareDevices             []*device
-	spareCalls               []*call
+	spareDevices             spare.Pile[device]
+	spareCalls               spare.Pile[call]
 	steps                    int
 }
 
@@ -102,10 +103,13 @@ func WarmUp(ctx context.Context, p *plan.Plan, options Options, until time.Durat
 }
 
 func newWorld(p *plan.Plan, options Options) (*world, error) {
-	w := &world{Plan: p, options: options, collector: metrics.New(&p.Workload), nodes: make([]*node, len(p.Places)), events: p.NodeEvents()}
+	w := &world{Plan: p, options: options, nodes: make([]*node, len(p.Places)), events: p.NodeEvents()}
 	w.loop.Advance(p.Start())
 	if options.Detail {
+		w.collector = metrics.New(&p.Workload)
 		w.collector.RecordDetail()
+	} else {
+		w.collector = metrics.NewBrief(&p.Workload)
 	}
 	if options.Ideal {
 		w.network = fluid.New(&w.loop, nil)

@@ -16,27 +16,21 @@ func (f Func) Fire() { f() }
 // Timer is meant to be a field of its handler, so that setting it allocates nothing. Its zero value is not set.
 type Timer struct {
 	handler Handler
-	// slot is the timer's place in the heap, plus one.
+	// heap holds the timer, at slot, while it is set.
+	heap *heap
 	slot int
 }
 
-type entry struct {
-	at     time.Duration
-	serial uint64
-	timer  *Timer
-}
-
-func (e entry) before(other entry) bool {
-	return e.at < other.at || e.at == other.at && e.serial < other.serial
-}
+// horizon parts the timers of transfers under way, which are few and often set, from the many that sleep.
+const horizon = 2 * time.Second
 
 // Loop is a virtual clock. Its zero value is at time zero.
 type Loop struct {
 	now time.Duration
-	// heap is written out because container/heap's calls would be a fifth of a simulation.
-	heap   []entry
-	serial uint64
-	soon   []Handler
+	// near has the timers that were within the horizon when they were set, and far the others.
+	near, far heap
+	serial    uint64
+	soon      []Handler
 
 	current *Task
 	tasks   []*Task
@@ -55,45 +49,25 @@ func (l *Loop) Soon(h Handler) { l.soon = append(l.soon, h) }
 func (l *Loop) Set(t *Timer, at time.Duration, h Handler) {
 	l.serial++
 	t.handler = h
-	e := entry{max(at, l.now), l.serial, t}
-	if t.slot == 0 {
-		l.heap = append(l.heap, e)
-		t.slot = len(l.heap)
+	e, into := entry{max(at, l.now), l.serial, t}, &l.near
+	if e.at-l.now > horizon {
+		into = &l.far
 	}
-	l.place(t.slot-1, e)
+	if t.heap == into {
+		into.place(t.slot, e)
+		return
+	}
+	l.Cancel(t)
+	t.heap = into
+	into.add(e)
 }
 
 // Cancel unsets a timer, if it is set.
 func (l *Loop) Cancel(t *Timer) {
-	if t.slot == 0 {
-		return
+	if t.heap != nil {
+		t.heap.remove(t.slot)
+		t.heap = nil
 	}
-	i, end := t.slot-1, len(l.heap)-1
-	last := l.heap[end]
-	t.slot, l.heap[end].timer, l.heap = 0, nil, l.heap[:end]
-	if i < end {
-		l.place(i, last)
-	}
-}
-
-// place puts an entry where it belongs, starting from the vacant slot i.
-func (l *Loop) place(i int, e entry) {
-	h := l.heap
-	for i > 0 && e.before(h[(i-1)/2]) {
-		h[i] = h[(i-1)/2]
-		h[i].timer.slot, i = i+1, (i-1)/2
-	}
-	for child := 2*i + 1; child < len(h); child = 2*i + 1 {
-		if child+1 < len(h) && h[child+1].before(h[child]) {
-			child++
-		}
-		if !h[child].before(e) {
-			break
-		}
-		h[i] = h[child]
-		h[i].timer.slot, i = i+1, child
-	}
-	h[i], e.timer.slot = e, i+1
 }
 
 // Settle calls the handlers that are waiting, and those that they add.
@@ -108,10 +82,14 @@ func (l *Loop) Settle() {
 // Step fires the next timer and settles, if one is due before limit.
 // Otherwise it returns false, and leaves the time as it is.
 func (l *Loop) Step(limit time.Duration) bool {
-	if len(l.heap) == 0 || l.heap[0].at >= limit {
+	h := l.near
+	if len(h) == 0 || len(l.far) > 0 && l.far[0].before(h[0]) {
+		h = l.far
+	}
+	if len(h) == 0 || h[0].at >= limit {
 		return false
 	}
-	next := l.heap[0]
+	next := h[0]
 	l.now = next.at
 	l.Cancel(next.timer)
 	next.timer.handler.Fire()

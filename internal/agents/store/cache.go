@@ -6,6 +6,8 @@ import (
 
 	"testbed/agents"
 	"testbed/internal/agents/policy"
+	"testbed/internal/keymap"
+	"testbed/internal/spare"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -30,17 +32,16 @@ type Cache struct {
 	store   *Store
 	policy  policy.Policy
 	segment units.Bytes
-	entries map[uint64]*policy.Entry
-	// spare is the last victim, for the next entry to use.
-	spare *policy.Entry
+	entries keymap.Map[uint64, *policy.Entry]
+	spare   spare.Pile[policy.Entry]
 }
 
-// pack makes a key one word, which maps find fastest. It has room for 2^30 objects of 2^34 segments.
+// pack makes a key one word. It has room for 2^30 objects of 2^34 segments.
 func pack(key policy.Key) uint64 { return uint64(key.Object)<<34 | uint64(key.Segment) }
 
 // NewCache runs the named policy over a store.
 func NewCache(node Fetcher, store *Store, policyName string, segment units.Bytes) *Cache {
-	return &Cache{node, store, policy.New(policyName, store.capacity), segment, map[uint64]*policy.Entry{}, nil}
+	return &Cache{node: node, store: store, policy: policy.New(policyName, store.capacity), segment: segment}
 }
 
 // Serve implements agents.Cache.
@@ -101,7 +102,7 @@ func (c *Cache) use(req agents.Request, span agents.Span) {
 	for at := span.Start; at < span.End; {
 		key := policy.Key{Object: req.Object.ID, Segment: int(at / c.segment)}
 		segment := c.spanOf(key.Segment)
-		if e := c.entries[pack(key)]; e != nil {
+		if e := c.entries.Get(pack(key)); e != nil {
 			c.policy.Use(e, at > segment.Start && (req.Continues || at > req.Span.Start))
 		}
 		at = segment.End
@@ -120,14 +121,12 @@ func (c *Cache) keep(stream agents.Stream, span agents.Span) {
 			continue
 		}
 		c.store.add(object, Piece{Span: part, Stream: stream})
-		if e := c.entries[pack(key)]; e != nil {
+		if e := c.entries.Get(pack(key)); e != nil {
 			c.policy.Resize(e, c.store.Held(object, segment))
 		} else {
-			if e, c.spare = c.spare, nil; e == nil {
-				e = new(policy.Entry)
-			}
+			e = c.spare.Take()
 			*e = policy.Entry{Key: key, Size: part.Len()}
-			c.entries[pack(key)] = e
+			c.entries.Add(pack(key), e)
 			c.policy.Add(e)
 		}
 	}
@@ -142,8 +141,8 @@ func (c *Cache) makeRoom(size units.Bytes) bool {
 		if victim == nil {
 			return false
 		}
-		delete(c.entries, pack(victim.Key))
-		c.spare = victim
+		c.entries.Delete(pack(victim.Key))
+		c.spare.Put(victim)
 		c.store.Drop(victim.Key.Object, c.spanOf(victim.Key.Segment))
 	}
 	return true
@@ -155,6 +154,6 @@ func (c *Cache) Save() policy.State { return c.policy.Save() }
 // Restore gives an empty cache a saved state. The store is restored apart.
 func (c *Cache) Restore(saved policy.State) {
 	for _, e := range c.policy.Restore(saved) {
-		c.entries[pack(e.Key)] = e
+		c.entries.Add(pack(e.Key), e)
 	}
 }

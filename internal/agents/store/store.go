@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"testbed/agents"
+	"testbed/internal/keymap"
+	"testbed/internal/spare"
 	"testbed/units"
 )
 
@@ -30,9 +32,10 @@ type holding struct {
 // Store implements agents.Store.
 type Store struct {
 	capacity, used units.Bytes
-	objects        map[int]*holding
-	// A request asks about one object several times over, and an eviction makes way for an admission.
-	recent, spare *holding
+	objects        keymap.Map[int, *holding]
+	// A request asks about one object several times over.
+	recent *holding
+	spare  spare.Pile[holding]
 }
 
 // New makes an empty store.
@@ -46,7 +49,7 @@ func (s *Store) Used() units.Bytes { return s.used }
 
 func (s *Store) find(object int) *holding {
 	if s.recent == nil || s.recent.object != object {
-		h := s.objects[object]
+		h := s.objects.Get(object)
 		if h == nil {
 			return nil
 		}
@@ -146,14 +149,11 @@ func (s *Store) Keep(stream agents.Stream, span agents.Span) bool {
 func (s *Store) add(object int, piece Piece) {
 	h := s.find(object)
 	if h == nil {
-		if s.objects == nil {
-			s.objects = map[int]*holding{}
-		}
-		if h, s.spare = s.spare, nil; h == nil {
-			h = &holding{}
+		if h = s.spare.Take(); h.pieces == nil {
 			h.pieces = h.first[:0]
 		}
-		h.object, s.objects[object], s.recent = object, h, h
+		h.object, s.recent = object, h
+		s.objects.Add(object, h)
 	}
 	h.arriving = true
 	for g := gap(h.pieces, piece.Span); g.Len() > 0; g = gap(h.pieces, agents.Span{Start: g.End, End: piece.End}) {
@@ -183,8 +183,9 @@ func (s *Store) Drop(object int, span agents.Span) {
 		}
 	}
 	if h.pieces = slices.Replace(h.pieces, first, end, remnants...); len(h.pieces) == 0 {
-		delete(s.objects, object)
-		s.recent, s.spare = nil, h
+		s.objects.Delete(object)
+		s.recent = nil
+		s.spare.Put(h)
 	}
 }
 
@@ -197,7 +198,7 @@ type Saved struct {
 
 // Save lists what is held. Of a stream it lists what has arrived.
 func (s *Store) Save() (saved []Saved) {
-	for _, object := range slices.Sorted(maps.Keys(s.objects)) {
+	for _, object := range slices.Sorted(maps.Keys(maps.Collect(s.objects.All()))) {
 		for _, p := range s.settled(object) {
 			for _, part := range p.withoutStream(nil) {
 				if part.Len() > 0 {

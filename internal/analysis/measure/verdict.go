@@ -116,7 +116,7 @@ func (m *measurement) judge(results *analysis.Results) {
 	m.judgeCaptures(v)
 	m.judgeTiming(v)
 
-	results.Warnings = append(results.Warnings, m.collector.FailureWarnings(results.Figures)...)
+	results.Warnings = append(results.Warnings, m.collector.FailureWarnings()...)
 	for _, node := range m.collector.NodeOf {
 		if !m.shaped[node] {
 			results.Warnings = append(results.Warnings, fmt.Sprintf(

@@ -5,6 +5,7 @@ package metrics
 import (
 	"time"
 
+	"testbed/internal/keymap"
 	"testbed/internal/playout"
 	"testbed/netns/topo"
 	"testbed/traces"
@@ -79,9 +80,19 @@ const (
 	accounts
 )
 
-type pair struct {
-	from, to topo.NodeID
-	direct   bool
+// pair is a sender, a receiver and whether the way between them is direct, in one word.
+type pair uint64
+
+func pairOf(d *Delivery) pair {
+	p := pair(d.From)<<32 | pair(d.To)<<1
+	if d.Direct {
+		p++
+	}
+	return p
+}
+
+func (p pair) unpack() (from, to topo.NodeID, direct bool) {
+	return topo.NodeID(p >> 32), topo.NodeID(uint32(p) >> 1), p&1 != 0
 }
 
 // Collector adds up a run as it is fed, and keeps nothing for each delivery.
@@ -92,8 +103,9 @@ type Collector struct {
 	// Causes says why viewings did not complete, by their number.
 	Causes map[int]string
 
-	// recorder is nil unless RecordDetail was called.
+	// recorder is nil unless RecordDetail was called, and brief unless NewBrief was.
 	recorder *recorder
+	brief    *brief
 	reported map[string]float64
 	// models begins with nil, and spareModels indexes those that no viewing is using.
 	models      []*playout.Model
@@ -101,15 +113,20 @@ type Collector struct {
 	// supplied is what each sent less what it received, so the caches' add up to the bytes that the origin was spared.
 	supplied             [accounts]units.Bytes
 	fromProxies, control units.Bytes
-	between              map[pair]*units.Bytes
+	between              keymap.Map[pair, *units.Bytes]
 }
 
 // New starts to collect a run.
 func New(w *Workload) *Collector {
-	return &Collector{
-		Workload: w, Viewings: make([]Viewing, len(w.Trace.Viewings)), Causes: map[int]string{}, models: []*playout.Model{nil},
-		between: map[pair]*units.Bytes{},
-	}
+	c := newCollector(w)
+	c.Viewings = make([]Viewing, len(w.Trace.Viewings))
+	// A fresh page that is read before it is written costs two faults.
+	clear(c.Viewings)
+	return c
+}
+
+func newCollector(w *Workload) *Collector {
+	return &Collector{Workload: w, Causes: map[int]string{}, models: []*playout.Model{nil}}
 }
 
 // Measured reports whether a viewing counts.
@@ -119,7 +136,7 @@ func (c *Collector) Measured(viewing int) bool {
 
 // Begin notes a viewing's first packet. Later calls change nothing.
 func (c *Collector) Begin(viewing int, at time.Duration) {
-	v := &c.Viewings[viewing-1]
+	v := c.viewing(viewing)
 	if v.Begun {
 		return
 	}
@@ -137,7 +154,7 @@ func (c *Collector) Begin(viewing int, at time.Duration) {
 
 // Arrive notes bytes of an object that reached a player in order. Bytes that it had already count once.
 func (c *Collector) Arrive(viewing, object int, offset units.Bytes, a playout.Arrival) {
-	v := &c.Viewings[viewing-1]
+	v := c.viewing(viewing)
 	model := c.models[v.model]
 	if model == nil {
 		return
@@ -152,12 +169,11 @@ func (c *Collector) Arrive(viewing, object int, offset units.Bytes, a playout.Ar
 		t.arrive(v.Began, model, a)
 	}
 	if _, more := model.Next(); !more {
-		c.summarize(viewing, a.End)
+		c.summarize(viewing, v, a.End)
 	}
 }
 
-func (c *Collector) summarize(viewing int, at time.Duration) {
-	v := &c.Viewings[viewing-1]
+func (c *Collector) summarize(viewing int, v *Viewing, at time.Duration) {
 	v.Summary = c.models[v.model].Summarize(at)
 	v.model, c.spareModels = 0, append(c.spareModels, v.model)
 	if c.trackOf(viewing) != nil {
@@ -167,7 +183,7 @@ func (c *Collector) summarize(viewing int, at time.Duration) {
 
 // End notes how a viewing ended. One that is said to be complete has failed if its bytes were not all seen.
 func (c *Collector) End(viewing int, at time.Duration, outcome Outcome, cause string) {
-	v := &c.Viewings[viewing-1]
+	v := c.viewing(viewing)
 	if outcome == Complete && (v.model != 0 || !v.Begun) {
 		outcome, cause = Failed, "its bytes are not all in the captures"
 	}
@@ -175,9 +191,12 @@ func (c *Collector) End(viewing int, at time.Duration, outcome Outcome, cause st
 		c.Causes[viewing] = cause
 	}
 	if v.model != 0 {
-		c.summarize(viewing, at)
+		c.summarize(viewing, v, at)
 	} else if c.recorder != nil && outcome == Failed && c.Measured(viewing) {
 		c.recorder.rank(viewing, at)
+	}
+	if c.brief != nil {
+		c.brief.retire(c, viewing, v)
 	}
 }
 
@@ -205,9 +224,7 @@ func (c *Collector) Deliver(d Delivery) {
 	if sender == proxyCache && d.Leg.countsAs(Sent) {
 		c.fromProxies += d.Bytes
 	} else if sender == origin && d.Viewing > 0 {
-		v, first := &c.Viewings[d.Viewing-1], c.Trace.Viewings[d.Viewing-1].Parts[0]
-		v.OriginBytes += d.Bytes
-		v.DelayedStart = v.DelayedStart || d.Object == first.Object && d.Offset <= first.Offset && first.Offset < d.Offset+d.Bytes
+		c.noteOrigin(&d)
 	}
 	if c.recorder != nil && !d.Carried {
 		c.recorder.carry(&d, playout.Arrival{Start: d.Asked, End: d.Ended, Bytes: d.Bytes})
@@ -215,10 +232,10 @@ func (c *Collector) Deliver(d Delivery) {
 	if !d.Leg.countsAs(Crossed) {
 		return
 	}
-	total := c.between[pair{d.From, d.To, d.Direct}]
+	total := c.between.Get(pairOf(&d))
 	if total == nil {
 		total = new(units.Bytes)
-		c.between[pair{d.From, d.To, d.Direct}] = total
+		c.between.Add(pairOf(&d), total)
 	}
 	*total += d.Bytes
 }

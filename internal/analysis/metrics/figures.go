@@ -1,7 +1,6 @@
 package metrics
 
 import (
-	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -19,7 +18,11 @@ func (c *Collector) Counted(viewing int) bool {
 
 // Missing is the bytes that a viewer waited for in vain.
 func (c *Collector) Missing(viewing int) units.Bytes {
-	if v := &c.Viewings[viewing-1]; v.Outcome == Failed {
+	return c.missing(viewing, &c.Viewings[viewing-1])
+}
+
+func (c *Collector) missing(viewing int, v *Viewing) units.Bytes {
+	if v.Outcome == Failed {
 		return c.Trace.Viewings[viewing-1].Bytes() - v.Received
 	}
 	return 0
@@ -27,40 +30,12 @@ func (c *Collector) Missing(viewing int) units.Bytes {
 
 // Figures computes the metrics, once every viewing has ended.
 func (c *Collector) Figures() analysis.Figures {
-	var (
-		f                      analysis.Figures
-		startups               = make([]time.Duration, 0, len(c.Viewings))
-		jitters                []time.Duration
-		planned, late, missing units.Bytes
-		stallTime              time.Duration
-		delayed                int
-	)
-	for i := range c.Viewings {
-		v := &c.Viewings[i]
+	t := c.tally()
+	f := analysis.Figures{Viewings: t.viewings, FailedViewings: t.failed, AbandonedViewings: t.abandoned, BytesDelivered: t.delivered, Stalls: t.stalls}
+	var planned units.Bytes
+	for i := range c.Trace.Viewings {
 		if c.Measured(i + 1) {
 			planned += c.Trace.Viewings[i].Bytes()
-		}
-		if !c.Counted(i + 1) {
-			continue
-		}
-		f.Viewings++
-		switch v.Outcome {
-		case Failed:
-			f.FailedViewings++
-		case Abandoned:
-			f.AbandonedViewings++
-		}
-		f.BytesDelivered += v.Received
-		late, missing = late+v.Late, missing+c.Missing(i+1)
-		f.Stalls, stallTime = f.Stalls+v.Stalls, stallTime+v.StallTime
-		if v.Started {
-			startups = append(startups, v.Startup())
-		}
-		if v.HasJitter {
-			jitters = append(jitters, v.Jitter)
-		}
-		if v.DelayedStart {
-			delayed++
 		}
 	}
 	for i, link := range c.LinkBytes() {
@@ -75,12 +50,12 @@ func (c *Collector) Figures() analysis.Figures {
 	f.ByteHitSplit = analysis.HitSplit{
 		Local: ratio(c.supplied[localCache], delivered), Peer: ratio(c.supplied[peerCache], delivered), Proxy: ratio(c.supplied[proxyCache], delivered),
 	}
-	f.StartupLatency, f.StallTime = Summarize(startups), analysis.Seconds(stallTime.Seconds())
-	f.LateByteRatio, f.Availability = ratio(late+missing, delivered+missing), ratio(delivered, delivered+missing)
-	if len(jitters) > 0 {
-		f.PacketJitter = new(Summarize(jitters))
+	f.StartupLatency, f.StallTime = Summarize(t.startups), analysis.Seconds(t.stallTime.Seconds())
+	f.LateByteRatio, f.Availability = ratio(t.late+t.missing, delivered+t.missing), ratio(delivered, delivered+t.missing)
+	if len(t.jitters) > 0 {
+		f.PacketJitter = new(Summarize(t.jitters))
 	}
-	f.DelayedStartRatio = ratio(delayed, f.Viewings)
+	f.DelayedStartRatio = ratio(t.delayed, f.Viewings)
 	f.OriginLoad, f.ProxyLoad = ratio(c.supplied[origin], delivered), ratio(c.fromProxies, delivered)
 	f.HopDistance, f.ControlOverhead = ratio(f.TransmissionCost, delivered), ratio(c.control, delivered)
 	return f
@@ -97,8 +72,8 @@ func ratio[N ~int | ~int64](part, whole N) float64 {
 func (c *Collector) LinkBytes() [][2]units.Bytes {
 	table := routes.New(c.Topology)
 	links := make([][2]units.Bytes, len(c.Topology.Links))
-	for p, size := range c.between {
-		for _, hop := range table.Way(p.from, p.to, p.direct) {
+	for p, size := range c.between.All() {
+		for _, hop := range table.Way(p.unpack()) {
 			if hop.Reverse {
 				links[hop.Link][1] += *size
 			} else {
@@ -124,15 +99,4 @@ func Summarize(times []time.Duration) analysis.Distribution {
 	}
 	mean := time.Duration(sum / float64(len(times)))
 	return analysis.Distribution{Mean: analysis.Seconds(mean.Seconds()), P50: at(0.5), P95: at(0.95), P99: at(0.99), Max: at(1)}
-}
-
-// FailureWarnings says, if viewings failed, how many did and why the first did.
-func (c *Collector) FailureWarnings(f analysis.Figures) []string {
-	for i := 0; i < len(c.Viewings) && f.FailedViewings > 0; i++ {
-		if c.Viewings[i].Outcome == Failed && c.Counted(i+1) {
-			return []string{fmt.Sprintf("%d of %d viewings failed (viewings.csv has each cause); the first was viewing %d on %s: %s",
-				f.FailedViewings, f.Viewings, i+1, c.Topology.Nodes[c.Node(i+1)].Name, c.Causes[i+1])}
-		}
-	}
-	return nil
 }

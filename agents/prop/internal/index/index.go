@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"testbed/agents/prop/internal/can"
-	"testbed/agents/prop/internal/keymap"
 	"testbed/agents/prop/internal/worth"
+	"testbed/internal/keymap"
 	"testbed/netns/topo"
 )
 
@@ -95,7 +95,7 @@ func apart(a, b, ratio float64) bool { return a != b && max(a, b) >= ratio*min(a
 type Table struct {
 	// Entries is in the order of their creation.
 	Entries []*Entry
-	byKey   keymap.Map[*Entry]
+	byKey   keymap.Map[can.Key, *Entry]
 }
 
 // Find returns a segment's index, or nil.

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"testbed/agents/prop/internal/can"
-	"testbed/agents/prop/internal/keymap"
 	"testbed/agents/prop/internal/rank"
 	"testbed/agents/prop/internal/worth"
+	"testbed/internal/keymap"
 )
 
 // Policy says which segment goes first.
@@ -40,7 +40,7 @@ type Shelf struct {
 
 	items []Item
 	// slots gives the place of each item, plus one.
-	slots keymap.Map[int32]
+	slots keymap.Map[can.Key, int32]
 	free  []int32
 	order rank.Tournament
 }

@@ -1,19 +1,22 @@
 package keymap
 
 import (
+	"maps"
 	"math/rand/v2"
 	"testing"
-
-	"testbed/agents/prop/internal/can"
 )
 
 func TestAgreesWithGosMap(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
-	var m Map[int]
-	want := map[can.Key]int{}
+	// Few keys make a small table, in which they collide and wrap round its end. Zero is among them.
+	keys := []uint64{0}
+	for range 40 {
+		keys = append(keys, random.Uint64())
+	}
+	var m Map[uint64, int]
+	want := map[uint64]int{}
 	for step := 1; step < 50_000; step++ {
-		// The keys collide a lot, near the end of the table.
-		key := can.Key(random.IntN(8)<<32 | 255 - random.IntN(24))
+		key := keys[random.IntN(len(keys))]
 		if got := m.Get(key); got != want[key] {
 			t.Fatalf("step %d: %x has %d; want %d", step, key, got, want[key])
 		}
@@ -24,5 +27,8 @@ func TestAgreesWithGosMap(t *testing.T) {
 			m.Delete(key)
 			delete(want, key)
 		}
+	}
+	if got := maps.Collect(m.All()); !maps.Equal(got, want) {
+		t.Errorf("All gives %v, want %v", got, want)
 	}
 }

@@ -1,0 +1,56 @@
+package vtime
+
+import "time"
+
+type entry struct {
+	at     time.Duration
+	serial uint64
+	timer  *Timer
+}
+
+func (e entry) before(other entry) bool {
+	return e.at < other.at || e.at == other.at && e.serial < other.serial
+}
+
+// heap is written out because container/heap's calls would be a fifth of a simulation.
+// It has four children to a parent, since each move writes to a timer that is seldom in the processor's cache.
+type heap []entry
+
+const children = 4
+
+func (h *heap) add(e entry) {
+	*h = append(*h, e)
+	h.place(len(*h)-1, e)
+}
+
+func (h *heap) remove(i int) {
+	end := len(*h) - 1
+	last := (*h)[end]
+	(*h)[end].timer, *h = nil, (*h)[:end]
+	if i < end {
+		h.place(i, last)
+	}
+}
+
+// place puts an entry where it belongs, starting from the vacant slot i.
+func (h *heap) place(i int, e entry) {
+	entries := *h
+	for i > 0 && e.before(entries[(i-1)/children]) {
+		entries[i] = entries[(i-1)/children]
+		entries[i].timer.slot, i = i, (i-1)/children
+	}
+	for first := children*i + 1; first < len(entries); first = children*i + 1 {
+		least := first
+		for child := first + 1; child < min(first+children, len(entries)); child++ {
+			if entries[child].before(entries[least]) {
+				least = child
+			}
+		}
+		if !entries[least].before(e) {
+			break
+		}
+		entries[i] = entries[least]
+		entries[i].timer.slot, i = i, least
+	}
+	entries[i], e.timer.slot = e, i
+}
