@@ -46,7 +46,7 @@ func TestExperimentsRefuseBadInputBeforeRunning(t *testing.T) {
 		"compare sample --simulate --scheme none,proxy --set prefix=1s":    "none of the schemes has this parameter",
 		"compare sample --simulate --scheme none,prefix --set prefix=long": "prefix=long",
 		"compare sample --simulate --scheme none --repeat 0":               "--repeat",
-		"compare sample --simulate --scheme none --from 100h":              "leave none of the viewings",
+		"compare sample --simulate --scheme none --from 100h":              "leave no viewing to measure",
 		"compare missing.log --simulate --scheme none":                     "missing.log",
 		"compare sample --scheme none --jobs 2":                            "one at a time",
 		"sweep sweep.yaml --shard 0/2":                                     "I from 1 to N",

@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"testbed/internal/agents/host"
+	"testbed/internal/netns/kernel"
 	"testbed/internal/wire"
 	"testbed/netns/topo"
 )
@@ -133,29 +134,22 @@ func (p *pool) dialAddress(to netip.AddrPort, timeout time.Duration) (*conn, err
 	dialer := net.Dialer{Timeout: timeout, KeepAlive: -1}
 	if tell := p.onFirstPort; tell != nil {
 		p.onFirstPort = nil
-		dialer.Control = func(_, _ string, raw syscall.RawConn) error {
-			return control(raw, func(fd int) error {
-				if err := unix.Bind(fd, &unix.SockaddrInet4{}); err != nil {
-					return err
-				}
-				bound, err := unix.Getsockname(fd)
-				if err == nil {
-					tell(uint16(bound.(*unix.SockaddrInet4).Port))
-				}
+		dialer.Control = kernel.SocketControl(func(fd int) error {
+			if err := unix.Bind(fd, &unix.SockaddrInet4{}); err != nil {
 				return err
-			})
-		}
+			}
+			bound, err := unix.Getsockname(fd)
+			if err == nil {
+				tell(uint16(bound.(*unix.SockaddrInet4).Port))
+			}
+			return err
+		})
 	}
 	c, err := dialer.Dial("tcp4", to.String())
 	if err != nil {
 		return nil, err
 	}
 	return &conn{TCPConn: c.(*net.TCPConn), lowWater: 1}, nil
-}
-
-func control(raw syscall.RawConn, f func(fd int) error) (err error) {
-	controlErr := raw.Control(func(fd uintptr) { err = f(int(fd)) })
-	return errors.Join(controlErr, err)
 }
 
 // setLowWater makes the kernel wake a reader only once that many bytes are waiting.
@@ -168,16 +162,14 @@ func (c *conn) setLowWater(bytes int) error {
 	if err != nil {
 		return err
 	}
-	return control(raw, func(fd int) error { return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVLOWAT, bytes) })
+	return kernel.OnSocket(raw, func(fd int) error { return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVLOWAT, bytes) })
 }
 
 // listen opens a port whose connections end when the peer stops taking what is sent.
 func (n *node) listen(port int) (net.Listener, error) {
-	config := net.ListenConfig{KeepAlive: -1, Control: func(_, _ string, raw syscall.RawConn) error {
-		return control(raw, func(fd int) error {
-			return unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(min(2*n.wallTimeout(0), 24*time.Hour).Milliseconds()))
-		})
-	}}
+	config := net.ListenConfig{KeepAlive: -1, Control: kernel.SocketControl(func(fd int) error {
+		return unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(min(2*n.wallTimeout(0), 24*time.Hour).Milliseconds()))
+	})}
 	config.SetMultipathTCP(false)
 	listener, err := config.Listen(context.Background(), "tcp4", fmt.Sprintf(":%d", port))
 	return watchedListener{listener}, err

@@ -10,7 +10,6 @@ import (
 	"os"
 	"slices"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -223,14 +222,8 @@ func (d *Direction) send(network *kernel.Network, frame units.Bytes, count int, 
 }
 
 func (d *Direction) open(network *kernel.Network) (sender net.Conn, receiver *net.UDPConn, err error) {
-	withOption := func(set func(fd int) error) func(string, string, syscall.RawConn) error {
-		return func(_, _ string, raw syscall.RawConn) (err error) {
-			controlErr := raw.Control(func(fd uintptr) { err = set(int(fd)) })
-			return errors.Join(controlErr, err)
-		}
-	}
 	err = network.Do(d.to, func() error {
-		config := net.ListenConfig{Control: withOption(func(fd int) error {
+		config := net.ListenConfig{Control: kernel.SocketControl(func(fd int) error {
 			// Only root may go beyond the host's limit; for others the largest allowed must do.
 			if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 16<<20) != nil {
 				_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, 16<<20)
@@ -247,7 +240,7 @@ func (d *Direction) open(network *kernel.Network) (sender net.Conn, receiver *ne
 	err = network.Do(d.from, func() (err error) {
 		dialer := net.Dialer{
 			LocalAddr: net.UDPAddrFromAddrPort(netip.AddrPortFrom(wire.Address(d.from), 0)),
-			Control:   withOption(func(fd int) error { return unix.BindToDevice(fd, network.Interface(d.from, d.port)) }),
+			Control:   kernel.SocketControl(func(fd int) error { return unix.BindToDevice(fd, network.Interface(d.from, d.port)) }),
 		}
 		sender, err = dialer.Dial("udp4", receiver.LocalAddr().String())
 		return err
