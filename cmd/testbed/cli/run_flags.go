@@ -4,6 +4,7 @@ import (
 	"encoding"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
@@ -129,9 +130,9 @@ func (f *runFlags) resolve(cmd *cobra.Command, traces []string) (_ emul.Scenario
 	return f.scenario, nil
 }
 
-// newRunFolder is a name that two commands started in one second do not share.
+// newRunFolder is a name that two commands started in one second do not share, even in containers that give both one process id.
 func newRunFolder(command string) string {
-	return filepath.Join("testbed-runs", fmt.Sprintf("%s-%s-%d", time.Now().Format("20060102-150405"), command, os.Getpid()))
+	return filepath.Join("testbed-runs", fmt.Sprintf("%s-%s-%06x", time.Now().Format("20060102-150405"), command, rand.IntN(1<<24)))
 }
 
 // schemeList is for --help.

@@ -53,5 +53,5 @@ type Viewing struct {
 	model int32
 }
 
-// Startup is the startup latency of a viewing that Started.
-func (v *Viewing) Startup() time.Duration { return v.StartedAt - v.Began }
+// Startup is the startup latency of a viewing that Started. Rounding hides the error of the model's floats.
+func (v *Viewing) Startup() time.Duration { return (v.StartedAt - v.Began).Round(time.Microsecond) }
