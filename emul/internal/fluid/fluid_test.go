@@ -18,9 +18,10 @@ import (
 type transfer struct {
 	Flow
 	ended time.Duration
+	moves int
 }
 
-func (*transfer) Moved(_, _ time.Duration) {}
+func (t *transfer) Moved(_, _ time.Duration) { t.moves++ }
 
 func (t *transfer) Reached() {
 	t.ended = t.now()
@@ -94,6 +95,28 @@ func TestRatesStayMaxMinFair(t *testing.T) {
 			},
 		})
 	})
+}
+
+// Processor sharing has a closed form for flows that start together: each ends when the link has carried as much for every flow.
+func TestACrowdSharesALinkAndIsCheap(t *testing.T) {
+	const flows, step = 3000, 10 * units.KB
+	n := newNetwork(link(0, 1, 800*units.Mbit, 0))
+	var all []*transfer
+	for i := range units.Bytes(flows) {
+		all = append(all, n.start(0, 1, (i+1)*step, nil, warm))
+	}
+	n.finish()
+	var carried float64
+	moves := 0
+	for i, f := range all {
+		moves += f.moves
+		carried += float64(step) * float64(flows-i)
+		expectEnd(t, fmt.Sprint("flow ", i), f, carried*dataShare/100e6)
+	}
+	// Solving all flows as each one ends would move them 4.5 million times.
+	if moves > 500_000 {
+		t.Errorf("the flows were moved %d times", moves)
+	}
 }
 
 func expectEnd(t *testing.T, what string, f *transfer, seconds float64) {

@@ -33,11 +33,15 @@ type resource struct {
 	users     []user
 	load      float64
 	saturated bool
+	// fair is the rate of the flows that it held back, when they were last solved together.
+	fair float64
 
 	// The rest is the solver's.
 	visit, expanded uint64
 	left, weight    float64
 	members         int
+	// standing is set while its flows are given the fair rate as it stands.
+	standing bool
 }
 
 // user is the use-th use of a flow.

@@ -5,20 +5,31 @@ import "math"
 // tie is the relative difference within which two rates are the same.
 const tie = 1e-9
 
+// A resource is crowded if it is saturated by this many flows. Its load may then drift from full by this share.
+const crowd, drift = 100, 0.01
+
+func (r *resource) crowded() bool { return r.saturated && len(r.users) >= crowd }
+func (r *resource) drifted() bool { return math.Abs(r.load-1) > drift }
+
 // solver shares the links max-min fairly, by progressive filling.
 //
 // A change can only spread through saturated resources, so only the flows
 // reached that way are solved again, with the others' load held as it is. The
 // cost of an event therefore does not grow with the size of the network.
+//
+// Nor does it grow with a crowd, where one flow more or less changes the others'
+// rates by little: a flow there takes the fair rate as it stands, until the load has drifted.
 type solver struct {
 	// flows begins as those that changed, and grows to all that are affected.
 	flows     []*Flow
-	freed     []*resource
+	reopened  []*resource
 	resources []*resource
 	unfrozen  []*Flow
 	pending   bool
-	visit     uint64
-	solves    uint64
+	// exact is set if a crowd has drifted, and all that it reaches must be solved in full.
+	exact  bool
+	visit  uint64
+	solves uint64
 }
 
 func (n *Network) request() {
@@ -57,15 +68,20 @@ func (n *Network) leave(f *Flow) {
 		r.users, r.load = r.users[:len(r.users)-1], r.load-mine.load
 		if len(r.users) == 0 {
 			r.load, r.saturated = 0, false
-		} else if r.saturated {
-			n.freed = append(n.freed, r)
-			n.request()
+		} else if r.saturated && (!r.crowded() || r.drifted()) {
+			n.reopen(r)
 		}
 	}
 	for _, follower := range f.followers {
 		n.touch(follower)
 	}
 	n.addLoad(f, -f.rate)
+}
+
+// reopen has all of a resource's flows solved again.
+func (n *Network) reopen(r *resource) {
+	n.reopened, n.exact = append(n.reopened, r), n.exact || r.crowded()
+	n.request()
 }
 
 func (n *Network) addLoad(f *Flow, rate float64) {
@@ -78,13 +94,13 @@ func (n *Network) addLoad(f *Flow, rate float64) {
 // Fire solves what has changed.
 func (n *Network) Fire() {
 	n.solves++
-	for _, r := range n.freed {
+	for _, r := range n.reopened {
 		n.expand(r)
 	}
 	for n.gather(); !n.fill(); n.gather() { //nolint:revive // Each pass does its work in the loop's clauses.
 	}
 	for _, r := range n.resources {
-		r.saturated = r.left <= tie
+		r.saturated = r.standing || r.left <= tie
 	}
 	for _, f := range n.flows {
 		if f.touched = false; f.running {
@@ -98,7 +114,12 @@ func (n *Network) Fire() {
 		}
 	}
 	clear(n.flows)
-	n.flows, n.freed, n.pending = n.flows[:0], n.freed[:0], false
+	n.flows, n.reopened, n.pending, n.exact = n.flows[:0], n.reopened[:0], false, false
+	for _, r := range n.resources {
+		if r.standing && r.drifted() {
+			n.reopen(r)
+		}
+	}
 }
 
 func (n *Network) expand(r *resource) {
@@ -127,13 +148,18 @@ func (n *Network) gather() {
 			r := u.resource
 			if r.visit != n.visit {
 				r.visit, r.left, r.weight, r.members = n.visit, 1-r.load, 0, 0
+				if r.standing = r.crowded() && !n.exact; r.standing {
+					r.left = math.Inf(1)
+				}
 				n.resources = append(n.resources, r)
 			}
 			r.left, r.members = r.left+f.slots[j].load, r.members+1
 			if r.weight += u.weight(); math.IsInf(u.direction.cost, 1) {
 				f.limit = 0
 			}
-			if r.saturated {
+			if r.standing {
+				f.limit = min(f.limit, r.fair)
+			} else if r.saturated {
 				n.expand(r)
 			}
 		}
@@ -192,6 +218,9 @@ func (n *Network) fill() bool {
 			for _, u := range f.path.uses {
 				u.resource.left -= level * u.weight()
 				u.resource.weight -= u.weight()
+				if !u.resource.standing {
+					u.resource.fair = level
+				}
 			}
 		}
 		rising = still
