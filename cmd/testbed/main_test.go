@@ -12,6 +12,8 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime/debug"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -21,6 +23,7 @@ import (
 )
 
 // binary is the command as it is shipped, in a folder outside the checkout that any user can read.
+// If the tests are built with the race detector, so is it.
 var binary string
 
 func TestMain(m *testing.M) {
@@ -32,6 +35,9 @@ func TestMain(m *testing.M) {
 		binary = filepath.Join(dir, "testbed")
 		build := exec.Command("go", "build", "-o", binary, ".")
 		build.Env, build.Stderr = append(os.Environ(), "CGO_ENABLED=0"), os.Stderr
+		if info, _ := debug.ReadBuildInfo(); slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+			build.Args, build.Env = slices.Insert(build.Args, 2, "-race"), nil
+		}
 		err = build.Run()
 	}
 	if err != nil {
