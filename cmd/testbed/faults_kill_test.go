@@ -138,6 +138,12 @@ links: [{from: origin, to: gw, rate: 5mbit, delay: 5ms}, {from: gw, to: hub, rat
 	time.Sleep(delay)
 	hit := target != nil && alive(target.Pid) && target.Kill() == nil
 	t.Logf("after %v; hit: %v", delay, hit)
+	// A victim that was on its way out may have said all that it had to.
+	time.Sleep(20 * time.Millisecond)
+	logs, _ := filepath.Glob(d.path("run", "logs", "*.log"))
+	early := hit && !slices.ContainsFunc(logs, func(log string) bool {
+		return d.hasReached(moment{file: filepath.Join("logs", filepath.Base(log)), text: "stopped"})
+	})
 
 	eventually(t, "the run has ended", func() bool { return !alive(p.Process.Pid) })
 	status := p.status()
@@ -169,10 +175,8 @@ links: [{from: origin, to: gw, rate: 5mbit, delay: 5ms}, {from: gw, to: hub, rat
 		}
 	default:
 		p.finished()
-		// A victim that was on its way out may have said all that it had to.
 		r := decode[analysis.Results](t, p.stdout.String())
-		if hit && !slices.ContainsFunc(r.Warnings, func(w string) bool { return strings.Contains(w, "died") || strings.Contains(w, "delay line") }) &&
-			(m.stage == "its start" || r.FailedViewings > 0 || r.BytesDelivered != 800000) {
+		if (early || hit && r.BytesDelivered != 800000) && (r.Valid || !strings.Contains(r.Warnings[0], "died")) {
 			t.Errorf("the death is not reported: %s", &p.stdout)
 		}
 	}

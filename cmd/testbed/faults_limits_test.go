@@ -25,7 +25,7 @@ func (p *process) limited() bool {
 	if status := p.status(); status == 0 || status == 3 {
 		return false
 	}
-	if said := p.stderr.String(); !strings.Contains(said, "ulimit -n") || strings.Contains(said, "goroutine ") {
+	if said := p.stderr.String(); p.status() != 1 || !strings.Contains(said, "ulimit -n") || strings.Contains(said, "goroutine ") {
 		p.t.Errorf("%v ended with status %d, and said: %s", p.Args, p.status(), said)
 	}
 	return true
@@ -102,7 +102,7 @@ func TestAnAgentShortOfFilesSpoilsTheVerdict(t *testing.T) {
 	for i := range 150 {
 		fmt.Fprintf(&rows, "0,tv,o%d,20000,100000,,\n", i)
 	}
-	p := d.withFiles(80).start("replay", d.trace(rows.String()), "--topology", d.viaProxy("rate: 20mbit", "rate: 20mbit"), "--speed", "2", "--patience", "2s", "--json")
+	p := d.withFiles(80).start("replay", d.trace(rows.String()), "--topology", d.viaProxy("rate: 20mbit", "rate: 5mbit"), "--speed", "2", "--patience", "2s", "--json")
 	if r := decode[analysis.Results](t, p.expect(3)); !strings.Contains(r.Warnings[0], "ulimit -n") {
 		t.Errorf("the warnings are %q", r.Warnings)
 	}

@@ -35,7 +35,7 @@ func checksumOf(folder fs.FS, name string) (string, error) {
 	}
 	f, err := folder.Open(name)
 	if err != nil {
-		return "", userfile.WithAdvice(err)
+		return "", err
 	}
 	defer f.Close()
 	sum := crc32.New(castagnoli())

@@ -56,7 +56,7 @@ func (f Format) decode(path string, into any, version *int, check func() error) 
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission) {
 		return nil, fault.Input(err)
 	} else if err != nil {
-		return nil, userfile.WithAdvice(err)
+		return nil, err
 	}
 	switch err = json.Unmarshal(data, into); {
 	case *version > f.Newest:

@@ -32,7 +32,7 @@ func (d *Dir) TryLock(name string, shared bool) (*os.File, error) {
 		return d.TryLock(name, shared)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("locking in %s: %w", d.Path(), WithAdvice(err))
+		return nil, fmt.Errorf("locking in %s: %w", d.Path(), withAdvice(err))
 	}
 	kind := syscall.LOCK_EX
 	if shared {

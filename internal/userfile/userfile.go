@@ -25,10 +25,10 @@ func OpenDir(path string) (*Dir, error) { return openDir(path, false) }
 func openDir(path string, onlyAdding bool) (*Dir, error) {
 	root, err := os.OpenRoot(path)
 	if err != nil {
-		return nil, fault.Input(WithAdvice(err))
+		return nil, fault.Input(err)
 	}
 	if err := checkWay(root, onlyAdding); err != nil {
-		return nil, errors.Join(fault.Input(WithAdvice(err)), root.Close())
+		return nil, errors.Join(fault.Input(err), root.Close())
 	}
 	return &Dir{root}, nil
 }
@@ -40,7 +40,7 @@ func CheckUnused(path string) error {
 	case errors.Is(err, fs.ErrNotExist):
 		return nil
 	case err != nil:
-		return fault.Inputf("cannot use %s for output: %w", path, WithAdvice(err))
+		return fault.Inputf("cannot use %s for output: %w", path, err)
 	case len(entries) > 0:
 		return fault.Inputf("%s is not empty, and results are never overwritten: name another folder with --out", path)
 	}
@@ -88,7 +88,7 @@ func (d *Dir) File() (*os.File, error) { return d.root.Open(".") }
 func (d *Dir) Sub(name string) (*Dir, error) {
 	mkdirErr := d.root.Mkdir(name, 0o755)
 	if mkdirErr != nil && !errors.Is(mkdirErr, fs.ErrExist) {
-		return nil, fmt.Errorf("making %s: %w", filepath.Join(d.Path(), name), WithAdvice(mkdirErr))
+		return nil, fmt.Errorf("making %s: %w", filepath.Join(d.Path(), name), withAdvice(mkdirErr))
 	}
 	entry, err := d.root.Lstat(name)
 	if err != nil {
@@ -100,7 +100,7 @@ func (d *Dir) Sub(name string) (*Dir, error) {
 	}
 	root, err := d.root.OpenRoot(name)
 	if err != nil {
-		return nil, WithAdvice(err)
+		return nil, err
 	}
 	sub := &Dir{root}
 	self, err := sub.File()
@@ -114,7 +114,7 @@ func (d *Dir) Sub(name string) (*Dir, error) {
 	}
 	if err != nil {
 		sub.Close()
-		return nil, WithAdvice(err)
+		return nil, err
 	}
 	return sub, nil
 }
@@ -151,13 +151,10 @@ func Scratch(dir string) (*os.File, error) {
 	return f, os.Remove(f.Name())
 }
 
-// WithAdvice says what to do about an error that a limit of the host caused.
-func WithAdvice(err error) error {
-	switch {
-	case errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT):
+// withAdvice says what to do about a full disk.
+func withAdvice(err error) error {
+	if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) {
 		return fmt.Errorf("%w; make more room there", err)
-	case errors.Is(err, syscall.EMFILE):
-		return fmt.Errorf("%w; raise the limit on open files (ulimit -n)", err)
 	}
 	return err
 }

@@ -45,7 +45,7 @@ func (d *Dir) publish(name string, fill func(io.Writer) error, replace bool) (er
 		err = d.publishDraft(name, fill, replace)
 	}
 	if err != nil {
-		return fmt.Errorf("writing %s: %w", filepath.Join(d.Path(), name), WithAdvice(err))
+		return fmt.Errorf("writing %s: %w", filepath.Join(d.Path(), name), withAdvice(err))
 	}
 	return nil
 }

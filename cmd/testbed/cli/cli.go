@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"strings"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -49,6 +50,10 @@ func run(args []string) int {
 	case !started:
 		fmt.Fprintf(os.Stderr, "testbed: %v\nRun '%s --help' for usage.\n", err, cmd.CommandPath())
 		return statusBadInput
+	}
+	// This limit can strike anywhere, and some libraries give it as text only.
+	if said := err.Error(); strings.Contains(said, syscall.EMFILE.Error()) && !strings.Contains(said, "ulimit -n") {
+		err = fmt.Errorf("%s; raise the limit on open files (ulimit -n)", said)
 	}
 	fmt.Fprintf(os.Stderr, "testbed: %v\n", err)
 	if fault.IsInput(err) {

@@ -16,7 +16,6 @@ import (
 	"testbed/internal/analysis/packets"
 	"testbed/internal/fault"
 	"testbed/internal/netns/routes"
-	"testbed/internal/userfile"
 	"testbed/internal/wire"
 	"testbed/netns/topo"
 	"testbed/units"
@@ -71,7 +70,7 @@ func Run(dir string) (*analysis.Results, *metrics.Collector, error) {
 	}
 	for i, file := range packets.Merge(paths, m.take) {
 		if errors.Is(file.Err, syscall.EMFILE) {
-			return nil, nil, fmt.Errorf("reading %d captures at once: %w", len(paths), userfile.WithAdvice(file.Err))
+			return nil, nil, fmt.Errorf("reading %d captures at once: %w", len(paths), file.Err)
 		}
 		if n := m.Nodes[m.nodeOfFile[i]]; file.Err != nil {
 			m.unreadable = append(m.unreadable, fmt.Sprintf("%s: %v", n.Capture, file.Err))

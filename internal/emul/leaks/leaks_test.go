@@ -93,6 +93,7 @@ func leavesNothing(t *testing.T, name, failure string, call func(ctx context.Con
 		}
 		// On a busy host, a goroutine that was told to end may take a while.
 		for deadline := time.Now().Add(10 * time.Second); goleak.Find(running) != nil && time.Now().Before(deadline); {
+			time.Sleep(10 * time.Millisecond)
 		}
 		goleak.VerifyNone(t, running)
 		if left := slices.DeleteFunc(openFiles(), func(file string) bool { return slices.Contains(open, file) }); len(left) > 0 {
@@ -166,7 +167,10 @@ func TestReplayingAndAnalysing(t *testing.T) {
 			}
 			r, err := emul.Replay(ctx, s, observe(cancel))
 			// Of the checks, only those of timing may fail by chance.
-			if err == nil && slices.ContainsFunc(r.Evidence, func(c analysis.Check) bool { return !c.Passed && slices.Contains([]string{"times", "processes", "agents"}, c.Unit) }) {
+			spoils := func(c analysis.Check) bool {
+				return !c.Passed && slices.Contains([]string{"times", "processes", "agents"}, c.Unit)
+			}
+			if err == nil && slices.ContainsFunc(r.Evidence, spoils) {
 				return errors.New(r.Warnings[0])
 			}
 			return err
@@ -185,7 +189,9 @@ func TestReplayingAndAnalysing(t *testing.T) {
 	leavesNothing(t, "a handler that panics", `panicked in the handler of "oops"`, replay(scenario(t, "faulty", "handler"), quietly))
 	blocked := scenario(t, "prop", "")
 	leavesNothing(t, "a folder that is taken meanwhile", "not empty", replay(blocked, func(func()) emul.Observer {
-		return emul.Observer{Read: func(*traces.Trace, *topo.Topology) { testenv.Must(0, os.MkdirAll(filepath.Join(blocked.Out, "mine"), 0o755)) }}
+		return emul.Observer{Read: func(*traces.Trace, *topo.Topology) {
+			testenv.Must(0, os.MkdirAll(filepath.Join(blocked.Out, "mine"), 0o755))
+		}}
 	}))
 	slow := scenario(t, "prop", "")
 	slow.Speed, slow.Full = 0.01, true
