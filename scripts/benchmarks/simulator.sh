@@ -23,5 +23,5 @@ go_bench ./agents/prop WebDay/paper 1
 target "the prop-web day through prop" "$(seconds WebDay/paper)" s "<" 120
 target "  memory" "$(figure WebDay/paper peak-MB)" MB "<" 2000
 
-go_bench ./agents/copacc/internal/alloc Solve 3
-target "copacc allocating 1,000 videos" "$(seconds Solve)" s "<" 1
+go_bench ./agents/copacc/internal/alloc Solve/multicast=true 3
+target "copacc allocating 1,000 videos" "$(seconds Solve/multicast=true)" s "<" 1

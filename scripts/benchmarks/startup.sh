@@ -17,20 +17,23 @@ lab_up() {
 	rm -rf "$work/logs"
 	# The kernel takes namespaces apart in the background.
 	sleep 2
-	measure "$testbed" lab up "$work/star.yaml" --name "$lab" --scheme p2p --media "$work/media" --out "$work/logs"
+	measure "$testbed" lab up "$work/star.yaml" --name "$lab" "$@"
 }
-read -r ours _ < <(median lab_up)
+read -r bare _ < <(median lab_up)
+read -r ours _ < <(median lab_up --scheme p2p --media "$work/media" --out "$work/logs")
 "$testbed" lab down "$lab"
 sleep 2
 
 # Mininet builds in the namespace that it runs in, and would raise the host's limits as it starts.
 theirs=$(unshare --net /usr/bin/python3 - <<'PYTHON'
 import time
+from mininet.log import setLogLevel
 from mininet.link import TCLink
 from mininet.net import Mininet
 from mininet.nodelib import LinuxBridge
 from mininet.topo import SingleSwitchTopo
 
+setLogLevel("error")
 Mininet.inited = True
 began = time.monotonic()
 net = Mininet(SingleSwitchTopo(100, lopts={"bw": 10}), switch=LinuxBridge, link=TCLink, controller=None)
@@ -40,6 +43,8 @@ net.stop()
 PYTHON
 )
 
-show "testbed, with agents ready" "$ours" s
 show "Mininet, bare hosts" "$theirs" s
-target "times as fast" "$(calc "$theirs / $ours")" "" ">=" 15
+show "testbed, bare hosts" "$bare" s
+show "  times as fast" "$(calc "$theirs / $bare")" ""
+show "testbed, with agents ready" "$ours" s
+target "  times as fast" "$(calc "$theirs / $ours")" "" ">=" 15
