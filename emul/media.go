@@ -29,9 +29,7 @@ func (p *preparation) withMedia(trace *traces.Trace) (_ *traces.Trace, err error
 // labBitrate is what a lab's schemes are told of every file, unless the scenario says.
 const labBitrate = 2 * units.Mbit
 
-// LabUp brings up a lab in which the scenario's scheme serves the files of s.Media, to players
-// that are run there with 'testbed lab exec'. The agents' logs go to s.Out. It reads no trace.
-func LabUp(name string, s Scenario) (warnings []string, err error) {
+func (engines) LabUp(name string, s Scenario) (warnings []string, err error) {
 	if s.Media == "" || s.Out == "" {
 		return nil, fault.Inputf("a lab's agents need files to serve and a folder for their logs: give --media DIR")
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"testbed/emul"
+	"testbed/internal/emul/backstage"
 	"testbed/internal/fault"
 	"testbed/internal/jsondoc"
 	"testbed/internal/userfile"
@@ -35,7 +36,7 @@ func needsLogs(_ *cobra.Command, args []string) error {
 
 // readLogs reads as a run does, so "sample" is the built-in log here too.
 func readLogs(paths []string, opts traces.Options) (*traces.Trace, error) {
-	return emul.Scenario{Traces: paths, Options: opts}.ReadTrace()
+	return backstage.Of[emul.Scenario]().ReadTrace(emul.Scenario{Traces: paths, Options: opts})
 }
 
 // traceOutput is where convert and generate write.

@@ -61,7 +61,7 @@ func (p *Plan) check(j *job) (err error) {
 	if j.live() && s.Network != "" {
 		return fault.Inputf("network %s is a model of the simulator's, and these runs are live: simulate them, or leave it out", s.Network)
 	}
-	return s.Check()
+	return engines.Check(s)
 }
 
 // hasBadParameter finds a mistake that the cells of schemes without the parameter would hide.

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"testbed/analysis"
+	"testbed/internal/emul/backstage"
 	"testbed/internal/fault"
 	"testbed/internal/stored"
 	"testbed/internal/userfile"
@@ -37,13 +38,7 @@ type manifest struct {
 	Experiment    string `json:"experiment"`
 	Version       string `json:"version"`
 	// Paces is by the paceKey of live jobs.
-	Paces map[string]pace `json:"paces,omitempty"`
-}
-
-type pace struct {
-	Speed float64       `json:"speed"`
-	From  time.Duration `json:"from_ns"`
-	For   time.Duration `json:"for_ns"`
+	Paces map[string]backstage.Pace `json:"paces,omitempty"`
 }
 
 // record is a job that has ended.

@@ -91,9 +91,9 @@ func logKey(s *Setup) string { return digestOf(s.Traces, s.Options) }
 
 func (in *inputs) log(s *Setup) (*traces.Trace, error) {
 	if len(s.Traces) == 0 {
-		return nil, s.Check()
+		return nil, engines.Check(s.Scenario)
 	}
-	return in.logs.get(logKey(s), s.ReadTrace)
+	return in.logs.get(logKey(s), func() (*traces.Trace, error) { return engines.ReadTrace(s.Scenario) })
 }
 
 // topologyFile returns nil for a preset, which the engine builds.

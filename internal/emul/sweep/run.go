@@ -19,9 +19,12 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"testbed/emul"
+	"testbed/internal/emul/backstage"
 	"testbed/internal/stored"
 	"testbed/internal/userfile"
 )
+
+var engines = backstage.Of[emul.Scenario]()
 
 // Shard is every Of-th job, starting with the Index-th, which counts from 1. The zero value is all jobs.
 type Shard struct{ Index, Of int }
@@ -219,7 +222,7 @@ func (r *runner) execute(ctx context.Context, j *job, into *record) (err error) 
 	if r.Progress != nil {
 		observer.Progress = func(ended, total int, _ time.Duration) { r.Progress(j.name(), ended, total) }
 	}
-	into.Results, err = emul.Replay(ctx, pace.Fix(s), observer)
+	into.Results, err = emul.Replay(ctx, atPace(s, pace), observer)
 	return err
 }
 
@@ -250,12 +253,12 @@ func (r *runner) newRunFolder(j *job) string {
 }
 
 // pace returns the speed and window of a live job. The first process to need them chooses for all.
-func (r *runner) pace(ctx context.Context, of *job) (emul.Pace, error) {
+func (r *runner) pace(ctx context.Context, of *job) (backstage.Pace, error) {
 	err := r.Exclusively(ctx, func(dir *userfile.Dir) error {
 		if err := r.readManifest(); err != nil || r.manifest.Paces[of.paceKey].Speed > 0 {
 			return err
 		}
-		chosen, err := emul.CommonPace(ctx, func(yield func(emul.Scenario) bool) {
+		chosen, err := engines.CommonPace(ctx, func(yield func(emul.Scenario) bool) {
 			for _, j := range r.plan.jobs {
 				if !j.live() || j.paceKey != of.paceKey {
 					continue
@@ -264,18 +267,23 @@ func (r *runner) pace(ctx context.Context, of *job) (emul.Pace, error) {
 					return
 				}
 			}
-		}, emul.Observer{Note: r.Note})
+		}, r.Note)
 		if err != nil {
 			return err
 		}
 		if r.manifest.Paces == nil {
-			r.manifest.Paces = map[string]pace{}
+			r.manifest.Paces = map[string]backstage.Pace{}
 		}
-		r.manifest.Paces[of.paceKey] = pace{float64(chosen.Speed), chosen.From, chosen.For}
+		r.manifest.Paces[of.paceKey] = chosen
 		return stored.WriteSealed(dir, manifestFile, r.manifest)
 	})
-	kept := r.manifest.Paces[of.paceKey]
-	return emul.Pace{Speed: emul.Speed(kept.Speed), From: kept.From, For: kept.For}, err
+	return r.manifest.Paces[of.paceKey], err
+}
+
+// atPace returns the scenario with nothing left for Replay to choose.
+func atPace(s emul.Scenario, p backstage.Pace) emul.Scenario {
+	s.Speed, s.From, s.For, s.Budget, s.Full = emul.Speed(p.Speed), p.From, p.For, 0, p.From == 0 && p.For == 0
+	return s
 }
 
 // Run plans, checks and runs grids in a folder, for callers that need no say in how.

@@ -4,66 +4,38 @@ import (
 	"cmp"
 	"context"
 	"iter"
-	"time"
 
+	"testbed/internal/emul/backstage"
 	"testbed/internal/fault"
-	"testbed/traces"
 )
 
-// ReadTrace returns the scenario's viewings. Runs that are given them as their Workload need not read the log again.
-func (s Scenario) ReadTrace() (*traces.Trace, error) { return s.readTrace() }
-
-// Check says what is wrong with a scenario, its trace or its topology, without running it.
-func (s Scenario) Check() error {
-	p, err := prepare(s, Observer{})
-	if err == nil {
-		_, err = p.stretch()
-	}
-	return err
-}
-
-// Pace is what Replay chooses if a scenario leaves it open: the speed, and the window that fits the budget.
-type Pace struct {
-	Speed     Speed
-	From, For time.Duration
-}
-
-// Fix returns the scenario with nothing left for Replay to choose.
-func (p Pace) Fix(s Scenario) Scenario {
-	s.Speed, s.From, s.For, s.Budget, s.Full = p.Speed, p.From, p.For, 0, p.From == 0 && p.For == 0
-	return s
-}
-
-// CommonPace chooses one pace for live runs that are to be compared: the lowest
-// speed that any of them needs, and the window in which the longest fits its
-// budget. The scenarios must agree in Speed, From, For, Warmup, Budget and Full.
-// Those that cannot run are passed over, unless none can. The sequence is read more than once.
-func CommonPace(ctx context.Context, scenarios iter.Seq[Scenario], observer Observer) (Pace, error) {
+func (engines) CommonPace(ctx context.Context, scenarios iter.Seq[Scenario], note func(string)) (backstage.Pace, error) {
+	observer := Observer{Note: note}
 	var chooser speedChooser
 	longest, whole, speed, err := survey(ctx, scenarios, &chooser, func(*Scenario) {})
 	if err != nil {
-		return Pace{}, err
+		return backstage.Pace{}, err
 	}
 	p, budget, takes := longest, longest.budget(), wallTime(whole.profile.Total(), speed)
 	if !p.needsWindow(takes) {
 		observer.notef("Each run goes at speed %v, and takes up to about %v.", float64(speed), roughly(takes))
-		return Pace{speed, p.From, p.For}, nil
+		return backstage.Pace{Speed: float64(speed), From: p.From, For: p.For}, nil
 	}
 	p.Speed, chooser.topology = speed, p.topology
 	if _, _, err := p.fitWindow(ctx, whole, &chooser); err != nil {
-		return Pace{}, err
+		return backstage.Pace{}, err
 	}
 	_, _, speed, err = survey(ctx, scenarios, &chooser, func(s *Scenario) { s.From, s.For, s.Budget = p.From, p.For, 0 })
 	if err != nil {
-		return Pace{}, err
+		return backstage.Pace{}, err
 	}
-	pace := Pace{min(speed, p.Speed), p.From, p.For}
+	pace := backstage.Pace{Speed: float64(min(speed, p.Speed)), From: p.From, For: p.For}
 	if chooser.cold {
 		observer.notef(coldNote, roughly(takes), budget, pace.For)
 		return pace, nil
 	}
 	observer.notef("All of the trace would take up to %v a run, over the budget of %v, so each run emulates the same %v, from %v on, at speed %v, after a simulated warm start. --full emulates all of it.",
-		roughly(takes), budget, pace.For, pace.From, float64(pace.Speed))
+		roughly(takes), budget, pace.For, pace.From, pace.Speed)
 	return pace, nil
 }
 
