@@ -3,12 +3,9 @@ package live
 import (
 	"context"
 	"errors"
-	"os"
 	"time"
 
-	"testbed/emul/internal/agentd"
 	"testbed/emul/internal/plan"
-	"testbed/internal/agents/codec"
 	"testbed/internal/analysis/manifest"
 	"testbed/internal/netns/child"
 	"testbed/internal/netns/kernel"
@@ -75,18 +72,6 @@ func describe(m *manifest.Manifest, t *topo.Topology, network *kernel.Network) {
 		m.Run.LinkEmulators = append(m.Run.LinkEmulators, string(e))
 	}
 	m.Run.Host = kernel.Describe()
-}
-
-// readReports passes on the agents' reports until the pipe closes.
-func readReports(pipe *os.File, reports chan<- agentd.Report) {
-	defer close(reports)
-	for decoder := codec.NewDecoder(pipe); ; {
-		var r agentd.Report
-		if err := decoder.Decode(&r); err != nil {
-			return
-		}
-		reports <- r
-	}
 }
 
 var errInterrupted = errors.New("interrupted before the run began")

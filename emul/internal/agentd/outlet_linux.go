@@ -1,0 +1,215 @@
+package agentd
+
+import (
+	"cmp"
+	"fmt"
+	"net/http"
+	"strconv"
+	"sync"
+	"time"
+
+	"testbed/agents"
+	"testbed/internal/agents/content"
+	"testbed/internal/agents/host"
+	"testbed/internal/agents/store"
+	"testbed/internal/netns/clock"
+	"testbed/internal/wire"
+	"testbed/units"
+)
+
+// outlet implements host.Outlet: the agent's task queues pieces, and the
+// request's own goroutine writes them. The node's turn guards it.
+type outlet struct {
+	node    *node
+	w       http.ResponseWriter
+	req     agents.Request
+	partial bool
+	// ours is set if an agent or the built-in player asks. Other players may take an interim response for the answer.
+	ours bool
+	// postponed is what the receiver has yet to be told of.
+	postponed time.Duration
+
+	// grain, if not nil, is the size of which paced writes are multiples, as far as the bytes go.
+	grain func() units.Bytes
+
+	queue []store.Piece
+	// position is the end of what has been written.
+	position     units.Bytes
+	pace         units.Rate
+	served, gone bool
+	err          error
+	changed      sync.Cond
+}
+
+func (o *outlet) Queue(p store.Piece) error {
+	if o.gone {
+		return store.ErrReceiverGone
+	}
+	o.queue = append(o.queue, p)
+	o.changed.Broadcast()
+	return nil
+}
+
+func (o *outlet) Pace(rate units.Rate) { o.pace = rate }
+
+func (o *outlet) Postpone(d time.Duration) {
+	if o.ours {
+		o.postponed = min(o.postponed+d, host.LongestPostponement)
+		o.changed.Broadcast()
+	}
+}
+
+// tellPostponed sends an interim response, out of turn.
+func (o *outlet) tellPostponed() {
+	by := o.postponed
+	o.postponed = 0
+	o.node.outOfTurn(func() {
+		o.w.Header().Set(wire.PostponeHeader, strconv.FormatInt(int64(by), 10))
+		o.w.WriteHeader(http.StatusProcessing)
+		o.w.Header().Del(wire.PostponeHeader)
+	})
+}
+
+func (o *outlet) Flush() error {
+	for len(o.queue) > 0 && !o.gone {
+		o.node.await(&o.changed)
+	}
+	if o.gone {
+		return store.ErrReceiverGone
+	}
+	return nil
+}
+
+// pacingStep is the wall time between the writes of a paced response.
+const pacingStep = 2 * time.Millisecond
+
+// run starts the agent's task, or the repair of a channel if one is named, and writes what it queues.
+func (o *outlet) run(channel string) error {
+	n := o.node
+	n.turn.Lock()
+	defer n.release()
+	reserve(n.disk, o, o.req)
+	n.owed++
+	lastWord := sync.OnceFunc(func() { n.owed-- })
+	defer lastWord()
+	n.Go(func() {
+		if channel != "" {
+			o.err = n.repair(channel, o)
+		} else {
+			o.err = n.Serve(o.req, new(host.Response), o)
+		}
+		o.served = true
+		o.changed.Broadcast()
+	})
+	return o.pour(o.write, lastWord)
+}
+
+// pour hands what is queued to write, at the outlet's pace and out of turn, until no more can come.
+// It calls lastWord before the write that completes the span.
+func (o *outlet) pour(write func([]byte, store.Forgeries) error, lastWord func()) error {
+	n := o.node
+	defer n.beginResponse(o.ours && o.req.From == n.ID())()
+	buffer := buffers.Get().(*[128 << 10]byte)
+	defer buffers.Put(buffer)
+	// paid is the trace time by which a paced response has earned what it wrote.
+	var paid time.Duration
+	var alarm clock.Sleeper
+	defer alarm.Close()
+	for o.position < o.req.Span.End {
+		ready, waited := o.awaitBytes()
+		if ready == 0 {
+			return o.err
+		}
+		size := min(ready, units.Bytes(len(buffer)))
+		if o.pace == 0 || waited || paid == 0 {
+			paid = max(paid, n.Now())
+		}
+		if o.pace > 0 {
+			size = min(size, max(o.pace.Bytes(time.Duration(float64(pacingStep)*n.clock.Speed())), wire.Payload))
+			if o.grain != nil && size > o.grain() {
+				size -= size % o.grain()
+			}
+			paid += o.pace.Time(size)
+		}
+		if o.position+size == o.req.Span.End {
+			lastWord()
+		}
+		var err error
+		forged := o.queue[0].Forgeries()
+		n.outOfTurn(func() {
+			alarm.Sleep(n.clock.Wall(paid - n.Now()))
+			err = write(buffer[:size], forged)
+		})
+		if o.position += size; err != nil {
+			o.gone = true
+			o.changed.Broadcast()
+			return err
+		}
+	}
+	o.queue = nil
+	o.changed.Broadcast()
+	return nil
+}
+
+// awaitBytes returns how many bytes can be written, which is zero once there will be no more.
+func (o *outlet) awaitBytes() (ready units.Bytes, waited bool) {
+	for {
+		if o.postponed > 0 {
+			o.tellPostponed()
+			continue
+		}
+		if len(o.queue) == 0 {
+			if o.served {
+				return 0, waited
+			}
+			o.node.await(&o.changed)
+			waited = true
+			continue
+		}
+		piece := o.queue[0]
+		end := piece.End
+		s, arriving := piece.Stream.(*stream)
+		if arriving {
+			end = min(end, s.position)
+		}
+		switch {
+		case o.position < end:
+			return end - o.position, waited
+		case arriving && !s.done && o.position < piece.End:
+			o.node.await(&s.moved)
+			waited = true
+		default:
+			o.queue = o.queue[1:]
+			o.changed.Broadcast()
+		}
+	}
+}
+
+// write sends the next bytes. The head waits for the first of them, so that an agent with none can still refuse.
+func (o *outlet) write(buffer []byte, forged store.Forgeries) error {
+	if span := o.req.Span; o.position == span.Start {
+		head := o.w.Header()
+		head.Set("Content-Type", cmp.Or(head.Get("Content-Type"), plainBytes))
+		head.Set("Accept-Ranges", "bytes")
+		head.Set("Content-Length", strconv.FormatInt(int64(span.Len()), 10))
+		if o.partial {
+			head.Set("Content-Range", fmt.Sprintf("bytes %d-%d/%d", span.Start, span.End-1, o.req.Object.Size))
+			o.w.WriteHeader(http.StatusPartialContent)
+		}
+	}
+	o.fill(buffer, forged)
+	if _, err := o.w.Write(buffer); err != nil {
+		return err
+	}
+	return http.NewResponseController(o.w).Flush()
+}
+
+// fill makes the bytes that follow the position.
+func (o *outlet) fill(buffer []byte, forged store.Forgeries) {
+	o.node.read(buffer, o.req.Object.ID, o.position)
+	for _, span := range forged {
+		if span = span.Within(agents.Span{Start: o.position, End: o.position + units.Bytes(len(buffer))}); span.Len() > 0 {
+			content.Forge(buffer[span.Start-o.position:][:span.Len()])
+		}
+	}
+}

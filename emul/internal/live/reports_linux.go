@@ -1,0 +1,84 @@
+package live
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"os"
+	"time"
+
+	"testbed/emul/internal/agentd"
+	"testbed/emul/internal/plan"
+	"testbed/internal/agents/codec"
+	"testbed/internal/analysis/metrics"
+)
+
+func (c *controller) note(r agentd.Report) {
+	a := c.agents[r.Node]
+	if r.Life != a.life || !a.running {
+		return
+	}
+	switch {
+	case r.Status != nil:
+		if r.Status.Obeyed > a.status.Obeyed {
+			a.unanswered = 0
+		}
+		a.status = *r.Status
+	case r.Ending != nil:
+		outcome := metrics.Complete
+		if r.Ending.Failure != "" {
+			outcome = metrics.Failed
+		}
+		c.end(r.Ending.Viewing, r.Ending.At, outcome, r.Ending.Failure)
+		c.manifest.Viewings[r.Ending.Viewing-1].FirstPort = r.Ending.FirstPort
+		c.noteFetched(r.Ending)
+	case r.About != nil && a.life == 1:
+		c.manifest.Nodes[*r.About].Counters = r.Counters
+	case r.Trouble != "":
+		c.manifest.Troubles = append(c.manifest.Troubles, "the agent of "+a.name+" "+r.Trouble)
+	case r.Fatal != "":
+		a.fatal = r.Fatal
+	case r.Counters != nil && a.life == 1:
+		c.manifest.Nodes[a.id].Counters = r.Counters
+	case r.Figures != nil && c.manifest.Nodes[a.id].Figures == nil:
+		c.manifest.Nodes[a.id].Figures = r.Figures
+	case r.Figures != nil:
+		maps.Copy(c.manifest.Nodes[a.id].Figures, r.Figures)
+	case r.Exit != "":
+		c.exited(a, r.Exit)
+	}
+}
+
+func (c *controller) exited(a *agent, how string) {
+	a.running = false
+	if a.life > 1 {
+		// Counters of one life cannot be held against the packets of several.
+		c.manifest.Nodes[a.id].Counters = nil
+	}
+	if a.dismissed && !a.hung && (how == "" || how == "exit status 0") {
+		cause := plan.CauseLeft
+		if c.manifest.Interrupted != "" {
+			cause = "the run was cut short"
+		}
+		c.endAllOn(a, metrics.Abandoned, cause)
+		return
+	}
+	if how = "died (" + how + ")"; a.hung {
+		how = "hung, and was killed"
+	}
+	c.manifest.Deaths = append(c.manifest.Deaths, cmp.Or(a.fatal, fmt.Sprintf("the agent of %s %s at %v of trace time; see %s/%s.log",
+		a.name, how, c.network.Clock.Now().Round(time.Millisecond), LogsFolder, a.name)))
+	c.endAllOn(a, metrics.Failed, "its client's agent died")
+}
+
+// readReports passes on the agents' reports until the pipe closes.
+func readReports(pipe *os.File, reports chan<- agentd.Report) {
+	defer close(reports)
+	for decoder := codec.NewDecoder(pipe); ; {
+		var r agentd.Report
+		if err := decoder.Decode(&r); err != nil {
+			return
+		}
+		reports <- r
+	}
+}

@@ -1,0 +1,83 @@
+package emul
+
+import (
+	"cmp"
+	"slices"
+
+	"testbed/internal/agents/host"
+	"testbed/internal/netns/routes"
+	"testbed/netns/topo"
+	"testbed/units"
+)
+
+// placeClients puts a client that is named like a client node there, and deals the others out over the remaining ones.
+func (p *preparation) placeClients(clients []string) []topo.NodeID {
+	byName := make(map[string]topo.NodeID, len(p.topology.Nodes))
+	for id, n := range p.topology.Nodes {
+		byName[n.Name] = topo.NodeID(id)
+	}
+	nodeOf := make([]topo.NodeID, len(clients))
+	taken := map[topo.NodeID]bool{}
+	var others []int
+	for client, name := range clients {
+		id, named := byName[name]
+		if named && p.topology.Nodes[id].Role == topo.Client {
+			nodeOf[client], taken[id] = id, true
+			continue
+		}
+		if others = append(others, client); named {
+			p.warnf("the trace's client %s is named like a node that has no player, so it plays on a client node like any other", name)
+		}
+	}
+	free := p.topology.WithRole(topo.Client)
+	if len(taken) < len(free) {
+		free = slices.DeleteFunc(free, func(id topo.NodeID) bool { return taken[id] })
+	}
+	for i, client := range others {
+		nodeOf[client] = free[i%len(free)]
+	}
+	return nodeOf
+}
+
+func (p *preparation) cacheFlags() map[topo.Role]*units.Quota {
+	return map[topo.Role]*units.Quota{topo.Proxy: p.ProxyCache, topo.Client: p.ClientCache}
+}
+
+func (p *preparation) places(distinct units.Bytes) []host.Place {
+	table, origin, flags := routes.New(p.topology), p.whole.Settings.Origin, p.cacheFlags()
+	places := make([]host.Place, len(p.topology.Nodes))
+	for i, node := range p.topology.Nodes {
+		id := topo.NodeID(i)
+		place := host.Place{ID: id, Upstream: origin, RunsScheme: slices.Contains(p.scheme.Roles, node.Role)}
+		if node.Role == topo.Client && slices.Contains(p.scheme.Roles, topo.Proxy) {
+			place.Upstream, _ = table.HomeProxy(id)
+		}
+		if place.Entry = place.Upstream; place.RunsScheme {
+			place.Entry, place.Capacity = id, cmp.Or(flags[node.Role], node.Cache, new(defaultCaches[node.Role])).Of(distinct)
+		}
+		places[i] = place
+	}
+	return places
+}
+
+// warnOfUnusedCacheSettings does not refuse them, so that one set of flags can serve several schemes.
+func (p *preparation) warnOfUnusedCacheSettings() {
+	for _, role := range []topo.Role{topo.Proxy, topo.Client} {
+		if p.cacheFlags()[role] != nil && !slices.Contains(p.scheme.Roles, role) {
+			p.warnf("--%s-cache has no effect: the scheme %s caches nothing on a %s", role, p.Scheme, role)
+		}
+	}
+	if p.ProxyUptime > 0 && !slices.Contains(p.scheme.Roles, topo.Proxy) {
+		p.warnf("--proxy-uptime has no effect: the scheme %s runs nothing on a proxy", p.Scheme)
+	}
+	switch {
+	case len(p.scheme.Roles) > 0 && !p.scheme.OwnReplacement:
+		p.Policy, p.Segment = p.whole.Settings.Policy, Segment(p.whole.Settings.Segment)
+	case p.scheme.Segment > 0:
+		if p.Segment = Segment(p.whole.Settings.Segment); p.Policy != "" {
+			p.warnf("--policy has no effect: the scheme %s has its own replacement, which --set configures", p.Scheme)
+		}
+	case p.Policy != "" || p.Segment != 0:
+		p.warnf("--policy and --segment have no effect: the scheme %s does not use them", p.Scheme)
+	}
+}

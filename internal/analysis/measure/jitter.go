@@ -1,0 +1,62 @@
+package measure
+
+import (
+	"math"
+
+	"testbed/internal/analysis/packets"
+)
+
+// jitterSum adds up a viewing's smoothed jitter, in wall nanoseconds, at each of its packets.
+type jitterSum struct {
+	sum     float64
+	packets int
+}
+
+// transit pairs each packet's departure with its arrival, and smooths the
+// variation of the time between them as RFC 3550 does.
+type transit struct {
+	inFlight []departure
+	begun    bool
+	last     int64
+	jitter   float64
+}
+
+type departure struct {
+	time int64
+	seq  uint32
+	id   uint16
+}
+
+const (
+	// mostOvertaken is how many later packets may arrive before one is taken as lost.
+	mostOvertaken = 256
+	mostInFlight  = 1 << 16
+)
+
+func (t *transit) sent(seg *packets.Segment) {
+	if len(t.inFlight) == mostInFlight {
+		t.inFlight = t.inFlight[1:]
+	}
+	t.inFlight = append(t.inFlight, departure{seg.Time, seg.Seq, seg.ID})
+}
+
+func (t *transit) arrived(seg *packets.Segment) (jitter float64, ok bool) {
+	for i, d := range t.inFlight {
+		if d.seq != seg.Seq || d.id != seg.ID {
+			continue
+		}
+		// The overtaken move up into the gap, and those from before the last few hundred are dropped.
+		copy(t.inFlight[1:], t.inFlight[:i])
+		t.inFlight = t.inFlight[1:]
+		for i > 0 && seg.ID-t.inFlight[0].id > mostOvertaken {
+			t.inFlight, i = t.inFlight[1:], i-1
+		}
+		took := seg.Time - d.time
+		if ok = t.begun; ok {
+			t.jitter += (math.Abs(float64(took-t.last)) - t.jitter) / 16
+		}
+		t.begun, t.last = true, took
+		return t.jitter, ok
+	}
+	return 0, false
+}
