@@ -6,17 +6,24 @@ import (
 
 	"testbed/agents"
 	"testbed/internal/agents/codec"
+	"testbed/internal/agents/content"
 	"testbed/internal/agents/player"
 	"testbed/internal/wire"
 	"testbed/traces"
 )
 
 // rehearse goes through the steps of a viewing's start, for an object that does not exist. A process
-// pays for the first use of each page of its code, which would otherwise be added to its first viewing.
+// pays for the first use of each page of its code and its buffers, which would otherwise be added to its first viewing.
 // Captures leave the loopback address out. Nothing here needs the turn.
 func (n *node) rehearse() {
 	if command, err := codec.Encode(Command{Play: &player.Job{Parts: make([]traces.Part, 1)}}); err == nil {
 		_ = codec.Decode(command, new(Command))
+	}
+	// A relayed response takes two buffers.
+	for range 2 {
+		buffer := buffers.Get().(*[128 << 10]byte)
+		defer buffers.Put(buffer)
+		content.Fill(buffer[:], 0, 0)
 	}
 	connections := pool{onFirstPort: func(uint16) {}}
 	c, err := connections.dialAddress(netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), wire.MediaPort), time.Second)

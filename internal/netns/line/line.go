@@ -100,6 +100,14 @@ func New(t *topo.Topology, links []int, seed uint64) *Line {
 	return l
 }
 
+// Reserve makes room for that many frames now, so that the first bursts do not wait for memory.
+func (l *Line) Reserve(frames int) {
+	spare := make([]Frame, frames)
+	for i := range spare {
+		spare[i].next, l.free = l.free, &spare[i]
+	}
+}
+
 // LeastDelay is the soonest that a frame can be due after it enters.
 func (l *Line) LeastDelay() time.Duration { return l.leastDelay }
 

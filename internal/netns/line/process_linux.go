@@ -19,6 +19,9 @@ const Role = "testbed-line"
 // leastSleep lets frames that are due close together share a wake-up.
 const leastSleep = 30 * time.Microsecond
 
+// usualFrames is what a few fast transfers have in queues and in flight.
+const usualFrames = 4096
+
 // firstIfindex keeps the line's interfaces apart from those in nodes: the
 // kernel takes a second to notice the carrier of a veth whose ends have one index.
 const firstIfindex = 1 << 20
@@ -48,6 +51,7 @@ func Main() error {
 		return err
 	}
 	l := New(config.Topology, config.Links, config.Seed)
+	l.Reserve(usualFrames)
 	child.Hurry(child.RealTime)
 	if err := codec.Write(os.Stdout, true); err != nil {
 		return err

@@ -3,6 +3,7 @@ package line
 import (
 	"errors"
 	"fmt"
+	"os"
 	"sync/atomic"
 	"time"
 	"unsafe"
@@ -54,6 +55,10 @@ func openSocket() (*socket, error) {
 		s.ring, err = unix.Mmap(fd, 0, ringSlots*slotSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED|unix.MAP_POPULATE)
 	}
 	if err == nil {
+		// Under a hypervisor the first use of even a mapped page can take as long as ten frames do.
+		for page := 0; page < len(s.ring); page += os.Getpagesize() {
+			s.ring[page] = unix.TP_STATUS_KERNEL
+		}
 		everyProtocol := [2]byte{0, unix.ETH_P_ALL}
 		err = unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: *(*uint16)(unsafe.Pointer(&everyProtocol))})
 	}
