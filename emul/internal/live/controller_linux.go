@@ -22,6 +22,8 @@ const (
 	watchInterval = 200 * time.Millisecond
 	// watchedAtOnce keeps the watchdog from waking hundreds of agents together.
 	watchedAtOnce = 8
+	// startedAtOnce keeps the first viewings from queueing for a CPU behind the first steps of hundreds of agents.
+	startedAtOnce = 2
 	// leastSkip is the shortest idle stretch, in wall time, that is worth a jump of the clock.
 	leastSkip = 2 * time.Millisecond
 )
@@ -89,7 +91,8 @@ func (c *controller) conduct(ctx context.Context) error {
 	defer alarm.Close()
 	watch := time.NewTicker(watchInterval)
 	defer watch.Stop()
-	c.begin()
+	c.events, c.lull = c.plan.NodeEvents(), c.newLull()
+	c.setClock(c.plan.Start())
 	for {
 		now := c.network.Clock.Now()
 		if err := c.dispatch(now); err != nil {
@@ -130,17 +133,6 @@ func (c *controller) conduct(ctx context.Context) error {
 	}
 }
 
-// begin starts the clock and lets the agents' tasks run.
-func (c *controller) begin() {
-	c.events, c.lull = c.plan.NodeEvents(), c.newLull()
-	c.setClock(c.plan.Start())
-	for _, a := range c.all {
-		if a.status.Busy {
-			a.send(agentd.Command{})
-		}
-	}
-}
-
 // dispatch does all that is due.
 func (c *controller) dispatch(now time.Duration) error {
 	for {
@@ -173,7 +165,7 @@ func (c *controller) nextTimes() (viewing, event time.Duration) {
 
 // survey wakes the agents that are due, and says when to look again and what is going on.
 func (c *controller) survey(now time.Duration) (next time.Duration, busy, fetching bool) {
-	next = min(c.nextTimes())
+	next, waking := min(c.nextTimes()), 0
 	for _, a := range c.all {
 		if !a.running {
 			continue
@@ -182,6 +174,13 @@ func (c *controller) survey(now time.Duration) (next time.Duration, busy, fetchi
 			next = min(next, a.status.Due)
 		} else if a.status.Obeyed == a.sent {
 			a.send(agentd.Command{})
+		}
+		// An agent's first tasks wait for its first command.
+		if a.sent == 0 && a.status.Busy && waking < startedAtOnce {
+			a.send(agentd.Command{})
+		}
+		if a.status.Obeyed != a.sent {
+			waking++
 		}
 		busy, fetching = busy || a.busy(), fetching || a.status.Fetching
 	}
