@@ -21,6 +21,7 @@ import (
 	"testbed/analysis"
 	"testbed/emul"
 	"testbed/internal/fault"
+	"testbed/internal/testenv"
 	"testbed/traces"
 	"testbed/units"
 )
@@ -113,20 +114,12 @@ func TestACacheThatHoldsEverythingReachesTheBound(t *testing.T) {
 	})
 }
 
-func write(t *testing.T, name, text string) string {
-	path := filepath.Join(t.TempDir(), name)
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	return path
-}
-
 const slowOrigin = "nodes: {origin: {role: origin}, gw: {role: proxy, cache: 100MB}, tv: {role: client}}\n" +
 	"links: [{from: origin, to: gw, rate: 2mbit}, {from: gw, to: tv, rate: 20mbit}]\n"
 
 func TestSchemesByWorkedExample(t *testing.T) {
 	// A minute of video at 1 Mbit/s, watched for 20 s and then from its middle.
-	trace := write(t, "t.csv", "time,client,object,size,bitrate,offset,bytes\n0,tv,a,7500000,1000000,0,2500000\n"+
+	trace := testenv.TempFile(t, "t.csv", "time,client,object,size,bitrate,offset,bytes\n0,tv,a,7500000,1000000,0,2500000\n"+
 		"100,tv,a,7500000,1000000,0,2500000\n200,tv,a,7500000,1000000,5000000,1000000\n")
 	for _, c := range []struct {
 		emul.Scenario
@@ -139,7 +132,7 @@ func TestSchemesByWorkedExample(t *testing.T) {
 		{emul.Scenario{Scheme: "proxy", Segment: emul.WholeObjects, ProxyCache: &units.Quota{Bytes: 7 * units.MB}}, 6 * units.MB, 0},
 		{emul.Scenario{Scheme: "prefix", Set: map[string]string{"prefix": "4s"}}, 5500 * units.KB, 1},
 	} {
-		c.Traces, c.Topology = []string{trace}, write(t, "net.yaml", slowOrigin)
+		c.Traces, c.Topology = []string{trace}, testenv.TempFile(t, "net.yaml", slowOrigin)
 		r := simulate(t, c.Scenario)
 		// Bytes are passed on as they arrive, so a miss starts as it would with no proxy.
 		mean := (c.quickStarts*0.1 + (3-c.quickStarts)*1) * 1514 / 1448 / 3
@@ -224,8 +217,8 @@ func TestWarmStartEqualsWarmup(t *testing.T) {
 }
 
 func TestViewingsUnderWayLoadTheWindow(t *testing.T) {
-	trace := write(t, "t.csv", "time,client,object,size,bitrate\n0,tv,film,500000000,4000000\n100,tv,clip,250000,1000000\n")
-	r := simulate(t, emul.Scenario{Traces: []string{trace}, Topology: write(t, "net.yaml", slowOrigin), From: 90 * time.Second, For: 20 * time.Second})
+	trace := testenv.TempFile(t, "t.csv", "time,client,object,size,bitrate\n0,tv,film,500000000,4000000\n100,tv,clip,250000,1000000\n")
+	r := simulate(t, emul.Scenario{Traces: []string{trace}, Topology: testenv.TempFile(t, "net.yaml", slowOrigin), From: 90 * time.Second, For: 20 * time.Second})
 	// The film takes half of the link, but is not in the figures.
 	if r.Viewings != 1 || r.OriginBytes != 250000 || r.StartupLatency.Mean < 2 {
 		t.Errorf("got %+v", r.Figures)
@@ -233,7 +226,7 @@ func TestViewingsUnderWayLoadTheWindow(t *testing.T) {
 }
 
 func TestBadScenariosAreRefused(t *testing.T) {
-	noProxy := write(t, "net.yaml", "nodes: {origin: {role: origin}, tv: {role: client}}\nlinks: [{from: origin, to: tv}]\n")
+	noProxy := testenv.TempFile(t, "net.yaml", "nodes: {origin: {role: origin}, tv: {role: client}}\nlinks: [{from: origin, to: tv}]\n")
 	for text, want := range map[string]string{
 		"scheme: proxi":                          `no scheme "proxi"`,
 		"polcy: lru":                             "scenario.yaml:2: ",
@@ -253,7 +246,7 @@ func TestBadScenariosAreRefused(t *testing.T) {
 		"out: " + filepath.Dir(noProxy):          "never overwritten",
 		"startup-buffer: 1s\nstartup_buffer: 1s": "scenario.yaml:3: ",
 	} {
-		s, err := emul.ReadScenario(write(t, "scenario.yaml", "trace: sample\n"+text+"\n"))
+		s, err := emul.ReadScenario(testenv.TempFile(t, "scenario.yaml", "trace: sample\n"+text+"\n"))
 		if err == nil {
 			_, err = emul.Simulate(t.Context(), s, emul.Observer{})
 		}

@@ -13,13 +13,6 @@ import (
 	"testbed/internal/testenv"
 )
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func text(s string) func(io.Writer) error {
 	return func(w io.Writer) error { _, err := io.WriteString(w, s); return err }
 }
@@ -27,7 +20,7 @@ func text(s string) func(io.Writer) error {
 func TestAFileAppearsWholeOrNotAtAll(t *testing.T) {
 	for name, publish := range map[string]func(*Dir, string, func(io.Writer) error, bool) error{"as the host can": (*Dir).publish, "by a draft": (*Dir).publishDraft} {
 		t.Run(name, func(t *testing.T) {
-			d := must(OpenDir(t.TempDir()))
+			d := testenv.Must(OpenDir(t.TempDir()))
 			defer d.Close()
 			want := func(content string) {
 				t.Helper()
@@ -35,10 +28,10 @@ func TestAFileAppearsWholeOrNotAtAll(t *testing.T) {
 					t.Errorf("the file holds %.20q, want %q", got, content)
 				}
 			}
-			must(0, publish(d, "f", text("old"), false))
+			testenv.Must(0, publish(d, "f", text("old"), false))
 			broken := errors.New("broken")
 			err := publish(d, "f", func(w io.Writer) error {
-				must(w.Write(make([]byte, 1<<20)))
+				testenv.Must(w.Write(make([]byte, 1<<20)))
 				want("old")
 				return broken
 			}, true)
@@ -49,20 +42,20 @@ func TestAFileAppearsWholeOrNotAtAll(t *testing.T) {
 				t.Errorf("a name that is taken gave %v", err)
 			}
 			want("old")
-			must(0, publish(d, "f", text("new"), true))
-			if want("new"); len(must(os.ReadDir(d.Path()))) != 1 {
-				t.Errorf("a draft is left: %v", must(os.ReadDir(d.Path())))
+			testenv.Must(0, publish(d, "f", text("new"), true))
+			if want("new"); len(testenv.Must(os.ReadDir(d.Path()))) != 1 {
+				t.Errorf("a draft is left: %v", testenv.Must(os.ReadDir(d.Path())))
 			}
 		})
 	}
 }
 
 func TestNothingLeadsOutOfAFolder(t *testing.T) {
-	parent := must(OpenDir(t.TempDir()))
+	parent := testenv.Must(OpenDir(t.TempDir()))
 	defer parent.Close()
-	d := must(parent.Sub("d"))
+	d := testenv.Must(parent.Sub("d"))
 	defer d.Close()
-	must(0, os.Symlink(".", filepath.Join(d.Path(), "loop")))
+	testenv.Must(0, os.Symlink(".", filepath.Join(d.Path(), "loop")))
 	if _, err := d.Sub("loop"); !fault.IsInput(err) {
 		t.Errorf("a link within the folder gave %v", err)
 	}
@@ -80,14 +73,14 @@ func TestWhichLinksAreFollowedUnderSudo(t *testing.T) {
 	t.Setenv("SUDO_UID", "65534")
 	t.Setenv("SUDO_GID", "65534")
 	for _, dir := range []string{"roots/theirs", "home/mine", "scratch"} {
-		must(0, os.MkdirAll(dir, 0o755))
+		testenv.Must(0, os.MkdirAll(dir, 0o755))
 	}
-	must(0, errors.Join(os.Chown("home", uid, uid), os.Chown("home/mine", uid, uid), os.Chmod("scratch", 0o777|fs.ModeSticky)))
+	testenv.Must(0, errors.Join(os.Chown("home", uid, uid), os.Chown("home/mine", uid, uid), os.Chmod("scratch", 0o777|fs.ModeSticky)))
 	for link, target := range map[string]string{
 		"home/own": "mine", "home/foreign": "../roots/theirs", "home/tmp": "../scratch",
-		"roots/system": must(filepath.Abs("roots/theirs")), "roots/indirect": "../home/foreign",
+		"roots/system": testenv.Must(filepath.Abs("roots/theirs")), "roots/indirect": "../home/foreign",
 	} {
-		must(0, os.Symlink(target, link))
+		testenv.Must(0, os.Symlink(target, link))
 	}
 	for path, allowed := range map[string]bool{
 		"roots/theirs/a": true, "home/../roots/b": true, "roots/system/c": true, "home/own/d": true, "home/tmp/e/f": true,

@@ -41,7 +41,7 @@ func TestReportsInChromium(t *testing.T) {
 		for _, problem := range browser.Open(t, filepath.Join(dir, page.File)) {
 			t.Error(problem)
 		}
-		if got := must(strconv.Atoi(browser.Eval(t, `document.querySelectorAll("figure svg").length`))); got < pictures {
+		if got := testenv.Must(strconv.Atoi(browser.Eval(t, `document.querySelectorAll("figure svg").length`))); got < pictures {
 			t.Errorf("%d pictures, want at least %d", got, pictures)
 		}
 	}
@@ -52,7 +52,7 @@ func TestReportsInChromium(t *testing.T) {
 		})
 		t.Run(log+" live", func(t *testing.T) {
 			s := emul.Scenario{Traces: []string{testenv.Shared(t, "logs/"+log)}, Topology: "neighborhood:homes=4", MaxBuffer: 4 * time.Second}
-			s.From, s.For = must(backstage.Of[emul.Scenario]().ReadTrace(s)).Viewings[0].Start, time.Second
+			s.From, s.For = testenv.Must(backstage.Of[emul.Scenario]().ReadTrace(s)).Viewings[0].Start, time.Second
 			open(t, replay(t, s), 12)
 		})
 	}
@@ -102,7 +102,7 @@ func TestEachFilterFindsItsViewingsPackets(t *testing.T) {
 				streams, payload := []string(nil), 0
 				for line := range strings.Lines(string(out)) {
 					fields := strings.Split(line, "\t")
-					streams, payload = append(streams, fields[0]), payload+must(strconv.Atoi(fields[1]))
+					streams, payload = append(streams, fields[0]), payload+testenv.Must(strconv.Atoi(fields[1]))
 				}
 				asked := slices.Compact(regexp.MustCompile(`Testbed-Viewing: \d+`).FindAllString(string(out), -1))
 				if len(slices.Compact(streams)) != 1 || payload < 1e6 || !slices.Equal(asked, []string{"Testbed-Viewing: " + viewing}) {
@@ -116,8 +116,8 @@ func TestEachFilterFindsItsViewingsPackets(t *testing.T) {
 				t.Errorf("%s finds %q: %v", upstream, out, err)
 			}
 
-			must(0, os.Remove(filepath.Join(dir, detail.File)))
-			must(0, report.Rewrite(dir))
+			testenv.Must(0, os.Remove(filepath.Join(dir, detail.File)))
+			testenv.Must(0, report.Rewrite(dir))
 			wantSameFiles(t, files(dir), whole)
 		})
 	}

@@ -21,18 +21,12 @@ import (
 	"testbed/internal/analysis/report"
 	"testbed/internal/fault"
 	"testbed/internal/stored"
+	"testbed/internal/testenv"
 	"testbed/traces"
 	"testbed/units"
 )
 
 func TestMain(m *testing.M) { conformance.Main(m) }
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 // simulate returns the results and their folder.
 func simulate(t testing.TB, s emul.Scenario) (*analysis.Results, string) {
@@ -72,9 +66,9 @@ func crowded() emul.Scenario {
 
 func files(dir string) map[string]string {
 	all := map[string]string{}
-	must(0, fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
+	testenv.Must(0, fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
 		if err == nil && !entry.IsDir() {
-			all[name] = string(must(os.ReadFile(filepath.Join(dir, name))))
+			all[name] = string(testenv.Must(os.ReadFile(filepath.Join(dir, name))))
 		}
 		return err
 	}))
@@ -93,9 +87,9 @@ func wantSameFiles(t *testing.T, got, want map[string]string) {
 // totals adds up a column of a CSV file for each value of its first.
 func totals(dir, name string, column int) map[string]float64 {
 	sums := map[string]float64{}
-	for _, row := range must(csv.NewReader(strings.NewReader(string(must(os.ReadFile(filepath.Join(dir, name)))))).ReadAll())[1:] {
+	for _, row := range testenv.Must(csv.NewReader(strings.NewReader(string(testenv.Must(os.ReadFile(filepath.Join(dir, name)))))).ReadAll())[1:] {
 		if row[column] != "" {
-			sums[row[0]] += must(strconv.ParseFloat(row[column], 64))
+			sums[row[0]] += testenv.Must(strconv.ParseFloat(row[column], 64))
 		}
 	}
 	return sums
@@ -103,7 +97,7 @@ func totals(dir, name string, column int) map[string]float64 {
 
 func wantChartsToAddUp(t *testing.T, r *analysis.Results, dir string) {
 	t.Helper()
-	step, delivered := must(detail.Read(dir)).Step.Seconds(), float64(r.BytesDelivered)
+	step, delivered := testenv.Must(detail.Read(dir)).Step.Seconds(), float64(r.BytesDelivered)
 	sources, onLinks := totals(dir, "charts/sources.csv", 2), 0.0
 	for _, size := range totals(dir, "charts/topology.csv", 5) {
 		onLinks += size
@@ -136,7 +130,7 @@ func TestChartsAddUpToTheResults(t *testing.T) {
 
 	s := crowded()
 	s.Out = ""
-	if without := must(emul.Simulate(t.Context(), s, emul.Observer{})); without.StartupLatency != r.StartupLatency || without.StallTime != r.StallTime {
+	if without := testenv.Must(emul.Simulate(t.Context(), s, emul.Observer{})); without.StartupLatency != r.StartupLatency || without.StallTime != r.StallTime {
 		t.Errorf("recording the detail changed the figures from %+v to %+v", without.Figures, r.Figures)
 	}
 }
@@ -151,18 +145,18 @@ func TestASimulationAndItsRewriteGiveTheSameBytes(t *testing.T) {
 			t.Errorf("a file of the chart %s is missing", name)
 		}
 	}
-	must(0, os.RemoveAll(filepath.Join(second, page.ChartsFolder)))
-	must(0, os.WriteFile(filepath.Join(second, page.File), nil, 0o600))
-	must(0, report.Rewrite(second))
+	testenv.Must(0, os.RemoveAll(filepath.Join(second, page.ChartsFolder)))
+	testenv.Must(0, os.WriteFile(filepath.Join(second, page.File), nil, 0o600))
+	testenv.Must(0, report.Rewrite(second))
 	wantSameFiles(t, files(second), want)
 }
 
 func TestTheVerdictComesFirst(t *testing.T) {
 	_, dir := simulate(t, emul.Scenario{Workload: clips(3, time.Second)})
-	must(0, os.Remove(filepath.Join(dir, stored.ChecksumsFile)))
-	must(0, os.WriteFile(filepath.Join(dir, analysis.ResultsFile), []byte(`{"format_version": 1, "valid": false, "warnings": ["not valid: the captures dropped 7 packets"],
+	testenv.Must(0, os.Remove(filepath.Join(dir, stored.ChecksumsFile)))
+	testenv.Must(0, os.WriteFile(filepath.Join(dir, analysis.ResultsFile), []byte(`{"format_version": 1, "valid": false, "warnings": ["not valid: the captures dropped 7 packets"],
 		"evidence": [{"name": "capture drops", "measured": 7, "unit": "packets"}], "host": "Linux 6.1", "seed": 42, "version": "0.0.9"}`), 0o600))
-	must(0, report.Rewrite(dir))
+	testenv.Must(0, report.Rewrite(dir))
 	rest := files(dir)[page.File]
 	for _, want := range []string{"Not valid.", "dropped 7 packets", "Mean startup latency", ">7<", "<svg", "startup_buffer: 2s", "testbed 0.0.9", "Linux 6.1", ">42<"} {
 		var found bool
@@ -177,18 +171,18 @@ func TestADamagedFolder(t *testing.T) {
 	path := filepath.Join(dir, detail.File)
 	whole := files(dir)[detail.File]
 	// The checksums would catch it all before the checks that are tried here.
-	must(0, os.Remove(filepath.Join(dir, stored.ChecksumsFile)))
+	testenv.Must(0, os.Remove(filepath.Join(dir, stored.ChecksumsFile)))
 	for _, damaged := range []string{
 		whole[:len(whole)/2], "{}", strings.Replace(whole, `"ends":[0,`, `"ends":[99,`, 1),
 		strings.Replace(whole, `"carried_bytes":[`, `"carried_bytes":[1,`, 1), strings.Replace(whole, `"format_version":1`, `"format_version":99`, 1),
 	} {
-		must(0, os.WriteFile(path, []byte(damaged), 0o600))
+		testenv.Must(0, os.WriteFile(path, []byte(damaged), 0o600))
 		if err := report.Rewrite(dir); !fault.IsInput(err) || !strings.Contains(err.Error(), path) {
 			t.Errorf("got %v for %.80s", err, damaged)
 		}
 	}
-	must(0, os.Remove(path))
-	must(0, report.Rewrite(dir))
+	testenv.Must(0, os.Remove(path))
+	testenv.Must(0, report.Rewrite(dir))
 	if html := files(dir)[page.File]; !strings.Contains(html, "No charts.") || !strings.Contains(html, "Byte hit ratio") {
 		t.Error("without its detail, the report should have the figures and say what is missing")
 	}
@@ -197,9 +191,9 @@ func TestADamagedFolder(t *testing.T) {
 func TestAFailureToDrawLosesNoResults(t *testing.T) {
 	_, out := simulate(t, emul.Scenario{Workload: clips(3, time.Second)})
 	want := files(out)
-	must(0, os.RemoveAll(filepath.Join(out, page.ChartsFolder)))
-	must(0, os.Remove(filepath.Join(out, page.File)))
-	must(0, os.WriteFile(filepath.Join(out, page.ChartsFolder), []byte("mine"), 0o600))
+	testenv.Must(0, os.RemoveAll(filepath.Join(out, page.ChartsFolder)))
+	testenv.Must(0, os.Remove(filepath.Join(out, page.File)))
+	testenv.Must(0, os.WriteFile(filepath.Join(out, page.ChartsFolder), []byte("mine"), 0o600))
 	err := report.Rewrite(out)
 	if got := files(out); err == nil || got[page.ChartsFolder] != "mine" || got[page.File] != want[page.File] || got[analysis.ResultsFile] != want[analysis.ResultsFile] {
 		t.Errorf("with a file in the place of the charts, the page should still be written and the error told: %v", err)
@@ -210,7 +204,7 @@ func TestALargeRunHasASmallReport(t *testing.T) {
 	r, dir := simulate(t, emul.Scenario{Workload: clips(100_000, 100*time.Millisecond), Topology: "neighborhood:homes=5000"})
 	wantChartsToAddUp(t, r, dir)
 	for _, name := range []string{page.File, detail.File} {
-		if size := units.Bytes(must(os.Stat(filepath.Join(dir, name))).Size()); size > 500*units.KB {
+		if size := units.Bytes(testenv.Must(os.Stat(filepath.Join(dir, name))).Size()); size > 500*units.KB {
 			t.Errorf("%s has %v", name, size)
 		}
 	}
@@ -221,7 +215,7 @@ func BenchmarkReport(b *testing.B) {
 	s := emul.Scenario{Workload: clips(100_000, 100*time.Millisecond), Topology: "neighborhood:homes=100"}
 	b.Run("simulate-no-folder", func(b *testing.B) {
 		for b.Loop() {
-			must(emul.Simulate(b.Context(), s, emul.Observer{}))
+			testenv.Must(emul.Simulate(b.Context(), s, emul.Observer{}))
 		}
 	})
 	b.Run("simulate-with-folder", func(b *testing.B) {
@@ -232,7 +226,7 @@ func BenchmarkReport(b *testing.B) {
 	b.Run("rewrite", func(b *testing.B) {
 		_, dir := simulate(b, s)
 		for b.Loop() {
-			must(0, report.Rewrite(dir))
+			testenv.Must(0, report.Rewrite(dir))
 		}
 		b.ReportMetric(float64(len(files(dir)[page.File]))/1e3, "page-kB")
 	})

@@ -14,14 +14,8 @@ import (
 	"testbed/analysis"
 	"testbed/emul"
 	"testbed/internal/fault"
+	"testbed/internal/testenv"
 )
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 func write(t *testing.T, path, text string) {
 	t.Helper()
@@ -55,7 +49,7 @@ func TestEachCellRunsOnceAmongManyRunners(t *testing.T) {
 }
 
 func TestSamples(t *testing.T) {
-	results := must(Run(t.Context(), t.TempDir(), counted(new(atomic.Int32))))
+	results := testenv.Must(Run(t.Context(), t.TempDir(), counted(new(atomic.Int32))))
 	if got := results.Sample("", "y", At{"x": "3"}).Values; !slices.Equal(got, []float64{3, 6, 9}) {
 		t.Errorf("at x=3: %v", got)
 	}
@@ -82,11 +76,11 @@ func TestOnlyFailedAndDamagedCellsRunAgain(t *testing.T) {
 		}
 		return nil, errors.New("no luck")
 	}
-	if results := must(Run(t.Context(), dir, bad)); results.Count(Failed) != 3 || results.Count(Done) != 9 || results.Sample("", "y", At{"x": "2"}).Err == nil {
+	if results := testenv.Must(Run(t.Context(), dir, bad)); results.Count(Failed) != 3 || results.Count(Done) != 9 || results.Sample("", "y", At{"x": "2"}).Err == nil {
 		t.Fatalf("got %+v", results.Tables[0].Rows)
 	}
-	write(t, filepath.Join(dir, cellsFolder, must(NewPlan(t.Context(), good)).jobs[0].id, recordFile), "")
-	if calls.Store(0); must(Run(t.Context(), dir, good)).Count(Done) != 12 || calls.Load() != 4 {
+	write(t, filepath.Join(dir, cellsFolder, testenv.Must(NewPlan(t.Context(), good)).jobs[0].id, recordFile), "")
+	if calls.Store(0); testenv.Must(Run(t.Context(), dir, good)).Count(Done) != 12 || calls.Load() != 4 {
 		t.Errorf("three failed cells and a damaged one took %d calls", calls.Load())
 	}
 }
@@ -129,8 +123,8 @@ func TestAPlanMayGrowButNotChange(t *testing.T) {
 func TestSomeoneElsesFolderIsLeftAlone(t *testing.T) {
 	dir := t.TempDir()
 	write(t, filepath.Join(dir, "results.csv"), "mine")
-	if _, err := Run(t.Context(), dir, counted(new(atomic.Int32))); !fault.IsInput(err) || len(must(os.ReadDir(dir))) != 1 {
-		t.Errorf("got %v, and %d files", err, len(must(os.ReadDir(dir))))
+	if _, err := Run(t.Context(), dir, counted(new(atomic.Int32))); !fault.IsInput(err) || len(testenv.Must(os.ReadDir(dir))) != 1 {
+		t.Errorf("got %v, and %d files", err, len(testenv.Must(os.ReadDir(dir))))
 	}
 }
 
@@ -140,10 +134,10 @@ func TestSettingsGoToTheSchemesThatHaveThem(t *testing.T) {
 		{Name: "proxy_cache", Values: []string{"10%", "20%"}},
 		{Name: "set.prefix", Values: []string{"1s", "2s"}},
 	}}
-	if plan := must(NewPlan(t.Context(), g)); plan.Cells() != 12 || plan.Jobs() != 1+2+4 {
+	if plan := testenv.Must(NewPlan(t.Context(), g)); plan.Cells() != 12 || plan.Jobs() != 1+2+4 {
 		t.Errorf("%d cells take %d runs", plan.Cells(), plan.Jobs())
 	}
-	if table := must(Run(t.Context(), t.TempDir(), g)).Tables[0]; !table.Ignores("set.prefix", At{"scheme": "proxy"}) || table.Ignores("set.prefix", nil) {
+	if table := testenv.Must(Run(t.Context(), t.TempDir(), g)).Tables[0]; !table.Ignores("set.prefix", At{"scheme": "proxy"}) || table.Ignores("set.prefix", nil) {
 		t.Error("the table does not know which schemes have the parameter")
 	}
 	g.Axes[2].Values[1] = "long"
