@@ -165,10 +165,12 @@ func (d *desk) valid(args ...string) (document, out string) {
 		d.runs++
 		out = fmt.Sprint("run", d.runs)
 		p := d.start(append(args, "--json", "--out", out)...)
-		if p.status() != 3 || attempt == 4 {
+		if p.status() != 3 || attempt == 8 {
 			return p.expect(0), out
 		}
 		d.Logf("not valid; trying again: %v", decode[analysis.Results](d, p.stdout.String()).Warnings)
+		// A host's busy spells last for seconds.
+		time.Sleep(time.Duration(attempt) * time.Second)
 	}
 }
 
