@@ -63,8 +63,12 @@ func (p *preparation) places(distinct units.Bytes) []host.Place {
 // warnOfUnusedCacheSettings does not refuse them, so that one set of flags can serve several schemes.
 func (p *preparation) warnOfUnusedCacheSettings() {
 	for _, role := range []topo.Role{topo.Proxy, topo.Client} {
-		if p.cacheFlags()[role] != nil && !slices.Contains(p.scheme.Roles, role) {
+		switch asked := p.cacheFlags()[role]; {
+		case asked == nil:
+		case !slices.Contains(p.scheme.Roles, role):
 			p.warnf("--%s-cache has no effect: the scheme %s caches nothing on a %s", role, p.Scheme, role)
+		case asked.Bytes > 0 && asked.Bytes < units.KB:
+			p.warnf("--%s-cache is only %d bytes: for more, give a unit, as in %[2]dMB or %[2]d%%", role, int64(asked.Bytes))
 		}
 	}
 	if p.ProxyUptime > 0 && !slices.Contains(p.scheme.Roles, topo.Proxy) {

@@ -264,3 +264,10 @@ func TestSettingsWithNoEffectAreNamed(t *testing.T) {
 		}
 	}
 }
+
+func TestACacheWithoutAUnitIsQueried(t *testing.T) {
+	r := simulate(t, emul.Scenario{Traces: []string{"sample"}, ProxyCache: &units.Quota{Bytes: 10}})
+	if !slices.ContainsFunc(r.Warnings, func(w string) bool { return strings.Contains(w, "10MB or 10%") }) {
+		t.Errorf("nothing is said of a cache of 10 bytes: %q", r.Warnings)
+	}
+}
