@@ -25,19 +25,20 @@ import (
 const overhead = 1514.0 / 1448
 
 func TestClosedForms(t *testing.T) {
-	for _, emulator := range []string{"auto", "delay-line"} {
-		t.Run(emulator, func(t *testing.T) {
+	// Under p2p the bytes pass through the client's own agent, which reads in batches while the player has plenty.
+	for _, flag := range []string{"--link-emulator=auto", "--link-emulator=delay-line", "--scheme=p2p"} {
+		t.Run(flag, func(t *testing.T) {
 			d := newDesk(t)
 			trace := d.trace("0,tv,clip,3000000,4000000,,\n")
 			// Two seconds at 4 Mbit/s are 1 MB.
-			r, _ := d.replay(trace, "--topology", d.oneLink("rate: 8mbit, reverse_rate: 1mbit"), "--link-emulator", emulator, "--speed", "2")
+			r, _ := d.replay(trace, "--topology", d.oneLink("rate: 8mbit, reverse_rate: 1mbit"), flag, "--speed", "2")
 			near(t, "startup latency", r.StartupLatency.Mean, overhead, 0.05)
 			if r.LateByteRatio != 0 || r.Stalls != 0 {
 				t.Errorf("a link twice as fast as the clip gave late bytes or stalls: %+v", r.Figures)
 			}
 			// Position x arrives at kx, and is due at 2k + x.
 			const k = 2 * overhead
-			r, _ = d.replay(trace, "--topology", d.oneLink("rate: 2mbit"), "--link-emulator", emulator, "--speed", "5")
+			r, _ = d.replay(trace, "--topology", d.oneLink("rate: 2mbit"), flag, "--speed", "5")
 			near(t, "late byte ratio", r.LateByteRatio, 1-2*k/(k-1)/6, 0.02)
 			near(t, "stall time", r.StallTime, 2*k, 0.2)
 			if r.Stalls != 1 {
