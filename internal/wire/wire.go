@@ -3,6 +3,7 @@
 package wire
 
 import (
+	"encoding/binary"
 	"net/netip"
 	"strconv"
 	"strings"
@@ -63,6 +64,11 @@ func NodeAt(addr netip.Addr) (topo.NodeID, bool) {
 
 // Interface names a node's end of a link, given how many of the topology's links before it end there.
 func Interface(index int) string { return "eth" + strconv.Itoa(index) }
+
+// SocketProtocol is an Ethernet type as a packet socket's address wants it, in network order.
+func SocketProtocol(etherType uint16) uint16 {
+	return binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, etherType))
+}
 
 const objectPrefix = "/objects/"
 

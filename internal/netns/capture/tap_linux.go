@@ -1,7 +1,6 @@
 package capture
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -14,6 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"testbed/internal/wire"
 	"testbed/units"
 )
 
@@ -79,7 +79,7 @@ func (t *Tap) configure(fd int, node netip.Addr, blocks int) error {
 		return err
 	}
 	t.socket, err = t.file.SyscallConn()
-	return errors.Join(err, unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL})}))
+	return errors.Join(err, unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: wire.SocketProtocol(unix.ETH_P_ALL)}))
 }
 
 // Stop makes Record return once it has written every packet seen so far. Call it once.

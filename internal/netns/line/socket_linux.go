@@ -9,6 +9,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"testbed/internal/wire"
 )
 
 const (
@@ -59,8 +61,7 @@ func openSocket() (*socket, error) {
 		for page := 0; page < len(s.ring); page += os.Getpagesize() {
 			s.ring[page] = unix.TP_STATUS_KERNEL
 		}
-		everyProtocol := [2]byte{0, unix.ETH_P_ALL}
-		err = unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: *(*uint16)(unsafe.Pointer(&everyProtocol))})
+		err = unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: wire.SocketProtocol(unix.ETH_P_ALL)})
 	}
 	if err != nil {
 		return nil, fmt.Errorf("setting up the packet ring: %w", errors.Join(err, unix.Close(fd)))

@@ -1,7 +1,6 @@
 package multicast
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -19,8 +18,7 @@ import (
 // receiveBuffer holds about two thousand frames.
 const receiveBuffer = 4 << 20
 
-// ipv4 is the protocol's number as a packet socket wants it, in network order.
-var ipv4 = binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_IP))
+var ipv4 = wire.SocketProtocol(unix.ETH_P_IP)
 
 // onlyMulticast is the socket's filter: UDP to 239.0.0.0/8.
 var onlyMulticast = []unix.SockFilter{
