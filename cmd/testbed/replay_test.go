@@ -77,7 +77,7 @@ func (b bodies) Arrived(_ *exchange.Exchange, n units.Bytes) { b.byPort[b.port] 
 
 func oursByConnection(t *testing.T, capture string) map[string]units.Bytes {
 	byPort, conns := map[string]units.Bytes{}, map[uint16]*exchange.Conn{}
-	files := packets.Merge([]string{capture}, func(seg *packets.Segment) {
+	files := packets.Merge(t.Context(), []string{capture}, func(seg *packets.Segment) {
 		port := max(seg.From.Port(), seg.To.Port())
 		if conns[port] == nil {
 			conns[port] = exchange.Open(seg, bodies{byPort, fmt.Sprint(port)})

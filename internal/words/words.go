@@ -4,6 +4,7 @@ package words
 import (
 	"strconv"
 	"strings"
+	"time"
 )
 
 // Number separates the thousands.
@@ -29,4 +30,12 @@ func CountAs(n int, one, several string) string {
 		return "1 " + one
 	}
 	return Number(n) + " " + several
+}
+
+// Roughly rounds a time for a sentence.
+func Roughly(d time.Duration) time.Duration {
+	if d >= 10*time.Minute {
+		return d.Round(time.Minute)
+	}
+	return max(d.Round(time.Second), time.Second)
 }

@@ -2,6 +2,7 @@
 package measure
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -68,7 +69,7 @@ func Run(dir string) (*analysis.Results, *metrics.Collector, error) {
 			paths, m.nodeOfFile = append(paths, filepath.Join(dir, n.Capture)), append(m.nodeOfFile, topo.NodeID(id))
 		}
 	}
-	for i, file := range packets.Merge(paths, m.take) {
+	for i, file := range packets.Merge(context.Background(), paths, m.take) {
 		if errors.Is(file.Err, syscall.EMFILE) {
 			return nil, nil, fmt.Errorf("reading %d captures at once: %w", len(paths), file.Err)
 		}

@@ -7,6 +7,7 @@ package packets
 
 import (
 	"container/heap"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -63,7 +64,8 @@ type source struct {
 
 // Merge hands every segment to each, which must not keep it. A damaged file gives what was readable.
 // A file is pcap or pcapng, may be compressed, and is standard input if its path is "-".
-func Merge(paths []string, each func(*Segment)) []File {
+// It stops early if the context ends.
+func Merge(ctx context.Context, paths []string, each func(*Segment)) []File {
 	files := make([]File, len(paths))
 	var open byTime
 	for i, path := range paths {
@@ -80,7 +82,8 @@ func Merge(paths []string, each func(*Segment)) []File {
 			open = append(open, s)
 		}
 	}
-	for heap.Init(&open); len(open) > 0; {
+	heap.Init(&open)
+	for len(open) > 0 && ctx.Err() == nil {
 		each(&open[0].next)
 		if !open[0].advance() {
 			heap.Pop(&open)

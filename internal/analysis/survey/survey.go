@@ -3,6 +3,7 @@
 package survey
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -125,7 +126,7 @@ type survey struct {
 // Run reads captures, merged by time. It fails only if one is no capture at all, or a decompression bomb.
 func Run(paths []string, o Options, l Listener) (*Summary, error) {
 	s := &survey{listener: l, table: table{open: map[ends]*connection{}}, audience: newAudience(o)}
-	files := packets.Merge(paths, s.take)
+	files := packets.Merge(context.Background(), paths, s.take)
 	s.closeAll()
 	s.endViewings(func(*viewing) bool { return true })
 	summary := &Summary{

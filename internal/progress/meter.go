@@ -1,0 +1,125 @@
+package progress
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"testbed/internal/words"
+)
+
+const (
+	tick     = 100 * time.Millisecond
+	barWidth = 24
+	// A stage shows once it has lasted this long, so that quick work is silent.
+	barAfter, lineAfter = time.Second, 2 * time.Second
+	// Lines come this often at first, and in the end once a minute, so that a long job's log stays short.
+	leastLineGap, mostLineGap = 10 * time.Second, time.Minute
+)
+
+// Meter shows the newest stage that has lasted a while: as a bar on a terminal, and elsewhere as a line now and then.
+type Meter struct {
+	out      io.Writer
+	terminal bool
+	stop     chan struct{}
+	stopped  sync.WaitGroup
+
+	mu     sync.Mutex
+	stages []*Stage
+	// barShowing is set while the cursor's line holds a bar.
+	barShowing bool
+	// lastLine says when each open stage was last given a line.
+	lastLine map[*Stage]time.Time
+}
+
+// NewMeter starts a meter, which the caller must Close.
+func NewMeter(out io.Writer, terminal bool) *Meter {
+	m := &Meter{out: out, terminal: terminal, stop: make(chan struct{}), lastLine: map[*Stage]time.Time{}}
+	m.stopped.Go(func() {
+		ticker := time.NewTicker(tick)
+		defer ticker.Stop()
+		for {
+			select {
+			case now := <-ticker.C:
+				m.draw(now)
+			case <-m.stop:
+				return
+			}
+		}
+	})
+	return m
+}
+
+// Close stops the meter, and leaves no bar behind.
+func (m *Meter) Close() {
+	close(m.stop)
+	m.stopped.Wait()
+	m.Aside(func() {})
+}
+
+// Aside keeps the bar out of the way of other output.
+func (m *Meter) Aside(write func()) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.clearBar()
+	write()
+}
+
+func (m *Meter) clearBar() {
+	if m.barShowing {
+		fmt.Fprint(m.out, "\r\x1b[K")
+		m.barShowing = false
+	}
+}
+
+func (m *Meter) add(s *Stage) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.stages = append(m.stages, s)
+}
+
+func (m *Meter) remove(s *Stage) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.stages = slices.DeleteFunc(m.stages, func(open *Stage) bool { return open == s })
+	delete(m.lastLine, s)
+	if len(m.stages) == 0 {
+		m.clearBar()
+	}
+}
+
+func (m *Meter) draw(now time.Time) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	after := lineAfter
+	if m.terminal {
+		after = barAfter
+	}
+	for _, s := range slices.Backward(m.stages) {
+		age := now.Sub(s.began)
+		if age < after {
+			continue
+		}
+		if m.terminal {
+			filled := int(barWidth * s.share())
+			fmt.Fprintf(m.out, "\r[%s%s] %s\x1b[K", strings.Repeat("#", filled), strings.Repeat(".", barWidth-filled), s.describe())
+			m.barShowing = true
+		} else if now.Sub(m.lastLine[s]) >= min(max(age/4, leastLineGap), mostLineGap) {
+			fmt.Fprintln(m.out, s.describe())
+			m.lastLine[s] = now
+		}
+		return
+	}
+	m.clearBar()
+}
+
+func (s *Stage) describe() string {
+	left, known := s.Left()
+	if !known {
+		return fmt.Sprintf("%s, for %v so far", s.name, words.Roughly(time.Since(s.began)))
+	}
+	return fmt.Sprintf("%s, %.0f%%, about %v left", s.name, 100*s.share(), words.Roughly(left))
+}
