@@ -1,6 +1,7 @@
 package traces
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -8,6 +9,7 @@ import (
 	"strings"
 
 	"testbed/internal/fault"
+	"testbed/internal/progress"
 	"testbed/traces/internal/assemble"
 	"testbed/traces/internal/formats"
 	"testbed/traces/internal/input"
@@ -16,11 +18,44 @@ import (
 
 // Read reads logs, in any order and of any formats, into one trace. The path "-" is standard input.
 func Read(paths []string, opts Options) (*Trace, error) {
-	t, err := read(paths, opts)
+	return ReadContext(context.Background(), paths, opts)
+}
+
+// ReadContext is Read that returns ctx.Err() as soon as ctx is done. If it was waiting
+// for a pipe then, the next bytes to come through the pipe are read and dropped.
+func ReadContext(ctx context.Context, paths []string, opts Options) (*Trace, error) {
+	stage := progress.Begin(ctx, "reading")
+	defer stage.End()
+	var t *Trace
+	var err error
+	// Nothing interrupts the opening of a pipe or a read of standard input, so the caller does not wait for those.
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		t, err = read(ctx, paths, opts, stage)
+	}()
+	select {
+	case <-done:
+	case <-ctx.Done():
+	}
+	if ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
 	return t, fault.Input(err)
 }
 
-func read(paths []string, opts Options) (*Trace, error) {
+// A phase is a stretch of the time that reading takes, in thousandths, as measured on HLS logs.
+type phase struct{ from, to int64 }
+
+var parsingPhase, joiningPhase, collectingPhase = phase{0, 650}, phase{650, 880}, phase{880, 1000}
+
+func (p phase) show(stage *progress.Stage, done, total int64) {
+	if total > 0 {
+		stage.Set(p.from+(p.to-p.from)*done/total, collectingPhase.to)
+	}
+}
+
+func read(ctx context.Context, paths []string, opts Options, stage *progress.Stage) (*Trace, error) {
 	parsing, parsingErr := opts.parsing()
 	assembly, assemblyErr := opts.assembly()
 	if err := errors.Join(parsingErr, assemblyErr, checkDistinct(paths)); err != nil {
@@ -32,26 +67,32 @@ func read(paths []string, opts Options) (*Trace, error) {
 		return nil, err
 	}
 	var found []string
-	for _, path := range paths {
-		f, err := input.Open(path)
+	var before int64
+	sizes, total := fileSizes(paths)
+	for i, path := range paths {
+		f, err := input.Open(ctx, path, func(consumed int64) {
+			parsingPhase.show(stage, before+min(consumed, sizes[i]), total)
+		})
 		if err != nil {
 			return nil, err
 		}
 		format, err := formats.Read(f, parsing, notes, log.Add)
-		if f.Close(); err != nil {
+		f.Close()
+		if err != nil {
 			return nil, err
 		}
+		before += sizes[i]
 		if format != "" && !slices.Contains(found, format) {
 			found = append(found, format)
 		}
 	}
-	if err = log.Finish(); err == nil {
+	err = log.Finish(ctx, func(done, steps int) { joiningPhase.show(stage, int64(done), int64(steps)) })
+	if err == nil {
 		err = opts.checkUsed(notes)
 	}
 	var t *Trace
 	if err == nil {
-		t = collect(log)
-		err = t.checkTotals()
+		t, err = collect(ctx, log, stage)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", describe(paths), err)
@@ -64,9 +105,33 @@ func read(paths []string, opts Options) (*Trace, error) {
 	return t, nil
 }
 
-func collect(log *assemble.Log) *Trace {
-	b := newBuilder(log.Counts())
+// fileSizes gives a total of zero if one of the sizes is unknown, as a pipe's is.
+func fileSizes(paths []string) (sizes []int64, total int64) {
+	sizes = make([]int64, len(paths))
+	for i, path := range paths {
+		info, err := os.Stat(path)
+		if path == "-" {
+			info, err = os.Stdin.Stat()
+		}
+		if err != nil || !info.Mode().IsRegular() {
+			return sizes, 0
+		}
+		sizes[i] = info.Size()
+		total += sizes[i]
+	}
+	return sizes, total
+}
+
+func collect(ctx context.Context, log *assemble.Log, stage *progress.Stage) (*Trace, error) {
+	viewings, parts := log.Counts()
+	b := newBuilder(viewings, parts)
 	for v := range log.Viewings() {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		if len(b.viewings)%256 == 0 {
+			collectingPhase.show(stage, int64(len(b.viewings)), int64(viewings))
+		}
 		b.begin(v.Start, v.Client, len(v.Parts))
 		for _, p := range v.Parts {
 			b.add(Part(p))
@@ -74,7 +139,7 @@ func collect(log *assemble.Log) *Trace {
 	}
 	t := b.finish(log.Client, log.Object)
 	t.Epoch = log.Epoch()
-	return t
+	return t, t.checkTotals()
 }
 
 // checkDistinct catches overlapping shell patterns, which would count viewings twice.

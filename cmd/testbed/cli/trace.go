@@ -1,9 +1,11 @@
 package cli
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/klauspost/compress/gzip"
@@ -35,7 +37,10 @@ func needsLogs(_ *cobra.Command, args []string) error {
 }
 
 // readLogs reads as a run does, so "sample" is the built-in log here too.
-func readLogs(paths []string, opts traces.Options) (*traces.Trace, error) {
+func readLogs(ctx context.Context, paths []string, opts traces.Options) (*traces.Trace, error) {
+	if !slices.Equal(paths, []string{"sample"}) {
+		return traces.ReadContext(ctx, paths, opts)
+	}
 	return backstage.Of[emul.Scenario]().ReadTrace(emul.Scenario{Traces: paths, Options: opts})
 }
 

@@ -42,7 +42,7 @@ the logs: it keeps every viewing with its seeks, segments and bit rates.`,
 			if err := out.check(); err != nil {
 				return err
 			}
-			t, err := readLogs(paths, opts)
+			t, err := readLogs(cmd.Context(), paths, opts)
 			if err != nil {
 				return err
 			}

@@ -75,7 +75,7 @@ or bzip2. Several logs are merged, and - is standard input.`,
   testbed trace info edge.log --format '$msec $remote_addr "$request" $status $body_bytes_sent'`,
 		Args: needsLogs,
 		RunE: func(cmd *cobra.Command, paths []string) error {
-			t, err := readLogs(paths, opts)
+			t, err := readLogs(cmd.Context(), paths, opts)
 			if err != nil {
 				return err
 			}

@@ -4,6 +4,7 @@ package assemble
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"hash/crc32"
@@ -215,19 +216,21 @@ func (l *Log) groupOf(rec *record.Record) uint64 {
 	return uint64(l.notes.Files())<<fileShift | uint64(number)
 }
 
-// Finish joins the requests into viewings.
-func (l *Log) Finish() error {
+// Finish joins the requests into viewings. Between its steps it says how far it has come, and stops if ctx is done.
+func (l *Log) Finish(ctx context.Context, advance func(done, steps int)) error {
 	l.pairEvents()
 	l.objectIndex, l.clientIndex = nil, nil
 	if err := l.choose(); err != nil {
 		return err
 	}
-	l.sortByTime()
-	l.findSegments()
-	l.join()
-	l.splitReusedNames()
-	l.measureStreams()
-	l.measurePaces()
+	steps := []func(){l.sortByTime, l.findSegments, l.join, l.splitReusedNames, l.measureStreams, l.measurePaces}
+	for i, step := range steps {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		step()
+		advance(i+1, len(steps))
+	}
 	return nil
 }
 

@@ -2,9 +2,12 @@
 package input
 
 import (
+	"bufio"
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
+	"io"
 
 	"testbed/internal/unpack"
 	"testbed/units"
@@ -15,8 +18,9 @@ const bufferSize = 64 << 10
 // File is a log's bytes after decompression.
 type File struct{ *unpack.File }
 
-// Open opens a path, or standard input for "-".
-func Open(path string) (*File, error) {
+// Open opens a path, or standard input for "-". Reading it fails once ctx is done,
+// and until then tells consumed how many bytes have been read so far.
+func Open(ctx context.Context, path string, consumed func(int64)) (*File, error) {
 	f, err := unpack.Open(path, units.GiB)
 	if err != nil {
 		return nil, err
@@ -27,7 +31,25 @@ func Open(path string) (*File, error) {
 		f.Close()
 		return nil, fmt.Errorf("%s: %w", f.Name, err)
 	}
+	f.Reader = bufio.NewReaderSize(&watched{ctx: ctx, source: f.Reader, consumed: consumed}, bufferSize)
 	return &File{f}, nil
+}
+
+type watched struct {
+	ctx      context.Context
+	source   io.Reader
+	read     int64
+	consumed func(int64)
+}
+
+func (w *watched) Read(p []byte) (int, error) {
+	if err := w.ctx.Err(); err != nil {
+		return 0, err
+	}
+	n, err := w.source.Read(p)
+	w.read += int64(n)
+	w.consumed(w.read)
+	return n, err
 }
 
 func refuseArchive(head []byte) error {
