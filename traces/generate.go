@@ -3,6 +3,7 @@ package traces
 import (
 	"cmp"
 	"fmt"
+	"iter"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -22,6 +23,10 @@ const (
 	clientStream
 	partialStream
 	crowdStream
+	primeTimeStream
+	rungStream
+	lineStream
+	sceneStream
 )
 
 const day = 24 * time.Hour
@@ -31,41 +36,67 @@ func Generate(w Workload) (*Trace, error) {
 	if err := w.check(); err != nil {
 		return nil, fault.Input(err)
 	}
-	catalogue, crowds := w.catalogue(), w.crowdArrivals()
-	b := newBuilder(w.Viewings+len(crowds), w.Viewings+len(crowds))
-	objects, clients, partial := w.random(objectStream), w.random(clientStream), w.random(partialStream)
-	watch := func(start time.Duration, client, object int) {
-		o := catalogue[object]
-		p := Part{Object: object, Bytes: o.Size, Bitrate: o.Bitrate}
-		if w.Partial > 0 && partial.Float64() < float64(w.Partial) {
-			p.Bytes = max(units.Bytes(math.Round(float64(o.Size)*float64(w.PartialLength))), 1)
-		}
-		b.begin(start, client, 1)
-		b.add(p)
+	generate := w.wholeFiles
+	if w.SegmentDuration > 0 {
+		generate = w.segmented
 	}
-	crowdUntil := func(until time.Duration) {
-		for ; len(crowds) > 0 && crowds[0].start < until; crowds = crowds[1:] {
-			watch(crowds[0].start, crowds[0].client, crowds[0].object)
-		}
+	t, err := generate()
+	if err != nil {
+		return nil, fault.Input(err)
 	}
-	popularity := zipfWeights(w.Objects, w.Zipf)
-	for i, start := range w.arrivals() {
-		crowdUntil(start)
-		client := clients.IntN(w.Clients)
-		if w.Rounds {
-			client = (i + i/w.Clients) % w.Clients
-		}
-		watch(start, client, sort.SearchFloat64s(popularity, objects.Float64()*popularity[w.Objects-1]))
-	}
-	crowdUntil(math.MaxInt64)
-	digits := len(strconv.Itoa(w.Objects))
-	t := b.finish(func(i int) string { return "client" + strconv.Itoa(i+1) },
-		func(i int) (string, units.Bytes) { return fmt.Sprintf("video%0*d.mp4", digits, i+1), catalogue[i].Size })
 	t.Format = "generated"
 	if err := t.checkTotals(); err != nil {
 		return nil, fault.Inputf("the workload is too large: %w", err)
 	}
 	return t, nil
+}
+
+func (w Workload) wholeFiles() (*Trace, error) {
+	catalogue, partial := w.catalogue(), w.random(partialStream)
+	b := newBuilder(w.Viewings, w.Viewings)
+	for a := range w.arrivals() {
+		o := catalogue[a.object]
+		p := Part{Object: a.object, Bytes: o.Size, Bitrate: o.Bitrate}
+		if w.Partial > 0 && partial.Float64() < float64(w.Partial) {
+			p.Bytes = max(units.Bytes(math.Round(float64(o.Size)*float64(w.PartialLength))), 1)
+		}
+		b.begin(a.start, a.client, 1)
+		b.add(p)
+	}
+	digits := len(strconv.Itoa(w.Objects))
+	client := func(i int) string { return "client" + strconv.Itoa(i+1) }
+	object := func(i int) (string, units.Bytes) { return fmt.Sprintf("video%0*d.mp4", digits, i+1), catalogue[i].Size }
+	return b.finish(client, object), nil
+}
+
+// arrival is the start of a viewing. Its object is a rank, from 0.
+type arrival struct {
+	start          time.Duration
+	client, object int
+}
+
+// arrivals yields the viewings and the flash crowds, in order of start.
+func (w Workload) arrivals() iter.Seq[arrival] {
+	return func(yield func(arrival) bool) {
+		objects, clients := w.random(objectStream), w.random(clientStream)
+		popularity, crowds := zipfWeights(w.Objects, w.Zipf), w.crowdArrivals()
+		for i, start := range w.starts() {
+			for ; len(crowds) > 0 && crowds[0].start < start; crowds = crowds[1:] {
+				if !yield(crowds[0]) {
+					return
+				}
+			}
+			client := clients.IntN(w.Clients)
+			if w.Rounds {
+				client = (i + i/w.Clients) % w.Clients
+			}
+			object := sort.SearchFloat64s(popularity, objects.Float64()*popularity[w.Objects-1])
+			if !yield(arrival{start, client, object}) {
+				return
+			}
+		}
+		slices.Values(crowds)(yield)
+	}
 }
 
 func (w Workload) random(stream uint64) *rand.Rand {
@@ -87,14 +118,17 @@ func (w Workload) catalogue() []Object {
 	random, objects := w.random(lengthStream), make([]Object, w.Objects)
 	for i := range objects {
 		rate, lengths := w.Bitrates[i%len(w.Bitrates)], w.Lengths[i/len(w.Bitrates)%len(w.Lengths)]
-		length := lengths.Min + time.Duration(random.Int64N(int64(lengths.Max-lengths.Min)+1))
-		objects[i] = Object{Size: max(rate.Bytes(length), 1), Bitrate: rate}
+		objects[i] = Object{Size: max(rate.Bytes(lengths.draw(random)), 1), Bitrate: rate}
 	}
 	return objects
 }
 
-// arrivals draws a Poisson process with exactly w.Viewings arrivals: exponential gaps, scaled to fill the duration.
-func (w Workload) arrivals() []time.Duration {
+func (r LengthRange) draw(random *rand.Rand) time.Duration {
+	return r.Min + time.Duration(random.Int64N(int64(r.Max-r.Min)+1))
+}
+
+// starts draws a Poisson process with exactly w.Viewings arrivals: exponential gaps, scaled to fill the duration.
+func (w Workload) starts() []time.Duration {
 	starts := make([]time.Duration, w.Viewings)
 	if w.Rounds {
 		round := w.Duration / time.Duration((w.Viewings+w.Clients-1)/w.Clients)
@@ -115,7 +149,24 @@ func (w Workload) arrivals() []time.Duration {
 		previous = max(previous, time.Duration(w.timeOfDemand(sum*scale)*float64(time.Second)).Truncate(time.Microsecond))
 		starts[i] = previous
 	}
+	if w.PrimeTime > 0 {
+		w.moveToPrimeTime(starts)
+	}
 	return starts
+}
+
+// moveToPrimeTime leaves a start where it is if its evening is beyond the workload's end.
+func (w Workload) moveToPrimeTime(starts []time.Duration) {
+	const deviation = 90 * 60 // seconds
+	random := w.random(primeTimeStream)
+	for i, start := range starts {
+		evening := time.Duration((dailyPeak + deviation*random.NormFloat64()) * float64(time.Second))
+		moved := start.Truncate(day) + evening.Truncate(time.Microsecond)
+		if random.Float64() < float64(w.PrimeTime) && moved < w.Duration {
+			starts[i] = moved
+		}
+	}
+	slices.Sort(starts)
 }
 
 const (
@@ -153,19 +204,14 @@ func (w Workload) timeOfDemand(demand float64) float64 {
 	return seconds
 }
 
-type crowdArrival struct {
-	start          time.Duration
-	client, object int
-}
-
-func (w Workload) crowdArrivals() (arrivals []crowdArrival) {
+func (w Workload) crowdArrivals() (arrivals []arrival) {
 	random := w.random(crowdStream)
 	for _, crowd := range w.FlashCrowds {
 		for range crowd.Viewings {
 			start := crowd.Start + time.Duration(random.Int64N(int64(crowd.Duration))).Truncate(time.Microsecond)
-			arrivals = append(arrivals, crowdArrival{start, random.IntN(w.Clients), crowd.Rank - 1})
+			arrivals = append(arrivals, arrival{start, random.IntN(w.Clients), crowd.Rank - 1})
 		}
 	}
-	slices.SortStableFunc(arrivals, func(a, b crowdArrival) int { return cmp.Compare(a.start, b.start) })
+	slices.SortStableFunc(arrivals, func(a, b arrival) int { return cmp.Compare(a.start, b.start) })
 	return arrivals
 }

@@ -7,7 +7,6 @@ import (
 	"strings"
 	"time"
 
-	"testbed/internal/builtin"
 	"testbed/internal/fault"
 	"testbed/traces/internal/record"
 	"testbed/units"
@@ -25,6 +24,8 @@ type Workload struct {
 	Rounds bool
 	// DailySwing is how far the arrival rate rises above its mean at 21:00, and falls below it at 09:00.
 	DailySwing units.Share
+	// PrimeTime is the share of viewings that are moved to their day's evening: 21:00, give or take 90 minutes.
+	PrimeTime units.Share
 	// FlashCrowds come on top of Viewings.
 	FlashCrowds []FlashCrowd
 
@@ -36,6 +37,10 @@ type Workload struct {
 	Lengths  []LengthRange
 	// Partial is the share of viewings that stop after PartialLength of their object.
 	Partial, PartialLength units.Share
+
+	// SegmentDuration, unless zero, makes each object an HLS title in segments, with Bitrates as its ladder.
+	// A client then watches one title at a time, and PartialLength is the mean of an exponential distribution.
+	SegmentDuration time.Duration
 }
 
 // LengthRange is where a video's length is drawn from, uniformly.
@@ -54,8 +59,13 @@ const (
 	mostObjects  = 10_000_000
 )
 
-// Preset returns "default", a small workload of our own, or that of a paper:
-// "prop-web", "prop-part", "copacc", "loopback" or "domical". Its Seed is 1.
+// Presets lists the names that Preset knows.
+func Presets() []string {
+	return []string{"default", "hls-day", "prop-web", "prop-part", "copacc", "loopback", "domical"}
+}
+
+// Preset returns "default", a small workload of our own; "hls-day", a day of a small HLS service;
+// or that of a paper: "prop-web", "prop-part", "copacc", "loopback" or "domical". Its Seed is 1.
 func Preset(name string) (Workload, error) {
 	const minute = time.Minute
 	w := Workload{Seed: 1, PartialLength: 0.2}
@@ -63,6 +73,11 @@ func Preset(name string) (Workload, error) {
 	case "default":
 		w.Viewings, w.Duration, w.Clients, w.Objects, w.Zipf = 1000, time.Hour, 50, 100, 0.8
 		w.Bitrates, w.Lengths = []units.Rate{2 * units.Mbit}, []LengthRange{{30 * time.Second, 5 * minute}}
+	case "hls-day":
+		w.Viewings, w.Duration, w.Clients, w.Objects, w.Zipf = 20000, day, 5000, 2000, 0.9
+		w.DailySwing, w.PrimeTime, w.Partial, w.SegmentDuration = 0.6, 0.4, 0.85, 4*time.Second
+		w.Bitrates = []units.Rate{800 * units.Kbit, 1600 * units.Kbit, 3 * units.Mbit, 6 * units.Mbit}
+		w.Lengths = []LengthRange{{30 * time.Second, 4 * minute}, {4 * minute, 12 * minute}, {20 * minute, 45 * minute}}
 	case "prop-part":
 		w.Partial = 0.8
 		fallthrough
@@ -87,7 +102,7 @@ func Preset(name string) (Workload, error) {
 		w.Rounds, w.Bitrates = true, []units.Rate{2 * units.Mbit, 4 * units.Mbit}
 		w.Lengths = []LengthRange{{30 * minute, 30 * minute}, {60 * minute, 60 * minute}, {120 * minute, 120 * minute}}
 	default:
-		return Workload{}, fault.Inputf("there is no preset %q: use one of %s", name, strings.Join(builtin.Workloads, ", "))
+		return Workload{}, fault.Inputf("there is no preset %q: use one of %s", name, strings.Join(Presets(), ", "))
 	}
 	return w, nil
 }
@@ -110,6 +125,12 @@ func (w Workload) check() error {
 		return errors.New("--daily-swing must be from 0% to 100%")
 	case w.Rounds && w.DailySwing > 0:
 		return errors.New("--daily-swing needs random arrivals, and this workload goes in rounds: add --rounds=false")
+	case !isShare(w.PrimeTime):
+		return errors.New("--prime-time must be from 0% to 100%")
+	case w.Rounds && w.PrimeTime > 0:
+		return errors.New("--prime-time needs random arrivals, and this workload goes in rounds: add --rounds=false")
+	case w.SegmentDuration != 0 && (w.SegmentDuration < time.Second || w.SegmentDuration > time.Minute):
+		return errors.New("--segment-duration must be from 1s to 1m, or 0 for whole files")
 	case !isShare(w.Partial):
 		return errors.New("--partial must be from 0% to 100%")
 	case w.Partial > 0 && (!isShare(w.PartialLength) || w.PartialLength == 0):

@@ -1,4 +1,5 @@
 # 'testbed trace info' on generated combined logs: mixed has HLS, MP4 and pages, and downloads a viewing a line.
+# hls-day is the preset of 'trace generate'.
 need goaccess
 (cd "$root" && go test -c -o "$work/traces.test" ./traces)
 
@@ -8,6 +9,13 @@ write_log() {
 	sync "$work/log" # Writing it back to disk would compete with the reader.
 }
 read_log() { measure "$testbed" trace info --strict "$work/log"; }
+
+"$testbed" trace generate hls-day --out "$work/log" 2>/dev/null
+sync "$work/log"
+read -r ours _ < <(median read_log)
+read -r theirs _ < <(measure goaccess "$work/log" --log-format=COMBINED --no-global-config --no-progress -o "$work/report.json")
+show "hls-day, 1.4M lines" "$ours" s
+show "  GoAccess" "$theirs" s
 
 for log in mixed downloads; do
 	write_log "$log" 1000000

@@ -16,6 +16,7 @@ import (
 	"testbed/internal/emul/backstage"
 	"testbed/internal/fault"
 	"testbed/internal/jsondoc"
+	"testbed/internal/progress"
 	"testbed/internal/userfile"
 	"testbed/traces"
 )
@@ -69,11 +70,30 @@ func (o *traceOutput) check() error {
 	return nil
 }
 
+func (o *traceOutput) namesLog() bool {
+	name := strings.TrimSuffix(strings.TrimSuffix(strings.ToLower(o.path), ".gz"), ".zst")
+	return filepath.Ext(name) == ".log"
+}
+
 func (o *traceOutput) write(cmd *cobra.Command, t *traces.Trace) error {
 	if o.toStdout() {
-		return t.WriteCSV(cmd.OutOrStdout())
+		return t.WriteCSV(interruptible{cmd.Context(), cmd.OutOrStdout()})
 	}
-	if err := userfile.WriteNew(o.path, func(w io.Writer) error { return o.writeCompressed(w, t) }); err != nil {
+	return o.writeFile(cmd, func(w io.Writer) (*traces.Trace, error) { return t, t.WriteCSV(w) })
+}
+
+// writeFile makes the file with fill, and describes the trace that it holds.
+func (o *traceOutput) writeFile(cmd *cobra.Command, fill func(io.Writer) (*traces.Trace, error)) error {
+	var t *traces.Trace
+	stage := progress.Begin(cmd.Context(), "writing")
+	err := userfile.WriteNew(o.path, func(file io.Writer) error {
+		return o.compress(file, func(w io.Writer) (err error) {
+			t, err = fill(interruptible{cmd.Context(), w})
+			return err
+		})
+	})
+	stage.End()
+	if err != nil {
 		return err
 	}
 	if o.asJSON {
@@ -84,20 +104,34 @@ func (o *traceOutput) write(cmd *cobra.Command, t *traces.Trace) error {
 	return nil
 }
 
-func (o *traceOutput) writeCompressed(w io.Writer, t *traces.Trace) (err error) {
+func (o *traceOutput) compress(file io.Writer, fill func(io.Writer) error) (err error) {
 	var packer io.WriteCloser
 	switch strings.ToLower(filepath.Ext(o.path)) {
 	case ".gz":
-		packer = gzip.NewWriter(w)
+		packer = gzip.NewWriter(file)
 	case ".zst":
-		if packer, err = zstd.NewWriter(w); err != nil {
-			return err
-		}
+		packer, err = zstd.NewWriter(file)
 	default:
-		return t.WriteCSV(w)
+		return fill(file)
 	}
-	if err := t.WriteCSV(packer); err != nil {
+	if err != nil {
+		return err
+	}
+	if err := fill(packer); err != nil {
 		return err
 	}
 	return packer.Close()
+}
+
+// interruptible is a writer that fails once its context is done.
+type interruptible struct {
+	ctx context.Context
+	out io.Writer
+}
+
+func (w interruptible) Write(p []byte) (int, error) {
+	if err := w.ctx.Err(); err != nil {
+		return 0, err
+	}
+	return w.out.Write(p)
 }

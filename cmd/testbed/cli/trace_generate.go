@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"errors"
+	"io"
 	"math"
 	"strconv"
 	"strings"
@@ -15,6 +16,9 @@ import (
 	"testbed/traces"
 	"testbed/units"
 )
+
+// fewestServiceClients leaves a small hls-day a client that is free for each viewing.
+const fewestServiceClients = 20
 
 // workloadFlags keeps each flag as a change, since the preset that it changes may be named after it.
 type workloadFlags struct {
@@ -35,13 +39,16 @@ func newTraceGenerateCommand() *cobra.Command {
 	var preset string
 	cmd := &cobra.Command{
 		Use:   "generate [PRESET]",
-		Short: "Write a synthetic workload as the native CSV",
+		Short: "Write a synthetic workload as the native CSV or as an nginx log",
 		Long: `Write a synthetic workload as the native CSV: Poisson arrivals and Zipf popularity.
 
+The preset hls-day is a day of a small HLS service. Such a workload in segments
+is written as an nginx access log if --out ends in .log, .log.gz or .log.zst.
 The presets prop-web, prop-part, copacc, loopback and domical have their papers'
 parameters. With none, 50 clients start 1000 viewings of 100 videos in an hour.
 Flags change the preset. The same flags give the same file.`,
-		Example: `  testbed trace generate prop-web --out web.csv
+		Example: `  testbed trace generate hls-day --out day.log
+  testbed trace generate prop-web --out web.csv
   testbed trace generate --duration 48h --daily-swing 80% --flash 20h,10m,500 --out days.csv`,
 		Args: cobra.MaximumNArgs(1),
 	}
@@ -55,6 +62,9 @@ Flags change the preset. The same flags give the same file.`,
 		w, err := changes.workload(cmp.Or(preset, strings.Join(args, ""), "default"))
 		if err = cmp.Or(err, out.check()); err != nil {
 			return err
+		}
+		if w.SegmentDuration > 0 && out.namesLog() {
+			return out.writeFile(cmd, func(log io.Writer) (*traces.Trace, error) { return traces.GenerateLog(w, log) })
 		}
 		t, err := traces.Generate(w)
 		if err != nil {
@@ -84,6 +94,10 @@ func addWorkloadFlags(flags *pflag.FlagSet) *workloadFlags {
 		func(w *workload, s units.Share) { w.PartialLength = s })
 	addWorkloadFlag(f, "daily-swing", "`SHARE` by which arrivals rise at 21:00 and fall at 09:00", units.ParseShare,
 		func(w *workload, s units.Share) { w.DailySwing = s })
+	addWorkloadFlag(f, "prime-time", "`SHARE` of viewings that are moved to about 21:00", units.ParseShare,
+		func(w *workload, s units.Share) { w.PrimeTime = s })
+	addWorkloadFlag(f, "segment-duration", "cut videos into HLS segments of this `DURATION`, with --bitrate as the ladder",
+		time.ParseDuration, func(w *workload, d time.Duration) { w.SegmentDuration = d })
 	addWorkloadFlag(f, "flash", "add a flash crowd, as `START,DURATION,VIEWINGS[,RANK]` (default rank: the last); may be repeated", parseFlashCrowd,
 		func(w *workload, crowd traces.FlashCrowd) { w.FlashCrowds = append(w.FlashCrowds, crowd) })
 	flags.Bool("rounds", false, "every client starts one viewing in each of evenly spaced rounds, as in domical")
@@ -107,6 +121,12 @@ func (f *workloadFlags) workload(preset string) (traces.Workload, error) {
 	switch {
 	case changed("duration") && !changed("viewings"):
 		w.Viewings = int(max(math.Round(float64(w.Duration)/gap), 1))
+	case changed("viewings") && preset == "hls-day":
+		// A larger service has more clients in the same day.
+		if !changed("clients") {
+			w.Clients = int(math.Ceil(float64(w.Viewings) * float64(original.Clients) / float64(original.Viewings)))
+			w.Clients = max(w.Clients, min(w.Viewings, fewestServiceClients))
+		}
 	case changed("viewings") && !changed("duration") && preset != "default":
 		w.Duration = time.Duration(min(float64(w.Viewings)*gap, math.MaxInt64/2))
 	}

@@ -119,6 +119,25 @@ func TestTraceGenerate(t *testing.T) {
 	}
 }
 
+func TestTraceGenerateWritesAServicesLog(t *testing.T) {
+	t.Chdir(t.TempDir())
+	for name, format := range map[string]string{"day.log": "ncsa", "day.log.gz": "ncsa", "day.csv": "csv"} {
+		written, back := traceJSON(t, "generate hls-day --viewings 100 -o "+name), traceJSON(t, "info "+name)
+		for _, key := range []string{"viewings", "clients", "objects", "bytes"} {
+			if written[key] != back[key] {
+				t.Errorf("%s: %s %v were written and %v read", name, key, written[key], back[key])
+			}
+		}
+		if back["format"] != format || back["span_s"].(float64) < 20*3600 || back["clients"].(float64) > 25 {
+			t.Errorf("%s is not a day of 25 clients as %s: %v", name, format, back)
+		}
+	}
+	runTrace(t, "generate --viewings 5 -o files.log")
+	if format := traceJSON(t, "info files.log")["format"]; format != "csv" {
+		t.Errorf("whole files are written as %v", format)
+	}
+}
+
 func TestTraceRefusals(t *testing.T) {
 	inFolderWithLog(t)
 	for arguments, want := range map[string]string{
