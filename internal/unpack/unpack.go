@@ -38,6 +38,8 @@ type File struct {
 	Allowance units.Bytes
 	window    units.Bytes
 	closers   []func()
+	packed    counter
+	size      int64
 }
 
 // Open opens a path, or standard input for "-". The window is the most memory that a zstd archive may ask for.
@@ -74,12 +76,17 @@ func (f *File) Head() []byte {
 	return head
 }
 
+// Progress returns how much of the file as it is stored has been read, and its size. That of a pipe is 0.
+func (f *File) Progress() (read, size int64) { return int64(f.packed.read), f.size }
+
 func (f *File) unpack(source *os.File) error {
 	if info, err := source.Stat(); err == nil && info.IsDir() {
 		return errors.New("it is a folder: name the files in it")
+	} else if err == nil && info.Mode().IsRegular() {
+		f.size = info.Size()
 	}
-	packed := &counter{source: source}
-	f.Reader = bufio.NewReaderSize(packed, bufferSize)
+	f.packed.source = source
+	f.Reader = bufio.NewReaderSize(&f.packed, bufferSize)
 	for layer := 0; ; layer++ {
 		kind, unpacked, err := f.decompressor()
 		switch {
@@ -90,7 +97,7 @@ func (f *File) unpack(source *os.File) error {
 		case layer == maxLayers:
 			return fmt.Errorf("it is compressed more than %d times over: unpack it first", maxLayers)
 		}
-		f.Reader = bufio.NewReaderSize(&guard{file: f, kind: kind, source: unpacked, packed: packed}, bufferSize)
+		f.Reader = bufio.NewReaderSize(&guard{file: f, kind: kind, source: unpacked}, bufferSize)
 	}
 }
 
@@ -140,7 +147,6 @@ type guard struct {
 	file     *File
 	kind     string
 	source   io.Reader
-	packed   *counter
 	unpacked units.Bytes
 	err      error
 }
@@ -156,9 +162,9 @@ func (g *guard) Read(p []byte) (n int, err error) {
 		g.err = fmt.Errorf("the zstd archive asks for memory %w of %v: if it is genuine, unpack it first", ErrBomb, g.file.window)
 	case g.err != nil && !errors.Is(g.err, io.EOF):
 		g.err = damaged(g.kind, g.err)
-	case g.unpacked > maxUnpacked || g.unpacked > max(g.file.Allowance, maxRatio*g.packed.read):
+	case g.unpacked > maxUnpacked || g.unpacked > max(g.file.Allowance, maxRatio*g.file.packed.read):
 		g.err = fmt.Errorf("%v of %s unpack to %v, %w (%d times the packed size, and 1 TiB): if it is genuine, unpack it first",
-			g.packed.read, g.kind, g.unpacked, ErrBomb, maxRatio)
+			g.file.packed.read, g.kind, g.unpacked, ErrBomb, maxRatio)
 	}
 	return n, g.err
 }

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"io"
 	"slices"
@@ -16,10 +17,11 @@ func analyzeCaptures(c *console, paths []string, o survey.Options) error {
 	if o.StartupBuffer <= 0 {
 		return fault.Inputf("--startup-buffer %v: give a time above 0", o.StartupBuffer)
 	}
+	ctx := context.Background()
 	if c.json {
 		var document survey.Document
 		defer document.Close()
-		summary, err := survey.Run(paths, o, &document)
+		summary, err := survey.Run(ctx, paths, o, &document)
 		if err != nil {
 			return err
 		}
@@ -29,7 +31,7 @@ func analyzeCaptures(c *console, paths []string, o survey.Options) error {
 		return document.Write(c.out, summary)
 	}
 	var shown shortlist
-	summary, err := survey.Run(paths, o, &shown)
+	summary, err := survey.Run(ctx, paths, o, &shown)
 	if err == nil {
 		shown.print(c.out, summary)
 		printSurvey(c.out, summary)

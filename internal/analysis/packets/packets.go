@@ -13,6 +13,7 @@ import (
 	"io"
 	"net/netip"
 
+	"testbed/internal/progress"
 	"testbed/internal/unpack"
 	"testbed/units"
 )
@@ -54,6 +55,28 @@ type File struct {
 	Err error
 }
 
+// pollEvery is how many packets of a file pass between two reports of progress.
+const pollEvery = 1024
+
+// merger is what the files of one Merge share.
+type merger struct {
+	stage   *progress.Stage
+	streams []*unpack.File
+}
+
+// report tells the share of the stored bytes that has been read. With a pipe among the files it is unknown.
+func (m *merger) report() {
+	var done, total int64
+	for _, f := range m.streams {
+		read, size := f.Progress()
+		if size == 0 {
+			return
+		}
+		done, total = done+read, total+size
+	}
+	m.stage.Set(done, total)
+}
+
 // source is an open capture, and its next segment.
 type source struct {
 	*File
@@ -64,9 +87,11 @@ type source struct {
 
 // Merge hands every segment to each, which must not keep it. A damaged file gives what was readable.
 // A file is pcap or pcapng, may be compressed, and is standard input if its path is "-".
-// It stops early if the context ends.
+// It reports its progress to the context, and stops early if that ends.
 func Merge(ctx context.Context, paths []string, each func(*Segment)) []File {
 	files := make([]File, len(paths))
+	m := &merger{stage: progress.Begin(ctx, "analysing")}
+	defer m.stage.End()
 	var open byTime
 	for i, path := range paths {
 		f, err := unpack.Open(path, zstdWindow)
@@ -75,17 +100,18 @@ func Merge(ctx context.Context, paths []string, each func(*Segment)) []File {
 			continue
 		}
 		defer f.Close()
+		m.streams = append(m.streams, f)
 		s := &source{File: &files[i], next: Segment{File: i}}
 		if s.format, err = openFormat(&input{Reader: f.Reader}, s.File); err != nil {
 			s.Err = fmt.Errorf("%s: %w", f.Name, err)
-		} else if s.Opened = true; s.advance() {
+		} else if s.Opened = true; s.advance(ctx, m) {
 			open = append(open, s)
 		}
 	}
 	heap.Init(&open)
 	for len(open) > 0 && ctx.Err() == nil {
 		each(&open[0].next)
-		if !open[0].advance() {
+		if !open[0].advance(ctx, m) {
 			heap.Pop(&open)
 		} else if len(open) > 1 {
 			heap.Fix(&open, 0)
@@ -94,7 +120,7 @@ func Merge(ctx context.Context, paths []string, each func(*Segment)) []File {
 	return files
 }
 
-func (s *source) advance() bool {
+func (s *source) advance(ctx context.Context, m *merger) bool {
 	for {
 		if err := s.format.read(&s.frame); err != nil {
 			if !errors.Is(err, io.EOF) {
@@ -103,6 +129,12 @@ func (s *source) advance() bool {
 			return false
 		}
 		s.Packets++
+		if s.Packets%pollEvery == 0 {
+			m.report()
+			if ctx.Err() != nil {
+				return false
+			}
+		}
 		if s.decode() {
 			s.next.Time = s.frame.time
 			return true

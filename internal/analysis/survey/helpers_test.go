@@ -2,6 +2,7 @@ package survey
 
 import (
 	"bytes"
+	"context"
 	"encoding/binary"
 	"fmt"
 	"io"
@@ -205,7 +206,7 @@ func save(dir string, files ...[]byte) (paths []string) {
 
 func read(paths []string, o Options) (f *found, err error) {
 	f, o.StartupBuffer = &found{}, 2*time.Second
-	f.Summary, err = Run(paths, o, f)
+	f.Summary, err = Run(context.Background(), paths, o, f)
 	return f, err
 }
 

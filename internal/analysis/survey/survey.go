@@ -123,10 +123,14 @@ type survey struct {
 	doubts      doubts
 }
 
-// Run reads captures, merged by time. It fails only if one is no capture at all, or a decompression bomb.
-func Run(paths []string, o Options, l Listener) (*Summary, error) {
+// Run reads captures, merged by time. It fails only if one is no capture at all, or a decompression bomb,
+// or if the context ends.
+func Run(ctx context.Context, paths []string, o Options, l Listener) (*Summary, error) {
 	s := &survey{listener: l, table: table{open: map[ends]*connection{}}, audience: newAudience(o)}
-	files := packets.Merge(context.Background(), paths, s.take)
+	files := packets.Merge(ctx, paths, s.take)
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
 	s.closeAll()
 	s.endViewings(func(*viewing) bool { return true })
 	summary := &Summary{
