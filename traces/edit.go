@@ -15,7 +15,7 @@ import (
 // Window returns the whole viewings that start from one trace time until just
 // before another. The window's start is the new trace's time zero.
 func (t *Trace) Window(from, until time.Duration) *Trace {
-	w := t.filter(func(v Viewing) bool { return v.Start >= from && v.Start < until })
+	w := t.Filter(func(v Viewing) bool { return v.Start >= from && v.Start < until })
 	for i := range w.Viewings {
 		w.Viewings[i].Start -= from
 	}
@@ -54,13 +54,13 @@ func (t *Trace) Sample(share units.Share, seed uint64) *Trace {
 		sum := sha256.Sum256(append(binary.BigEndian.AppendUint64(nil, seed), o.Name...))
 		kept[i] = float64(binary.BigEndian.Uint32(sum[:]))/(math.MaxUint32+1) < float64(share)
 	}
-	return t.filter(func(v Viewing) bool { return kept[leader(v.Parts[0].Object)] })
+	return t.Filter(func(v Viewing) bool { return kept[leader(v.Parts[0].Object)] })
 }
 
 // Anonymize returns the trace with clients and objects numbered in order of
 // first use, and without its date and notes. Only media extensions remain of the names.
 func (t *Trace) Anonymize() *Trace {
-	a := t.filter(func(Viewing) bool { return true })
+	a := t.Filter(func(Viewing) bool { return true })
 	a.Epoch, a.Skipped, a.Assumptions = time.Time{}, nil, nil
 	for i := range a.Clients {
 		a.Clients[i] = fmt.Sprintf("client%d", i+1)
@@ -71,8 +71,8 @@ func (t *Trace) Anonymize() *Trace {
 	return a
 }
 
-// filter copies the viewings that pass, with the clients and objects that they use.
-func (t *Trace) filter(keep func(Viewing) bool) *Trace {
+// Filter copies the viewings that pass, with the clients and objects that they use.
+func (t *Trace) Filter(keep func(Viewing) bool) *Trace {
 	b := newBuilder(0, 0)
 	for _, v := range t.Viewings {
 		if keep(v) {

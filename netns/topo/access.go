@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"testbed/internal/strictyaml"
+	"testbed/netns/topo/internal/params"
 	"testbed/units"
 )
 
@@ -38,12 +39,44 @@ func (a *accessLine) UnmarshalText(text []byte) error {
 }
 
 // link runs the line from the provider's side to the home.
-func (a accessLine) link(provider, home NodeID) Link {
+func (a accessLine) link(provider, home NodeID, parameter string) Link {
 	return Link{
-		From: provider, To: home,
+		From: provider, To: home, Parameter: parameter,
 		Forward: Direction{Rate: a.down, Delay: a.roundTrip / 2},
 		Reverse: Direction{Rate: a.up, Delay: a.roundTrip / 2},
 	}
+}
+
+// headroom is how much faster than its media a line must be, for headers and for a buffer to fill.
+const headroom = 1.25
+
+func (a accessLine) carries(demand units.Rate) bool { return float64(a.down) >= headroom*float64(demand) }
+
+// lineFor is the slowest kind of line that carries a demand. Beyond them all, as
+// for an address that many viewers share, it is fibre at a rate made to measure.
+func lineFor(demand units.Rate) accessLine {
+	for _, line := range []accessLine{fttc, fibre, cable} {
+		if line.carries(demand) {
+			return line
+		}
+	}
+	line := fibre
+	line.down = (units.Rate(headroom*float64(demand))/units.Mbit + 1) * units.Mbit
+	line.up = line.down
+	return line
+}
+
+// An accessPlan says which line each client gets.
+type accessPlan struct {
+	lines     accessMix
+	parameter string
+	// demands, where there are any, are what the clients' lines must carry.
+	demands []units.Rate
+}
+
+func accessParams(p *params.Set) accessPlan {
+	lines := params.Get[accessMix](p, "access", "mix", "the clients' lines: mix, adsl, fttc, cable or fibre")
+	return accessPlan{lines: lines, parameter: p.IfDefault("access")}
 }
 
 // An accessMix gives homes their lines in turn.

@@ -186,7 +186,7 @@ func (b backbone) build(t *Topology, m *netmap.Map, place placement) error {
 		}
 	}
 
-	t.join(origin, originSite, b.uplink.rate, b.uplink.delay)
+	b.uplink.add(t, origin, originSite)
 	var at []string
 	for i, proxy := range proxies {
 		site := proxySites[i%len(proxySites)]

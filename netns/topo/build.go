@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"testbed/internal/words"
 	"testbed/units"
 )
 
@@ -24,20 +25,30 @@ func (t *Topology) addNumbered(prefix string, count int, role Role) []NodeID {
 }
 
 // join adds a link that is the same in both directions.
-func (t *Topology) join(from, to NodeID, rate units.Rate, delay time.Duration) {
+func (t *Topology) join(from, to NodeID, rate units.Rate, delay time.Duration) *Link {
 	d := Direction{Rate: rate, Delay: delay}
 	t.Links = append(t.Links, Link{From: from, To: to, Forward: d, Reverse: d})
+	return &t.Links[len(t.Links)-1]
 }
 
 // addClients deals clients out to the providers in turn, each on an access line.
-func (t *Topology) addClients(prefix string, count int, providers []NodeID, mix accessMix) {
+func (t *Topology) addClients(prefix string, count int, providers []NodeID, plan accessPlan) {
+	upgraded := 0
 	for i, client := range t.addNumbered(prefix, count, Client) {
 		// Each provider goes through the whole mix, from a start of its own.
 		provider, turn := i%len(providers), i/len(providers)
-		line := mix[(turn+provider)%len(mix)]
-		t.Links = append(t.Links, line.link(providers[provider], client))
+		line := plan.lines[(turn+provider)%len(plan.lines)]
+		if i < len(plan.demands) && !line.carries(plan.demands[i]) {
+			line = lineFor(plan.demands[i])
+			upgraded++
+		}
+		t.Links = append(t.Links, line.link(providers[provider], client, plan.parameter))
 	}
-	t.note("%s", mix.note())
+	t.note("%s", plan.lines.note())
+	if upgraded > 0 {
+		t.note("%s more at once than that line carries, and so got a faster one.",
+			words.CountAs(upgraded, "client plays", "clients play"))
+	}
 }
 
 func (t *Topology) note(format string, args ...any) {

@@ -68,6 +68,10 @@ func wantRoundTrip(t fataler, want *Topology) {
 	if err := want.WriteYAML(&written); err != nil {
 		t.Fatalf("%v", err)
 	}
+	// A file has no parameters.
+	for i := range want.Links {
+		want.Links[i].Parameter = ""
+	}
 	if got, err := readYAML("stored.yaml", written.Bytes()); err != nil || !reflect.DeepEqual(got, want) {
 		t.Fatalf("%.3000s\nwas read back as %.3000v, %v", &written, got, err)
 	}

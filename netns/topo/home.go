@@ -25,6 +25,8 @@ type home struct {
 	shared  bool
 	access  accessLine
 	gateway string
+	// accessParameter is set if the line is the default one.
+	accessParameter string
 }
 
 func homeParams(p *params.Set) home {
@@ -34,6 +36,8 @@ func homeParams(p *params.Set) home {
 		access:  params.Get[accessLine](p, "access", fttc.name, "the line from the origin to the gateway: adsl, fttc, cable or fibre"),
 		gateway: params.Get[string](p, "gateway", "", "the device that is cabled to the gateway (default: the first)"),
 		delay:   params.Get[time.Duration](p, "delay", "1ms", "one-way delay of each wireless link"),
+
+		accessParameter: p.IfDefault("access"),
 	}
 }
 
@@ -82,7 +86,7 @@ func (h home) build(t *Topology, file string, text []byte) error {
 			return fmt.Errorf("gateway: %w", err)
 		}
 	}
-	t.Links = append(t.Links, h.access.link(origin, gateway))
+	t.Links = append(t.Links, h.access.link(origin, gateway, h.accessParameter))
 	t.join(gateway, cabled, cableRate, 0)
 	if h.scale != 1 {
 		t.note("The wireless rates are multiplied by %v.", h.scale)

@@ -10,6 +10,7 @@ import (
 	"testbed/internal/strictyaml"
 	"testbed/internal/textfile"
 	"testbed/netns/topo/internal/params"
+	"testbed/units"
 )
 
 // Options is what a topology may take from the run that it is for.
@@ -17,6 +18,9 @@ type Options struct {
 	// Clients is the number of distinct clients in the trace, which sizes
 	// neighborhood. Zero gives the preset's own size.
 	Clients int
+	// Demands has the highest rate that each client plays at once. Unless its
+	// homes or its lines are named, neighborhood gives each a line that carries that.
+	Demands []units.Rate
 	// Seed drives a generator that has no seed parameter of its own.
 	Seed uint64
 }

@@ -3,10 +3,12 @@ package topo
 import (
 	"maps"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"testbed/internal/testenv"
 	"testbed/units"
 )
 
@@ -41,7 +43,7 @@ func TestNeighborhoodIsSizedFromTheTrace(t *testing.T) {
 	for _, c := range []struct {
 		spec           string
 		clients, homes int
-	}{{"", 0, 8}, {"neighborhood", 1, 1}, {"neighborhood", 175, 175}, {"neighborhood", 5000, 200}, {"neighborhood:homes=300", 20, 300}} {
+	}{{"", 0, 8}, {"neighborhood", 1, 1}, {"neighborhood", 175, 175}, {"neighborhood", 5000, 5000}, {"neighborhood:homes=300", 20, 300}} {
 		got, err := Load(c.spec, Options{Clients: c.clients})
 		if err != nil {
 			t.Fatal(err)
@@ -120,5 +122,23 @@ func TestBadSpecs(t *testing.T) {
 	} {
 		_, err := Load(spec, Options{})
 		wantRefused(t, err, want)
+	}
+}
+
+func TestDefaultHomesGetLinesThatCarryTheirDemand(t *testing.T) {
+	// The fifth home of the mix is on adsl.
+	demands := []units.Rate{units.Mbit, units.Mbit, 50 * units.Mbit, 400 * units.Mbit, 10 * units.Mbit}
+	for spec, want := range map[string][]units.Rate{
+		"neighborhood":             {fttc.down, cable.down, fibre.down, 501 * units.Mbit, fttc.down},
+		"neighborhood:homes=5":     {fttc.down, cable.down, fttc.down, fibre.down, adsl.down},
+		"neighborhood:access=adsl": slices.Repeat([]units.Rate{adsl.down}, 5),
+	} {
+		var got []units.Rate
+		for _, l := range testenv.Must(Load(spec, Options{Clients: 5, Demands: demands})).Links[1:] {
+			got = append(got, l.Forward.Rate)
+		}
+		if !slices.Equal(got, want) {
+			t.Errorf("%s has the lines %v, want %v", spec, got, want)
+		}
 	}
 }

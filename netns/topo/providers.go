@@ -1,6 +1,7 @@
 package topo
 
 import (
+	"cmp"
 	"time"
 
 	"testbed/netns/topo/internal/params"
@@ -13,38 +14,40 @@ const (
 	coreDelay = 2 * time.Millisecond
 )
 
-const accessMeaning = "the clients' lines: mix, adsl, fttc, cable or fibre"
-
 // originLink is the way from the origin into the provider's network.
 type originLink struct {
-	rate  units.Rate
-	delay time.Duration
+	rate      units.Rate
+	delay     time.Duration
+	parameter string
 }
 
 func originParams(p *params.Set) originLink {
 	return originLink{
-		rate:  units.Rate(params.Get[rateLimit](p, "origin_rate", "1gbit", "rate of the origin's link")),
-		delay: params.Get[time.Duration](p, "origin_delay", "10ms", "one-way delay of the origin's link"),
+		rate:      units.Rate(params.Get[rateLimit](p, "origin_rate", "1gbit", "rate of the origin's link")),
+		delay:     params.Get[time.Duration](p, "origin_delay", "10ms", "one-way delay of the origin's link"),
+		parameter: p.IfDefault("origin_rate"),
 	}
 }
 
+func (o originLink) add(t *Topology, origin, provider NodeID) {
+	t.join(origin, provider, o.rate, o.delay).Parameter = o.parameter
+}
+
 func neighborhood(p *params.Set, opts Options) builder {
-	const withoutTrace, mostByDefault = 8, 200
-	homes := withoutTrace
-	if opts.Clients > 0 {
-		homes = min(opts.Clients, mostByDefault)
-	}
-	homes = p.Count("homes", homes, 1, maxNodes-2, "homes; with a trace the default is one for each of its clients, up to 200")
-	mix := params.Get[accessMix](p, "access", "mix", accessMeaning)
+	const withoutTrace, mostHomes = 8, maxNodes - 2
+	homes := min(cmp.Or(opts.Clients, withoutTrace), mostHomes)
+	homes = p.Count("homes", homes, 1, mostHomes, "homes; with a trace the default is one for each of its clients")
+	mix := accessParams(p)
 	uplink := originParams(p)
 	return func(t *Topology) error {
 		origin, proxy := t.add("origin", Origin), t.add("proxy", Proxy)
-		t.join(origin, proxy, uplink.rate, uplink.delay)
-		t.addClients("home", homes, []NodeID{proxy}, mix)
-		t.note("We chose to put a line's whole round trip between the home and the proxy, and the origin %s further each way.", formatTime(uplink.delay))
-		if opts.Clients > homes {
-			t.note("The trace's %d clients share %d homes; neighborhood:homes=N sets their number.", opts.Clients, homes)
+		uplink.add(t, origin, proxy)
+		if !p.Given("homes") && len(mix.lines) > 1 {
+			mix.demands = opts.Demands
 		}
+		t.addClients("home", homes, []NodeID{proxy}, mix)
+		t.note("We chose to put a line's whole round trip between the home and the proxy, "+
+			"and the origin %s further each way.", formatTime(uplink.delay))
 		return nil
 	}
 }
@@ -52,7 +55,7 @@ func neighborhood(p *params.Set, opts Options) builder {
 // population is how many proxies and clients a larger network has.
 type population struct {
 	proxies, clients int
-	mix              accessMix
+	mix              accessPlan
 }
 
 func populationParams(p *params.Set) population {
@@ -60,7 +63,7 @@ func populationParams(p *params.Set) population {
 	var pop population
 	pop.clients = p.Count("clients", clients, 1, maxNodes, "clients in all, dealt out to the proxies in turn")
 	pop.proxies = p.Count("proxies", proxies, 1, maxNodes, "proxies")
-	pop.mix = params.Get[accessMix](p, "access", "mix", accessMeaning)
+	pop.mix = accessParams(p)
 	return pop
 }
 
@@ -82,10 +85,10 @@ func isp(p *params.Set, _ Options) builder {
 			return err
 		}
 		origin, core := t.add("origin", Origin), t.add("core", Router)
-		t.join(origin, core, uplink.rate, uplink.delay)
+		uplink.add(t, origin, core)
 		proxies := t.addNumbered("proxy", pop.proxies, Proxy)
 		for _, proxy := range proxies {
-			t.join(core, proxy, units.Rate(rate), delay)
+			t.join(core, proxy, units.Rate(rate), delay).Parameter = p.IfDefault("core_rate")
 		}
 		access := t.addNumbered("access", pop.proxies, Router)
 		for i, router := range access {

@@ -53,6 +53,8 @@ type Link struct {
 	Forward, Reverse Direction
 	// Medium, if not empty, names the group of links whose airtime this one shares.
 	Medium string
+	// Parameter names the preset's parameter that sets the link's rate, if that was left at its default.
+	Parameter string
 }
 
 // Direction is one way of a link. A frame may be lost, then waits in the

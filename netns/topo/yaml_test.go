@@ -38,7 +38,11 @@ func TestFileIsReadInFull(t *testing.T) {
 			{"origin", Origin, nil}, {"gw", Proxy, &units.Quota{Bytes: 2 * units.GB}},
 			{"tv", Client, &units.Quota{Share: 0.1}}, {"phone", Client, nil},
 		},
-		Links: []Link{{0, 1, down, up, ""}, {1, 2, lossy(9 * mbit), lossy(mbit), "wifi"}, {1, 3, queued, queued, "wifi"}},
+		Links: []Link{
+			{From: 0, To: 1, Forward: down, Reverse: up},
+			{From: 1, To: 2, Forward: lossy(9 * mbit), Reverse: lossy(mbit), Medium: "wifi"},
+			{From: 1, To: 3, Forward: queued, Reverse: queued, Medium: "wifi"},
+		},
 		Events: []Event{
 			{At: 5 * time.Second, Action: Crash, Node: 3},
 			{At: 20 * time.Second, Action: Change, Link: 1, Forward: lossy(2 * mbit), Reverse: lossy(mbit)},

@@ -50,6 +50,14 @@ func (s *Set) fail(err error) {
 // Given reports whether the user set the parameter.
 func (s *Set) Given(name string) bool { return s.given[name] != "" }
 
+// IfDefault is the parameter's name, or "" if the user set it.
+func (s *Set) IfDefault(name string) string {
+	if s.Given(name) {
+		return ""
+	}
+	return name
+}
+
 // Check refuses a parameter's value unless ok.
 func (s *Set) Check(ok bool, name, advice string) {
 	if !ok {
