@@ -31,6 +31,8 @@ type Results struct {
 	Partial bool `json:"partial"`
 	// Warnings begins with the reasons why the run is not valid, if it is not.
 	Warnings []string `json:"warnings"`
+	// AdvisedSpeed is the speed to try, if the run is not valid because the host did not keep up.
+	AdvisedSpeed float64 `json:"advised_speed,omitempty"`
 	// Figures are from packets unless the run is Simulated, and cover the Window if there is one.
 	Figures
 	Evidence []Check `json:"evidence"`
@@ -54,6 +56,10 @@ type Run struct {
 	Window *Window `json:"window,omitempty"`
 	// WholeTrace is the simulator's answer for all of the trace, if the Window was chosen to fit the time budget.
 	WholeTrace *Figures `json:"whole_trace_simulated,omitempty"`
+	// WindowSimulated is the simulator's answer for just the viewings that a live run measured.
+	WindowSimulated *Figures `json:"window_simulated,omitempty"`
+	// Emulated says in a sentence what a live run emulated, and what stood in for the rest.
+	Emulated string `json:"emulated,omitempty"`
 	// Assumptions and Skipped (reason to lines) say how the trace and the topology were read.
 	Assumptions []string       `json:"assumptions"`
 	Skipped     map[string]int `json:"skipped"`

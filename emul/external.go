@@ -1,10 +1,7 @@
 package emul
 
 import (
-	"time"
-
 	"testbed/emul/internal/external"
-	"testbed/emul/internal/sim"
 	"testbed/internal/agents/store"
 	"testbed/internal/fault"
 )
@@ -41,18 +38,3 @@ func (s *Scenario) checkSimulable() error {
 	}
 	return nil
 }
-
-// opening is the longest stretch from the start whose cost fits a budget. It takes one slice even if that does not fit.
-func opening(profile *sim.Profile, cost func(sim.Slice) time.Duration, budget time.Duration, starts func(from, to time.Duration) bool) (from, length time.Duration) {
-	var sum sim.Slice
-	for _, slice := range profile.Slices {
-		if sum.Busy, sum.Frames = sum.Busy+slice.Busy, sum.Frames+slice.Frames; cost(sum) > budget && starts(0, length) {
-			break
-		}
-		length += profile.SliceLength
-	}
-	return 0, length
-}
-
-// coldNote explains the window of a run that cannot be warmed.
-const coldNote = "All of the trace would take about %v, over the budget of %v. An external cache cannot be given a warm start, so the first %v is emulated. --full emulates all of it."

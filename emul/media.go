@@ -2,6 +2,7 @@ package emul
 
 import (
 	"cmp"
+	"context"
 	"path/filepath"
 
 	"testbed/emul/internal/external"
@@ -29,7 +30,9 @@ func (p *preparation) withMedia(trace *traces.Trace) (_ *traces.Trace, err error
 // labBitrate is what a lab's schemes are told of every file, unless the scenario says.
 const labBitrate = 2 * units.Mbit
 
-func (engines) LabUp(name string, s Scenario) (warnings []string, err error) {
+// StartLab brings up a lab in which the scenario's scheme serves the files of its Media, to players
+// that are run there with 'testbed lab exec'. The agents' logs go to its Out. It reads no trace.
+func StartLab(ctx context.Context, name string, s Scenario) (warnings []string, err error) {
 	if s.Media == "" || s.Out == "" {
 		return nil, fault.Inputf("a lab's agents need files to serve and a folder for their logs: give --media DIR")
 	}
@@ -43,7 +46,7 @@ func (engines) LabUp(name string, s Scenario) (warnings []string, err error) {
 			return nil, err
 		}
 	}
-	p, err := prepare(s, Observer{})
+	p, err := prepare(ctx, s, Observer{})
 	if err != nil {
 		return nil, err
 	}
@@ -63,8 +66,8 @@ func (s *Scenario) checkPlayer() error {
 		return fault.Inputf("--player needs real files to play: give --media DIR")
 	case s.Speed != 0 && s.Speed != 1:
 		return fault.Inputf("--player runs in real time: leave out --speed")
-	case s.From > 0 || s.Budget > 0 || s.Warmup > 0:
-		return fault.Inputf("--player makes requests that cannot be foreseen: leave out --from, --warmup and --budget")
+	case s.From > 0 || s.Budget > 0 || s.Warmup > 0 || s.LiveHomes > 0:
+		return fault.Inputf("--player makes requests that cannot be foreseen: leave out --from, --warmup, --budget and --live-homes")
 	}
 	_, err := external.PlayerCommand(s.Player, "", 0)
 	return fault.Input(err)

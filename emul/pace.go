@@ -3,70 +3,236 @@ package emul
 import (
 	"cmp"
 	"context"
-	"iter"
+	"math"
+	"slices"
+	"time"
 
-	"testbed/internal/emul/backstage"
-	"testbed/internal/fault"
+	"testbed/internal/netns/kernel"
+	"testbed/internal/netns/probe"
+	"testbed/internal/progress"
 )
 
-func (engines) CommonPace(ctx context.Context, scenarios iter.Seq[Scenario], note func(string)) (backstage.Pace, error) {
-	observer := Observer{Note: note}
-	var chooser speedChooser
-	longest, whole, speed, err := survey(ctx, scenarios, &chooser, func(*Scenario) {})
-	if err != nil {
-		return backstage.Pace{}, err
-	}
-	p, budget, takes := longest, longest.budget(), wallTime(whole.profile.Total(), speed)
-	if !p.needsWindow(takes) {
-		observer.notef("Each run goes at speed %v, and takes up to about %v.", float64(speed), roughly(takes))
-		return backstage.Pace{Speed: float64(speed), From: p.From, For: p.For}, nil
-	}
-	p.Speed, chooser.topology = speed, p.topology
-	if _, _, err := p.fitWindow(ctx, whole, &chooser); err != nil {
-		return backstage.Pace{}, err
-	}
-	_, _, speed, err = survey(ctx, scenarios, &chooser, func(s *Scenario) { s.From, s.For, s.Budget = p.From, p.For, 0 })
-	if err != nil {
-		return backstage.Pace{}, err
-	}
-	pace := backstage.Pace{Speed: float64(min(speed, p.Speed)), From: p.From, For: p.For}
-	if chooser.cold {
-		observer.notef(coldNote, roughly(takes), budget, pace.For)
-		return pace, nil
-	}
-	observer.notef("All of the trace would take up to %v a run, over the budget of %v, so each run emulates the same %v, from %v on, at speed %v, after a simulated warm start. --full emulates all of it.",
-		roughly(takes), budget, pace.For, pace.From, pace.Speed)
-	return pace, nil
+// Pace is what a live run chooses if its scenario leaves it open, so as to be faithful within its budget.
+type Pace struct {
+	Speed Speed `json:"speed"`
+	// From and For are the window.
+	From time.Duration `json:"from_ns"`
+	For  time.Duration `json:"for_ns"`
+	// LiveHomes, if not zero, emulates only that many of the client nodes on which the window's viewings start.
+	// The other viewings stay in the simulator, and take their share of the links and the caches from there.
+	LiveHomes int `json:"live_homes,omitempty"`
+	// SmallCopy leaves the other homes and their viewings out altogether, as a scheme whose clients are peers must.
+	SmallCopy bool `json:"small_copy,omitempty"`
 }
 
-// survey forecasts each scenario, and returns the one that takes longest at the lowest of their speeds.
-func survey(ctx context.Context, scenarios iter.Seq[Scenario], chooser *speedChooser, change func(*Scenario)) (longest *preparation, its *forecast, lowest Speed, err error) {
-	var firstErr error
-	for s := range scenarios {
-		change(&s)
-		p, f, speed, err := foreseeLive(ctx, s, chooser)
-		if ctx.Err() != nil {
-			return nil, nil, 0, ctx.Err()
-		}
-		if firstErr = cmp.Or(firstErr, err); err != nil {
-			continue
-		}
-		lowest = min(cmp.Or(lowest, speed), speed)
-		if longest == nil || wallTime(f.profile.Total(), lowest) > wallTime(its.profile.Total(), lowest) {
-			longest, its = p, f
-		}
-	}
-	if longest == nil {
-		return nil, nil, 0, cmp.Or(firstErr, fault.Inputf("there is no scenario to choose a pace for"))
-	}
-	return longest, its, lowest, nil
+const (
+	// mostIdleNodes is the size beyond which a network is not built whole if the simulator can stand in for a part.
+	mostIdleNodes = 300
+	// enoughViewings is a sample for which neither slow motion nor the time for a second try is given up.
+	enoughViewings = 25
+	// mostTries bounds the search at one speed.
+	mostTries = 8
+	// everyHome stands for as many as have viewings to measure.
+	everyHome = math.MaxInt32
+	// slowSimulation is one that is not worth repeating only to move a window.
+	slowSimulation = time.Second
+)
+
+// pacer searches for the pace of runs that are to have the same viewings.
+type pacer struct {
+	// runs agree in what they leave open. The first has the most traffic.
+	runs []*forecast
+	host probe.Host
+	// smallCopy is set if any of the runs needs that.
+	smallCopy bool
+	// top limits an automatic speed.
+	top Speed
+	// shared is set if the runs have one budget between them, so that their mean time counts.
+	shared bool
 }
 
-func foreseeLive(ctx context.Context, s Scenario, chooser *speedChooser) (*preparation, *forecast, Speed, error) {
-	p, err := prepare(s, Observer{})
-	if err != nil {
-		return nil, nil, 0, err
+// estimate is what the runs would come to at a pace.
+type estimate struct {
+	Pace
+	viewings int
+	// loadSpeed and timingSpeed are the lowest of any run's.
+	loadSpeed, timingSpeed float64
+	excerpts               []*excerpt
+}
+
+// estimate takes LiveHomes down to the homes that there are.
+func (c *pacer) estimate(ctx context.Context, pace Pace) (*estimate, error) {
+	pace.SmallCopy = pace.LiveHomes > 0 && c.smallCopy
+	e := &estimate{Pace: pace, loadSpeed: math.Inf(1), timingSpeed: float64(c.top)}
+	if pace.LiveHomes > 0 {
+		e.LiveHomes = 1
+		for _, f := range c.runs {
+			p := f.at(pace)
+			if s, err := p.stretch(); err == nil {
+				e.LiveHomes = max(e.LiveHomes, len(p.liveHomes(s)))
+			}
+		}
 	}
-	_, f, err := p.chooseSpeed(ctx, chooser)
-	return p, f, p.Speed, err
+	for _, f := range c.runs {
+		part, err := f.excerptAt(ctx, e.Pace)
+		if err != nil {
+			return nil, err
+		}
+		e.excerpts, e.viewings = append(e.excerpts, part), max(e.viewings, part.simulated.Viewings)
+		e.loadSpeed = min(e.loadSpeed, part.loadSpeed(c.host))
+		e.timingSpeed = min(e.timingSpeed, part.timingSpeed(c.host))
+	}
+	return e, nil
+}
+
+// faithful is the speed that was asked for, or else the highest that the host should keep up with.
+func (c *pacer) faithful(e *estimate) Speed {
+	return cmp.Or(c.runs[0].Speed, roundSpeed(min(e.loadSpeed, e.timingSpeed)))
+}
+
+// takes is the wall time of one run.
+func (c *pacer) takes(e *estimate) time.Duration {
+	var sum, longest time.Duration
+	for _, part := range e.excerpts {
+		takes := part.wallTime(c.host, e.Speed)
+		sum, longest = sum+takes, max(longest, takes)
+	}
+	if c.shared {
+		return sum / time.Duration(len(e.excerpts))
+	}
+	return longest
+}
+
+// allLive reports whether the whole network is worth building.
+func (c *pacer) allLive() bool {
+	limit := mostIdleNodes
+	if c.smallCopy || c.runs[0].Full {
+		limit = kernel.MostNodes
+	}
+	tooLarge := func(f *forecast) bool { return len(f.topology.Nodes) > limit }
+	return c.runs[0].LiveHomes == 0 && !slices.ContainsFunc(c.runs, tooLarge)
+}
+
+// choose finds the pace that measures the most viewings, if each run may take up to
+// most. A window is kept to usual, which leaves time for a second try, if that measures enough.
+func (c *pacer) choose(ctx context.Context, usual, most time.Duration) (*estimate, error) {
+	stage := progress.Begin(ctx, "choosing what to emulate")
+	defer stage.End()
+	lead := c.runs[0]
+	asked := Pace{From: lead.From, For: lead.For}
+	if !c.allLive() {
+		asked.LiveHomes = cmp.Or(lead.LiveHomes, everyHome)
+	}
+	// A part of the homes is less busy than all of them, by how much only its simulation tells.
+	leastBusy := time.Duration(float64(lead.asked.profile.Total().Busy) / float64(cmp.Or(lead.Speed, c.top)))
+	if !lead.budgeted() || asked.LiveHomes == 0 || leastBusy <= most {
+		e, err := c.estimate(ctx, asked)
+		if err != nil {
+			return nil, err
+		}
+		e.Speed = c.faithful(e)
+		if !lead.budgeted() || c.takes(e) <= most {
+			return e, nil
+		}
+	}
+	e, err := c.bestWindow(ctx, usual)
+	if err == nil && e.viewings < enoughViewings && e.LiveHomes > 0 && most > usual {
+		return c.bestWindow(ctx, most)
+	}
+	return e, err
+}
+
+// bestWindow prefers to have every node live, unless that takes slow motion.
+func (c *pacer) bestWindow(ctx context.Context, allowed time.Duration) (*estimate, error) {
+	lead := c.runs[0]
+	var best *estimate
+	if c.allLive() {
+		whole, err := c.estimate(ctx, Pace{From: lead.From})
+		if err != nil {
+			return nil, err
+		}
+		best, err = c.fit(ctx, Pace{Speed: c.faithful(whole)}, allowed)
+		if err != nil {
+			return nil, err
+		}
+		carried := best.loadSpeed >= float64(cmp.Or(lead.Speed, min(1, c.top)))
+		if carried && c.takes(best) <= allowed {
+			return best, nil
+		}
+	}
+	better := func(e *estimate) bool {
+		return best == nil || c.takes(best) > allowed && c.takes(e) < c.takes(best) || e.viewings > best.viewings && c.takes(e) <= allowed
+	}
+	// From speed 1 the search goes up while the host has room for more, or down while it has too little for enough.
+	pace := Pace{Speed: cmp.Or(lead.Speed, min(1, c.top)), LiveHomes: cmp.Or(lead.LiveHomes, everyHome)}
+	for tried := map[Speed]bool{}; !tried[pace.Speed]; {
+		tried[pace.Speed] = true
+		e, err := c.fit(ctx, pace, allowed)
+		if err != nil {
+			return nil, err
+		}
+		if !better(e) && len(tried) > 1 {
+			break
+		}
+		if better(e) {
+			best = e
+		}
+		switch {
+		case lead.Speed != 0:
+		case c.faithful(e) > e.Speed:
+			pace.Speed = min(roundSpeed(2*float64(e.Speed)), c.faithful(e))
+		case e.viewings < enoughViewings:
+			pace.Speed = roundSpeed(0.9 * float64(e.Speed))
+		}
+	}
+	return best, nil
+}
+
+// fit finds the longest window that takes no more than allowed. Where the host
+// could not keep up, it takes fewer homes if it may, and otherwise a lower speed.
+func (c *pacer) fit(ctx context.Context, pace Pace, allowed time.Duration) (e *estimate, err error) {
+	lead, playing := c.runs[0], float64(allowed)*0.85
+	for try := 1; ; try++ {
+		pace.From, pace.For = c.window(time.Duration(playing * float64(pace.Speed)))
+		previous := e
+		e, err = c.estimate(ctx, pace)
+		if err != nil {
+			return nil, err
+		}
+		takes, room := c.takes(e), e.loadSpeed/float64(e.Speed)
+		switch {
+		case try == mostTries || previous != nil && previous.Pace == e.Pace:
+			e.Speed = min(e.Speed, c.faithful(e))
+			return e, nil
+		case room < 1 && e.LiveHomes > 1 && lead.LiveHomes == 0:
+			pace.LiveHomes = max(int(float64(e.LiveHomes)*min(max(room, 0.5), 0.85)), 1)
+		case c.faithful(e) < e.Speed:
+			pace.Speed = c.faithful(e)
+		case takes > allowed:
+			playing *= min(float64(allowed)/float64(takes), 1) * 0.95
+		default:
+			return e, nil
+		}
+	}
+}
+
+// window is a stretch in which the network is busy for about so long, and a viewing is measured.
+func (c *pacer) window(busy time.Duration) (from, length time.Duration) {
+	lead := c.runs[0]
+	viewings, load := lead.whole.Trace.Viewings, lead.asked.profile
+	firstMeasured := func(from time.Duration) int { return startingFrom(viewings, from+lead.Warmup) }
+	cold := func(f *forecast) bool { return f.whole.External != nil }
+	switch rush := lead.warm.checkpoint; {
+	case slices.ContainsFunc(c.runs, cold):
+	case rush != nil && lead.took > slowSimulation && firstMeasured(rush.At) < len(viewings):
+		from = rush.At
+	default:
+		from = load.Busiest(busy, func(from, to time.Duration) bool {
+			first := firstMeasured(from)
+			return from >= lead.From && first < len(viewings) && (lead.Warmup > 0 || viewings[first].Start < to)
+		})
+		from = max(from, lead.From)
+	}
+	end := max(load.Until(from, busy), viewings[firstMeasured(from)].Start)
+	return from, (end - from).Truncate(time.Second) + time.Second
 }

@@ -10,35 +10,6 @@ import (
 	"testbed/units"
 )
 
-// placeClients puts a client that is named like a client node there, and deals the others out over the remaining ones.
-func (p *preparation) placeClients(clients []string) []topo.NodeID {
-	byName := make(map[string]topo.NodeID, len(p.topology.Nodes))
-	for id, n := range p.topology.Nodes {
-		byName[n.Name] = topo.NodeID(id)
-	}
-	nodeOf := make([]topo.NodeID, len(clients))
-	taken := map[topo.NodeID]bool{}
-	var others []int
-	for client, name := range clients {
-		id, named := byName[name]
-		if named && p.topology.Nodes[id].Role == topo.Client {
-			nodeOf[client], taken[id] = id, true
-			continue
-		}
-		if others = append(others, client); named {
-			p.warnf("the trace's client %s is named like a node that has no player, so it plays on a client node like any other", name)
-		}
-	}
-	free := p.topology.WithRole(topo.Client)
-	if len(taken) < len(free) {
-		free = slices.DeleteFunc(free, func(id topo.NodeID) bool { return taken[id] })
-	}
-	for i, client := range others {
-		nodeOf[client] = free[i%len(free)]
-	}
-	return nodeOf
-}
-
 func (p *preparation) cacheFlags() map[topo.Role]*units.Quota {
 	return map[topo.Role]*units.Quota{topo.Proxy: p.ProxyCache, topo.Client: p.ClientCache}
 }

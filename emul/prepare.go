@@ -2,6 +2,7 @@ package emul
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"slices"
 	"time"
@@ -37,6 +38,8 @@ type Observer struct {
 	Read func(*traces.Trace, *topo.Topology)
 	// Note is a sentence about what the run is going to do.
 	Note func(string)
+	// Simulated gives a live run's answer as the simulator has it, before anything is emulated.
+	Simulated func(*analysis.Results)
 	// Progress is called a few times a second, with the viewings that have ended and the trace time.
 	Progress func(ended, total int, now time.Duration)
 }
@@ -57,15 +60,36 @@ type preparation struct {
 	topology *topo.Topology
 	whole    *plan.Plan
 	library  *media.Library
-	warnings []string
+	// assumptions says how the trace was fitted to the topology.
+	warnings, assumptions []string
+	// givenSet is Set without the defaults.
+	givenSet map[string]string
+	// stateful is set once an agent is known to have state of its own.
+	stateful bool
+	// warm holds the states at which simulations of the whole plan have been stopped. Copies share it.
+	warm *warmStarts
 }
 
 func (p *preparation) warnf(format string, args ...any) {
-	p.warnings = append(p.warnings, fmt.Sprintf(format, args...))
+	p.warnings = append(slices.Clip(p.warnings), fmt.Sprintf(format, args...))
 }
 
-func prepare(s Scenario, observer Observer) (*preparation, error) {
-	p := &preparation{Scenario: s, observer: observer, topology: s.Net}
+// assume adds to what is said about the trace.
+func (p *preparation) assume(format string, args ...any) {
+	p.assumptions = append(p.assumptions, fmt.Sprintf(format, args...))
+}
+
+// Check says what is wrong with a scenario, its trace or its topology, without running it.
+func (s Scenario) Check(ctx context.Context, observer Observer) error {
+	p, err := prepare(ctx, s, observer)
+	if err == nil {
+		_, err = p.stretch()
+	}
+	return err
+}
+
+func prepare(ctx context.Context, s Scenario, observer Observer) (*preparation, error) {
+	p := &preparation{Scenario: s, observer: observer, topology: s.Net, givenSet: s.Set}
 	if err := s.check(); err != nil {
 		return nil, err
 	}
@@ -78,38 +102,48 @@ func prepare(s Scenario, observer Observer) (*preparation, error) {
 	if _, _, err := host.Configure(cmp.Or(s.Scheme, "proxy"), s.Set); err != nil {
 		return nil, fault.Input(err)
 	}
-	trace, err := s.readTrace()
-	if err == nil {
-		trace, err = p.withMedia(trace)
-	}
+	trace, err := s.ReadTrace(ctx)
 	if err != nil {
 		return nil, err
 	}
+	trace = p.chooseClients(trace)
 	if p.topology == nil {
-		p.topology, err = topo.Load(cmp.Or(s.Topology, defaultTopology), topo.Options{Clients: len(trace.Clients), Seed: s.Seed})
+		options := topo.Options{Clients: len(trace.Clients), Demands: demands(trace), Seed: s.Seed}
+		p.topology, err = topo.Load(cmp.Or(s.Topology, defaultTopology), options)
 	} else {
 		err = fault.Input(p.topology.Validate())
 	}
+	if err = cmp.Or(err, ctx.Err()); err != nil {
+		return nil, err
+	}
+	trace, err = p.withMedia(p.fitClients(trace))
 	if err != nil {
 		return nil, err
 	}
-	if err := p.makePlan(trace); err != nil {
+	noted := *trace
+	noted.Assumptions = slices.Concat(trace.Assumptions, p.assumptions)
+	nodeOf, misnamed := placeClients(trace.Clients, p.topology)
+	for _, name := range misnamed {
+		p.warnf("the trace's client %s is named like a node that has no player, so it plays on a client node like any other", name)
+	}
+	if err := p.makePlan(&noted, nodeOf); err != nil {
 		return nil, err
 	}
 	if observer.Read != nil {
-		observer.Read(trace, p.topology)
+		observer.Read(&noted, p.topology)
 	}
-	return p, nil
+	return p, ctx.Err()
 }
 
-func (s *Scenario) readTrace() (trace *traces.Trace, err error) {
+// ReadTrace returns the scenario's viewings. Runs that are given them as their Workload need not read the log again.
+func (s Scenario) ReadTrace(ctx context.Context) (trace *traces.Trace, err error) {
 	switch {
 	case s.Workload != nil:
 		trace = s.Workload
 	case sample.Is(s.Traces):
 		trace, err = sample.Read(s.Options)
 	default:
-		trace, err = traces.Read(s.Traces, s.Options)
+		trace, err = traces.ReadContext(ctx, s.Traces, s.Options)
 	}
 	if err == nil && len(trace.Viewings) == 0 {
 		err = fault.Inputf("the trace has no viewings")
@@ -117,7 +151,7 @@ func (s *Scenario) readTrace() (trace *traces.Trace, err error) {
 	return trace, err
 }
 
-func (p *preparation) makePlan(trace *traces.Trace) error {
+func (p *preparation) makePlan(trace *traces.Trace, nodeOf []topo.NodeID) error {
 	factory, err := p.chooseScheme()
 	if err != nil {
 		return fault.Input(err)
@@ -137,15 +171,16 @@ func (p *preparation) makePlan(trace *traces.Trace) error {
 		// The trace does not say what a player will fetch, so a share is of all the files, and no window is chosen.
 		distinct, p.Speed, p.Full = p.library.EachOnce(labBitrate).DistinctBytes(), 1, p.For == 0
 	}
+	p.warm = &warmStarts{}
 	p.whole = &plan.Plan{
 		Workload: metrics.Workload{
-			Topology: churned, Trace: trace, NodeOf: p.placeClients(trace.Clients),
+			Topology: churned, Trace: trace, NodeOf: nodeOf,
 			LocalAgents: slices.Contains(p.scheme.Roles, topo.Client), StartupBuffer: p.StartupBuffer, NewBytes: distinct,
 		},
 		Settings: host.Settings{
 			Scheme: p.Scheme, Params: p.Set, Seed: p.Seed,
 			Policy: cmp.Or(p.Policy, defaultPolicy), Segment: units.Bytes(cmp.Or(p.Segment, Segment(p.scheme.Segment), defaultSegment)),
-			Topology: asConfigured(p.topology), Origin: p.topology.WithRole(topo.Origin)[0],
+			Topology: plan.AsConfigured(p.topology), Origin: p.topology.WithRole(topo.Origin)[0],
 			StartupBuffer: p.StartupBuffer, MaxBuffer: p.maxBuffer(), Patience: p.Patience,
 		},
 		Factory: factory, Media: p.library, Player: p.Player, Catalogue: make([]agents.Object, len(trace.Objects)),
@@ -176,17 +211,6 @@ func (p *preparation) chooseScheme() (factory agents.Factory, err error) {
 	}
 	factory, p.Set, err = host.Configure(p.Scheme, p.Set)
 	return factory, err
-}
-
-// asConfigured is the topology as agents may know it: without its future.
-func asConfigured(t *topo.Topology) *topo.Topology {
-	known := &topo.Topology{Name: t.Name, Nodes: t.Nodes, Links: slices.Clone(t.Links)}
-	for i := range known.Links {
-		for _, d := range []*topo.Direction{&known.Links[i].Forward, &known.Links[i].Reverse} {
-			d.Rate, d.Trace = d.MeanRate(), nil
-		}
-	}
-	return known
 }
 
 // describe starts the account of a run of a plan.

@@ -1,20 +1,23 @@
 package emul
 
 import (
-	"cmp"
 	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"runtime/debug"
+	"slices"
 	"time"
 
 	"testbed/analysis"
 	"testbed/emul/internal/live"
-	"testbed/emul/internal/plan"
-	"testbed/emul/internal/sim"
 	"testbed/internal/analysis/manifest"
 	"testbed/internal/analysis/measure"
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/fault"
 	"testbed/internal/netns/kernel"
 	"testbed/internal/userfile"
+	"testbed/internal/words"
 )
 
 // Init must be the first call in the main function, or TestMain, of a program
@@ -29,76 +32,129 @@ func Elevate() error { return live.Elevate() }
 // Replay runs a scenario through real namespaces, and computes its results
 // from the packets. s.Out must name a folder for them. If the context ends
 // during the run, the results cover what was captured, and are marked Partial.
+// If the live part fails, the folder still gets the simulator's answer, marked as such.
 func Replay(ctx context.Context, s Scenario, observer Observer) (*analysis.Results, error) {
-	p, run, err := prepareLive(ctx, s, observer)
+	a, err := replayAlone(ctx, s, s.Out, observer)
 	if err != nil {
 		return nil, err
 	}
-	results, _, err := p.emulate(ctx, run, s.Out)
-	return results, err
+	return a.results, nil
 }
 
-// liveRun is a plan, and the forecast for the whole trace if the plan is a window that was chosen to fit the budget.
-type liveRun struct {
-	*plan.Plan
-	wholeTrace *analysis.Figures
-	traffic    sim.Slice
-	// retryUntil is when a second try at a lower speed must be over. It is zero if the speed was asked for.
-	retryUntil time.Time
-}
-
-func prepareLive(ctx context.Context, s Scenario, observer Observer) (*preparation, liveRun, error) {
-	switch {
-	case s.Out == "":
-		return nil, liveRun{}, fault.Inputf("a live run needs a folder for its captures")
-	case s.Network == idealNetwork:
-		return nil, liveRun{}, fault.Inputf("--network ideal is a model of the simulator's: use 'testbed simulate'")
+func replayAlone(ctx context.Context, s Scenario, out string, observer Observer) (a *attempt, err error) {
+	if s.Out == "" {
+		return nil, fault.Inputf("a live run needs a folder for its captures")
 	}
-	p, err := prepare(s, observer)
+	series := Series{Runs: 1, Scenario: func(int) (Scenario, error) { return s, nil }, Began: time.Now(), alone: true}
+	pace, err := series.Pace(ctx, observer)
+	if err == nil {
+		a, err = series.replay(ctx, 0, pace, out, observer)
+	}
+	f := series.forecasts[0]
+	if err == nil || f == nil || fault.IsInput(err) || f.checkSimulable() != nil {
+		return a, err
+	}
+	if f.saveAnswer(out, err) != nil {
+		return nil, err
+	}
+	if errors.Is(err, errNotAnalysed) {
+		return &attempt{results: f.answer}, nil
+	}
+	observer.notef("The simulated answer is in %s", out)
+	return nil, err
+}
+
+// saveAnswer puts the simulator's answer in the place of a live run's.
+func (f *forecast) saveAnswer(out string, cause error) error {
+	f.answer.Valid, f.answer.Partial = false, errors.Is(cause, context.Canceled)
+	why := "failed (" + cause.Error() + ")"
+	if f.answer.Partial {
+		why = "was interrupted"
+	}
+	if errors.Is(cause, errNotAnalysed) {
+		why += " before its packets were analysed, which 'testbed analyze' can still do"
+	}
+	f.answer.Warnings = slices.Insert(f.answer.Warnings, 0, "not valid: these figures are simulated, since the live run "+why)
+	open := f.startFolder
+	if f.started {
+		open = userfile.OpenDir
+	}
+	dir, err := open(out)
 	if err != nil {
-		return nil, liveRun{}, err
+		return err
 	}
-	run, err := p.fit(ctx)
-	return p, run, err
+	defer dir.Close()
+	if _, err := fs.Stat(dir.FS(), manifest.File); err == nil {
+		return f.finishFolder(dir, f.collector, f.answer)
+	}
+	return f.saveSimulation(dir, f.collector, f.answer)
 }
 
-func (p *preparation) emulator() kernel.Emulator {
-	return cmp.Or(kernel.Emulator(p.LinkEmulator), kernel.Auto)
+// attempt is one try at a live run.
+type attempt struct {
+	// preparation is the scenario at the try's pace.
+	*preparation
+	*excerpt
+	results   *analysis.Results
+	collector *metrics.Collector
 }
 
-// emulate makes a live run and saves it. If the speed was ours to choose and proves too high, it tries a lower one.
-func (p *preparation) emulate(ctx context.Context, run liveRun, out string) (*analysis.Results, *metrics.Collector, error) {
+// emulate makes a live run and saves it. While the host does not keep up, it asks for another try.
+func (f *forecast) emulate(ctx context.Context, e *estimate, out string, again func(advised Speed) (*estimate, error)) (*attempt, error) {
+	const mostAttempts = 3
+	var discarded []Speed
 	for {
-		dir, err := p.capture(ctx, run, out)
+		a := &attempt{preparation: f.at(e.Pace), excerpt: e.excerpts[0]}
+		for _, speed := range discarded {
+			a.warnf("a try at speed %v was not valid, and was discarded", float64(speed))
+		}
+		dir, err := f.capture(ctx, a, out)
 		if err != nil {
-			return nil, nil, err
+			return nil, err
 		}
 		defer dir.Close()
-		results, collector, err := measure.Run(out)
-		if err != nil {
-			return nil, nil, err
+		if err := a.analyse(ctx, out); err != nil {
+			return nil, err
 		}
-		slower := Speed(measure.RoundSpeed(max(float64(p.Speed)/2.5, 1)))
-		if !measure.Overloaded(results) || slower >= p.Speed || time.Now().Add(wallTime(run.traffic, slower)).After(run.retryUntil) {
-			return results, collector, p.finishFolder(dir, collector, results)
+		e = nil
+		if a.results.AdvisedSpeed > 0 && len(discarded)+1 < mostAttempts {
+			// If no other try can be planned, this one stands.
+			e, _ = again(Speed(a.results.AdvisedSpeed))
 		}
-		p.warnf("a try at speed %v was not valid, and was discarded", float64(p.Speed))
-		p.observer.notef("The host did not keep up at speed %v; trying %v.", float64(p.Speed), float64(slower))
-		p.Speed = slower
+		if e == nil || ctx.Err() != nil {
+			return a, a.finishFolder(dir, a.collector, a.results)
+		}
+		discarded = append(discarded, a.Speed)
+		f.observer.notef("The host did not keep up at speed %v; trying %s at speed %v.",
+			float64(a.Speed), words.Count(e.viewings, "viewing"), float64(e.Speed))
 		if err := dir.Remove(live.CapturesFolder, live.LogsFolder, manifest.File, topologyFile, scenarioFile); err != nil {
-			return nil, nil, err
+			return nil, err
 		}
+		f.started = false
 	}
 }
 
 // capture runs the plan, and returns the folder with its captures and its manifest.
-func (p *preparation) capture(ctx context.Context, run liveRun, out string) (dir *userfile.Dir, err error) {
-	described := manifest.New(p.describe(run.Plan), &run.Workload)
-	described.Run.WholeTrace, described.Warnings = run.wholeTrace, p.warnings
-	described.OwnPlayer = p.Player != ""
-	options := live.Options{Options: kernel.Options{Speed: float64(p.Speed), Seed: p.Seed, Emulator: p.emulator()}, Compress: p.Compress, Progress: p.observer.Progress}
-	err = live.Run(ctx, run.Plan, options, described, func() (_ *userfile.Dir, err error) {
-		dir, err = p.startFolder(out)
+func (f *forecast) capture(ctx context.Context, a *attempt, out string) (dir *userfile.Dir, err error) {
+	described := manifest.New(a.describe(a.live), &a.live.Workload, a.Player != "")
+	described.Run.Emulated, described.Warnings = a.sentence(a.excerpt), a.warnings
+	described.ExpectedStartup = a.simulated.StartupLatency.Mean.Duration()
+	// The model's figures are not passed off as those of somebody's program.
+	if a.checkSimulable() == nil {
+		described.Run.WindowSimulated = &a.simulated
+		if a.For != f.For || a.LiveHomes > 0 && f.For == 0 {
+			described.Run.WholeTrace = &f.answer.Figures
+		}
+	}
+	options := live.Options{
+		Options:  kernel.Options{Speed: float64(a.Speed), Seed: a.Seed, Emulator: a.emulator()},
+		Compress: a.Compress, Progress: a.observer.Progress, Expected: a.profile.Passed,
+	}
+	// What reading and simulating left behind would otherwise be collected during the run, beside its capture rings.
+	debug.FreeOSMemory()
+	err = live.Run(ctx, a.live, options, described, func() (_ *userfile.Dir, err error) {
+		dir, err = a.startFolder(out)
+		f.started = err == nil
 		return dir, err
 	})
 	if err == nil {
@@ -110,10 +166,18 @@ func (p *preparation) capture(ctx context.Context, run liveRun, out string) (dir
 	return dir, err
 }
 
-// roughly rounds a time for a sentence.
-func roughly(d time.Duration) time.Duration {
-	if d >= 10*time.Minute {
-		return d.Round(time.Minute)
+var errNotAnalysed = fmt.Errorf("the captures were not analysed: %w", context.Canceled)
+
+// analyse goes on for a moment after an interrupt, which is enough for a short run's figures.
+func (a *attempt) analyse(ctx context.Context, out string) (err error) {
+	const grace = 700 * time.Millisecond
+	lasting, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	defer cancel()
+	stop := context.AfterFunc(ctx, func() { time.AfterFunc(grace, cancel) })
+	defer stop()
+	a.results, a.collector, err = measure.Run(lasting, out)
+	if err != nil && lasting.Err() != nil {
+		return errNotAnalysed
 	}
-	return max(d.Round(time.Second), time.Second)
+	return err
 }

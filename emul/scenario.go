@@ -37,6 +37,9 @@ type Scenario struct {
 	Traces         []string `yaml:"traces,omitempty"`
 	traces.Options `yaml:",inline"`
 
+	// Clients, if not zero, keeps only that many of the trace's busiest clients.
+	Clients Clients `yaml:"clients,omitempty"`
+
 	// Media is a folder with a real file for each object.
 	Media string `yaml:"media,omitempty"`
 	// Player is the template of a shell command that plays a viewing in place of the built-in player.
@@ -70,6 +73,10 @@ type Scenario struct {
 	Full   bool          `yaml:"full,omitempty"`
 	Speed  Speed         `yaml:"speed,omitempty"`
 	Seed   uint64        `yaml:"seed"`
+
+	// LiveHomes and SmallCopy are those of a Pace.
+	LiveHomes int  `yaml:"live_homes,omitempty"`
+	SmallCopy bool `yaml:"small_copy,omitempty"`
 
 	// Compress writes a live run's captures in gzip.
 	Compress bool `yaml:"compress,omitempty"`
@@ -107,6 +114,34 @@ func (s *Speed) UnmarshalText(text []byte) error {
 
 // Beyond these, times and rates no longer fit the kernel's fields.
 const slowestSpeed, fastestSpeed = 0.001, 1e6
+
+// Clients is a number of clients, or AllClients.
+type Clients int
+
+// AllClients keeps every client of a trace, however few nodes they must share.
+const AllClients Clients = -1
+
+// MarshalYAML writes a number, or "all".
+func (c Clients) MarshalYAML() (any, error) {
+	if c == AllClients {
+		return "all", nil
+	}
+	return int(c), nil
+}
+
+// UnmarshalText reads a number, or "all".
+func (c *Clients) UnmarshalText(text []byte) error {
+	count, err := strconv.Atoi(string(text))
+	switch {
+	case string(text) == "all":
+		*c = AllClients
+	case err != nil || count < 1:
+		return fmt.Errorf("%q is not a number of clients: write all, or a number from 1", text)
+	default:
+		*c = Clients(count)
+	}
+	return nil
+}
 
 // Segment is the unit in which a cache evicts: a size, or WholeObjects.
 type Segment units.Bytes
@@ -239,6 +274,10 @@ func (s *Scenario) check() error {
 		return fault.Inputf("--network %s: choose fluid or ideal", s.Network)
 	case s.Segment < 0 || s.Speed < 0:
 		return fault.Inputf("the segment size and the speed cannot be negative")
+	case s.Clients < AllClients || s.LiveHomes < 0:
+		return fault.Inputf("--clients and --live-homes cannot be negative")
+	case s.SmallCopy && s.LiveHomes == 0:
+		return fault.Inputf("--small-copy needs a size: give --live-homes N")
 	case s.maxBuffer() < s.startupBuffer():
 		return fault.Inputf("--max-buffer %v is less than --startup-buffer %v, so no video would start: raise it", s.maxBuffer(), s.startupBuffer())
 	case s.Full && (s.From > 0 || s.For > 0 || s.Budget > 0):

@@ -4,10 +4,13 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
+	"maps"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"go.yaml.in/yaml/v3"
 
@@ -19,6 +22,7 @@ import (
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/analysis/report"
 	"testbed/internal/fault"
+	"testbed/internal/progress"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
 )
@@ -28,7 +32,7 @@ func Simulate(ctx context.Context, s Scenario, observer Observer) (*analysis.Res
 	if err := s.checkSimulable(); err != nil {
 		return nil, err
 	}
-	p, err := prepare(s, observer)
+	p, err := prepare(ctx, s, observer)
 	if err != nil {
 		return nil, err
 	}
@@ -38,38 +42,99 @@ func Simulate(ctx context.Context, s Scenario, observer Observer) (*analysis.Res
 	if s.Network == idealNetwork && slices.ContainsFunc(p.topology.Events, func(e topo.Event) bool { return !e.OnNode() }) {
 		p.warnf("the topology's link events have no effect on an ideal network")
 	}
-	run, err := p.window(ctx)
+	run, _, err := p.planReference(ctx)
 	if err != nil {
 		return nil, err
 	}
-	results, _, err := p.simulate(ctx, run, s.Out)
+	results, _, err := p.simulateInto(ctx, run, s.Out)
 	return results, err
 }
 
-// simulate runs a plan, and saves it in a folder unless that is "".
-func (p *preparation) simulate(ctx context.Context, run *plan.Plan, out string) (*analysis.Results, *metrics.Collector, error) {
-	collector, err := sim.Run(ctx, run, sim.Options{Ideal: p.Network == idealNetwork, Detail: out != "", Progress: p.observer.Progress})
-	if err != nil {
-		return nil, nil, err
-	}
-	results := &analysis.Results{
-		FormatVersion: analysis.FormatVersion, Valid: true, Figures: collector.Figures(), Evidence: []analysis.Check{}, Run: p.describe(run),
-	}
-	results.Simulated, results.Network = true, cmp.Or(p.Network, fluidNetwork)
-	results.Warnings = append(append([]string{}, collector.FailureWarnings()...), p.warnings...)
-	if out == "" {
-		return results, collector, nil
+// simulateInto runs a plan, and saves it in a folder unless that is "".
+func (p *preparation) simulateInto(ctx context.Context, run *plan.Plan, out string) (*analysis.Results, *metrics.Collector, error) {
+	results, collector, err := p.simulate(ctx, run, sim.Options{Detail: out != ""}, func(time.Duration) {})
+	if err != nil || out == "" {
+		return results, collector, err
 	}
 	dir, err := p.startFolder(out)
 	if err != nil {
 		return nil, nil, err
 	}
 	defer dir.Close()
-	described := manifest.Manifest{FormatVersion: analysis.FormatVersion, Run: results.Run}
-	if err := described.Save(dir); err != nil {
+	return results, collector, p.saveSimulation(dir, collector, results)
+}
+
+// simulate runs a plan. Once it can tell, it calls estimated now and then with the wall time left.
+func (p *preparation) simulate(ctx context.Context, run *plan.Plan, options sim.Options, estimated func(time.Duration)) (*analysis.Results, *metrics.Collector, error) {
+	const settled = 2 * time.Second
+	stage, began := progress.Begin(ctx, "simulating"), time.Now()
+	defer stage.End()
+	warned := false
+	options.Ideal, options.Waits = p.Network == idealNetwork, sim.Waits{}
+	options.Progress = func(ended, total int, now time.Duration) {
+		stage.Set(int64(ended), int64(total))
+		// An observer of a live run counts the live viewings.
+		if p.observer.Progress != nil && options.Profile == nil {
+			p.observer.Progress(ended, total, now)
+		}
+		if time.Since(began) < settled {
+			return
+		}
+		if left, known := stage.Left(); known {
+			estimated(left)
+		}
+		// A swamped network is slow to simulate, so the user hears of it at once.
+		if limit := bottleneck(run, options.Waits); limit != "" && !warned {
+			warned = true
+			p.observer.notef("By %v of the trace, %s.", now.Round(time.Second), limit)
+		}
+	}
+	collector, err := sim.Run(ctx, run, options)
+	if err != nil {
 		return nil, nil, err
 	}
-	return results, collector, p.finishFolder(dir, collector, results)
+	if limit := bottleneck(run, options.Waits); limit != "" && !slices.Contains(p.warnings, limit) {
+		p.warnf("%s", limit)
+	}
+	results := &analysis.Results{
+		FormatVersion: analysis.FormatVersion, Valid: true, Figures: collector.Figures(), Evidence: []analysis.Check{}, Run: p.describe(run),
+	}
+	results.Simulated, results.Network = true, cmp.Or(p.Network, fluidNetwork)
+	results.Warnings = append(append([]string{}, collector.FailureWarnings()...), p.warnings...)
+	return results, collector, nil
+}
+
+// bottleneck names the link of a preset that viewers mostly waited for, if the user did not choose its rate.
+func bottleneck(run *plan.Plan, waits sim.Waits) string {
+	const noticeable = 2 * time.Second
+	var total time.Duration
+	byParameter, worst := map[string]time.Duration{}, map[string]int{}
+	for _, link := range slices.Sorted(maps.Keys(waits)) {
+		parameter := run.Topology.Links[link].Parameter
+		if byParameter[parameter] == 0 || waits[link] > waits[worst[parameter]] {
+			worst[parameter] = link
+		}
+		total += waits[link]
+		byParameter[parameter] += waits[link]
+	}
+	for parameter, waited := range byParameter {
+		if parameter == "" || waited <= max(total/2, noticeable) {
+			continue
+		}
+		t := run.Topology
+		l := t.Links[worst[parameter]]
+		return fmt.Sprintf("viewers are kept waiting by the link from %s to %s, whose %v is only the preset's default: "+
+			"the topology's parameter %s sets it", t.Nodes[l.From].Name, t.Nodes[l.To].Name, l.Forward.MeanRate(), parameter)
+	}
+	return ""
+}
+
+func (p *preparation) saveSimulation(dir *userfile.Dir, collector *metrics.Collector, results *analysis.Results) error {
+	described := manifest.Manifest{FormatVersion: analysis.FormatVersion, Run: results.Run}
+	if err := described.Save(dir); err != nil {
+		return err
+	}
+	return p.finishFolder(dir, collector, results)
 }
 
 // finishFolder saves the results and then draws them. A run stands even if its report does not.

@@ -8,68 +8,74 @@ import (
 	"testbed/internal/netns/probe"
 	"testbed/internal/netns/schedule"
 	"testbed/netns/topo"
+	"testbed/units"
 )
 
 const (
 	// highestAutoSpeed keeps TCP's timers, which have floors in wall time, near their dilated values.
 	highestAutoSpeed = 10
-	// loadShare of the frames must cross while the load is one that the host carries faithfully.
-	loadShare = 0.9
-	// latenessMargin allows for a host that is later under load than when it was measured.
-	latenessMargin = 3
-	// stepCost is how many times longer an agent's step takes than the bare wake-up that the host was measured by.
-	stepCost = 5
+	lowestAutoSpeed  = 0.02
+	// Half the frames must cross at a load that the host carries faithfully,
+	// and all but the bursts of a tenth at one that it carries at all.
+	usualFrames, mostFrames = 0.5, 0.9
+	// A frame on the delay line, and an agent's step, are late by about so
+	// many times the bare wake-up on an idle host that the host was measured by.
+	frameLateness, stepLateness = 1.5, 4
+	// toleranceShare leaves the rest of the verdict's tolerance to a host that gets busier.
+	toleranceShare = 0.6
 	// quickRun is the wall time under which more speed would gain nothing.
 	quickRun = 2 * time.Second
+
+	// The work around a run, in the time that the host takes to carry one frame:
+	// analysing a frame, starting and stopping a node, and all that is done once.
+	framesToAnalyse, framesToStart, framesToFinish = 0.15, 5000, 100_000
+	// diskPerFrame is for a frame crossing a link, with half an ACK and seen at both ends.
+	diskPerFrame = 220
 )
 
-// speedChooser picks the highest speed at which this host stays faithful.
-type speedChooser struct {
-	asked    Speed
-	topology *topo.Topology
-	onLine   bool
-	// cold is set if a run cannot be given a warm start.
-	cold bool
-	// host is measured when first needed.
-	host *probe.Host
+// loadSpeed is the highest at which the host carries the excerpt's traffic.
+func (e *excerpt) loadSpeed(host probe.Host) float64 {
+	speed := host.FramesPerSecond / max(e.profile.Load(usualFrames)/probe.FaithfulShare, e.profile.Load(mostFrames))
+	if hasUnshapedClient(e.live.Topology) {
+		// Such a line is as fast as the host, in slow motion too.
+		return max(speed, 1)
+	}
+	return speed
 }
 
-func (c *speedChooser) choose(f *forecast) (Speed, error) {
-	if c.asked != 0 {
-		return c.asked, nil
+// timingSpeed is the highest at which the host's delays should stay within the verdict's tolerance.
+func (e *excerpt) timingSpeed(host probe.Host) float64 {
+	if hasLoss(e.reference.Topology) || e.profile.Total().Busy <= quickRun {
+		// Recovery from loss waits for timers that do not follow the speed.
+		return 1
 	}
-	if f.profile.Total().Busy <= quickRun {
-		return 1, nil
-	}
-	if c.host == nil {
-		host, err := probe.Measure()
-		if err != nil {
-			return 0, err
-		}
-		c.host = &host
-	}
-	speed := min(highestAutoSpeed, probe.FaithfulShare*c.host.FramesPerSecond/f.profile.Load(loadShare))
-	crossings := 1.0
-	if c.onLine {
-		crossings = measure.CrossingsToStart
-	}
-	speed = min(speed, float64(measure.Tolerance(f.figures))/(crossings*latenessMargin*float64(c.host.Lateness)))
-	speed = min(speed, float64(measure.Aim(f.figures))/float64(f.steps*stepCost*int(c.host.Lateness)))
-	if hasLoss(c.topology) {
-		// Recovery from loss waits for timers that do not follow the speed, in either direction.
-		return 1, nil
-	}
-	// Slow motion is the user's to ask for: a short burst beyond the host's capacity seldom matters, and the verdict will say.
-	return Speed(measure.RoundSpeed(max(speed, 1))), nil
+	steps := float64(measure.StepsToStart(e.live.LocalAgents) + 1)
+	added := float64(host.Lateness) * (steps*stepLateness + measure.CrossingsToStart*frameLateness)
+	tolerance := measure.Tolerance(e.simulated.StartupLatency.Mean.Duration())
+	return min(toleranceShare*float64(tolerance)/added, highestAutoSpeed)
+}
+
+// wallTime is how long the excerpt takes to set up, emulate and analyse.
+func (e *excerpt) wallTime(host probe.Host, speed Speed) time.Duration {
+	traffic := e.profile.Total()
+	work := traffic.Frames*framesToAnalyse + float64(len(e.live.Places))*framesToStart + framesToFinish
+	seconds := traffic.Busy.Seconds()/float64(speed) + work/host.FramesPerSecond
+	return time.Duration(min(seconds*1e9, float64(schedule.Never)/1e4))
+}
+
+func (e *excerpt) disk() units.Bytes { return units.Bytes(e.profile.Total().Frames * diskPerFrame) }
+
+// roundSpeed is the automatic speed that does not exceed a limit.
+func roundSpeed(limit float64) Speed { return Speed(measure.RoundSpeed(max(limit, lowestAutoSpeed))) }
+
+func hasUnshapedClient(t *topo.Topology) bool {
+	return slices.ContainsFunc(t.Links, func(l topo.Link) bool {
+		return t.Nodes[l.To].Role == topo.Client && !l.Forward.Shaped() || t.Nodes[l.From].Role == topo.Client && !l.Reverse.Shaped()
+	})
 }
 
 func hasLoss(t *topo.Topology) bool {
-	for _, link := range schedule.Links(t) {
-		for _, phase := range slices.Concat(link[0], link[1]) {
-			if phase.Loss > 0 || phase.Down {
-				return true
-			}
-		}
-	}
-	return false
+	lossy := func(forward, reverse topo.Direction) bool { return forward.Loss > 0 || reverse.Loss > 0 }
+	return slices.ContainsFunc(t.Links, func(l topo.Link) bool { return lossy(l.Forward, l.Reverse) }) ||
+		slices.ContainsFunc(t.Events, func(e topo.Event) bool { return e.Action == topo.Down || lossy(e.Forward, e.Reverse) })
 }

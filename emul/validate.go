@@ -51,26 +51,24 @@ func Validate(ctx context.Context, s Scenario, observer Observer) (*Validation, 
 	if err := s.checkSimulable(); err != nil {
 		return nil, err
 	}
-	p, run, err := prepareLive(ctx, s, observer)
+	a, err := replayAlone(ctx, s, filepath.Join(s.Out, "live"), observer)
+	// The captures of an interrupted run are kept, but there is nothing to compare them with.
+	if err = cmp.Or(err, ctx.Err()); err != nil {
+		return nil, err
+	}
+	v := &Validation{FormatVersion: analysis.FormatVersion, Live: a.results}
+	a.Speed, a.LinkEmulator, a.Budget, a.Full = 0, "", 0, false
+	var fromModel *metrics.Collector
+	v.Simulated, fromModel, err = a.simulateInto(ctx, a.reference, filepath.Join(s.Out, "simulated"))
 	if err != nil {
 		return nil, err
 	}
-	v := &Validation{FormatVersion: analysis.FormatVersion}
-	var fromPackets, fromModel *metrics.Collector
-	if v.Live, fromPackets, err = p.emulate(ctx, run, filepath.Join(s.Out, "live")); err != nil {
-		return nil, err
-	}
-	// The captures of an interrupted run are kept, but there is nothing to compare them with.
-	if err := ctx.Err(); err != nil {
-		return nil, err
-	}
-	p.Speed, p.LinkEmulator, p.Budget, p.Full = 0, "", 0, false
-	if v.Simulated, fromModel, err = p.simulate(ctx, run.Plan, filepath.Join(s.Out, "simulated")); err != nil {
-		return nil, err
-	}
-	v.Valid, v.Viewings = v.Live.Valid, mostDifferent(fromPackets, fromModel)
+	v.Valid, v.Viewings = v.Live.Valid, mostDifferent(a.collector, fromModel)
 	for _, metric := range metrics.List {
-		v.Metrics = append(v.Metrics, difference(metric.Key, metric.Of(&v.Live.Figures), metric.Of(&v.Simulated.Figures)))
+		live, _ := metric.Of(&v.Live.Figures)
+		if simulated, has := metric.Of(&v.Simulated.Figures); has {
+			v.Metrics = append(v.Metrics, difference(metric.Key, live, simulated))
+		}
 	}
 	dir, err := userfile.OpenDir(s.Out)
 	if err != nil {
@@ -86,8 +84,16 @@ func difference(name string, live, simulated float64) Difference {
 
 func mostDifferent(live, simulated *metrics.Collector) []ViewingDifference {
 	all := []ViewingDifference{}
+	// The simulation may have unmeasured viewings between those of the live run.
+	same := -1
 	for i := range live.Viewings {
-		if a, b := &live.Viewings[i], &simulated.Viewings[i]; live.Counted(i+1) && a.Started && b.Started {
+		if !live.Measured(i + 1) {
+			continue
+		}
+		for same++; !simulated.Measured(same + 1); {
+			same++
+		}
+		if a, b := &live.Viewings[i], &simulated.Viewings[same]; live.Counted(i+1) && a.Started && b.Started {
 			all = append(all, ViewingDifference{
 				i + 1, live.Topology.Nodes[live.Node(i+1)].Name, live.Trace.Objects[live.Trace.Viewings[i].Parts[0].Object].Name,
 				difference("startup_latency_s", a.Startup().Seconds(), b.Startup().Seconds()),

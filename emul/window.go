@@ -10,6 +10,7 @@ import (
 	"testbed/emul/internal/sim"
 	"testbed/internal/fault"
 	"testbed/internal/netns/schedule"
+	"testbed/internal/progress"
 	"testbed/traces"
 )
 
@@ -52,31 +53,66 @@ func (p *preparation) window(ctx context.Context) (*plan.Plan, error) {
 	reach := min(s.end+run.Settings.MaxBuffer, schedule.Never)
 	var viewings []traces.Viewing
 	if p.From > 0 {
-		warm, err := sim.WarmUp(ctx, p.whole, sim.Options{Ideal: p.Network == idealNetwork}, p.From)
+		warm, err := p.warmStart(ctx)
 		if err != nil {
 			return nil, err
 		}
-		run.Warm = warm
-		for i := range warm.Playing {
-			job := &warm.Playing[i]
+		run.Warm = &plan.Warm{At: warm.At, Nodes: warm.Nodes, Playing: slices.Clone(warm.Playing)}
+		for i := range run.Warm.Playing {
+			job := &run.Warm.Playing[i]
 			resumed := all[job.Viewing-1]
 			resumed.Parts = cut(job.Parts, reach-p.From-job.Ahead)
 			viewings = append(viewings, resumed)
 			job.Viewing, job.Parts = len(viewings), resumed.Parts
 		}
 	}
-	resumed := len(viewings)
 	for _, v := range all[s.first:s.last] {
 		v.Parts = cut(v.Parts, reach-v.Start)
 		viewings = append(viewings, v)
 	}
 	trace := *p.whole.Trace
-	trace.Viewings = all[:s.measured]
-	run.NewBytes = -trace.DistinctBytes()
-	trace.Viewings = slices.Concat(all[:s.measured], viewings[resumed+s.measured-s.first:])
-	run.NewBytes += trace.DistinctBytes()
 	trace.Viewings, run.Trace = viewings, &trace
+	p.countNewBytes(&run, s)
 	return &run, nil
+}
+
+// countNewBytes finds what the measured viewings of a window play that no other has, before it or in it.
+func (p *preparation) countNewBytes(run *plan.Plan, s stretch) {
+	played := *p.whole.Trace
+	played.Viewings = slices.Clone(played.Viewings[:s.measured])
+	var measured []traces.Viewing
+	for i, v := range run.Trace.Viewings {
+		if run.Measured(i + 1) {
+			measured = append(measured, v)
+		} else if v.Start >= run.MeasureFrom {
+			played.Viewings = append(played.Viewings, v)
+		}
+	}
+	before := played.DistinctBytes()
+	played.Viewings = append(played.Viewings, measured...)
+	run.NewBytes = played.DistinctBytes() - before
+}
+
+// warmStarts spares a long trace from being simulated up to the same moment twice.
+type warmStarts struct{ checkpoint, latest *plan.Warm }
+
+// warmStart is the state at From.
+func (p *preparation) warmStart(ctx context.Context) (*plan.Warm, error) {
+	for _, warm := range []*plan.Warm{p.warm.checkpoint, p.warm.latest} {
+		if warm != nil && warm.At == p.From {
+			return warm, nil
+		}
+	}
+	stage := progress.Begin(ctx, "simulating up to the window")
+	defer stage.End()
+	before := startingFrom(p.whole.Trace.Viewings, p.From)
+	options := sim.Options{
+		Ideal:    p.Network == idealNetwork,
+		Progress: func(ended, _ int, _ time.Duration) { stage.Set(int64(ended), int64(before)) },
+	}
+	warm, err := sim.WarmUp(ctx, p.whole, options, p.From)
+	p.warm.latest = warm
+	return warm, err
 }
 
 // cut keeps the first length of media, and at least a byte.
@@ -90,22 +126,4 @@ func cut(parts []traces.Part, length time.Duration) []traces.Part {
 		length -= takes
 	}
 	return parts
-}
-
-// busiest finds the stretch, from a time on, that carries the most traffic among those whose cost fits a budget.
-// It takes one slice even if that does not fit.
-func busiest(profile *sim.Profile, cost func(sim.Slice) time.Duration, budget time.Duration, starts func(from, to time.Duration) bool) (from, length time.Duration) {
-	var sum, best sim.Slice
-	first := 0
-	for last, slice := range profile.Slices {
-		sum.Busy, sum.Frames = sum.Busy+slice.Busy, sum.Frames+slice.Frames
-		for ; first < last && (cost(sum) > budget || profile.Slices[first].Busy == 0); first++ {
-			sum.Busy, sum.Frames = sum.Busy-profile.Slices[first].Busy, sum.Frames-profile.Slices[first].Frames
-		}
-		begin, end := time.Duration(first)*profile.SliceLength, time.Duration(last+1)*profile.SliceLength
-		if (sum.Frames > best.Frames || length == 0) && starts(begin, end) {
-			best, from, length = sum, begin, end-begin
-		}
-	}
-	return from, length
 }

@@ -1,6 +1,7 @@
 package progress
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"slices"
@@ -57,15 +58,29 @@ func NewMeter(out io.Writer, terminal bool) *Meter {
 func (m *Meter) Close() {
 	close(m.stop)
 	m.stopped.Wait()
-	m.Aside(func() {})
-}
-
-// Aside keeps the bar out of the way of other output.
-func (m *Meter) Aside(write func()) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.clearBar()
-	write()
+}
+
+// Writer keeps the bar of a context's meter out of the way of other output, which must come in whole lines.
+func Writer(ctx context.Context, w io.Writer) io.Writer {
+	if s, _ := ctx.Value(scopeKey{}).(scope); s.meter != nil {
+		return beside{s.meter, w}
+	}
+	return w
+}
+
+type beside struct {
+	meter *Meter
+	to    io.Writer
+}
+
+func (b beside) Write(text []byte) (int, error) {
+	b.meter.mu.Lock()
+	defer b.meter.mu.Unlock()
+	b.meter.clearBar()
+	return b.to.Write(text)
 }
 
 func (m *Meter) clearBar() {

@@ -16,7 +16,7 @@ type scope struct {
 	prefix string
 }
 
-// With returns a context whose stages show on the meter.
+// With returns a context whose stages show on the meter, or on none if it is nil.
 func With(ctx context.Context, m *Meter) context.Context {
 	return context.WithValue(ctx, scopeKey{}, scope{meter: m})
 }

@@ -39,3 +39,6 @@ func Roughly(d time.Duration) time.Duration {
 	}
 	return max(d.Round(time.Second), time.Second)
 }
+
+// Moment rounds a time on a long clock for a sentence.
+func Moment(d time.Duration) time.Duration { return d.Round(time.Millisecond) }

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"io/fs"
 	"os"
@@ -39,14 +40,14 @@ and with --bitrate what the players would have shown. Times are those at the poi
 				if cmd.Flags().Changed("startup-buffer") && options.Bitrate == 0 {
 					return fault.Inputf("--startup-buffer is a length of media, which needs --bitrate")
 				}
-				return analyzeCaptures(c, args, options)
+				return analyzeCaptures(cmd.Context(), c, args, options)
 			}
 			for _, name := range []string{"origin", "player", "bitrate", "startup-buffer"} {
 				if cmd.Flags().Changed(name) {
 					return fault.Inputf("--%s is for captures, and a run's folder has its own manifest: leave it out, or name the capture files", name)
 				}
 			}
-			return analyzeRun(c, args[0])
+			return analyzeRun(cmd.Context(), c, args[0])
 		},
 	}
 	flags := cmd.Flags()
@@ -64,8 +65,8 @@ and with --bitrate what the players would have shown. Times are those at the poi
 	return cmd
 }
 
-func analyzeRun(c *console, folder string) error {
-	results, collector, whole, err := report.Measure(folder)
+func analyzeRun(ctx context.Context, c *console, folder string) error {
+	results, collector, whole, err := report.Measure(ctx, folder)
 	if err != nil {
 		return err
 	}

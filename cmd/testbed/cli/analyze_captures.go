@@ -13,11 +13,10 @@ import (
 	"testbed/internal/safetext"
 )
 
-func analyzeCaptures(c *console, paths []string, o survey.Options) error {
+func analyzeCaptures(ctx context.Context, c *console, paths []string, o survey.Options) error {
 	if o.StartupBuffer <= 0 {
 		return fault.Inputf("--startup-buffer %v: give a time above 0", o.StartupBuffer)
 	}
-	ctx := context.Background()
 	if c.json {
 		var document survey.Document
 		defer document.Close()

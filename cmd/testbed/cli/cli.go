@@ -3,6 +3,7 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -10,10 +11,12 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 
 	"testbed/emul"
 	"testbed/internal/commandtree"
 	"testbed/internal/fault"
+	"testbed/internal/progress"
 	"testbed/internal/version"
 	"testbed/internal/words"
 )
@@ -40,7 +43,9 @@ func run(args []string) int {
 	root.SetArgs(args)
 	started := false
 	root.PersistentPreRun = func(*cobra.Command, []string) { started = true }
-	cmd, err := root.ExecuteC()
+	meter := progress.NewMeter(os.Stderr, term.IsTerminal(int(os.Stderr.Fd())))
+	cmd, err := root.ExecuteContextC(progress.With(context.Background(), meter))
+	meter.Close()
 	var status exitStatus
 	switch {
 	case err == nil:

@@ -3,16 +3,15 @@ package cli
 import (
 	"fmt"
 	"io"
-	"os"
 	"slices"
-	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
+	"testbed/analysis"
 	"testbed/emul"
 	"testbed/internal/jsondoc"
+	"testbed/internal/progress"
+	"testbed/internal/safetext"
 	"testbed/internal/words"
 	"testbed/netns/topo"
 	"testbed/traces"
@@ -22,23 +21,30 @@ import (
 type console struct {
 	out, notes io.Writer
 	json       bool
-	terminal   bool
-	// drawn is when the progress bar was last drawn, or zero if it is not showing.
-	drawn time.Time
 }
 
 func newConsole(cmd *cobra.Command, json bool) *console {
-	c := &console{out: cmd.OutOrStdout(), notes: cmd.OutOrStdout(), json: json, terminal: term.IsTerminal(int(os.Stderr.Fd()))}
+	c := &console{out: progress.Writer(cmd.Context(), cmd.OutOrStdout()), json: json}
+	c.notes = c.out
 	if json {
-		c.notes = cmd.ErrOrStderr()
+		c.notes = progress.Writer(cmd.Context(), cmd.ErrOrStderr())
 	}
 	return c
 }
 
 func (c *console) observer() emul.Observer {
-	return emul.Observer{Read: c.describeInput, Note: c.note, Progress: func(ended, total int, now time.Duration) {
-		c.progress(ended, total, fmt.Sprintf("viewings, trace time %v", now.Round(time.Second)))
-	}}
+	return emul.Observer{Read: c.describeInput, Note: c.note, Simulated: c.showSimulated}
+}
+
+// showSimulated gives the answer that a live run is about to check.
+func (c *console) showSimulated(r *analysis.Results) {
+	what := "the whole trace"
+	if r.Window != nil {
+		what = "the window"
+	}
+	fmt.Fprintf(c.notes, "\nScheme %s on %s, %s, simulated\n", r.Scheme, safetext.Terminal(r.Topology), what)
+	printFigures(c.notes, &r.Figures)
+	fmt.Fprintln(c.notes)
 }
 
 func (c *console) describeInput(t *traces.Trace, network *topo.Topology) {
@@ -49,32 +55,10 @@ func (c *console) describeInput(t *traces.Trace, network *topo.Topology) {
 	printTraceNotes(c.notes, &noted)
 }
 
-func (c *console) note(sentence string) {
-	c.clearProgress()
-	fmt.Fprintln(c.notes, sentence)
-}
-
-// progress draws a bar, on a terminal only.
-func (c *console) progress(done, total int, what string) {
-	const width = 24
-	if !c.terminal || time.Since(c.drawn) < 100*time.Millisecond {
-		return
-	}
-	c.drawn = time.Now()
-	filled := width * done / max(total, 1)
-	fmt.Fprintf(os.Stderr, "\r[%s%s] %d/%d %s\x1b[K", strings.Repeat("#", filled), strings.Repeat(".", width-filled), done, total, what)
-}
-
-func (c *console) clearProgress() {
-	if !c.drawn.IsZero() {
-		fmt.Fprint(os.Stderr, "\r\x1b[K")
-		c.drawn = time.Time{}
-	}
-}
+func (c *console) note(sentence string) { fmt.Fprintln(c.notes, safetext.Terminal(sentence)) }
 
 // finish prints the outcome, as a JSON document or for people, and gives the exit status of its verdict.
 func (c *console) finish(document any, valid bool, forPeople func()) error {
-	c.clearProgress()
 	if !c.json {
 		forPeople()
 	} else if err := jsondoc.Write(c.out, document); err != nil {

@@ -12,6 +12,7 @@ import (
 	"testbed/emul"
 	"testbed/internal/fault"
 	"testbed/internal/netns/probe"
+	"testbed/internal/progress"
 	"testbed/netns/topo"
 )
 
@@ -41,11 +42,12 @@ the exit status is then 3 if one is not as asked.`,
 			}
 		}
 		c := newConsole(cmd, *asJSON)
-		defer c.clearProgress()
 		report, err := probe.Examine()
 		if err == nil && t != nil && report.Usable {
 			err = interruptibly(cmd, func(ctx context.Context) (err error) {
-				report.Links, err = probe.Links(ctx, t, *options, func(done, total int) { c.progress(done, total, "directions") })
+				stage := progress.Begin(ctx, "measuring the links")
+				defer stage.End()
+				report.Links, err = probe.Links(ctx, t, *options, func(done, total int) { stage.Set(int64(done), int64(total)) })
 				return err
 			})
 		}

@@ -18,9 +18,12 @@ import (
 	"testbed/internal/emul/summary"
 	"testbed/internal/emul/sweep"
 	"testbed/internal/fault"
+	"testbed/internal/progress"
 	"testbed/internal/safetext"
 	"testbed/internal/userfile"
+	"testbed/internal/words"
 	"testbed/netns/topo"
+	"testbed/traces"
 )
 
 // experimentFlags says where and how the cells of a comparison, a sweep or a study run.
@@ -72,6 +75,7 @@ type experimentRun struct {
 	// taskArgs is the arguments that describe the same experiment to a Slurm task.
 	taskArgs []string
 	failed   bool
+	began    time.Time
 }
 
 func (r *experimentRun) run(cmd *cobra.Command) error {
@@ -84,8 +88,7 @@ func (r *experimentRun) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	r.console = newConsole(cmd, r.json)
-	defer r.console.clearProgress()
+	r.console, r.began = newConsole(cmd, r.json), time.Now()
 	return interruptibly(cmd, r.planAndRun)
 }
 
@@ -99,11 +102,19 @@ func (r *experimentRun) live() bool {
 }
 
 func (r *experimentRun) planAndRun(ctx context.Context) error {
+	// A comparison's runs all have the viewings and the network of the first.
+	described := r.Kind != summary.Comparison
+	describe := func(t *traces.Trace, network *topo.Topology) {
+		if !described {
+			r.console.describeInput(t, network)
+			described = true
+		}
+	}
 	plan, err := sweep.NewPlan(ctx, r.Grids...)
 	switch {
 	case err != nil:
 	case r.plan == "":
-		err = plan.Check(ctx)
+		err = plan.Check(ctx, describe)
 	case r.plan != plan.Digest():
 		err = fault.Inputf("the sweep file or one of its inputs has changed since the job was submitted: submit it again")
 	}
@@ -138,7 +149,7 @@ func (r *experimentRun) planAndRun(ctx context.Context) error {
 }
 
 func (r *experimentRun) announce(plan *sweep.Plan) {
-	if r.plan == "" {
+	if r.plan == "" && r.Kind != summary.Comparison {
 		for _, log := range plan.Logs() {
 			r.console.describeInput(log, &topo.Topology{})
 		}
@@ -152,12 +163,8 @@ func (r *experimentRun) announce(plan *sweep.Plan) {
 }
 
 func (r *experimentRun) options() sweep.Options {
-	meter := newMeter(r.console)
-	return sweep.Options{
+	options := sweep.Options{
 		Shard: r.shard, Workers: r.jobs, Note: r.console.note,
-		Progress: func(cell string, ended, total int) {
-			r.console.progress(ended, total, "viewings of "+safetext.Terminal(cell))
-		},
 		Ended: func(e sweep.Event) {
 			r.failed = r.failed || e.Error != ""
 			if e.Error != "" {
@@ -165,9 +172,12 @@ func (r *experimentRun) options() sweep.Options {
 			} else if e.NotValid {
 				r.console.note("NOT VALID " + safetext.Terminal(e.Cell))
 			}
-			meter.show(e.Done, e.Total)
 		},
 	}
+	if r.Kind == summary.Comparison {
+		options.Began, options.Simulated = r.began, r.console.showSimulated
+	}
+	return options
 }
 
 func (r *experimentRun) submit(ctx context.Context, plan *sweep.Plan, folder *sweep.Folder) error {
@@ -179,13 +189,14 @@ func (r *experimentRun) submit(ctx context.Context, plan *sweep.Plan, folder *sw
 	if r.jobs > 0 {
 		command = append(command, fmt.Sprint("--jobs=", r.jobs))
 	}
-	meter := newMeter(r.console)
+	stage := progress.Begin(ctx, words.Count(plan.Jobs(), "run"))
+	defer stage.End()
 	return slurm.Run(ctx, folder, slurm.Array{
 		Name: "testbed-" + plan.Digest(), Command: command, Options: r.slurmOptions, Exclusive: plan.Live(),
 		Shards: min(plan.Jobs(), cmp.Or(r.slurmTasks, slurm.MostTasks)),
 	}, slurm.Observer{
-		Note:     func(sentence string) { r.console.note(safetext.Terminal(sentence)) },
-		Progress: func(finished int) { meter.show(finished, plan.Jobs()) },
+		Note:     r.console.note,
+		Progress: func(finished int) { stage.Set(int64(finished), int64(plan.Jobs())) },
 	})
 }
 
@@ -219,30 +230,6 @@ func (r *experimentRun) status(s *summary.Summary) error {
 		return exitStatus(statusNotValid)
 	}
 	return nil
-}
-
-// meter shows how many runs have ended: as a bar on a terminal, and elsewhere as a line for each tenth.
-type meter struct {
-	console      *console
-	start        time.Time
-	first, tenth int
-}
-
-func newMeter(c *console) *meter { return &meter{console: c, first: -1} }
-
-func (m *meter) show(done, total int) {
-	what := "runs"
-	if m.first < 0 {
-		m.first, m.start = done, time.Now()
-	} else if left := time.Since(m.start) / time.Duration(max(done-m.first, 1)) * time.Duration(total-done); done > m.first && left > 2*time.Second {
-		what += fmt.Sprintf(", about %v left", left.Round(time.Second))
-	}
-	if m.console.terminal {
-		m.console.progress(done, total, what)
-	} else if tenth := 10 * done / total; tenth > m.tenth {
-		m.tenth = tenth
-		fmt.Fprintf(os.Stderr, "%d/%d %s\n", done, total, what)
-	}
 }
 
 // commandLine is how this program was called, for a report.

@@ -69,6 +69,10 @@ func printComparison(w io.Writer, s *summary.Summary) {
 		rows = append(rows, row)
 	}
 	printRows(w, rows)
+	if sentence, whole := s.Excerpt(); whole != nil {
+		fmt.Fprintf(w, "\n%s\n\nThe whole trace, simulated\n", sentence)
+		printRows(w, append(rows[:1], summary.WholeTraceRows(whole)...))
+	}
 }
 
 func printMeans(w io.Writer, s *summary.Summary) {

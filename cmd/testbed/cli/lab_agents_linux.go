@@ -9,7 +9,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"testbed/emul"
-	"testbed/internal/emul/backstage"
 	"testbed/internal/netns/kernel"
 	"testbed/internal/netns/lab"
 )
@@ -31,7 +30,7 @@ func addLabAgentFlags(flags *pflag.FlagSet) *emul.Scenario {
 
 func labUpWithAgents(cmd *cobra.Command, name string, s emul.Scenario, options kernel.Options, asJSON bool) error {
 	s.Seed, s.LinkEmulator, s.Out = options.Seed, string(options.Emulator), cmp.Or(s.Out, newRunFolder("lab"))
-	warnings, err := backstage.Of[emul.Scenario]().LabUp(name, s)
+	warnings, err := emul.StartLab(cmd.Context(), name, s)
 	if err != nil {
 		return err
 	}

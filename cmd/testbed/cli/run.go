@@ -29,7 +29,6 @@ func scenarioCommand(cmd *cobra.Command, live bool, run func(context.Context, em
 			return err
 		}
 		c := newConsole(cmd, flags.json)
-		defer c.clearProgress()
 		return interruptibly(cmd, func(ctx context.Context) error { return run(ctx, scenario, c) })
 	}
 	return cmd

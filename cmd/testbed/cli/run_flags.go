@@ -67,6 +67,7 @@ func (f *runFlags) add(flags *pflag.FlagSet) {
 	s := &f.scenario
 	flags.SortFlags = false
 	flags.StringVar(&s.Topology, "topology", "", "a `PRESET` or a file; 'testbed topology' lists them (default: neighborhood)")
+	flags.Var(text(&s.Clients), "clients", "replay only the log's `N` busiest clients, or all (default: all, or a household if they would swamp the topology)")
 	flags.StringVar(&s.Scheme, "scheme", "", "the caching `SCHEME` (default: proxy, or none if the topology has no proxy)")
 	flags.Var(setter(f.set), "set", "a parameter of the scheme, as `KEY=VALUE`; may be repeated")
 	flags.StringVar(&s.Policy, "policy", "", "the replacement `POLICY`: lru, lfu, gdsf or s3fifo (default: lru)")
@@ -85,8 +86,10 @@ func (f *runFlags) add(flags *pflag.FlagSet) {
 	flags.Var(length(&s.ProxyUptime), "proxy-uptime", "proxies crash after this mean `TIME` (default: never)")
 	flags.Var(length(&s.ProxyDowntime), "proxy-downtime", "and restart after this mean `TIME` (default: never)")
 	flags.Var(text(&s.Speed), "speed", "live: run `N` times faster than real time, or auto (default: auto)")
-	flags.Var(length(&s.Budget), "budget", "live: the wall `TIME` beyond which only the busiest window is emulated (default: 2m)")
+	flags.Var(length(&s.Budget), "budget", "live: the wall `TIME` for the command; what does not fit is only simulated (default: 2m)")
 	flags.BoolVar(&s.Full, "full", false, "live: emulate the whole trace, however long it takes")
+	flags.Var(aboveZero(&s.LiveHomes, parseCount), "live-homes", "measure only `N` homes, and leave the others to the simulator (default: as many as the host carries)")
+	flags.BoolVar(&s.SmallCopy, "small-copy", false, "with --live-homes: leave the other homes out altogether, as live runs of peers do")
 	flags.BoolVar(&s.Compress, "compress", false, "live: write the captures in gzip, as NODE.pcapng.gz")
 	flags.StringVar(&s.LinkEmulator, "link-emulator", "", "live: the `KIND` of delay and loss: auto, netem or delay-line (default: auto)")
 	flags.StringVar(&s.Network, "network", "", "simulated: the `MODEL`: fluid, or ideal for hit ratios alone (default: fluid)")

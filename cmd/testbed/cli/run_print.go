@@ -25,12 +25,32 @@ func printResults(w io.Writer, r *analysis.Results) {
 		source += fmt.Sprintf(", for the viewings that start from %v to %v", r.Window.From.Duration().Round(time.Millisecond), r.Window.To.Duration().Round(time.Millisecond))
 	}
 	fmt.Fprintf(w, "\nScheme %s on %s, %s\n", r.Scheme, safetext.Terminal(r.Topology), source)
-	printFigures(w, &r.Figures)
-	if r.WholeTrace != nil {
-		fmt.Fprintln(w, "\nThe whole trace, simulated")
-		printFigures(w, r.WholeTrace)
+	if r.WindowSimulated != nil {
+		printBeside(w, r)
+	} else {
+		printFigures(w, &r.Figures)
+	}
+	if r.Emulated != "" {
+		fmt.Fprintf(w, "\n%s\n", r.Emulated)
 	}
 	printVerdict(w, r)
+}
+
+// printBeside shows the packets' figures beside the simulator's.
+func printBeside(w io.Writer, r *analysis.Results) {
+	heads, columns := []string{"", "from packets", "simulated"}, []*analysis.Figures{&r.Figures, r.WindowSimulated}
+	if r.WholeTrace != nil {
+		heads, columns = append(heads, "whole trace, simulated"), append(columns, r.WholeTrace)
+	}
+	rows := [][]string{heads}
+	for _, metric := range metrics.Headlines(columns...) {
+		row := []string{metric.Label}
+		for _, figures := range columns {
+			row = append(row, metric.Show(figures))
+		}
+		rows = append(rows, row)
+	}
+	printRows(w, rows)
 }
 
 func printFigures(w io.Writer, f *analysis.Figures) {
@@ -67,6 +87,8 @@ func printVerdict(w io.Writer, r *analysis.Results) {
 		}
 		fmt.Fprintf(w, "\n%s: %d of %d checks passed (speed %v; %s; links: %s)\n",
 			verdict, passed, len(r.Evidence), r.Speed, r.CongestionControl, strings.Join(r.LinkEmulators, ", "))
+	} else if !r.Valid {
+		fmt.Fprintln(w, "\nSIMULATED ONLY, NOT VALID")
 	} else if len(r.Warnings) > 0 {
 		fmt.Fprintln(w)
 	}
@@ -77,13 +99,12 @@ func printVerdict(w io.Writer, r *analysis.Results) {
 
 func printValidation(w io.Writer, v *emul.Validation) {
 	fmt.Fprintf(w, "\nScheme %s on %s\n", v.Live.Scheme, safetext.Terminal(v.Live.Topology))
-	if window := v.Live.Window; window != nil {
-		fmt.Fprintf(w, "for the viewings that start from %v to %v\n", window.From.Duration(), window.To.Duration())
-	}
+	fmt.Fprintln(w, v.Live.Emulated)
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "  \tfrom packets\tsimulated\tdifference")
-	for i, d := range v.Metrics {
-		fmt.Fprintf(table, "  %s\t%s\n", metrics.List[i].Label, differenceCells(metrics.List[i].Kind, d))
+	for _, d := range v.Metrics {
+		metric, _ := metrics.Find(d.Name)
+		fmt.Fprintf(table, "  %s\t%s\n", metric.Label, differenceCells(metric.Kind, d))
 	}
 	_ = table.Flush()
 	fmt.Fprintln(w, "\nThe startup latencies that differ most")

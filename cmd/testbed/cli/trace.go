@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/klauspost/compress/gzip"
@@ -13,7 +12,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"testbed/emul"
-	"testbed/internal/emul/backstage"
 	"testbed/internal/fault"
 	"testbed/internal/jsondoc"
 	"testbed/internal/progress"
@@ -39,10 +37,7 @@ func needsLogs(_ *cobra.Command, args []string) error {
 
 // readLogs reads as a run does, so "sample" is the built-in log here too.
 func readLogs(ctx context.Context, paths []string, opts traces.Options) (*traces.Trace, error) {
-	if !slices.Equal(paths, []string{"sample"}) {
-		return traces.ReadContext(ctx, paths, opts)
-	}
-	return backstage.Of[emul.Scenario]().ReadTrace(emul.Scenario{Traces: paths, Options: opts})
+	return emul.Scenario{Traces: paths, Options: opts}.ReadTrace(ctx)
 }
 
 // traceOutput is where convert and generate write.

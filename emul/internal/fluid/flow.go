@@ -103,6 +103,9 @@ func (f *Flow) at(now time.Duration) float64 {
 // Position is the end of what has arrived.
 func (f *Flow) Position() units.Bytes { return units.Bytes(f.at(f.now()) + near) }
 
+// Since is when the owner was last told of the flow's progress.
+func (f *Flow) Since() time.Duration { return f.since }
+
 // Moving reports whether bytes are arriving.
 func (f *Flow) Moving() bool { return f.rate > 0 }
 

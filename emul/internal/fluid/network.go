@@ -64,6 +64,7 @@ type direction struct {
 	timer vtime.Timer
 
 	network  *Network
+	link     int
 	schedule schedule.Schedule
 }
 
@@ -121,7 +122,10 @@ func New(loop *vtime.Loop, t *topo.Topology) *Network {
 		}
 		for side, s := range link {
 			d := &n.directions[i][side]
-			*d = direction{network: n, schedule: s, varies: s.Varies(), shared: medium != "", airtime: media[medium], acks: media[medium], until: -schedule.Never}
+			*d = direction{
+				network: n, link: i, schedule: s, varies: s.Varies(), until: -schedule.Never,
+				shared: medium != "", airtime: media[medium], acks: media[medium],
+			}
 			d.plain, d.delay = !d.varies && s[0].Loss < 1, s[0].Delay
 			if !d.shared {
 				d.airtime, d.acks = new(resource), new(resource)

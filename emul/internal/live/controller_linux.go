@@ -1,6 +1,7 @@
 package live
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,12 +15,11 @@ import (
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/netns/clock"
 	"testbed/internal/netns/schedule"
+	"testbed/internal/progress"
 	"testbed/netns/topo"
 )
 
 const (
-	// watchInterval paces the watchdog and the progress bar.
-	watchInterval = 200 * time.Millisecond
 	// watchedAtOnce keeps the watchdog from waking hundreds of agents together.
 	watchedAtOnce = 8
 	// startedAtOnce keeps the first viewings from queueing for a CPU behind the first steps of hundreds of agents.
@@ -48,33 +48,51 @@ type controller struct {
 
 // startAll starts the agents, and waits until all are ready.
 func (c *controller) startAll(ctx context.Context) error {
-	waiting := 0
-	for _, a := range c.all {
+	stage := progress.Begin(ctx, "starting the agents")
+	defer stage.End()
+	steps, waiting := int64(2*len(c.all)), 0
+	for i, a := range c.all {
 		snapshot, running := c.plan.AtStart(a.id)
-		if a.dismissed = !running; a.dismissed {
+		a.dismissed = !running
+		if a.dismissed {
 			continue
 		}
-		if err := c.start(a, snapshot); err != nil {
+		if err := cmp.Or(c.start(a, snapshot), ctx.Err()); err != nil {
 			return err
 		}
 		waiting++
+		stage.Set(int64(i), steps)
 	}
+	watch := time.NewTicker(watchInterval)
+	defer watch.Stop()
 	for waiting > 0 {
 		select {
 		case <-ctx.Done():
-			return errInterrupted
-		case <-time.After(3 * hangTime):
-			return fmt.Errorf("%d agents did not start; see %s", waiting, c.logs.Path())
+			return ctx.Err()
+		case <-watch.C:
+			c.killHung()
 		case r := <-c.reports:
-			if r.Fatal != "" {
-				return errors.New(r.Fatal)
-			}
-			if name := c.agents[r.Node].name; r.Exit != "" {
-				return fmt.Errorf("the agent of %s ended as it started (%s); see %s", name, r.Exit, filepath.Join(c.logs.Path(), name+".log"))
+			if err := c.startFailure(r); err != nil {
+				return err
 			}
 			c.note(r)
 			waiting--
+			stage.Set(steps-int64(waiting), steps)
 		}
+	}
+	return nil
+}
+
+func (c *controller) startFailure(r agentd.Report) error {
+	a := c.agents[r.Node]
+	log := filepath.Join(c.logs.Path(), a.name+".log")
+	switch {
+	case r.Fatal != "":
+		return errors.New(r.Fatal)
+	case r.Exit != "" && a.hung:
+		return fmt.Errorf("the agent of %s hung as it started; see %s", a.name, log)
+	case r.Exit != "":
+		return fmt.Errorf("the agent of %s ended as it started (%s); see %s", a.name, r.Exit, log)
 	}
 	return nil
 }
@@ -92,6 +110,8 @@ func (c *controller) conduct(ctx context.Context) error {
 	watch := time.NewTicker(watchInterval)
 	defer watch.Stop()
 	c.events, c.lull = c.plan.NodeEvents(), c.newLull()
+	stage := progress.Begin(ctx, "playing")
+	defer stage.End()
 	c.setClock(c.plan.Start())
 	for {
 		now := c.network.Clock.Now()
@@ -121,6 +141,7 @@ func (c *controller) conduct(ctx context.Context) error {
 		case <-alarm.C:
 		case <-watch.C:
 			c.watch()
+			c.showProgress(stage)
 		case err := <-c.failed:
 			return err
 		case <-c.network.LineEnded():
@@ -233,26 +254,33 @@ func (c *controller) happen(e topo.Event) error {
 	return err
 }
 
-// watch kills the agents that have stopped obeying. It counts its own visits
-// and not the time, so a controller that was itself suspended blames nobody.
-func (c *controller) watch() {
+func (c *controller) killHung() {
 	for _, a := range c.all {
-		if !a.running || a.status.Obeyed == a.sent {
-			continue
-		}
-		if a.unanswered++; a.unanswered > int(hangTime/watchInterval) {
-			a.hung = true
-			a.kill()
+		if a.running && (!a.ready || a.status.Obeyed != a.sent) {
+			a.killIfHung()
 		}
 	}
+}
+
+// watch kills the agents that have stopped obeying, and gives a few others something to obey.
+func (c *controller) watch() {
+	c.killHung()
 	for range min(watchedAtOnce, len(c.all)) {
 		c.watched = (c.watched + 1) % len(c.all)
 		if a := c.all[c.watched]; a.status.Obeyed == a.sent {
 			a.send(agentd.Command{})
 		}
 	}
+}
+
+func (c *controller) showProgress(stage *progress.Stage) {
+	const steps = 1000
+	now := c.network.Clock.Now()
+	if c.options.Expected != nil {
+		stage.Set(int64(steps*c.options.Expected(now)), steps)
+	}
 	if c.options.Progress != nil {
-		c.options.Progress(c.begun-len(c.playing), len(c.manifest.Viewings), c.network.Clock.Now())
+		c.options.Progress(c.begun-len(c.playing), len(c.manifest.Viewings), now)
 	}
 }
 
@@ -262,14 +290,17 @@ func (c *controller) stopAll() {
 		a.dismissed = true
 		a.send(agentd.Command{Stop: true})
 	}
+	watch := time.NewTicker(watchInterval)
+	defer watch.Stop()
 	for slices.ContainsFunc(c.all, func(a *agent) bool { return a.running }) {
 		select {
 		case r := <-c.reports:
 			c.note(r)
-		case <-time.After(hangTime):
+		case <-watch.C:
 			for _, a := range c.all {
-				a.hung = a.running
-				a.kill()
+				if a.running {
+					a.killIfHung()
+				}
 			}
 		}
 	}

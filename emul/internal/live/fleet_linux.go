@@ -1,6 +1,7 @@
 package live
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -17,9 +18,6 @@ import (
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
 )
-
-// hangTime is how long an agent may take to obey before it is taken for hung, and killed.
-const hangTime = 10 * time.Second
 
 // agent is the controller's view of one node's process.
 type agent struct {
@@ -38,16 +36,21 @@ type agent struct {
 	// fatal is the process's own account of its death.
 	fatal string
 
+	// ready is set once the process has given its first status.
+	ready  bool
 	sent   int
 	status agentd.Status
-	// unanswered counts the watchdog's visits since the agent last obeyed.
-	unanswered int
+	// silence is the watchdog's account since the agent last obeyed.
+	silence silence
 }
 
 func (a *agent) busy() bool { return a.running && (a.status.Busy || a.status.Obeyed != a.sent) }
 
 // fleet is the processes of a run.
 type fleet struct {
+	// interrupted is closed when the run is to end early.
+	interrupted <-chan struct{}
+
 	network   *kernel.Network
 	plan      *plan.Plan
 	run, logs *userfile.Dir
@@ -61,8 +64,11 @@ type fleet struct {
 	waiters               sync.WaitGroup
 }
 
-func newFleet(network *kernel.Network, p *plan.Plan, run *userfile.Dir) (*fleet, error) {
-	f := &fleet{network: network, plan: p, run: run, agents: make([]*agent, len(p.Topology.Nodes)), reports: make(chan agentd.Report, 1024)}
+func newFleet(ctx context.Context, network *kernel.Network, p *plan.Plan, run *userfile.Dir) (*fleet, error) {
+	f := &fleet{
+		interrupted: ctx.Done(), network: network, plan: p, run: run,
+		agents: make([]*agent, len(p.Topology.Nodes)), reports: make(chan agentd.Report, 1024),
+	}
 	var err error
 	if f.reportsOut, f.reportsIn, err = os.Pipe(); err != nil {
 		return nil, err
@@ -122,23 +128,33 @@ func (f *fleet) start(a *agent, snapshot *host.Snapshot) error {
 		exit.Exit = cmd.ProcessState.String()
 		_ = codec.Write(f.reportsIn, exit)
 	})
-	a.write(config)
+	a.write(config, f.interrupted)
 	return nil
 }
 
-// write never blocks for long. A process that has died is reported by its exit.
-func (a *agent) write(message any) {
-	_ = a.commands.SetWriteDeadline(time.Now().Add(hangTime))
-	if err := codec.Write(a.commands, message); errors.Is(err, os.ErrDeadlineExceeded) {
-		a.hung = true
-		a.kill()
+// write waits while the agent is slow to read, but not if it hangs. A process that has died is reported by its exit.
+func (a *agent) write(message any, interrupted <-chan struct{}) {
+	data, err := codec.Encode(message)
+	for err == nil && len(data) > 0 {
+		_ = a.commands.SetWriteDeadline(time.Now().Add(watchInterval))
+		var written int
+		written, err = a.commands.Write(data)
+		data = data[written:]
+		select {
+		case <-interrupted:
+			return
+		default:
+		}
+		if errors.Is(err, os.ErrDeadlineExceeded) && !a.killIfHung() {
+			err = nil
+		}
 	}
 }
 
 func (a *agent) send(c agentd.Command) {
 	if a.running {
 		a.sent++
-		a.write(c)
+		a.write(c, nil)
 	}
 }
 

@@ -48,7 +48,7 @@ func startLabAgents(network *kernel.Network, t *topo.Topology, encoded []byte) (
 	if err != nil {
 		return nil, err
 	}
-	fleet, err := newFleet(network, p, dir)
+	fleet, err := newFleet(context.Background(), network, p, dir)
 	if err != nil {
 		return nil, err
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"testbed/internal/netns/kernel"
+	"testbed/units"
 )
 
 // The folders that a run fills.
@@ -19,6 +20,8 @@ type Options struct {
 	kernel.Options
 	// Compress writes the captures in gzip.
 	Compress bool
+	// Expected, if not nil, says what share of the run's wall time should have passed by a trace time.
+	Expected func(now time.Duration) units.Share
 	// Progress, if not nil, is called a few times a second.
 	Progress func(ended, total int, now time.Duration)
 }

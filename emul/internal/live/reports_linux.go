@@ -20,10 +20,10 @@ func (c *controller) note(r agentd.Report) {
 	}
 	switch {
 	case r.Status != nil:
-		if r.Status.Obeyed > a.status.Obeyed {
-			a.unanswered = 0
+		if r.Status.Obeyed > a.status.Obeyed || !a.ready {
+			a.silence = silence{}
 		}
-		a.status = *r.Status
+		a.status, a.ready = *r.Status, true
 	case r.Ending != nil:
 		outcome := metrics.Complete
 		if r.Ending.Failure != "" {

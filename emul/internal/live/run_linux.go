@@ -2,7 +2,6 @@ package live
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"testbed/emul/internal/plan"
@@ -17,7 +16,7 @@ import (
 // folder is asked for once the network stands, so that a host which cannot build it is left clean.
 // An interrupted run is no error.
 func Run(ctx context.Context, p *plan.Plan, options Options, m *manifest.Manifest, folder func() (*userfile.Dir, error)) error {
-	network, err := kernel.Build(p.Topology, options.Options)
+	network, err := kernel.Build(ctx, p.Topology, options.Options)
 	if err != nil {
 		return err
 	}
@@ -37,7 +36,7 @@ func Run(ctx context.Context, p *plan.Plan, options Options, m *manifest.Manifes
 		return err
 	}
 	defer taps.close()
-	fleet, err := newFleet(network, p, dir)
+	fleet, err := newFleet(ctx, network, p, dir)
 	if err != nil {
 		return err
 	}
@@ -73,5 +72,3 @@ func describe(m *manifest.Manifest, t *topo.Topology, network *kernel.Network) {
 	}
 	m.Run.Host = kernel.Describe()
 }
-
-var errInterrupted = errors.New("interrupted before the run began")

@@ -9,6 +9,7 @@ import (
 	"testbed/internal/agents/player"
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/netns/schedule"
+	"testbed/internal/playout"
 )
 
 // device runs the player of one viewing.
@@ -108,10 +109,11 @@ func (t *transfer) reusable() bool { return t.done && t.served && t.err == nil &
 
 // handOver describes what is left of the viewing, for another engine to go on with.
 func (d *device) handOver() (job player.Job, unfinished bool) {
-	if !d.transfer.done {
-		d.transfer.flow.Update()
+	model, now := d.player.Model, d.node.Now()
+	if t := d.transfer; !t.done {
+		model.Arrive(playout.Arrival{Start: t.flow.Since(), End: now, Bytes: t.Position() - t.reported})
 	}
-	ahead, _ := d.player.Model.Buffered(d.node.Now())
-	job = player.Job{Viewing: d.player.Request.Viewing, Parts: d.player.Model.Remaining(), Resumed: true, Ahead: ahead}
+	ahead, _ := model.Buffered(now)
+	job = player.Job{Viewing: d.player.Request.Viewing, Parts: model.Remaining(), Resumed: true, Ahead: ahead}
 	return job, len(job.Parts) > 0
 }

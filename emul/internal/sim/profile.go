@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"testbed/emul/internal/plan"
+	"testbed/units"
 )
 
 // Profile is what emulating a plan would ask of a host, as the simulator foresees it.
@@ -12,6 +13,8 @@ type Profile struct {
 	// Slices divides the trace time from zero into stretches of SliceLength. The last takes all that is later.
 	SliceLength time.Duration
 	Slices      []Slice
+	// Stateful is set if an agent has state of its own to hand over.
+	Stateful bool
 
 	// framesAtLoad is the frames that crossed links at each load, in steps of a quarter octave.
 	framesAtLoad [160]float64
@@ -82,4 +85,47 @@ func (p *Profile) Load(share float64) float64 {
 		}
 	}
 	return math.Inf(1)
+}
+
+// Busiest is where the stretch begins that carries the most traffic, among those that
+// are busy for no longer than given and that suit. It takes one slice even if that is too busy.
+func (p *Profile) Busiest(busy time.Duration, suits func(from, to time.Duration) bool) (from time.Duration) {
+	var sum Slice
+	first, most := 0, -1.0
+	for last, slice := range p.Slices {
+		sum.Busy, sum.Frames = sum.Busy+slice.Busy, sum.Frames+slice.Frames
+		for ; first < last && (sum.Busy > busy || p.Slices[first].Busy == 0); first++ {
+			sum.Busy, sum.Frames = sum.Busy-p.Slices[first].Busy, sum.Frames-p.Slices[first].Frames
+		}
+		begin, end := time.Duration(first)*p.SliceLength, time.Duration(last+1)*p.SliceLength
+		if sum.Frames > most && suits(begin, end) {
+			most, from = sum.Frames, begin
+		}
+	}
+	return from
+}
+
+// Until is the time by which the network has been busy for so long, counted from another.
+func (p *Profile) Until(from, busy time.Duration) time.Duration {
+	for i := int(from / p.SliceLength); i < len(p.Slices); i++ {
+		end := time.Duration(i+1) * p.SliceLength
+		// Where in a slice the traffic lies is not known: it may all be ahead.
+		ahead := min(p.Slices[i].Busy, end-from)
+		if ahead > busy {
+			return from + busy
+		}
+		from, busy = end, busy-ahead
+	}
+	return from
+}
+
+// Passed is the share of the busy time that lies before a moment.
+func (p *Profile) Passed(now time.Duration) units.Share {
+	var passed, total time.Duration
+	for i, s := range p.Slices {
+		inSlice := min(max(now-time.Duration(i)*p.SliceLength, 0), p.SliceLength)
+		passed += time.Duration(float64(s.Busy) * float64(inSlice) / float64(p.SliceLength))
+		total += s.Busy
+	}
+	return units.Share(float64(passed) / float64(max(total, 1)))
 }

@@ -109,6 +109,9 @@ func (t *transfer) start(n *node, p *peer, req *agents.Request, connected bool) 
 	if w.fetching++; w.options.Profile != nil {
 		w.options.Profile.note()
 	}
+	if c := w.options.CrossTraffic; c != nil && t.device == nil {
+		c.fetching(n, req)
+	}
 	sent := now
 	if !connected && p.life != nil {
 		sent = p.handshake(now)
@@ -157,6 +160,9 @@ func (a *arrival) Fire() {
 		t.enlist(sending, sender)
 		t.Run()
 	default:
+		if c := w.options.CrossTraffic; c != nil {
+			c.asked(sender, &t.req)
+		}
 		t.enlist(sending, sender)
 		w.loop.Go(&sender.tasks, t)
 	}
@@ -188,6 +194,7 @@ func (t *transfer) Moved(start, end time.Duration) {
 	position := t.flow.Position()
 	a := playout.Arrival{Start: start, End: end, Bytes: position - t.reported}
 	if t.device != nil && a.Bytes > 0 {
+		t.world().options.Waits.note(t, a)
 		t.device.player.Model.Arrive(a)
 		t.world().collector.Arrive(t.req.Viewing, t.req.Object.ID, t.reported, a)
 	}

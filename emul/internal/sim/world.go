@@ -2,17 +2,14 @@
 package sim
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"testbed/emul/internal/fluid"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/vtime"
 	"testbed/internal/agents/host"
-	"testbed/internal/agents/player"
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/fault"
 	"testbed/internal/netns/routes"
@@ -29,7 +26,11 @@ type Options struct {
 	Detail bool
 	// Profile, if not nil, is filled in.
 	Profile *Profile
-	// Progress, if not nil, is called now and then.
+	// Checkpoint, CrossTraffic and Waits are filled in too, if they are not nil.
+	Checkpoint   *Checkpoint
+	CrossTraffic *CrossTraffic
+	Waits        Waits
+	// Progress, if not nil, is called a few times a second.
 	Progress func(ended, total int, now time.Duration)
 }
 
@@ -51,6 +52,8 @@ type world struct {
 	spareDevices             spare.Pile[device]
 	spareCalls               spare.Pile[call]
 	steps                    int
+	// reported is the wall time of the last report of progress.
+	reported time.Time
 }
 
 // Run simulates a plan to its end.
@@ -60,6 +63,11 @@ func Run(ctx context.Context, p *plan.Plan, options Options) (*metrics.Collector
 		return nil, err
 	}
 	defer w.loop.Close()
+	if options.Checkpoint != nil {
+		if err := options.Checkpoint.take(ctx, w); err != nil {
+			return nil, err
+		}
+	}
 	if err := w.run(ctx, schedule.Never); err != nil {
 		return nil, err
 	}
@@ -71,39 +79,8 @@ func Run(ctx context.Context, p *plan.Plan, options Options) (*metrics.Collector
 	return w.collector, nil
 }
 
-// WarmUp simulates all that happens before a time, and returns the state then.
-func WarmUp(ctx context.Context, p *plan.Plan, options Options, until time.Duration) (*plan.Warm, error) {
-	w, err := newWorld(p, options)
-	if err != nil {
-		return nil, err
-	}
-	defer w.loop.Close()
-	if err := w.run(ctx, until); err != nil {
-		return nil, err
-	}
-	w.loop.Advance(until)
-	warm := &plan.Warm{At: until, Nodes: map[topo.NodeID]*host.Snapshot{}}
-	for id, n := range w.nodes {
-		if n == nil || n.leaving {
-			continue
-		}
-		snapshot, err := n.Save()
-		if err != nil {
-			return nil, err
-		}
-		warm.Nodes[topo.NodeID(id)] = &snapshot
-		for _, d := range n.devices {
-			if job, unfinished := d.handOver(); unfinished {
-				warm.Playing = append(warm.Playing, job)
-			}
-		}
-	}
-	slices.SortFunc(warm.Playing, func(a, b player.Job) int { return cmp.Compare(a.Viewing, b.Viewing) })
-	return warm, nil
-}
-
 func newWorld(p *plan.Plan, options Options) (*world, error) {
-	w := &world{Plan: p, options: options, nodes: make([]*node, len(p.Places)), events: p.NodeEvents()}
+	w := &world{Plan: p, options: options, nodes: make([]*node, len(p.Places)), events: p.NodeEvents(), reported: time.Now()}
 	w.loop.Advance(p.Start())
 	if options.Detail {
 		w.collector = metrics.New(&p.Workload)
@@ -118,6 +95,9 @@ func newWorld(p *plan.Plan, options Options) (*world, error) {
 	}
 	if options.Profile != nil {
 		options.Profile.attach(w)
+	}
+	if options.CrossTraffic != nil {
+		options.CrossTraffic.attach(w)
 	}
 	for _, place := range p.Places {
 		snapshot, running := p.AtStart(place.ID)
@@ -138,6 +118,9 @@ func (w *world) startNode(id topo.NodeID, snapshot *host.Snapshot) error {
 	w.nodes[id] = n
 	if err := n.Start(w.Factory); err != nil {
 		return fault.Input(err)
+	}
+	if w.options.Profile != nil && n.Stateful() {
+		w.options.Profile.Stateful = true
 	}
 	if snapshot != nil {
 		return n.Restore(*snapshot)
@@ -182,11 +165,15 @@ func (w *world) run(ctx context.Context, until time.Duration) error {
 	return w.loop.Err
 }
 
+// poll comes often, since one step of a crowded network can take milliseconds.
 func (w *world) poll(ctx context.Context) error {
-	if w.steps++; w.steps%(1<<16) != 0 {
+	const stepsToPoll, reportInterval = 64, 200 * time.Millisecond
+	w.steps++
+	if w.steps%stepsToPoll != 0 {
 		return nil
 	}
-	if w.options.Progress != nil {
+	if w.options.Progress != nil && time.Since(w.reported) > reportInterval {
+		w.reported = time.Now()
 		w.options.Progress(w.begun-w.playing, len(w.Trace.Viewings), w.loop.Now())
 	}
 	return ctx.Err()

@@ -34,6 +34,8 @@ type Manifest struct {
 	MeasureFrom   time.Duration `json:"measure_from_ns,omitempty"`
 	NewBytes      units.Bytes   `json:"new_bytes,omitempty"`
 	LocalAgents   bool          `json:"local_agents,omitempty"`
+	// ExpectedStartup is the mean startup latency that the simulator foresaw. Release 0.1.0 did not record it.
+	ExpectedStartup time.Duration `json:"expected_startup_ns,omitempty"`
 	// OwnPlayer is set if the user's command played. A viewing then has one part, as long as all that was fetched for it.
 	OwnPlayer bool `json:"own_player,omitempty"`
 
@@ -96,10 +98,10 @@ type Client struct {
 	Node topo.NodeID `json:"node"`
 }
 
-// Object is one entry of the catalogue.
+// Object is one entry of the catalogue. It is blank if the run has no use for it.
 type Object struct {
-	Name string      `json:"name"`
-	Size units.Bytes `json:"size"`
+	Name string      `json:"name,omitempty"`
+	Size units.Bytes `json:"size,omitempty"`
 }
 
 // Viewing is what a player was asked to play, and what packets cannot tell of

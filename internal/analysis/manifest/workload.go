@@ -14,9 +14,9 @@ import (
 )
 
 // New describes a live run that has yet to start.
-func New(run analysis.Run, w *metrics.Workload) *Manifest {
+func New(run analysis.Run, w *metrics.Workload, ownPlayer bool) *Manifest {
 	m := &Manifest{
-		FormatVersion: analysis.FormatVersion, Run: run,
+		FormatVersion: analysis.FormatVersion, Run: run, OwnPlayer: ownPlayer,
 		StartupBuffer: w.StartupBuffer, MeasureFrom: w.MeasureFrom, NewBytes: w.NewBytes, LocalAgents: w.LocalAgents,
 	}
 	for id, n := range w.Topology.Nodes {
@@ -30,12 +30,18 @@ func New(run analysis.Run, w *metrics.Workload) *Manifest {
 	for i, name := range w.Trace.Clients {
 		m.Clients = append(m.Clients, Client{name, w.NodeOf[i]})
 	}
-	for _, o := range w.Trace.Objects {
-		m.Objects = append(m.Objects, Object{o.Name, o.Size})
+	use := func(id int) {
+		m.Objects = append(m.Objects, make([]Object, max(id+1-len(m.Objects), 0))...)
+		m.Objects[id] = Object{w.Trace.Objects[id].Name, w.Trace.Objects[id].Size}
+	}
+	// The user's player may ask for anything.
+	for id := 0; ownPlayer && id < len(w.Trace.Objects); id++ {
+		use(id)
 	}
 	for _, v := range w.Trace.Viewings {
 		viewing := Viewing{Start: v.Start, Client: v.Client}
 		for _, p := range v.Parts {
+			use(p.Object)
 			viewing.Parts = append(viewing.Parts, Part(p))
 		}
 		m.Viewings = append(m.Viewings, viewing)

@@ -145,9 +145,6 @@ func (f *flow) Asked(e *exchange.Exchange) {
 	if f.toPlayer() {
 		f.m.collector.Begin(f.viewing, f.m.TraceTime(e.Began))
 	}
-	if f.judgesOrigin() {
-		f.m.originRequests++
-	}
 }
 
 func (f *flow) carriesMedia(e *exchange.Exchange) bool {
@@ -176,9 +173,6 @@ func (f *flow) Ended(e *exchange.Exchange) {
 		return
 	}
 	f.m.received[f.clientNode] += e.Bytes
-	if f.toPlayer() && f.onShapedPath() {
-		f.m.downloading += time.Duration(e.Ended - e.Began)
-	}
 	f.m.collector.Deliver(f.delivery(e))
 }
 

@@ -48,13 +48,11 @@ type measurement struct {
 	unreadable       []string
 	handshakeRetries int
 	reactions        []time.Duration
-	originRequests   int
 	originIdle       time.Duration
-	downloading      time.Duration
 }
 
 // Run analyses a run's folder.
-func Run(dir string) (*analysis.Results, *metrics.Collector, error) {
+func Run(ctx context.Context, dir string) (*analysis.Results, *metrics.Collector, error) {
 	described, err := manifest.Read(dir)
 	if err != nil {
 		return nil, nil, err
@@ -69,7 +67,11 @@ func Run(dir string) (*analysis.Results, *metrics.Collector, error) {
 			paths, m.nodeOfFile = append(paths, filepath.Join(dir, n.Capture)), append(m.nodeOfFile, topo.NodeID(id))
 		}
 	}
-	for i, file := range packets.Merge(context.Background(), paths, m.take) {
+	files := packets.Merge(ctx, paths, m.take)
+	if err := ctx.Err(); err != nil {
+		return nil, nil, err
+	}
+	for i, file := range files {
 		if errors.Is(file.Err, syscall.EMFILE) {
 			return nil, nil, fmt.Errorf("reading %d captures at once: %w", len(paths), file.Err)
 		}
@@ -125,8 +127,7 @@ func newMeasurement(described *manifest.Manifest) *measurement {
 	m.multicasts = multicasts{routes: table, listeners: map[channelAt][]listening{}, lastSent: map[channelAt]units.Bytes{}, heard: make([]units.Bytes, len(m.Nodes))}
 	for _, node := range w.NodeOf {
 		m.shaped[node] = slices.ContainsFunc(table.Path(origin, node), func(hop routes.Hop) bool {
-			l := w.Topology.Links[hop.Link]
-			return hop.Reverse && l.Reverse.Shaped() || !hop.Reverse && l.Forward.Shaped()
+			return hop.Direction(w.Topology).Shaped()
 		})
 	}
 	return m

@@ -2,6 +2,7 @@ package measure
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"math"
 	"os"
@@ -67,7 +68,7 @@ func forge(t failer, viewings int) *forgery {
 			Start: time.Duration(i) * time.Second, Parts: []traces.Part{{Bytes: viewingSize, Bitrate: units.RateOf(viewingSize, 4*time.Second)}},
 		})
 	}
-	f := &forgery{t: t, Manifest: manifest.New(analysis.Run{Speed: 1}, w)}
+	f := &forgery{t: t, Manifest: manifest.New(analysis.Run{Speed: 1}, w, false)}
 	f.Clock = []manifest.Mark{{}}
 	f.Nodes[tv].Counters = &manifest.Counters{Asked: w.Trace.Bytes(), Received: w.Trace.Bytes()}
 	for i := range f.Viewings {
@@ -125,7 +126,7 @@ func (f *forgery) respond(order []int, transit func(i int) time.Duration) {
 	f.say(origin, fmt.Sprintf("HTTP/1.1 206 Partial Content\r\nContent-Length: %d\r\nContent-Range: bytes 0-%d/%[1]d\r\n\r\n", viewingSize, viewingSize-1))
 	if f.starved {
 		f.packet(tv, layers.TCP{Seq: f.next[tv]}, "", 0, 0)
-		f.now += 30 * ms
+		f.now += 50 * ms
 	}
 	for i, segment := range order {
 		length := segmentSize
@@ -165,7 +166,7 @@ func (f *forgery) save(dir string) string {
 }
 
 func (f *forgery) analyse(dir string) (*analysis.Results, *metrics.Collector) {
-	results, collector, err := Run(f.save(dir))
+	results, collector, err := Run(context.Background(), f.save(dir))
 	if err != nil {
 		f.t.Fatal(err)
 	}
@@ -261,8 +262,61 @@ func TestEachCheckCanFail(t *testing.T) {
 				failed = append(failed, e.Name)
 			}
 		}
-		if strings.Join(failed, ",") != check || results.Valid != (check == "") || len(results.Warnings) != len(failed) {
+		// A delay that is over its own limit takes the sum with it.
+		alone := strings.TrimSuffix(strings.Join(failed, ","), ",all delays together")
+		if alone != check || results.Valid != (check == "") || len(results.Warnings) != min(len(failed), 1) {
 			t.Errorf("want %q alone to fail; got %q, with the warnings %q", check, failed, results.Warnings)
+		}
+	}
+}
+
+// late is a run at speed 10 whose one viewing begins late, on a delay line that is late too. Both are in trace time.
+func late(t *testing.T, request, frames, expected time.Duration) *analysis.Results {
+	f := forge(t, 1)
+	f.Run.Speed, f.ExpectedStartup = 10, expected
+	f.now, f.DelayLine = request/10, &line.Stats{MeanLateness: frames / 10}
+	f.connect(1, 1)
+	f.request(1)
+	// The start takes 4 s, as on an overloaded host.
+	f.respond(inOrder, func(int) time.Duration { return 100 * ms })
+	results, _ := f.analyse(t.TempDir())
+	return results
+}
+
+func TestDelaysAddUpAgainstWhatTheRunShouldHaveShown(t *testing.T) {
+	for _, c := range []struct {
+		request, frames, expected time.Duration
+		advice                    float64
+	}{
+		{12 * ms, 0, 100 * ms, 0},
+		{0, 1200 * time.Microsecond, 100 * ms, 0},
+		{12 * ms, 1200 * time.Microsecond, 100 * ms, 3},
+		{12 * ms, 1200 * time.Microsecond, time.Second, 0},
+		{900 * ms, 50 * ms, 100 * ms, 1},
+	} {
+		r := late(t, c.request, c.frames, c.expected)
+		advised := strings.Count(strings.Join(r.Warnings, "\n"), "--speed")
+		if r.Valid != (c.advice == 0) || r.AdvisedSpeed != c.advice || advised != int(min(c.advice, 1)) {
+			t.Errorf("%+v: valid is %v, and the advice %v: %q", c, r.Valid, r.AdvisedSpeed, r.Warnings)
+		}
+	}
+}
+
+func TestDisagreementsFollowBothLimits(t *testing.T) {
+	figures := func(hits float64, startup analysis.Seconds) *analysis.Figures {
+		return &analysis.Figures{ByteHitRatio: hits, StartupLatency: analysis.Distribution{Mean: startup}}
+	}
+	for _, c := range []struct {
+		live, simulated *analysis.Figures
+		want            int
+	}{
+		{figures(0.5, 0.05), figures(0.505, 0.035), 0},
+		{figures(0.5, 1), figures(0.5, 1.09), 0},
+		{figures(0.5, 1), figures(0.5, 0.89), 1},
+		{figures(0.5, 0.05), figures(0.52, 0.075), 2},
+	} {
+		if got := Disagreements(c.live, c.simulated); len(got) != c.want {
+			t.Errorf("want %d disagreements, got %q", c.want, got)
 		}
 	}
 }
@@ -277,7 +331,7 @@ func TestADamagedManifestIsRefused(t *testing.T) {
 	} {
 		f := forge(t, 1)
 		spoil(f)
-		if _, _, err := Run(f.save(t.TempDir())); !fault.IsInput(err) {
+		if _, _, err := Run(t.Context(), f.save(t.TempDir())); !fault.IsInput(err) {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}

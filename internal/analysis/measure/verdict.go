@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"testbed/analysis"
@@ -12,70 +13,58 @@ import (
 	"testbed/units"
 )
 
-// The host may add this share of the mean startup latency to a viewing, or
-// leastTolerance if that is more, both in trace time.
-const (
-	toleratedShare = 0.05
-	leastTolerance = 20 * time.Millisecond
-)
-
-// CrossingsToStart is about how many link crossings in a row a start takes:
-// a handshake, a request and slow start. A frame's lateness counts that many times.
-const CrossingsToStart = 10
-
-// StepsToStart is about how many times in a row an agent must wake and act before
-// a start. A miss at a proxy takes the player, the proxy in each direction and
-// the origin. A scheme on the clients adds its local agent, lookups and relays.
-func StepsToStart(localAgents bool) int {
-	if localAgents {
-		return 12
-	}
-	return 4
-}
-
-// Aim is the most that an automatic speed plans to add to a start. It leaves half of a short start's Tolerance for a host that gets busier.
-func Aim(f analysis.Figures) time.Duration {
-	return max(leastTolerance/2, (toleratedShare * f.StartupLatency.Mean).Duration())
-}
-
-// Tolerance is how much time the host may add to a start.
-func Tolerance(f analysis.Figures) time.Duration {
-	return max(leastTolerance, (toleratedShare * f.StartupLatency.Mean).Duration())
-}
-
-const deathsCheck, troublesCheck = "processes that died", "agents in trouble"
-
-// Overloaded reports whether a run is not valid for reasons that a lower speed may mend.
-func Overloaded(r *analysis.Results) bool {
-	return !r.Valid && !r.Partial && !slices.ContainsFunc(r.Evidence, func(c analysis.Check) bool { return (c.Name == deathsCheck || c.Name == troublesCheck) && !c.Passed })
-}
-
 // verdict gathers the evidence.
 type verdict struct {
 	*analysis.Results
-	speed float64
+	// overloads says how the host fell behind, and slowdown is how many times slower it would have kept up.
+	overloads []string
+	slowdown  float64
+	// causes counts the first warnings, which tell of failures that no lower speed would mend.
+	causes int
 }
 
-// check records a measurement, and the problem if it is over its limit.
-func (v verdict) check(name string, measured, limit float64, unit, problem string) {
-	passed := measured <= limit
+func (v *verdict) record(name string, measured, limit float64, unit string) (passed bool) {
+	passed = measured <= limit
 	v.Evidence = append(v.Evidence, analysis.Check{Name: name, Measured: measured, Limit: limit, Unit: unit, Passed: passed})
-	if !passed {
-		v.Valid = false
+	v.Valid = v.Valid && passed
+	return passed
+}
+
+// check records a count that must be zero, and the problem if it is not.
+func (v *verdict) check(name string, count int64, unit, problem string) {
+	if !v.record(name, float64(count), 0, unit) {
 		v.Warnings = append(v.Warnings, "not valid: "+problem)
 	}
 }
 
-// checkTime is check for an error that shrinks with the speed.
-func (v verdict) checkTime(name string, measured, limit time.Duration, what string) {
-	v.check(name, measured.Seconds(), limit.Seconds(), "s", fmt.Sprintf("%s %s of trace time, and %s is tolerated: %s",
-		what, brief(measured), brief(limit), v.slowDown(float64(limit)/float64(measured))))
+// fail tells of a failure that has a remedy of its own.
+func (v *verdict) fail(problem string) {
+	v.Warnings = slices.Insert(v.Warnings, v.causes, "not valid: "+problem)
+	v.causes++
 }
 
-// slowDown advises a speed well below the given share of this one.
-func (v verdict) slowDown(share float64) string {
-	return fmt.Sprintf("the host was too busy for this speed; stop other work, or use --speed %s or less",
-		strconv.FormatFloat(RoundSpeed(v.speed*min(max(share, 1e-6), 1)/2), 'f', -1, 64))
+// checkDrops records what the host lost for want of time.
+func (v *verdict) checkDrops(name string, count int64, unit, problem string) {
+	if !v.record(name, float64(count), 0, unit) {
+		v.overloads = append(v.overloads, fmt.Sprintf(problem, count))
+	}
+}
+
+// advise gives one speed for all the ways in which the host fell behind.
+func (v *verdict) advise() {
+	if len(v.overloads) == 0 {
+		return
+	}
+	problem := "not valid: " + strings.Join(v.overloads, "; ")
+	if v.causes == 0 {
+		// Delays shrink with the speed, and faster than it where the host was
+		// saturated, so a large excess overstates how slow a run must be.
+		speed := max(v.Speed/max(v.slowdown, 1)/2, min(v.Speed/4, 1))
+		v.AdvisedSpeed = RoundSpeed(speed)
+		problem += fmt.Sprintf(": the host was too busy for this speed; stop other work, or use --speed %s",
+			strconv.FormatFloat(v.AdvisedSpeed, 'f', -1, 64))
+	}
+	v.Warnings = slices.Insert(v.Warnings, v.causes, problem)
 }
 
 // RoundSpeed rounds a speed down to 1, 2, 3 or 5 times a power of ten.
@@ -105,16 +94,22 @@ func firstOf(list []string) string {
 
 func (m *measurement) judge(results *analysis.Results) {
 	results.Valid, results.Warnings = true, []string{}
-	v := verdict{results, m.Run.Speed}
+	v := &verdict{Results: results}
 	if m.Interrupted != "" {
-		v.check("interruptions", 1, 0, "times", "the run is partial, since "+m.Interrupted+"; the figures cover what was captured until then")
+		v.check("interruptions", 1, "times",
+			"the run is partial, since "+m.Interrupted+"; the figures cover what was captured until then")
 	}
-	v.check(deathsCheck, float64(len(m.Deaths)), 0, "processes", firstOf(m.Deaths))
+	v.check("processes that died", int64(len(m.Deaths)), "processes", firstOf(m.Deaths))
 	if len(m.Troubles) > 0 {
-		v.check(troublesCheck, float64(len(m.Troubles)), 0, "agents", firstOf(m.Troubles))
+		v.check("agents in trouble", int64(len(m.Troubles)), "agents", firstOf(m.Troubles))
 	}
+	v.causes = len(v.Warnings)
 	m.judgeCaptures(v)
 	m.judgeTiming(v)
+	v.advise()
+	if v.Valid && v.WindowSimulated != nil {
+		results.Warnings = append(results.Warnings, Disagreements(&v.Figures, v.WindowSimulated)...)
+	}
 
 	results.Warnings = append(results.Warnings, m.collector.FailureWarnings()...)
 	for _, node := range m.collector.NodeOf {
@@ -127,7 +122,7 @@ func (m *measurement) judge(results *analysis.Results) {
 	results.Warnings = append(results.Warnings, m.Warnings...)
 }
 
-func (m *measurement) judgeCaptures(v verdict) {
+func (m *measurement) judgeCaptures(v *verdict) {
 	var (
 		drops  int64
 		unread = m.MulticastDrops
@@ -149,49 +144,32 @@ func (m *measurement) judgeCaptures(v verdict) {
 			gaps = append(gaps, fmt.Sprintf("the packets show %d media bytes reaching %s, but its agent counted %d", m.received[id], n.Name, n.Counters.Received))
 		}
 	}
-	v.check("capture drops", float64(drops), 0, "packets", fmt.Sprintf("the captures dropped %d packets: %s", drops, v.slowDown(1)))
+	v.checkDrops("capture drops", drops, "packets", "the captures dropped %d packets")
 	if len(m.lastSent) > 0 {
-		v.check("multicast drops", float64(unread), 0, "packets", fmt.Sprintf("the host lost %d datagrams that their links did not: %s", unread, v.slowDown(1)))
+		v.checkDrops("multicast drops", unread, "packets", "the host lost %d datagrams that their links did not")
 	}
-	v.check("unreadable captures", float64(len(m.unreadable)), 0, "places", "the captures cannot all be read: "+firstOf(m.unreadable))
-	v.check("packets against counters", float64(gap), 0, "bytes", firstOf(gaps)+": the captures are incomplete")
+	v.check("unreadable captures", int64(len(m.unreadable)), "places", "the captures cannot all be read: "+firstOf(m.unreadable))
+	v.check("packets against counters", int64(gap), "bytes", firstOf(gaps)+": the captures are incomplete")
 }
 
-func (m *measurement) judgeTiming(v verdict) {
-	tolerance := Tolerance(v.Figures)
-	var lateness []time.Duration
-	for i, seen := range m.collector.Viewings {
-		if seen.Begun && m.collector.Measured(i+1) {
-			lateness = append(lateness, seen.Began-m.Viewings[i].Start)
-		}
+// The engines agree if they are this close in byte hit ratio, and in mean startup latency by a share or by a time.
+const (
+	agreedHitRatio     = 0.01
+	agreedStartupShare = 0.1
+	agreedStartup      = 20 * time.Millisecond
+)
+
+// Disagreements says, a sentence each, where the simulator's figures for the same viewings are not those of the packets.
+func Disagreements(live, simulated *analysis.Figures) (sentences []string) {
+	const form = "the engines disagree: the %s is %s from packets and %s simulated; 'testbed validate' shows where"
+	if math.Abs(live.ByteHitRatio-simulated.ByteHitRatio) > agreedHitRatio {
+		sentences = append(sentences, fmt.Sprintf(form, "byte hit ratio",
+			metrics.Ratio.Format(live.ByteHitRatio), metrics.Ratio.Format(simulated.ByteHitRatio)))
 	}
-	// A player command takes its own time to load, which is no fault of the host's.
-	if !m.OwnPlayer {
-		v.checkTime("request lateness", metrics.Summarize(lateness).Mean.Duration(), tolerance, "viewings began late by an average of")
+	measured, foreseen := live.StartupLatency.Mean.Duration(), simulated.StartupLatency.Mean.Duration()
+	if (measured - foreseen).Abs() > max(agreedStartup, time.Duration(agreedStartupShare*float64(measured))) {
+		sentences = append(sentences, fmt.Sprintf(form, "mean startup latency",
+			metrics.FormatTime(measured), metrics.FormatTime(foreseen)))
 	}
-
-	// What lifts the mean above the median is waiting for a CPU. That also interrupts the transfer, so it counts twice.
-	reactions := metrics.Summarize(m.reactions)
-	v.checkTime("agent lateness", (reactions.Mean + max(reactions.Mean-reactions.P50, 0)).Duration(), tolerance/time.Duration(StepsToStart(m.LocalAgents)),
-		"each step of an agent added about")
-
-	// A slow origin matters when it is slow for each request, and also beside the time that downloads take anyway.
-	requests := time.Duration(max(m.originRequests, 1))
-	limit := max(tolerance, time.Duration(toleratedShare*float64(m.Dilate(m.downloading)/requests)))
-	v.checkTime("CPU starvation", m.Dilate(m.originIdle)/requests, limit, "for want of CPU, the origin left its link idle in each response for")
-
-	if line := m.DelayLine; line != nil {
-		v.checkTime("delay line lateness", m.Dilate(line.MeanLateness), tolerance/CrossingsToStart, "the delay line released frames late by an average of")
-		v.check("delay line drops", float64(line.Drops), 0, "frames", fmt.Sprintf("the delay line lost %d frames that their links did not: %s", line.Drops, v.slowDown(1)))
-	}
-
-	// TCP repeats a lost SYN after a second of wall time, whatever the speed.
-	excess := (m.Dilate(time.Second) - time.Second).Abs() * time.Duration(m.handshakeRetries) / time.Duration(max(len(lateness), 1))
-	v.check("undilated handshake timeouts", excess.Seconds(), tolerance.Seconds(), "s", fmt.Sprintf(
-		"%d lost handshakes waited for a kernel timer that does not follow the speed, which moves the mean startup latency by %s: use --speed 1",
-		m.handshakeRetries, brief(excess)))
-
-	step := m.Dilate(m.ClockStep.Abs())
-	v.check("clock steps", step.Seconds(), tolerance.Seconds(), "s", fmt.Sprintf(
-		"the host's clock was set, or the host slept, by %s during the run: run it again", brief(m.ClockStep)))
+	return sentences
 }

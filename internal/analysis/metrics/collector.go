@@ -23,6 +23,8 @@ type Workload struct {
 	StartupBuffer time.Duration
 	// MeasureFrom leaves out the viewings that start earlier, with all their traffic.
 	MeasureFrom time.Duration
+	// Background, if not nil, marks further viewings to leave out.
+	Background []bool
 	// NewBytes is the part of the measured viewings' bytes that no viewing had played before.
 	NewBytes units.Bytes
 }
@@ -130,8 +132,8 @@ func newCollector(w *Workload) *Collector {
 }
 
 // Measured reports whether a viewing counts.
-func (c *Collector) Measured(viewing int) bool {
-	return c.Trace.Viewings[viewing-1].Start >= c.MeasureFrom
+func (w *Workload) Measured(viewing int) bool {
+	return w.Trace.Viewings[viewing-1].Start >= w.MeasureFrom && (w.Background == nil || !w.Background[viewing-1])
 }
 
 // Begin notes a viewing's first packet. Later calls change nothing.

@@ -2,7 +2,10 @@ package metrics
 
 import (
 	"math"
+	"reflect"
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"testbed/analysis"
@@ -20,43 +23,105 @@ const (
 	Ratio
 )
 
-// Metric is one figure that both engines give.
+// Prominence says which tables show a metric.
+type Prominence int
+
+// Every metric is in the full tables. A short one has the headlines, and the occasional ones that are not zero.
+const (
+	Minor Prominence = iota
+	Occasional
+	Headline
+)
+
+// Metric is one figure of a run.
 type Metric struct {
 	// Key is its path in results.json.
-	Key   string
-	Label string
-	Kind  Kind
-	Of    func(*analysis.Figures) float64
+	Key        string
+	Label      string
+	Kind       Kind
+	Prominence Prominence
 }
-
-type figures = *analysis.Figures
 
 // List has the metrics in the order in which tables show them.
 var List = []Metric{
-	{"viewings", "viewings", Count, func(f figures) float64 { return float64(f.Viewings) }},
-	{"failed_viewings", "failed viewings", Count, func(f figures) float64 { return float64(f.FailedViewings) }},
-	{"abandoned_viewings", "abandoned viewings", Count, func(f figures) float64 { return float64(f.AbandonedViewings) }},
-	{"bytes_delivered", "bytes delivered", Size, func(f figures) float64 { return float64(f.BytesDelivered) }},
-	{"origin_bytes", "origin bytes", Size, func(f figures) float64 { return float64(f.OriginBytes) }},
-	{"byte_hit_ratio", "byte hit ratio", Ratio, func(f figures) float64 { return f.ByteHitRatio }},
-	{"byte_hit_split.local", "local hits", Ratio, func(f figures) float64 { return f.ByteHitSplit.Local }},
-	{"byte_hit_split.peer", "peer hits", Ratio, func(f figures) float64 { return f.ByteHitSplit.Peer }},
-	{"byte_hit_split.proxy", "proxy hits", Ratio, func(f figures) float64 { return f.ByteHitSplit.Proxy }},
-	{"startup_latency_s.mean", "mean startup latency", Time, func(f figures) float64 { return float64(f.StartupLatency.Mean) }},
-	{"startup_latency_s.p50", "median startup latency", Time, func(f figures) float64 { return float64(f.StartupLatency.P50) }},
-	{"startup_latency_s.p95", "p95 startup latency", Time, func(f figures) float64 { return float64(f.StartupLatency.P95) }},
-	{"startup_latency_s.p99", "p99 startup latency", Time, func(f figures) float64 { return float64(f.StartupLatency.P99) }},
-	{"startup_latency_s.max", "longest startup latency", Time, func(f figures) float64 { return float64(f.StartupLatency.Max) }},
-	{"late_byte_ratio", "late byte ratio", Ratio, func(f figures) float64 { return f.LateByteRatio }},
-	{"stalls", "stalls", Count, func(f figures) float64 { return float64(f.Stalls) }},
-	{"stall_time_s", "stall time", Time, func(f figures) float64 { return float64(f.StallTime) }},
-	{"delayed_start_ratio", "delayed-start ratio", Ratio, func(f figures) float64 { return f.DelayedStartRatio }},
-	{"origin_load", "origin load", Ratio, func(f figures) float64 { return f.OriginLoad }},
-	{"proxy_load", "proxy load", Ratio, func(f figures) float64 { return f.ProxyLoad }},
-	{"transmission_cost_bytes", "transmission cost", Size, func(f figures) float64 { return float64(f.TransmissionCost) }},
-	{"hop_distance", "hop distance", Ratio, func(f figures) float64 { return f.HopDistance }},
-	{"control_overhead", "control overhead", Ratio, func(f figures) float64 { return f.ControlOverhead }},
-	{"availability", "availability", Ratio, func(f figures) float64 { return f.Availability }},
+	{"viewings", "viewings", Count, Headline},
+	{"failed_viewings", "failed viewings", Count, Headline},
+	{"abandoned_viewings", "abandoned viewings", Count, Occasional},
+	{"bytes_delivered", "bytes delivered", Size, Headline},
+	{"origin_bytes", "origin bytes", Size, Headline},
+	{"byte_hit_ratio", "byte hit ratio", Ratio, Headline},
+	{"byte_hit_split.local", "local hits", Ratio, Occasional},
+	{"byte_hit_split.peer", "peer hits", Ratio, Occasional},
+	{"byte_hit_split.proxy", "proxy hits", Ratio, Minor},
+	{"startup_latency_s.mean", "mean startup latency", Time, Headline},
+	{"startup_latency_s.p50", "median startup latency", Time, Minor},
+	{"startup_latency_s.p95", "p95 startup latency", Time, Headline},
+	{"startup_latency_s.p99", "p99 startup latency", Time, Minor},
+	{"startup_latency_s.max", "longest startup latency", Time, Minor},
+	{"late_byte_ratio", "late byte ratio", Ratio, Headline},
+	{"stalls", "stalls", Count, Headline},
+	{"stall_time_s", "stall time", Time, Occasional},
+	{"delayed_start_ratio", "delayed-start ratio", Ratio, Minor},
+	{"origin_load", "origin load", Ratio, Minor},
+	{"proxy_load", "proxy load", Ratio, Minor},
+	{"transmission_cost_bytes", "transmission cost", Size, Minor},
+	{"hop_distance", "hop distance", Ratio, Minor},
+	{"control_overhead", "control overhead", Ratio, Minor},
+	{"availability", "availability", Ratio, Minor},
+	{"byte_hit_bound", "hit ratio of an infinite cache", Ratio, Minor},
+	{"control_bytes", "control bytes", Size, Occasional},
+	{"packet_jitter_s.mean", "mean packet jitter", Time, Occasional},
+	{"packet_jitter_s.p95", "p95 packet jitter", Time, Minor},
+	{"client_link_bytes", "bytes on clients' links", Size, Minor},
+}
+
+// Of finds the metric by its key. It reports false if the figures lack it, as a simulation's do packet jitter.
+func (m Metric) Of(f *analysis.Figures) (value float64, has bool) {
+	at := reflect.ValueOf(f)
+	for key := range strings.SplitSeq(m.Key, ".") {
+		at = reflect.Indirect(at)
+		if !at.IsValid() {
+			return 0, false
+		}
+		for field, member := range at.Fields() {
+			if field.Tag.Get("json") == key {
+				at = member
+			}
+		}
+	}
+	if at.CanInt() {
+		return float64(at.Int()), true
+	}
+	return at.Float(), true
+}
+
+// Show writes the metric for people.
+func (m Metric) Show(f *analysis.Figures) string {
+	value, has := m.Of(f)
+	if !has {
+		return "-"
+	}
+	return m.Kind.Format(value)
+}
+
+// Headlines lists the rows of a short table of some runs.
+func Headlines(runs ...*analysis.Figures) []Metric {
+	return slices.DeleteFunc(slices.Clone(List), func(m Metric) bool {
+		matters := slices.ContainsFunc(runs, func(f *analysis.Figures) bool {
+			value, _ := m.Of(f)
+			return value != 0
+		})
+		return m.Prominence == Minor || m.Prominence == Occasional && !matters
+	})
+}
+
+// Find describes a figure by its key.
+func Find(key string) (m Metric, known bool) {
+	i := slices.IndexFunc(List, func(m Metric) bool { return m.Key == key })
+	if i < 0 {
+		return Metric{}, false
+	}
+	return List[i], true
 }
 
 // Format writes a figure for people.

@@ -16,7 +16,6 @@ import (
 	"testbed/internal/analysis/page"
 	"testbed/internal/analysis/page/pagetest"
 	"testbed/internal/analysis/report"
-	"testbed/internal/emul/backstage"
 	"testbed/internal/emul/livetest"
 	"testbed/internal/testenv"
 )
@@ -52,7 +51,7 @@ func TestReportsInChromium(t *testing.T) {
 		})
 		t.Run(log+" live", func(t *testing.T) {
 			s := emul.Scenario{Traces: []string{testenv.Shared(t, "logs/"+log)}, Topology: "neighborhood:homes=4", MaxBuffer: 4 * time.Second}
-			s.From, s.For = testenv.Must(backstage.Of[emul.Scenario]().ReadTrace(s)).Viewings[0].Start, time.Second
+			s.From, s.For = testenv.Must(s.ReadTrace(t.Context())).Viewings[0].Start, time.Second
 			open(t, replay(t, s), 12)
 		})
 	}

@@ -3,6 +3,7 @@ package report
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -53,14 +54,14 @@ func Create(dir *userfile.Dir, c *metrics.Collector, results *analysis.Results) 
 }
 
 // Measure analyses a run's folder again. If captures have changed since the run, it is not whole, and the results are not valid.
-func Measure(path string) (results *analysis.Results, c *metrics.Collector, whole bool, err error) {
+func Measure(ctx context.Context, path string) (results *analysis.Results, c *metrics.Collector, whole bool, err error) {
 	var changed []string
 	var checking errgroup.Group
 	checking.Go(func() (err error) {
 		changed, err = stored.Changed(path, captureFiles)
 		return err
 	})
-	results, c, err = measure.Run(path)
+	results, c, err = measure.Run(ctx, path)
 	if err = cmp.Or(err, checking.Wait()); err != nil || len(changed) == 0 {
 		return results, c, err == nil, err
 	}
@@ -89,7 +90,7 @@ func Rewrite(path string) error {
 	defer dir.Close()
 	if d == nil && !results.Simulated {
 		// Captures that have since been removed or cut would give charts that belie the figures.
-		if again, c, whole, _ := Measure(path); whole && again.BytesDelivered == results.BytesDelivered && again.OriginBytes == results.OriginBytes {
+		if again, c, whole, _ := Measure(context.Background(), path); whole && again.BytesDelivered == results.BytesDelivered && again.OriginBytes == results.OriginBytes {
 			if d = c.Detail(); d != nil {
 				err = errors.Join(d.Save(dir), stored.SaveChecksums(dir, detail.File))
 			}

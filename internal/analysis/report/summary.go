@@ -28,9 +28,16 @@ func (r *run) subtitle() string {
 
 func (r *run) summary() page.Section {
 	blocks := []page.Block{r.verdict(), r.headlines()}
+	if r.Emulated != "" {
+		blocks = append(blocks, page.Text(r.Emulated))
+	}
+	if w := r.WindowSimulated; w != nil {
+		blocks = append(blocks, page.Text(fmt.Sprintf("For the same viewings, the simulator gives a byte hit ratio of %s and a mean startup latency of %s.",
+			showShare(w.ByteHitRatio), showSeconds(w.StartupLatency.Mean))))
+	}
 	if w := r.WholeTrace; w != nil {
 		blocks = append(blocks, page.Text(fmt.Sprintf(
-			"These figures are of a window that fitted the time budget. The whole trace, simulated, has %s, a byte hit ratio of %s and a mean startup latency of %s.",
+			"The whole trace, simulated, has %s, a byte hit ratio of %s and a mean startup latency of %s.",
 			words.Count(w.Viewings, "viewing"), showShare(w.ByteHitRatio), showSeconds(w.StartupLatency.Mean))))
 	}
 	if r.detail == nil {
@@ -51,6 +58,8 @@ func (r *run) verdict() page.Banner {
 	}
 	b := page.Banner{Tone: page.Good, Title: "Valid.", Text: fmt.Sprintf("%d of %d checks passed.", passed, len(r.Evidence)), Items: r.Warnings}
 	switch {
+	case r.Simulated && !r.Valid:
+		b.Tone, b.Title, b.Text = page.Bad, "Simulated only.", "The live run did not finish, so no packets confirm these figures."
 	case r.Partial:
 		b.Tone, b.Title, b.Text = page.Bad, "Partial, not valid.", b.Text+" The run was interrupted."
 	case !r.Valid:
@@ -116,13 +125,21 @@ func showIn(unit string, value float64) string {
 
 func (r *run) allFigures() page.Section {
 	t := page.Table{Columns: []page.Column{{Name: "Figure"}, {Name: "This run", Numeric: true}}}
-	if r.WholeTrace != nil {
-		t.Columns = append(t.Columns, page.Column{Name: "Whole trace, simulated", Numeric: true})
+	columns := []*analysis.Figures{&r.Figures}
+	add := func(name string, figures *analysis.Figures) {
+		if figures != nil {
+			t.Columns, columns = append(t.Columns, page.Column{Name: name, Numeric: true}), append(columns, figures)
+		}
 	}
+	add("Same viewings, simulated", r.WindowSimulated)
+	add("Whole trace, simulated", r.WholeTrace)
 	for _, m := range metrics.List {
-		row := page.Row(m.Label, m.Kind.Format(m.Of(&r.Figures)))
-		if r.WholeTrace != nil {
-			row = append(row, page.Cell{Text: m.Kind.Format(m.Of(r.WholeTrace))})
+		if _, has := m.Of(&r.Figures); !has {
+			continue
+		}
+		row := page.Row(m.Label)
+		for _, figures := range columns {
+			row = append(row, page.Cell{Text: m.Show(figures)})
 		}
 		t.Rows = append(t.Rows, row)
 	}

@@ -204,12 +204,12 @@ func TestReplayingAndAnalysing(t *testing.T) {
 		return func(context.Context, func()) error {
 			var document survey.Document
 			defer document.Close()
-			_, err := survey.Run(paths, survey.Options{}, &document)
+			_, err := survey.Run(t.Context(), paths, survey.Options{}, &document)
 			return err
 		}
 	}
 	measure := func(context.Context, func()) error {
-		_, _, _, err := report.Measure(whole.Out)
+		_, _, _, err := report.Measure(t.Context(), whole.Out)
 		return err
 	}
 	leavesNothing(t, "a survey", "", surveyOf(capture))

@@ -7,6 +7,7 @@ import (
 
 	"testbed/analysis"
 	"testbed/emul"
+	"testbed/internal/analysis/metrics"
 	"testbed/internal/emul/stats"
 	"testbed/internal/emul/study"
 	"testbed/internal/emul/sweep"
@@ -68,7 +69,14 @@ func (s *Summary) Conditions() string {
 	if n := len(s.Grids[0].Seeds); n > 1 {
 		times = fmt.Sprintf("%d times each", n)
 	}
-	how := fmt.Sprintf("from packets at speed %v", run.Speed)
+	slowest, fastest := run.Speed, run.Speed
+	for _, other := range s.runs() {
+		slowest, fastest = min(slowest, other.Speed), max(fastest, other.Speed)
+	}
+	how := fmt.Sprintf("from packets at speed %v", slowest)
+	if fastest > slowest {
+		how = fmt.Sprintf("from packets at speeds from %v to %v", slowest, fastest)
+	}
 	if run.Simulated {
 		how = fmt.Sprintf("simulated (%s network)", run.Network)
 	}
@@ -79,19 +87,45 @@ func (s *Summary) Conditions() string {
 	return text
 }
 
-// ComparedFigures lists the rows of a comparison's short table: the usual ones, and those that only sometimes matter if they do.
+func (s *Summary) runs() (all []Run) {
+	for _, scheme := range s.Schemes {
+		all = append(all, scheme.Runs...)
+	}
+	return all
+}
+
+// ComparedFigures lists the rows of a comparison's short table. Its heading has the viewings.
 func (s *Summary) ComparedFigures() (keys []string) {
-	for _, row := range []struct {
-		key    string
-		always bool
-	}{
-		{"byte_hit_ratio", true}, {"byte_hit_split.local", false}, {"byte_hit_split.peer", false}, {"origin_bytes", true},
-		{"startup_latency_s.mean", true}, {"startup_latency_s.p95", true}, {"late_byte_ratio", true}, {"stalls", true},
-		{"packet_jitter_s.mean", false}, {"control_bytes", false}, {"failed_viewings", true}, {"abandoned_viewings", false},
-	} {
-		if row.always || slices.ContainsFunc(s.Schemes, func(scheme Scheme) bool { return scheme.Metrics[row.key].Mean != 0 }) {
-			keys = append(keys, row.key)
-		}
+	var figures []*analysis.Figures
+	for _, run := range s.runs() {
+		figures = append(figures, &run.Figures)
+	}
+	for _, metric := range metrics.Headlines(figures...)[1:] {
+		keys = append(keys, metric.Key)
 	}
 	return keys
+}
+
+// Excerpt says what the live runs of a comparison emulated, and gives each scheme's first
+// run's figures for the whole trace. They are nil if the runs emulated all that was asked.
+func (s *Summary) Excerpt() (sentence string, whole []*analysis.Figures) {
+	for _, scheme := range s.Schemes {
+		if len(scheme.Runs) == 0 || scheme.Runs[0].WholeTrace == nil {
+			return "", nil
+		}
+		sentence, whole = scheme.Runs[0].Emulated, append(whole, scheme.Runs[0].WholeTrace)
+	}
+	return sentence, whole
+}
+
+// WholeTraceRows is the short table of figures that Excerpt gave, with a label and a cell for each scheme in a row.
+func WholeTraceRows(whole []*analysis.Figures) (rows [][]string) {
+	for _, metric := range metrics.Headlines(whole...) {
+		row := []string{metric.Label}
+		for _, figures := range whole {
+			row = append(row, metric.Show(figures))
+		}
+		rows = append(rows, row)
+	}
+	return rows
 }

@@ -139,6 +139,14 @@ func schemeTable(schemes []Scheme, figures []string, cell func(figure string, of
 func (s *Summary) comparisonBlocks() []page.Block {
 	mean := func(figure string, of Scheme) page.Cell { return estimateCell(figure, of.Metrics) }
 	blocks := []page.Block{schemeTable(s.Schemes, s.ComparedFigures(), mean), page.List(s.Notes)}
+	if sentence, whole := s.Excerpt(); whole != nil {
+		table := schemeTable(s.Schemes, nil, mean)
+		table.Title = "The whole trace, simulated"
+		for _, row := range WholeTraceRows(whole) {
+			table.Rows = append(table.Rows, page.Row(row...))
+		}
+		blocks = append(blocks, page.Text(sentence), table)
+	}
 	if len(s.Schemes) > 1 {
 		differences := schemeTable(s.Schemes[1:], s.ComparedFigures(), func(figure string, of Scheme) page.Cell {
 			cell, d := estimateCell(figure, of.Differences), of.Differences[figure]

@@ -6,15 +6,19 @@ import (
 	"maps"
 	"slices"
 
+	"testbed/emul"
 	"testbed/internal/agents/host"
 	"testbed/internal/fault"
 	"testbed/internal/strictyaml"
+	"testbed/netns/topo"
+	"testbed/traces"
 )
 
 // Check tries each point's scenario without running it. A value with which
 // nothing can run is a mistake, and is refused. A combination that cannot run,
 // such as a scheme for proxies on the one topology that has none, becomes a failed cell.
-func (p *Plan) Check(ctx context.Context) error {
+// read, if not nil, is shown the viewings and the network of each.
+func (p *Plan) Check(ctx context.Context, read func(*traces.Trace, *topo.Topology)) error {
 	type choice struct {
 		grid        *Grid
 		axis, value string
@@ -30,7 +34,7 @@ func (p *Plan) Check(ctx context.Context) error {
 			continue
 		}
 		if _, checked := problems[c.job]; !checked {
-			problems[c.job] = p.check(c.job)
+			problems[c.job] = p.check(ctx, c.job, read)
 		}
 		if problems[c.job] != nil {
 			broken = append(broken, c)
@@ -52,7 +56,7 @@ func (p *Plan) Check(ctx context.Context) error {
 	return nil
 }
 
-func (p *Plan) check(j *job) (err error) {
+func (p *Plan) check(ctx context.Context, j *job, read func(*traces.Trace, *topo.Topology)) (err error) {
 	defer catch(&err)
 	s, err := p.scenario(j)
 	if err != nil {
@@ -61,7 +65,7 @@ func (p *Plan) check(j *job) (err error) {
 	if j.live() && s.Network != "" {
 		return fault.Inputf("network %s is a model of the simulator's, and these runs are live: simulate them, or leave it out", s.Network)
 	}
-	return engines.Check(s)
+	return s.Check(ctx, emul.Observer{Read: read})
 }
 
 // hasBadParameter finds a mistake that the cells of schemes without the parameter would hide.

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"testbed/analysis"
-	"testbed/internal/emul/backstage"
+	"testbed/emul"
 	"testbed/internal/fault"
 	"testbed/internal/stored"
 	"testbed/internal/userfile"
@@ -38,7 +38,13 @@ type manifest struct {
 	Experiment    string `json:"experiment"`
 	Version       string `json:"version"`
 	// Paces is by the paceKey of live jobs.
-	Paces map[string]backstage.Pace `json:"paces,omitempty"`
+	Paces map[string]storedPace `json:"paces,omitempty"`
+}
+
+// storedPace has its speed as a number.
+type storedPace struct {
+	emul.Pace
+	Speed float64 `json:"speed"`
 }
 
 // record is a job that has ended.

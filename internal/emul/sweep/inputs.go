@@ -2,6 +2,7 @@ package sweep
 
 import (
 	"bufio"
+	"context"
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
@@ -82,6 +83,8 @@ func (m *memo[T]) get(key string, compute func() (T, error)) (T, error) {
 
 // inputs reads each log and topology file once, so that all cells see the same ones even if a file changes meanwhile.
 type inputs struct {
+	// ctx is that of the planning, which reads them all.
+	ctx        context.Context
 	logs       memo[*traces.Trace]
 	digests    memo[string]
 	topologies memo[*topo.Topology]
@@ -91,9 +94,9 @@ func logKey(s *Setup) string { return digestOf(s.Traces, s.Options) }
 
 func (in *inputs) log(s *Setup) (*traces.Trace, error) {
 	if len(s.Traces) == 0 {
-		return nil, engines.Check(s.Scenario)
+		return nil, s.Check(in.ctx, emul.Observer{})
 	}
-	return in.logs.get(logKey(s), func() (*traces.Trace, error) { return engines.ReadTrace(s.Scenario) })
+	return in.logs.get(logKey(s), func() (*traces.Trace, error) { return s.ReadTrace(in.ctx) })
 }
 
 // topologyFile returns nil for a preset, which the engine builds.

@@ -50,7 +50,7 @@ type Plan struct {
 
 // NewPlan lists the cells of some grids, and reads their logs and topology files.
 func NewPlan(ctx context.Context, grids ...Grid) (*Plan, error) {
-	p, byID := &Plan{}, map[string]*job{}
+	p, byID := &Plan{inputs: inputs{ctx: ctx}}, map[string]*job{}
 	for _, g := range grids {
 		if len(g.Seeds) == 0 {
 			g.Seeds = Seeds(1)
@@ -128,6 +128,10 @@ func (p *Plan) newJob(g *Grid, c Cell, used usage) (*job, error) {
 		viewings = s.Generate.Duration.String()
 	}
 	j.paceKey = digestOf(viewings, s.Speed, s.From, s.For, s.Warmup, s.Budget, s.Full)
+	// These join the key only when set, so that the paces in older folders keep theirs.
+	if s.Clients != 0 || s.LiveHomes != 0 {
+		j.paceKey = digestOf(j.paceKey, s.Clients, s.LiveHomes, s.SmallCopy)
+	}
 	return j, nil
 }
 

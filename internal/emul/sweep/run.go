@@ -18,13 +18,14 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"testbed/analysis"
 	"testbed/emul"
-	"testbed/internal/emul/backstage"
+	"testbed/internal/progress"
+	"testbed/internal/safetext"
 	"testbed/internal/stored"
 	"testbed/internal/userfile"
+	"testbed/internal/words"
 )
-
-var engines = backstage.Of[emul.Scenario]()
 
 // Shard is every Of-th job, starting with the Index-th, which counts from 1. The zero value is all jobs.
 type Shard struct{ Index, Of int }
@@ -52,8 +53,10 @@ type Options struct {
 	Note func(string)
 	// Ended is called as each job ends, in this process or in another that shares the folder.
 	Ended func(Event)
-	// Progress follows the viewings of a live run.
-	Progress func(cell string, ended, total int)
+	// Simulated is given each live run's answer as the simulator has it.
+	Simulated func(*analysis.Results)
+	// Began, if not zero, is the start of one budget for all the live runs. Otherwise each has its own.
+	Began time.Time
 }
 
 // Event is the end of a job. Done and Total count the shard's jobs.
@@ -80,14 +83,23 @@ func (f *Folder) Unfinished(n int) (shards []int, finished int) {
 type runner struct {
 	*Folder
 	Options
-	mu          sync.Mutex
-	done, total int
+	mu sync.Mutex
+	// resumed is how many were done at the start.
+	resumed, done, total int
+	stage                *progress.Stage
+	// series has the live jobs that share a pace, by their paceKey.
+	series map[string]*series
+}
+
+type series struct {
+	emul.Series
+	jobs []*job
 }
 
 // Run runs the jobs that have not finished, those that failed before included.
 // A job that fails is recorded, and the rest go on; an error means that the folder could not be written, or the context ended.
 func (f *Folder) Run(ctx context.Context, options Options) error {
-	r := &runner{Folder: f, Options: options}
+	r := &runner{Folder: f, Options: options, series: map[string]*series{}}
 	var simulated, live []*job
 	for i, j := range f.plan.jobs {
 		if !r.Shard.has(i) {
@@ -105,6 +117,8 @@ func (f *Folder) Run(ctx context.Context, options Options) error {
 	if r.done > 0 {
 		r.note(fmt.Sprintf("Resuming: %d of %d runs are done already.", r.done, r.total))
 	}
+	r.resumed, r.stage = r.done, progress.Begin(ctx, words.Count(r.total-r.done, "run"))
+	defer r.stage.End()
 	// Taking turns seed by seed spreads a drift of the host over all points alike.
 	slices.SortStableFunc(live, func(a, b *job) int { return cmp.Compare(a.cell.Seed, b.cell.Seed) })
 	if err := r.runAll(ctx, simulated, cmp.Or(r.Workers, runtime.GOMAXPROCS(0))); err != nil {
@@ -135,7 +149,11 @@ func (r *runner) runAll(ctx context.Context, jobs []*job, workers int) error {
 				defer r.mu.Unlock()
 				if ended == nil {
 					taken = append(taken, j)
-				} else if r.done++; r.Ended != nil {
+					return err
+				}
+				r.done++
+				r.stage.Set(int64(r.done-r.resumed), int64(r.total-r.resumed))
+				if r.Ended != nil {
 					r.Ended(Event{j.name(), ended.Error, ended.Results != nil && !ended.Results.Valid, r.done, r.total})
 				}
 				return err
@@ -208,23 +226,27 @@ func (r *runner) execute(ctx context.Context, j *job, into *record) (err error) 
 		into.Run = r.newRunFolder(j)
 		s.Out = filepath.Join(r.Path(), into.Run)
 	}
+	running := progress.Within(ctx, safetext.Terminal(j.name()))
 	if !j.live() {
-		if into.Results, err = emul.Simulate(ctx, s, emul.Observer{}); err != nil {
+		if r.total > mostShownRuns {
+			running = progress.With(ctx, nil)
+		}
+		if into.Results, err = emul.Simulate(running, s, emul.Observer{}); err != nil {
 			return err
 		}
 		return figuresOf(into.Results).check()
 	}
-	pace, err := r.pace(ctx, j)
+	among := r.seriesOf(j)
+	pace, err := r.pace(ctx, j, among)
 	if err != nil {
 		return err
 	}
-	var observer emul.Observer
-	if r.Progress != nil {
-		observer.Progress = func(ended, total int, _ time.Duration) { r.Progress(j.name(), ended, total) }
-	}
-	into.Results, err = emul.Replay(ctx, atPace(s, pace), observer)
+	into.Results, err = among.Replay(running, slices.Index(among.jobs, j), pace, s.Out, emul.Observer{Note: r.Note})
 	return err
 }
+
+// mostShownRuns is how many simulations show their own progress. Of more, only the count is of interest.
+const mostShownRuns = 8
 
 func (v Values) check() error {
 	if len(v) == 0 {
@@ -252,45 +274,44 @@ func (r *runner) newRunFolder(j *job) string {
 	return name
 }
 
+// seriesOf returns the live jobs that must have one pace with a job.
+func (r *runner) seriesOf(of *job) *series {
+	s := r.series[of.paceKey]
+	if s == nil {
+		jobs := slices.DeleteFunc(slices.Clone(r.plan.jobs), func(j *job) bool { return !j.live() || j.paceKey != of.paceKey })
+		scenario := func(run int) (emul.Scenario, error) { return r.plan.scenario(jobs[run]) }
+		s = &series{emul.Series{Runs: len(jobs), Scenario: scenario, Began: r.Began}, jobs}
+		r.series[of.paceKey] = s
+	}
+	return s
+}
+
 // pace returns the speed and window of a live job. The first process to need them chooses for all.
-func (r *runner) pace(ctx context.Context, of *job) (backstage.Pace, error) {
+func (r *runner) pace(ctx context.Context, of *job, among *series) (emul.Pace, error) {
 	err := r.Exclusively(ctx, func(dir *userfile.Dir) error {
 		if err := r.readManifest(); err != nil || r.manifest.Paces[of.paceKey].Speed > 0 {
 			return err
 		}
-		chosen, err := engines.CommonPace(ctx, func(yield func(emul.Scenario) bool) {
-			for _, j := range r.plan.jobs {
-				if !j.live() || j.paceKey != of.paceKey {
-					continue
-				}
-				if s, err := r.plan.scenario(j); err == nil && !yield(s) {
-					return
-				}
-			}
-		}, r.Note)
+		chosen, err := among.Pace(ctx, emul.Observer{Note: r.Note, Simulated: r.Simulated})
 		if err != nil {
 			return err
 		}
 		if r.manifest.Paces == nil {
-			r.manifest.Paces = map[string]backstage.Pace{}
+			r.manifest.Paces = map[string]storedPace{}
 		}
-		r.manifest.Paces[of.paceKey] = chosen
+		r.manifest.Paces[of.paceKey] = storedPace{chosen, float64(chosen.Speed)}
 		return stored.WriteSealed(dir, manifestFile, r.manifest)
 	})
-	return r.manifest.Paces[of.paceKey], err
-}
-
-// atPace returns the scenario with nothing left for Replay to choose.
-func atPace(s emul.Scenario, p backstage.Pace) emul.Scenario {
-	s.Speed, s.From, s.For, s.Budget, s.Full = emul.Speed(p.Speed), p.From, p.For, 0, p.From == 0 && p.For == 0
-	return s
+	stored := r.manifest.Paces[of.paceKey]
+	stored.Pace.Speed = emul.Speed(stored.Speed)
+	return stored.Pace, err
 }
 
 // Run plans, checks and runs grids in a folder, for callers that need no say in how.
 func Run(ctx context.Context, path string, grids ...Grid) (*Results, error) {
 	plan, err := NewPlan(ctx, grids...)
 	if err == nil {
-		err = plan.Check(ctx)
+		err = plan.Check(ctx, nil)
 	}
 	if err != nil {
 		return nil, err

@@ -13,7 +13,9 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
+	"testbed/analysis"
 	"testbed/emul"
+	"testbed/internal/analysis/metrics"
 	"testbed/internal/emul/summary"
 	"testbed/internal/emul/sweep"
 	"testbed/internal/strictyaml"
@@ -213,7 +215,10 @@ func (r *reader) readCharts(f *File) error {
 		return err
 	}
 	var figures, axes []string
-	for _, metric := range sweep.Metrics(r.grid.Live) {
+	for _, metric := range metrics.List {
+		if _, simulated := metric.Of(&analysis.Figures{}); !simulated && !r.grid.Live {
+			continue
+		}
 		figures = append(figures, metric.Key)
 	}
 	for _, axis := range r.grid.Axes {

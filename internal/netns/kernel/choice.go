@@ -27,8 +27,8 @@ const (
 	Veth      Emulator = "veth"
 )
 
-// mostNodes is far above what a host can run, and keeps a topology meant for the simulator out of the kernel.
-const mostNodes = 4000
+// MostNodes is far above what a host can run, and keeps a topology meant for the simulator out of the kernel.
+const MostNodes = 4000
 
 // Options says how to build a network.
 type Options struct {
@@ -40,9 +40,6 @@ type Options struct {
 
 // Choose picks each link's emulator. hasNetem is called only if the answer matters.
 func Choose(t *topo.Topology, asked Emulator, hasNetem func() bool) ([]Emulator, error) {
-	if len(t.Nodes) > mostNodes {
-		return nil, fault.Inputf("%s has %d nodes, and a live network takes at most %d: use 'testbed simulate'", t.Name, len(t.Nodes), mostNodes)
-	}
 	if !slices.Contains([]Emulator{Auto, Netem, DelayLine}, asked) {
 		return nil, fault.Inputf("--link-emulator %s: choose auto, netem or delay-line", asked)
 	}

@@ -1,6 +1,8 @@
 package kernel
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"net"
@@ -15,10 +17,12 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"testbed/internal/fault"
 	"testbed/internal/netns/clock"
 	"testbed/internal/netns/line"
 	"testbed/internal/netns/routes"
 	"testbed/internal/netns/schedule"
+	"testbed/internal/progress"
 	"testbed/internal/wire"
 	"testbed/netns/topo"
 )
@@ -48,7 +52,10 @@ type end struct {
 }
 
 // Build makes the network, and checks every setting by reading it back.
-func Build(t *topo.Topology, options Options) (_ *Network, err error) {
+func Build(ctx context.Context, t *topo.Topology, options Options) (_ *Network, err error) {
+	if len(t.Nodes) > MostNodes {
+		return nil, fault.Inputf("%s has %d nodes, and a live network takes at most %d: use 'testbed simulate'", t.Name, len(t.Nodes), MostNodes)
+	}
 	n := &Network{topology: t, options: options, ends: make([][]end, len(t.Nodes)), middles: map[bool]ns.NetNS{}}
 	if n.Emulators, err = Choose(t, options.Emulator, HasNetem); err != nil {
 		return nil, err
@@ -58,7 +65,7 @@ func Build(t *topo.Topology, options Options) (_ *Network, err error) {
 	}
 	n.starts = make(chan func())
 	go runStarts(n.starts)
-	if err := n.build(); err != nil {
+	if err := n.build(ctx); err != nil {
 		n.Close()
 		return nil, fmt.Errorf("building the network: %w", WithAdvice(err))
 	}
@@ -80,23 +87,34 @@ func WithAdvice(err error) error {
 	return err
 }
 
-func (n *Network) build() error {
+func (n *Network) build(ctx context.Context) error {
+	stage := progress.Begin(ctx, "building the network")
+	defer stage.End()
+	var steps int64
+	advance := func(err error) error {
+		steps++
+		stage.Set(steps, int64(2*len(n.topology.Nodes)+len(n.topology.Links)))
+		return cmp.Or(err, ctx.Err())
+	}
 	for _, node := range n.topology.Nodes {
 		space, err := newNamespace(nodeSysctls)
-		if err != nil {
+		if err == nil {
+			n.nodes = append(n.nodes, space)
+		}
+		if err := advance(err); err != nil {
 			return fmt.Errorf("node %s: %w", node.Name, err)
 		}
-		n.nodes = append(n.nodes, space)
 	}
 	schedules := schedule.Links(n.topology)
 	for i := range n.topology.Links {
-		if err := n.addLink(i, schedules[i]); err != nil {
+		if err := advance(n.addLink(i, schedules[i])); err != nil {
 			return fmt.Errorf("link %s: %w", linkName(n.topology, i), err)
 		}
 	}
 	table := routes.New(n.topology)
 	for id, space := range n.nodes {
-		if err := inside(space, func(h *netlink.Handle) error { return n.configure(h, topo.NodeID(id), table) }); err != nil {
+		configure := func(h *netlink.Handle) error { return n.configure(h, topo.NodeID(id), table) }
+		if err := advance(inside(space, configure)); err != nil {
 			return fmt.Errorf("node %s: %w", n.topology.Nodes[id].Name, err)
 		}
 	}

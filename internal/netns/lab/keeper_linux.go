@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net"
@@ -83,7 +84,7 @@ func newKeeper(tenant Tenant) (*keeper, error) {
 	if err := mountOwnFiles(k.info.Nodes); err != nil {
 		return nil, fmt.Errorf("giving the lab its own /proc and /etc/hosts: %w", kernel.WithAdvice(err))
 	}
-	if k.network, err = kernel.Build(c.Topology, c.Options); err != nil {
+	if k.network, err = kernel.Build(context.Background(), c.Topology, c.Options); err != nil {
 		return nil, err
 	}
 	k.info.Emulators = k.network.EmulatorsUsed()

@@ -1,6 +1,7 @@
 package probe
 
 import (
+	"context"
 	"os"
 	"strings"
 	"time"
@@ -50,7 +51,7 @@ func twoNodes(d topo.Direction) *topo.Topology {
 
 // try builds a network of one link, and captures on it.
 func try(d topo.Direction, emulator kernel.Emulator) error {
-	network, err := kernel.Build(twoNodes(d), kernel.Options{Speed: 1, Emulator: emulator})
+	network, err := kernel.Build(context.Background(), twoNodes(d), kernel.Options{Speed: 1, Emulator: emulator})
 	if err != nil {
 		return err
 	}

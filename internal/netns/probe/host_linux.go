@@ -1,6 +1,7 @@
 package probe
 
 import (
+	"context"
 	"io"
 	"time"
 
@@ -20,7 +21,7 @@ const (
 
 // Measure tries the delay line on a network of two nodes, for a fraction of a second.
 func Measure() (host Host, err error) {
-	network, err := kernel.Build(twoNodes(topo.Direction{Delay: probeDelay}), kernel.Options{Speed: 1, Emulator: kernel.DelayLine})
+	network, err := kernel.Build(context.Background(), twoNodes(topo.Direction{Delay: probeDelay}), kernel.Options{Speed: 1, Emulator: kernel.DelayLine})
 	if err != nil {
 		return host, err
 	}

@@ -62,7 +62,7 @@ type Direction struct {
 func Links(ctx context.Context, t *topo.Topology, options kernel.Options, progress func(done, total int)) ([]*Direction, error) {
 	still := *t
 	still.Events = nil
-	network, err := kernel.Build(&still, options)
+	network, err := kernel.Build(context.Background(), &still, options)
 	if err != nil {
 		return nil, err
 	}

@@ -27,6 +27,14 @@ type Hop struct {
 	From, To topo.NodeID
 }
 
+// Direction is the way of its link that the hop takes.
+func (h Hop) Direction(t *topo.Topology) topo.Direction {
+	if h.Reverse {
+		return t.Links[h.Link].Reverse
+	}
+	return t.Links[h.Link].Forward
+}
+
 // An arc is one direction of a link: twice the link's index, plus one for the reverse.
 type arc int32
 

@@ -1,0 +1,45 @@
+package fluid
+
+import (
+	"testbed/internal/wire"
+	"testbed/netns/topo"
+	"testbed/units"
+)
+
+// Bottleneck is the link that holds the flow back, or the flow that it relays. It reports false if none does.
+func (f *Flow) Bottleneck() (link int, found bool) {
+	for f.following {
+		f = f.source
+	}
+	for _, u := range f.path.uses {
+		if u.resource.saturated {
+			return u.direction.link, true
+		}
+	}
+	return 0, false
+}
+
+// Leftover is one side of a link as the flows that count as cross traffic now leave it to the others:
+// with less of its rate and its queue, and with the delay of the queue that they keep filled.
+func (n *Network) Leftover(link, side int, isCross func(Owner) bool) (left topo.Direction, contended bool) {
+	d, now := &n.directions[link][side], n.loop.Now()
+	phase := d.schedule.At(now)
+	var taken, flows float64
+	for _, u := range d.airtime.users {
+		if load := u.flow.slots[u.use].load; load > 0 && isCross(u.flow.owner) {
+			taken += load
+			flows++
+		}
+	}
+	left = phase.Direction
+	rate, _ := d.schedule.RateAt(now)
+	if flows == 0 || rate == 0 {
+		return left, false
+	}
+	// Cross traffic is TCP too, and gives way to a newcomer as far as a fair share.
+	share := max(1-taken, 1/(flows+1))
+	left.Rate, left.Trace = max(units.Rate(share*float64(rate)), 1), nil
+	left.Queue = max(units.Bytes(share*float64(phase.Queue)), min(phase.Queue, 32*wire.Frame))
+	left.Delay += seconds(d.backlog(phase) * d.cost)
+	return left, true
+}

@@ -1,0 +1,76 @@
+package live
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"time"
+)
+
+const (
+	// watchInterval paces the watchdog and the reports of progress.
+	watchInterval = 200 * time.Millisecond
+	// An agent that owes an answer hangs once it has slept, or computed, for hangTime.
+	// Time spent waiting for a CPU does not count: that is the host's doing, and the verdict judges it.
+	hangTime = 10 * time.Second
+	// startTime is the CPU time that an agent may take to load a warm start.
+	startTime = 2 * time.Minute
+	// clockTick is the unit of the CPU times in /proc.
+	clockTick = 10 * time.Millisecond
+)
+
+// silence is what an agent has done since it fell silent. It counts the watchdog's
+// visits and not the time, so a controller that was itself suspended blames nobody.
+type silence struct {
+	visits, asleep int
+	cpuAtFirst     time.Duration
+}
+
+// killIfHung is the watchdog's visit to an agent that owes an answer.
+func (a *agent) killIfHung() (killed bool) {
+	// Most answers are only a moment away, and not worth a look into /proc.
+	const grace = 2
+	s := &a.silence
+	s.visits++
+	if s.visits < grace {
+		return false
+	}
+	cpu, runnable := activity(a.process.Pid)
+	if s.visits == grace {
+		s.cpuAtFirst = cpu
+	}
+	if !runnable {
+		s.asleep++
+	}
+	cpuLimit := hangTime
+	if !a.ready {
+		cpuLimit = startTime
+	}
+	if time.Duration(s.asleep)*watchInterval > hangTime || cpu-s.cpuAtFirst > cpuLimit {
+		a.hung = true
+		a.kill()
+	}
+	return a.hung
+}
+
+// activity gives the CPU time of a process's threads, and whether any of them wants more.
+func activity(pid int) (cpu time.Duration, runnable bool) {
+	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/stat", pid))
+	for _, path := range threads {
+		stat, _ := os.ReadFile(path)
+		// These are counted from the end of the thread's name, which may hold spaces.
+		const state, userTime, systemTime = 0, 11, 12
+		fields := bytes.Fields(stat[bytes.LastIndexByte(stat, ')')+1:])
+		if len(fields) <= systemTime {
+			continue
+		}
+		runnable = runnable || string(fields[state]) == "R"
+		for _, field := range fields[userTime : systemTime+1] {
+			ticks, _ := strconv.Atoi(string(field))
+			cpu += time.Duration(ticks) * clockTick
+		}
+	}
+	return cpu, runnable
+}

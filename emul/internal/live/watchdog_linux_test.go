@@ -1,0 +1,30 @@
+package live
+
+import (
+	"os/exec"
+	"testing"
+	"time"
+)
+
+func TestWatchdogTellsASlowAgentFromAHungOne(t *testing.T) {
+	for script, hangs := range map[string]bool{"exec sleep 60": true, "while :; do :; done": false} {
+		cmd := exec.CommandContext(t.Context(), "sh", "-c", script)
+		if err := cmd.Start(); err != nil {
+			t.Fatal(err)
+		}
+		a := &agent{process: cmd.Process, ready: true}
+		// The visits come so fast that they stand for minutes, in which the busy one gets next to no CPU.
+		for visit := 0; visit < 300 && !a.killIfHung(); visit++ {
+			time.Sleep(time.Millisecond)
+		}
+		if a.hung != hangs {
+			t.Errorf("%q was taken for hung: %v", script, a.hung)
+		}
+		// One that has computed for the whole limit hangs too.
+		a.silence.cpuAtFirst = -hangTime - clockTick
+		if !a.killIfHung() {
+			t.Errorf("%q may compute for ever", script)
+		}
+		_ = cmd.Wait()
+	}
+}

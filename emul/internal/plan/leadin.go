@@ -1,0 +1,50 @@
+package plan
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"testbed/netns/topo"
+	"testbed/traces"
+)
+
+const (
+	// leadIn is long enough for the slowest line to take a request. What is idle of it is skipped.
+	leadIn = time.Minute
+	// warmConnections is about as many as a cache has in use at once for the viewings that a host can emulate.
+	warmConnections = 8
+)
+
+// addLeadIn begins a warm plan earlier, with unmeasured requests for some of the parts that each cache
+// lacks. They open its connections upstream and take those through slow start, as the viewings
+// that were left out would have. Otherwise the first viewings that miss would start late.
+func (p *Plan) addLeadIn(lacking map[topo.NodeID][]traces.Part) {
+	if p.Start() < leadIn {
+		return
+	}
+	wanted := map[int]bool{}
+	for _, v := range p.Trace.Viewings {
+		for _, part := range v.Parts {
+			wanted[part.Object] = true
+		}
+	}
+	clientsOf := make([][]int, len(p.Places))
+	for client, node := range p.NodeOf {
+		clientsOf[p.Places[node].Entry] = append(clientsOf[p.Places[node].Entry], client)
+	}
+	var requests []traces.Viewing
+	for cache, clients := range clientsOf {
+		parts := slices.DeleteFunc(slices.Clone(lacking[topo.NodeID(cache)]), func(part traces.Part) bool { return wanted[part.Object] })
+		// The largest open a window furthest.
+		slices.SortStableFunc(parts, func(a, b traces.Part) int { return cmp.Compare(b.Bytes, a.Bytes) })
+		for i, part := range parts[:min(len(parts), len(clients), warmConnections)] {
+			requests = append(requests, traces.Viewing{Start: p.Start() - leadIn, Client: clients[i], Parts: []traces.Part{part}})
+		}
+	}
+	// The nodes are as they will be when the window begins.
+	network := *p.Topology
+	network.Events = slices.DeleteFunc(slices.Clone(network.Events), func(e topo.Event) bool { return e.OnNode() && e.At < p.Start() })
+	p.Topology, p.Trace.Viewings = &network, append(requests, p.Trace.Viewings...)
+	p.Warm.At -= leadIn
+}
