@@ -65,10 +65,10 @@ type Conn struct {
 }
 
 // Open starts to follow the connection that a SYN opens. Feed it that SYN too.
-func Open(syn *packets.Segment, o Observer) *Conn { return new(Memory).Open(syn, o) }
+func Open(syn *packets.Packet, o Observer) *Conn { return new(Memory).Open(syn, o) }
 
 // Open is the function Open, for one of many connections.
-func (m *Memory) Open(syn *packets.Segment, o Observer) *Conn {
+func (m *Memory) Open(syn *packets.Packet, o Observer) *Conn {
 	c := m.Join(syn.From, o)
 	c.opened, c.requests.seeking, c.responses.seeking = syn.Time, false, false
 	return c
@@ -83,24 +83,24 @@ func (m *Memory) Join(client netip.AddrPort, o Observer) *Conn {
 }
 
 // Feed takes the connection's next packet, in either direction.
-func (c *Conn) Feed(seg *packets.Segment) {
-	if seg.RST {
+func (c *Conn) Feed(p *packets.Packet) {
+	if p.RST {
 		c.reset = true
 		return
 	}
 	own, other := &c.responses.stream, &c.requests.stream
-	if seg.From == c.client {
+	if p.From == c.client {
 		own, other = other, own
 	}
-	if seg.ACK {
-		other.acknowledge(seg.Ack, seg.Time)
+	if p.ACK {
+		other.acknowledge(p.Ack, p.Time)
 		// An acknowledgement can be recorded just before its data, so it takes a further sign that the data was missed.
-		if seg.Length > 0 || len(other.held) > 0 || other.hasFIN {
+		if p.Length > 0 || len(other.held) > 0 || other.hasFIN {
 			c.trustAcknowledgement(other)
 		}
 	}
-	c.now = seg.Time
-	own.add(seg)
+	c.now = p.Time
+	own.add(p)
 }
 
 func (c *Conn) trustAcknowledgement(s *stream) {

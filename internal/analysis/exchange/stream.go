@@ -69,18 +69,18 @@ func (s *stream) position(seq uint32) (position int64, credible bool) {
 	return s.next + ahead, ahead < widestWindow
 }
 
-// add passes on whatever a segment makes available in order.
-func (s *stream) add(seg *packets.Segment) {
-	seq := seg.Seq
-	if seg.SYN {
+// add passes on whatever a packet makes available in order.
+func (s *stream) add(p *packets.Packet) {
+	seq := p.Seq
+	if p.SYN {
 		seq++
 	}
 	start, credible := s.position(seq)
 	if !credible {
 		return
 	}
-	c := chunk{start, int64(seg.Length), seg.Payload}
-	if seg.FIN {
+	c := chunk{start, int64(p.Length), p.Payload}
+	if p.FIN {
 		s.hasFIN, s.finAt = true, c.end()
 	}
 	if c.start <= s.next {

@@ -18,7 +18,7 @@ const (
 
 var network = binary.BigEndian
 
-// decode fills in the next segment from the frame, and reports whether the frame held one.
+// decode fills in the next packet from the frame, and reports whether the frame held one.
 func (s *source) decode() bool {
 	ip, isIP := s.stripLink()
 	if !isIP {
@@ -152,7 +152,7 @@ func (s *source) decodeUDP(from, to netip.Addr, data []byte, length int) bool {
 	if len(data) < header {
 		return s.malformed()
 	}
-	s.next = Segment{
+	s.next = Packet{
 		File: s.next.File, Datagram: true, Length: length - header, Payload: data[header:],
 		From: netip.AddrPortFrom(from, network.Uint16(data)), To: netip.AddrPortFrom(to, network.Uint16(data[2:])),
 	}

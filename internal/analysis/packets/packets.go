@@ -1,4 +1,4 @@
-// Package packets reads TCP segments from capture files, merged in order of time.
+// Package packets reads TCP packets from capture files, merged in order of time.
 //
 // It parses files and headers itself: pcapgo allocates whatever a damaged
 // length asks for and skips a second link type in silence, and the few fields
@@ -21,8 +21,8 @@ import (
 // zstdWindow is what zstd's own command accepts unasked.
 const zstdWindow = 128 * units.MiB
 
-// Segment is one TCP packet as one capture saw it.
-type Segment struct {
+// Packet is one TCP packet as one capture saw it.
+type Packet struct {
 	// Time is in nanoseconds since 1970.
 	Time int64
 	// File indexes the paths given to Merge.
@@ -44,7 +44,7 @@ type File struct {
 	// Opened is set if the file began as a capture does.
 	Opened  bool
 	Packets int64
-	// These count packets that gave no segment: those whose headers are cut short or
+	// These count packets that gave no packet: those whose headers are cut short or
 	// make no sense, later fragments, and UDP to or from port 443.
 	Malformed, Fragments, QUIC int64
 	// UnknownLinks counts the packets of each link type that cannot be read.
@@ -77,18 +77,18 @@ func (m *merger) report() {
 	m.stage.Set(done, total)
 }
 
-// source is an open capture, and its next segment.
+// source is an open capture, and its next packet.
 type source struct {
 	*File
 	format format
 	frame  frame
-	next   Segment
+	next   Packet
 }
 
-// Merge hands every segment to each, which must not keep it. A damaged file gives what was readable.
+// Merge hands every packet to each, which must not keep it. A damaged file gives what was readable.
 // A file is pcap or pcapng, may be compressed, and is standard input if its path is "-".
 // It reports its progress to the context, and stops early if that ends.
-func Merge(ctx context.Context, paths []string, each func(*Segment)) []File {
+func Merge(ctx context.Context, paths []string, each func(*Packet)) []File {
 	files := make([]File, len(paths))
 	m := &merger{stage: progress.Begin(ctx, "analysing")}
 	defer m.stage.End()
@@ -101,7 +101,7 @@ func Merge(ctx context.Context, paths []string, each func(*Segment)) []File {
 		}
 		defer f.Close()
 		m.streams = append(m.streams, f)
-		s := &source{File: &files[i], next: Segment{File: i}}
+		s := &source{File: &files[i], next: Packet{File: i}}
 		if s.format, err = openFormat(&input{Reader: f.Reader}, s.File); err != nil {
 			s.Err = fmt.Errorf("%s: %w", f.Name, err)
 		} else if s.Opened = true; s.advance(ctx, m) {

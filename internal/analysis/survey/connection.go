@@ -22,21 +22,21 @@ type direction struct {
 	lastPayload int64
 }
 
-func (d *direction) count(seg *packets.Segment) {
-	start := seg.Seq
-	if seg.SYN {
+func (d *direction) count(p *packets.Packet) {
+	start := p.Seq
+	if p.SYN {
 		start++
 	}
-	if d.fin = d.fin || seg.FIN; seg.RST || seg.Length == 0 && !seg.SYN {
+	if d.fin = d.fin || p.FIN; p.RST || p.Length == 0 && !p.SYN {
 		return
 	}
 	if !d.begun {
 		d.begun, d.highest = true, start
 	}
-	if fresh := int32(start + uint32(seg.Length) - d.highest); fresh > 0 {
-		d.highest, d.sent, d.lastPayload = d.highest+uint32(fresh), d.sent+units.Bytes(fresh), seg.Time
+	if fresh := int32(start + uint32(p.Length) - d.highest); fresh > 0 {
+		d.highest, d.sent, d.lastPayload = d.highest+uint32(fresh), d.sent+units.Bytes(fresh), p.Time
 	}
-	d.seen += units.Bytes(seg.Length)
+	d.seen += units.Bytes(p.Length)
 }
 
 // connection follows one TCP connection, and the HTTP in it.
@@ -65,15 +65,15 @@ type connection struct {
 	forPlayer, fromOrigin bool
 }
 
-func newConnection(s *survey, e ends, seg *packets.Segment) *connection {
+func newConnection(s *survey, e ends, p *packets.Packet) *connection {
 	// Until there is a better sign, the server is the end with the lower port.
-	c := &connection{s: s, ends: e, number: s.opened, first: seg.Time, protocol: Unknown, client: direction{from: e.high}, server: direction{from: e.low}}
+	c := &connection{s: s, ends: e, number: s.opened, first: p.Time, protocol: Unknown, client: direction{from: e.high}, server: direction{from: e.low}}
 	switch {
-	case seg.SYN && seg.ACK:
-		c.setClient(seg.To)
-	case seg.SYN:
-		c.setClient(seg.From)
-		c.hasSYN, c.synSeq, c.http = true, seg.Seq, s.memory.Open(seg, c)
+	case p.SYN && p.ACK:
+		c.setClient(p.To)
+	case p.SYN:
+		c.setClient(p.From)
+		c.hasSYN, c.synSeq, c.http = true, p.Seq, s.memory.Open(p, c)
 	}
 	return c
 }
@@ -86,66 +86,66 @@ func (c *connection) setClient(client netip.AddrPort) {
 }
 
 // isReplacedBy reports whether a packet opens a new connection with the same ports.
-func (c *connection) isReplacedBy(seg *packets.Segment) bool {
-	return seg.SYN && !seg.ACK && (!c.hasSYN || seg.Seq != c.synSeq)
+func (c *connection) isReplacedBy(p *packets.Packet) bool {
+	return p.SYN && !p.ACK && (!c.hasSYN || p.Seq != c.synSeq)
 }
 
-func (c *connection) take(seg *packets.Segment) {
-	c.packets, c.last = c.packets+1, max(c.last, seg.Time)
-	if seg.Length > 0 && c.firstPayload == 0 {
-		c.firstPayload = seg.Time
+func (c *connection) take(p *packets.Packet) {
+	c.packets, c.last = c.packets+1, max(c.last, p.Time)
+	if p.Length > 0 && c.firstPayload == 0 {
+		c.firstPayload = p.Time
 	}
-	if seg.Length > 0 && c.protocol == Unknown {
-		c.recognise(seg)
+	if p.Length > 0 && c.protocol == Unknown {
+		c.recognise(p)
 	}
-	if seg.From != c.client.from {
-		c.server.count(seg)
+	if p.From != c.client.from {
+		c.server.count(p)
 	} else {
-		c.fromClient(seg)
+		c.fromClient(p)
 	}
 	if c.http != nil {
-		if c.http.Feed(seg); c.http.Over() || c.http.Tunnel {
+		if c.http.Feed(p); c.http.Over() || c.http.Tunnel {
 			c.stopHTTP()
 		}
 	}
-	if !c.ended && (seg.RST || c.client.fin && c.server.fin && c.http == nil) {
+	if !c.ended && (p.RST || c.client.fin && c.server.fin && c.http == nil) {
 		c.ended, c.s.lingering = true, append(c.s.lingering, c)
 	}
 }
 
-func (c *connection) fromClient(seg *packets.Segment) {
+func (c *connection) fromClient(p *packets.Packet) {
 	switch {
-	case seg.SYN:
-		c.synAt = seg.Time
-	case c.hasSYN && c.roundTrip == 0 && c.client.seen == 0 && !seg.RST:
-		c.roundTrip = time.Duration(seg.Time - c.synAt)
+	case p.SYN:
+		c.synAt = p.Time
+	case c.hasSYN && c.roundTrip == 0 && c.client.seen == 0 && !p.RST:
+		c.roundTrip = time.Duration(p.Time - c.synAt)
 	}
 	if c.hello != nil {
-		c.hello.add(seg)
+		c.hello.add(p)
 	}
-	c.client.count(seg)
+	c.client.count(p)
 }
 
 // recognise looks at a payload for the connection's protocol.
-func (c *connection) recognise(seg *packets.Segment) {
-	switch p := seg.Payload; {
-	case exchange.OpensRequest(p), exchange.OpensResponse(p):
-		if c.protocol = HTTP; exchange.OpensRequest(p) {
-			c.setClient(seg.From)
+func (c *connection) recognise(p *packets.Packet) {
+	switch payload := p.Payload; {
+	case exchange.OpensRequest(payload), exchange.OpensResponse(payload):
+		if c.protocol = HTTP; exchange.OpensRequest(payload) {
+			c.setClient(p.From)
 		} else {
-			c.setClient(seg.To)
+			c.setClient(p.To)
 		}
 		if c.http == nil && !c.ended {
 			c.http = c.s.memory.Join(c.client.from, c)
 		}
-	case bytes.HasPrefix(p, []byte("PRI * HTTP/2")):
-		c.setClient(seg.From)
+	case bytes.HasPrefix(payload, []byte("PRI * HTTP/2")):
+		c.setClient(p.From)
 		c.protocol = HTTP2
 		c.stopHTTP()
-	case opensTLSRecord(p):
-		if opensClientHello(p) {
-			c.setClient(seg.From)
-			c.hello = &hello{next: seg.Seq}
+	case opensTLSRecord(payload):
+		if opensClientHello(payload) {
+			c.setClient(p.From)
+			c.hello = &hello{next: p.Seq}
 		} else if !c.sure && c.server.from.Port() != httpsPort {
 			// In the middle of a connection, media can look like this by chance.
 			return

@@ -158,15 +158,15 @@ func (s *survey) since(t int64) analysis.Seconds { return seconds(t - s.first) }
 
 func seconds(nanoseconds int64) analysis.Seconds { return analysis.Seconds(nanoseconds) / 1e9 }
 
-func (s *survey) take(seg *packets.Segment) {
-	if seg.Datagram {
+func (s *survey) take(p *packets.Packet) {
+	if p.Datagram {
 		return
 	}
 	if !s.begun {
-		s.begun, s.first = true, seg.Time
+		s.begun, s.first = true, p.Time
 	}
-	s.last = max(s.last, seg.Time)
-	if c := s.find(seg); c != nil {
-		c.take(seg)
+	s.last = max(s.last, p.Time)
+	if c := s.find(p); c != nil {
+		c.take(p)
 	}
 }

@@ -60,7 +60,7 @@ func TestDisorderAndDuplicatesChangeNoSize(t *testing.T) {
 			requests, want = requests+get(fmt.Sprint("/", i)), append(want, fmt.Sprint("/", i, "=", size))
 			responses += rapid.SampledFrom([]string{sized(size), ranged(7, size), inChunks(chunks...)}).Draw(t, "framing")
 		}
-		size := rapid.IntRange(1, 200).Draw(t, "segment")
+		size := rapid.IntRange(1, 200).Draw(t, "packet")
 		c.sayIn(size, client, requests)
 		first := len(capture.packets)
 		c.sayIn(size, server, responses)

@@ -21,11 +21,11 @@ const (
 // ends names a connection in both directions.
 type ends struct{ low, high netip.AddrPort }
 
-func endsOf(seg *packets.Segment) ends {
-	if cmp.Or(cmp.Compare(seg.From.Port(), seg.To.Port()), seg.From.Addr().Compare(seg.To.Addr())) < 0 {
-		return ends{seg.From, seg.To}
+func endsOf(p *packets.Packet) ends {
+	if cmp.Or(cmp.Compare(p.From.Port(), p.To.Port()), p.From.Addr().Compare(p.To.Addr())) < 0 {
+		return ends{p.From, p.To}
 	}
-	return ends{seg.To, seg.From}
+	return ends{p.To, p.From}
 }
 
 // table is the connections that may still have packets to come.
@@ -38,19 +38,19 @@ type table struct {
 }
 
 // find returns a packet's connection, or nil for a packet that says nothing and belongs to none.
-func (s *survey) find(seg *packets.Segment) *connection {
-	e, c := endsOf(seg), s.recent
+func (s *survey) find(p *packets.Packet) *connection {
+	e, c := endsOf(p), s.recent
 	if c == nil || c.ends != e {
 		c = s.open[e]
 	}
-	if c != nil && c.isReplacedBy(seg) {
+	if c != nil && c.isReplacedBy(p) {
 		s.close(c)
 		c = nil
 	}
-	if c == nil && !seg.RST && (seg.SYN || seg.Length > 0) {
+	if c == nil && !p.RST && (p.SYN || p.Length > 0) {
 		s.makeRoom()
 		s.opened++
-		c = newConnection(s, e, seg)
+		c = newConnection(s, e, p)
 		s.open[e] = c
 	}
 	s.recent = c

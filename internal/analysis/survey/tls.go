@@ -29,15 +29,15 @@ type hello struct {
 	name string
 }
 
-func (h *hello) add(seg *packets.Segment) {
-	if h.over || seg.Seq != h.next || seg.Length == 0 {
+func (h *hello) add(p *packets.Packet) {
+	if h.over || p.Seq != h.next || p.Length == 0 {
 		return
 	}
-	h.next += uint32(seg.Length)
-	h.text = append(h.text, seg.Payload[:min(len(seg.Payload), longestRecord)]...)
+	h.next += uint32(p.Length)
+	h.text = append(h.text, p.Payload[:min(len(p.Payload), longestRecord)]...)
 	h.name = serverName(h.text)
 	whole := len(h.text) >= recordHeader+int(binary.BigEndian.Uint16(h.text[3:]))
-	if h.over = h.name != "" || whole || len(seg.Payload) < seg.Length; h.over {
+	if h.over = h.name != "" || whole || len(p.Payload) < p.Length; h.over {
 		h.text = nil
 	}
 }

@@ -1,0 +1,4 @@
+package packets
+
+// Segment is TCP's word for a Packet.
+type Segment = Packet
