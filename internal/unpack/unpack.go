@@ -76,8 +76,17 @@ func (f *File) Head() []byte {
 	return head
 }
 
-// Progress returns how much of the file as it is stored has been read, and its size. That of a pipe is 0.
-func (f *File) Progress() (read, size int64) { return int64(f.packed.read), f.size }
+// Progress returns how much of the files, as they are stored, has been read. With a pipe among them the total is 0.
+func Progress(files ...*File) (read, total int64) {
+	for _, f := range files {
+		if f.size == 0 {
+			return 0, 0
+		}
+		read += int64(f.packed.read)
+		total += f.size
+	}
+	return read, total
+}
 
 func (f *File) unpack(source *os.File) error {
 	if info, err := source.Stat(); err == nil && info.IsDir() {

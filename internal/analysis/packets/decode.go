@@ -4,160 +4,174 @@ import (
 	"encoding/binary"
 	"net/netip"
 
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+
 	"testbed/internal/wire"
 )
 
-// The numbers of link types, of what Ethernet carries, and of what IP does.
-const (
-	linkNull, linkEthernet, linkRaw, linkLoop, linkLinuxSLL, linkIPv4, linkIPv6, linkLinuxSLL2 = 0, 1, 101, 108, 113, 228, 229, 276
-
-	etherIPv4, etherIPv6, etherDot1Q, etherQinQ, etherPPPoESession = 0x0800, 0x86dd, 0x8100, 0x88a8, 0x8864
-
-	ip6HopByHop, ipTCP, ipUDP, ip6Routing, ip6Fragment, ip6Destination = 0, 6, 17, 43, 44, 60
-)
-
-var network = binary.BigEndian
-
-// decode fills in the next packet from the frame, and reports whether the frame held one.
-func (s *source) decode() bool {
-	ip, isIP := s.stripLink()
-	if !isIP {
-		return false
-	}
-	// Where a card is left to cut up a packet, its IP length may be zero, and the frame's must do.
-	onWire := max(s.frame.length, len(s.frame.data)) - (len(s.frame.data) - len(ip))
-	switch {
-	case len(ip) >= 20 && ip[0]>>4 == 4:
-		return s.decodeIPv4(ip, onWire)
-	case len(ip) >= 40 && ip[0]>>4 == 6:
-		return s.decodeIPv6(ip, onWire)
-	}
-	return s.malformed()
+// decoder turns frames into packets, and counts those that give none. Its layers serve for one frame after another.
+type decoder struct {
+	*File
+	next      Packet
+	ethernet  layers.Ethernet
+	vlan      layers.Dot1Q
+	ip4       layers.IPv4
+	ip6       layers.IPv6
+	extension layers.IPv6ExtensionSkipper
+	tcp       layers.TCP
+	udp       layers.UDP
+	// padded has room for the longest TCP header.
+	padded [60]byte
 }
 
-func (s *source) malformed() bool {
-	s.Malformed++
+var noFeedback = gopacket.NilDecodeFeedback
+
+// decode fills in the next packet, and reports whether the frame held one.
+func (d *decoder) decode(f *frame) bool {
+	// Some systems wrote their own numbers for raw IP.
+	const rawOfBSD, rawOfOpenBSD = 12, 14
+	// The layers know only what was captured, so lengths on the wire are worked out from what was not.
+	cut := max(f.length-len(f.data), 0)
+	switch f.link {
+	case layers.LinkTypeEthernet:
+		if d.ethernet.DecodeFromBytes(f.data, noFeedback) != nil {
+			return d.malformed()
+		}
+		return d.decodeEtherType(d.ethernet.EthernetType, d.ethernet.Payload, cut)
+	case layers.LinkTypeLinuxSLL:
+		return d.decodeCooked(f.data, 14, 16, cut)
+	case layers.LinkTypeLinuxSLL2:
+		return d.decodeCooked(f.data, 0, 20, cut)
+	case layers.LinkTypeRaw, layers.LinkTypeIPv4, layers.LinkTypeIPv6, rawOfBSD, rawOfOpenBSD:
+		return d.decodeIP(f.data, cut)
+	case layers.LinkTypeNull, layers.LinkTypeLoop:
+		// The address family differs from system to system, and the IP version says the same.
+		return d.decodeIP(f.data[min(4, len(f.data)):], cut)
+	}
+	d.UnknownLinks[int(f.link)]++
 	return false
 }
 
-// stripLink returns the IP packet in the frame, if it has one.
-func (s *source) stripLink() (ip []byte, isIP bool) {
-	// Some systems wrote their own numbers for raw IP.
-	const rawOfBSD, rawOfOpenBSD = 12, 14
-	data := s.frame.data
-	var typeAt, header int
-	switch s.frame.link {
-	case linkEthernet:
-		typeAt, header = 12, 14
-	case linkLinuxSLL:
-		typeAt, header = 14, 16
-	case linkLinuxSLL2:
-		typeAt, header = 0, 20
-	case linkRaw, linkIPv4, linkIPv6, rawOfBSD, rawOfOpenBSD:
-		return data, true
-	case linkNull, linkLoop:
-		// The address family differs from system to system, and the IP version says the same.
-		return data[min(4, len(data)):], true
-	default:
-		if s.UnknownLinks == nil {
-			s.UnknownLinks = map[int]int64{}
-		}
-		s.UnknownLinks[s.frame.link]++
-		return nil, false
-	}
-	for len(data) >= header {
-		const oldQinQ, pppIPv4, pppIPv6 = 0x9100, 0x21, 0x57
-		kind := network.Uint16(data[typeAt:])
-		switch data = data[header:]; kind {
-		case etherIPv4, etherIPv6:
-			return data, true
-		case etherDot1Q, etherQinQ, oldQinQ:
-			typeAt, header = 2, 4
-		case etherPPPoESession:
-			return data[min(8, len(data)):], len(data) >= 8 && data[6] == 0 && (data[7] == pppIPv4 || data[7] == pppIPv6)
-		default:
-			return nil, false
-		}
-	}
-	return nil, s.malformed()
+func (d *decoder) malformed() bool {
+	d.Malformed++
+	return false
 }
 
-func (s *source) decodeIPv4(ip []byte, onWire int) bool {
-	header, length := int(ip[0]&0xf)*4, int(network.Uint16(ip[2:]))
-	if length == 0 {
-		length = onWire
+// decodeCooked does without the layers for Linux's headers, which refuse the long addresses of tunnels and InfiniBand.
+func (d *decoder) decodeCooked(data []byte, typeAt, header, cut int) bool {
+	if len(data) < header {
+		return d.malformed()
 	}
-	if header < 20 || header > len(ip) || length < header {
-		return s.malformed()
+	return d.decodeEtherType(layers.EthernetType(binary.BigEndian.Uint16(data[typeAt:])), data[header:], cut)
+}
+
+func (d *decoder) decodeEtherType(kind layers.EthernetType, data []byte, cut int) bool {
+	const oldQinQ, pppoeHeader = 0x9100, 8
+	for kind == layers.EthernetTypeDot1Q || kind == layers.EthernetTypeQinQ || kind == oldQinQ {
+		if d.vlan.DecodeFromBytes(data, noFeedback) != nil {
+			return d.malformed()
+		}
+		kind, data = d.vlan.Type, d.vlan.Payload
 	}
-	if network.Uint16(ip[6:])&0x1fff != 0 {
-		s.Fragments++
+	if kind == layers.EthernetTypePPPoESession && len(data) >= pppoeHeader {
+		// PPPoE's layer cannot be reused, and refuses a packet that was cut.
+		ppp := layers.PPPType(binary.BigEndian.Uint16(data[pppoeHeader-2:]))
+		return (ppp == layers.PPPTypeIPv4 || ppp == layers.PPPTypeIPv6) && d.decodeIP(data[pppoeHeader:], cut)
+	}
+	return (kind == layers.EthernetTypeIPv4 || kind == layers.EthernetTypeIPv6) && d.decodeIP(data, cut)
+}
+
+// lengthOr takes the frame's length where the IP length is zero, as it may be if a card is left to cut up the packet.
+func lengthOr(ipLength uint16, ofFrame int) int {
+	if ipLength == 0 {
+		return ofFrame
+	}
+	return int(ipLength)
+}
+
+func (d *decoder) decodeIP(data []byte, cut int) bool {
+	if len(data) >= ip6Header && data[0]>>4 == 6 {
+		return d.decodeIPv6(data, cut)
+	}
+	ip := &d.ip4
+	if ip.DecodeFromBytes(data, noFeedback) != nil || ip.Version != 4 {
+		return d.malformed()
+	}
+	if ip.FragOffset != 0 {
+		d.Fragments++
 		return false
 	}
-	s.next.ID = network.Uint16(ip[4:])
-	from, to := netip.AddrFrom4([4]byte(ip[12:])), netip.AddrFrom4([4]byte(ip[16:]))
-	return s.decodeTransport(ip[9], from, to, ip[header:min(length, len(ip))], length-header)
+	// The layer puts the captured length in the place of a zero.
+	length := lengthOr(binary.BigEndian.Uint16(data[2:]), len(data)+cut)
+	d.next.ID = ip.Id
+	return d.decodeTransport(ip.Protocol, ip.SrcIP, ip.DstIP, ip.Payload, length-len(ip.Contents))
 }
 
-func (s *source) decodeIPv6(ip []byte, onWire int) bool {
-	header, length := 40, 40+int(network.Uint16(ip[4:]))
-	if length == header {
-		length = onWire
-	}
-	ip = ip[:min(length, len(ip))]
-	protocol := ip[6]
-	for protocol == ip6HopByHop || protocol == ip6Routing ||
-		protocol == ip6Destination || protocol == ip6Fragment {
-		if header+8 > len(ip) {
-			return s.malformed()
+const ip6Header = 40
+
+func (d *decoder) decodeIPv6(data []byte, cut int) bool {
+	// The layer reads the fixed header, and only then objects to a length of zero or to the missing options.
+	ip := &d.ip6
+	_ = ip.DecodeFromBytes(data[:ip6Header], noFeedback)
+	protocol, data := ip.NextHeader, data[ip6Header:]
+	length := lengthOr(ip.Length, len(data)+cut)
+	data = data[:min(length, len(data))]
+	for protocol == layers.IPProtocolIPv6HopByHop || protocol == layers.IPProtocolIPv6Routing ||
+		protocol == layers.IPProtocolIPv6Destination || protocol == layers.IPProtocolIPv6Fragment {
+		if d.extension.DecodeFromBytes(data, noFeedback) != nil {
+			return d.malformed()
 		}
-		if protocol == ip6Fragment && network.Uint16(ip[header+2:])>>3 != 0 {
-			s.Fragments++
+		if protocol == layers.IPProtocolIPv6Fragment && binary.BigEndian.Uint16(data[2:])>>3 != 0 {
+			d.Fragments++
 			return false
 		}
-		protocol, header = ip[header], header+8+8*int(ip[header+1])
+		protocol, data = d.extension.NextHeader, d.extension.Payload
+		length -= len(d.extension.Contents)
 	}
-	if header > len(ip) {
-		return s.malformed()
-	}
-	s.next.ID = 0
-	return s.decodeTransport(protocol, netip.AddrFrom16([16]byte(ip[8:])), netip.AddrFrom16([16]byte(ip[24:])), ip[header:], length-header)
+	d.next.ID = 0
+	return d.decodeTransport(protocol, ip.SrcIP, ip.DstIP, data, length)
 }
 
 // decodeTransport reads what was kept of an IP payload that had a length on the wire.
-func (s *source) decodeTransport(protocol uint8, from, to netip.Addr, data []byte, length int) bool {
-	if protocol == ipUDP {
-		return s.decodeUDP(from, to, data, length)
+func (d *decoder) decodeTransport(protocol layers.IPProtocol, source, destination, data []byte, length int) bool {
+	from, _ := netip.AddrFromSlice(source)
+	to, _ := netip.AddrFromSlice(destination)
+	if protocol == layers.IPProtocolUDP {
+		return d.decodeUDP(from, to, data, length)
 	}
-	if protocol != ipTCP {
-		return false
+	return protocol == layers.IPProtocolTCP && d.decodeTCP(from, to, data, length)
+}
+
+func (d *decoder) decodeTCP(from, to netip.Addr, data []byte, length int) bool {
+	// The layer wants a whole header, but what follows the flags need not have been kept.
+	const upToFlags = 14
+	tcp, p := &d.tcp, &d.next
+	clear(d.padded[copy(d.padded[:], data):])
+	err := tcp.DecodeFromBytes(d.padded[:], noFeedback)
+	header := len(tcp.Contents)
+	if err != nil || len(data) < upToFlags || header > length || length > longestFrame {
+		return d.malformed()
 	}
-	// The options need not have been kept.
-	if len(data) < 14 {
-		return s.malformed()
-	}
-	header, flags, n := int(data[12]>>4)*4, data[13], &s.next
-	if header < 20 || header > length || length > longestFrame {
-		return s.malformed()
-	}
-	n.From, n.To = netip.AddrPortFrom(from, network.Uint16(data)), netip.AddrPortFrom(to, network.Uint16(data[2:]))
-	n.Seq, n.Ack = network.Uint32(data[4:]), network.Uint32(data[8:])
-	n.FIN, n.SYN, n.RST, n.ACK = flags&0x01 != 0, flags&0x02 != 0, flags&0x04 != 0, flags&0x10 != 0
-	n.Datagram, n.Length, n.Payload = false, length-header, data[min(header, len(data)):]
+	p.From, p.To = netip.AddrPortFrom(from, uint16(tcp.SrcPort)), netip.AddrPortFrom(to, uint16(tcp.DstPort))
+	p.Datagram, p.Seq, p.Ack = false, tcp.Seq, tcp.Ack
+	p.SYN, p.ACK, p.FIN, p.RST = tcp.SYN, tcp.ACK, tcp.FIN, tcp.RST
+	p.Length, p.Payload = length-header, data[min(header, len(data)):]
 	return true
 }
 
-func (s *source) decodeUDP(from, to netip.Addr, data []byte, length int) bool {
-	const header, quicPort = 8, 443
-	if len(data) < header {
-		return s.malformed()
+func (d *decoder) decodeUDP(from, to netip.Addr, data []byte, length int) bool {
+	const quicPort = 443
+	udp := &d.udp
+	if udp.DecodeFromBytes(data, noFeedback) != nil {
+		return d.malformed()
 	}
-	s.next = Packet{
-		File: s.next.File, Datagram: true, Length: length - header, Payload: data[header:],
-		From: netip.AddrPortFrom(from, network.Uint16(data)), To: netip.AddrPortFrom(to, network.Uint16(data[2:])),
+	if udp.SrcPort == quicPort || udp.DstPort == quicPort {
+		d.QUIC++
 	}
-	if s.next.From.Port() == quicPort || s.next.To.Port() == quicPort {
-		s.QUIC++
+	d.next = Packet{
+		From: netip.AddrPortFrom(from, uint16(udp.SrcPort)), To: netip.AddrPortFrom(to, uint16(udp.DstPort)),
+		Datagram: true, Length: length - len(udp.Contents), Payload: udp.Payload,
 	}
-	return to.IsMulticast() && s.next.To.Port() == wire.MulticastPort
+	return to.IsMulticast() && udp.DstPort == wire.MulticastPort
 }

@@ -1,8 +1,8 @@
 // Package packets reads TCP packets from capture files, merged in order of time.
 //
-// It parses files and headers itself: pcapgo allocates whatever a damaged
-// length asks for and skips a second link type in silence, and the few fields
-// needed here are read several times faster than whole layers are decoded.
+// gopacket's layers decode the frames, but its pcapgo does not read the files. Its reader of pcapng buffers as
+// much as a damaged length asks for, keeps every name record, and gets the time wrong where the unit is a second
+// or a binary fraction of one. Its reader of pcap refuses the patched format, which is one more case here.
 package packets
 
 import (
@@ -49,49 +49,32 @@ type File struct {
 	Malformed, Fragments, QUIC int64
 	// UnknownLinks counts the packets of each link type that cannot be read.
 	UnknownLinks map[int]int64
-	// Untimed counts the packets that were stored without a time, and Dropped those that the file says were not captured.
+	// Untimed counts the packets stored without a time, and Dropped those that the file says were not captured.
 	Untimed, Dropped int64
 	// Err says why the file was not read to its end.
 	Err error
 }
 
-// pollEvery is how many packets of a file pass between two reports of progress.
-const pollEvery = 1024
-
-// merger is what the files of one Merge share.
-type merger struct {
-	stage   *progress.Stage
-	streams []*unpack.File
-}
-
-// report tells the share of the stored bytes that has been read. With a pipe among the files it is unknown.
-func (m *merger) report() {
-	var done, total int64
-	for _, f := range m.streams {
-		read, size := f.Progress()
-		if size == 0 {
-			return
-		}
-		done, total = done+read, total+size
-	}
-	m.stage.Set(done, total)
-}
-
 // source is an open capture, and its next packet.
 type source struct {
-	*File
+	decoder
+	index  int
 	format format
 	frame  frame
-	next   Packet
 }
 
 // Merge hands every packet to each, which must not keep it. A damaged file gives what was readable.
 // A file is pcap or pcapng, may be compressed, and is standard input if its path is "-".
 // It reports its progress to the context, and stops early if that ends.
 func Merge(ctx context.Context, paths []string, each func(*Packet)) []File {
+	stage := progress.Begin(ctx, "analysing")
+	defer stage.End()
+	var streams []*unpack.File
+	goOn := func() bool {
+		stage.Set(unpack.Progress(streams...))
+		return ctx.Err() == nil
+	}
 	files := make([]File, len(paths))
-	m := &merger{stage: progress.Begin(ctx, "analysing")}
-	defer m.stage.End()
 	var open byTime
 	for i, path := range paths {
 		f, err := unpack.Open(path, zstdWindow)
@@ -100,18 +83,22 @@ func Merge(ctx context.Context, paths []string, each func(*Packet)) []File {
 			continue
 		}
 		defer f.Close()
-		m.streams = append(m.streams, f)
-		s := &source{File: &files[i], next: Packet{File: i}}
-		if s.format, err = openFormat(&input{Reader: f.Reader}, s.File); err != nil {
+		streams = append(streams, f)
+		s := &source{decoder: decoder{File: &files[i]}, index: i}
+		s.format, err = openFormat(&input{Reader: f.Reader}, s.File)
+		if err != nil {
 			s.Err = fmt.Errorf("%s: %w", f.Name, err)
-		} else if s.Opened = true; s.advance(ctx, m) {
+			continue
+		}
+		s.Opened, s.UnknownLinks = true, map[int]int64{}
+		if s.advance(goOn) {
 			open = append(open, s)
 		}
 	}
 	heap.Init(&open)
 	for len(open) > 0 && ctx.Err() == nil {
 		each(&open[0].next)
-		if !open[0].advance(ctx, m) {
+		if !open[0].advance(goOn) {
 			heap.Pop(&open)
 		} else if len(open) > 1 {
 			heap.Fix(&open, 0)
@@ -120,8 +107,10 @@ func Merge(ctx context.Context, paths []string, each func(*Packet)) []File {
 	return files
 }
 
-func (s *source) advance(ctx context.Context, m *merger) bool {
-	for {
+// advance finds the next packet. Now and then it asks whether to go on.
+func (s *source) advance(goOn func() bool) bool {
+	const askEvery = 1024
+	for (s.Packets+1)%askEvery != 0 || goOn() {
 		if err := s.format.read(&s.frame); err != nil {
 			if !errors.Is(err, io.EOF) {
 				s.Err = fmt.Errorf("damaged after packet %d: %w", s.Packets, err)
@@ -129,17 +118,12 @@ func (s *source) advance(ctx context.Context, m *merger) bool {
 			return false
 		}
 		s.Packets++
-		if s.Packets%pollEvery == 0 {
-			m.report()
-			if ctx.Err() != nil {
-				return false
-			}
-		}
-		if s.decode() {
-			s.next.Time = s.frame.time
+		if s.decode(&s.frame) {
+			s.next.Time, s.next.File = s.frame.time, s.index
 			return true
 		}
 	}
+	return false
 }
 
 type byTime []*source

@@ -7,8 +7,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math/bits"
 	"slices"
+
+	"github.com/gopacket/gopacket/layers"
 )
 
 // longestFrame is twice what the largest offload makes.
@@ -19,7 +20,7 @@ var errCutOff = errors.New("the file is cut off (truncated)")
 // frame is one record of a capture.
 type frame struct {
 	time int64
-	link int
+	link layers.LinkType
 	// data is what was kept of the length on the wire.
 	data   []byte
 	length int
@@ -31,29 +32,15 @@ type format interface{ read(*frame) error }
 // input reads a file's fields in its byte order.
 type input struct {
 	*bufio.Reader
-	bigEndian bool
-	large     []byte
+	binary.ByteOrder
+	large []byte
 }
 
-func (in *input) uint32(b []byte) uint32 {
-	if in.bigEndian {
-		return binary.BigEndian.Uint32(b)
+func (in *input) setOrder(bigEndian bool) {
+	in.ByteOrder = binary.LittleEndian
+	if bigEndian {
+		in.ByteOrder = binary.BigEndian
 	}
-	return binary.LittleEndian.Uint32(b)
-}
-
-func (in *input) uint16(b []byte) uint16 {
-	if in.bigEndian {
-		return binary.BigEndian.Uint16(b)
-	}
-	return binary.LittleEndian.Uint16(b)
-}
-
-func (in *input) uint64(b []byte) uint64 {
-	if in.bigEndian {
-		return binary.BigEndian.Uint64(b)
-	}
-	return binary.LittleEndian.Uint64(b)
 }
 
 // header shows the start of the next record, or returns io.EOF if there is none.
@@ -96,12 +83,9 @@ func openFormat(in *input, account *File) (format, error) {
 	case err != nil:
 		return nil, err
 	}
-	magic := in.uint32(head)
-	if in.bigEndian = head[0] == 0xa1; in.bigEndian {
-		magic = bits.ReverseBytes32(magic)
-	}
+	in.setOrder(head[0] == 0xa1)
 	p := &pcap{input: in, tick: 1000, recordHeader: 16}
-	switch magic {
+	switch in.Uint32(head) {
 	case sectionBlock:
 		return &pcapng{input: in, account: account}, nil
 	case microseconds:
@@ -112,11 +96,12 @@ func openFormat(in *input, account *File) (format, error) {
 	default:
 		return nil, notACapture(head)
 	}
-	if head, err = in.take(24); err != nil {
+	head, err = in.take(24)
+	if err != nil {
 		return nil, err
 	}
 	// The upper bits describe a frame check sequence, which the IP length leaves out anyway.
-	p.link = int(in.uint32(head[20:]) & 0xffff)
+	p.link = layers.LinkType(in.Uint32(head[20:]) & 0xffff)
 	return p, nil
 }
 
@@ -126,13 +111,15 @@ func notACapture(head []byte) error {
 			return fmt.Errorf("it is compressed with %s: pipe it in, as in '%[1]s -dc FILE | testbed analyze -'", program)
 		}
 	}
-	return errors.New("it is neither pcap nor pcapng: write one with 'tcpdump -w FILE', or convert another format with 'editcap -F pcapng'")
+	return errors.New("it is neither pcap nor pcapng: " +
+		"write one with 'tcpdump -w FILE', or convert another format with 'editcap -F pcapng'")
 }
 
 // pcap is tcpdump's format.
 type pcap struct {
 	*input
-	link, recordHeader int
+	link         layers.LinkType
+	recordHeader int
 	// tick is the unit of a time's fraction, in nanoseconds.
 	tick int64
 }
@@ -142,11 +129,12 @@ func (p *pcap) read(f *frame) error {
 	if err != nil {
 		return err
 	}
-	kept, length := p.uint32(head[8:]), p.uint32(head[12:])
+	kept, length := p.Uint32(head[8:]), p.Uint32(head[12:])
 	if kept > longestFrame || length == 0 {
 		return fmt.Errorf("a record claims to hold %d bytes of a packet of %d", kept, length)
 	}
-	f.time, f.link, f.length = int64(p.uint32(head))*1e9+int64(p.uint32(head[4:]))*p.tick, p.link, int(length)
+	f.time = int64(p.Uint32(head))*1e9 + int64(p.Uint32(head[4:]))*p.tick
+	f.link, f.length = p.link, int(length)
 	record, err := p.take(p.recordHeader + int(kept))
 	if err == nil {
 		f.data = record[p.recordHeader:]

@@ -1,11 +1,14 @@
 package packets
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"iter"
 	"math"
 	"math/bits"
+
+	"github.com/gopacket/gopacket/layers"
 )
 
 // The types of block that matter here.
@@ -33,7 +36,8 @@ type pcapng struct {
 }
 
 type device struct {
-	link, snapLength int
+	link       layers.LinkType
+	snapLength int
 	// ticks is how many make a second, and offset is in seconds.
 	ticks   uint64
 	offset  int64
@@ -64,18 +68,20 @@ func (p *pcapng) read(f *frame) error {
 	}
 }
 
-// block reads the next block. One that is too long to be of use, such as one of TLS keys, is skipped and has no type.
+// block reads the next block. One too long to be of use, such as one of TLS keys, is skipped and has no type.
 func (p *pcapng) block() (kind uint32, body []byte, err error) {
 	head, err := p.header(blockFrame)
 	if err != nil {
 		return 0, nil, err
 	}
-	if kind = p.uint32(head); kind == sectionBlock {
-		if p.bigEndian = head[8] == 0x1a; p.uint32(head[8:]) != 0x1a2b3c4d {
+	kind = p.Uint32(head)
+	if kind == sectionBlock {
+		p.setOrder(head[8] == 0x1a)
+		if p.Uint32(head[8:]) != 0x1a2b3c4d {
 			return 0, nil, errors.New("a section has no byte-order mark")
 		}
 	}
-	length := p.uint32(head[4:])
+	length := p.Uint32(head[4:])
 	if length < blockFrame || length%4 != 0 || length > longestBlock && (kind == packetBlock || length > math.MaxInt32) {
 		return 0, nil, fmt.Errorf("a block claims to have %d bytes", length)
 	}
@@ -90,7 +96,7 @@ func (p *pcapng) block() (kind uint32, body []byte, err error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	if p.uint32(whole[rest-4:]) != length {
+	if p.Uint32(whole[rest-4:]) != length {
 		return 0, nil, errors.New("the lengths at the two ends of a block differ")
 	}
 	return kind, whole[8 : rest-4], nil
@@ -99,7 +105,7 @@ func (p *pcapng) block() (kind uint32, body []byte, err error) {
 func (p *pcapng) options(list []byte) iter.Seq2[uint16, []byte] {
 	return func(yield func(uint16, []byte) bool) {
 		for len(list) >= 4 {
-			code, length := p.uint16(list), int(p.uint16(list[2:]))
+			code, length := p.Uint16(list), int(p.Uint16(list[2:]))
 			if code == 0 || 4+length > len(list) || !yield(code, list[4:4+length]) {
 				return
 			}
@@ -113,11 +119,11 @@ func (p *pcapng) addInterface(body []byte) error {
 	if len(body) < 8 || len(p.interfaces) == mostInterfaces {
 		return errors.New("an interface is not described, or there are too many")
 	}
-	d := device{link: int(p.uint16(body)), snapLength: int(p.uint32(body[4:])), ticks: 1e6}
+	d := device{link: layers.LinkType(p.Uint16(body)), snapLength: int(p.Uint32(body[4:])), ticks: 1e6}
 	for code, value := range p.options(body[8:]) {
 		switch {
 		case code == offset && len(value) == 8:
-			d.offset = int64(p.uint64(value))
+			d.offset = int64(p.Uint64(value))
 		case code != resolution || len(value) != 1:
 		case value[0] <= 19:
 			d.ticks = uint64(math.Pow10(int(value[0])))
@@ -134,38 +140,40 @@ func (p *pcapng) addInterface(body []byte) error {
 // countDrops reads running totals, of which only the last counts.
 func (p *pcapng) countDrops(body []byte) {
 	const byInterface, bySystem = 5, 7
-	if len(body) < 12 || uint64(p.uint32(body)) >= uint64(len(p.interfaces)) {
+	if len(body) < 12 || uint64(p.Uint32(body)) >= uint64(len(p.interfaces)) {
 		return
 	}
 	var dropped int64
 	for code, value := range p.options(body[12:]) {
-		if (code == byInterface || code == bySystem) && len(value) == 8 && p.uint64(value) < 1<<40 {
-			dropped += int64(p.uint64(value))
+		if (code == byInterface || code == bySystem) && len(value) == 8 && p.Uint64(value) < 1<<40 {
+			dropped += int64(p.Uint64(value))
 		}
 	}
-	d := &p.interfaces[p.uint32(body)]
-	p.account.Dropped, d.dropped = p.account.Dropped+dropped-d.dropped, dropped
+	d := &p.interfaces[p.Uint32(body)]
+	p.account.Dropped += dropped - d.dropped
+	d.dropped = dropped
 }
 
 func (p *pcapng) packet(kind uint32, body []byte, f *frame) error {
 	const header = 20
-	if len(body) < header || uint64(p.uint32(body[12:])) > uint64(len(body)-header) {
+	if len(body) < header || uint64(p.Uint32(body[12:])) > uint64(len(body)-header) {
 		return errors.New("a packet is longer than its block")
 	}
-	index := p.uint32(body)
+	index := p.Uint32(body)
 	if kind == oldPacketBlock {
-		index = uint32(p.uint16(body))
+		index = uint32(p.Uint16(body))
 	}
 	if uint64(index) >= uint64(len(p.interfaces)) {
 		return fmt.Errorf("a packet names the interface %d, which is not described", index)
 	}
 	d := &p.interfaces[index]
-	stamp := uint64(p.uint32(body[4:]))<<32 | uint64(p.uint32(body[8:]))
+	stamp := uint64(p.Uint32(body[4:]))<<32 | uint64(p.Uint32(body[8:]))
 	high, low := bits.Mul64(stamp%d.ticks, 1e9)
 	fraction, _ := bits.Div64(high, low, d.ticks)
 	// Kept to the range of pcap, so that no difference of two times overflows.
 	seconds := min(max(int64(stamp/d.ticks)+d.offset, 0), math.MaxUint32)
-	*f = frame{seconds*1e9 + int64(fraction), d.link, body[header : header+p.uint32(body[12:])], int(p.uint32(body[16:]))}
+	f.time, f.link = seconds*1e9+int64(fraction), d.link
+	f.data, f.length = body[header:][:p.Uint32(body[12:])], int(p.Uint32(body[16:]))
 	return nil
 }
 
@@ -175,10 +183,8 @@ func (p *pcapng) simplePacket(body []byte, f *frame) error {
 		return errors.New("a packet has no length or no interface")
 	}
 	d := p.interfaces[0]
-	f.link, f.length = d.link, int(p.uint32(body))
-	if f.data = body[4:][:min(len(body)-4, f.length)]; d.snapLength > 0 {
-		f.data = f.data[:min(len(f.data), d.snapLength)]
-	}
+	f.link, f.length = d.link, int(p.Uint32(body))
+	f.data = body[4:][:min(len(body)-4, f.length, cmp.Or(d.snapLength, f.length))]
 	p.account.Untimed++
 	return nil
 }
