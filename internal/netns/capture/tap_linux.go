@@ -120,7 +120,7 @@ func (t *Tap) copyUntil(enough int64, w *writer, packets *int64) error {
 		}
 		for at, left := head.Offset_to_first_pkt, head.Num_pkts; err == nil && left > 0; left-- {
 			p := (*unix.Tpacket3Hdr)(unsafe.Pointer(&block[at]))
-			err = w.add(block[at+uint32(p.Mac):][:p.Snaplen], p.Len, uint64(p.Sec)*uint64(time.Second)+uint64(p.Nsec))
+			err = w.add(block[at+uint32(p.Mac):][:p.Snaplen], int(p.Len), time.Unix(int64(p.Sec), int64(p.Nsec)))
 			at += p.Next_offset
 		}
 		if err != nil {
