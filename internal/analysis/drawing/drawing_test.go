@@ -37,6 +37,9 @@ func TestAPDFIsTheSameEveryTime(t *testing.T) {
 }
 
 func TestAPDFHasItsTextAndItsFont(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it runs Poppler")
+	}
 	for program, want := range map[string]string{"pdftotext": `Größe \(µs\) \\ a→b \?\?\?\?`, "pdffonts": `(?i)liberationsans .* yes `} {
 		cmd := exec.Command(testenv.Program(t, program), "-")
 		if cmd.Stdin = bytes.NewReader(samplePDF(t)); program == "pdftotext" {

@@ -32,9 +32,12 @@ type Browser struct {
 // patience is far beyond what a busy machine takes.
 const patience = 2 * time.Minute
 
-// Start runs Chromium until the test ends, or skips the test if there is none.
+// Start runs Chromium until the test ends, or skips the test if there is none or tests are to be short.
 func Start(t testing.TB) *Browser {
 	t.Helper()
+	if testing.Short() {
+		t.Skip("it runs Chromium")
+	}
 	program := testenv.Program(t, "chromium")
 	// Not t.TempDir: a helper process may still write there for a moment, which would fail the test.
 	profile, err := os.MkdirTemp("", "chromium")
