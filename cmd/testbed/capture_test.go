@@ -91,7 +91,8 @@ func TestACaptureOfCurlAndNginxAgreesWithCurl(t *testing.T) {
 				t.Fatalf("the capture shows %+v, and curl %+v", got, want)
 			}
 			apart := math.Abs(float64(got.Duration) - want.Total)
-			if t.Logf("%7d bytes in %.4f s, %.2f ms from curl's time", got.Bytes, got.Duration, 1000*apart); apart > 0.005 {
+			t.Logf("%7d bytes in %.4f s, %.2f ms from curl's time", got.Bytes, got.Duration, 1000*apart)
+			if apart > 0.005 {
 				again = append(again, requests[i])
 			}
 		}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"sort"
 	"text/tabwriter"
 
 	"testbed/internal/analysis/survey"
@@ -47,10 +48,7 @@ type shortlist struct {
 
 // keep inserts an item in order, and drops what is then beyond the limit.
 func keep[T any](list []T, item T, limit int, before func(a, b T) bool) []T {
-	at := len(list)
-	for at > 0 && before(item, list[at-1]) {
-		at--
-	}
+	at := sort.Search(len(list), func(i int) bool { return before(item, list[i]) })
 	if at == limit {
 		return list
 	}
@@ -72,7 +70,8 @@ func (s *shortlist) print(w io.Writer, summary *survey.Summary) {
 	fmt.Fprintf(w, "%d packets over %s; TCP connections: %d; HTTP deliveries: %d\n", summary.Packets, showTime(summary.Duration), summary.Connections, summary.Deliveries)
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	endTable := func(shown, all int) {
-		if _ = table.Flush(); all > shown {
+		_ = table.Flush()
+		if all > shown {
 			fmt.Fprintf(w, "  and %d more, which --json lists\n", all-shown)
 		}
 	}

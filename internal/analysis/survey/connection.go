@@ -2,7 +2,9 @@ package survey
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
+	"fmt"
 	"net/netip"
 	"strings"
 	"time"
@@ -16,7 +18,7 @@ import (
 type direction struct {
 	from       netip.AddrPort
 	begun, fin bool
-	// highest is the sequence number after the last byte. The stream has had sent bytes up to there, and the packets seen.
+	// highest is the sequence number after the last byte. Each byte counts once in sent, and every copy in seen.
 	highest     uint32
 	sent, seen  units.Bytes
 	lastPayload int64
@@ -27,7 +29,8 @@ func (d *direction) count(p *packets.Packet) {
 	if p.SYN {
 		start++
 	}
-	if d.fin = d.fin || p.FIN; p.RST || p.Length == 0 && !p.SYN {
+	d.fin = d.fin || p.FIN
+	if p.RST || p.Length == 0 && !p.SYN {
 		return
 	}
 	if !d.begun {
@@ -66,8 +69,10 @@ type connection struct {
 }
 
 func newConnection(s *survey, e ends, p *packets.Packet) *connection {
+	c := &connection{s: s, ends: e, number: s.opened, first: p.Time, protocol: Unknown}
 	// Until there is a better sign, the server is the end with the lower port.
-	c := &connection{s: s, ends: e, number: s.opened, first: p.Time, protocol: Unknown, client: direction{from: e.high}, server: direction{from: e.low}}
+	c.client.from = netip.AddrPortFrom(e.high, uint16(e.highPort))
+	c.server.from = netip.AddrPortFrom(e.low, uint16(e.lowPort))
 	switch {
 	case p.SYN && p.ACK:
 		c.setClient(p.To)
@@ -104,7 +109,8 @@ func (c *connection) take(p *packets.Packet) {
 		c.fromClient(p)
 	}
 	if c.http != nil {
-		if c.http.Feed(p); c.http.Over() || c.http.Tunnel {
+		c.http.Feed(p)
+		if c.http.Over() || c.http.Tunnel {
 			c.stopHTTP()
 		}
 	}
@@ -130,7 +136,8 @@ func (c *connection) fromClient(p *packets.Packet) {
 func (c *connection) recognise(p *packets.Packet) {
 	switch payload := p.Payload; {
 	case exchange.OpensRequest(payload), exchange.OpensResponse(payload):
-		if c.protocol = HTTP; exchange.OpensRequest(payload) {
+		c.protocol = HTTP
+		if exchange.OpensRequest(payload) {
 			c.setClient(p.From)
 		} else {
 			c.setClient(p.To)
@@ -159,12 +166,15 @@ func (c *connection) stopHTTP() {
 	if c.http == nil {
 		return
 	}
-	if c.http.Close(); c.protocol == HTTP {
+	c.http.Close()
+	if c.protocol == HTTP {
 		c.s.doubts.missed += c.http.Missed()
 		if errors.Is(c.http.Err, exchange.ErrHeadCut) {
 			c.s.doubts.cutHeads++
 		} else if c.http.Err != nil {
-			c.s.doubts.notFollowed(c.client.from, c.server.from, c.http.Err)
+			c.s.doubts.odd++
+			reason := fmt.Sprintf("from %v to %v, %v", c.client.from, c.server.from, c.http.Err)
+			c.s.doubts.firstOdd = cmp.Or(c.s.doubts.firstOdd, reason)
 		}
 	}
 	if c.http.Tunnel {

@@ -1,7 +1,6 @@
 package survey
 
 import (
-	"bufio"
 	"bytes"
 	"encoding/json"
 	"errors"
@@ -30,59 +29,46 @@ func (d *Document) Write(out io.Writer, s *Summary) error {
 	if err != nil {
 		return err
 	}
-	w := bufio.NewWriter(out)
-	_, err = io.Copy(w, io.MultiReader(
+	_, err = io.Copy(out, io.MultiReader(
 		bytes.NewReader(bytes.TrimSuffix(head, []byte("\n}"))),
 		bytes.NewBufferString(",\n  \"deliveries\": ["), d.deliveries.reader(),
 		bytes.NewBufferString("\n  ],\n  \"connections\": ["), d.connections.reader(),
 		bytes.NewBufferString("\n  ]\n}\n"),
 	))
-	if err != nil {
-		return err
-	}
-	return w.Flush()
+	return err
 }
 
 // Close frees the disk.
-func (d *Document) Close() {
-	for _, l := range []*list{&d.deliveries, &d.connections} {
-		if l.file != nil {
-			_ = l.file.Close()
-		}
-	}
-}
+func (d *Document) Close() { _, _ = d.deliveries.file.Close(), d.connections.file.Close() }
 
 // list is the items of a JSON array, a line each: the older in a file that has no name, and the newer in memory.
 type list struct {
 	file    *os.File
 	written int64
 	recent  bytes.Buffer
-	encoder *json.Encoder
 	err     error
 }
 
 func (l *list) add(item any) {
-	const mostInMemory = 256 << 10
-	if l.err != nil {
-		return
-	}
-	if l.encoder == nil {
-		l.encoder = json.NewEncoder(&l.recent)
-	} else {
-		l.recent.WriteByte(',')
-	}
-	l.recent.WriteString("\n    ")
-	if l.err = l.encoder.Encode(item); l.err != nil {
-		return
-	}
-	if l.recent.Truncate(l.recent.Len() - len("\n")); l.recent.Len() > mostInMemory {
-		l.err = l.spill()
+	if l.err == nil {
+		l.err = l.encode(item)
 	}
 }
 
-func (l *list) spill() (err error) {
+func (l *list) encode(item any) error {
+	const mostInMemory = 256 << 10
+	if l.written > 0 || l.recent.Len() > 0 {
+		l.recent.WriteByte(',')
+	}
+	line, err := json.Marshal(item)
+	l.recent.WriteString("\n    ")
+	l.recent.Write(line)
+	if err != nil || l.recent.Len() <= mostInMemory {
+		return err
+	}
 	if l.file == nil {
-		if l.file, err = userfile.Scratch(""); err != nil {
+		l.file, err = userfile.Scratch("")
+		if err != nil {
 			return err
 		}
 	}
@@ -92,8 +78,5 @@ func (l *list) spill() (err error) {
 }
 
 func (l *list) reader() io.Reader {
-	if l.file == nil {
-		return &l.recent
-	}
 	return io.MultiReader(io.NewSectionReader(l.file, 0, l.written), &l.recent)
 }

@@ -3,7 +3,6 @@ package survey
 import (
 	"fmt"
 	"maps"
-	"net/netip"
 	"slices"
 
 	"testbed/internal/analysis/packets"
@@ -25,12 +24,6 @@ type traffic struct {
 	bytes       units.Bytes
 }
 
-func (d *doubts) notFollowed(client, server netip.AddrPort, err error) {
-	if d.odd++; d.odd == 1 {
-		d.firstOdd = fmt.Sprintf("from %v to %v, %v", client, server, err)
-	}
-}
-
 func (d *doubts) countDelivery(delivery *Delivery) {
 	if delivery.Method == "" {
 		d.unasked++
@@ -45,9 +38,6 @@ func (d *doubts) countDelivery(delivery *Delivery) {
 
 func (d *doubts) countOpaque(c *Connection) {
 	if bytes := c.ToClient + c.ToServer; c.Protocol != HTTP && bytes > 0 {
-		if d.opaque == nil {
-			d.opaque = map[string]traffic{}
-		}
 		d.opaque[c.Protocol] = traffic{d.opaque[c.Protocol].connections + 1, d.opaque[c.Protocol].bytes + bytes}
 	}
 }

@@ -127,6 +127,7 @@ type survey struct {
 // or if the context ends.
 func Run(ctx context.Context, paths []string, o Options, l Listener) (*Summary, error) {
 	s := &survey{listener: l, table: table{open: map[ends]*connection{}}, audience: newAudience(o)}
+	s.doubts.opaque = map[string]traffic{}
 	files := packets.Merge(ctx, paths, s.take)
 	if ctx.Err() != nil {
 		return nil, context.Cause(ctx)
@@ -134,8 +135,8 @@ func Run(ctx context.Context, paths []string, o Options, l Listener) (*Summary, 
 	s.closeAll()
 	s.endViewings(func(*viewing) bool { return true })
 	summary := &Summary{
-		FormatVersion: analysis.FormatVersion, Duration: s.since(s.last), Connections: s.opened, Deliveries: s.deliveries,
-		Needs: []string{}, Warnings: []string{},
+		FormatVersion: analysis.FormatVersion, Duration: s.since(s.last),
+		Connections: s.opened, Deliveries: s.deliveries, Needs: []string{}, Warnings: []string{},
 	}
 	if s.begun {
 		summary.Start = time.Unix(0, s.first).UTC()

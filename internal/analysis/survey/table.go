@@ -18,20 +18,23 @@ const (
 	mostLingering = 4096
 )
 
-// ends names a connection in both directions.
-type ends struct{ low, high netip.AddrPort }
+// ends names a connection in both directions: low has the lower port. Without padding, it is hashed in one piece.
+type ends struct {
+	low, high         netip.Addr
+	lowPort, highPort uint32
+}
 
 func endsOf(p *packets.Packet) ends {
-	if cmp.Or(cmp.Compare(p.From.Port(), p.To.Port()), p.From.Addr().Compare(p.To.Addr())) < 0 {
-		return ends{p.From, p.To}
+	from, to := uint32(p.From.Port()), uint32(p.To.Port())
+	if from < to || from == to && p.From.Addr().Less(p.To.Addr()) {
+		return ends{p.From.Addr(), p.To.Addr(), from, to}
 	}
-	return ends{p.To, p.From}
+	return ends{p.To.Addr(), p.From.Addr(), to, from}
 }
 
 // table is the connections that may still have packets to come.
 type table struct {
-	open   map[ends]*connection
-	recent *connection
+	open map[ends]*connection
 	// lingering is those that have ended, oldest first.
 	lingering []*connection
 	opened    int
@@ -39,10 +42,8 @@ type table struct {
 
 // find returns a packet's connection, or nil for a packet that says nothing and belongs to none.
 func (s *survey) find(p *packets.Packet) *connection {
-	e, c := endsOf(p), s.recent
-	if c == nil || c.ends != e {
-		c = s.open[e]
-	}
+	e := endsOf(p)
+	c := s.open[e]
 	if c != nil && c.isReplacedBy(p) {
 		s.close(c)
 		c = nil
@@ -53,7 +54,6 @@ func (s *survey) find(p *packets.Packet) *connection {
 		c = newConnection(s, e, p)
 		s.open[e] = c
 	}
-	s.recent = c
 	return c
 }
 
@@ -78,7 +78,6 @@ func (s *survey) makeRoom() {
 func (s *survey) close(c *connection) {
 	if s.open[c.ends] == c {
 		delete(s.open, c.ends)
-		s.recent = nil
 		c.close()
 	}
 }

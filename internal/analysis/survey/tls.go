@@ -37,7 +37,8 @@ func (h *hello) add(p *packets.Packet) {
 	h.text = append(h.text, p.Payload[:min(len(p.Payload), longestRecord)]...)
 	h.name = serverName(h.text)
 	whole := len(h.text) >= recordHeader+int(binary.BigEndian.Uint16(h.text[3:]))
-	if h.over = h.name != "" || whole || len(p.Payload) < p.Length; h.over {
+	h.over = h.name != "" || whole || len(p.Payload) < p.Length
+	if h.over {
 		h.text = nil
 	}
 }
