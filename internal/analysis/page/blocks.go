@@ -8,11 +8,17 @@ import (
 	"testbed/internal/userfile"
 )
 
-// Block is one of Text, Code, List, Banner, Tiles, Facts, Table and Figure, as a value and not a pointer.
-type Block interface {
-	// Kind tells the frame how to show the block.
-	Kind() string
-}
+// Block is a value, and not a pointer, of one of the types that page.html shows.
+type Block interface{ block() }
+
+func (Text) block()   {}
+func (Code) block()   {}
+func (List) block()   {}
+func (Banner) block() {}
+func (Tiles) block()  {}
+func (Facts) block()  {}
+func (Table) block()  {}
+func (Figure) block() {}
 
 // Tone colours a verdict. The words must carry the meaning too, for a page printed in grey.
 type Tone string
@@ -120,27 +126,3 @@ func Chart(name string, c *chart.Chart) Figure { return Figure{Name: name, Title
 func (f Figure) Link(format string) string {
 	return ChartsFolder + "/" + strings.NewReplacer("%", "%25", "#", "%23", "?", "%3F").Replace(f.Name) + "." + format
 }
-
-// Kind implements Block.
-func (Text) Kind() string { return "text" }
-
-// Kind implements Block.
-func (Code) Kind() string { return "code" }
-
-// Kind implements Block.
-func (List) Kind() string { return "list" }
-
-// Kind implements Block.
-func (Banner) Kind() string { return "banner" }
-
-// Kind implements Block.
-func (Tiles) Kind() string { return "tiles" }
-
-// Kind implements Block.
-func (Facts) Kind() string { return "facts" }
-
-// Kind implements Block.
-func (Table) Kind() string { return "table" }
-
-// Kind implements Block.
-func (Figure) Kind() string { return "figure" }
