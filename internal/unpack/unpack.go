@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 
 	"github.com/klauspost/compress/gzip"
@@ -47,11 +46,8 @@ func Open(path string, window units.Bytes) (*File, error) {
 	f, source := &File{Name: "standard input", Allowance: ratioFreeBytes, window: window}, os.Stdin
 	if path != "-" {
 		opened, err := os.Open(path)
-		if pathErr := (*fs.PathError)(nil); errors.As(err, &pathErr) {
-			err = pathErr.Err
-		}
 		if err != nil {
-			return nil, fmt.Errorf("cannot open %s: %w", path, err)
+			return nil, fmt.Errorf("cannot open %s: %w", path, errors.Unwrap(err))
 		}
 		f.Name, source = path, opened
 		f.closers = append(f.closers, func() { _ = opened.Close() })
@@ -106,7 +102,7 @@ func (f *File) unpack(source *os.File) error {
 		case layer == maxLayers:
 			return fmt.Errorf("it is compressed more than %d times over: unpack it first", maxLayers)
 		}
-		f.Reader = bufio.NewReaderSize(&guard{file: f, kind: kind, source: unpacked}, bufferSize)
+		f.Reader = bufio.NewReaderSize(&guard{file: f, kind: kind, counter: counter{source: unpacked}}, bufferSize)
 	}
 }
 
@@ -153,27 +149,25 @@ func (c *counter) Read(p []byte) (n int, err error) {
 
 // guard explains a decompressor's errors, and stops a decompression bomb.
 type guard struct {
-	file     *File
-	kind     string
-	source   io.Reader
-	unpacked units.Bytes
-	err      error
+	counter
+	file *File
+	kind string
 }
 
 func (g *guard) Read(p []byte) (n int, err error) {
+	const advice = "if it is genuine, unpack it first"
 	if g.err != nil {
 		return 0, g.err
 	}
-	n, g.err = g.source.Read(p)
-	g.unpacked += units.Bytes(n)
-	switch {
-	case errors.Is(g.err, zstd.ErrWindowSizeExceeded), errors.Is(g.err, zstd.ErrDecoderSizeExceeded):
-		g.err = fmt.Errorf("the zstd archive asks for memory %w of %v: if it is genuine, unpack it first", ErrBomb, g.file.window)
-	case g.err != nil && !errors.Is(g.err, io.EOF):
-		g.err = damaged(g.kind, g.err)
-	case g.unpacked > maxUnpacked || g.unpacked > max(g.file.Allowance, maxRatio*g.file.packed.read):
-		g.err = fmt.Errorf("%v of %s unpack to %v, %w (%d times the packed size, and 1 TiB): if it is genuine, unpack it first",
-			g.file.packed.read, g.kind, g.unpacked, ErrBomb, maxRatio)
+	n, err = g.counter.Read(p)
+	switch packed := g.file.packed.read; {
+	case errors.Is(err, zstd.ErrWindowSizeExceeded), errors.Is(err, zstd.ErrDecoderSizeExceeded):
+		g.err = fmt.Errorf("the zstd archive asks for memory %w of %v: %s", ErrBomb, g.file.window, advice)
+	case err != nil && !errors.Is(err, io.EOF):
+		g.err = damaged(g.kind, err)
+	case g.read > maxUnpacked || g.read > max(g.file.Allowance, maxRatio*packed):
+		g.err = fmt.Errorf("%v of %s unpack to %v, %w (%d times the packed size, and 1 TiB): %s",
+			packed, g.kind, g.read, ErrBomb, maxRatio, advice)
 	}
 	return n, g.err
 }

@@ -72,7 +72,8 @@ func (b *body) readLine(data chunk) (rest chunk) {
 		b.framing = unseen
 		return data
 	}
-	if b.line = append(b.line, line...); !whole {
+	b.line = append(b.line, line...)
+	if !whole {
 		return data.skip(data.length)
 	}
 	digits, _, _ := bytes.Cut(b.line, []byte(";"))
@@ -81,7 +82,9 @@ func (b *body) readLine(data chunk) (rest chunk) {
 		b.done = len(digits) == 0
 	} else if size, err := strconv.ParseUint(string(digits), 16, 60); err != nil {
 		b.framing, b.malformed = unseen, true
-	} else if b.inTrailer = size == 0; size > 0 {
+	} else if size == 0 {
+		b.inTrailer = true
+	} else {
 		b.left, b.padding, b.chunkSize = int64(size), lineEnd, int64(size)
 	}
 	return data.skip(int64(len(line)) + 1)

@@ -4,6 +4,7 @@
 package exchange
 
 import (
+	"cmp"
 	"net/http"
 	"net/netip"
 
@@ -60,7 +61,7 @@ type Conn struct {
 
 	// Tunnel is set once the connection has turned to another protocol.
 	Tunnel bool
-	// Err is the first reason why something could not be followed. Following resumes at the next message that opens a packet.
+	// Err is the first reason why the place was lost. Following resumes at the next message that opens a packet.
 	Err error
 }
 
@@ -134,16 +135,13 @@ func (c *Conn) Close() {
 	r.close()
 }
 
-func (c *Conn) fail(err error) {
-	if c.Err == nil {
-		c.Err = err
-	}
-}
+func (c *Conn) fail(err error) { c.Err = cmp.Or(c.Err, err) }
 
 // finish ends the oldest exchange.
 func (c *Conn) finish(complete bool) {
 	e, r := c.waiting[0], &c.responses
-	if c.waiting[0], c.waiting = nil, c.waiting[1:]; r.inBody && r.body.framing == unseen {
+	c.waiting[0], c.waiting = nil, c.waiting[1:]
+	if r.inBody && r.body.framing == unseen {
 		r.seeking, e.Estimated = true, !complete || e.Length < 0
 	}
 	r.inBody, e.Complete = false, complete

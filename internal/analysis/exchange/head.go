@@ -4,7 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"errors"
-	"sync"
+	"slices"
 )
 
 // longestHead is far above any real message head.
@@ -13,16 +13,16 @@ const longestHead = 64 << 10
 // ErrHeadCut is in the error of a connection on which the head of a message was not captured whole.
 var ErrHeadCut = errors.New("was not captured whole")
 
-var methods = []string{"GET /", "GET http", "HEAD /", "HEAD http", "POST /", "POST http", "PUT /", "DELETE /", "OPTIONS ", "PATCH /", "CONNECT "}
+var methods = []string{
+	"GET /", "GET http", "HEAD /", "HEAD http", "POST /", "POST http",
+	"PUT /", "DELETE /", "OPTIONS ", "PATCH /", "CONNECT ",
+}
 
 // OpensRequest reports whether a payload starts as an HTTP/1 request does.
 func OpensRequest(payload []byte) bool {
-	for _, method := range methods {
-		if len(payload) >= len(method) && string(payload[:len(method)]) == method {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(methods, func(method string) bool {
+		return len(payload) >= len(method) && string(payload[:len(method)]) == method
+	})
 }
 
 // OpensResponse reports whether a payload starts as an HTTP/1 response does.
@@ -46,11 +46,13 @@ func (s *side) readHead(data chunk) (head []byte, cut bool, rest chunk) {
 	if s.seeking && !s.opens(data.captured) {
 		return nil, false, chunk{}
 	}
-	if s.seeking = false; len(s.head) == 0 {
+	s.seeking = false
+	if len(s.head) == 0 {
 		// Blank lines may stand between messages.
-		if data = data.skip(int64(len(data.captured) - len(bytes.TrimLeft(data.captured, "\r\n")))); data.length == 0 {
-			return nil, false, data
-		}
+		data = data.skip(int64(len(data.captured) - len(bytes.TrimLeft(data.captured, "\r\n"))))
+	}
+	if data.length == 0 {
+		return nil, false, data
 	}
 	had, text := len(s.head), data.captured[:min(len(data.captured), longestHead)]
 	if had > 0 {
@@ -60,14 +62,15 @@ func (s *side) readHead(data chunk) (head []byte, cut bool, rest chunk) {
 	if length := headLength(text, max(had-2, 0)); length > 0 {
 		return text[:length], false, data.skip(int64(length - had))
 	}
+	if had == 0 {
+		text = bytes.Clone(text)
+	}
 	if int64(len(data.captured)) == data.length && len(text) < longestHead && text[0] >= 'A' && text[0] <= 'Z' {
-		if s.head = text; had == 0 {
-			s.head = bytes.Clone(text)
-		}
+		s.head = text
 		return nil, false, chunk{}
 	}
 	s.seeking = true
-	return append(bytes.Clone(text[:bytes.LastIndexByte(text, '\n')+1]), "\r\n"...), true, data.skip(int64(len(text) - had))
+	return append(text[:bytes.LastIndexByte(text, '\n')+1], "\r\n"...), true, data.skip(int64(len(text) - had))
 }
 
 // headLength finds the blank line that ends a head, or returns 0. Some servers leave out the carriage returns.
@@ -77,7 +80,8 @@ func headLength(text []byte, from int) int {
 		if i < 0 {
 			return 0
 		}
-		if from += i + 1; bytes.HasPrefix(text[from:], []byte("\r\n")) {
+		from += i + 1
+		if bytes.HasPrefix(text[from:], []byte("\r\n")) {
 			return from + 2
 		} else if from < len(text) && text[from] == '\n' {
 			return from + 1
@@ -85,18 +89,7 @@ func headLength(text []byte, from int) int {
 	}
 }
 
-// headReader spares net/http a new buffer for each message.
-type headReader struct {
-	text     bytes.Reader
-	buffered *bufio.Reader
-}
-
-var headReaders = sync.Pool{New: func() any { return &headReader{buffered: bufio.NewReader(nil)} }}
-
-func parse[Message any](head []byte, read func(*bufio.Reader) (Message, error)) (Message, error) {
-	r := headReaders.Get().(*headReader)
-	defer headReaders.Put(r)
-	r.text.Reset(head)
-	r.buffered.Reset(&r.text)
-	return read(r.buffered)
+// headReader is a head as net/http wants it, in a buffer that just fits.
+func headReader(head []byte) *bufio.Reader {
+	return bufio.NewReaderSize(bytes.NewReader(head), len(head))
 }

@@ -1,7 +1,6 @@
 package exchange
 
 import (
-	"bufio"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -17,7 +16,8 @@ const mostWaiting = 1024
 func (c *Conn) readRequests(data chunk) {
 	for r := &c.requests; data.length > 0 && !c.Tunnel; {
 		if r.inBody {
-			if _, data = r.body.take(data); r.body.framing == unseen || r.body.done {
+			_, data = r.body.take(data)
+			if r.body.framing == unseen || r.body.done {
 				r.inBody, r.seeking = false, !r.body.done
 			}
 			continue
@@ -29,13 +29,14 @@ func (c *Conn) readRequests(data chunk) {
 		if cut {
 			c.fail(fmt.Errorf("the head of a request near byte %d %w", data.start, ErrHeadCut))
 		}
-		request, err := parse(head, http.ReadRequest)
+		request, err := http.ReadRequest(headReader(head))
 		if err != nil {
 			c.fail(fmt.Errorf("the request near byte %d is not HTTP/1: %.100w", data.start, err))
 			r.seeking = true
 			return
 		}
-		if c.ask(request); cut {
+		c.ask(request)
+		if cut {
 			return
 		}
 		data, r.inBody, r.body = rest, request.ContentLength != 0, body{left: request.ContentLength}
@@ -116,10 +117,11 @@ func (c *Conn) readResponseHead(data chunk) (rest chunk) {
 	if len(c.waiting) > 0 {
 		request = c.waiting[0].Request
 	}
-	response, err := parse(head, func(text *bufio.Reader) (*http.Response, error) { return http.ReadResponse(text, request) }) //nolint:bodyclose // The body is counted, never read.
+	response, err := http.ReadResponse(headReader(head), request) //nolint:bodyclose // The body is only counted.
 	if err != nil {
 		c.fail(fmt.Errorf("the response near byte %d is not HTTP/1: %.100w", data.start, err))
-		if r.seeking = true; len(c.waiting) > 0 {
+		r.seeking = true
+		if len(c.waiting) > 0 {
 			c.finish(false)
 		}
 		return chunk{}
@@ -143,10 +145,12 @@ func (c *Conn) readResponseHead(data chunk) (rest chunk) {
 // startBody works out how the body will end. After a head that was cut, it is not known where the body starts.
 func (c *Conn) startBody(e *Exchange, cut bool) {
 	r, response := &c.responses, e.Response
-	c.Tunnel = response.StatusCode == http.StatusSwitchingProtocols || e.Request.Method == http.MethodConnect && response.StatusCode/100 == 2
+	c.Tunnel = response.StatusCode == http.StatusSwitchingProtocols ||
+		e.Request.Method == http.MethodConnect && response.StatusCode/100 == 2
 	r.body, e.Length = body{}, units.Bytes(response.ContentLength)
 	if first, length, ok := contentRange(response); ok {
-		if e.Offset = first; e.Length < 0 {
+		e.Offset = first
+		if e.Length < 0 {
 			e.Length = length
 		}
 	} else if response.StatusCode == http.StatusOK && e.Length < 0 && e.Size > 0 {

@@ -106,9 +106,10 @@ func openFormat(in *input, account *File) (format, error) {
 }
 
 func notACapture(head []byte) error {
+	const pipeIt = "it is compressed with %s: pipe it in, as in '%[1]s -dc FILE | testbed analyze -'"
 	for magic, program := range map[string]string{"\xfd7zX": "xz", "\x04\x22\x4d\x18": "lz4"} {
 		if bytes.HasPrefix(head, []byte(magic)) {
-			return fmt.Errorf("it is compressed with %s: pipe it in, as in '%[1]s -dc FILE | testbed analyze -'", program)
+			return fmt.Errorf(pipeIt, program)
 		}
 	}
 	return errors.New("it is neither pcap nor pcapng: " +

@@ -82,7 +82,7 @@ func (p *pcapng) block() (kind uint32, body []byte, err error) {
 		}
 	}
 	length := p.Uint32(head[4:])
-	if length < blockFrame || length%4 != 0 || length > longestBlock && (kind == packetBlock || length > math.MaxInt32) {
+	if length < blockFrame || length%4 != 0 || length > math.MaxInt32 || kind == packetBlock && length > longestBlock {
 		return 0, nil, fmt.Errorf("a block claims to have %d bytes", length)
 	}
 	rest := int(length)
