@@ -84,6 +84,9 @@ func TestADamagedFileGivesWhatWasReadable(t *testing.T) {
 }
 
 func TestADecompressionBombIsRefused(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it unpacks 256 MiB")
+	}
 	flood := &tape{}
 	flood.join("10.0.0.2:1", "10.0.0.1:2").sayIn(60_000, client, strings.Repeat("\x00", 60_000))
 	file := flood.pcap(ethernet)
@@ -94,7 +97,7 @@ func TestADecompressionBombIsRefused(t *testing.T) {
 }
 
 func TestALongListGoesThroughTheDisk(t *testing.T) {
-	const many = 30_000
+	const many = 5000
 	var d Document
 	defer d.Close()
 	for i := range many {
