@@ -1,6 +1,7 @@
 package agents
 
 import (
+	"errors"
 	"time"
 
 	"testbed/netns/topo"
@@ -69,9 +70,14 @@ type Stream interface {
 // Digest is a hash of a span of an object. Two are equal only if the bytes were.
 type Digest [32]byte
 
+// ErrReceiverGone is the error of a Response that nobody is receiving any more.
+// It is the one error after which another source is of no use.
+var ErrReceiverGone = errors.New("the receiver has gone")
+
 // Response carries the bytes of a request, in order, until Serve returns.
 // Send and Forward block only until the bytes are at this node; the engine
 // passes them on as they arrive and as fast as the receiver takes them.
+// Send, Forward and Flush may fail with ErrReceiverGone.
 type Response interface {
 	// Rest is what has not been sent yet.
 	Rest() Span

@@ -4,7 +4,6 @@ import (
 	"errors"
 
 	"testbed/agents"
-	"testbed/internal/agents/store"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -19,7 +18,7 @@ type sink interface {
 func upTo(w sink, end units.Bytes) agents.Span { return w.Rest().Within(agents.Span{End: end}) }
 
 // gone tells the one error after which there is no use in trying another source.
-func gone(err error) bool { return errors.Is(err, store.ErrReceiverGone) }
+func gone(err error) bool { return errors.Is(err, agents.ErrReceiverGone) }
 
 // Serve implements agents.Agent.
 func (p *proxy) Serve(req agents.Request, w agents.Response) error {

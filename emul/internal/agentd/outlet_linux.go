@@ -43,7 +43,7 @@ type outlet struct {
 
 func (o *outlet) Queue(p store.Piece) error {
 	if o.gone {
-		return store.ErrReceiverGone
+		return agents.ErrReceiverGone
 	}
 	o.queue = append(o.queue, p)
 	o.changed.Broadcast()
@@ -75,7 +75,7 @@ func (o *outlet) Flush() error {
 		o.node.await(&o.changed)
 	}
 	if o.gone {
-		return store.ErrReceiverGone
+		return agents.ErrReceiverGone
 	}
 	return nil
 }

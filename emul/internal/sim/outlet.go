@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"testbed/agents"
 	"testbed/emul/internal/fluid"
 	"testbed/emul/internal/vtime"
 	"testbed/internal/agents/host"
@@ -15,7 +16,7 @@ import (
 // Queue implements host.Outlet.
 func (t *transfer) Queue(p store.Piece) error {
 	if t.done {
-		return store.ErrReceiverGone
+		return agents.ErrReceiverGone
 	}
 	source, _ := p.Stream.(*stream)
 	t.queue = append(t.queue, piece{p.End, source, t.world().loop.Now(), p.Start, p.Forged})
@@ -41,7 +42,7 @@ func (t *transfer) Flush() error {
 		t.await(end)
 	}
 	if t.Position() < end {
-		return store.ErrReceiverGone
+		return agents.ErrReceiverGone
 	}
 	return nil
 }

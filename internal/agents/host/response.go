@@ -14,7 +14,7 @@ import (
 type Outlet interface {
 	// Queue adds a piece to send, without blocking. If the piece's stream
 	// fails, the outlet sends what arrived and goes on with the next piece.
-	// It fails with store.ErrReceiverGone.
+	// It fails with agents.ErrReceiverGone.
 	Queue(store.Piece) error
 	Pace(units.Rate)
 	// Postpone is called only while no byte has been sent.

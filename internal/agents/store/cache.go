@@ -15,9 +15,6 @@ import (
 // WholeObject is the segment size at which every object is one segment.
 const WholeObject units.Bytes = math.MaxInt64
 
-// ErrReceiverGone fails a response that nobody is receiving any more.
-var ErrReceiverGone = errors.New("the receiver has gone")
-
 // Fetcher is the part of a node that a cache needs.
 type Fetcher interface {
 	Fetch(from topo.NodeID, req agents.Request) agents.Stream
@@ -60,7 +57,7 @@ func (c *Cache) ServePrefix(req agents.Request, w agents.Response, upstream topo
 		missing := c.store.Gap(req.Object.ID, rest)
 		if missing.Start > rest.Start {
 			// If another request's fetch failed, or the bytes were evicted meanwhile, there is now a gap to fill.
-			if err := w.Send(missing.Start); errors.Is(err, ErrReceiverGone) {
+			if err := w.Send(missing.Start); errors.Is(err, agents.ErrReceiverGone) {
 				return err
 			}
 			continue
