@@ -50,6 +50,7 @@ type node struct {
 }
 
 type sleeper struct {
+	node *node
 	due  time.Duration
 	woke chan struct{}
 }
@@ -120,20 +121,27 @@ func (n *node) Go(task func()) {
 	}()
 }
 
-func (n *node) Sleep(d time.Duration) { n.sleep(n.newSleeper(d)) }
+func (n *node) NewSignal() agents.Signal { return host.NewSignal(n) }
+func (n *node) Waker() *sleeper          { return &sleeper{node: n, woke: make(chan struct{})} }
+func (n *node) Sleep(d time.Duration)    { n.sleep(n.Waker(), d) }
 
-func (n *node) newSleeper(d time.Duration) *sleeper {
-	s := &sleeper{min(n.Now()+min(d, schedule.Never), schedule.Never), make(chan struct{})}
-	n.sleepers = slices.Insert(n.sleepers, sort.Search(len(n.sleepers), func(i int) bool { return n.sleepers[i].due > s.due }), s)
-	return s
+func (n *node) Block(s *sleeper, timeout time.Duration) {
+	if timeout <= 0 {
+		timeout = schedule.Never
+	}
+	n.sleep(s, timeout)
 }
 
-func (n *node) sleep(s *sleeper) {
+func (n *node) sleep(s *sleeper, d time.Duration) {
+	s.due = min(n.Now()+min(d, schedule.Never), schedule.Never)
+	at := sort.Search(len(n.sleepers), func(i int) bool { return n.sleepers[i].due > s.due })
+	n.sleepers = slices.Insert(n.sleepers, at, s)
 	n.awake--
 	n.outOfTurn(func() { <-s.woke })
 }
 
-func (n *node) wake(s *sleeper) {
+func (s *sleeper) Wake() {
+	n := s.node
 	if i := slices.Index(n.sleepers, s); i >= 0 {
 		n.sleepers = slices.Delete(n.sleepers, i, i+1)
 		n.awake++
@@ -143,36 +151,8 @@ func (n *node) wake(s *sleeper) {
 
 func (n *node) wakeDue() {
 	for now := n.Now(); len(n.sleepers) > 0 && n.sleepers[0].due <= now; {
-		n.wake(n.sleepers[0])
+		n.sleepers[0].Wake()
 	}
-}
-
-type signal struct {
-	node    *node
-	waiting []*sleeper
-}
-
-func (n *node) NewSignal() agents.Signal { return &signal{node: n} }
-
-func (s *signal) Wait(timeout time.Duration) bool {
-	if timeout <= 0 {
-		timeout = schedule.Never
-	}
-	me := s.node.newSleeper(timeout)
-	s.waiting = append(s.waiting, me)
-	s.node.sleep(me)
-	i := slices.Index(s.waiting, me)
-	if i >= 0 {
-		s.waiting = slices.Delete(s.waiting, i, i+1)
-	}
-	return i < 0
-}
-
-func (s *signal) Notify() {
-	for _, waiter := range s.waiting {
-		s.node.wake(waiter)
-	}
-	s.waiting = nil
 }
 
 // wallTimeout converts a timeout, or the scenario's patience if it is zero.

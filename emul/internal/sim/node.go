@@ -3,7 +3,6 @@ package sim
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"syscall"
 	"time"
 
@@ -124,34 +123,15 @@ func (n *node) Go(task func())     { n.world.loop.Go(&n.tasks, vtime.Func(task))
 
 func (n *node) Sleep(d time.Duration) { n.world.loop.BlockUntil(n.Now() + min(d, schedule.Never)) }
 
-type signal struct {
-	node    *node
-	waiting []vtime.Waker
-}
+func (n *node) NewSignal() agents.Signal { return host.NewSignal(n) }
+func (n *node) Waker() vtime.Waker       { return n.world.loop.Waker() }
 
-func (n *node) NewSignal() agents.Signal { return &signal{node: n} }
-
-func (s *signal) Wait(timeout time.Duration) bool {
-	loop := &s.node.world.loop
-	me := loop.Waker()
-	s.waiting = append(s.waiting, me)
+func (n *node) Block(_ vtime.Waker, timeout time.Duration) {
 	if timeout > 0 {
-		s.node.Sleep(timeout)
+		n.Sleep(timeout)
 	} else {
-		loop.Block()
+		n.world.loop.Block()
 	}
-	i := slices.Index(s.waiting, me)
-	if i >= 0 {
-		s.waiting = slices.Delete(s.waiting, i, i+1)
-	}
-	return i < 0
-}
-
-func (s *signal) Notify() {
-	for _, waiter := range s.waiting {
-		waiter.Wake()
-	}
-	s.waiting = nil
 }
 
 func (n *node) describe(from topo.NodeID, err error) error {

@@ -99,16 +99,13 @@ func (l *Loop) Waker() Waker {
 	return Waker{l.current, l.current.wait}
 }
 
-// Wake resumes the task before time moves on. It reports false if the task has been woken already, or killed.
-func (w Waker) Wake() bool {
-	t := w.task
-	if t == nil || t.wait != w.wait {
-		return false
+// Wake resumes the task before time moves on, unless it has been woken already, or killed.
+func (w Waker) Wake() {
+	if t := w.task; t != nil && t.wait == w.wait {
+		t.wait++
+		t.loop.Cancel(&t.timer)
+		t.loop.Soon((*resumption)(t))
 	}
-	t.wait++
-	t.loop.Cancel(&t.timer)
-	t.loop.Soon((*resumption)(t))
-	return true
 }
 
 // Block suspends the calling task until it is woken.
