@@ -14,8 +14,6 @@ import (
 	"syscall"
 	"time"
 
-	"go.uber.org/zap"
-
 	"testbed/emul/internal/external"
 	"testbed/internal/agents/player"
 	"testbed/internal/userfile"
@@ -25,18 +23,13 @@ import (
 
 // playCommand runs the user's player for a viewing. The node stays busy meanwhile, so the clock does not jump.
 func (n *node) playCommand(job player.Job) {
-	ending := Ending{Viewing: job.Viewing}
 	door := &doorway{node: n, viewing: job.Viewing}
 	var err error
 	n.outOfTurn(func() { err = door.run(n.config.Media.Files[job.Parts[0].Object].Name) })
-	if ending.At, ending.Fetched = n.Now(), door.fetched; err == nil && door.fetched == 0 {
+	if err == nil && door.fetched == 0 {
 		err = errors.New("the player fetched nothing")
 	}
-	if err != nil {
-		ending.Failure = fmt.Sprintf("%.500v", err)
-	}
-	n.report(Report{Ending: &ending})
-	n.log.Info("viewing ended", n.traceTime(), zap.Int("viewing", job.Viewing), zap.Int64("bytes", int64(door.fetched)), zap.Error(err))
+	n.reportEnding(Ending{Viewing: job.Viewing, Fetched: door.fetched}, door.fetched, err)
 }
 
 // doorway is a loopback port of one viewing's own, which no capture sees. It passes a

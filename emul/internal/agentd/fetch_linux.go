@@ -60,7 +60,7 @@ func (n *node) download(connections *pool, d download) (postponed time.Duration,
 		return n.readBody(c, d, timeout)
 	})
 	if err != nil {
-		err = fmt.Errorf("fetching from %s: %w", n.Topology().Nodes[d.from].Name, err)
+		err = n.FetchError(d.from, err)
 		n.log.Warn("fetch failed", append(n.describe(d.req), zap.Error(err))...)
 	}
 	return postponed, err
@@ -150,7 +150,7 @@ func (n *node) readBody(c *conn, d download, timeout time.Duration) error {
 			got, err = c.readSome(room, int(min(d.batch, rest.Len())), timeout)
 		}
 		if errors.Is(err, io.EOF) {
-			return errors.New("the connection was closed early")
+			return host.ErrClosed
 		} else if err != nil {
 			return err
 		}
@@ -206,24 +206,36 @@ type stream struct {
 	forged   store.Forgeries
 }
 
-func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
-	s := &stream{node: n, req: req, position: req.Span.Start}
+// newStream begins a stream, which has ended already if it was refused.
+func (n *node) newStream(req agents.Request, refused error) *stream {
+	s := &stream{node: n, req: req, position: req.Span.Start, done: refused != nil, err: refused}
 	s.moved.L = &n.turn
-	if s.err = n.Check(from, req); s.err != nil {
-		s.done = true
+	if !s.done {
+		reserve(n.disk, s, req)
+		n.fetching++
+	}
+	return s
+}
+
+func (s *stream) end(err error) {
+	s.done, s.err = true, err
+	s.node.fetching--
+	s.moved.Broadcast()
+}
+
+func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
+	s := n.newStream(req, n.Check(from, req))
+	if s.done {
 		return s
 	}
-	reserve(n.disk, s, req)
-	n.fetching++
-	go func() {
-		_, err := n.download(&n.idle, download{from, req, 1, func(size units.Bytes) {
-			s.position += size
-			s.moved.Broadcast()
-		}, &s.forged, ""})
-		n.turn.Lock()
-		s.done, s.err = true, err
-		n.fetching--
+	arrived := func(size units.Bytes) {
+		s.position += size
 		s.moved.Broadcast()
+	}
+	go func() {
+		_, err := n.download(&n.idle, download{from: from, req: req, batch: 1, arrived: arrived, forged: &s.forged})
+		n.turn.Lock()
+		s.end(err)
 		n.release()
 	}()
 	return s

@@ -54,19 +54,17 @@ type part struct {
 }
 
 func (n *node) Listen(from topo.NodeID, channel int, req agents.Request) agents.Stream {
-	s := &stream{node: n, req: req, position: req.Span.Start}
-	s.moved.L = &n.turn
-	if s.err = n.CheckListen(from, req); s.err == nil {
-		s.err = n.openPort()
+	err := n.CheckListen(from, req)
+	if err == nil {
+		err = n.openPort()
 	}
-	if s.done = s.err != nil; s.done {
+	s := n.newStream(req, err)
+	if s.done {
 		return s
 	}
 	l := &listener{stream: s, from: from, channel: channel, known: req.Span.Start}
 	l.silence = time.AfterFunc(n.wallTimeout(req.Timeout), func() { l.inTurn(func() { l.finish(host.ErrSilent) }) })
 	n.listeners = append(n.listeners, l)
-	reserve(n.disk, s, req)
-	n.fetching++
 	go func() {
 		err := l.join()
 		l.inTurn(func() { l.finish(plain(err)) })
@@ -100,7 +98,7 @@ func (l *listener) join() error {
 	for reader := bufio.NewReaderSize(c, 1024); ; {
 		response, err := http.ReadResponse(reader, nil) //nolint:bodyclose // The connection is closed.
 		if errors.Is(err, io.ErrUnexpectedEOF) {
-			return errors.New("the connection was closed early")
+			return host.ErrClosed
 		} else if err != nil {
 			return err
 		}
@@ -161,10 +159,9 @@ func (l *listener) advance() {
 	l.silence.Reset(l.node.wallTimeout(l.req.Timeout))
 	for ; len(l.parts) > 0; l.parts = l.parts[1:] {
 		p := l.parts[0]
-		for _, span := range p.forged {
-			l.forged = l.forged.With(span.Within(agents.Span{Start: l.position, End: p.arrived}))
-		}
-		if l.position = p.arrived; p.arrived < p.End {
+		l.forged = l.forged.Merge(p.forged, agents.Span{Start: l.position, End: p.arrived})
+		l.position = p.arrived
+		if p.arrived < p.End {
 			break
 		}
 	}
@@ -203,13 +200,11 @@ func (l *listener) repair(gap *part) {
 
 func (l *listener) finish(err error) {
 	n := l.node
-	if l.done, l.gaps = true, nil; err != nil {
-		l.err = fmt.Errorf("fetching from %s: %w", n.Topology().Nodes[l.from].Name, err)
-	}
-	if l.silence.Stop(); l.conn != nil {
+	l.gaps = nil
+	l.silence.Stop()
+	if l.conn != nil {
 		_ = l.conn.Close()
 	}
 	n.listeners = slices.DeleteFunc(n.listeners, func(other *listener) bool { return other == l })
-	n.fetching--
-	l.moved.Broadcast()
+	l.end(n.FetchError(l.from, err))
 }

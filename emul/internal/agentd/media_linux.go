@@ -1,7 +1,6 @@
 package agentd
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"mime"
@@ -87,31 +86,26 @@ func (n *node) mustHave(err error) {
 // take is content.Run for either kind of content. An agent's real bytes go to its disk. Forged
 // ones are put right first, since the store remembers that they are forged and they are forged again when sent.
 func (n *node) take(d download, got []byte, offset units.Bytes) (length int, forged bool) {
-	object := d.req.Object.ID
-	if n.config.Media == nil {
-		return content.Run(got, object, offset)
-	}
-	if object < 0 || object >= len(n.Catalogue()) || offset < 0 || offset+units.Bytes(len(got)) > n.Catalogue()[object].Size {
-		return 0, false
+	object, files := d.req.Object.ID, n.config.Media
+	if files == nil && content.Matches(got, object, offset) {
+		return len(got), false
 	}
 	buffer := buffers.Get().(*[128 << 10]byte)
 	defer buffers.Put(buffer)
-	want := buffer[:len(got)]
-	n.mustHave(n.config.Media.ReadAt(want, object, offset))
-	if length = len(got); !bytes.Equal(got, want) {
-		forged = got[0] != want[0]
-		for length = 0; length < len(got) && (forged && got[length] == ^want[length] || !forged && got[length] == want[length]); {
-			length++
-		}
+	want, end := buffer[:len(got)], offset+units.Bytes(len(got))
+	switch {
+	case files == nil:
+		content.Fill(want, object, offset)
+	case object < 0 || object >= len(n.Catalogue()) || offset < 0 || end > n.Catalogue()[object].Size:
+		return 0, false
+	default:
+		n.mustHave(files.ReadAt(want, object, offset))
 	}
+	length, forged = content.Run(got, want)
 	if n.disk != nil && d.forged != nil {
-		right := got[:length]
-		if forged {
-			right = want[:length]
-		}
 		n.turn.Lock()
 		defer n.turn.Unlock()
-		n.mustHave(errors.Join(n.disk.write(right, object, offset), n.tidyDisk()))
+		n.mustHave(errors.Join(n.disk.write(want[:length], object, offset), n.tidyDisk()))
 	}
 	return length, forged
 }

@@ -28,13 +28,18 @@ func (n *node) play(job player.Job) {
 	err := n.drive(&p, &connections)
 	n.players = slices.DeleteFunc(n.players, func(m *playout.Model) bool { return m == &p.Model })
 	connections.close()
-	if ending.At = n.Now(); err != nil {
+	n.reportEnding(ending, p.Model.Summarize(n.Now()).Received, err)
+}
+
+func (n *node) reportEnding(e Ending, received units.Bytes, err error) {
+	e.At = n.Now()
+	if err != nil {
 		// A report must fit the pipe's atomic write.
-		ending.Failure = fmt.Sprintf("%.500v", err)
+		e.Failure = fmt.Sprintf("%.500v", err)
 	}
-	n.report(Report{Ending: &ending})
-	seen := p.Model.Summarize(ending.At)
-	n.log.Info("viewing ended", n.traceTime(), zap.Int("viewing", job.Viewing), zap.Int64("bytes", int64(seen.Received)), zap.Error(err))
+	n.report(Report{Ending: &e})
+	n.log.Info("viewing ended",
+		n.traceTime(), zap.Int("viewing", e.Viewing), zap.Int64("bytes", int64(received)), zap.Error(err))
 }
 
 // drive takes a player's steps, on connections of its own.

@@ -30,27 +30,23 @@ type role interface {
 
 // channel implements agents.Channel.
 type channel struct {
-	*host.Response
+	*host.Channel
 	trunk transfer
-	id    int
 	root  *branch
-	// members counts the listeners at each node.
-	members map[topo.NodeID]int
 }
 
-func (n *node) Multicast(req agents.Request) (agents.Channel, error) {
-	c := &channel{members: map[topo.NodeID]int{}}
-	c.Response = &c.trunk.response
-	if err := n.OpenChannel(&req, c.Response, &c.trunk); err != nil {
+func (n *node) Multicast(req agents.Request) (_ agents.Channel, err error) {
+	c := new(channel)
+	c.Channel, err = n.OpenChannel(req, &c.trunk.response, &c.trunk)
+	if err != nil {
 		return nil, err
 	}
 	if n.channels == nil {
 		n.channels = map[int]*channel{}
 	}
-	n.lastChannel++
-	c.id, n.channels[n.lastChannel] = n.lastChannel, c
-	c.trunk.startInside(n, n.world.network.Path(n.ID(), n.ID()), req, c)
-	c.trunk.Pace(req.Pace)
+	n.channels[c.ID()] = c
+	c.trunk.startInside(n, n.world.network.Path(n.ID(), n.ID()), c.Request, c)
+	c.trunk.Pace(c.Request.Pace)
 	return c, nil
 }
 
@@ -63,8 +59,6 @@ func (t *transfer) startInside(sender *node, path *fluid.Path, req agents.Reques
 	t.enlist(receiving, sender)
 }
 
-func (c *channel) ID() int { return c.id }
-
 func (c *channel) Close() {
 	if !c.trunk.served {
 		c.trunk.served = true
@@ -76,7 +70,8 @@ func (c *channel) moved(playout.Arrival) {}
 
 func (c *channel) finished() {
 	n := c.trunk.ends[receiving]
-	n.world.loop.Set(new(vtime.Timer), n.Now()+n.world.Settings.Patience, vtime.Func(func() { delete(n.channels, c.id) }))
+	forget := vtime.Func(func() { delete(n.channels, c.ID()) })
+	n.world.loop.Set(new(vtime.Timer), n.Now()+n.world.Settings.Patience, forget)
 }
 
 // branch is the channel's bytes leaving the sender, or crossing one link.
@@ -193,10 +188,9 @@ func (l *listener) join() error {
 		return host.ErrNoChannel
 	}
 	l.joinedAt = c.trunk.Position()
-	if err := sender.Admit(c.trunk.req, l.req, l.joinedAt, len(c.members)-min(c.members[receiver.ID()], 1)); err != nil {
+	if err := c.Join(l.req, l.joinedAt); err != nil {
 		return err
 	}
-	c.members[receiver.ID()]++
 	l.channel, l.unicast = c, l.peer.path
 	l.peer = &peer{id: sender.ID(), path: l.unicast.Repairs()}
 	l.flow.Init(l.peer.path, &l.conn, l.req.Span.Start, &l.transfer)
@@ -212,7 +206,8 @@ func (l *listener) join() error {
 	}
 	if l.joinedAt < l.req.Span.End && !c.trunk.done {
 		l.branch = c.reach(receiver.ID())
-		l.queue = append(l.queue, piece{start: max(l.joinedAt, l.req.Span.Start), end: l.req.Span.End, source: l.branch.stream, queuedAt: sender.Now()})
+		start, end := max(l.joinedAt, l.req.Span.Start), l.req.Span.End
+		l.queue = append(l.queue, piece{start: start, end: end, source: l.branch.stream, queuedAt: sender.Now()})
 	}
 	// This is the stream's error only if the bytes run out.
 	return host.ErrChannelClosed
@@ -230,10 +225,8 @@ func (l *listener) moved(a playout.Arrival) {
 }
 
 func (l *listener) finished() {
-	if c, at := l.channel, l.ends[receiving].ID(); c != nil {
-		if c.members[at]--; c.members[at] == 0 {
-			delete(c.members, at)
-		}
+	if l.channel != nil {
+		l.channel.Leave(l.req.From)
 	}
 	if l.branch != nil {
 		// The branch may be in the middle of telling its relays.

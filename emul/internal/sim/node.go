@@ -1,8 +1,6 @@
 package sim
 
 import (
-	"errors"
-	"fmt"
 	"syscall"
 	"time"
 
@@ -18,7 +16,7 @@ import (
 
 var (
 	errRefused = syscall.ECONNREFUSED
-	errClosed  = errors.New("the connection was closed early")
+	errClosed  = host.ErrClosed
 )
 
 // node implements agents.Node for one life of a node.
@@ -33,8 +31,7 @@ type node struct {
 	// neighbours is peers for direct fetches, which have paths and connections of their own.
 	neighbours map[topo.NodeID]*peer
 
-	channels    map[int]*channel
-	lastChannel int
+	channels map[int]*channel
 
 	devices []*device
 	// transfers has those that this node receives, and those that it sends.
@@ -134,6 +131,4 @@ func (n *node) Block(_ vtime.Waker, timeout time.Duration) {
 	}
 }
 
-func (n *node) describe(from topo.NodeID, err error) error {
-	return fmt.Errorf("fetching from %s: %w", n.Topology().Nodes[from].Name, err)
-}
+func (n *node) describe(from topo.NodeID, err error) error { return n.FetchError(from, err) }

@@ -47,6 +47,19 @@ func (t *transfer) Flush() error {
 	return nil
 }
 
+// Forgeries is the wrong bytes among those that have arrived.
+func (t *transfer) Forgeries() store.Forgeries {
+	if len(t.queue) == 0 {
+		return t.forged
+	}
+	p := t.queue[0]
+	moving := store.Piece{Span: agents.Span{Start: p.start, End: min(p.end, t.Position())}, Forged: p.forged}
+	if p.source != nil {
+		moving.Stream = p.source
+	}
+	return t.forged.Merge(moving.Forgeries(), moving.Span)
+}
+
 // Fire is the end of a wait for bytes that were crossing the path.
 func (t *transfer) Fire() { t.pump() }
 

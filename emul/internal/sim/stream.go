@@ -76,6 +76,14 @@ func (s *stream) Position() units.Bytes {
 	return s.transfer.Position()
 }
 
+// Forgeries implements store.Forgeable.
+func (s *stream) Forgeries() store.Forgeries {
+	if s.transfer == nil {
+		return s.forged
+	}
+	return s.transfer.Forgeries()
+}
+
 func (s *stream) Wait(end units.Bytes) error {
 	end = min(end, s.span.End)
 	if s.transfer != nil && (s.Position() < end || end == s.span.End) {

@@ -62,21 +62,18 @@ func Forge(buf []byte) {
 	}
 }
 
-// Run measures the bytes at the start of buf that are all right or all forged. It is zero if the first is neither.
-func Run(buf []byte, object int, offset units.Bytes) (length int, forged bool) {
-	if len(buf) == 0 || Matches(buf, object, offset) {
-		return len(buf), false
+// Run measures the bytes at the start of got that are all right or all forged, given those that are wanted.
+// It is zero if the first is neither.
+func Run(got, want []byte) (length int, forged bool) {
+	if bytes.Equal(got, want) {
+		return len(got), false
 	}
 	var flip byte
-	if forged = buf[0] != from(object, offset)[0]; forged {
+	if got[0] != want[0] {
 		flip = 0xff
 	}
-	for {
-		for _, want := range from(object, offset+units.Bytes(length)) {
-			if length == len(buf) || buf[length] != want^flip {
-				return length, forged
-			}
-			length++
-		}
+	for length < len(got) && got[length] == want[length]^flip {
+		length++
 	}
+	return length, flip != 0
 }

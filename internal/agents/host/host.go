@@ -6,7 +6,6 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"io"
 	"maps"
 	"math"
 	"math/rand/v2"
@@ -22,8 +21,13 @@ import (
 	"testbed/units"
 )
 
-// ErrSilent fails a fetch or a call on which nothing came for too long.
-var ErrSilent = errors.New("nothing arrived in time")
+// The ways in which a fetch, a call or a multicast fails, the same on both engines.
+var (
+	ErrSilent        = errors.New("nothing arrived in time")
+	ErrClosed        = errors.New("the connection was closed early")
+	ErrNoChannel     = errors.New("there is no such channel, or it ended too long ago")
+	ErrChannelClosed = errors.New("the channel was closed early")
+)
 
 // Settings is what every node of a run is told.
 type Settings struct {
@@ -65,26 +69,37 @@ func Lookup(name string) (agents.Scheme, error) {
 	return agents.Scheme{}, fmt.Errorf("there is no scheme %q: choose from %s", name, strings.Join(names, ", "))
 }
 
+// setUp runs a scheme's Setup, and lists its parameters by name.
+func setUp(scheme agents.Scheme) (factory agents.Factory, parameters []*flag.Flag) {
+	if scheme.Setup != nil {
+		set := flag.NewFlagSet(scheme.Name, flag.ContinueOnError)
+		factory = scheme.Setup(set)
+		set.VisitAll(func(f *flag.Flag) { parameters = append(parameters, f) })
+	}
+	return factory, parameters
+}
+
+// Parameters lists what --set can give a scheme, by name.
+func Parameters(scheme agents.Scheme) []*flag.Flag {
+	_, parameters := setUp(scheme)
+	return parameters
+}
+
 // Configure gives a scheme its parameters, and returns its factory and the value of every parameter.
 func Configure(name string, params map[string]string) (agents.Factory, map[string]string, error) {
 	scheme, err := Lookup(name)
 	if err != nil {
 		return nil, nil, err
 	}
-	set := flag.NewFlagSet(name, flag.ContinueOnError)
-	set.SetOutput(io.Discard)
-	var factory agents.Factory
-	if scheme.Setup != nil {
-		factory = scheme.Setup(set)
-	}
-	resolved := map[string]string{}
+	factory, parameters := setUp(scheme)
+	byName, resolved := map[string]*flag.Flag{}, map[string]string{}
 	var known []string
-	set.VisitAll(func(f *flag.Flag) {
-		resolved[f.Name] = f.DefValue
+	for _, f := range parameters {
+		byName[f.Name], resolved[f.Name] = f, f.DefValue
 		known = append(known, fmt.Sprintf("%s (%s; default %s)", f.Name, f.Usage, f.DefValue))
-	})
+	}
 	for _, key := range slices.Sorted(maps.Keys(params)) {
-		f := set.Lookup(key)
+		f := byName[key]
 		switch {
 		case f == nil && len(known) == 0:
 			return nil, nil, fmt.Errorf("--set %s: the scheme %s has no parameters", key, name)
@@ -106,13 +121,14 @@ type Host struct {
 	place     Place
 	catalogue []agents.Object
 
-	node       agents.Node
-	agent      agents.Agent
-	store      *store.Store
-	cache      *store.Cache
-	handlers   []methodHandler
-	rand       *rand.Rand
-	neighbours []topo.NodeID
+	node        agents.Node
+	agent       agents.Agent
+	store       *store.Store
+	cache       *store.Cache
+	handlers    []methodHandler
+	rand        *rand.Rand
+	neighbours  []topo.NodeID
+	lastChannel int
 }
 
 // New makes the shared half of node.
@@ -200,6 +216,14 @@ func (h *Host) Check(from topo.NodeID, req agents.Request) error {
 		return fmt.Errorf("the fetch is direct, and there is no link to node %d", from)
 	}
 	return h.CheckNode(from)
+}
+
+// FetchError says from which node a fetch failed. It is nil if err is.
+func (h *Host) FetchError(from topo.NodeID, err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("fetching from %s: %w", h.settings.Topology.Nodes[from].Name, err)
 }
 
 func (h *Host) isNeighbour(id topo.NodeID) bool {

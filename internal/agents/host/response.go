@@ -32,6 +32,10 @@ type Response struct {
 	forged bool
 }
 
+func (h *Host) newResponse(req agents.Request, outlet Outlet) Response {
+	return Response{outlet: outlet, store: h.store, object: req.Object.ID, start: req.Span.Start, rest: req.Span}
+}
+
 // Serve answers a request in the calling task, and returns nil only if all of it was queued.
 func (h *Host) Serve(req agents.Request, w *Response, outlet Outlet) error {
 	if req.Pace > 0 {
@@ -44,7 +48,7 @@ func (h *Host) Serve(req agents.Request, w *Response, outlet Outlet) error {
 	if h.agent == nil {
 		return errors.New("the scheme has no agent on this node")
 	}
-	*w = Response{outlet, h.store, req.Object.ID, req.Span.Start, req.Span, false}
+	*w = h.newResponse(req, outlet)
 	err := h.agent.Serve(req, w)
 	switch {
 	case w.rest.Len() == 0:

@@ -28,27 +28,42 @@ func (f Forgeries) With(span agents.Span) Forgeries {
 	return append(slices.Clip(f), span)
 }
 
+// Merge adds what lies within a span of other forgeries, as With does.
+func (f Forgeries) Merge(other Forgeries, within agents.Span) Forgeries {
+	for _, span := range other {
+		f = f.With(span.Within(within))
+	}
+	return f
+}
+
+// Split appends the pieces of a span, cut where right bytes and wrong ones meet. Some may be empty.
+func (f Forgeries) Split(pieces []Piece, span agents.Span) []Piece {
+	for _, forged := range f {
+		forged = forged.Within(span)
+		if forged.Len() > 0 {
+			right := agents.Span{Start: span.Start, End: forged.Start}
+			pieces = append(pieces, Piece{Span: right}, Piece{Span: forged, Forged: true})
+			span.Start = forged.End
+		}
+	}
+	return append(pieces, Piece{Span: span})
+}
+
 // Forgeries is the wrong bytes of the piece. Those of its stream are known as far as they have arrived.
 func (p Piece) Forgeries() (found Forgeries) {
 	if p.Forged {
 		return found.With(p.Span)
 	}
 	if s, ok := p.Stream.(Forgeable); ok {
-		for _, span := range s.Forgeries() {
-			found = found.With(span.Within(p.Span))
-		}
+		return found.Merge(s.Forgeries(), p.Span)
 	}
-	return found
+	return nil
 }
 
-// withoutStream appends what has arrived of the piece, cut where right bytes and wrong ones meet.
+// withoutStream appends what has arrived of the piece.
 func (p Piece) withoutStream(pieces []Piece) []Piece {
 	if p.Stream != nil {
 		p.End = min(p.End, p.Stream.Position())
 	}
-	for _, forged := range p.Forgeries() {
-		pieces = append(pieces, Piece{Span: agents.Span{Start: p.Start, End: forged.Start}}, Piece{Span: forged, Forged: true})
-		p.Start = forged.End
-	}
-	return append(pieces, Piece{Span: p.Span})
+	return p.Forgeries().Split(pieces, p.Span)
 }
