@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"testbed/agents"
+	"testbed/agents/internal/rpc"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -73,7 +74,7 @@ func (c *client) Figures() map[string]float64 {
 }
 
 // Leave implements agents.Leaver. A proxy that does not hear of it finds out at its next fetch.
-func (c *client) Leave() { _, _ = ask(c, c.timeout, resign, c.Upstream(), none{}) }
+func (c *client) Leave() { _, _ = rpc.Call(c, c.timeout, resign, c.Upstream(), none{}) }
 
 func (c *client) onRollCall(from topo.NodeID, _ none) (units.Bytes, error) {
 	if from != c.Upstream() {

@@ -33,7 +33,7 @@ type survey struct {
 
 // reviewAllocation collects parameters, and allocates anew if proxies have come or gone or if that saves enough.
 func (p *proxy) reviewAllocation() {
-	reports := askAll(p, p.timeout, collect, p.peers, noMessage)
+	reports := callAll(p, collect, p.peers, noMessage)
 	s := survey{slices.Sorted(maps.Keys(reports)), reports}
 	if p.Leader != p.ID() || len(reports) == 0 {
 		return
@@ -73,7 +73,7 @@ func (p *proxy) reviewAllocation() {
 	p.Term.Planned, p.Term.Cost = true, cost
 	p.counts["allocations"]++
 	parts := p.organise(plan, objects, s.members, epoch+1)
-	askAll(p, p.timeout, allocate, s.members, func(to topo.NodeID) allocation { return parts[to] })
+	callAll(p, allocate, s.members, func(to topo.NodeID) allocation { return parts[to] })
 }
 
 func (s survey) totals() (viewings int, weight float64, clientSpace int) {

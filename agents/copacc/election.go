@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"testbed/agents/internal/rpc"
 	"testbed/netns/topo"
 )
 
@@ -33,7 +34,7 @@ func (p *proxy) run() {
 		default:
 			leader := p.Leader
 			p.Due = now + p.heartbeat
-			if leads, _ := ask(p, p.timeout, heartbeat, leader, none{}); !leads && p.Leader == leader {
+			if leads, _ := rpc.Call(p, p.timeout, heartbeat, leader, none{}); !leads && p.Leader == leader {
 				p.Challenged = true
 			}
 		}
@@ -44,7 +45,7 @@ func (p *proxy) run() {
 func (p *proxy) elect() {
 	self := slices.Index(p.peers, p.ID())
 	p.Leader = nobody
-	answers := askAll(p, p.timeout, election, p.peers[self+1:], noMessage)
+	answers := callAll(p, election, p.peers[self+1:], noMessage)
 	for _, stronger := range p.peers[self+1:] {
 		if answers[stronger] {
 			p.follow(stronger)
@@ -58,7 +59,7 @@ func (p *proxy) elect() {
 	default:
 		p.Leader, p.Due, p.Term = p.ID(), p.Now()+settle, term{Began: p.Now()}
 		p.counts["elections_won"]++
-		askAll(p, p.timeout, victory, p.peers[:self], noMessage)
+		callAll(p, victory, p.peers[:self], noMessage)
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"testbed/agents"
+	"testbed/agents/internal/rpc"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -100,7 +101,7 @@ func (p *proxy) retrieve(req agents.Request, g *cachedGrain) agents.Stream {
 	}
 	s := p.Fetch(c.ID, req)
 	var abandoned bool
-	if !within(p, p.timeout, func() {
+	if !rpc.Within(p, p.timeout, func() {
 		if s.Wait(req.Span.End) != nil {
 			p.Go(func() { p.probe(c, g, extent{Object: req.Object.ID, Span: req.Span}) })
 		}

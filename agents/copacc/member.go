@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"testbed/agents"
+	"testbed/agents/internal/rpc"
 	"testbed/units"
 )
 
@@ -37,7 +38,8 @@ func (c *client) announce(req agents.Request) {
 		c.dismiss(req.Viewing, old)
 	}
 	// The proxy may wait for proxy h(i) and then for the coordinator.
-	s, err := ask(c, 3*c.timeout, play, c.Upstream(), playback{Object: req.Object.ID, Viewing: req.Viewing, Offset: req.Span.Start})
+	start := playback{Object: req.Object.ID, Viewing: req.Viewing, Offset: req.Span.Start}
+	s, err := rpc.Call(c, 3*c.timeout, play, c.Upstream(), start)
 	if err != nil || s == nil {
 		return
 	}
@@ -68,7 +70,7 @@ func (c *client) listen(m *member, req agents.Request, batch int) {
 		if c.Sleep(max(m.nextAt-notice-c.Now(), 0)); m.over || !c.watching(m) {
 			return
 		}
-		channel, err := ask(c, c.timeout, tuneIn, c.Upstream(), interest{Batch: batch, Offset: m.next})
+		channel, err := rpc.Call(c, c.timeout, tuneIn, c.Upstream(), interest{Batch: batch, Offset: m.next})
 		if err != nil || channel == nil {
 			return
 		}

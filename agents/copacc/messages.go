@@ -1,10 +1,10 @@
 package copacc
 
 import (
-	"errors"
 	"time"
 
 	"testbed/agents"
+	"testbed/agents/internal/rpc"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -132,46 +132,14 @@ type order struct {
 	Viewing int
 }
 
-var errLate = errors.New("no answer in time")
-
-// within runs work as a task, and reports whether it has ended after a time. If not, it carries on.
-func within(n agents.Node, limit time.Duration, work func()) (ended bool) {
-	signal := n.NewSignal()
-	n.Go(func() {
-		work()
-		ended = true
-		signal.Notify()
+// callAll calls proxies at the same time, and returns the replies that come within the timeout.
+func callAll[M, R any](p *proxy, m agents.Method[M, R], to []topo.NodeID, ask func(topo.NodeID) M) map[topo.NodeID]R {
+	replies := map[topo.NodeID]R{}
+	rpc.Each(p, to, func(_ int, id topo.NodeID) {
+		if reply, err := rpc.Call(p, p.timeout, m, id, ask(id)); err == nil {
+			replies[id] = reply
+		}
 	})
-	signal.Wait(limit)
-	return ended
-}
-
-// ask is a call that gives up sooner than the scenario's patience, at which a player would give up too.
-func ask[M, R any](n agents.Node, limit time.Duration, method agents.Method[M, R], to topo.NodeID, message M) (R, error) {
-	var reply, nothing R
-	var err error
-	if !within(n, limit, func() { reply, err = method.Call(n, to, message) }) {
-		return nothing, errLate
-	}
-	return reply, err
-}
-
-// askAll calls nodes at the same time, and returns the replies that come within a limit.
-func askAll[M, R any](n agents.Node, limit time.Duration, method agents.Method[M, R], nodes []topo.NodeID, message func(topo.NodeID) M) map[topo.NodeID]R {
-	replies, pending, signal := map[topo.NodeID]R{}, len(nodes), n.NewSignal()
-	for _, to := range nodes {
-		n.Go(func() {
-			if reply, err := ask(n, limit, method, to, message(to)); err == nil {
-				replies[to] = reply
-			}
-			if pending--; pending == 0 {
-				signal.Notify()
-			}
-		})
-	}
-	if pending > 0 {
-		signal.Wait(0)
-	}
 	return replies
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"testbed/agents"
+	"testbed/agents/internal/rpc"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -53,7 +54,7 @@ func (p *proxy) locate(object int) (found layout) {
 	for _, at := range []topo.NodeID{indexOf(object, a.Members), p.Leader} {
 		var err error
 		if found = a.Index[object]; at != p.ID() {
-			found, err = ask(p, p.timeout, lookup, at, query{Object: object, Epoch: a.Epoch})
+			found, err = rpc.Call(p, p.timeout, lookup, at, query{Object: object, Epoch: a.Epoch})
 		}
 		if err == nil {
 			break

@@ -9,9 +9,9 @@ import (
 
 	"testbed/agents"
 	"testbed/agents/internal/admission"
-	"testbed/agents/internal/contact"
 	"testbed/agents/internal/device"
 	"testbed/agents/internal/holdings"
+	"testbed/agents/internal/rpc"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -43,26 +43,24 @@ type state struct {
 type agent struct {
 	*device.Device
 	state
-	node       agents.Node
-	devices    []topo.NodeID
-	workingSet units.Bytes
+	node agents.Node
 }
 
 func start(n agents.Node, alpha float64, options *admission.Options) (_ agents.Agent, err error) {
-	if err := device.CheckAlpha(alpha); err != nil {
+	a := &agent{node: n}
+	gossip := holdings.Options{Audience: func(object int) []topo.NodeID { return []topo.NodeID{a.directoryOf(object)} }}
+	a.Device, err = device.Start(n, device.Config{Policy: a, Gossip: gossip, Admission: options, Alpha: alpha})
+	if err != nil {
 		return nil, err
 	}
-	a := &agent{node: n, devices: n.Topology().WithRole(topo.Client), workingSet: units.Bytes(alpha * float64(n.Store().Capacity()))}
-	exchange := holdings.Start(n, holdings.Options{Audience: func(object int) []topo.NodeID { return []topo.NodeID{a.directoryOf(object)} }})
-	a.Holdings = &exchange.State
-	lookup.Handle(n, func(_ topo.NodeID, object int) ([]holdings.Holder, error) { return a.Holdings.Known[object], nil })
-	a.Device, err = device.Start(n, device.Config{Policy: a, Exchange: exchange, Book: contact.NewBook(n), Admission: options})
-	return a, err
+	a.Holdings = &a.Exchange.State
+	lookup.Handle(n, func(_ topo.NodeID, id int) ([]holdings.Holder, error) { return a.Holdings.Known[id], nil })
+	return a, nil
 }
 
 func (a *agent) State() any { return &a.state }
 
-func (a *agent) directoryOf(object int) topo.NodeID { return device.HomeOf(object, a.devices) }
+func (a *agent) directoryOf(object int) topo.NodeID { return device.HomeOf(object, a.Devices) }
 
 // Holders finds none while the directory node is away, so the clip comes from the origin.
 func (a *agent) Holders(object int) []holdings.Holder {
@@ -70,7 +68,7 @@ func (a *agent) Holders(object int) []holdings.Holder {
 	if directory == a.node.ID() {
 		return a.Holdings.Known[object]
 	}
-	holders, _ := contact.Call(a.Book, lookup, directory, object)
+	holders, _ := rpc.Try(a.Breaker, lookup, directory, object)
 	return holders
 }
 
@@ -96,10 +94,10 @@ func (a *agent) Lent(object int) {
 		return
 	}
 	var fromTail units.Bytes
-	for j := i; j < len(a.List) && fromTail <= a.workingSet; j++ {
+	for j := i; j < len(a.List) && fromTail <= a.Private; j++ {
 		fromTail += a.Holdings.Own[a.List[j]].Len()
 	}
-	if fromTail > a.workingSet || a.directoryOf(object) == a.node.ID() {
+	if fromTail > a.Private || a.directoryOf(object) == a.node.ID() {
 		copy(a.List[1:], a.List[:i])
 		a.List[0] = object
 	}

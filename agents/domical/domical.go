@@ -10,7 +10,6 @@ import (
 
 	"testbed/agents"
 	"testbed/agents/internal/admission"
-	"testbed/agents/internal/contact"
 	"testbed/agents/internal/device"
 	"testbed/agents/internal/holdings"
 	"testbed/netns/topo"
@@ -54,8 +53,7 @@ type agent struct {
 	*device.Device
 	*settings
 	state
-	node    agents.Node
-	devices []topo.NodeID
+	node agents.Node
 }
 
 func (s *settings) start(n agents.Node) (_ agents.Agent, err error) {
@@ -65,16 +63,17 @@ func (s *settings) start(n agents.Node) (_ agents.Agent, err error) {
 	case s.exchange < 0:
 		return nil, errors.New("exchange cannot be negative; 0s tells of each change at once")
 	}
-	if err := device.CheckAlpha(s.alpha); err != nil {
+	a := &agent{settings: s, node: n}
+	everyone := func(int) []topo.NodeID { return a.Devices }
+	a.Device, err = device.Start(n, device.Config{
+		Policy: a, Admission: s.admission, Alpha: s.alpha, Blocks: s.block > 0,
+		Gossip: holdings.Options{Audience: everyone, Delay: s.exchange, Compose: a.compose, Read: a.read},
+	})
+	if err != nil {
 		return nil, err
 	}
-	a := &agent{settings: s, node: n, devices: n.Topology().WithRole(topo.Client)}
-	exchange := holdings.Start(n, holdings.Options{
-		Audience: func(int) []topo.NodeID { return a.devices }, Delay: s.exchange, Compose: a.compose, Read: a.read,
-	})
-	a.state = state{&exchange.State, map[int]int{}, map[topo.NodeID][]int{}, map[topo.NodeID]float64{}}
-	a.Device, err = device.Start(n, device.Config{Policy: a, Exchange: exchange, Book: contact.NewBook(n), Admission: s.admission, Blocks: s.block > 0})
-	return a, err
+	a.state = state{&a.Exchange.State, map[int]int{}, map[topo.NodeID][]int{}, map[topo.NodeID]float64{}}
+	return a, nil
 }
 
 func (a *agent) State() any { return &a.state }
@@ -103,7 +102,7 @@ func (a *agent) read(from topo.NodeID, news holdings.News) {
 
 func (a *agent) Viewed(object int) {
 	a.Views[object]++
-	for _, id := range a.devices {
+	for _, id := range a.Devices {
 		if id != a.node.ID() {
 			a.Untold[id] = append(a.Untold[id], object)
 			a.Exchange.Nudge(id)
@@ -128,5 +127,5 @@ func (a *agent) Victims(need units.Bytes, spared func(int) bool) []device.Victim
 		}
 		clips = append(clips, c)
 	}
-	return victims(clips, need, units.Bytes(a.alpha*float64(a.node.Store().Capacity())), a.block)
+	return victims(clips, need, a.Private, a.block)
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"testbed/agents"
+	"testbed/agents/internal/rpc"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -163,12 +164,9 @@ func (s *seat) takeFromThisNode(span agents.Span, w agents.Response) bool {
 // findSource asks the proxy. If that is slow to answer, the present block does without.
 func (s *seat) findSource(block int) {
 	s.Source = link{}
-	answered := s.node.NewSignal()
-	s.node.Go(func() {
+	rpc.Within(s.node, s.block, func() {
 		s.Source, _ = place.Call(s.node, s.node.Upstream(), placement{s.ID, s.Object, block, s.Pace, s.Hold})
-		answered.Notify()
 	})
-	answered.Wait(s.block)
 }
 
 // passOn sends a block, or the rest of one, to the successor or the proxy. It waits a little for one that is about to come.

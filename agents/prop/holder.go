@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"testbed/agents/internal/rpc"
 	"testbed/agents/prop/internal/can"
 	"testbed/agents/prop/internal/pack"
 	"testbed/agents/prop/internal/worth"
@@ -103,23 +104,15 @@ func (a *agent) tellAll(zones can.Zones, operation func(pack.Message, can.Key) p
 		}
 	}
 	slices.Sort(keys)
-	running, done := 0, a.node.NewSignal()
-	for share := range slices.Chunk(keys, max(len(keys)/tasks+1, 32)) {
-		running++
-		a.node.Go(func() {
-			a.overlay.SendAll(share, func(m pack.Message, from, to int) pack.Message {
-				for _, key := range share[from:to] {
-					m = operation(m.Number(opNext).Hash(uint64(key)), key)
-				}
-				return m
-			}, a.hearAnswer)
-			running--
-			done.Notify()
-		})
-	}
-	for running > 0 {
-		done.Wait(0)
-	}
+	shares := slices.Collect(slices.Chunk(keys, max(len(keys)/tasks+1, 32)))
+	rpc.Each(a.node, shares, func(_ int, share []can.Key) {
+		a.overlay.SendAll(share, func(m pack.Message, from, to int) pack.Message {
+			for _, key := range share[from:to] {
+				m = operation(m.Number(opNext).Hash(uint64(key)), key)
+			}
+			return m
+		}, a.hearAnswer)
+	})
 }
 
 var everywhere = can.Zones{{}}

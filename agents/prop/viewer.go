@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"testbed/agents"
+	"testbed/agents/internal/rpc"
 	"testbed/agents/prop/internal/can"
 	"testbed/agents/prop/internal/worth"
 	"testbed/netns/topo"
@@ -141,16 +142,12 @@ func (a *agent) fetch(d *download, where location) {
 
 // requestAgain asks the index for another peer, but does not wait long for it.
 func (a *agent) requestAgain(key can.Key, last location, silent []topo.NodeID) location {
-	message, answered := can.Message(key).Number(opRequestAgain), a.node.NewSignal()
+	message := can.Message(key).Number(opRequestAgain)
 	for _, id := range silent {
 		message = message.Number(int64(id))
 	}
 	last.peer = nobody
-	a.node.Go(func() {
-		last = a.request(message)
-		answered.Notify()
-	})
-	answered.Wait(a.timeout)
+	rpc.Within(a.node, a.timeout, func() { last = a.request(message) })
 	return last
 }
 

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"testbed/agents"
-	"testbed/agents/internal/contact"
+	"testbed/agents/internal/rpc"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -124,21 +124,21 @@ const (
 
 // Client is a device's side of admission.
 type Client struct {
-	node agents.Node
-	book *contact.Book
+	node    agents.Node
+	breaker *rpc.Breaker
 	// admitters is the admission node, then its deputies.
 	admitters []topo.NodeID
 }
 
 // Start makes a device's client, and has the device answer if it is the admission node or a deputy.
-func Start(n agents.Node, book *contact.Book, o *Options) (*Client, error) {
+func Start(n agents.Node, breaker *rpc.Breaker, o *Options) (*Client, error) {
 	t := n.Topology()
 	devices := t.WithRole(topo.Client)
 	first := slices.IndexFunc(devices, func(id topo.NodeID) bool { return t.Nodes[id].Name == o.node })
 	if first < 0 && o.node != firstClient {
 		return nil, fmt.Errorf("admission=%s: %s has no such client node; name one such as %s", o.node, t.Name, t.Nodes[devices[0]].Name)
 	}
-	c := &Client{node: n, book: book}
+	c := &Client{node: n, breaker: breaker}
 	for i := range min(1+deputies, len(devices)) {
 		c.admitters = append(c.admitters, devices[(max(first, 0)+i)%len(devices)])
 	}
@@ -157,7 +157,7 @@ func Start(n agents.Node, book *contact.Book, o *Options) (*Client, error) {
 // grants reserve nothing. Cancel gives up what is left of them, and blocks too.
 func (c *Client) Admit(ask Ask) (grants []Grant, cancel func()) {
 	for _, admitter := range c.admitters {
-		if grants, err := contact.Call(c.book, admit, admitter, ask); err == nil {
+		if grants, err := rpc.Try(c.breaker, admit, admitter, ask); err == nil {
 			return grants, func() { c.release(admitter, grants) }
 		}
 	}
@@ -172,5 +172,5 @@ func (c *Client) release(admitter topo.NodeID, grants []Grant) {
 	for _, g := range grants {
 		tickets = append(tickets, g.Ticket)
 	}
-	_, _ = contact.Call(c.book, release, admitter, tickets)
+	_, _ = rpc.Try(c.breaker, release, admitter, tickets)
 }

@@ -12,8 +12,8 @@ import (
 
 	"testbed/agents"
 	"testbed/agents/internal/admission"
-	"testbed/agents/internal/contact"
 	"testbed/agents/internal/holdings"
+	"testbed/agents/internal/rpc"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -40,9 +40,10 @@ type Victim struct {
 // Config is what a device is made of.
 type Config struct {
 	Policy    Policy
-	Exchange  *holdings.Exchange
-	Book      *contact.Book
+	Gossip    holdings.Options
 	Admission *admission.Options
+	// Alpha is the share of the cache that is kept for the device's own sake.
+	Alpha float64
 	// Blocks lets the cache keep the beginning of what does not all fit.
 	Blocks bool
 }
@@ -50,6 +51,12 @@ type Config struct {
 // Device implements agents.Agent and agents.Reporter.
 type Device struct {
 	Config
+	Exchange *holdings.Exchange
+	Breaker  *rpc.Breaker
+	// Devices lists them all, and Private is Alpha in bytes.
+	Devices []topo.NodeID
+	Private units.Bytes
+
 	node     agents.Node
 	admitter *admission.Client
 	// inUse counts the tasks that need each object, and promised has until when other devices do.
@@ -63,20 +70,18 @@ type Device struct {
 }
 
 // Start makes a node's device.
-func Start(n agents.Node, config Config) (*Device, error) {
-	admitter, err := admission.Start(n, config.Book, config.Admission)
-	d := &Device{Config: config, node: n, admitter: admitter}
-	d.inUse, d.promised, d.dueBy = map[int]int{}, map[int]time.Duration{}, map[int]time.Duration{}
-	promise.Handle(n, d.promise)
-	return d, err
-}
-
-// CheckAlpha refuses a value that is not a share of the cache.
-func CheckAlpha(alpha float64) error {
-	if alpha >= 0 && alpha <= 1 {
-		return nil
+func Start(n agents.Node, config Config) (d *Device, err error) {
+	if !(config.Alpha >= 0 && config.Alpha <= 1) {
+		return nil, errors.New("alpha must be from 0 (all of the cache cooperates) to 1 (none of it does)")
 	}
-	return errors.New("alpha must be from 0 (all of the cache cooperates) to 1 (none of it does)")
+	d = &Device{
+		Config: config, Exchange: holdings.Start(n, config.Gossip), Breaker: rpc.NewBreaker(n), node: n,
+		Devices: n.Topology().WithRole(topo.Client), Private: units.Bytes(config.Alpha * float64(n.Store().Capacity())),
+		inUse: map[int]int{}, promised: map[int]time.Duration{}, dueBy: map[int]time.Duration{},
+	}
+	promise.Handle(n, d.promise)
+	d.admitter, err = admission.Start(n, d.Breaker, config.Admission)
+	return d, err
 }
 
 // HomeOf is the device that an object hashes to.
@@ -165,17 +170,17 @@ func (d *Device) makeRoom(object agents.Object, span agents.Span) agents.Span {
 
 // Figures implements agents.Reporter. Each device counts the distinct clips that hash to it.
 func (d *Device) Figures() map[string]float64 {
-	devices := d.node.Topology().WithRole(topo.Client)
 	var clips, bytes units.Bytes
 	for object, holders := range d.Exchange.Known {
-		if HomeOf(object, devices) != d.node.ID() {
+		if HomeOf(object, d.Devices) != d.node.ID() {
 			continue
 		}
 		var union holdings.Extents
 		for _, h := range holders {
 			union = union.Union(h.Extents)
 		}
-		if bytes += union.Len(); slices.Equal(union, holdings.Extents{{End: d.node.Catalogue()[object].Size}}) {
+		bytes += union.Len()
+		if slices.Equal(union, holdings.Extents{{End: d.node.Catalogue()[object].Size}}) {
 			clips++
 		}
 	}

@@ -113,7 +113,7 @@ func (v *delivery) divide(span agents.Span) (spans []agents.Span, ask admission.
 	var holders []holdings.Holder
 	if len(v.failed) < mostSources {
 		holders = slices.DeleteFunc(slices.Clone(v.Policy.Holders(object.ID)), func(h holdings.Holder) bool {
-			return h.Node == v.node.ID() || slices.Contains(v.failed, h.Node) || v.Book.Shunned(h.Node)
+			return h.Node == v.node.ID() || slices.Contains(v.failed, h.Node) || v.Breaker.Tripped(h.Node)
 		})
 	}
 	ask = admission.Ask{Bitrate: object.Bitrate, NoRelays: v.noRelays}
@@ -196,7 +196,7 @@ func (v *delivery) blame(t *transfer) bool {
 		return false
 	default:
 		if v.failed = append(v.failed, source); len(t.streams) > 0 && v.node.Now()-t.start >= fetchTimeout {
-			v.Book.Shun(source)
+			v.Breaker.Trip(source)
 		}
 	}
 	return true

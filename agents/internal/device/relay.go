@@ -7,13 +7,13 @@ import (
 
 	"testbed/agents"
 	"testbed/agents/internal/admission"
-	"testbed/agents/internal/contact"
+	"testbed/agents/internal/rpc"
 	"testbed/netns/topo"
 	"testbed/units"
 )
 
 // fetchTimeout is how long a path may be silent before another is tried.
-const fetchTimeout = 2 * contact.Timeout
+const fetchTimeout = 2 * rpc.Timeout
 
 // fetch asks the last node of a path. The note has the rate and the legs
 // before that one, as in "9000000 0 2!", where "!" marks a direct leg.

@@ -5,7 +5,7 @@ import (
 
 	"testbed/agents"
 	"testbed/agents/internal/admission"
-	"testbed/agents/internal/contact"
+	"testbed/agents/internal/rpc"
 )
 
 // transfer fetches one stretch as its grant says, in a task of its own.
@@ -53,7 +53,7 @@ func (t *transfer) begin() {
 func (t *transfer) run() error {
 	if source := t.grant.Source(); source != t.node.Origin() && (t.grant.Wait > 0 || len(t.rounds) > 1) {
 		needed := t.end - t.node.Now() + fetchTimeout
-		if _, err := contact.Call(t.Book, promise, source, claim{Object: t.req.Object.ID, Span: t.span, For: needed}); err != nil {
+		if _, err := rpc.Try(t.Breaker, promise, source, claim{Object: t.req.Object.ID, Span: t.span, For: needed}); err != nil {
 			return err
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"testbed/agents"
+	"testbed/agents/internal/rpc"
 	"testbed/internal/incentives"
 	"testbed/netns/topo"
 	"testbed/units"
@@ -92,24 +93,16 @@ func callAll[Message, Reply any](g *game, method agents.Method[Message, Reply], 
 	message func(i int) Message, own func(Message) (Reply, error),
 ) (replies []Reply, failure error) {
 	replies = make([]Reply, len(to))
-	waiting, answered := len(to), g.node.NewSignal()
-	for i, p := range to {
-		g.node.Go(func() {
-			var err error
-			if p == g.node.ID() {
-				replies[i], err = own(message(i))
-			} else {
-				replies[i], err = method.Call(g.node, p, message(i))
-			}
-			if err != nil {
-				g.gone[p], failure = true, errGone
-			}
-			waiting--
-			answered.Notify()
-		})
-	}
-	for waiting > 0 {
-		answered.Wait(0)
-	}
+	rpc.Each(g.node, to, func(i int, p topo.NodeID) {
+		var err error
+		if p == g.node.ID() {
+			replies[i], err = own(message(i))
+		} else {
+			replies[i], err = method.Call(g.node, p, message(i))
+		}
+		if err != nil {
+			g.gone[p], failure = true, errGone
+		}
+	})
 	return replies, failure
 }
