@@ -116,7 +116,7 @@ type Store interface {
 	Drop(object int, span Span)
 }
 
-// Cache is a Store in which a replacement policy makes room, a segment at a time.
+// Cache is a Store in which a replacement policy makes room, a block at a time.
 type Cache interface {
 	// Serve answers the rest of a request from the cache, and fetches and
 	// keeps what is missing. After an error it may be called with another upstream.

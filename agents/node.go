@@ -24,7 +24,8 @@ type Node interface {
 	Upstream() topo.NodeID
 	// Catalogue lists every object by ID. It must not be changed.
 	Catalogue() []Object
-	// Segment is the value of --segment. For whole objects it is the largest size that there is.
+	// Segment is the size of a block, the unit of eviction, as --segment gives it.
+	// For whole objects it is the largest size that there is.
 	Segment() units.Bytes
 
 	// Now is the trace time.
@@ -60,7 +61,7 @@ type Node interface {
 
 	// Store is the node's storage, for a scheme that decides itself what to drop.
 	Store() Store
-	// Cache is the same storage under the scenario's policy and segment size.
+	// Cache is the same storage under the scenario's policy and block size.
 	// A scheme adds bytes through one of the two, not both.
 	Cache() Cache
 }

@@ -40,7 +40,7 @@ func (p *proxy) onPlay(from topo.NodeID, m playback) (*schedule, error) {
 	}
 	if p.Directory.client(from) == nil && !p.Directory.Blocked[from] && p.Allocation.Epoch > 0 {
 		// It was taken for dead while its link was down.
-		p.callRoll([]topo.NodeID{from})
+		p.reenrol([]topo.NodeID{from})
 	}
 	p.Demand.count(m.Object)
 	o := p.Catalogue()[m.Object]

@@ -38,12 +38,12 @@ func newClient(n agents.Node, s *settings) (agents.Agent, error) {
 	if c.forges, err = isForger(n, s.forgers); err != nil {
 		return nil, err
 	}
-	rollCall.Handle(n, c.onRollCall)
+	reset.Handle(n, c.onReset)
 	keep.Handle(n, c.onKeep)
 	holds.Handle(n, func(_ topo.NodeID, e extent) (bool, error) { return n.Store().Gap(e.Object, e.Span).Len() == 0, nil })
 	n.Go(func() {
 		if !c.Enrolled {
-			// A proxy that is down calls the roll when it is back.
+			// A proxy that is down enrols its clients again when it is back.
 			c.Enrolled = true
 			_, _ = enrol.Call(n, n.Upstream(), n.Store().Capacity())
 		}
@@ -76,7 +76,7 @@ func (c *client) Figures() map[string]float64 {
 // Leave implements agents.Leaver. A proxy that does not hear of it finds out at its next fetch.
 func (c *client) Leave() { _, _ = rpc.Call(c, c.timeout, resign, c.Upstream(), none{}) }
 
-func (c *client) onRollCall(from topo.NodeID, _ none) (units.Bytes, error) {
+func (c *client) onReset(from topo.NodeID, _ none) (units.Bytes, error) {
 	if from != c.Upstream() {
 		return 0, errNotHome
 	}

@@ -135,31 +135,31 @@ func scrambled(catalogue []agents.Object) []agents.Object {
 	return slices.SortedFunc(slices.Values(catalogue), func(a, b agents.Object) int { return cmp.Compare(key(a), key(b)) })
 }
 
-// organise lays each object's segments end to end, in the order of the proxies, and returns what to tell each proxy.
+// organise lays each object's portions end to end, in the order of the proxies, and returns what to tell each proxy.
 func (p *proxy) organise(plan alloc.Plan, objects []agents.Object, members []topo.NodeID, epoch int) map[topo.NodeID]allocation {
 	parts := map[topo.NodeID]allocation{}
 	for _, member := range members {
 		parts[member] = allocation{epoch, members, map[int]holding{}, map[int]layout{}}
 	}
 	for i, o := range objects {
-		var segments layout
+		var portions layout
 		var span agents.Span
 		for k, grains := range slices.Concat(plan.AtProxy[i], plan.AtClients[i]) {
 			if grains == 0 {
 				continue
 			}
 			span = agents.Span{Start: span.End, End: min(span.End+units.Bytes(grains)*p.unit, o.Size)}
-			s := segment{End: span.End, Proxy: members[k%len(members)], AtClients: k >= len(members)}
+			s := portion{End: span.End, Proxy: members[k%len(members)], AtClients: k >= len(members)}
 			held := parts[s.Proxy].Holdings[o.ID]
 			if s.AtClients {
 				held.Middle = span
 			} else {
 				held.Prefix = span
 			}
-			segments, parts[s.Proxy].Holdings[o.ID] = append(segments, s), held
+			portions, parts[s.Proxy].Holdings[o.ID] = append(portions, s), held
 		}
-		if segments != nil {
-			parts[indexOf(o.ID, members)].Index[o.ID], parts[p.ID()].Index[o.ID] = segments, segments
+		if portions != nil {
+			parts[indexOf(o.ID, members)].Index[o.ID], parts[p.ID()].Index[o.ID] = portions, portions
 		}
 	}
 	return parts

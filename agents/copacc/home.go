@@ -21,11 +21,12 @@ func (p *proxy) handleClients() {
 	})
 }
 
-// callRoll finds the clients that enrolled with an earlier life of this proxy. Their hashes are lost, and so their caches are of no use.
-func (p *proxy) callRoll(clients []topo.NodeID) {
+// reenrol finds the clients that enrolled with an earlier life of this proxy.
+// Their hashes are lost, and so their caches are of no use.
+func (p *proxy) reenrol(clients []topo.NodeID) {
 	for _, client := range clients {
 		p.Go(func() {
-			if space, err := rollCall.Call(p, client, none{}); err == nil {
+			if space, err := reset.Call(p, client, none{}); err == nil {
 				p.Directory.add(client, int(space/p.unit))
 			}
 		})

@@ -29,11 +29,11 @@ const (
 	tuneIn agents.Method[interest, *int]      = "tune"
 )
 
-// From a home proxy to its client. A client answers rollCall by emptying its cache and giving its size.
+// From a home proxy to its client. A client answers reset by emptying its cache and giving its size.
 const (
-	rollCall agents.Method[none, units.Bytes] = "roll"
-	keep     agents.Method[order, none]       = "keep"
-	holds    agents.Method[extent, bool]      = "holds"
+	reset agents.Method[none, units.Bytes] = "roll"
+	keep  agents.Method[order, none]       = "keep"
+	holds agents.Method[extent, bool]      = "holds"
 )
 
 // The notes of fetches. One with none is a client's, for its home proxy to relay.
@@ -66,16 +66,16 @@ type allocation struct {
 	Index map[int]layout
 }
 
-// holding is the segments of one object that a proxy, and its clients, are to cache.
+// holding is the portions of one object that a proxy, and its clients, are to cache.
 type holding struct {
 	_              struct{} `cbor:",toarray"`
 	Prefix, Middle agents.Span
 }
 
-// layout is an object's segments, in order from its start. The origin has the rest.
-type layout []segment
+// layout is an object's portions, in order from its start. The origin has the rest.
+type layout []portion
 
-type segment struct {
+type portion struct {
 	_         struct{} `cbor:",toarray"`
 	End       units.Bytes
 	Proxy     topo.NodeID

@@ -87,7 +87,7 @@ func newProxy(n agents.Node, s *settings) (agents.Agent, error) {
 	n.Go(func() {
 		if !p.Started {
 			p.Started, p.Challenged, p.Demand.Reported = true, true, n.Now()
-			n.Go(func() { p.callRoll(clients) })
+			n.Go(func() { p.reenrol(clients) })
 		}
 		p.run()
 	})

@@ -68,11 +68,11 @@ func (p *proxy) locate(object int) (found layout) {
 
 // relay is the home proxy's part: it gathers a span from wherever it is cached, and the rest from the origin.
 func (p *proxy) relay(req agents.Request, w sink) error {
-	segments, known := p.layouts[req.Object.ID]
+	portions, known := p.layouts[req.Object.ID]
 	if !known {
-		segments = p.locate(req.Object.ID)
+		portions = p.locate(req.Object.ID)
 	}
-	for _, s := range segments {
+	for _, s := range portions {
 		var err error
 		switch span := upTo(w, s.End); {
 		case span.Len() == 0:
@@ -128,7 +128,7 @@ func begins(span, in agents.Span) bool { return in.Start <= span.Start && span.S
 func (p *proxy) fromStore(req agents.Request, w sink, span agents.Span) error {
 	missing := p.Store().Gap(req.Object.ID, span)
 	if missing.Start > span.Start {
-		// If the fetch that was bringing these bytes fails, they are missing at the next turn.
+		// If the fetch that was bringing these bytes fails, they are missing the next time round.
 		if err := w.Send(missing.Start); gone(err) {
 			return err
 		}

@@ -43,8 +43,8 @@ type state struct {
 	Holdings *holdings.State
 	// Views counts the viewings of each object that this device has seen or been told of.
 	Views map[int]int
-	// Untold has the viewings here that each device has yet to hear of.
-	Untold map[topo.NodeID][]int
+	// Unsent has the viewings here that each device has yet to hear of.
+	Unsent map[topo.NodeID][]int
 	// Contention has the ratio of each device that has told it.
 	Contention map[topo.NodeID]float64
 }
@@ -88,8 +88,8 @@ func (a *agent) ownContention() float64 {
 }
 
 func (a *agent) compose(to topo.NodeID) holdings.News {
-	news := holdings.News{Rank: a.ownContention(), Viewed: a.Untold[to]}
-	delete(a.Untold, to)
+	news := holdings.News{Rank: a.ownContention(), Viewed: a.Unsent[to]}
+	delete(a.Unsent, to)
 	return news
 }
 
@@ -104,8 +104,8 @@ func (a *agent) Viewed(object int) {
 	a.Views[object]++
 	for _, id := range a.Devices {
 		if id != a.node.ID() {
-			a.Untold[id] = append(a.Untold[id], object)
-			a.Exchange.Nudge(id)
+			a.Unsent[id] = append(a.Unsent[id], object)
+			a.Exchange.Schedule(id)
 		}
 	}
 }

@@ -12,17 +12,17 @@ import (
 
 const (
 	allocationsInMemory = 60
-	// forgotten is the faded count of arrivals below which a video that has nothing here is dropped from the list.
+	// forgotten is the decayed count of arrivals below which a video that has nothing here is dropped from the list.
 	forgotten = 0.05
 )
 
-func (p *proxy) fade(v *video) {
+func (p *proxy) decay(v *video) {
 	now := p.node.Now()
 	v.Arrivals, v.ArrivedAt = v.Arrivals*math.Exp(-float64(now-v.ArrivedAt)/float64(p.memory)), now
 }
 
 func (p *proxy) countArrival(v *video) {
-	p.fade(v)
+	p.decay(v)
 	if v.Arrivals++; p.node.Now()-p.state.AllocatedAt >= p.memory/allocationsInMemory {
 		p.allocate()
 	}
@@ -32,7 +32,7 @@ func (p *proxy) countArrival(v *video) {
 func (p *proxy) allocate() {
 	state, now := &p.state, p.node.Now()
 	state.Videos = slices.DeleteFunc(state.Videos, func(v *video) bool {
-		p.fade(v)
+		p.decay(v)
 		p.forgetFinished(v)
 		return v.Arrivals < forgotten && len(v.Blocks)+len(v.Members) == 0
 	})

@@ -25,9 +25,9 @@ type client struct {
 
 func newClient(n agents.Node, s *settings) *client {
 	c := &client{settings: s, node: n}
-	mend.Handle(n, func(_ topo.NodeID, m mending) (bool, error) {
+	repair.Handle(n, func(_ topo.NodeID, m repairOrder) (bool, error) {
 		s := c.seat(m.Seat)
-		return s != nil && s.mend(m), nil
+		return s != nil && s.repair(m), nil
 	})
 	tookOver.Handle(n, func(_ topo.NodeID, b blockOf) (bool, error) {
 		return slices.ContainsFunc(c.state.Seats, func(s *seat) bool { return s.Object == b.Object && s.Pace.First <= b.Block && b.Block < s.Next }), nil
@@ -44,7 +44,8 @@ func (c *client) State() any { return &c.state }
 func (c *client) resume() []*seat {
 	for _, s := range c.state.Seats {
 		if s.client == nil {
-			s.client, s.object, s.fetched, s.mended = c, c.node.Catalogue()[s.Object], c.node.NewSignal(), c.node.NewSignal()
+			s.client, s.object = c, c.node.Catalogue()[s.Object]
+			s.fetched, s.changed = c.node.NewSignal(), c.node.NewSignal()
 			c.node.Go(s.drain)
 		}
 	}

@@ -112,8 +112,8 @@ type placement struct {
 	Hold          time.Duration
 }
 
-// mending tells a seat that its successor has not had the blocks from Block on, and how long to hold blocks now.
-type mending struct {
+// repairOrder tells a seat that its successor has not had the blocks from Block on, and how long to hold blocks now.
+type repairOrder struct {
 	Seat  int64
 	Block int
 	Hold  time.Duration
@@ -130,8 +130,8 @@ type blockOf struct{ Object, Block int }
 
 const (
 	place agents.Method[placement, link] = "place"
-	// mend replies whether the seat is still following the video.
-	mend agents.Method[mending, bool] = "mend"
+	// repair replies whether the seat is still following the video.
+	repair agents.Method[repairOrder, bool] = "mend"
 	// tookOver replies whether a client still answers for a block that was passed to it.
 	tookOver agents.Method[blockOf, bool] = "have"
 	// giveBack replies once the proxy has fetched the block, or has decided not to.

@@ -81,7 +81,7 @@ func (p *proxy) repair(v *video, m *member, block int) {
 		case p.buffering == untilPassed:
 			hold = min(hold, next.Pace.Phase-ahead.Pace.Phase)
 		}
-		following, err := mend.Call(p.node, ahead.Link.Node, mending{ahead.Link.Seat, block, hold})
+		following, err := repair.Call(p.node, ahead.Link.Node, repairOrder{ahead.Link.Seat, block, hold})
 		if err == nil && following {
 			ahead.Hold, ahead.Followed = hold, complete
 			p.countRepair(gone, complete)

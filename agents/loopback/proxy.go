@@ -30,7 +30,7 @@ type video struct {
 	Members []*member
 	// Blocks is sorted, and each may be arriving or incomplete.
 	Blocks []int
-	// Arrivals is a count that has faded up to ArrivedAt.
+	// Arrivals is a count that has decayed up to ArrivedAt.
 	Arrivals  float64
 	ArrivedAt time.Duration
 	// Reserved is the room that other videos must leave it. Blocks from Reach on are not taken back.

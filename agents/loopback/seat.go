@@ -39,9 +39,9 @@ type seat struct {
 	object  agents.Object
 	viewing int
 	// playing counts the player's requests under way. filling is set while the last block arrives.
-	playing         int
-	filling         bool
-	fetched, mended agents.Signal
+	playing          int
+	filling          bool
+	fetched, changed agents.Signal
 }
 
 type buffered struct {
@@ -181,7 +181,7 @@ func (s *seat) passOn(span agents.Span, w agents.Response, to topo.NodeID) error
 	if i := s.find(block); i >= 0 {
 		toSuccessor := to != s.node.Upstream()
 		if !s.Followed && toSuccessor {
-			s.mended.Notify()
+			s.changed.Notify()
 		}
 		s.Buffer[i].To = to
 		s.Buffer[i].Passed, s.Followed, s.Lag = true, toSuccessor, s.node.Now()-s.Buffer[i].Since
@@ -203,7 +203,7 @@ func (s *seat) drain() {
 			hold = min(hold, s.Lag+s.block/2)
 		}
 		if wait := oldest.Since + hold - s.node.Now(); wait > 0 {
-			s.mended.Wait(wait)
+			s.changed.Wait(wait)
 			continue
 		}
 		if expected {
@@ -215,7 +215,7 @@ func (s *seat) drain() {
 			_, _ = giveBack.Call(s.node, s.node.Upstream(), offer{s.ID, s.Object, oldest.Block, s.viewing})
 		}
 		s.release(oldest.Block)
-		s.mended.Notify()
+		s.changed.Notify()
 	}
 	s.state.Seats = slices.DeleteFunc(s.state.Seats, func(other *seat) bool { return other == s })
 }
@@ -229,7 +229,7 @@ func (s *seat) isSafe(b buffered) bool {
 	return alive && err == nil
 }
 
-func (s *seat) mend(m mending) (following bool) {
+func (s *seat) repair(m repairOrder) (following bool) {
 	for i := range s.Buffer {
 		s.Buffer[i].Passed = s.Buffer[i].Passed && s.Buffer[i].Block < m.Block
 	}
@@ -241,9 +241,9 @@ func (s *seat) mend(m mending) (following bool) {
 // holdFor changes how long blocks stay, and waits while those that are then overdue go back, unless that stalls.
 func (s *seat) holdFor(hold time.Duration) {
 	s.Hold = hold
-	s.mended.Notify()
+	s.changed.Notify()
 	for now := s.node.Now(); len(s.Buffer) > 0 && s.Buffer[0].Since+hold < now; {
-		if !s.mended.Wait(s.block) {
+		if !s.changed.Wait(s.block) {
 			return
 		}
 	}

@@ -10,9 +10,9 @@ import (
 
 	"testbed/agents"
 	"testbed/agents/prop/internal/can"
+	"testbed/agents/prop/internal/evict"
 	"testbed/agents/prop/internal/index"
-	"testbed/agents/prop/internal/shelf"
-	"testbed/agents/prop/internal/worth"
+	"testbed/agents/prop/internal/utility"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -22,16 +22,16 @@ type agent struct {
 	*settings
 	node    *countingNode
 	overlay *can.Overlay
-	shelf   *shelf.Shelf
+	cached  *evict.Queue
 	indices index.Table
 	// uplink is in kbit/s, and zero on a proxy.
 	uplink uint32
 
 	// bounds is the system's popularities as last heard, and scale the factor over them.
-	bounds worth.Bounds
-	scale  worth.Scale
+	bounds utility.Bounds
+	scale  utility.Scale
 	// gathered is what the indices have reported, in this round and the one before, if this node owns key zero.
-	gathered      [2]worth.Bounds
+	gathered      [2]utility.Bounds
 	gatheredSince time.Duration
 	// roundDue is set from the first work after a round of checks until the next round.
 	roundDue bool
@@ -44,8 +44,8 @@ type agent struct {
 	uploads    int
 	uploadDone agents.Signal
 	leaving    bool
-	// habit seeds the spells for which a peer is offline, which are thus the same under every policy.
-	habit uint64
+	// spellSeed seeds the spells for which a peer is offline, which are thus the same under every policy.
+	spellSeed uint64
 
 	evictions, notices int
 }
@@ -63,12 +63,13 @@ func (n *countingNode) Call(to topo.NodeID, method string, message []byte) ([]by
 
 func newAgent(node agents.Node, s *settings) *agent {
 	n := &countingNode{Node: node}
-	a := &agent{settings: s, node: n, bounds: worth.Guess, scale: s.factor.Scale(worth.Guess), uploadDone: n.NewSignal(), habit: n.Rand().Uint64()}
+	a := &agent{settings: s, node: n, uploadDone: n.NewSignal(), spellSeed: n.Rand().Uint64()}
+	a.bounds, a.scale = utility.Guess, s.factor.Scale(utility.Guess)
 	policy := s.proxyPolicy
 	if n.Topology().Nodes[n.ID()].Role == topo.Client {
 		policy, a.uplink = s.peerPolicy, uplinkOf(n.Topology(), n.ID())
 	}
-	a.shelf = shelf.New(policy, a.scale)
+	a.cached = evict.New(policy, a.scale)
 	config := can.Config{Dimensions: s.dimensions, Shortcuts: s.shortcuts, Timeout: s.timeout, JoinSpacing: s.join}
 	for _, role := range s.roles {
 		config.Members = append(config.Members, n.Topology().WithRole(role)...)
@@ -140,24 +141,25 @@ func (a *agent) spanOf(object int, number uint32) agents.Span {
 }
 
 // admit makes room for a segment and lists it. The caller stores its bytes, and publishes it.
-func (a *agent) admit(seg segment, standing worth.Standing) bool {
+func (a *agent) admit(seg segment, stats utility.Stats) bool {
 	store, now := a.node.Store(), a.node.Now()
-	if seg.Len() > store.Capacity() || a.leaving || a.shelf.Has(seg.key) || !a.isProxy() && a.factor == worth.Simple && standing.Replicas > 1 {
+	redundant := !a.isProxy() && a.factor == utility.Simple && stats.Replicas > 1
+	if seg.Len() > store.Capacity() || a.leaving || a.cached.Has(seg.key) || redundant {
 		return false
 	}
-	item := shelf.Item{Key: seg.key, Object: seg.object, Number: seg.number, Standing: standing}
-	a.shelf.Appraise(&item, now)
+	item := evict.Item{Key: seg.key, Object: seg.object, Number: seg.number, Stats: stats}
+	a.cached.Evaluate(&item, now)
 	for store.Used()+seg.Len() > store.Capacity() {
-		victim, found := a.shelf.Victim(&item, now)
+		victim, found := a.cached.Victim(&item, now)
 		if !found {
 			return false
 		}
 		a.evictions++
-		a.shelf.Remove(victim.Key)
+		a.cached.Remove(victim.Key)
 		store.Drop(int(victim.Object), a.spanOf(int(victim.Object), victim.Number))
 		a.node.Go(func() { a.tell(can.Message(victim.Key).Number(opUnpublish)) })
 	}
-	a.shelf.Add(item)
+	a.cached.Add(item)
 	return true
 }
 

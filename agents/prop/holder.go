@@ -7,7 +7,7 @@ import (
 	"testbed/agents/internal/rpc"
 	"testbed/agents/prop/internal/can"
 	"testbed/agents/prop/internal/pack"
-	"testbed/agents/prop/internal/worth"
+	"testbed/agents/prop/internal/utility"
 	"testbed/netns/topo"
 )
 
@@ -18,7 +18,7 @@ const (
 	opUpdate              // the part that was accessed
 	opPublish             // the holder's uplink; answered by a notice
 	opUnpublish           //
-	opRemind              // a standing, for an index that was lost
+	opRemind              // statistics, for an index that was lost
 	opNext                // the key that the following operations are for
 	opBounds              // an index server's bounds, sent to key zero; answered by the system's
 )
@@ -26,7 +26,7 @@ const (
 // An index calls these on the holders of its segments.
 const (
 	probeMethod  = "probe"  // a key; answered by the spare bandwidth, or by nothing if the segment is not held
-	notifyMethod = "notify" // notices, each a key and a standing
+	notifyMethod = "notify" // notices, each a key and statistics
 	checkMethod  = "check"  // keys; answered by those that are not held
 )
 
@@ -36,8 +36,8 @@ const nobody topo.NodeID = -1
 type location struct {
 	peer, proxy topo.NodeID
 	// rival is the most bandwidth that another peer may have to spare.
-	rival    uint32
-	standing worth.Standing
+	rival uint32
+	stats utility.Stats
 }
 
 var noLocation = location{peer: nobody, proxy: nobody}
@@ -45,7 +45,8 @@ var noLocation = location{peer: nobody, proxy: nobody}
 // request asks a segment's index where to fetch it.
 func (a *agent) request(message pack.Message) location {
 	answer, err := a.overlay.Send(message)
-	where := location{topo.NodeID(answer.Number() - 1), topo.NodeID(answer.Number() - 1), uint32(answer.Number()), worth.ReadStanding(&answer.Reader)}
+	peer, proxy := topo.NodeID(answer.Number()-1), topo.NodeID(answer.Number()-1)
+	where := location{peer, proxy, uint32(answer.Number()), utility.ReadStats(&answer.Reader)}
 	if err != nil || answer.Err != nil {
 		return noLocation
 	}
@@ -53,7 +54,7 @@ func (a *agent) request(message pack.Message) location {
 }
 
 func (l location) appendTo(m pack.Message) pack.Message {
-	return l.standing.Append(m.Number(int64(l.peer) + 1).Number(int64(l.proxy) + 1).Number(int64(l.rival)))
+	return l.stats.Append(m.Number(int64(l.peer) + 1).Number(int64(l.proxy) + 1).Number(int64(l.rival)))
 }
 
 // tell sends operations to an index. If they are lost, a link is missing or dead until it is next checked.
@@ -68,8 +69,8 @@ func (a *agent) hearAnswer(answer can.Answer) { _, _ = a.onNotify(answer.Owner, 
 func (a *agent) onNotify(_ topo.NodeID, notices []byte) ([]byte, error) {
 	r := pack.Reader{Rest: notices}
 	for r.More() {
-		if key, standing := can.Key(r.Hash()), worth.ReadStanding(&r); r.Err == nil {
-			a.shelf.Hear(key, standing, a.node.Now())
+		if key, stats := can.Key(r.Hash()), utility.ReadStats(&r); r.Err == nil {
+			a.cached.Hear(key, stats, a.node.Now())
 		}
 	}
 	return nil, r.Err
@@ -77,7 +78,7 @@ func (a *agent) onNotify(_ topo.NodeID, notices []byte) ([]byte, error) {
 
 func (a *agent) onProbe(_ topo.NodeID, message []byte) ([]byte, error) {
 	r := pack.Reader{Rest: message}
-	if !a.shelf.Has(can.Key(r.Hash())) {
+	if !a.cached.Has(can.Key(r.Hash())) {
 		return nil, r.Err
 	}
 	return pack.Message{}.Number(int64(a.spare())), nil
@@ -87,7 +88,7 @@ func (a *agent) onCheck(_ topo.NodeID, message []byte) ([]byte, error) {
 	var missing pack.Message
 	r := pack.Reader{Rest: message}
 	for r.More() {
-		if key := r.Hash(); !a.shelf.Has(can.Key(key)) {
+		if key := r.Hash(); !a.cached.Has(can.Key(key)) {
 			missing = missing.Hash(key)
 		}
 	}
@@ -98,7 +99,7 @@ func (a *agent) onCheck(_ topo.NodeID, message []byte) ([]byte, error) {
 func (a *agent) tellAll(zones can.Zones, operation func(pack.Message, can.Key) pack.Message) {
 	const tasks = 8
 	var keys []can.Key
-	for item := range a.shelf.All() {
+	for item := range a.cached.All() {
 		if zones.Has(item.Key) {
 			keys = append(keys, item.Key)
 		}
@@ -124,7 +125,7 @@ func (a *agent) unpublishAll() {
 // floodTime lets the news of a loss reach every index.
 const floodTime = 30 * time.Second
 
-// Lost implements can.Tenant. The holders of segments rebuild the indices that were lost, histories included.
+// Lost implements can.Application. The holders of segments rebuild the indices that were lost, histories included.
 func (a *agent) Lost(zones can.Zones, dead []topo.NodeID) {
 	for _, id := range dead {
 		if id != a.node.ID() {
@@ -141,8 +142,8 @@ func (a *agent) Lost(zones can.Zones, dead []topo.NodeID) {
 
 func (a *agent) republish(zones can.Zones) {
 	a.tellAll(zones, func(m pack.Message, key can.Key) pack.Message {
-		if item, held := a.shelf.Find(key); held && !a.leaving {
-			m = item.Standing.Append(m.Number(opRemind)).Number(opPublish).Number(int64(a.uplink))
+		if item, held := a.cached.Find(key); held && !a.leaving {
+			m = item.Stats.Append(m.Number(opRemind)).Number(opPublish).Number(int64(a.uplink))
 		}
 		return m
 	})

@@ -6,17 +6,17 @@ import (
 	"slices"
 
 	"testbed/agents/prop/internal/can"
+	"testbed/agents/prop/internal/evict"
 	"testbed/agents/prop/internal/index"
 	"testbed/agents/prop/internal/pack"
-	"testbed/agents/prop/internal/shelf"
-	"testbed/agents/prop/internal/worth"
+	"testbed/agents/prop/internal/utility"
 	"testbed/internal/agents/codec"
 	"testbed/netns/topo"
 )
 
 var errOperation = errors.New("the message has an unknown operation")
 
-// Deliver implements can.Tenant.
+// Deliver implements can.Application.
 func (a *agent) Deliver(from topo.NodeID, key can.Key, message []byte, reply pack.Message) (pack.Message, error) {
 	r := pack.Reader{Rest: message}
 	switch r.Number() {
@@ -44,7 +44,7 @@ func (a *agent) Deliver(from topo.NodeID, key can.Key, message []byte, reply pac
 		}
 		informed := nobody
 		if published {
-			reply, informed = e.Standing().Append(reply.Hash(uint64(key))), from
+			reply, informed = e.Stats().Append(reply.Hash(uint64(key))), from
 		}
 		if a.notifyPeers(e, informed, &mail); e.Requests != requests {
 			a.notifyProxies(e, informed, &mail)
@@ -69,7 +69,7 @@ func (a *agent) apply(e *index.Entry, from topo.NodeID, r *pack.Reader) (publish
 		case opUnpublish:
 			e.Remove(from)
 		case opRemind:
-			if s := worth.ReadStanding(r); s.Requests > e.Requests {
+			if s := utility.ReadStats(r); s.Requests > e.Requests {
 				e.History = s.History
 			}
 		case opNext:
@@ -82,7 +82,7 @@ func (a *agent) apply(e *index.Entry, from topo.NodeID, r *pack.Reader) (publish
 }
 
 func (a *agent) update(e *index.Entry, part int64) {
-	e.History.Add(a.node.Now(), uint32(min(max(part, 1), worth.Whole)))
+	e.History.Add(a.node.Now(), uint32(min(max(part, 1), utility.Whole)))
 }
 
 // locate answers a request with the fastest peer. That one has the most
@@ -127,7 +127,7 @@ func (a *agent) locateByAsking(from topo.NodeID, key can.Key, r pack.Reader) loc
 }
 
 func (a *agent) locateProxy(e *index.Entry) location {
-	where := location{peer: nobody, proxy: nobody, standing: e.Standing()}
+	where := location{peer: nobody, proxy: nobody, stats: e.Stats()}
 	if proxies := e.Proxies(); len(proxies) > 0 {
 		where.proxy = proxies[int(e.Requests)%len(proxies)].ID()
 	}
@@ -166,23 +166,23 @@ func (a *agent) dropLinksTo(holder topo.NodeID) {
 }
 
 // outbox gathers notices, so that a holder gets one message.
-type outbox []letter
+type outbox []addressed
 
-type letter struct {
+type addressed struct {
 	holder topo.NodeID
 	notice pack.Message
 }
 
-// notifyPeers tells the peers that hold a segment of its standing, unless its utility has changed little.
+// notifyPeers tells the peers that hold a segment of its statistics, unless its utility has changed little.
 func (a *agent) notifyPeers(e *index.Entry, informed topo.NodeID, mail *outbox) {
-	if a.peerPolicy == shelf.Utility && e.Due(a.node.Now(), a.scale, a.notify) {
+	if a.peerPolicy == evict.Utility && e.Due(a.node.Now(), a.scale, a.notify) {
 		a.post(e, e.Peers(), informed, mail)
 	}
 }
 
 // notifyProxies tells of every access, since a proxy works out for itself how popularity fades.
 func (a *agent) notifyProxies(e *index.Entry, informed topo.NodeID, mail *outbox) {
-	if a.proxyPolicy == shelf.Popularity {
+	if a.proxyPolicy == evict.Popularity {
 		a.post(e, e.Proxies(), informed, mail)
 	}
 }
@@ -194,15 +194,15 @@ func (a *agent) post(e *index.Entry, holders []index.Link, informed topo.NodeID,
 			continue
 		}
 		if notice == nil {
-			notice = slices.Clip(e.Standing().Append(can.Message(e.Key)))
+			notice = slices.Clip(e.Stats().Append(can.Message(e.Key)))
 		}
-		*mail = append(slices.Grow(*mail, len(holders)), letter{l.ID(), notice})
+		*mail = append(slices.Grow(*mail, len(holders)), addressed{l.ID(), notice})
 		a.notices++
 	}
 }
 
 func (a *agent) send(mail outbox) {
-	slices.SortStableFunc(mail, func(a, b letter) int { return cmp.Compare(a.holder, b.holder) })
+	slices.SortStableFunc(mail, func(a, b addressed) int { return cmp.Compare(a.holder, b.holder) })
 	for len(mail) > 0 {
 		first := &mail[0]
 		for mail = mail[1:]; len(mail) > 0 && mail[0].holder == first.holder; mail = mail[1:] {
@@ -212,7 +212,7 @@ func (a *agent) send(mail outbox) {
 	}
 }
 
-// Export implements can.Tenant.
+// Export implements can.Application.
 func (a *agent) Export(zones can.Zones) []byte {
 	data, err := codec.Encode(a.indices.Take(zones))
 	if err != nil {
@@ -221,7 +221,7 @@ func (a *agent) Export(zones can.Zones) []byte {
 	return data
 }
 
-// Import implements can.Tenant.
+// Import implements can.Application.
 func (a *agent) Import(data []byte) error {
 	var entries []index.Entry
 	err := codec.Decode(data, &entries)

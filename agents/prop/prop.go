@@ -11,8 +11,8 @@ import (
 
 	"testbed/agents"
 	"testbed/agents/prop/internal/can"
-	"testbed/agents/prop/internal/shelf"
-	"testbed/agents/prop/internal/worth"
+	"testbed/agents/prop/internal/evict"
+	"testbed/agents/prop/internal/utility"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -20,16 +20,17 @@ import (
 const defaultSegment = 500 * units.KB
 
 func init() {
-	register("prop", "a proxy and its clients share segments through a hash table (PROP)", shelf.Utility, topo.Proxy, topo.Client)
-	register("p2p", "clients share segments through a hash table, with no proxy", shelf.LRU, topo.Client)
+	register("prop", "a proxy and its clients share segments through a hash table (PROP)",
+		evict.Utility, topo.Proxy, topo.Client)
+	register("p2p", "clients share segments through a hash table, with no proxy", evict.LRU, topo.Client)
 }
 
 // settings is the scheme's parameters.
 type settings struct {
 	// roles is in the order in which nodes are tried as the bootstrap site.
 	roles                       []topo.Role
-	peerPolicy, proxyPolicy     shelf.Policy
-	factor                      worth.Factor
+	peerPolicy, proxyPolicy     evict.Policy
+	factor                      utility.Factor
 	streams, dimensions         int
 	shortcuts, census           bool
 	notify                      float64
@@ -37,11 +38,11 @@ type settings struct {
 	offline                     units.Share
 }
 
-func register(name, summary string, peerPolicy shelf.Policy, roles ...topo.Role) {
+func register(name, summary string, peerPolicy evict.Policy, roles ...topo.Role) {
 	agents.Register(agents.Scheme{
 		Name: name, Summary: summary, Roles: roles, OwnReplacement: true, Segment: defaultSegment,
 		Setup: func(params *flag.FlagSet) agents.Factory {
-			s := &settings{roles: roles, proxyPolicy: shelf.Popularity}
+			s := &settings{roles: roles, proxyPolicy: evict.Popularity}
 			if roles[0] == topo.Proxy {
 				params.StringVar((*string)(&s.proxyPolicy), "proxy_policy", string(s.proxyPolicy), "replacement at the proxy: popularity or lru")
 			}
@@ -69,11 +70,11 @@ func register(name, summary string, peerPolicy shelf.Policy, roles ...topo.Role)
 
 func (s *settings) validate() error {
 	switch {
-	case s.proxyPolicy != shelf.Popularity && s.proxyPolicy != shelf.LRU:
+	case s.proxyPolicy != evict.Popularity && s.proxyPolicy != evict.LRU:
 		return fmt.Errorf("proxy_policy=%s: choose popularity or lru", s.proxyPolicy)
-	case s.peerPolicy != shelf.Utility && s.peerPolicy != shelf.LRU:
+	case s.peerPolicy != evict.Utility && s.peerPolicy != evict.LRU:
 		return fmt.Errorf("peer_policy=%s: choose utility or lru", s.peerPolicy)
-	case s.peerPolicy == shelf.LRU && s.factor != worth.Log:
+	case s.peerPolicy == evict.LRU && s.factor != utility.Log:
 		return fmt.Errorf("factor=%v shapes the utility, which LRU peers do not use: also set peer_policy=utility", s.factor)
 	case s.streams < 1:
 		return errors.New("streams must be at least 1")

@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"testbed/agents/prop/internal/can"
+	"testbed/agents/prop/internal/evict"
 	"testbed/agents/prop/internal/pack"
-	"testbed/agents/prop/internal/shelf"
-	"testbed/agents/prop/internal/worth"
+	"testbed/agents/prop/internal/utility"
 	"testbed/netns/topo"
 )
 
@@ -25,9 +25,9 @@ func (a *agent) expectRound() {
 		if a.roundDue = false; a.leaving {
 			return
 		}
-		a.overlay.Tend()
+		a.overlay.Heartbeat()
 		a.checkLinks()
-		if a.peerPolicy == shelf.Utility {
+		if a.peerPolicy == evict.Utility {
 			a.swapBounds()
 			a.notifyOfAgeing()
 		}
@@ -67,12 +67,12 @@ func (a *agent) notifyOfAgeing() {
 	a.send(mail)
 }
 
-func appendBounds(m pack.Message, b worth.Bounds) pack.Message {
+func appendBounds(m pack.Message, b utility.Bounds) pack.Message {
 	return m.Hash(math.Float64bits(b.Min)).Hash(math.Float64bits(b.Max))
 }
 
-func readBounds(r *pack.Reader) worth.Bounds {
-	return worth.Bounds{Min: math.Float64frombits(r.Hash()), Max: math.Float64frombits(r.Hash())}
+func readBounds(r *pack.Reader) utility.Bounds {
+	return utility.Bounds{Min: math.Float64frombits(r.Hash()), Max: math.Float64frombits(r.Hash())}
 }
 
 // swapBounds reports this node's extremes of popularity to the owner of key zero, which is the proxy until it fails.
@@ -87,14 +87,14 @@ func (a *agent) swapBounds() {
 	}
 }
 
-func (a *agent) setBounds(b worth.Bounds) {
+func (a *agent) setBounds(b utility.Bounds) {
 	a.bounds, a.scale = b, a.factor.Scale(b)
-	a.shelf.Rescale(a.scale)
+	a.cached.Rescale(a.scale)
 }
 
 func (a *agent) gatherBounds(r pack.Reader, reply pack.Message) pack.Message {
 	if now := a.node.Now(); now-a.gatheredSince >= a.check {
-		a.gathered, a.gatheredSince = [2]worth.Bounds{1: a.gathered[0]}, now
+		a.gathered, a.gatheredSince = [2]utility.Bounds{1: a.gathered[0]}, now
 	}
 	a.gathered[0] = a.gathered[0].Join(readBounds(&r))
 	return appendBounds(reply, a.gathered[0].Join(a.gathered[1]))

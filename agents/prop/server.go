@@ -8,7 +8,7 @@ import (
 
 	"testbed/agents"
 	"testbed/agents/prop/internal/can"
-	"testbed/agents/prop/internal/worth"
+	"testbed/agents/prop/internal/utility"
 )
 
 // peerNote tells a request that an index dispatched from that of a player. The rival's bandwidth follows it.
@@ -33,7 +33,7 @@ func (a *agent) isOffline() bool {
 		return false
 	}
 	var random rand.PCG
-	random.Seed(a.habit, (uint64(a.node.Now())+a.habit%uint64(a.spell))/uint64(a.spell))
+	random.Seed(a.spellSeed, (uint64(a.node.Now())+a.spellSeed%uint64(a.spell))/uint64(a.spell))
 	return float64(random.Uint64()>>11)/(1<<53) < float64(a.offline)
 }
 
@@ -42,14 +42,14 @@ func (a *agent) upload(req agents.Request, w agents.Response, seg segment) error
 	switch rival, err := strconv.ParseUint(req.Note[len(peerNote):], 10, 32); {
 	case err != nil:
 		return err
-	case !a.shelf.Has(seg.key):
+	case !a.cached.Has(seg.key):
 		return errEvicted
 	case uint64(a.spare()) < max(rival, 1):
 		return errBusy
 	}
 	a.uploads++
 	defer a.endUpload()
-	a.shelf.Use(seg.key)
+	a.cached.Use(seg.key)
 	if err := w.Send(seg.End); err != nil {
 		return err
 	}
@@ -68,7 +68,7 @@ func (a *agent) relay(req agents.Request, w agents.Response, seg segment) error 
 	}
 	a.uploads++
 	defer a.endUpload()
-	a.shelf.Use(seg.key)
+	a.cached.Use(seg.key)
 	wanted := w.Rest().Within(seg.Span)
 	var err error
 	switch {
@@ -89,15 +89,15 @@ func (a *agent) relay(req agents.Request, w agents.Response, seg segment) error 
 }
 
 // newcomer stands for a segment until its index has answered. It ranks as just accessed, so that it is not evicted while it arrives.
-func newcomer(now time.Duration) worth.Standing {
-	return worth.Standing{History: worth.History{Last: now, First: now, Requests: 2, Accessed: 2 * worth.Whole}}
+func newcomer(now time.Duration) utility.Stats {
+	return utility.Stats{History: utility.History{Last: now, First: now, Requests: 2, Accessed: 2 * utility.Whole}}
 }
 
 func (a *agent) publishOnArrival(stream agents.Stream, seg segment) {
 	if stream.Wait(seg.End) != nil {
-		a.shelf.Remove(seg.key)
+		a.cached.Remove(seg.key)
 		a.node.Store().Drop(int(seg.object), seg.Span)
-	} else if a.shelf.Has(seg.key) && !a.leaving {
+	} else if a.cached.Has(seg.key) && !a.leaving {
 		a.tell(can.Message(seg.key).Number(opPublish).Number(0))
 	}
 }

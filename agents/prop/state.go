@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"testbed/agents/prop/internal/can"
+	"testbed/agents/prop/internal/evict"
 	"testbed/agents/prop/internal/index"
-	"testbed/agents/prop/internal/shelf"
-	"testbed/agents/prop/internal/worth"
+	"testbed/agents/prop/internal/utility"
 	"testbed/internal/agents/codec"
 )
 
@@ -16,8 +16,8 @@ import (
 type saved struct {
 	Overlay []can.Record
 	Indices []index.Entry
-	Items   []shelf.Item
-	Bounds  worth.Bounds
+	Items   []evict.Item
+	Bounds  utility.Bounds
 }
 
 // state encodes an agent as saved, and rebuilds its tables from that.
@@ -31,7 +31,7 @@ func (s *state) MarshalBinary() ([]byte, error) {
 	for _, e := range s.indices.Entries {
 		out.Indices = append(out.Indices, *e)
 	}
-	out.Items = slices.Collect(s.shelf.All())
+	out.Items = slices.Collect(s.cached.All())
 	return codec.Encode(out)
 }
 
@@ -46,7 +46,7 @@ func (s *state) UnmarshalBinary(data []byte) error {
 	for _, item := range in.Items {
 		// A segment that was arriving is cut short by the change of engines.
 		if object, span := int(item.Object), s.spanOf(int(item.Object), item.Number); s.node.Store().Held(object, span) == span.Len() {
-			s.shelf.Add(item)
+			s.cached.Add(item)
 		} else {
 			s.node.Store().Drop(object, span)
 		}
@@ -62,7 +62,7 @@ func (a *agent) Figures() map[string]float64 {
 		"key_space_owned": a.overlay.Zones().Volume(), "indexed_segments": 0, "indexed_replicas": 0, "cached_replicas": 0,
 	}
 	if !a.isProxy() {
-		for range a.shelf.All() {
+		for range a.cached.All() {
 			figures["cached_replicas"]++
 		}
 	}

@@ -8,7 +8,7 @@ import (
 	"testbed/agents"
 	"testbed/agents/internal/rpc"
 	"testbed/agents/prop/internal/can"
-	"testbed/agents/prop/internal/worth"
+	"testbed/agents/prop/internal/utility"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -44,10 +44,11 @@ func (a *agent) play(req agents.Request, w agents.Response, seg segment) error {
 	if d == nil {
 		var access uint32
 		if wanted.Start == seg.Start || !req.Continues {
-			access = max(uint32(worth.Whole*float64(seg.End-wanted.Start)/float64(seg.Len())), 1)
+			access = max(uint32(utility.Whole*float64(seg.End-wanted.Start)/float64(seg.Len())), 1)
 		}
-		if a.shelf.Has(seg.key) {
-			if a.shelf.Use(seg.key); access > 0 {
+		if a.cached.Has(seg.key) {
+			a.cached.Use(seg.key)
+			if access > 0 {
 				a.node.Go(func() { a.tell(can.Message(seg.key).Number(opUpdate).Number(int64(access))) })
 			}
 			return w.Send(wanted.End)
@@ -136,7 +137,7 @@ func (a *agent) fetch(d *download, where location) {
 		d.changed.Notify()
 	}
 	if d.err == nil {
-		a.finish(d, where.standing)
+		a.finish(d, where.stats)
 	}
 }
 
@@ -152,11 +153,12 @@ func (a *agent) requestAgain(key can.Key, last location, silent []topo.NodeID) l
 }
 
 // finish caches and publishes a segment that has arrived, if it is worth its room.
-func (a *agent) finish(d *download, standing worth.Standing) {
-	if standing.Replicas++; standing.Requests == 0 {
-		standing.Add(a.node.Now(), worth.Whole)
+func (a *agent) finish(d *download, stats utility.Stats) {
+	stats.Replicas++
+	if stats.Requests == 0 {
+		stats.Add(a.node.Now(), utility.Whole)
 	}
-	if d.req.Span != d.segment.Span || !a.admit(d.segment, standing) {
+	if d.req.Span != d.segment.Span || !a.admit(d.segment, stats) {
 		return
 	}
 	for _, s := range d.streams {

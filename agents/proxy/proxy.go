@@ -11,7 +11,7 @@ import (
 func init() {
 	agents.Register(agents.Scheme{
 		Name:    "proxy",
-		Summary: "each proxy caches segments or whole objects for its clients",
+		Summary: "each proxy caches blocks or whole objects for its clients",
 		Roles:   []topo.Role{topo.Proxy},
 		Setup: func(*flag.FlagSet) agents.Factory {
 			return func(n agents.Node) (agents.Agent, error) { return proxy{n.Cache(), n.Origin()}, nil }

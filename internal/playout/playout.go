@@ -98,7 +98,7 @@ func (m *Model) play(r ramp) {
 			at = min(max(m.resumeAt, r.from), r.to)
 			m.resume(r.timeOf(at))
 		}
-		// Behind is how long after its turn to play a position arrives.
+		// Behind is how long after its deadline a position arrives.
 		behindNow, behindAtEnd := r.timeOf(at)-m.zero-at, r.end-m.zero-r.to
 		if at == r.to && at > r.from || behindNow <= slack && behindAtEnd <= slack {
 			return

@@ -79,37 +79,39 @@ func (g Grant) Relayed() bool {
 // unreserved is the plain route from the first source.
 func unreserved(s Stretch) Grant { return Grant{Paths: []Path{{Legs: []Leg{{From: s.Sources[0]}}}}} }
 
-// Appetite says how much of the free bandwidth a stream reserves.
-type Appetite string
+// Mode says how much of the free bandwidth a stream reserves.
+type Mode string
 
-// The appetites. Each takes several paths if one cannot sustain the bit rate.
+// The modes. Each takes several paths if one cannot sustain the bit rate.
 const (
-	displayRate Appetite = "display"
-	wholePaths  Appetite = "path"
-	maxFlow     Appetite = "max"
+	displayRate Mode = "display"
+	wholePaths  Mode = "path"
+	maxFlow     Mode = "max"
 )
 
 // Set implements flag.Value.
-func (a *Appetite) Set(text string) error {
-	if *a = Appetite(text); *a != displayRate && *a != wholePaths && *a != maxFlow {
+func (a *Mode) Set(text string) error {
+	*a = Mode(text)
+	if *a != displayRate && *a != wholePaths && *a != maxFlow {
 		return errors.New("choose display, path or max")
 	}
 	return nil
 }
 
-func (a *Appetite) String() string { return string(*a) }
+func (a *Mode) String() string { return string(*a) }
 
 // Options is the parameters that the schemes with an admission node share.
 type Options struct {
-	node     string
-	appetite Appetite
+	node string
+	mode Mode
 }
 
 // Declare adds the options to a scheme's parameters.
 func Declare(params *flag.FlagSet) *Options {
-	o := &Options{appetite: wholePaths}
+	o := &Options{mode: wholePaths}
 	params.StringVar(&o.node, "admission", firstClient, "the name of the client node that admits streams")
-	params.Var(&o.appetite, "reserve", "what a stream reserves: its display rate, all that is free on its path, or the max flow")
+	params.Var(&o.mode, "reserve",
+		"what a stream reserves: its display rate, all that is free on its path, or the max flow")
 	return o
 }
 
@@ -143,7 +145,7 @@ func Start(n agents.Node, breaker *rpc.Breaker, o *Options) (*Client, error) {
 		c.admitters = append(c.admitters, devices[(max(first, 0)+i)%len(devices)])
 	}
 	if slices.Contains(c.admitters, n.ID()) {
-		calendar := &calendar{network: newNetwork(t), appetite: o.appetite}
+		calendar := &calendar{network: newNetwork(t), mode: o.mode}
 		admit.Handle(n, func(from topo.NodeID, ask Ask) ([]Grant, error) { return calendar.admit(n.Now(), from, ask), nil })
 		release.Handle(n, func(from topo.NodeID, tickets []int) (bool, error) {
 			calendar.release(from, tickets)

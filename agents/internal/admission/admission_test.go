@@ -62,7 +62,7 @@ func describe(g Grant) string {
 }
 
 func TestWorkedExamples(t *testing.T) {
-	type turn struct {
+	type call struct {
 		device topo.NodeID
 		ask    Ask
 		want   string
@@ -80,45 +80,57 @@ func TestWorkedExamples(t *testing.T) {
 	noRelays.NoRelays, ahead.Stretches[0].Lead = true, time.Minute
 
 	for _, c := range []struct {
-		name     string
-		net      *topo.Topology
-		appetite Appetite
-		turns    []turn
+		name  string
+		net   *topo.Topology
+		mode  Mode
+		calls []call
 	}{
-		{"a stream waits for the one before it", pair, wholePaths, []turn{
+		{"a stream waits for the one before it", pair, wholePaths, []call{
 			{1, clip(2, 0), "0s; 10 from 0"}, {1, clip(2, 0), "20s; 10 from 0"}, {1, clip(2, 0), "40s; 10 from 0"},
 		}},
-		{"the other direction is free, and slow", pair, wholePaths, []turn{{1, clip(2, 0), "0s; 10 from 0"}, {0, clip(2, 1), "0s; 1 from 1"}}},
-		{"streams at the display rate share a link until it is full", pair, displayRate, []turn{
+		{"the other direction is free, and slow", pair, wholePaths, []call{
+			{1, clip(2, 0), "0s; 10 from 0"}, {0, clip(2, 1), "0s; 1 from 1"},
+		}},
+		{"streams at the display rate share a link until it is full", pair, displayRate, []call{
 			{1, clip(4, 0), "0s; 4.2 from 0"}, {1, clip(4, 0), "0s; 4.2 from 0"}, {1, clip(4, 0), "1m35s; 4.2 from 0"},
 		}},
-		{"a slow start now beats a long wait", pair, displayRate, []turn{{1, clip(6, 0), "0s; 6.3 from 0"}, {1, clip(4, 0), "0s; 3.7 from 0"}}},
-		{"one path that sustains the display is enough", triangle, wholePaths, []turn{{2, clip(2, 0), "0s; 3 from 0"}}},
-		{"a second path is added when it does not", triangle, wholePaths, []turn{{2, clip(4, 0), "0s; 3 from 0; 2 from 0!"}}},
-		{"the second stream takes the link that no route does", triangle, wholePaths, []turn{
+		{"a slow start now beats a long wait", pair, displayRate, []call{
+			{1, clip(6, 0), "0s; 6.3 from 0"}, {1, clip(4, 0), "0s; 3.7 from 0"},
+		}},
+		{"one path that sustains the display is enough", triangle, wholePaths, []call{
+			{2, clip(2, 0), "0s; 3 from 0"},
+		}},
+		{"a second path is added when it does not", triangle, wholePaths, []call{
+			{2, clip(4, 0), "0s; 3 from 0; 2 from 0!"},
+		}},
+		{"the second stream takes the link that no route does", triangle, wholePaths, []call{
 			{2, clip(1, 0), "0s; 3 from 0"}, {2, clip(1, 0), "0s; 2 from 0!"},
 		}},
-		{"max takes every path", triangle, maxFlow, []turn{{2, clip(1, 0), "0s; 3 from 0; 2 from 0!"}}},
-		{"a device relays off the route", square, wholePaths, []turn{{3, clip(4, 0), "0s; 3 from 0; 2 from 0 2"}}},
-		{"unless relays have failed", square, wholePaths, []turn{{3, noRelays, "0s; 3 from 0"}}},
-		{"a router cannot", routed, wholePaths, []turn{{3, clip(4, 0), "0s; 3 from 0"}}},
-		{"the source that starts soonest is chosen", star, wholePaths, []turn{
+		{"max takes every path", triangle, maxFlow, []call{{2, clip(1, 0), "0s; 3 from 0; 2 from 0!"}}},
+		{"a device relays off the route", square, wholePaths, []call{{3, clip(4, 0), "0s; 3 from 0; 2 from 0 2"}}},
+		{"unless relays have failed", square, wholePaths, []call{{3, noRelays, "0s; 3 from 0"}}},
+		{"a router cannot", routed, wholePaths, []call{{3, clip(4, 0), "0s; 3 from 0"}}},
+		{"the source that starts soonest is chosen", star, wholePaths, []call{
 			{2, clip(2, 1, 0), "0s; 10 from 0"}, {2, clip(2, 0, 1), "0s; 5 from 1"},
 		}},
-		{"with time in hand, the one that ends soonest", star, wholePaths, []turn{{2, clip(1, 0), "0s; 10 from 0"}, {2, ahead, "10s; 10 from 0"}}},
-		{"two hops on one medium halve the rate", shared, wholePaths, []turn{{2, clip(2, 0), "0s; 5 from 0"}, {0, clip(2, 1), "40s; 10 from 1"}}},
+		{"with time in hand, the one that ends soonest", star, wholePaths, []call{
+			{2, clip(1, 0), "0s; 10 from 0"}, {2, ahead, "10s; 10 from 0"},
+		}},
+		{"two hops on one medium halve the rate", shared, wholePaths, []call{
+			{2, clip(2, 0), "0s; 5 from 0"}, {0, clip(2, 1), "40s; 10 from 1"},
+		}},
 	} {
-		calendar := &calendar{network: newNetwork(c.net), appetite: c.appetite}
-		for i, turn := range c.turns {
-			if got := describe(calendar.admit(0, turn.device, turn.ask)[0]); got != turn.want {
-				t.Errorf("%s: stream %d got %q, want %q", c.name, i+1, got, turn.want)
+		calendar := &calendar{network: newNetwork(c.net), mode: c.mode}
+		for i, call := range c.calls {
+			if got := describe(calendar.admit(0, call.device, call.ask)[0]); got != call.want {
+				t.Errorf("%s: stream %d got %q, want %q", c.name, i+1, got, call.want)
 			}
 		}
 	}
 }
 
 func TestAReservationEndsWhenDueOrReleased(t *testing.T) {
-	c := &calendar{network: newNetwork(mesh(2, [4]int{0, 1, 10, 10})), appetite: wholePaths}
+	c := &calendar{network: newNetwork(mesh(2, [4]int{0, 1, 10, 10})), mode: wholePaths}
 	c.admit(0, 1, clip(2, 0))
 	second := c.admit(21*time.Second, 1, clip(2, 0))[0]
 	c.release(0, []int{second.Ticket})
@@ -159,8 +171,9 @@ func TestTheMaxFlowIsTheMinCut(t *testing.T) {
 	}
 	for i, net := range nets {
 		sink := topo.NodeID(len(net.Nodes) - 2)
-		c := &calendar{network: newNetwork(net), appetite: maxFlow}
-		if got, want := float64(c.admit(0, sink, clip(4, 0))[0].Rate()), minCut(net, 0, sink); math.Abs(got-want) > sliver*want {
+		c := &calendar{network: newNetwork(net), mode: maxFlow}
+		got, want := float64(c.admit(0, sink, clip(4, 0))[0].Rate()), minCut(net, 0, sink)
+		if math.Abs(got-want) > negligible*want {
 			t.Errorf("network %d: a flow of %v, and a cut of %v", i, got, want)
 		}
 	}
@@ -176,7 +189,7 @@ func TestNoLinkIsEverOverbooked(t *testing.T) {
 	for trial := range 60 {
 		net := randomMesh(random, 6)
 		net.Nodes[3].Role = []topo.Role{topo.Client, topo.Router}[trial%2]
-		c := &calendar{network: newNetwork(net), appetite: []Appetite{displayRate, wholePaths, maxFlow}[trial%3]}
+		c := &calendar{network: newNetwork(net), mode: []Mode{displayRate, wholePaths, maxFlow}[trial%3]}
 		streams, devices := map[[2]topo.NodeID][]stream{}, net.WithRole(topo.Client)
 		for now := time.Duration(0); now < 5*time.Minute; now += time.Duration(random.IntN(15)) * time.Second {
 			order := random.Perm(len(devices))

@@ -28,7 +28,7 @@ type booking struct {
 // calendar is the admission node's state. It is handed the time.
 type calendar struct {
 	network  *network
-	appetite Appetite
+	mode     Mode
 	bookings []booking
 	tickets  int
 }
@@ -115,7 +115,7 @@ func (c *calendar) bestOffer(now time.Duration, device topo.NodeID, ask Ask, s S
 // offerIn begins with the first period, and takes only what stays free for as long as the stream lasts.
 func (c *calendar) offerIn(g *graph, periods []period, bitrate units.Rate, size units.Bytes) (offer, units.Rate) {
 	enough, most := sustaining*float64(bitrate), math.Inf(1)
-	switch c.appetite {
+	switch c.mode {
 	case displayRate:
 		most = enough
 	case maxFlow:

@@ -9,8 +9,8 @@ import (
 
 const (
 	sourceIndex, sinkIndex = 0, 1
-	// sliver is the share of a resource, or of a stream, that is too little to be worth a path.
-	sliver = 0.01
+	// negligible is the share of a resource, or of a stream, that is too little to be worth a path.
+	negligible = 0.01
 )
 
 // graph is where one stream can flow.
@@ -41,7 +41,7 @@ type branch struct {
 func (free airtime) width(uses []use) float64 {
 	width := math.Inf(1)
 	for _, u := range uses {
-		if free[u.resource] < sliver {
+		if free[u.resource] < negligible {
 			return 0
 		}
 		width = min(width, free[u.resource]/u.cost)
@@ -72,7 +72,8 @@ func (g *graph) flow(free airtime, enough, most float64) []branch {
 				uses = addUse(uses, s.arc.uses[i])
 			}
 		}
-		if width = min(width, free.width(uses)); width <= sliver*total {
+		width = min(width, free.width(uses))
+		if width <= negligible*total {
 			break
 		}
 		width = min(width, most-total)
@@ -100,7 +101,7 @@ func (g *graph) branches(total float64) (branches []branch) {
 			}
 			return s.arc.flow
 		})
-		if width < max(sliver*total, 1) {
+		if width < max(negligible*total, 1) {
 			return branches
 		}
 		b := branch{rate: width}

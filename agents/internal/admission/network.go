@@ -37,7 +37,7 @@ type edge struct {
 }
 
 // network is the topology as agents can use it. A router, or a proxy that runs
-// no agent, passes bytes on only along the routes, so only a device can turn them.
+// no agent, passes bytes on only along the routes, so only a device can divert them.
 type network struct {
 	topology *topo.Topology
 	table    *routes.Table

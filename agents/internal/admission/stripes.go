@@ -22,7 +22,7 @@ func prefetchTime(size units.Bytes, bitrate, rate units.Rate) time.Duration {
 // over all paths at once. A display that begins prefetch after the first never starves.
 //
 // Only a round's first piece arrives in order. If that path alone outruns the
-// display, one round will do. Otherwise each round must be in before its turn to play.
+// display, one round will do. Otherwise each round must be in before it is due to play.
 func (g Grant) Rounds(span agents.Span, bitrate units.Rate) (rounds []agents.Span, prefetch time.Duration) {
 	rate := g.Rate()
 	if rate == 0 {

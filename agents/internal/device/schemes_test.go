@@ -28,7 +28,7 @@ const (
 	clipSize = 500 * units.KB
 	bitrate  = 400 * units.Kbit
 	// Viewings of a script are this far apart.
-	turn = time.Minute
+	interval = time.Minute
 )
 
 var schemes = []string{"domical", "dcoord"}
@@ -66,12 +66,12 @@ func script(scheme string, net *topo.Topology, viewings string, set ...string) e
 	for name := 'a'; name <= 'h'; name++ {
 		t.Objects = append(t.Objects, traces.Object{Name: string(name), Size: clipSize, Bitrate: bitrate})
 	}
-	start := turn
+	start := interval
 	for v := range strings.FieldsSeq(viewings) {
 		part := traces.Part{Object: int(v[1] - 'a'), Bytes: clipSize, Bitrate: bitrate}
 		t.Viewings = append(t.Viewings, traces.Viewing{Start: start, Client: int(v[0] - '0'), Parts: []traces.Part{part}})
 		if !strings.HasSuffix(v, "&") {
-			start += turn
+			start += interval
 		}
 	}
 	s := emul.Scenario{Scheme: scheme, Net: net, Workload: t, ClientCache: &units.Quota{Bytes: 2 * clipSize}, Set: map[string]string{}}
@@ -201,7 +201,7 @@ func TestTheBytesTakeTheReservedPaths(t *testing.T) {
 	net := home(4, [4]int{0, 1, 200, 900}, [4]int{1, 2, 200, 900}, [4]int{0, 2, 120, 120}, [4]int{0, 3, 900, 900}, [4]int{3, 2, 180, 180})
 	for _, scheme := range schemes {
 		s := script(scheme, net, "0a 2a")
-		s.Warmup = 2 * turn
+		s.Warmup = 2 * interval
 		onBothEngines(t, s, func(t *testing.T, r *analysis.Results, links map[string]units.Bytes) {
 			for link, share := range map[string]float64{"dev0>dev1": 0.4, "dev1>dev2": 0.4, "dev0>dev3": 0.36, "dev3>dev2": 0.36, "dev0>dev2": 0.24} {
 				if off := float64(links[link]) - share*float64(clipSize); off < -100 || off > 100 {
@@ -261,7 +261,7 @@ func TestASourceKeepsAClipThatAStreamIsWaitingFor(t *testing.T) {
 }
 
 func TestAViewingOutlivesWhatItDependsOn(t *testing.T) {
-	const during = 2*turn + 3*time.Second
+	const during = 2*interval + 3*time.Second
 	for _, c := range []struct {
 		name, viewings string
 		event          topo.Event
@@ -269,12 +269,12 @@ func TestAViewingOutlivesWhatItDependsOn(t *testing.T) {
 	}{
 		{"a relay", "0c 3c", topo.Event{At: during, Action: topo.Crash, Node: 2}, false},
 		{"the source", "2c 3c", topo.Event{At: during, Action: topo.Crash, Node: 2}, true},
-		{"the admission node", "2c 3c", topo.Event{At: 2*turn - time.Second, Action: topo.Crash, Node: 0}, false},
+		{"the admission node", "2c 3c", topo.Event{At: 2*interval - time.Second, Action: topo.Crash, Node: 0}, false},
 		{"the link to a relay", "0c 3c", topo.Event{At: during, Action: topo.Down, Link: 3}, false},
 	} {
 		for _, scheme := range schemes {
 			s := script(scheme, square(), c.viewings)
-			s.Net.Events, s.Warmup = []topo.Event{c.event}, 2*turn
+			s.Net.Events, s.Warmup = []topo.Event{c.event}, 2*interval
 			r := run(t, emul.Simulate, s)
 			if r.BytesDelivered != clipSize || (r.OriginBytes > 0) != c.fromOrigin || r.SchemeFigures["streams_unreserved"] > 0 {
 				t.Errorf("%s without %s: %v delivered, %v from the origin; %v", scheme, c.name, r.BytesDelivered, r.OriginBytes, r.SchemeFigures)

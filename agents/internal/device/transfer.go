@@ -52,8 +52,8 @@ func (t *transfer) begin() {
 
 func (t *transfer) run() error {
 	if source := t.grant.Source(); source != t.node.Origin() && (t.grant.Wait > 0 || len(t.rounds) > 1) {
-		needed := t.end - t.node.Now() + fetchTimeout
-		if _, err := rpc.Try(t.Breaker, promise, source, claim{Object: t.req.Object.ID, Span: t.span, For: needed}); err != nil {
+		needed := claim{Object: t.req.Object.ID, Span: t.span, For: t.end - t.node.Now() + fetchTimeout}
+		if _, err := rpc.Try(t.Breaker, promise, source, needed); err != nil {
 			return err
 		}
 	}

@@ -25,8 +25,8 @@ type State struct {
 	Own map[int]Extents
 	// Known has, by object and in the order of their IDs, the devices that have told this one of it. It may be out of date.
 	Known map[int][]Holder
-	// Untold has the objects that each device has yet to hear about.
-	Untold map[topo.NodeID]map[int]bool
+	// Unsent has the objects that each device has yet to hear about.
+	Unsent map[topo.NodeID]map[int]bool
 }
 
 // Options says who is told, and when.
@@ -83,7 +83,7 @@ type Exchange struct {
 // Start begins the exchange on a node.
 func Start(n agents.Node, options Options) *Exchange {
 	x := &Exchange{node: n, options: options, peers: map[topo.NodeID]*peer{}}
-	x.Own, x.Known, x.Untold = map[int]Extents{}, map[int][]Holder{}, map[topo.NodeID]map[int]bool{}
+	x.Own, x.Known, x.Unsent = map[int]Extents{}, map[int][]Holder{}, map[topo.NodeID]map[int]bool{}
 	tell.Handle(n, x.receive)
 	// The state of a warm start is not there until tasks run.
 	n.Go(x.begin)
@@ -100,9 +100,9 @@ func (x *Exchange) begin() {
 		if id != x.node.ID() && rejoined && !resumed {
 			p := x.peer(id)
 			p.restarted, p.forgot = true, true
-			x.Nudge(id)
-		} else if len(x.Untold[id]) > 0 {
-			x.Nudge(id)
+			x.Schedule(id)
+		} else if len(x.Unsent[id]) > 0 {
+			x.Schedule(id)
 		}
 	}
 	// A warm start keeps part of what was arriving.
@@ -131,21 +131,21 @@ func (x *Exchange) Refresh(object int) {
 		if id == x.node.ID() {
 			x.note(id, object, held)
 		} else {
-			x.owe(id, object)
-			x.Nudge(id)
+			x.markUnsent(id, object)
+			x.Schedule(id)
 		}
 	}
 }
 
-func (x *Exchange) owe(to topo.NodeID, object int) {
-	if x.Untold[to] == nil {
-		x.Untold[to] = map[int]bool{}
+func (x *Exchange) markUnsent(to topo.NodeID, object int) {
+	if x.Unsent[to] == nil {
+		x.Unsent[to] = map[int]bool{}
 	}
-	x.Untold[to][object] = true
+	x.Unsent[to][object] = true
 }
 
-// Nudge has a message sent to another device, even if the cache has not changed.
-func (x *Exchange) Nudge(to topo.NodeID) {
+// Schedule has a message sent to another device, even if the cache has not changed.
+func (x *Exchange) Schedule(to topo.NodeID) {
 	p := x.peer(to)
 	if p.due = true; p.sending {
 		return
@@ -166,14 +166,14 @@ func (x *Exchange) Nudge(to topo.NodeID) {
 // send takes a device that does not answer for gone. What it was not told waits for the next message.
 func (x *Exchange) send(to topo.NodeID, p *peer) {
 	u := update{Restarted: p.restarted, Forgot: p.forgot}
-	for _, object := range slices.Sorted(maps.Keys(x.Untold[to])) {
+	for _, object := range slices.Sorted(maps.Keys(x.Unsent[to])) {
 		c := clip{Object: object}
 		for _, s := range x.Own[object] {
 			c.Bounds = append(c.Bounds, s.Start, s.End)
 		}
 		u.Clips = append(u.Clips, c)
 	}
-	clear(x.Untold[to])
+	clear(x.Unsent[to])
 	if x.options.Compose != nil {
 		u.News = x.options.Compose(to)
 	}
@@ -184,7 +184,7 @@ func (x *Exchange) send(to topo.NodeID, p *peer) {
 	}
 	x.forget(to)
 	for _, c := range u.Clips {
-		x.owe(to, c.Object)
+		x.markUnsent(to, c.Object)
 	}
 }
 
@@ -202,12 +202,12 @@ func (x *Exchange) receive(from topo.NodeID, u update) (bool, error) {
 	if u.Forgot {
 		for object := range x.Own {
 			if slices.Contains(x.options.Audience(object), from) {
-				x.owe(from, object)
+				x.markUnsent(from, object)
 			}
 		}
 	}
 	if u.Forgot || x.peer(from).forgot {
-		x.Nudge(from)
+		x.Schedule(from)
 	}
 	if x.options.Read != nil {
 		x.options.Read(from, u.News)

@@ -4,13 +4,12 @@
 // A scheme needs four calls:
 //
 //	settings := market.Declare(params)       // in Scheme.Setup
-//	trader, err := market.Join(n, settings)  // in the factory, on every node
+//	trader, err := market.Join(n, settings)  // in the factory, on every proxy
 //	supply, err := trader.Coordinate(alive)  // in a task of the elected proxy, before it allocates
 //	maps.Copy(figures, trader.Figures())     // in Reporter.Figures
 //
-// The scheme then gives proxy p no more than supply[p] bytes to hold; p itself
-// reads the same from trader.Supply. With no game set, Coordinate sends nothing
-// and returns nil, Supply is the whole cache and Figures is empty.
+// The scheme then gives proxy p no more than supply[p] bytes to hold. With no
+// game set, Coordinate sends nothing and returns nil, and Figures is empty.
 //
 // Electing the coordinator is the scheme's job, and so is playing again when a
 // proxy comes or goes. Any proxy can coordinate, as often as it likes: the
@@ -50,7 +49,7 @@ type agreement struct {
 	Price, Revenue float64
 }
 
-// Trader is one node's side of the market.
+// Trader is one proxy's side of the market.
 type Trader struct {
 	node     agents.Node
 	settings *Settings
@@ -60,7 +59,7 @@ type Trader struct {
 	agreed *agreement
 }
 
-// Join checks the settings and, on a proxy, starts to answer coordinators. It does not block.
+// Join checks the settings, and has a proxy start to answer coordinators. It does not block.
 // Its error is fit for a factory to return.
 func Join(n agents.Node, s *Settings) (*Trader, error) {
 	rules, costs, err := s.read()
@@ -68,7 +67,7 @@ func Join(n agents.Node, s *Settings) (*Trader, error) {
 		return nil, err
 	}
 	t := &Trader{node: n, settings: s, rules: rules}
-	if !s.On() || n.Topology().Nodes[n.ID()].Role != topo.Proxy {
+	if !s.On() {
 		return t, nil
 	}
 	proxies := n.Topology().WithRole(topo.Proxy)
@@ -107,33 +106,14 @@ func (t *Trader) accept(a agreement) (struct{}, error) {
 	return struct{}{}, nil
 }
 
-// Supply is how much this node is to cache. A proxy that awaits its first award supplies
-// nothing. Clients, and proxies when no game is set, supply their whole cache.
-func (t *Trader) Supply() units.Bytes {
-	switch {
-	case t.agreed != nil:
-		return units.Bytes(t.agreed.Units) * t.agreed.Unit
-	case t.settings.On() && t.node.Topology().Nodes[t.node.ID()].Role == topo.Proxy:
-		return 0
-	}
-	return t.node.Store().Capacity()
-}
-
-// Credits is what this proxy earns for a period under its last award.
-func (t *Trader) Credits() float64 {
-	if t.agreed == nil {
-		return 0
-	}
-	return t.agreed.Price * float64(t.agreed.Units)
-}
-
 // Figures is this proxy's part of the run's scheme_figures. Added up over the proxies that
 // are running at the end, they give the totals; one that has died earns nothing.
 func (t *Trader) Figures() map[string]float64 {
 	if t.agreed == nil {
 		return map[string]float64{}
 	}
-	name, supply, credits := t.node.Topology().Nodes[t.node.ID()].Name, float64(t.Supply()), t.Credits()
+	name := t.node.Topology().Nodes[t.node.ID()].Name
+	supply, credits := float64(units.Bytes(t.agreed.Units)*t.agreed.Unit), t.agreed.Price*float64(t.agreed.Units)
 	return map[string]float64{
 		"credits": credits, "credits." + name: credits,
 		"supplied_bytes": supply, "supplied_bytes." + name: supply,

@@ -37,9 +37,9 @@ const (
 	outputFile        = "output.log"
 )
 
-// foreignCache is an external cache. The agent that runs it is the first
+// externalCache is a program such as nginx. The agent that runs it is the first
 // process of a PID namespace, so all that the cache starts ends with the agent.
-type foreignCache struct {
+type externalCache struct {
 	*external.Program
 	stopping atomic.Bool
 	// ended says how the cache's command ended, and gone is closed once it has no process left.
@@ -49,7 +49,7 @@ type foreignCache struct {
 
 // runCache starts the node's cache, and returns once that answers.
 func (n *node) runCache() error {
-	c := &foreignCache{Program: n.config.External, ended: make(chan string, 1), gone: make(chan struct{})}
+	c := &externalCache{Program: n.config.External, ended: make(chan string, 1), gone: make(chan struct{})}
 	name := n.Topology().Nodes[n.ID()].Name
 	err := c.start(n)
 	if err == nil {
@@ -57,7 +57,7 @@ func (n *node) runCache() error {
 	}
 	complain := func(err error) {
 		n.log.Error("the cache failed", zap.Error(err))
-		n.report(Report{Fatal: fmt.Sprintf("%s on %s %.500v%s", c.Name, name, err, lastWords(n.config.CacheLogs))})
+		n.report(Report{Fatal: fmt.Sprintf("%s on %s %.500v%s", c.Name, name, err, outputTail(n.config.CacheLogs))})
 	}
 	if err != nil {
 		complain(err)
@@ -73,8 +73,8 @@ func (n *node) runCache() error {
 	return nil
 }
 
-// lastWords quotes the end of a cache's output.
-func lastWords(logs string) string {
+// outputTail quotes the end of a cache's output.
+func outputTail(logs string) string {
 	output, _ := os.ReadFile(filepath.Join(logsDir, outputFile))
 	text := strings.TrimSpace(string(output[max(len(output)-300, 0):]))
 	if text == "" {
@@ -98,7 +98,7 @@ func (n *node) cacheValues() external.Values {
 	return v
 }
 
-func (c *foreignCache) start(n *node) error {
+func (c *externalCache) start(n *node) error {
 	if err := mountFolders(n.config.CacheDir, n.config.CacheLogs); err != nil {
 		return fmt.Errorf("could not be given its folders: %w", err)
 	}
@@ -210,7 +210,7 @@ func mountFolders(cache, logs string) error {
 }
 
 // reap collects the namespace's processes. A command that succeeds and leaves a daemon behind has not ended.
-func (c *foreignCache) reap(command int) {
+func (c *externalCache) reap(command int) {
 	defer close(c.gone)
 	end := func(how string) {
 		select {
@@ -232,7 +232,7 @@ func (c *foreignCache) reap(command int) {
 	}
 }
 
-func (c *foreignCache) awaitReady(address netip.AddrPort) error {
+func (c *externalCache) awaitReady(address netip.AddrPort) error {
 	for deadline := time.Now().Add(readyTime); time.Now().Before(deadline); {
 		if answers(address) {
 			if log, err := os.Stat(filepath.Join(logsDir, external.AccessLog)); !c.LogsLate || err == nil && log.Size() > 0 {
@@ -263,7 +263,7 @@ func answers(address netip.AddrPort) bool {
 }
 
 // stop asks the cache's processes to end. Those that do not, end with the agent.
-func (c *foreignCache) stop() {
+func (c *externalCache) stop() {
 	c.stopping.Store(true)
 	if c.LogsLate {
 		// The logger polls, and would leave out the last requests.

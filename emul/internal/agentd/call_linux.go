@@ -20,7 +20,7 @@ func (n *node) Call(to topo.NodeID, method string, message []byte) ([]byte, erro
 		return nil, err
 	}
 	var reply host.Envelope
-	n.outOfTurn(func() {
+	n.unlocked(func() {
 		err = n.idle.use(destination{to, wire.ControlPort}, n.wallTimeout(0), func(c *conn) error {
 			if c.replies == nil {
 				c.replies = codec.NewDecoder(c)

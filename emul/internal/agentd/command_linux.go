@@ -23,29 +23,29 @@ import (
 
 // playCommand runs the user's player for a viewing. The node stays busy meanwhile, so the clock does not jump.
 func (n *node) playCommand(job player.Job) {
-	door := &doorway{node: n, viewing: job.Viewing}
+	proxy := &playerProxy{node: n, viewing: job.Viewing}
 	var err error
-	n.outOfTurn(func() { err = door.run(n.config.Media.Files[job.Parts[0].Object].Name) })
-	if err == nil && door.fetched == 0 {
+	n.unlocked(func() { err = proxy.run(n.config.Media.Files[job.Parts[0].Object].Name) })
+	if err == nil && proxy.fetched == 0 {
 		err = errors.New("the player fetched nothing")
 	}
-	n.reportEnding(Ending{Viewing: job.Viewing, Fetched: door.fetched}, door.fetched, err)
+	n.reportEnding(Ending{Viewing: job.Viewing, Fetched: proxy.fetched}, proxy.fetched, err)
 }
 
-// doorway is a loopback port of one viewing's own, which no capture sees. It passes a
+// playerProxy is a loopback port of one viewing's own, which no capture sees. It passes a
 // player's requests to the node's entry point, marked so that packets tell whose they are.
-type doorway struct {
+type playerProxy struct {
 	*node
 	viewing   int
 	transport http.Transport
 	requests  sync.WaitGroup
-	// The node's turn guards these.
+	// The node's lock guards these.
 	fetched units.Bytes
 	wrong   error
 	closed  bool
 }
 
-func (d *doorway) run(file string) error {
+func (d *playerProxy) run(file string) error {
 	listener, err := net.Listen("tcp4", "127.0.0.1:0")
 	if err != nil {
 		return err
@@ -57,15 +57,15 @@ func (d *doorway) run(file string) error {
 	err = d.runPlayer(url.URL{Scheme: "http", Host: listener.Addr().String(), Path: "/" + file})
 	cancel()
 	_ = server.Close()
-	d.turn.Lock()
+	d.mu.Lock()
 	d.closed = true
-	d.turn.Unlock()
+	d.mu.Unlock()
 	d.requests.Wait()
 	d.transport.CloseIdleConnections()
 	return errors.Join(d.wrong, err)
 }
 
-func (d *doorway) runPlayer(address url.URL) error {
+func (d *playerProxy) runPlayer(address url.URL) error {
 	command, err := external.PlayerCommand(d.config.Player, address.String(), d.viewing)
 	if err != nil {
 		return err
@@ -92,14 +92,14 @@ func (d *doorway) runPlayer(address url.URL) error {
 	return nil
 }
 
-func (d *doorway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	d.turn.Lock()
+func (d *playerProxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	d.mu.Lock()
 	closed := d.closed
 	if !closed {
 		d.requests.Add(1)
 		defer d.requests.Done()
 	}
-	d.turn.Unlock()
+	d.mu.Unlock()
 	object, found := d.objectAt(r.URL.Path)
 	if !found || closed || r.Method != http.MethodGet && r.Method != http.MethodHead {
 		http.NotFound(w, r)
@@ -141,12 +141,12 @@ func (d *doorway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		silence.Stop()
 		wrong := d.checkBytes(check, buffer[:got], span.Start)
 		span.Start += units.Bytes(got)
-		d.turn.Lock()
+		d.mu.Lock()
 		d.fetched, d.counters.Received = d.fetched+units.Bytes(got), d.counters.Received+units.Bytes(got)
 		if wrong != nil {
 			d.wrong = wrong
 		}
-		d.turn.Unlock()
+		d.mu.Unlock()
 		if _, err := w.Write(buffer[:got]); err != nil || wrong != nil || http.NewResponseController(w).Flush() != nil {
 			return
 		}

@@ -91,7 +91,7 @@ func (p *pool) use(to destination, timeout time.Duration, exchange func(*conn) e
 		kept := c != nil
 		if !kept {
 			if c, err = p.dial(to, timeout); err != nil {
-				return plain(err)
+				return netError(err)
 			}
 		}
 		if err = c.SetDeadline(time.Now().Add(timeout)); err == nil {
@@ -103,7 +103,7 @@ func (p *pool) use(to destination, timeout time.Duration, exchange func(*conn) e
 		}
 		_ = c.Close()
 		if !kept || !errors.Is(err, errUnanswered) || errors.Is(err, os.ErrDeadlineExceeded) {
-			return plain(err)
+			return netError(err)
 		}
 	}
 }
@@ -113,8 +113,8 @@ type refusal string
 
 func (r refusal) Error() string { return string(r) }
 
-// plain gives a network error in the terms that the simulator uses, and without addresses.
-func plain(err error) error {
+// netError gives a network error in the terms that the simulator uses, and without addresses.
+func netError(err error) error {
 	var errno syscall.Errno
 	var timeout net.Error
 	switch noteShortage(err); {

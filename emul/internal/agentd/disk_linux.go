@@ -21,7 +21,7 @@ import (
 const sweepBytes, sweepUsers = 16 * units.MiB, 4096
 
 // disk holds the real bytes that an agent has received, in one sparse file with a place for every
-// object. The file has no name, so it ends with the process. The node's turn guards all but reads.
+// object. The file has no name, so it ends with the process. The node's lock guards all but reads.
 type disk struct {
 	file *os.File
 	// starts has each object's place, and then the end of the last.
@@ -95,7 +95,7 @@ func (d *disk) forgetDeadUsers() {
 	d.users, d.newUsers = slices.DeleteFunc(d.users, func(u diskUser) bool { return !u.alive() }), 0
 }
 
-func (n *node) tidyDisk() error {
+func (n *node) sweepIfDue() error {
 	if n.disk.newBytes < sweepBytes {
 		return nil
 	}

@@ -30,7 +30,7 @@ type download struct {
 	req  agents.Request
 	// batch is how many bytes are worth waking up for.
 	batch units.Bytes
-	// arrived is called in turn, with bytes that have been checked.
+	// arrived is called under the lock, with bytes that have been checked.
 	arrived func(units.Bytes)
 	// forged collects the bytes that a node has forged. If it is nil, as for a player, they fail the download.
 	forged *store.Forgeries
@@ -38,7 +38,7 @@ type download struct {
 	header string
 }
 
-// download makes the request. The caller does not hold the turn.
+// download makes the request. The caller does not hold the lock.
 func (n *node) download(connections *pool, d download) (postponed time.Duration, err error) {
 	timeout, to := n.wallTimeout(d.req.Timeout), destination{d.from, wire.MediaPort}
 	if d.req.Direct {
@@ -67,8 +67,8 @@ func (n *node) download(connections *pool, d download) (postponed time.Duration,
 }
 
 func (n *node) count(counter *units.Bytes, size units.Bytes) {
-	n.turn.Lock()
-	defer n.turn.Unlock()
+	n.mu.Lock()
+	defer n.mu.Unlock()
 	*counter += size
 }
 
@@ -144,7 +144,7 @@ func (n *node) readBody(c *conn, d download, timeout time.Duration) error {
 			err  error
 		)
 		if d.batch == 1 {
-			got, err = n.readAtLeisure(c, room)
+			got, err = n.readCoalesced(c, room)
 		}
 		if got == 0 && err == nil {
 			got, err = c.readSome(room, int(min(d.batch, rest.Len())), timeout)
@@ -158,10 +158,10 @@ func (n *node) readBody(c *conn, d download, timeout time.Duration) error {
 			return err
 		}
 		rest.Start += units.Bytes(got)
-		n.turn.Lock()
+		n.mu.Lock()
 		n.counters.Received += units.Bytes(got)
 		d.arrived(units.Bytes(got))
-		n.turn.Unlock()
+		n.mu.Unlock()
 	}
 	return nil
 }
@@ -174,9 +174,9 @@ func (n *node) checkBytes(d download, got []byte, offset units.Bytes) error {
 		}
 		span := agents.Span{Start: offset, End: offset + units.Bytes(length)}
 		if got, offset = got[length:], span.End; forged {
-			n.turn.Lock()
+			n.mu.Lock()
 			*d.forged = d.forged.With(span)
-			n.turn.Unlock()
+			n.mu.Unlock()
 		}
 	}
 	return nil
@@ -195,7 +195,7 @@ func (c *conn) readSome(buffer []byte, batch int, timeout time.Duration) (int, e
 	return got, err
 }
 
-// stream implements agents.Stream. The node's turn guards it.
+// stream implements agents.Stream. The node's lock guards it.
 type stream struct {
 	node     *node
 	req      agents.Request
@@ -209,7 +209,7 @@ type stream struct {
 // newStream begins a stream, which has ended already if it was refused.
 func (n *node) newStream(req agents.Request, refused error) *stream {
 	s := &stream{node: n, req: req, position: req.Span.Start, done: refused != nil, err: refused}
-	s.moved.L = &n.turn
+	s.moved.L = &n.mu
 	if !s.done {
 		reserve(n.disk, s, req)
 		n.fetching++
@@ -234,7 +234,7 @@ func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
 	}
 	go func() {
 		_, err := n.download(&n.idle, download{from: from, req: req, batch: 1, arrived: arrived, forged: &s.forged})
-		n.turn.Lock()
+		n.mu.Lock()
 		s.end(err)
 		n.release()
 	}()

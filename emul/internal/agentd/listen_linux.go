@@ -28,7 +28,7 @@ const (
 	lastDatagramWait = 50 * time.Millisecond
 )
 
-// listener puts a channel's datagrams in order, and fetches the gaps between them. The node's turn guards it.
+// listener puts a channel's datagrams in order, and fetches the gaps between them. The node's lock guards it.
 type listener struct {
 	*stream
 	from    topo.NodeID
@@ -63,18 +63,18 @@ func (n *node) Listen(from topo.NodeID, channel int, req agents.Request) agents.
 		return s
 	}
 	l := &listener{stream: s, from: from, channel: channel, known: req.Span.Start}
-	l.silence = time.AfterFunc(n.wallTimeout(req.Timeout), func() { l.inTurn(func() { l.finish(host.ErrSilent) }) })
+	l.silence = time.AfterFunc(n.wallTimeout(req.Timeout), func() { l.ifOpen(func() { l.finish(host.ErrSilent) }) })
 	n.listeners = append(n.listeners, l)
 	go func() {
 		err := l.join()
-		l.inTurn(func() { l.finish(plain(err)) })
+		l.ifOpen(func() { l.finish(netError(err)) })
 	}()
 	return s
 }
 
-// inTurn runs f unless the stream has ended.
-func (l *listener) inTurn(f func()) {
-	l.node.turn.Lock()
+// ifOpen runs f unless the stream has ended.
+func (l *listener) ifOpen(f func()) {
+	l.node.mu.Lock()
 	defer l.node.release()
 	if !l.done {
 		f()
@@ -89,7 +89,8 @@ func (l *listener) join() error {
 		return err
 	}
 	defer c.Close()
-	if l.inTurn(func() { l.conn = c }); l.conn == nil {
+	l.ifOpen(func() { l.conn = c })
+	if l.conn == nil {
 		return nil
 	}
 	if _, err := c.Write(download{from: l.from, req: l.req, header: l.header(wire.ListenHeader)}.head()); err != nil {
@@ -111,7 +112,7 @@ func (l *listener) join() error {
 		if ended {
 			time.Sleep(lastDatagramWait)
 		}
-		l.inTurn(func() {
+		l.ifOpen(func() {
 			l.ended = ended
 			l.missed(units.Bytes(sent))
 			l.advance()
@@ -121,8 +122,8 @@ func (l *listener) join() error {
 
 func (l *listener) header(name string) string { return fmt.Sprintf("%s: %d\r\n", name, l.channel) }
 
-// hear takes a datagram from the port. One with wrong bytes is as good as lost.
-func (n *node) hear(packet *multicast.Packet) {
+// receive takes a datagram from the port. One with wrong bytes is as good as lost.
+func (n *node) receive(packet *multicast.Packet) {
 	if !slices.Contains(packet.Members, n.ID()) {
 		return
 	}
@@ -131,7 +132,7 @@ func (n *node) hear(packet *multicast.Packet) {
 	if n.checkBytes(download{req: agents.Request{Object: agents.Object{ID: packet.Object}}, forged: &forged}, packet.Media, span.Start) != nil {
 		return
 	}
-	n.turn.Lock()
+	n.mu.Lock()
 	defer n.release()
 	n.counters.Heard += span.Len()
 	for _, l := range slices.Clone(n.listeners) {
@@ -185,11 +186,11 @@ func (l *listener) repair(gap *part) {
 		arrived: func(size units.Bytes) {
 			if gap.arrived += size; !l.done {
 				l.advance()
-				l.node.tell()
+				l.node.sendStatus()
 			}
 		},
 	})
-	l.inTurn(func() {
+	l.ifOpen(func() {
 		if l.repairing--; err != nil {
 			l.finish(cmp.Or(errors.Unwrap(err), err))
 		} else {

@@ -30,17 +30,18 @@ func Main() error {
 	if err != nil {
 		return err
 	}
-	n.turn.Lock()
+	n.mu.Lock()
 	if err := n.start(); err != nil {
 		return err
 	}
 	if config.Rehearse {
-		n.rehearse()
+		n.prewarm()
 	}
 	// The first status says that the agent is ready. Its tasks, if it has any, wait for a command.
 	holding := n.awake > 0
-	if n.tell(); !holding {
-		n.turn.Unlock()
+	n.sendStatus()
+	if !holding {
+		n.mu.Unlock()
 	}
 	for ; ; holding = false {
 		var c Command
@@ -50,9 +51,9 @@ func Main() error {
 			return fmt.Errorf("reading a command: %w", err)
 		}
 		if !holding {
-			n.turn.Lock()
+			n.mu.Lock()
 		}
-		n.obey(c)
+		n.execute(c)
 		n.release()
 	}
 }
@@ -103,7 +104,7 @@ func (n *node) start() error {
 	return err
 }
 
-func (n *node) obey(c Command) {
+func (n *node) execute(c Command) {
 	n.obeyed++
 	n.wakeDue()
 	switch {
@@ -129,10 +130,10 @@ func (n *node) exit() {
 	if n.port != nil {
 		n.counters.MulticastDrops = n.port.Drops()
 	}
-	if what := trouble.Load(); what != nil {
+	if what := firstFault.Load(); what != nil {
 		n.report(Report{Trouble: *what})
 	}
-	for id, counters := range n.witnessed {
+	for id, counters := range n.cacheCounters {
 		n.report(Report{Counters: counters, About: &id})
 	}
 	if n.cache != nil {

@@ -71,13 +71,13 @@ func (n *node) read(buffer []byte, object int, offset units.Bytes) {
 	case n.config.Media == nil:
 		content.Fill(buffer, object, offset)
 	case n.disk == nil:
-		n.mustHave(n.config.Media.ReadAt(buffer, object, offset))
+		n.checkMedia(n.config.Media.ReadAt(buffer, object, offset))
 	default:
-		n.mustHave(n.disk.read(buffer, object, offset))
+		n.checkMedia(n.disk.read(buffer, object, offset))
 	}
 }
 
-func (n *node) mustHave(err error) {
+func (n *node) checkMedia(err error) {
 	if err != nil {
 		n.log.Fatal("the media cannot be read or stored", zap.Error(err))
 	}
@@ -99,13 +99,13 @@ func (n *node) take(d download, got []byte, offset units.Bytes) (length int, for
 	case object < 0 || object >= len(n.Catalogue()) || offset < 0 || end > n.Catalogue()[object].Size:
 		return 0, false
 	default:
-		n.mustHave(files.ReadAt(want, object, offset))
+		n.checkMedia(files.ReadAt(want, object, offset))
 	}
 	length, forged = content.Run(got, want)
 	if n.disk != nil && d.forged != nil {
-		n.turn.Lock()
-		defer n.turn.Unlock()
-		n.mustHave(errors.Join(n.disk.write(want[:length], object, offset), n.tidyDisk()))
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		n.checkMedia(errors.Join(n.disk.write(want[:length], object, offset), n.sweepIfDue()))
 	}
 	return length, forged
 }

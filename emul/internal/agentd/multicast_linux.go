@@ -15,7 +15,7 @@ import (
 	"testbed/units"
 )
 
-// multicasts is a node's part in multicast. The node's turn guards it.
+// multicasts is a node's part in multicast. The node's lock guards it.
 type multicasts struct {
 	// port is opened when it is first needed.
 	port      *multicast.Port
@@ -29,7 +29,7 @@ func (n *node) openPort() (err error) {
 	}
 	if n.port, err = multicast.Open(n.Topology(), routes.New(n.Topology()), n.ID()); err == nil {
 		n.channels = map[int]*channel{}
-		go n.port.Receive(n.hear)
+		go n.port.Receive(n.receive)
 	}
 	return err
 }
@@ -57,17 +57,17 @@ func (n *node) Multicast(req agents.Request) (_ agents.Channel, err error) {
 	}
 	c.outlet = outlet{node: n, req: c.Request, position: req.Span.Start, pace: c.Request.Pace}
 	c.outlet.grain = func() units.Bytes { return wire.DatagramRoom(c.Size()) }
-	c.outlet.changed.L = &n.turn
+	c.outlet.changed.L = &n.mu
 	reserve(n.disk, c, req)
 	n.channels[c.ID()] = c
 	go func() {
-		n.turn.Lock()
-		_ = c.outlet.pour(c.write, func() {})
+		n.mu.Lock()
+		_ = c.outlet.drain(c.write, func() {})
 		close(c.ended)
 		n.release()
 		time.Sleep(n.wallTimeout(0))
-		n.turn.Lock()
-		defer n.turn.Unlock()
+		n.mu.Lock()
+		defer n.mu.Unlock()
 		c.expired = true
 		c.forgetIfUnused()
 	}()
@@ -85,16 +85,16 @@ func (c *channel) forgetIfUnused() {
 	}
 }
 
-// write sends the next bytes to those who are listening now. It is called out of turn.
+// write sends the next bytes to those who are listening now. It is called without the lock.
 func (c *channel) write(buffer []byte, forged store.Forgeries) error {
 	n, req := c.outlet.node, c.Request
-	n.turn.Lock()
+	n.mu.Lock()
 	packet := multicast.Packet{From: n.ID(), Datagram: wire.Datagram{
 		Channel: c.ID(), Object: req.Object.ID, Viewing: max(req.Viewing, 0), Offset: c.sent, Members: c.Members(),
 	}}
 	c.sent += units.Bytes(len(buffer))
 	c.forged = c.forged.Merge(forged, agents.Span{Start: packet.Offset, End: c.sent})
-	n.turn.Unlock()
+	n.mu.Unlock()
 	c.outlet.fill(buffer, forged)
 	for packet.Media = range slices.Chunk(buffer, int(wire.DatagramRoom(len(packet.Members)))) {
 		n.port.Send(&packet)
@@ -128,15 +128,15 @@ func (n *node) serveListener(w http.ResponseWriter, r *http.Request, req agents.
 	}
 	<-r.Context().Done()
 	w.WriteHeader(http.StatusNoContent)
-	n.turn.Lock()
-	defer n.turn.Unlock()
+	n.mu.Lock()
+	defer n.mu.Unlock()
 	c.Leave(req.From)
 	c.forgetIfUnused()
 }
 
 func (n *node) admit(name string, req agents.Request) (c *channel, sent units.Bytes, err error) {
-	n.turn.Lock()
-	defer n.turn.Unlock()
+	n.mu.Lock()
+	defer n.mu.Unlock()
 	c = n.channelNamed(name)
 	if c == nil || c.expired {
 		return nil, 0, host.ErrNoChannel

@@ -18,7 +18,7 @@ import (
 	"testbed/netns/topo"
 )
 
-// node implements agents.Node with goroutines that take turns.
+// node implements agents.Node with goroutines that run one at a time.
 type node struct {
 	*host.Host
 	config  Config
@@ -32,21 +32,21 @@ type node struct {
 	named map[string]int
 	disk  *disk
 
-	// turn is held by the task that runs, and guards all below.
-	turn sync.Mutex
+	// mu is held by the task that runs, and guards all below.
+	mu sync.Mutex
 	// awake counts the tasks that wait for neither a time nor a signal.
 	awake, fetching, obeyed int
-	// owed counts the responses that have yet to write their last byte.
-	owed int
+	// unfinished counts the responses that have yet to write their last byte.
+	unfinished int
 	// sleepers is sorted by due.
 	sleepers []*sleeper
 	told     Status
 	counters manifest.Counters
-	// cache is set on a node that runs an external one, and witnessed is the origin's account of those nodes.
-	cache     *foreignCache
-	witnessed map[topo.NodeID]*manifest.Counters
+	// cache is set on a node that runs an external one, and cacheCounters is the origin's account of those nodes.
+	cache         *externalCache
+	cacheCounters map[topo.NodeID]*manifest.Counters
 	multicasts
-	leisure
+	coalescer
 }
 
 type sleeper struct {
@@ -62,40 +62,40 @@ func (n *node) report(r Report) {
 	}
 }
 
-// tell sends the node's status if it has changed. The turn is never given up without it.
-func (n *node) tell() {
+// sendStatus sends the node's status if it has changed. The lock is never given up without it.
+func (n *node) sendStatus() {
 	s := Status{Obeyed: n.obeyed, Busy: n.awake+n.fetching > 0, Fetching: n.fetching > 0, Due: schedule.Never}
 	if len(n.sleepers) > 0 {
 		s.Due = n.sleepers[0].due
 	}
-	// Whoever is owed a response is busy, so the controller need not be woken in the middle of a start to hear that this node is too.
-	if s != n.told && (n.owed == 0 || s.Due != n.told.Due || s.Obeyed != n.told.Obeyed) {
+	// Whoever is owed a response is busy, so the controller need not be woken to hear that this node is too.
+	if s != n.told && (n.unfinished == 0 || s.Due != n.told.Due || s.Obeyed != n.told.Obeyed) {
 		n.told = s
 		n.report(Report{Status: &s})
 	}
 }
 
 func (n *node) release() {
-	n.tell()
-	n.turn.Unlock()
+	n.sendStatus()
+	n.mu.Unlock()
 }
 
-// outOfTurn lets other tasks run while the calling one blocks in f.
-func (n *node) outOfTurn(f func()) {
+// unlocked lets other tasks run while the calling one blocks in f.
+func (n *node) unlocked(f func()) {
 	n.release()
-	defer n.turn.Lock()
+	defer n.mu.Lock()
 	f()
 }
 
-// await gives up the turn until a condition on it is signalled.
+// await gives up the lock until a condition on it is signalled.
 func (n *node) await(c *sync.Cond) {
-	n.tell()
+	n.sendStatus()
 	c.Wait()
 }
 
-// asTask runs a task in the calling goroutine, which does not hold the turn.
+// asTask runs a task in the calling goroutine, which does not hold the lock.
 func (n *node) asTask(task func()) {
-	n.turn.Lock()
+	n.mu.Lock()
 	n.awake++
 	task()
 	n.awake--
@@ -114,7 +114,7 @@ func (n *node) Now() time.Duration {
 func (n *node) Go(task func()) {
 	n.awake++
 	go func() {
-		n.turn.Lock()
+		n.mu.Lock()
 		task()
 		n.awake--
 		n.release()
@@ -137,7 +137,7 @@ func (n *node) sleep(s *sleeper, d time.Duration) {
 	at := sort.Search(len(n.sleepers), func(i int) bool { return n.sleepers[i].due > s.due })
 	n.sleepers = slices.Insert(n.sleepers, at, s)
 	n.awake--
-	n.outOfTurn(func() { <-s.woke })
+	n.unlocked(func() { <-s.woke })
 }
 
 func (s *sleeper) Wake() {

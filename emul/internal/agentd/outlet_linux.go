@@ -18,7 +18,7 @@ import (
 )
 
 // outlet implements host.Outlet: the agent's task queues pieces, and the
-// request's own goroutine writes them. The node's turn guards it.
+// request's own goroutine writes them. The node's lock guards it.
 type outlet struct {
 	node    *node
 	w       http.ResponseWriter
@@ -59,11 +59,11 @@ func (o *outlet) Postpone(d time.Duration) {
 	}
 }
 
-// tellPostponed sends an interim response, out of turn.
-func (o *outlet) tellPostponed() {
+// sendPostponed sends an interim response, without the lock.
+func (o *outlet) sendPostponed() {
 	by := o.postponed
 	o.postponed = 0
-	o.node.outOfTurn(func() {
+	o.node.unlocked(func() {
 		o.w.Header().Set(wire.PostponeHeader, strconv.FormatInt(int64(by), 10))
 		o.w.WriteHeader(http.StatusProcessing)
 		o.w.Header().Del(wire.PostponeHeader)
@@ -86,12 +86,12 @@ const pacingStep = 2 * time.Millisecond
 // run starts the agent's task, or the repair of a channel if one is named, and writes what it queues.
 func (o *outlet) run(channel string) error {
 	n := o.node
-	n.turn.Lock()
+	n.mu.Lock()
 	defer n.release()
 	reserve(n.disk, o, o.req)
-	n.owed++
-	lastWord := sync.OnceFunc(func() { n.owed-- })
-	defer lastWord()
+	n.unfinished++
+	finishing := sync.OnceFunc(func() { n.unfinished-- })
+	defer finishing()
 	n.Go(func() {
 		if channel != "" {
 			o.err = n.repair(channel, o)
@@ -101,12 +101,12 @@ func (o *outlet) run(channel string) error {
 		o.served = true
 		o.changed.Broadcast()
 	})
-	return o.pour(o.write, lastWord)
+	return o.drain(o.write, finishing)
 }
 
-// pour hands what is queued to write, at the outlet's pace and out of turn, until no more can come.
-// It calls lastWord before the write that completes the span.
-func (o *outlet) pour(write func([]byte, store.Forgeries) error, lastWord func()) error {
+// drain hands what is queued to write, at the outlet's pace and without the lock, until no more can come.
+// It calls finishing before the write that completes the span.
+func (o *outlet) drain(write func([]byte, store.Forgeries) error, finishing func()) error {
 	n := o.node
 	defer n.beginResponse(o.ours && o.req.From == n.ID())()
 	buffer := buffers.Get().(*[128 << 10]byte)
@@ -132,11 +132,11 @@ func (o *outlet) pour(write func([]byte, store.Forgeries) error, lastWord func()
 			paid += o.pace.Time(size)
 		}
 		if o.position+size == o.req.Span.End {
-			lastWord()
+			finishing()
 		}
 		var err error
 		forged := o.queue[0].Forgeries()
-		n.outOfTurn(func() {
+		n.unlocked(func() {
 			alarm.Sleep(n.clock.Wall(paid - n.Now()))
 			err = write(buffer[:size], forged)
 		})
@@ -155,7 +155,7 @@ func (o *outlet) pour(write func([]byte, store.Forgeries) error, lastWord func()
 func (o *outlet) awaitBytes() (ready units.Bytes, waited bool) {
 	for {
 		if o.postponed > 0 {
-			o.tellPostponed()
+			o.sendPostponed()
 			continue
 		}
 		if len(o.queue) == 0 {

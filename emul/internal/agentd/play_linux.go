@@ -58,7 +58,7 @@ func (n *node) drive(p *player.Player, connections *pool) (err error) {
 			next, _ := p.Model.Next()
 			d := download{from: n.config.Place.Entry, req: p.Request, batch: min(max(next.Bitrate.Bytes(batchTime), 1), largestBatch), arrived: arrived}
 			var postponed time.Duration
-			n.outOfTurn(func() { postponed, err = n.download(connections, d) })
+			n.unlocked(func() { postponed, err = n.download(connections, d) })
 			err = p.Downloaded(n.Now(), postponed, err)
 		}
 	}

@@ -30,7 +30,7 @@ type Config struct {
 	// Settings comes from shared memory.
 	Settings *host.Settings `cbor:"-"`
 	Place    host.Place
-	// Life counts the node's processes, so that a dead one's last words are not taken for the next one's.
+	// Life counts the node's processes, so that a dead one's last reports are not taken for the next one's.
 	Life     int
 	Snapshot *host.Snapshot
 	// Born is the trace time that the factory sees, since the run's clock may not have been set yet.

@@ -66,7 +66,7 @@ func (n *node) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	req.Note, _ = url.QueryUnescape(r.Header.Get(wire.NoteHeader))
 	req.Pace, _ = units.ParseRate(cmp.Or(r.Header.Get(wire.PaceHeader), "0"))
 	o := &outlet{node: n, w: w, ours: r.Header.Get(wire.ViewingHeader) != ""}
-	o.changed.L = &n.turn
+	o.changed.L = &n.mu
 	// Agents have no use for validators. An external cache passes on a player's headers, and is no agent.
 	if o.ours = o.ours && n.config.External == nil && r.Method == http.MethodGet; !o.ours && n.represent(req.Object).answerWithoutBytes(w, r) {
 		return
@@ -81,7 +81,7 @@ func (n *node) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	o.req, o.position = req, req.Span.Start
-	written := n.witness(r, req)
+	written := n.countForCache(r, req)
 	err := o.run(r.Header.Get(wire.RepairHeader))
 	written(err == nil)
 	n.log.Info("served", append(n.describe(req), zap.String("to", n.Topology().Nodes[req.From].Name), zap.Error(err))...)

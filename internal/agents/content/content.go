@@ -1,9 +1,9 @@
 // Package content generates the bytes of objects, so that nothing needs to be
 // stored and yet every byte can be checked.
 //
-// Each block of an object is a window on one table of noise, at a place that
-// depends on the object and the block. That runs at the speed of a copy, and a
-// misplaced block goes unnoticed once in 65,536 times.
+// Each page of an object is a window on one table of noise, at a place that
+// depends on the object and the page. That runs at the speed of a copy, and a
+// misplaced page goes unnoticed once in 65,536 times.
 package content
 
 import (
@@ -15,23 +15,23 @@ import (
 )
 
 const (
-	blockSize = 4096
-	windows   = 1 << 16
+	pageSize = 4096
+	windows  = 1 << 16
 )
 
 var noise = sync.OnceValue(func() []byte {
-	table := make([]byte, windows+blockSize)
+	table := make([]byte, windows+pageSize)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(table)
 	return table
 })
 
-// from returns the object's bytes from offset to the end of that block.
+// from returns the object's bytes from offset to the end of that page.
 func from(object int, offset units.Bytes) []byte {
-	h := (uint64(object)+1)*0x9e3779b97f4a7c15 + uint64(offset/blockSize)
+	h := (uint64(object)+1)*0x9e3779b97f4a7c15 + uint64(offset/pageSize)
 	h = (h ^ h>>30) * 0xbf58476d1ce4e5b9
 	h = (h ^ h>>27) * 0x94d049bb133111eb
 	start := (h ^ h>>31) % windows
-	return noise()[start+uint64(offset%blockSize) : start+blockSize]
+	return noise()[start+uint64(offset%pageSize) : start+pageSize]
 }
 
 // Fill puts the object's bytes from offset into buf.

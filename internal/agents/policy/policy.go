@@ -3,10 +3,10 @@ package policy
 
 import "testbed/units"
 
-// Key names one segment of one object.
-type Key struct{ Object, Segment int }
+// Key names one block of one object.
+type Key struct{ Object, Block int }
 
-// Entry is a cached segment. The exported fields are all that a policy needs to resume.
+// Entry is a cached block. The exported fields are all that a policy needs to resume.
 type Entry struct {
 	Key  Key
 	Size units.Bytes

@@ -12,7 +12,7 @@ import (
 	"testbed/units"
 )
 
-// WholeObject is the segment size at which every object is one segment.
+// WholeObject is the block size at which every object is one block.
 const WholeObject units.Bytes = math.MaxInt64
 
 // Fetcher is the part of a node that a cache needs.
@@ -22,23 +22,23 @@ type Fetcher interface {
 
 // Cache implements agents.Cache.
 //
-// A miss fetches the missing bytes and no others, so a segment may be held in
+// A miss fetches the missing bytes and no others, so a block may be held in
 // part. Only with whole objects does a miss bring in all of the object.
 type Cache struct {
 	node    Fetcher
 	store   *Store
 	policy  policy.Policy
-	segment units.Bytes
+	block   units.Bytes
 	entries keymap.Map[uint64, *policy.Entry]
 	spare   spare.Pile[policy.Entry]
 }
 
-// pack makes a key one word. It has room for 2^30 objects of 2^34 segments.
-func pack(key policy.Key) uint64 { return uint64(key.Object)<<34 | uint64(key.Segment) }
+// pack makes a key one word. It has room for 2^30 objects of 2^34 blocks.
+func pack(key policy.Key) uint64 { return uint64(key.Object)<<34 | uint64(key.Block) }
 
 // NewCache runs the named policy over a store.
-func NewCache(node Fetcher, store *Store, policyName string, segment units.Bytes) *Cache {
-	return &Cache{node: node, store: store, policy: policy.New(policyName, store.capacity), segment: segment}
+func NewCache(node Fetcher, store *Store, policyName string, block units.Bytes) *Cache {
+	return &Cache{node: node, store: store, policy: policy.New(policyName, store.capacity), block: block}
 }
 
 // Serve implements agents.Cache.
@@ -49,7 +49,7 @@ func (c *Cache) Serve(req agents.Request, w agents.Response, upstream topo.NodeI
 // ServePrefix implements agents.Cache.
 func (c *Cache) ServePrefix(req agents.Request, w agents.Response, upstream topo.NodeID, length units.Bytes) error {
 	cacheable := agents.Span{End: min(length, req.Object.Size)}
-	if c.segment == WholeObject && cacheable.End > c.store.capacity {
+	if c.block == WholeObject && cacheable.End > c.store.capacity {
 		cacheable.End = 0
 	}
 	c.use(req, w.Rest().Within(cacheable))
@@ -72,7 +72,7 @@ func (c *Cache) ServePrefix(req agents.Request, w agents.Response, upstream topo
 // fill fetches a gap, keeps what may be cached, and returns the stream that begins the gap.
 func (c *Cache) fill(req agents.Request, missing, cacheable agents.Span, upstream topo.NodeID) agents.Stream {
 	// A viewing whose object was evicted under it would otherwise fetch all of it at every request.
-	whole := c.segment == WholeObject && !req.Continues && missing.Start < cacheable.End
+	whole := c.block == WholeObject && !req.Continues && missing.Start < cacheable.End
 	if whole {
 		missing = c.store.Gap(req.Object.ID, agents.Span{Start: missing.Start, End: max(missing.End, cacheable.End)})
 	}
@@ -89,20 +89,20 @@ func (c *Cache) fill(req agents.Request, missing, cacheable agents.Span, upstrea
 	return first
 }
 
-func (c *Cache) spanOf(segment int) agents.Span {
-	start := units.Bytes(segment) * c.segment
-	return agents.Span{Start: start, End: start + c.segment}
+func (c *Cache) spanOf(block int) agents.Span {
+	start := units.Bytes(block) * c.block
+	return agents.Span{Start: start, End: start + c.block}
 }
 
-// use tells the policy about a request. A viewing counts once for a segment, however many requests it takes.
+// use tells the policy about a request. A viewing counts once for a block, however many requests it takes.
 func (c *Cache) use(req agents.Request, span agents.Span) {
 	for at := span.Start; at < span.End; {
-		key := policy.Key{Object: req.Object.ID, Segment: int(at / c.segment)}
-		segment := c.spanOf(key.Segment)
+		key := policy.Key{Object: req.Object.ID, Block: int(at / c.block)}
+		block := c.spanOf(key.Block)
 		if e := c.entries.Get(pack(key)); e != nil {
-			c.policy.Use(e, at > segment.Start && (req.Continues || at > req.Span.Start))
+			c.policy.Use(e, at > block.Start && (req.Continues || at > req.Span.Start))
 		}
-		at = segment.End
+		at = block.End
 	}
 }
 
@@ -110,16 +110,16 @@ func (c *Cache) use(req agents.Request, span agents.Span) {
 func (c *Cache) keep(stream agents.Stream, span agents.Span) {
 	object := stream.Object().ID
 	for at := span.Start; at < span.End; {
-		key := policy.Key{Object: object, Segment: int(at / c.segment)}
-		segment := c.spanOf(key.Segment)
-		part := span.Within(segment)
-		at = segment.End
+		key := policy.Key{Object: object, Block: int(at / c.block)}
+		block := c.spanOf(key.Block)
+		part := span.Within(block)
+		at = block.End
 		if !c.makeRoom(part.Len()) {
 			continue
 		}
 		c.store.add(object, Piece{Span: part, Stream: stream})
 		if e := c.entries.Get(pack(key)); e != nil {
-			c.policy.Resize(e, c.store.Held(object, segment))
+			c.policy.Resize(e, c.store.Held(object, block))
 		} else {
 			e = c.spare.Take()
 			*e = policy.Entry{Key: key, Size: part.Len()}
@@ -140,7 +140,7 @@ func (c *Cache) makeRoom(size units.Bytes) bool {
 		}
 		c.entries.Delete(pack(victim.Key))
 		c.spare.Put(victim)
-		c.store.Drop(victim.Key.Object, c.spanOf(victim.Key.Segment))
+		c.store.Drop(victim.Key.Object, c.spanOf(victim.Key.Block))
 	}
 	return true
 }

@@ -33,12 +33,12 @@ var errNoZone = errors.New("this node has no zone to give or to add to")
 
 func (o *Overlay) start() {
 	// At the start of a run there is no network for the first node to look for.
-	switch turn := slices.Index(o.Members, o.self.Node); {
+	switch place := slices.Index(o.Members, o.self.Node); {
 	case o.member():
-	case turn == 0 && o.node.Now() <= max(o.JoinSpacing, firstRetry):
+	case place == 0 && o.node.Now() <= max(o.JoinSpacing, firstRetry):
 		o.own(Zones{{}})
 	default:
-		o.node.Sleep(max(time.Duration(turn)*o.JoinSpacing-o.node.Now(), 0))
+		o.node.Sleep(max(time.Duration(place)*o.JoinSpacing-o.node.Now(), 0))
 	}
 	o.join()
 }
@@ -59,10 +59,10 @@ func (o *Overlay) join() {
 
 // findContact looks for a member. If there is none, first says that no node that is up comes before this one.
 func (o *Overlay) findContact() (found, first bool) {
-	turn := slices.Index(o.Members, o.self.Node)
+	place := slices.Index(o.Members, o.self.Node)
 	first = true
 	for i, id := range o.Members {
-		if i == turn {
+		if i == place {
 			continue
 		}
 		records := o.greet(id, nil)
@@ -70,7 +70,7 @@ func (o *Overlay) findContact() (found, first bool) {
 			o.contact = id
 			return true, false
 		}
-		first = first && (records == nil || i > turn)
+		first = first && (records == nil || i > place)
 	}
 	return false, first
 }
@@ -115,7 +115,7 @@ func (o *Overlay) onSplit(from topo.NodeID, _ bool) (handover, error) {
 }
 
 func (o *Overlay) give(zones Zones) handover {
-	h := handover{Zones: zones, Values: o.tenant.Export(zones), Around: o.Save()}
+	h := handover{Zones: zones, Values: o.app.Export(zones), Around: o.Save()}
 	o.own(o.self.Zones.without(zones...))
 	h.Around[0] = o.self.Record
 	return h
@@ -126,7 +126,7 @@ func (o *Overlay) take(h handover) error {
 		return err
 	}
 	if len(h.Values) > 0 {
-		if err := o.tenant.Import(h.Values); err != nil {
+		if err := o.app.Import(h.Values); err != nil {
 			return err
 		}
 	}
@@ -146,7 +146,7 @@ func (o *Overlay) onAdopt(_ topo.NodeID, h handover) (bool, error) {
 		if h.Zones = o.unowned(h.Zones); len(h.Zones) == 0 {
 			return true, nil
 		}
-		defer o.patrol()
+		defer o.scanBorders()
 		o.announce(loss{Zones: h.Zones, Dead: h.Dead, Heir: o.self.Node, Version: o.self.Version})
 	}
 	return true, o.take(h)
@@ -165,8 +165,8 @@ func heirs(z Zone, candidates []Record) []Record {
 	})
 }
 
-// bequeath offers zones to one candidate after another, and returns the one that took them.
-func (o *Overlay) bequeath(h handover, candidates []Record) topo.NodeID {
+// handOff offers zones to one candidate after another, and returns the one that took them.
+func (o *Overlay) handOff(h handover, candidates []Record) topo.NodeID {
 	for _, heir := range heirs(h.Zones[0], candidates) {
 		if _, err := adoptMethod.Call(o.node, heir.Node, h); err == nil {
 			return heir.Node
@@ -182,7 +182,7 @@ func (o *Overlay) Leave() {
 		return
 	}
 	h := o.give(o.self.Zones)
-	if heir := o.bequeath(h, h.Around[1:]); heir != nobody {
+	if heir := o.handOff(h, h.Around[1:]); heir != nobody {
 		o.contact = heir
 	}
 }

@@ -16,8 +16,8 @@ import (
 	"testbed/netns/topo"
 )
 
-// Tenant keeps the values of the keys that a node owns.
-type Tenant interface {
+// Application keeps the values of the keys that a node owns.
+type Application interface {
 	// Deliver answers a message for a key that the node owns, by adding to reply. It may block.
 	Deliver(from topo.NodeID, key Key, message []byte, reply pack.Message) (pack.Message, error)
 	// Export removes and returns the values in some zones, and Import adds such values.
@@ -58,9 +58,9 @@ type placed struct {
 // Overlay is one node's part of the network.
 type Overlay struct {
 	Config
-	node   agents.Node
-	tenant Tenant
-	space  space
+	node  agents.Node
+	app   Application
+	space space
 
 	self       placed
 	neighbours []placed
@@ -70,14 +70,14 @@ type Overlay struct {
 	shortcuts []int32
 
 	greeting map[topo.NodeID]bool
-	// patrolled is the version whose borders were last checked.
-	patrolled        int64
+	// scanned is the version whose borders were last checked.
+	scanned          int64
 	searches         int
 	joining, leaving bool
 	// receiving is set while a zone may be on its way here.
 	receiving bool
 	changed   agents.Signal
-	news      newsDesk
+	flood     flood
 
 	// Messages counts what this node has sent to keys, and Hops the nodes that it asked on their way.
 	Messages, Hops int
@@ -88,9 +88,9 @@ const nobody topo.NodeID = -1
 var errDamaged = errors.New("the message names a zone or a node that cannot exist")
 
 // New answers the overlay's calls on a node, and joins in the background.
-func New(n agents.Node, config Config, tenant Tenant) *Overlay {
+func New(n agents.Node, config Config, app Application) *Overlay {
 	o := &Overlay{
-		Config: config, node: n, tenant: tenant, space: space(config.Dimensions),
+		Config: config, node: n, app: app, space: space(config.Dimensions),
 		contact: config.Members[0], greeting: map[topo.NodeID]bool{}, changed: n.NewSignal(),
 	}
 	o.self.Node = n.ID()
@@ -99,7 +99,7 @@ func New(n agents.Node, config Config, tenant Tenant) *Overlay {
 	helloMethod.Handle(n, o.onHello)
 	splitMethod.Handle(n, o.onSplit)
 	adoptMethod.Handle(n, o.onAdopt)
-	newsMethod.Handle(n, o.onNews)
+	lostMethod.Handle(n, o.onLost)
 	o.joining = true
 	n.Go(o.start)
 	return o
@@ -173,8 +173,8 @@ const helloMethod agents.Method[hello, []Record] = "hello"
 
 const pingMethod = "ping"
 
-// hearsayDelay is how long a node that has changed is given to say so itself.
-const hearsayDelay = 500 * time.Millisecond
+// gossipDelay is how long a node that has changed is given to say so itself.
+const gossipDelay = 500 * time.Millisecond
 
 func (o *Overlay) onHello(from topo.NodeID, h hello) ([]Record, error) {
 	o.settle()
@@ -220,10 +220,10 @@ func (o *Overlay) hear(from topo.NodeID, records []Record) error {
 		return errDamaged
 	}
 	o.note(records[0])
-	if hearsay := records[1:]; slices.ContainsFunc(hearsay, o.isNews) {
+	if gossip := records[1:]; slices.ContainsFunc(gossip, o.isNews) {
 		o.node.Go(func() {
-			o.node.Sleep(hearsayDelay)
-			o.meet(hearsay)
+			o.node.Sleep(gossipDelay)
+			o.meet(gossip)
 		})
 	}
 	return nil
@@ -275,15 +275,15 @@ func (o *Overlay) forget(id topo.NodeID) {
 	}
 }
 
-// Tend is the periodic check that the neighbours are there and unchanged. It
+// Heartbeat is the periodic check that the neighbours are there and unchanged. It
 // also greets one member at random, which brings together a network that was cut in two.
-func (o *Overlay) Tend() {
+func (o *Overlay) Heartbeat() {
 	if !o.member() {
 		return
 	}
-	if o.patrolled != o.self.Version {
-		o.patrolled = o.self.Version
-		o.patrol()
+	if o.scanned != o.self.Version {
+		o.scanned = o.self.Version
+		o.scanBorders()
 	}
 	for _, n := range o.neighbours {
 		id, version := n.Node, n.Version

@@ -116,7 +116,7 @@ func (tr *trial) start(n agents.Node) *member {
 	n.Go(func() {
 		for tr.tend {
 			n.Sleep(time.Minute)
-			m.overlay.Tend()
+			m.overlay.Heartbeat()
 		}
 	})
 	return m

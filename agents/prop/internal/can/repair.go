@@ -31,8 +31,8 @@ func (o *Overlay) holes(z Zone) Zones {
 	return slices.DeleteFunc(o.unowned(Zones{z}), func(hole Zone) bool { return !o.space.touch(o.self.boxes, []box{o.space.box(hole)}) })
 }
 
-// patrol looks for holes along the node's borders, which are left when neighbours fail together.
-func (o *Overlay) patrol() {
+// scanBorders looks for holes along the node's borders, which are left when neighbours fail together.
+func (o *Overlay) scanBorders() {
 	var holes Zones
 	for _, z := range o.self.Zones {
 		for d := range o.space {
@@ -179,7 +179,7 @@ func (o *Overlay) takeOver(s *survey) topo.NodeID {
 	if len(candidates) == 0 {
 		candidates = append(candidates, s.alive[0].Record)
 	}
-	return o.bequeath(h, candidates)
+	return o.handOff(h, candidates)
 }
 
 // resolve settles zones that both this node and another claim. The smaller zone stands, or else the lower node's.
@@ -197,7 +197,7 @@ func (o *Overlay) resolve(rival Record) {
 	}
 	h := o.give(ceded)
 	o.node.Go(func() {
-		o.bequeath(h, []Record{rival})
+		o.handOff(h, []Record{rival})
 		if !o.member() && !o.joining {
 			o.joining = true
 			o.join()

@@ -13,7 +13,7 @@ const routeMethod = "route"
 
 // A reply to a routed message begins with one of these.
 const (
-	delivered = iota // then the depth of the zone, and the tenant's answer
+	delivered = iota // then the depth of the zone, and the application's answer
 	goOn             // then the next hop
 	stuck            // no neighbour is nearer
 )
@@ -110,7 +110,7 @@ func (o *Overlay) onRoute(from topo.NodeID, message []byte) ([]byte, error) {
 		if !r.More() {
 			return reply, nil
 		}
-		return o.tenant.Deliver(from, key, r.Rest, reply)
+		return o.app.Deliver(from, key, r.Rest, reply)
 	}
 	if next := o.nextHop(key); next != nobody {
 		return pack.Message{goOn}.Number(int64(next)), nil

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"testbed/agents/prop/internal/can"
-	"testbed/agents/prop/internal/worth"
+	"testbed/agents/prop/internal/utility"
 	"testbed/internal/keymap"
 	"testbed/netns/topo"
 )
@@ -27,7 +27,7 @@ func (l Link) ID() topo.NodeID { return topo.NodeID(l.Node) }
 type Entry struct {
 	_   struct{} `cbor:",toarray"`
 	Key can.Key
-	worth.History
+	utility.History
 	// Links has the fastest peers first, and so the proxies last.
 	Links []Link
 	// The peers were last told this popularity and this number of replicas.
@@ -47,9 +47,9 @@ func (e *Entry) Peers() []Link {
 // Proxies is the rest of the links.
 func (e *Entry) Proxies() []Link { return e.Links[len(e.Peers()):] }
 
-// Standing is what the holders need to know.
-func (e *Entry) Standing() worth.Standing {
-	return worth.Standing{History: e.History, Replicas: uint32(len(e.Peers()))}
+// Stats is what the holders need to know.
+func (e *Entry) Stats() utility.Stats {
+	return utility.Stats{History: e.History, Replicas: uint32(len(e.Peers()))}
 }
 
 // Add puts a link behind all that are as fast, so adding it again makes equals take turns.
@@ -73,7 +73,7 @@ func (e *Entry) Remove(node topo.NodeID) {
 }
 
 // Due reports whether the utility has moved by a ratio since the peers were told it, and if so takes them to be told now.
-func (e *Entry) Due(now time.Duration, scale worth.Scale, ratio float64) bool {
+func (e *Entry) Due(now time.Duration, scale utility.Scale, ratio float64) bool {
 	p, told, replicas := e.Popularity(now), float64(e.ToldPopularity), uint32(len(e.Peers()))
 	// Next to a bound, utility changes by a large ratio when popularity hardly does.
 	if !apart(p, told, ratio) {
@@ -144,11 +144,11 @@ func (t *Table) Take(zones can.Zones) (taken []Entry) {
 }
 
 // Bounds covers the popularity of the segments that are held anywhere.
-func (t *Table) Bounds(now time.Duration) (b worth.Bounds) {
+func (t *Table) Bounds(now time.Duration) (b utility.Bounds) {
 	for _, e := range t.Entries {
 		if len(e.Links) > 0 && e.Requests > 0 {
 			p := e.Popularity(now)
-			b = b.Join(worth.Bounds{Min: p, Max: p})
+			b = b.Join(utility.Bounds{Min: p, Max: p})
 		}
 	}
 	return b

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"testbed/agents/prop/internal/can"
-	"testbed/agents/prop/internal/worth"
+	"testbed/agents/prop/internal/utility"
 )
 
 // linked numbers the holders from 1.
@@ -58,8 +58,8 @@ func TestEqualPeersTakeTurns(t *testing.T) {
 
 func TestNoticesArePostponedWhileUtilityChangesLittle(t *testing.T) {
 	const now = 1000 * time.Second
-	scale := worth.Log.Scale(worth.Bounds{Min: 1e-5, Max: 1})
-	e := &Entry{History: worth.History{Last: now, Requests: 10, Accessed: 10 * worth.Whole}}
+	scale := utility.Log.Scale(utility.Bounds{Min: 1e-5, Max: 1})
+	e := &Entry{History: utility.History{Last: now, Requests: 10, Accessed: 10 * utility.Whole}}
 	var told []int32
 	for replicas := int32(1); replicas <= 12; replicas++ {
 		if e.Add(Link{Node: replicas, Uplink: 1}); e.Due(now, scale, 2) {
@@ -84,7 +84,8 @@ func TestIndicesMoveWithTheirZone(t *testing.T) {
 	from.Open(high).Requests = 4
 	to.Open(high).Add(Link{Node: 2, Uplink: 1})
 	to.Merge(from.Take(can.Zones{{Start: 1 << 63, Depth: 1}}))
-	if s := to.Find(high).Standing(); s.Replicas != 2 || s.Requests != 4 || from.Find(high) != nil || from.Find(low) == nil || to.Find(low) != nil {
+	s := to.Find(high).Stats()
+	if s.Replicas != 2 || s.Requests != 4 || from.Find(high) != nil || from.Find(low) == nil || to.Find(low) != nil {
 		t.Errorf("the giver has %+v and the taker %+v", from.Entries, s)
 	}
 }

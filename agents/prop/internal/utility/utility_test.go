@@ -1,4 +1,4 @@
-package worth
+package utility
 
 import (
 	"math"
@@ -70,16 +70,17 @@ func TestUtilityPeaksWhereThePaperSays(t *testing.T) {
 	}
 }
 
-func TestStandingOnTheWire(t *testing.T) {
-	want := Standing{accessed(Whole, 5, 90_000), 7}
+func TestStatsOnTheWire(t *testing.T) {
+	want := Stats{accessed(Whole, 5, 90_000), 7}
 	message := want.Append(nil)
-	if r := (pack.Reader{Rest: message}); ReadStanding(&r) != want || r.Err != nil || r.More() {
+	if r := (pack.Reader{Rest: message}); ReadStats(&r) != want || r.Err != nil || r.More() {
 		t.Errorf("%+v did not come back from %x", want, message)
 	}
 	for end := range message {
 		r := pack.Reader{Rest: message[:end]}
-		if ReadStanding(&r); r.Err == nil {
-			t.Errorf("the first %d bytes passed for a whole standing", end)
+		ReadStats(&r)
+		if r.Err == nil {
+			t.Errorf("the first %d bytes passed for whole statistics", end)
 		}
 	}
 }

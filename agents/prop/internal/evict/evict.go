@@ -1,5 +1,5 @@
-// Package shelf lists the segments that a node caches, and chooses which to evict.
-package shelf
+// Package evict lists the segments that a node caches, and chooses which to evict.
+package evict
 
 import (
 	"iter"
@@ -7,7 +7,7 @@ import (
 
 	"testbed/agents/prop/internal/can"
 	"testbed/agents/prop/internal/rank"
-	"testbed/agents/prop/internal/worth"
+	"testbed/agents/prop/internal/utility"
 	"testbed/internal/keymap"
 )
 
@@ -27,15 +27,15 @@ type Item struct {
 	Key can.Key
 	// Number counts the segments of the object from zero.
 	Object, Number uint32
-	worth.Standing
-	// Value is f(p) at the time when the standing was heard or, under LRU, the turn of the last use.
+	utility.Stats
+	// Value is f(p) at the time when the statistics were heard or, under LRU, the number of the last use.
 	Value float64
 }
 
-// Shelf is a node's items.
-type Shelf struct {
+// Queue is a node's items.
+type Queue struct {
 	policy Policy
-	scale  worth.Scale
+	scale  utility.Scale
 	uses   float64
 
 	items []Item
@@ -45,16 +45,16 @@ type Shelf struct {
 	order rank.Tournament
 }
 
-// New makes an empty shelf.
-func New(policy Policy, scale worth.Scale) *Shelf {
-	return &Shelf{policy: policy, scale: scale}
+// New makes an empty queue.
+func New(policy Policy, scale utility.Scale) *Queue {
+	return &Queue{policy: policy, scale: scale}
 }
 
 // Has reports whether a segment is cached.
-func (s *Shelf) Has(key can.Key) bool { return s.slots.Get(key) > 0 }
+func (s *Queue) Has(key can.Key) bool { return s.slots.Get(key) > 0 }
 
 // Find returns a cached segment.
-func (s *Shelf) Find(key can.Key) (Item, bool) {
+func (s *Queue) Find(key can.Key) (Item, bool) {
 	if slot := s.slots.Get(key) - 1; slot >= 0 {
 		return s.items[slot], true
 	}
@@ -62,7 +62,7 @@ func (s *Shelf) Find(key can.Key) (Item, bool) {
 }
 
 // All yields every item, in an order that depends only on the calls made.
-func (s *Shelf) All() iter.Seq[Item] {
+func (s *Queue) All() iter.Seq[Item] {
 	return func(yield func(Item) bool) {
 		for _, item := range s.items {
 			if item != (Item{}) && !yield(item) {
@@ -73,7 +73,7 @@ func (s *Shelf) All() iter.Seq[Item] {
 }
 
 // score is highest for the item that goes first.
-func (s *Shelf) score(item *Item) rank.Score {
+func (s *Queue) score(item *Item) rank.Score {
 	switch s.policy {
 	case LRU:
 		return rank.Score{Floor: -item.Value}
@@ -83,8 +83,8 @@ func (s *Shelf) score(item *Item) rank.Score {
 	return item.Coldness()
 }
 
-// Appraise gives a new item its Value.
-func (s *Shelf) Appraise(item *Item, now time.Duration) {
+// Evaluate gives a new item its Value.
+func (s *Queue) Evaluate(item *Item, now time.Duration) {
 	if s.policy == LRU {
 		s.uses++
 		item.Value = s.uses
@@ -93,8 +93,8 @@ func (s *Shelf) Appraise(item *Item, now time.Duration) {
 	}
 }
 
-// Add takes an item that has been appraised, and is not cached.
-func (s *Shelf) Add(item Item) {
+// Add takes an item that has been evaluated, and is not cached.
+func (s *Queue) Add(item Item) {
 	slot := int32(len(s.items))
 	if last := len(s.free) - 1; last >= 0 {
 		slot, s.free = s.free[last], s.free[:last]
@@ -109,7 +109,7 @@ func (s *Shelf) Add(item Item) {
 }
 
 // Remove forgets a segment, if it is cached.
-func (s *Shelf) Remove(key can.Key) {
+func (s *Queue) Remove(key can.Key) {
 	if slot := s.slots.Get(key) - 1; slot >= 0 {
 		s.slots.Delete(key)
 		s.items[slot], s.free = Item{}, append(s.free, slot)
@@ -118,7 +118,7 @@ func (s *Shelf) Remove(key can.Key) {
 }
 
 // Use notes that a segment was read.
-func (s *Shelf) Use(key can.Key) {
+func (s *Queue) Use(key can.Key) {
 	if s.policy != LRU {
 		return
 	}
@@ -127,22 +127,23 @@ func (s *Shelf) Use(key can.Key) {
 	}
 }
 
-// Hear takes a segment's standing from its index.
-func (s *Shelf) Hear(key can.Key, standing worth.Standing, now time.Duration) {
-	if slot := s.slots.Get(key) - 1; slot >= 0 && standing.Requests > 0 {
-		if s.items[slot].Standing = standing; s.policy != LRU {
+// Hear takes a segment's statistics from its index.
+func (s *Queue) Hear(key can.Key, stats utility.Stats, now time.Duration) {
+	if slot := s.slots.Get(key) - 1; slot >= 0 && stats.Requests > 0 {
+		s.items[slot].Stats = stats
+		if s.policy != LRU {
 			s.revalue(slot, now)
 		}
 	}
 }
 
-func (s *Shelf) revalue(slot int32, now time.Duration) {
-	s.Appraise(&s.items[slot], now)
+func (s *Queue) revalue(slot int32, now time.Duration) {
+	s.Evaluate(&s.items[slot], now)
 	s.order.Set(int(slot), s.score(&s.items[slot]))
 }
 
 // Rescale takes new bounds, which change every utility.
-func (s *Shelf) Rescale(scale worth.Scale) {
+func (s *Queue) Rescale(scale utility.Scale) {
 	if s.scale = scale; s.policy != Utility {
 		return
 	}
@@ -154,7 +155,7 @@ func (s *Shelf) Rescale(scale worth.Scale) {
 }
 
 // Victim is the item to evict for a newcomer. There is none if, by utility, the newcomer is itself worth least.
-func (s *Shelf) Victim(newcomer *Item, now time.Duration) (Item, bool) {
+func (s *Queue) Victim(newcomer *Item, now time.Duration) (Item, bool) {
 	slot := s.order.Highest(float64(now) / 1e9)
 	if slot == rank.None || s.policy == Utility && s.score(newcomer).Floor >= s.order.Score(slot).Floor {
 		return Item{}, false

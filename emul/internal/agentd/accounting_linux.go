@@ -20,11 +20,11 @@ func withConnection(ctx context.Context, c net.Conn) context.Context {
 	return context.WithValue(ctx, connectionKey{}, c)
 }
 
-// witness makes the origin speak for an external cache, which reports nothing. The
+// countForCache makes the origin keep accounts for an external cache, which reports nothing. The
 // fetch keeps the clock from jumping until the cache has acknowledged its last byte,
 // and enters the counters that the cache's packets are held against.
 // Call the result once the response has been written, or has failed.
-func (n *node) witness(r *http.Request, req agents.Request) (written func(whole bool)) {
+func (n *node) countForCache(r *http.Request, req agents.Request) (written func(whole bool)) {
 	if n.config.External == nil || n.ID() != n.Origin() {
 		return func(bool) {}
 	}
@@ -33,22 +33,22 @@ func (n *node) witness(r *http.Request, req agents.Request) (written func(whole 
 	if raw, err := r.Context().Value(connectionKey{}).(syscall.Conn).SyscallConn(); err == nil {
 		_ = raw.Control(func(fd uintptr) { socket, _ = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0) })
 	}
-	n.turn.Lock()
+	n.mu.Lock()
 	defer n.release()
-	if n.witnessed == nil {
-		n.witnessed = map[topo.NodeID]*manifest.Counters{}
+	if n.cacheCounters == nil {
+		n.cacheCounters = map[topo.NodeID]*manifest.Counters{}
 	}
-	if n.witnessed[req.From] == nil {
-		n.witnessed[req.From] = &manifest.Counters{}
+	if n.cacheCounters[req.From] == nil {
+		n.cacheCounters[req.From] = &manifest.Counters{}
 	}
-	counters := n.witnessed[req.From]
+	counters := n.cacheCounters[req.From]
 	counters.Asked += req.Span.Len()
 	n.fetching++
 	return func(whole bool) {
 		go func() {
 			acknowledged := awaitAcknowledged(socket)
 			_ = unix.Close(socket)
-			n.turn.Lock()
+			n.mu.Lock()
 			defer n.release()
 			if n.fetching--; whole && acknowledged {
 				counters.Received += req.Span.Len()

@@ -12,10 +12,10 @@ import (
 	"testbed/traces"
 )
 
-// rehearse goes through the steps of a viewing's start, for an object that does not exist. A process
+// prewarm goes through the steps of a viewing's start, for an object that does not exist. A process
 // pays for the first use of each page of its code and its buffers, which would otherwise be added to its first viewing.
-// Captures leave the loopback address out. Nothing here needs the turn.
-func (n *node) rehearse() {
+// Captures leave the loopback address out. Nothing here needs the lock.
+func (n *node) prewarm() {
 	if command, err := codec.Encode(Command{Play: &player.Job{Parts: make([]traces.Part, 1)}}); err == nil {
 		_ = codec.Decode(command, new(Command))
 	}

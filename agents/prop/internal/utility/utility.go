@@ -1,5 +1,5 @@
-// Package worth has the paper's measures of a segment: popularity (Eq. 11) and utility (Eq. 12).
-package worth
+// Package utility has the paper's measures of a segment: popularity (Eq. 11) and utility (Eq. 12).
+package utility
 
 import (
 	"fmt"
@@ -49,21 +49,21 @@ func (h History) Coldness() rank.Score {
 // Popularity is Eq. 11, in accesses a second.
 func (h History) Popularity(now time.Duration) float64 { return 1 / h.Coldness().At(float64(now)/1e9) }
 
-// Standing is what an index tells the holders of a segment.
-type Standing struct {
+// Stats is what an index tells the holders of a segment.
+type Stats struct {
 	History
 	// Replicas counts the peers that hold the segment.
 	Replicas uint32
 }
 
-// Append adds the standing to a message.
-func (s Standing) Append(m pack.Message) pack.Message {
+// Append adds the statistics to a message.
+func (s Stats) Append(m pack.Message) pack.Message {
 	return m.Number(s.First.Milliseconds()).Number((s.Last - s.First).Milliseconds()).
 		Number(int64(s.Requests)).Number(int64(s.Accessed)).Number(int64(s.Replicas))
 }
 
-// ReadStanding is the inverse of Append.
-func ReadStanding(r *pack.Reader) (s Standing) {
+// ReadStats is the inverse of Append.
+func ReadStats(r *pack.Reader) (s Stats) {
 	s.First = time.Duration(r.Number()) * time.Millisecond
 	s.Last = s.First + time.Duration(r.Number())*time.Millisecond
 	s.Requests, s.Accessed, s.Replicas = uint32(r.Number()), uint32(r.Number()), uint32(r.Number())

@@ -13,15 +13,15 @@ import (
 	"testbed/netns/topo"
 )
 
-// trouble is the first thing that spoiled the run and did not end this process.
-var trouble atomic.Pointer[string]
+// firstFault is the first thing that spoiled the run and did not end this process.
+var firstFault atomic.Pointer[string]
 
-func noteTrouble(what string) { trouble.CompareAndSwap(nil, &what) }
+func noteFault(what string) { firstFault.CompareAndSwap(nil, &what) }
 
 // noteShortage keeps a limit of the host from passing for the scheme's slowness or failure.
 func noteShortage(err error) {
 	if errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE) {
-		noteTrouble("ran out of files for its connections: raise the limit on open files (ulimit -n)")
+		noteFault("ran out of files for its connections: raise the limit on open files (ulimit -n)")
 	}
 }
 
@@ -38,7 +38,8 @@ func (n *node) answer(from topo.NodeID, call host.Envelope) (reply host.Envelope
 	defer func() {
 		if cause := recover(); cause != nil {
 			n.log.Error("a handler panicked", zap.String("method", call.Text), zap.Any("cause", cause), zap.Stack("stack"))
-			noteTrouble(fmt.Sprintf("panicked in the handler of %.100q (%.200s): see its log", call.Text, fmt.Sprint(cause)))
+			why := fmt.Sprint(cause)
+			noteFault(fmt.Sprintf("panicked in the handler of %.100q (%.200s): see its log", call.Text, why))
 			reply = host.Envelope{Text: "the handler panicked"}
 		}
 	}()

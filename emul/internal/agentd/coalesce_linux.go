@@ -1,0 +1,70 @@
+package agentd
+
+import (
+	"errors"
+	"os"
+	"slices"
+	"time"
+
+	"testbed/internal/playout"
+)
+
+// coalesceTime is the wall time for which bytes that nobody is waiting for may lie in their socket.
+const coalesceTime = 20 * time.Millisecond
+
+// coalescer lets a client's agent wake once for a batch of packets, and not for each, while that
+// can change no figure: only its own players need the bytes, and all have plenty to play. The node's lock guards it.
+type coalescer struct {
+	players []*playout.Model
+	// othersServed counts the responses under way to anybody else.
+	othersServed int
+	// readers holds the connections that are waiting for a batch.
+	readers []*conn
+}
+
+func (n *node) canCoalesce() bool {
+	if len(n.players) == 0 || n.othersServed > 0 {
+		return false
+	}
+	now, plenty := n.Now(), time.Second+time.Duration(float64(2*coalesceTime)*n.clock.Speed())
+	return !slices.ContainsFunc(n.players, func(m *playout.Model) bool {
+		ahead, playing := m.Buffered(now)
+		return !playing || ahead < plenty
+	})
+}
+
+// beginResponse ends every wait for a batch, whose bytes the response may need at once. Call the result as it ends.
+func (l *coalescer) beginResponse(toOwnPlayer bool) (end func()) {
+	for _, c := range l.readers {
+		_ = c.SetReadDeadline(time.Now())
+	}
+	if toOwnPlayer {
+		return func() {}
+	}
+	l.othersServed++
+	return func() { l.othersServed-- }
+}
+
+// readCoalesced waits briefly for a batch. It reads nothing if none came, or if somebody is waiting.
+// The caller does not hold the lock.
+func (n *node) readCoalesced(c *conn, buffer []byte) (got int, err error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if !n.canCoalesce() {
+		return 0, nil
+	}
+	batch := min(len(buffer), int(largestBatch))
+	err = errors.Join(c.setLowWater(batch), c.SetReadDeadline(time.Now().Add(coalesceTime)))
+	if err != nil {
+		return 0, err
+	}
+	n.readers = append(n.readers, c)
+	n.mu.Unlock()
+	got, err = c.media.Read(buffer)
+	n.mu.Lock()
+	n.readers = slices.DeleteFunc(n.readers, func(other *conn) bool { return other == c })
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		err = nil
+	}
+	return got, err
+}
