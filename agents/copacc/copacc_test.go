@@ -200,6 +200,9 @@ func TestBadParametersAreRefused(t *testing.T) {
 }
 
 func TestLiveViewingsSurviveADeadCoordinatorAForgerAndADeadClient(t *testing.T) {
+	if testing.Short() {
+		t.Skip("a live run")
+	}
 	livetest.Need(t)
 	tr := newTrial(t, 1, 1, 1, "multicast=true", "forgers=client2", "heartbeat=10s", "timeout=10s")
 	tr.watch(20, 1, 0)

@@ -152,6 +152,9 @@ func TestAWarmStartKeepsTheLoop(t *testing.T) {
 }
 
 func TestAClientKilledMidLoopLive(t *testing.T) {
+	if testing.Short() {
+		t.Skip("a live run")
+	}
 	livetest.Need(t)
 	s := arrivals(0, 4, 8, 12)
 	s.Network, s.Speed, s.Out = "", 20, filepath.Join(t.TempDir(), "run")
@@ -166,6 +169,9 @@ func TestAClientKilledMidLoopLive(t *testing.T) {
 }
 
 func TestConformsWithBasicBuffers(t *testing.T) {
+	if testing.Short() {
+		t.Skip("a live run")
+	}
 	conformance.Run(t, "loopback", map[string]string{"buffering": "basic", "delta": "6s", "block": "500ms"})
 }
 

@@ -260,6 +260,9 @@ func TestAWarmStartChangesLittle(t *testing.T) {
 }
 
 func TestLiveViewingsOutlastAThirdOfThePeersAndTheProxy(t *testing.T) {
+	if testing.Short() {
+		t.Skip("a live run")
+	}
 	livetest.Need(t)
 	const killed = 15
 	e := busy()

@@ -189,6 +189,9 @@ func onBothEngines(t *testing.T, s emul.Scenario, check func(*testing.T, *analys
 		check(t, r, links)
 	})
 	t.Run(s.Scheme+"/live", func(t *testing.T) {
+		if testing.Short() {
+			t.Skip("a live run")
+		}
 		livetest.Need(t)
 		s.Speed = 20
 		r, links := runAndReadLinks(t, emul.Replay, s)
@@ -284,6 +287,9 @@ func TestAViewingOutlivesWhatItDependsOn(t *testing.T) {
 }
 
 func TestEveryPresetIsServed(t *testing.T) {
+	if testing.Short() {
+		t.Skip("ten simulations of the sample")
+	}
 	for _, preset := range []string{"uk-home", "uk-home-0.25x:medium=shared", "neighborhood", "isp", "transit-stub"} {
 		for _, scheme := range schemes {
 			r := run(t, emul.Simulate, emul.Scenario{Traces: []string{"sample"}, Topology: preset, Scheme: scheme, ClientCache: &units.Quota{Share: 0.2}})
@@ -295,6 +301,9 @@ func TestEveryPresetIsServed(t *testing.T) {
 }
 
 func TestBlocksConform(t *testing.T) {
+	if testing.Short() {
+		t.Skip("a live run")
+	}
 	conformance.Run(t, "domical", map[string]string{"block": "2s", "alpha": "0.3", "reserve": "max"})
 }
 

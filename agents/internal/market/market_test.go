@@ -116,6 +116,9 @@ func TestProxiesReachTheCentralDeal(t *testing.T) {
 }
 
 func TestLiveProxiesReachTheCentralDeal(t *testing.T) {
+	if testing.Short() {
+		t.Skip("a live run")
+	}
 	livetest.Need(t)
 	s := fiveProxies(map[string]string{"incentive": "profit"})
 	s.Out, s.Speed = filepath.Join(t.TempDir(), "run"), 20

@@ -26,3 +26,18 @@ func TestOnlyTheRightBytesMatch(t *testing.T) {
 		}
 	})
 }
+
+func TestRun(t *testing.T) {
+	for _, c := range []struct {
+		got    string
+		length int
+		forged bool
+	}{
+		{"\x01\x02\x03", 3, false}, {"\x01\xfd\x03", 1, false}, {"\xfe\xfd\x03", 2, true},
+		{"\xfe\xfd\xfc", 3, true}, {"\x07\x02\x03", 0, true},
+	} {
+		if length, forged := Run([]byte(c.got), []byte{1, 2, 3}); length != c.length || forged != c.forged {
+			t.Errorf("%x: %d bytes, forged %v", c.got, length, forged)
+		}
+	}
+}

@@ -177,6 +177,9 @@ func (tr *trial) strike(at time.Duration, action topo.Action, share float64) (st
 }
 
 func TestPathsAreAsLongAsTheCANPaperSays(t *testing.T) {
+	if testing.Short() {
+		t.Skip("overlays of 144 nodes")
+	}
 	for _, d := range []int{2, 4} {
 		tr := trial{nodes: 144, config: can.Config{Dimensions: d}}
 		tr.run(t)
@@ -209,6 +212,9 @@ func TestLeavingOneByOneLosesNothing(t *testing.T) {
 
 func TestTheSpaceIsMendedAfterMassFailures(t *testing.T) {
 	for seed := range uint64(24) {
+		if testing.Short() && seed != 2 && seed != 23 {
+			continue
+		}
 		tr := trial{nodes: 40, config: can.Config{Dimensions: int(2 + seed%3), Shortcuts: seed%2 == 0}, seed: seed, tend: seed%4 < 2}
 		tr.strike(2*time.Minute, []topo.Action{topo.Crash, topo.Crash, topo.Leave}[seed/8], []float64{0.3, 0.8, 0.5}[seed/8])
 		if seed%8 >= 4 {
