@@ -10,6 +10,7 @@
 package agents
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"maps"
@@ -86,9 +87,5 @@ func Register(s Scheme) {
 
 // Schemes lists the registered schemes by name.
 func Schemes() []Scheme {
-	var all []Scheme
-	for _, name := range slices.Sorted(maps.Keys(registry)) {
-		all = append(all, registry[name])
-	}
-	return all
+	return slices.SortedFunc(maps.Values(registry), func(a, b Scheme) int { return cmp.Compare(a.Name, b.Name) })
 }

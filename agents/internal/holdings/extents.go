@@ -3,6 +3,7 @@ package holdings
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"testbed/agents"
@@ -36,12 +37,7 @@ func (e Extents) Within(span agents.Span) (total units.Bytes) {
 }
 
 // Len is the number of bytes.
-func (e Extents) Len() (total units.Bytes) {
-	for _, s := range e {
-		total += s.Len()
-	}
-	return total
-}
+func (e Extents) Len() units.Bytes { return e.Within(agents.Span{End: math.MaxInt64}) }
 
 // From is the first span at or after a position, cut to begin no earlier. It is empty if there is none.
 func (e Extents) From(position units.Bytes) agents.Span {

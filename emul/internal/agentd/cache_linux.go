@@ -53,7 +53,7 @@ func (n *node) runCache() error {
 	name := n.Topology().Nodes[n.ID()].Name
 	err := c.start(n)
 	if err == nil {
-		err = c.awaitReady(netip.AddrPortFrom(wire.Address(n.ID()), wire.MediaPort))
+		err = c.awaitReady(address(n.ID(), wire.MediaPort))
 	}
 	complain := func(err error) {
 		n.log.Error("the cache failed", zap.Error(err))

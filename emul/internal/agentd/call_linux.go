@@ -21,7 +21,7 @@ func (n *node) Call(to topo.NodeID, method string, message []byte) ([]byte, erro
 	}
 	var reply host.Envelope
 	n.unlocked(func() {
-		err = n.idle.use(destination{to, wire.ControlPort}, n.wallTimeout(0), func(c *conn) error {
+		err = n.idle.use(address(to, wire.ControlPort), n.wallTimeout(0), func(c *conn) error {
 			if c.replies == nil {
 				c.replies = codec.NewDecoder(c)
 			}

@@ -36,20 +36,20 @@ type conn struct {
 	lowWater int
 }
 
-type destination struct {
-	node topo.NodeID
-	port uint16
+// address is where a node listens on a port.
+func address(id topo.NodeID, port uint16) netip.AddrPort {
+	return netip.AddrPortFrom(wire.Address(id), port)
 }
 
 // pool keeps connections between requests. They have no idle timeout, which would not follow the speed.
 type pool struct {
 	mu   sync.Mutex
-	idle map[destination][]*conn
+	idle map[netip.AddrPort][]*conn
 	// onFirstPort, if set, is told the source port of the first dial, even one that fails.
 	onFirstPort func(uint16)
 }
 
-func (p *pool) take(to destination) *conn {
+func (p *pool) take(to netip.AddrPort) *conn {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	idle := p.idle[to]
@@ -60,11 +60,11 @@ func (p *pool) take(to destination) *conn {
 	return idle[len(idle)-1]
 }
 
-func (p *pool) put(to destination, c *conn) {
+func (p *pool) put(to netip.AddrPort, c *conn) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.idle == nil {
-		p.idle = map[destination][]*conn{}
+		p.idle = map[netip.AddrPort][]*conn{}
 	}
 	if len(p.idle[to]) == mostIdle {
 		_ = c.Close()
@@ -85,7 +85,7 @@ func (p *pool) close() {
 var errUnanswered = errors.New("no answer")
 
 // use runs an exchange on a connection. A kept connection whose far end has since died is not held against the node.
-func (p *pool) use(to destination, timeout time.Duration, exchange func(*conn) error) (err error) {
+func (p *pool) use(to netip.AddrPort, timeout time.Duration, exchange func(*conn) error) (err error) {
 	for {
 		c := p.take(to)
 		kept := c != nil
@@ -126,11 +126,7 @@ func netError(err error) error {
 	return err
 }
 
-func (p *pool) dial(to destination, timeout time.Duration) (*conn, error) {
-	return p.dialAddress(netip.AddrPortFrom(wire.Address(to.node), to.port), timeout)
-}
-
-func (p *pool) dialAddress(to netip.AddrPort, timeout time.Duration) (*conn, error) {
+func (p *pool) dial(to netip.AddrPort, timeout time.Duration) (*conn, error) {
 	dialer := net.Dialer{Timeout: timeout, KeepAlive: -1}
 	if tell := p.onFirstPort; tell != nil {
 		p.onFirstPort = nil
@@ -177,8 +173,8 @@ func (n *node) listen(port int) (net.Listener, error) {
 
 // peerOf is the node at the far end of an accepted connection. A loopback address is this node.
 func (n *node) peerOf(remote string) topo.NodeID {
-	address, _ := netip.ParseAddrPort(remote)
-	if id, ok := wire.NodeAt(address.Addr()); ok && n.CheckNode(id) == nil {
+	from, _ := netip.ParseAddrPort(remote)
+	if id, ok := wire.NodeAt(from.Addr()); ok && n.CheckNode(id) == nil {
 		return id
 	}
 	return n.ID()

@@ -40,9 +40,9 @@ type download struct {
 
 // download makes the request. The caller does not hold the lock.
 func (n *node) download(connections *pool, d download) (postponed time.Duration, err error) {
-	timeout, to := n.wallTimeout(d.req.Timeout), destination{d.from, wire.MediaPort}
+	timeout, to := n.wallTimeout(d.req.Timeout), address(d.from, wire.MediaPort)
 	if d.req.Direct {
-		to.port = wire.DirectPort
+		to = address(d.from, wire.DirectPort)
 	}
 	err = connections.use(to, timeout, func(c *conn) error {
 		n.count(&n.counters.Asked, d.req.Span.Len())

@@ -84,7 +84,7 @@ func (l *listener) ifOpen(f func()) {
 // join holds the connection that makes this node a member, and returns why it ended.
 func (l *listener) join() error {
 	n := l.node
-	c, err := n.idle.dial(destination{l.from, wire.MediaPort}, n.wallTimeout(l.req.Timeout))
+	c, err := n.idle.dial(address(l.from, wire.MediaPort), n.wallTimeout(l.req.Timeout))
 	if err != nil {
 		return err
 	}

@@ -26,7 +26,8 @@ func (n *node) prewarm() {
 		content.Fill(buffer[:], 0, 0)
 	}
 	connections := pool{onFirstPort: func(uint16) {}}
-	c, err := connections.dialAddress(netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), wire.MediaPort), time.Second)
+	loopback := netip.AddrFrom4([4]byte{127, 0, 0, 1})
+	c, err := connections.dial(netip.AddrPortFrom(loopback, wire.MediaPort), time.Second)
 	if err != nil {
 		return
 	}

@@ -4,6 +4,7 @@ package store
 import (
 	"maps"
 	"slices"
+	"sort"
 
 	"testbed/agents"
 	"testbed/internal/keymap"
@@ -91,15 +92,7 @@ func (s *Store) settled(object int) []Piece {
 
 // firstAfter is the index of the first piece that ends after the position.
 func firstAfter(pieces []Piece, position units.Bytes) int {
-	low, high := 0, len(pieces)
-	for low < high {
-		if middle := (low + high) / 2; pieces[middle].End <= position {
-			low = middle + 1
-		} else {
-			high = middle
-		}
-	}
-	return low
+	return sort.Search(len(pieces), func(i int) bool { return pieces[i].End > position })
 }
 
 // PieceAt returns the piece that holds the byte at a position.
@@ -112,9 +105,8 @@ func (s *Store) PieceAt(object int, position units.Bytes) (Piece, bool) {
 }
 
 // Held implements agents.Store.
-func (s *Store) Held(object int, span agents.Span) units.Bytes { return held(s.settled(object), span) }
-
-func held(pieces []Piece, span agents.Span) (total units.Bytes) {
+func (s *Store) Held(object int, span agents.Span) (total units.Bytes) {
+	pieces := s.settled(object)
 	for i := firstAfter(pieces, span.Start); i < len(pieces) && pieces[i].Start < span.End; i++ {
 		total += pieces[i].Within(span).Len()
 	}

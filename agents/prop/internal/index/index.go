@@ -64,12 +64,7 @@ func (e *Entry) Add(l Link) {
 
 // Remove drops the link to a node, if there is one.
 func (e *Entry) Remove(node topo.NodeID) {
-	for i, l := range e.Links {
-		if l.ID() == node {
-			e.Links = append(e.Links[:i], e.Links[i+1:]...)
-			return
-		}
-	}
+	e.Links = slices.DeleteFunc(e.Links, func(l Link) bool { return l.ID() == node })
 }
 
 // Due reports whether the utility has moved by a ratio since the peers were told it, and if so takes them to be told now.
