@@ -21,7 +21,8 @@ func init() {
 		Setup: func(params *flag.FlagSet) agents.Factory {
 			timeout := params.Duration("timeout", 2*time.Second, "how long to wait for a neighbour")
 			return func(n agents.Node) (agents.Agent, error) {
-				a := &agent{Node: n, timeout: *timeout, clients: n.Topology().WithRole(topo.Client), last: map[int]topo.NodeID{}}
+				clients := n.Topology().WithRole(topo.Client)
+				a := &agent{Node: n, timeout: *timeout, clients: clients, last: map[int]topo.NodeID{}}
 				swap.Handle(n, a.swap)
 				return a, nil
 			}
@@ -45,7 +46,8 @@ func (a *agent) State() any { return &a.last }
 
 func (a *agent) swap(from topo.NodeID, object int) (topo.NodeID, error) {
 	before, known := a.last[object]
-	if a.last[object] = from; !known {
+	a.last[object] = from
+	if !known {
 		return from, nil
 	}
 	return before, nil
