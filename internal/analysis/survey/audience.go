@@ -76,7 +76,6 @@ func newAudience(o Options) audience {
 var (
 	pageTypes          = []string{"html", "css", "javascript", "json", "xml", "mpegurl", "image/", "font/"}
 	playlistExtensions = []string{".m3u8", ".mpd"}
-	segmentExtensions  = []string{".ts", ".m4s", ".cmfv", ".cmfa", ".aac"}
 )
 
 // isMedia takes everything for media but pages and playlists, since servers often do not know a video's type.
@@ -107,7 +106,7 @@ func (a *audience) isPlayer(client, server netip.AddrPort) bool {
 // viewingOf finds the viewing that a response continues, or starts one.
 func (a *audience) viewingOf(player netip.Addr, e *exchange.Exchange) *viewing {
 	key := watching{player, e.Request.URL.Path}
-	segmented := slices.Contains(segmentExtensions, path.Ext(key.what))
+	segmented := traces.IsSegment(key.what)
 	if segmented {
 		key.what = path.Dir(key.what) + "/*" + path.Ext(key.what)
 	}

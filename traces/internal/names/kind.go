@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"path"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -73,29 +74,25 @@ func KindWithType(byName Kind, contentType []byte) Kind {
 		return byName
 	}
 	label := strings.ToLower(string(contentType))
-	mentions := func(words ...string) bool {
-		for _, word := range words {
-			if strings.Contains(label, word) {
-				return true
-			}
-		}
-		return false
-	}
 	switch {
-	case byName == Manifest || mentions("mpegurl", "dash+xml"):
+	case byName == Manifest || mentions(label, "mpegurl", "dash+xml"):
 		return Manifest
-	case mentions("html", "script", "json"):
+	case mentions(label, "html", "script", "json"):
 		return Other
 	case byName > Unknown:
 		return byName
-	case mentions("video/", "application/mp4"):
+	case mentions(label, "video/", "application/mp4"):
 		return Video
-	case mentions("audio/", "/ogg"):
+	case mentions(label, "audio/", "/ogg"):
 		return Audio
-	case mentions("text/", "image/", "font", "xml", "zip", "pdf"):
+	case mentions(label, "text/", "image/", "font", "xml", "zip", "pdf"):
 		return Other
 	}
 	return byName
+}
+
+func mentions(text string, words ...string) bool {
+	return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(text, word) })
 }
 
 // Extension returns the name's extension if it is that of media, and otherwise nothing.

@@ -137,12 +137,20 @@ func Parent(folder string) string { return Folder(strings.TrimSuffix(folder, "/"
 
 // MayBeSegment is a quick test that passes every name that ParseSegment is sure of, and every init segment.
 func MayBeSegment(name string) bool {
-	name, _, _ = strings.Cut(strings.ToLower(name), "?")
-	file := path.Base(name)
-	for _, hint := range []string{"seg", "chunk", "frag", "filesequence", "init"} {
-		if strings.Contains(file, hint) {
-			return true
-		}
+	file := fileOf(name)
+	return slices.Contains(segmentTypes, path.Ext(file)) || mentions(file, "seg", "chunk", "frag", "filesequence", "init")
+}
+
+// IsSegment judges without the sizes and manifests of a log, and so takes all packed audio (.aac) for segments.
+func IsSegment(name string) bool {
+	if extension := path.Ext(fileOf(name)); extension == ".aac" || slices.Contains(segmentTypes, extension) {
+		return true
 	}
-	return slices.Contains(segmentTypes, path.Ext(file))
+	name, _, _ = strings.Cut(name, "?")
+	return MayBeSegment(name) && KindOf([]byte(name)) >= Audio && ParseSegment(name).Sure
+}
+
+func fileOf(name string) string {
+	name, _, _ = strings.Cut(name, "?")
+	return strings.ToLower(path.Base(name))
 }
