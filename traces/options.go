@@ -49,6 +49,9 @@ type Options struct {
 	ViewingGap time.Duration `yaml:"viewing_gap,omitempty"`
 }
 
+// Formats lists the names that Options.Format takes.
+func Formats() []string { return formats.Names() }
+
 func (o Options) parsing() (formats.Settings, error) {
 	s := formats.Settings{Format: o.Format, Columns: o.Columns, Strict: o.Strict, SizeAssumed: o.ObjectSize > 0}
 	timeUnits := []string{"s", "ms", "us", "ns"}

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"strings"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -12,7 +13,8 @@ import (
 // addTraceFlags adds the flags that say how to read a log.
 func addTraceFlags(flags *pflag.FlagSet, opts *traces.Options) {
 	text := func(p *string, name, usage string) { flags.StringVar(p, name, *p, usage) }
-	text(&opts.Format, "format", "the log's `FORMAT`: ncsa, icecast, w3c, squid, json, csv, time-id-size, oracle-general, or an nginx log_format string (default: detected)")
+	text(&opts.Format, "format", "the log's `FORMAT`: "+strings.Join(traces.Formats(), ", ")+
+		", or an nginx log_format string (default: detected)")
 	text(&opts.Include, "include", "what to replay: media, all, or a `GLOB` such as '*.mp4' (default: a log's media, a table's rows)")
 	flags.BoolVar(&opts.Strict, "strict", opts.Strict, "stop at the first bad line")
 	flags.StringToStringVar(&opts.Columns, "column", opts.Columns, "read a field from a column of another name or number, as `FIELD=NAME`")

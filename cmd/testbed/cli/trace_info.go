@@ -65,10 +65,9 @@ func newTraceInfoCommand() *cobra.Command {
 		Short: "Say how a log is understood, and what load it holds",
 		Long: `Say how a log is understood, and what load it holds.
 
-The format is detected from the content: NCSA (Apache, nginx, Icecast), W3C (IIS,
-CloudFront, Akamai, Windows Media, Flash Media Server, Wowza), Squid, JSON lines
-(Caddy, Traefik, nginx), CSV, 'time id size' and oracleGeneral; plain, gzip, zstd
-or bzip2. Several logs are merged, and - is standard input.`,
+The format is detected from the content, which may be plain, gzip, zstd or
+bzip2; --format lists those that are known. Several logs are merged, and - is
+standard input.`,
 		Example: `  testbed trace info sample
   testbed trace info /var/log/nginx/access.log*
   testbed trace info plays.csv --column time=started,object=title

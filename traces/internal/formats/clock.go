@@ -239,13 +239,13 @@ func (in *interpreter) reportClock() {
 	switch {
 	case in.did.movedToStart:
 		in.notes.Assume("Times mark a request's end, and are moved back by its duration in %s (--stamp, --duration-unit).", unitNames[in.tookUnit()])
-	case in.did.keptStart && in.Stamp == "" && in.format != "traefik":
+	case in.did.keptStart && in.Stamp == "" && !dialectNamed(in.format).namesStart:
 		in.notes.Assume("Times mark a request's start (--stamp end moves them back by its duration).")
 	case in.mode == httpRequests && !in.has(fTook):
 		in.notes.Assume("The log has no durations, so a line's time is taken as the request's start.")
 	}
 	switch {
-	case in.unixUnit != 0 && in.format != "squid" && in.format != "caddy":
+	case in.unixUnit != 0 && !dialectNamed(in.format).unixTimes:
 		in.notes.Assume("Times are read as Unix times in %s (--time-unit).", unitNames[in.unixUnit])
 	case in.numeric && !in.dated && in.TimeUnit == 0 && in.format == "time-id-size":
 		in.notes.Assume("Times are read as seconds (--time-unit).")

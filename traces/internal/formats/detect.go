@@ -8,55 +8,13 @@ import (
 	"unicode/utf8"
 )
 
-const oracleGeneral = "oracle-general"
-
-// A maker returns a splitter, and sets the layout that it knows of beforehand.
-type maker func(*reader, *row) (splitter, error)
-
-// families lists each reader with the names that --format knows it by.
-var families = []struct {
-	names []string
-	make  maker
-}{
-	{[]string{"ncsa", "common", "combined", "nginx", "apache", "icecast"}, newNCSA},
-	{[]string{"w3c", "iis", "cloudfront", "akamai", "wms", "fms", "wowza"}, newW3C},
-	{[]string{"squid"}, newSquid},
-	{[]string{"json", "caddy", "traefik"}, newJSON},
-	{[]string{"csv", "tsv", "native"}, newTable},
-	{[]string{"time-id-size"}, newTriples},
-	{[]string{oracleGeneral}, nil},
-}
-
-// Names lists the values of Settings.Format, other than a log_format string.
-func Names() (list []string) {
-	for _, family := range families {
-		list = append(list, family.names...)
-	}
-	return list
-}
-
-func findFamily(format string) (name string, newSplitter maker) {
-	for _, family := range families {
-		for _, alias := range family.names {
-			if fold(alias) == fold(format) {
-				return family.names[0], family.make
-			}
-		}
-	}
-	return "", nil
-}
-
-func familyOf(format string) string {
-	name, _ := findFamily(format)
-	return name
-}
-
 func isTemplate(format string) bool { return strings.Contains(format, "$") }
 
 // Check refuses settings that no file could satisfy.
 func (s Settings) Check() error {
-	if s.Format != "" && !isTemplate(s.Format) && familyOf(s.Format) == "" {
-		return fmt.Errorf("--format %q is unknown: use an nginx log_format string, or one of %s", s.Format, strings.Join(Names(), ", "))
+	if s.Format != "" && !isTemplate(s.Format) && dialectNamed(s.Format).name == "" {
+		return fmt.Errorf("--format %q is unknown: use an nginx log_format string, or one of %s",
+			s.Format, strings.Join(Names(), ", "))
 	}
 	_, err := parseMapping(s.Columns)
 	return err
@@ -66,19 +24,20 @@ func (r *reader) detect() (maker, error) {
 	if isTemplate(r.Format) {
 		return newTemplate, nil
 	}
-	if _, forced := findFamily(r.Format); forced != nil {
+	if forced := dialectNamed(r.Format).syntax; forced != nil {
 		return forced, nil
 	}
-	for _, line := range r.sample {
-		if _, found := directive(line.Text, "fields"); found {
-			return newW3C, nil
-		}
+	if r.hasFields() {
+		return newW3C, nil
 	}
 	var best maker
 	most := 0
-	for _, candidate := range []maker{newNCSA, newSquid, newJSON} {
-		if fitting := r.countFitting(candidate); fitting > most {
-			best, most = candidate, fitting
+	for _, d := range dialects() {
+		if !d.byShape {
+			continue
+		}
+		if fitting := r.countFitting(d.syntax); fitting > most {
+			best, most = d.syntax, fitting
 		}
 	}
 	_, hasHeader := r.findHeader()

@@ -19,7 +19,8 @@ const (
 
 // jsonLines reads one object a line. Nested keys are joined, as in request.uri.
 type jsonLines struct {
-	mapping mapping
+	mapping    mapping
+	messageKey string
 	// known caches what each key means.
 	known map[string]column
 	ranks [fieldCount]int
@@ -63,6 +64,7 @@ func newJSON(r *reader, out *row) (splitter, error) {
 	_, err := out.bind(keys, r.mapping)
 	if err == nil {
 		out.format = cmp.Or(out.recognise(""), "json")
+		j.messageKey = dialectNamed(out.format).messageKey
 		err = out.check(keys, r.SizeAssumed)
 	}
 	if err != nil && objects > len(r.sample)/2 {
@@ -164,8 +166,8 @@ func (j *jsonLines) split(line input.Line, r *row) error {
 		r.cells[fTime] = consoleTime(prefix)
 	}
 	unnamed := r.cells[fObject] == nil && r.cells[fRequest] == nil
-	if r.mode == httpRequests && (unnamed && r.cells[fStatus] == nil || r.has(fStatus) && r.cells[fStatus] == nil && object.Get("level").Exists()) ||
-		r.format == "caddy" && object.Get("err_id").Exists() {
+	noRequest := r.cells[fStatus] == nil && (unnamed || r.has(fStatus) && object.Get("level").Exists())
+	if r.mode == httpRequests && noRequest || j.messageKey != "" && object.Get(j.messageKey).Exists() {
 		return skip("server message")
 	}
 	return nil

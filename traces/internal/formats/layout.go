@@ -1,6 +1,7 @@
 package formats
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -88,7 +89,6 @@ func (l *layout) bind(header []string, m mapping) ([]field, error) {
 
 // recognise applies what vendors document of their columns, and returns the vendor if there is one.
 func (l *layout) recognise(software string) (vendor string) {
-	software = strings.ToLower(software)
 	l.mode, l.traits = viewingRows, 0
 	if l.has(fStatus) || l.has(fRequest) || l.has(fMethod) {
 		l.mode = httpRequests
@@ -99,31 +99,15 @@ func (l *layout) recognise(software string) (vendor string) {
 	if sent := l.columns[fBytes].name; sent == "scbytes" || sent == "bytessent" {
 		l.traits = record.WithHeaders
 	}
-	switch {
-	case l.has(fEvent) && (strings.Contains(software, "wowza") || l.names["xseverity"] || l.has(fStreamID)):
-		l.mode, l.traits = streamEvents, record.Streamed|record.KeepsCounting
-		return "wowza"
-	case l.has(fEvent):
-		l.mode, l.traits = streamEvents, record.Streamed
-		return "fms"
-	case l.names["cstarttime"] && l.names["xduration"]:
-		l.mode, l.traits = playReports, record.Streamed
-		return "wms"
-	case l.names["xedgelocation"]:
-		return "cloudfront"
-	case strings.Contains(software, "internet information") || strings.Contains(software, "microsoft http") ||
-		l.names["scsubstatus"] || l.names["scwin32status"]:
-		l.defaultUnit(fTook, time.Millisecond)
-		return "iis"
-	case l.names["csip"] && l.names["csuri"]:
-		return "akamai"
-	case l.names["downstreamstatus"] || l.names["startutc"]:
-		l.defaultUnit(fTook, time.Nanosecond)
-		l.endStamped = !strings.HasPrefix(l.columns[fTime].name, "start")
-		return "traefik"
-	case l.names["requestproto"] || l.names["requestremoteip"] || l.names["requestclientip"] || l.names["requestremoteaddr"]:
-		l.endStamped = true
-		return "caddy"
+	for _, d := range dialects() {
+		if !d.wrote(l.names, strings.ToLower(software)) {
+			continue
+		}
+		l.mode, l.traits = cmp.Or(d.mode, l.mode), cmp.Or(d.traits, l.traits)
+		l.defaultUnit(fTook, d.tookUnit)
+		atStart := d.namesStart && strings.HasPrefix(l.columns[fTime].name, "start")
+		l.endStamped = (l.endStamped || d.endStamped) && !atStart
+		return d.name
 	}
 	return ""
 }

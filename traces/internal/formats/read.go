@@ -97,7 +97,7 @@ func Read(f *input.File, s Settings, notes *record.Notes, emit func(*record.Reco
 		return "", err
 	}
 	notes.BeginFile(f.Name)
-	if family := familyOf(s.Format); family == oracleGeneral || s.Format == "" && looksLikeOracle(f.Head()) {
+	if dialectNamed(s.Format).name == oracleGeneral || s.Format == "" && looksLikeOracle(f.Head()) {
 		return oracleGeneral, r.readOracle(f, emit)
 	}
 	r.lines = f.Lines()

@@ -22,14 +22,19 @@ type w3c struct {
 }
 
 func newW3C(r *reader, out *row) (splitter, error) {
-	out.layout = layout{format: "w3c"}
-	w := &w3c{reader: r}
-	// A forced vendor stands in for a #Software line that is missing.
-	w.software = map[string]string{"iis": "internet information", "wowza": "wowza"}[fold(r.Format)]
-	if !slices.ContainsFunc(r.sample, func(line input.Line) bool { _, found := directive(line.Text, "fields"); return found }) {
+	if !r.hasFields() {
 		return nil, errors.New("it has no #Fields line, which a W3C log needs: put the server's back at the top")
 	}
-	return w, nil
+	out.layout = layout{format: "w3c"}
+	// A forced vendor stands in for a #Software line that is missing.
+	return &w3c{reader: r, software: strings.Join(dialectNamed(r.Format).software, " ")}, nil
+}
+
+func (r *reader) hasFields() bool {
+	return slices.ContainsFunc(r.sample, func(line input.Line) bool {
+		_, found := directive(line.Text, "fields")
+		return found
+	})
 }
 
 // directive returns the value of a line such as "#Fields: date time".
