@@ -8,7 +8,6 @@ import (
 
 	"pgregory.net/rapid"
 
-	"testbed/internal/traces/demand"
 	"testbed/traces"
 	"testbed/units"
 )
@@ -27,23 +26,6 @@ func TestDistinctBytesIsTheUnionOfRanges(t *testing.T) {
 			t.Fatalf("got %d, want %d", got, len(played))
 		}
 	})
-}
-
-func TestSummary(t *testing.T) {
-	// b switches up as a ends, and c starts at that moment too.
-	s := demand.Summarize(read(t, unindent(`
-		time,client,object,size,bitrate,viewing
-		10,a,x,10000,8000,1
-		15,b,x,5000,8000,2
-		15,b,y,30000,24000,2
-		20,c,x,1000,8000,3`), traces.Options{}))
-	if got, want := fmt.Sprint(s.Span, s.PeakViewings, s.PeakRate, s.PeakAt, s.Popularity), "20s 2 32 kbit/s 20s [{0 3} {1 1}]"; got != want {
-		t.Errorf("got %s, want %s", got, want)
-	}
-	// Two ranks viewed 3 to 1 are fitted exactly.
-	if wantNear(t, "exponent", s.ZipfExponent, 1.585, 0.001); s.ZipfDistance > 0.001 {
-		t.Errorf("distance %g", s.ZipfDistance)
-	}
 }
 
 func TestWindow(t *testing.T) {

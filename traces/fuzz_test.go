@@ -4,7 +4,6 @@ import (
 	"testing"
 
 	"testbed/internal/fault"
-	"testbed/internal/traces/demand"
 	"testbed/traces"
 )
 
@@ -23,7 +22,6 @@ func readAnything(t *testing.T, content string, opts traces.Options) {
 	trace, err := tryRead(t, content, opts)
 	if err == nil {
 		checkTrace(t, trace)
-		demand.Summarize(trace)
 	} else if !fault.IsInput(err) {
 		t.Fatal(err)
 	}

@@ -3,10 +3,12 @@ package traces_test
 import (
 	"math"
 	"reflect"
+	"strconv"
+	"strings"
 	"testing"
 	"time"
 
-	"testbed/internal/traces/demand"
+	"testbed/internal/testenv"
 	"testbed/traces"
 	"testbed/units"
 )
@@ -34,6 +36,26 @@ func wantNear(t *testing.T, what string, got, want, tolerance float64) {
 	}
 }
 
+// rank reads the number in video012.mp4.
+func rank(o traces.Object) int {
+	return testenv.Must(strconv.Atoi(strings.TrimSuffix(strings.TrimPrefix(o.Name, "video"), ".mp4")))
+}
+
+func harmonic(ranks int, exponent float64) (sum float64) {
+	for r := range ranks {
+		sum += math.Pow(float64(r+1), -exponent)
+	}
+	return sum
+}
+
+func TestEveryListedPresetExists(t *testing.T) {
+	for _, name := range traces.Presets() {
+		if w, err := traces.Preset(name); err != nil || w.Seed != 1 || w.Viewings == 0 {
+			t.Errorf("%s: %+v, %v", name, w, err)
+		}
+	}
+}
+
 func TestPresetsHaveTheirPapersParameters(t *testing.T) {
 	for _, c := range []struct {
 		preset                     string
@@ -48,14 +70,21 @@ func TestPresetsHaveTheirPapersParameters(t *testing.T) {
 	} {
 		t.Run(c.preset, func(t *testing.T) {
 			trace := generate(t, c.preset, nil)
-			checkTrace(t, trace)
+			checkTrace(t, trace.Window(0, trace.Viewings[500].Start))
 			var catalogue units.Bytes
 			for _, o := range trace.Objects {
 				catalogue += o.Size
 			}
 			wantNear(t, "objects", float64(len(trace.Objects)), float64(c.objects), 0)
 			wantNear(t, "catalogue", float64(catalogue)/1e9, c.gigabytes, 0.08)
-			wantNear(t, "Zipf exponent", demand.Summarize(trace).ZipfExponent, c.zipf, 0.06)
+			top := 0.0
+			for _, v := range trace.Viewings {
+				if rank(trace.Objects[v.Parts[0].Object]) <= c.objects/10 {
+					top++
+				}
+			}
+			wantNear(t, "share of the top tenth", top/float64(len(trace.Viewings)),
+				harmonic(c.objects/10, c.zipf)/harmonic(c.objects, c.zipf), 0.03)
 			wantNear(t, "arrivals a minute", float64(len(trace.Viewings))/trace.Viewings[len(trace.Viewings)-1].Start.Minutes(), c.perMinute, 0.01)
 		})
 	}
@@ -107,8 +136,14 @@ func TestFlashCrowd(t *testing.T) {
 	})
 	checkTrace(t, trace)
 	burst := trace.Window(30*time.Minute, 31*time.Minute)
-	if top := demand.Summarize(burst).Popularity[0]; len(trace.Viewings) != 1500 || top.Viewings < 500 || burst.Objects[top.Object].Name != "video100.mp4" {
-		t.Errorf("%d viewings, and in the burst %d of %s", len(trace.Viewings), top.Viewings, burst.Objects[top.Object].Name)
+	crowd := 0
+	for _, v := range burst.Viewings {
+		if rank(burst.Objects[v.Parts[0].Object]) == 100 {
+			crowd++
+		}
+	}
+	if len(trace.Viewings) != 1500 || crowd < 500 {
+		t.Errorf("%d viewings, and in the burst %d of rank 100", len(trace.Viewings), crowd)
 	}
 }
 

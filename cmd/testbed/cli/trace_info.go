@@ -10,9 +10,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"testbed/cmd/testbed/internal/demand"
 	"testbed/internal/jsondoc"
 	"testbed/internal/safetext"
-	"testbed/internal/traces/demand"
 	"testbed/traces"
 	"testbed/units"
 )
