@@ -69,9 +69,9 @@ func (l *Log) settleKinds() (best names.Kind) {
 		}
 		best = max(best, o.kind)
 	}
-	if bySize > 0 && l.picksMedia(record.Response) {
-		l.notes.Assume("%s of unknown type taken for video: it was sent %v at once, or %v as a range.", words.CountAs(bySize, "object is", "objects are"), videoResponse, videoRange)
-	}
+	l.notes.Assume(bySize > 0 && l.picksMedia(record.Response),
+		"%s of unknown type taken for video: it was sent %v at once, or %v as a range.",
+		words.CountAs(bySize, "object is", "objects are"), videoResponse, videoRange)
 	return best
 }
 
@@ -102,9 +102,8 @@ func (l *Log) choose() error {
 			l.notes.Skip(l.whyNot(o), int(r.place))
 		}
 	}
-	if picked && best < names.Audio {
-		l.notes.Assume("The log has no media that its type, name or size gives away, so everything in it is replayed (--include narrows that).")
-	}
+	l.notes.Assume(picked && best < names.Audio, "The log has no media that its type, name or size gives away, "+
+		"so everything in it is replayed (--include narrows that).")
 	if replayed == 0 {
 		return l.nothingToReplay()
 	}

@@ -41,11 +41,7 @@ func (l *Log) report() {
 		joinable = joinable || o.ranged || o.segment != nil
 		withHeaders = withHeaders || o.traits.Has(record.WithHeaders)
 	}
-	say := func(applies bool, format string, args ...any) {
-		if applies {
-			l.notes.Assume(format, args...)
-		}
-	}
+	say := l.notes.Assume
 	objects := func(n int) string { return words.Count(n, "object") }
 	say(c.paired, "A play sends its stop's sc-stream-bytes less its own; seeks and bit-rate switches (status 210) stay within one viewing.")
 	say(c.lostPlays > 0, "%s no play, and so began x-duration earlier.", words.CountAs(c.lostPlays, "stop has", "stops have"))

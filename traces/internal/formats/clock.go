@@ -229,28 +229,22 @@ var unitNames = map[time.Duration]string{
 }
 
 func (in *interpreter) reportClock() {
-	for flag, used := range map[string]bool{
-		"time-unit": in.numeric, "timezone": in.zoneless, "date-order": in.reordered, "stamp": in.has(fTook) && in.mode == httpRequests,
-	} {
-		if used {
-			in.notes.Use(flag)
-		}
-	}
-	switch {
-	case in.did.movedToStart:
-		in.notes.Assume("Times mark a request's end, and are moved back by its duration in %s (--stamp, --duration-unit).", unitNames[in.tookUnit()])
-	case in.did.keptStart && in.Stamp == "" && !dialectNamed(in.format).namesStart:
-		in.notes.Assume("Times mark a request's start (--stamp end moves them back by its duration).")
-	case in.mode == httpRequests && !in.has(fTook):
-		in.notes.Assume("The log has no durations, so a line's time is taken as the request's start.")
-	}
-	switch {
-	case in.unixUnit != 0 && !dialectNamed(in.format).unixTimes:
-		in.notes.Assume("Times are read as Unix times in %s (--time-unit).", unitNames[in.unixUnit])
-	case in.numeric && !in.dated && in.TimeUnit == 0 && in.format == "time-id-size":
-		in.notes.Assume("Times are read as seconds (--time-unit).")
-	}
-	if in.unknownZone != "" && in.Zone == nil {
-		in.notes.Assume("The zone name %s is ambiguous or unknown, and is read as UTC (--timezone).", in.unknownZone)
-	}
+	notes, documented := in.notes, dialectNamed(in.format)
+	notes.Use("time-unit", in.numeric)
+	notes.Use("timezone", in.zoneless)
+	notes.Use("date-order", in.reordered)
+	notes.Use("stamp", in.has(fTook) && in.mode == httpRequests)
+	keptStart := !in.did.movedToStart && in.did.keptStart && in.Stamp == "" && !documented.namesStart
+	notes.Assume(in.did.movedToStart,
+		"Times mark a request's end, and are moved back by its duration in %s (--stamp, --duration-unit).",
+		unitNames[in.tookUnit()])
+	notes.Assume(keptStart, "Times mark a request's start (--stamp end moves them back by its duration).")
+	notes.Assume(!in.did.movedToStart && !keptStart && in.mode == httpRequests && !in.has(fTook),
+		"The log has no durations, so a line's time is taken as the request's start.")
+	notes.Assume(in.unixUnit != 0 && !documented.unixTimes,
+		"Times are read as Unix times in %s (--time-unit).", unitNames[in.unixUnit])
+	notes.Assume(in.unixUnit == 0 && in.numeric && !in.dated && in.TimeUnit == 0 && in.format == "time-id-size",
+		"Times are read as seconds (--time-unit).")
+	notes.Assume(in.unknownZone != "" && in.Zone == nil,
+		"The zone name %s is ambiguous or unknown, and is read as UTC (--timezone).", in.unknownZone)
 }

@@ -38,7 +38,7 @@ func newNCSA(r *reader, out *row) (splitter, error) {
 
 // looksLikeIcecast tells its seconds from Apache's: it has sources, or listeners whose bytes arrive at an audio rate.
 func (r *reader) looksLikeIcecast() bool {
-	trial, split := row{}, ncsa{}
+	trial, split := row{}, ncsa{notes: &record.Notes{}}
 	listeners, others := 0, 0
 	for _, line := range r.sample {
 		if split.split(line, &trial) != nil || split.lastNumber == nil {
@@ -215,6 +215,9 @@ func isRequestTime(text []byte) bool {
 	return wholeOK && decimalsOK && len(decimals) == 3 && len(whole) < 9
 }
 
+const unusedNumber = "The number that ends a line is not used; " +
+	"if it is the request's duration, give its unit with --duration-unit."
+
 func (n *ncsa) bareExtra(extra []byte, last bool, r *row) {
 	key, value, _ := bytes.Cut(extra, []byte("="))
 	_, inMilliseconds := cell.Digits(bytes.TrimSuffix(extra, []byte("ms")))
@@ -227,11 +230,11 @@ func (n *ncsa) bareExtra(extra []byte, last bool, r *row) {
 	case isRequestTime(extra):
 		r.cells[fTook] = extra
 	case last && len(bytes.Trim(extra, "0123456789")) == 0:
-		if n.lastNumber = extra; n.counted {
+		n.lastNumber = extra
+		if n.counted {
 			r.cells[fTook] = extra
-		} else if n.notes != nil {
-			n.notes.Assume("The number that ends a line is not used; if it is the request's duration, give its unit with --duration-unit.")
 		}
+		n.notes.Assume(!n.counted, unusedNumber)
 	case last && inMilliseconds: // Traefik, which stamps the start.
 		r.cells[fTook], r.endStamped = extra, false
 	}

@@ -37,7 +37,7 @@ func looksLikeOracle(head []byte) bool {
 }
 
 func (r *reader) readOracle(f *input.File, emit func(*record.Record) error) error {
-	r.notes.Use("time-unit")
+	r.notes.Use("time-unit", true)
 	var raw [oracleSize]byte
 	var rec record.Record
 	var id []byte

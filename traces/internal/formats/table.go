@@ -185,9 +185,7 @@ func newTable(r *reader, out *row) (splitter, error) {
 			unused = append(unused, t.names[i])
 		}
 	}
-	if len(unused) > 0 {
-		r.notes.Assume("These columns are not used (--column maps them): %s.", listed(unused))
-	}
+	r.notes.Assume(len(unused) > 0, "These columns are not used (--column maps them): %s.", listed(unused))
 	return t, nil
 }
 

@@ -250,26 +250,15 @@ func (in *interpreter) took() time.Duration {
 // report says what was inferred, and which settings took effect.
 func (in *interpreter) report() {
 	in.reportClock()
-	for _, note := range []struct {
-		applies  bool
-		sentence string
-	}{
-		{in.did.absurdDuration, "Durations that are unreadable or over 90 days are taken as zero (--duration-unit sets their unit)."},
-		{in.did.forwarded, "Where the peer has a private address, the client is the first address in X-Forwarded-For."},
-		{in.did.roundedSize, "Fractional sizes are rounded to bytes; a column name such as size_mb gives another unit."},
-		{in.did.lowBitrate, "Bit rates under 8000 are read as bit/s; if they are kbit/s, name the column bitrate_kbps."},
-	} {
-		if note.applies {
-			in.notes.Assume("%s", note.sentence)
-		}
-	}
-	if in.did.readDecimals {
-		in.notes.Use("decimal")
-	}
-	if in.names != nil {
-		in.notes.Use("column")
-	}
-	if in.has(fTook) && in.mode != viewingRows {
-		in.notes.Use("duration-unit")
-	}
+	in.notes.Assume(in.did.absurdDuration,
+		"Durations that are unreadable or over 90 days are taken as zero (--duration-unit sets their unit).")
+	in.notes.Assume(in.did.forwarded,
+		"Where the peer has a private address, the client is the first address in X-Forwarded-For.")
+	in.notes.Assume(in.did.roundedSize,
+		"Fractional sizes are rounded to bytes; a column name such as size_mb gives another unit.")
+	in.notes.Assume(in.did.lowBitrate,
+		"Bit rates under 8000 are read as bit/s; if they are kbit/s, name the column bitrate_kbps.")
+	in.notes.Use("decimal", in.did.readDecimals)
+	in.notes.Use("column", in.names != nil)
+	in.notes.Use("duration-unit", in.has(fTook) && in.mode != viewingRows)
 }

@@ -19,7 +19,7 @@ type Notes struct {
 	// starts holds the number of lines before each file.
 	starts []int
 	last   int
-	used   map[string]bool
+	used   []string
 }
 
 // Skip counts the lines left out for one reason.
@@ -65,24 +65,22 @@ func (n *Notes) Skips() []Skip {
 	return n.skips
 }
 
-// Assume adds a sentence, once.
-func (n *Notes) Assume(format string, args ...any) {
-	sentence := format
-	if len(args) > 0 {
-		sentence = fmt.Sprintf(format, args...)
+// Assume adds a sentence, once, if it applies.
+func (n *Notes) Assume(applies bool, format string, args ...any) {
+	if !applies || len(n.Assumptions) == maxAssumptions || slices.Contains(n.Assumptions, format) {
+		return
 	}
-	if len(n.Assumptions) < maxAssumptions && !slices.Contains(n.Assumptions, sentence) {
+	if sentence := fmt.Sprintf(format, args...); !slices.Contains(n.Assumptions, sentence) {
 		n.Assumptions = append(n.Assumptions, sentence)
 	}
 }
 
-// Use records that the setting behind a flag took effect.
-func (n *Notes) Use(flag string) {
-	if n.used == nil {
-		n.used = map[string]bool{}
+// Use records whether the setting behind a flag took effect in one file.
+func (n *Notes) Use(flag string, used bool) {
+	if used && !n.Used(flag) {
+		n.used = append(n.used, flag)
 	}
-	n.used[flag] = true
 }
 
-// Used reports whether Use was called for flag.
-func (n *Notes) Used(flag string) bool { return n.used[flag] }
+// Used reports whether it did in any.
+func (n *Notes) Used(flag string) bool { return slices.Contains(n.used, flag) }
