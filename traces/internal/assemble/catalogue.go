@@ -55,10 +55,6 @@ type catalogue struct {
 	keyLostQuery bool
 }
 
-func newCatalogue() catalogue {
-	return catalogue{objectIndex: map[string]uint32{}, clientIndex: map[string]uint32{}}
-}
-
 // name sets l.key to the line's object, and judges its kind.
 func (l *Log) name(rec *record.Record) names.Kind {
 	var dropped bool
@@ -103,27 +99,26 @@ func (l *Log) name(rec *record.Record) names.Kind {
 	return kind
 }
 
-func (l *Log) text(name []byte) string {
+// intern finds a name's number. A new name is given as text to add, which numbers it.
+func (l *Log) intern(numbers map[string]uint32, name []byte, add func(text string) uint32) uint32 {
+	if number, known := numbers[string(name)]; known {
+		return number
+	}
 	text, recoded := names.Text(name)
 	l.counts.recoded = l.counts.recoded || recoded
-	return text
+	number, known := numbers[text]
+	if !known {
+		number = add(text)
+		numbers[text] = number
+	}
+	return number
 }
 
 func (l *Log) internObject(kind names.Kind) uint32 {
-	index, known := l.objectIndex[string(l.key)]
-	if !known {
-		name := l.text(l.key)
-		if index, known = l.objectIndex[name]; !known {
-			o := object{name: name, chosen: l.globs.Match(name)}
-			if len(name) == len(l.key) {
-				o.hostLength = uint32(l.hostLength)
-			} else {
-				o.hostLength = uint32(len(l.text(l.key[:l.hostLength])))
-			}
-			index = l.objects.add(o)
-			l.objectIndex[name] = index
-		}
-	}
+	index := l.intern(l.objectIndex, l.key, func(name string) uint32 {
+		host, _ := names.Text(l.key[:l.hostLength])
+		return l.objects.add(object{name: name, chosen: l.globs.Match(name), hostLength: uint32(len(host))})
+	})
 	o := l.objects.at(index)
 	o.kind, o.lostQuery = max(o.kind, kind), o.lostQuery || l.keyLostQuery
 	return index
@@ -146,15 +141,7 @@ func (l *Log) clientOf(rec *record.Record) uint32 {
 	default:
 		name, l.counts.unnamedClient = []byte("unknown"), true
 	}
-	index, known := l.clientIndex[string(name)]
-	if !known {
-		text := l.text(name)
-		if index, known = l.clientIndex[text]; !known {
-			index = l.clients.add(text)
-			l.clientIndex[text] = index
-		}
-	}
-	return index
+	return l.intern(l.clientIndex, name, l.clients.add)
 }
 
 // learn keeps what a line says of its object.

@@ -53,12 +53,9 @@ func (l *Log) pairEvents() {
 		switch {
 		case e.kind == record.Destroy && len(s.marks) == 0:
 			l.notes.Skip("destroy event, which repeats the totals", int(e.place))
-		case e.kind == record.Play:
-			l.abandon(s)
+		case e.kind == record.Seek && sameObject:
 			s.marks = append(s.marks, e)
-		case e.kind == record.Seek && (sameObject || len(s.marks) == 0):
-			s.marks = append(s.marks, e)
-		case e.kind == record.Seek:
+		case e.kind == record.Play, e.kind == record.Seek:
 			l.abandon(s)
 			s.marks = append(s.marks, e)
 		default:

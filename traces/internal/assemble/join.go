@@ -1,6 +1,7 @@
 package assemble
 
 import (
+	"cmp"
 	"iter"
 	"strings"
 	"time"
@@ -155,10 +156,7 @@ func (l *Log) joinFile(files map[fileKey]*fileViewing, p *player, index uint32) 
 
 // isIdle allows for the time that a response takes to play, since the next is due only then.
 func (l *Log) isIdle(v *fileViewing, r *request) bool {
-	rate := l.Bitrate
-	if rate == 0 {
-		rate = DefaultBitrate
-	}
+	rate := cmp.Or(l.Bitrate, DefaultBitrate)
 	return r.start-v.active > l.ViewingGap+min(rate.Time(max(v.last, r.bytes)), longestBuffer)
 }
 

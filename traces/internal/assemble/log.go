@@ -95,7 +95,8 @@ type Log struct {
 
 // New returns an empty log.
 func New(s Settings, notes *record.Notes) (*Log, error) {
-	l := &Log{Settings: s, notes: notes, catalogue: newCatalogue(), groups: numbering{}, gapWasSet: s.ViewingGap > 0}
+	l := &Log{Settings: s, notes: notes, groups: numbering{}, gapWasSet: s.ViewingGap > 0}
+	l.objectIndex, l.clientIndex = map[string]uint32{}, map[string]uint32{}
 	l.ViewingGap = cmp.Or(s.ViewingGap, DefaultViewingGap)
 	l.details.add(noDetail)
 	if s.Include != "" && s.Include != "media" && s.Include != "all" {

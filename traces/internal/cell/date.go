@@ -3,6 +3,7 @@ package cell
 import (
 	"bytes"
 	"errors"
+	"slices"
 	"strings"
 	"time"
 )
@@ -50,17 +51,7 @@ func (s Stamp) In(zone *time.Location) time.Time {
 }
 
 // OrderOf returns the order that text proves, if it proves one.
-func OrderOf(text []byte) Order {
-	_, dayErr := ParseStamp(text, DayFirst)
-	_, monthErr := ParseStamp(text, MonthFirst)
-	switch {
-	case dayErr == nil && monthErr != nil:
-		return DayFirst
-	case monthErr == nil && dayErr != nil:
-		return MonthFirst
-	}
-	return UnknownOrder
-}
+func OrderOf(text []byte) Order { return proven(text, ParseStamp, DayFirst, MonthFirst) }
 
 // ParseStamp reads ISO 8601 and the spellings of servers, mail and spreadsheets.
 func ParseStamp(text []byte, order Order) (Stamp, error) {
@@ -246,12 +237,8 @@ var (
 
 // place finds a name by three or more of its first letters, counting from 1.
 func place(names []string, word []byte) int {
-	for i, name := range names {
-		if len(word) >= 3 && len(word) <= len(name) && name[:len(word)] == string(word) {
-			return i + 1
-		}
-	}
-	return 0
+	begins := func(name string) bool { return len(word) >= 3 && strings.HasPrefix(name, string(word)) }
+	return slices.IndexFunc(names, begins) + 1
 }
 
 func (p *stampParser) word(word []byte) bool {

@@ -50,16 +50,19 @@ func Digits(text []byte) (n int64, ok bool) {
 }
 
 // MarkOf returns the decimal mark that text proves, if it proves one.
-func MarkOf(text []byte) Mark {
-	_, pointErr := ParseNumber(text, Point)
-	_, commaErr := ParseNumber(text, Comma)
+func MarkOf(text []byte) Mark { return proven(text, ParseNumber, Point, Comma) }
+
+// proven returns the only one of two spellings in which text can be read, or else the zero spelling.
+func proven[S, T any](text []byte, parse func([]byte, S) (T, error), a, b S) (unknown S) {
+	_, aErr := parse(text, a)
+	_, bErr := parse(text, b)
 	switch {
-	case pointErr == nil && commaErr != nil:
-		return Point
-	case commaErr == nil && pointErr != nil:
-		return Comma
+	case aErr == nil && bErr != nil:
+		return a
+	case bErr == nil && aErr != nil:
+		return b
 	}
-	return UnknownMark
+	return unknown
 }
 
 // ParseNumber reads "1234.5", "1,234.5", "1 234,5" or "1.2E+3".
@@ -118,10 +121,7 @@ func scientific(text string) (Number, error) {
 
 // grouped reads a whole number whose thousands may be set off, all by the same sign.
 func grouped(text []byte) (int64, bool) {
-	lead := 0
-	for lead < len(text) && text[lead] >= '0' && text[lead] <= '9' {
-		lead++
-	}
+	_, lead := leadingDigits(text)
 	if lead == len(text) {
 		n, err := strconv.ParseInt(string(text), 10, 64)
 		return n, err == nil

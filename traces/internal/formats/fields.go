@@ -157,27 +157,18 @@ func fold(name string) string {
 // mapping holds the columns that the user named, by field.
 type mapping map[field]string
 
-// FieldNames lists what a column can be mapped to.
-func FieldNames() (list []string) {
-	for _, words := range vocabulary {
+func parseMapping(columns map[string]string) (mapping, error) {
+	var known []string
+	fields, m := map[string]field{}, mapping{}
+	for f, words := range vocabulary {
 		if words.name != "" {
-			list = append(list, words.name)
+			known, fields[fold(words.name)] = append(known, words.name), field(f)
 		}
 	}
-	return list
-}
-
-func parseMapping(columns map[string]string) (mapping, error) {
-	m := mapping{}
 	for _, name := range slices.Sorted(maps.Keys(columns)) {
-		found := noField
-		for f, words := range vocabulary {
-			if words.name != "" && fold(words.name) == fold(name) {
-				found = field(f)
-			}
-		}
+		found := fields[fold(name)]
 		if found == noField {
-			return nil, fmt.Errorf("--column: %q is not a field: use one of %s", name, strings.Join(FieldNames(), ", "))
+			return nil, fmt.Errorf("--column: %q is not a field: use one of %s", name, strings.Join(known, ", "))
 		}
 		for _, taken := range m {
 			if fold(taken) == fold(columns[name]) {

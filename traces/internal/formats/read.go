@@ -135,7 +135,7 @@ func (r *reader) open(in *interpreter) (splitter, error) {
 	if err != nil {
 		return nil, err
 	}
-	var seen evidence
+	seen := evidence{orders: map[cell.Order]int{}}
 	for _, line := range r.sample {
 		if split.split(line, &trial) == nil {
 			seen.add(&trial)

@@ -45,10 +45,7 @@ func unquoteDirective(text string) string {
 func newTemplate(r *reader, out *row) (splitter, error) {
 	text := unquoteDirective(r.Format)
 	literals := variablePattern().Split(text, -1)
-	t := &template{}
-	if len(literals) > 0 {
-		t.lead = []byte(literals[0])
-	}
+	t := &template{lead: []byte(literals[0])}
 	var header []string
 	for i, written := range variablePattern().FindAllString(text, -1) {
 		v := variable{name: strings.Trim(written, "${}"), after: []byte(literals[i+1])}

@@ -24,10 +24,9 @@ var numericFields = []field{fTime, fTook, fSize, fFileSize, fBytes, fOffset, fBi
 
 // evidence is what the first lines show of a file's spelling.
 type evidence struct {
-	marks      [256]int
-	dayFirst   int
-	monthFirst int
-	statuses   int
+	marks    [256]int
+	orders   map[cell.Order]int
+	statuses int
 	// serials are times that could be a spreadsheet's dates; fineSerials have its many decimals too.
 	times, serials, fineSerials int
 }
@@ -38,13 +37,7 @@ func (e *evidence) add(r *row) {
 	}
 	e.addTime(r.cells[r.timeField()])
 	for _, f := range []field{fTime, fDate} {
-		switch cell.OrderOf(r.cells[f]) {
-		case cell.DayFirst:
-			e.dayFirst++
-		case cell.MonthFirst:
-			e.monthFirst++
-		default:
-		}
+		e.orders[cell.OrderOf(r.cells[f])]++
 	}
 	if status, ok := httpStatus(r.text(fStatus)); ok && status >= 100 {
 		e.statuses++
@@ -74,13 +67,12 @@ func (in *interpreter) learn(e evidence, split splitter) error {
 	case t.separator == ',':
 		in.sizeMark = cell.Point
 	}
-	switch in.order = in.DateOrder; {
-	case in.order != cell.UnknownOrder:
-	case e.dayFirst > 0 && e.monthFirst == 0:
+	if dayFirst, monthFirst := e.orders[cell.DayFirst] > 0, e.orders[cell.MonthFirst] > 0; dayFirst && !monthFirst {
 		in.order = cell.DayFirst
-	case e.monthFirst > 0 && e.dayFirst == 0:
+	} else if monthFirst && !dayFirst {
 		in.order = cell.MonthFirst
 	}
+	in.order = cmp.Or(in.DateOrder, in.order)
 	// A table of viewings may have a status column of its own, such as "completed".
 	_, isJSON := split.(*jsonLines)
 	if (isTable || isJSON) && in.mode == httpRequests && !in.has(fRequest) && !in.has(fMethod) && e.statuses == 0 {
@@ -135,7 +127,7 @@ func (in *interpreter) parse(text []byte, mark cell.Mark, counted bool) (cell.Nu
 }
 
 // amount reads bytes or bit/s, which may be written with their unit.
-func (in *interpreter) amount(f field, text []byte, most int64, withUnit func(string) (int64, error)) int64 {
+func amount[T ~int64](in *interpreter, f field, text []byte, most T, withUnit func(string) (T, error)) T {
 	unit := max(in.columns[f].unit, 1)
 	n, err := in.parse(text, in.sizeMark, unit == 1)
 	value, fits := n.Times(unit)
@@ -144,10 +136,10 @@ func (in *interpreter) amount(f field, text []byte, most int64, withUnit func(st
 			text = bytes.ReplaceAll(text, []byte(","), []byte("."))
 		}
 		if parsed, unitErr := withUnit(string(text)); unitErr == nil {
-			value, err = parsed, nil
+			value, err = int64(parsed), nil
 		}
 	}
-	if err == nil && (!fits || value > most) {
+	if err == nil && (!fits || T(value) > most) {
 		err = errors.New("beyond the limit (100 TB, or 1 Tbit/s)")
 	}
 	if err != nil {
@@ -156,23 +148,17 @@ func (in *interpreter) amount(f field, text []byte, most int64, withUnit func(st
 	}
 	if n.Billionths != 0 && unit == 1 {
 		in.did.roundedSize = in.did.roundedSize || f != fBitrate
-		return max(value, 1)
+		value = max(value, 1)
 	}
-	return value
+	return T(value)
 }
 
 func (in *interpreter) size(f field) units.Bytes {
-	if len(in.cells[f]) == 0 {
-		return record.Unknown
-	}
 	text := in.number(f)
 	if len(text) == 0 {
 		return record.Unknown
 	}
-	return units.Bytes(in.amount(f, text, int64(record.MaxSize), func(text string) (int64, error) {
-		size, err := units.ParseBytes(text)
-		return int64(size), err
-	}))
+	return amount(in, f, text, record.MaxSize, units.ParseBytes)
 }
 
 func (in *interpreter) bitrate() units.Rate {
@@ -180,10 +166,7 @@ func (in *interpreter) bitrate() units.Rate {
 	if len(text) == 0 {
 		return 0
 	}
-	rate := units.Rate(in.amount(fBitrate, text, int64(record.MaxRate), func(text string) (int64, error) {
-		rate, err := units.ParseRate(text)
-		return int64(rate), err
-	}))
+	rate := amount(in, fBitrate, text, record.MaxRate, units.ParseRate)
 	if rate == 0 && in.mode == viewingRows {
 		in.reject(fBitrate, errors.New("not above zero"))
 	}
