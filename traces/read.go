@@ -58,7 +58,8 @@ func (p phase) show(stage *progress.Stage, done, total int64) {
 func read(ctx context.Context, paths []string, opts Options, stage *progress.Stage) (*Trace, error) {
 	parsing, parsingErr := opts.parsing()
 	assembly, assemblyErr := opts.assembly()
-	if err := errors.Join(parsingErr, assemblyErr, checkDistinct(paths)); err != nil {
+	sizes, total, filesErr := measureFiles(paths)
+	if err := errors.Join(parsingErr, assemblyErr, filesErr); err != nil {
 		return nil, err
 	}
 	notes := &record.Notes{}
@@ -68,7 +69,6 @@ func read(ctx context.Context, paths []string, opts Options, stage *progress.Sta
 	}
 	var found []string
 	var before int64
-	sizes, total := fileSizes(paths)
 	for i, path := range paths {
 		f, err := input.Open(ctx, path, func(consumed int64) {
 			parsingPhase.show(stage, before+min(consumed, sizes[i]), total)
@@ -105,23 +105,6 @@ func read(ctx context.Context, paths []string, opts Options, stage *progress.Sta
 	return t, nil
 }
 
-// fileSizes gives a total of zero if one of the sizes is unknown, as a pipe's is.
-func fileSizes(paths []string) (sizes []int64, total int64) {
-	sizes = make([]int64, len(paths))
-	for i, path := range paths {
-		info, err := os.Stat(path)
-		if path == "-" {
-			info, err = os.Stdin.Stat()
-		}
-		if err != nil || !info.Mode().IsRegular() {
-			return sizes, 0
-		}
-		sizes[i] = info.Size()
-		total += sizes[i]
-	}
-	return sizes, total
-}
-
 func collect(ctx context.Context, log *assemble.Log, stage *progress.Stage) (*Trace, error) {
 	viewings, parts := log.Counts()
 	b := newBuilder(viewings, parts)
@@ -142,24 +125,34 @@ func collect(ctx context.Context, log *assemble.Log, stage *progress.Stage) (*Tr
 	return t, t.checkTotals()
 }
 
-// checkDistinct catches overlapping shell patterns, which would count viewings twice.
-func checkDistinct(paths []string) error {
+// measureFiles gives a total of zero if one of the sizes is unknown, as a pipe's is.
+// It catches overlapping shell patterns, which would count viewings twice.
+func measureFiles(paths []string) (sizes []int64, total int64, err error) {
 	if len(paths) == 0 {
-		return errors.New("no log is named: give a file, or - for standard input")
+		return nil, 0, errors.New("no log is named: give a file, or - for standard input")
 	}
-	bySize := map[int64][]os.FileInfo{}
+	sizes = make([]int64, len(paths))
+	bySize, known := map[int64][]os.FileInfo{}, true
 	for i, path := range paths {
-		info, err := os.Stat(path)
-		twice := path == "-" && slices.Contains(paths[:i], path)
-		if err == nil && path != "-" {
-			twice = slices.ContainsFunc(bySize[info.Size()], func(other os.FileInfo) bool { return os.SameFile(info, other) })
-			bySize[info.Size()] = append(bySize[info.Size()], info)
+		info, statErr := os.Stat(path)
+		if path == "-" {
+			info, statErr = os.Stdin.Stat()
 		}
-		if twice {
-			return fmt.Errorf("%s is named twice, which would count its viewings twice", path)
+		known = known && statErr == nil && info.Mode().IsRegular()
+		if statErr != nil {
+			continue // Opening it says why.
 		}
+		sizes[i] = info.Size()
+		if slices.ContainsFunc(bySize[sizes[i]], func(other os.FileInfo) bool { return os.SameFile(info, other) }) {
+			return nil, 0, fmt.Errorf("%s is named twice, which would count its viewings twice", path)
+		}
+		bySize[sizes[i]] = append(bySize[sizes[i]], info)
+		total += sizes[i]
 	}
-	return nil
+	if !known {
+		total = 0
+	}
+	return sizes, total, nil
 }
 
 func describe(paths []string) string {
