@@ -37,7 +37,13 @@ func FuzzDetection(f *testing.F) {
 
 func FuzzNCSA(f *testing.F) {
 	fuzz(f, traces.Options{}, []string{"common", "nginx with request time", "apache with vhost and %D", "traefik common"}, icecastLog,
-		fetches("d/m.mpd d/init-0.m4s d/video/seg1.m4s d/audio/seg1.m4s d/m.mpd d/video/seg9000.m4s"),
+		combined(`
+			0 a /d/m.mpd 200 900
+			1 a /d/init-0.m4s 200 700
+			2 a /d/video/seg1.m4s 200 100003
+			3 a /d/audio/seg1.m4s 200 10003
+			4 a /d/m.mpd 200 900
+			5 a /d/video/seg9000.m4s 200 100003`),
 		combined("0 a /m.mp4 206 2 0-1/9000\n1 a /m.mp4 206 500\n2 a /m.mp4 206 20 5-24/90"))
 }
 

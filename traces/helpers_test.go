@@ -6,8 +6,10 @@ import (
 	"os"
 	"reflect"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
+	"time"
 	"unicode"
 
 	"testbed/internal/fault"
@@ -137,4 +139,21 @@ func wantAssumption(t *testing.T, trace *traces.Trace, words string) {
 	if !strings.Contains(strings.Join(trace.Assumptions, "\n"), words) {
 		t.Errorf("no assumption mentions %q: %q", words, trace.Assumptions)
 	}
+}
+
+// combined writes a log from lines of "second client[/agent] path status bytes [first-last/size]".
+func combined(script string) string {
+	var log strings.Builder
+	for line := range strings.Lines(unindent(script)) {
+		f := strings.Fields(line)
+		second, _ := strconv.Atoi(f[0])
+		client, agent, _ := strings.Cut(f[1], "/")
+		fmt.Fprintf(&log, `%s - - [%s] "GET %s HTTP/1.1" %s %s "-" "%s"`,
+			client, sampleDownloads[0].start.Add(time.Duration(second)*time.Second).Format(ncsaTime), f[2], f[3], f[4], agent)
+		if len(f) > 5 {
+			fmt.Fprintf(&log, ` "bytes %s"`, f[5])
+		}
+		log.WriteByte('\n')
+	}
+	return log.String()
 }

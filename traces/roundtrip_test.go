@@ -15,10 +15,14 @@ import (
 	"testbed/units"
 )
 
-// TestMain seeds the property tests; -rapid.seed overrides it.
+// TestMain seeds the property tests, and cuts them down under -short. The -rapid flags override both.
 func TestMain(m *testing.M) {
 	_ = flag.Set("rapid.seed", "1")
 	_ = flag.Set("rapid.nofailfile", "true")
+	flag.Parse()
+	if checks := flag.Lookup("rapid.checks"); testing.Short() && checks.Value.String() == checks.DefValue {
+		_ = checks.Value.Set("10")
+	}
 	os.Exit(m.Run())
 }
 

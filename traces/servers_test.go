@@ -87,6 +87,9 @@ shutdown_lifetime 0 seconds
 
 // ffmpeg plays through Squid from nginx, so both log the same plays.
 func TestRealServersGiveOneViewingAPlay(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it encodes a video and starts two servers")
+	}
 	ffmpegPath, nginx, squid := testenv.Program(t, "ffmpeg"), testenv.Program(t, "nginx"), testenv.Program(t, "squid")
 	// Under root, Squid writes its log as another user, who cannot enter t.TempDir.
 	dir, err := os.MkdirTemp("", "servers")

@@ -137,23 +137,6 @@ func TestIISWithoutByteCounts(t *testing.T) {
 	wantTranscript(t, read(t, log, traces.Options{ObjectSize: units.KB}), "0s a /m.mp4[0+1000]")
 }
 
-func TestLinesThatAreNotReplayableAreNotBad(t *testing.T) {
-	const stamp = " [01/May/2020:12:00:00 +0000] "
-	for log, reason := range map[string]string{
-		`a - -` + stamp + `"\x16\x03\x01" 400 157 "-" "-"`:                                    "not an HTTP request",
-		`a - -` + stamp + `"-" 408 - "-" "-"`:                                                 "not an HTTP request",
-		`a - -` + stamp + `"HEAD /m.mp4 HTTP/1.1" 200 0 "-" "-"`:                              "not a GET",
-		`a - -` + stamp + `"CONNECT example.org:443 HTTP/1.1" 200 9000`:                       "CONNECT",
-		`a` + stamp + `PLAY "live" "cam" "" - 400 90000 "" "LNX 9,0,124,2" (1m 2s)`:           "nginx-rtmp",
-		`[2001:db8::1]:80 - -` + stamp + `"GET /a file with spaces.mp4 HTTP/1.1" 200 - "" ""`: "no bytes",
-	} {
-		trace := read(t, combined("0 a /m.mp4 200 10")+log+"\n", traces.Options{Strict: true})
-		if len(trace.Viewings) != 1 || skipped(trace, reason) != 1 || trace.Skipped[0].Line != 2 {
-			t.Errorf("%s: skipped %v, want %q", log, trace.Skipped, reason)
-		}
-	}
-}
-
 func TestCaddyConsoleLinesAndServerMessages(t *testing.T) {
 	const request = `{"request":{"remote_ip":"a","method":"GET","uri":"/m.mp4"},"user_id":"ann","duration":"1.5s","size":10,"status":206,"resp_headers":{"Content-Range":["bytes 5-14/99"]}}`
 	trace := read(t, "2024/03/01 10:00:02.500\tINFO\thttp.log.access\thandled request\t"+request+"\n"+

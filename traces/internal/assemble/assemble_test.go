@@ -1,33 +1,22 @@
-package traces_test
+package assemble
 
 import (
+	"cmp"
+	"context"
+	"errors"
 	"fmt"
+	"math/rand/v2"
 	"path"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
 
-	"testbed/traces"
+	"testbed/internal/testenv"
+	"testbed/traces/internal/record"
 	"testbed/units"
 )
-
-// combined writes a log from lines of "second client[/agent] path status bytes [first-last/size]".
-func combined(script string) string {
-	var log strings.Builder
-	for line := range strings.Lines(unindent(script)) {
-		f := strings.Fields(line)
-		second, _ := strconv.Atoi(f[0])
-		client, agent, _ := strings.Cut(f[1], "/")
-		fmt.Fprintf(&log, `%s - - [%s] "GET %s HTTP/1.1" %s %s "-" "%s"`,
-			client, sampleDownloads[0].start.Add(time.Duration(second)*time.Second).Format(ncsaTime), f[2], f[3], f[4], agent)
-		if len(f) > 5 {
-			fmt.Fprintf(&log, ` "bytes %s"`, f[5])
-		}
-		log.WriteByte('\n')
-	}
-	return log.String()
-}
 
 func TestRanges(t *testing.T) {
 	for name, c := range map[string]struct{ script, want string }{
@@ -86,7 +75,7 @@ func TestRanges(t *testing.T) {
 			0s a /d/picture.mp4[0+4000] /d/sound.m4a[0+400] /d/picture.mp4[4000+4000]
 			9s a /d/picture.mp4[0+4000] /d/sound.m4a[0+400]`},
 	} {
-		t.Run(name, func(t *testing.T) { wantTranscript(t, read(t, combined(c.script), traces.Options{}), c.want) })
+		t.Run(name, func(t *testing.T) { assemble(t, c.script, Settings{}).want(t, c.want) })
 	}
 }
 
@@ -101,17 +90,19 @@ func TestAReturnFromTheIndexIsNoNewViewing(t *testing.T) {
 		"two such plays":         {[]int{2473799, 8688, 2473752, 2473799, 8688, 2473752}, 2},
 		"no index":               {[]int{2473799, 2473799}, 2},
 	} {
-		var log strings.Builder
+		var records []record.Record
 		for i, size := range c.sizes {
-			fmt.Fprintf(&log, "1700000000.%03d 1 10.0.0.9 TCP_MISS/206 %d GET http://h/m.mp4 - HIER_DIRECT/10.0.0.1 video/mp4\n", 10*i, size)
+			r := parseScript(fmt.Sprintf("0 a /m.mp4 206 %d", size))[0]
+			r.Start, r.Traits = time.Duration(10*i)*time.Millisecond, record.WithHeaders
+			records = append(records, r)
 		}
-		if trace := read(t, log.String(), traces.Options{}); len(trace.Viewings) != c.viewings {
-			t.Errorf("%s: want %d viewings:\n%s", name, c.viewings, transcript(trace))
+		if got := assembleRecords(t, records, Settings{}); len(got.viewings) != c.viewings {
+			t.Errorf("%s: want %d viewings:\n%s", name, c.viewings, got)
 		}
 	}
 }
 
-// fetches writes a log in which one player fetches a path each second; "+N" waits for N more.
+// fetches writes a script in which one player fetches a path each second; "+N" waits for N more.
 func fetches(paths string) string {
 	var script strings.Builder
 	second := 0
@@ -124,7 +115,7 @@ func fetches(paths string) string {
 		fmt.Fprintf(&script, "%d a /%s 200 100003\n", second, name)
 		second++
 	}
-	return combined(script.String())
+	return script.String()
 }
 
 func TestSegments(t *testing.T) {
@@ -159,13 +150,13 @@ func TestSegments(t *testing.T) {
 		"live, wrapping round": {"l/i.m3u8 l/s7.ts l/i.m3u8 l/s8.ts l/i.m3u8 l/s9.ts l/i.m3u8 l/s10.ts l/i.m3u8 l/s0.ts l/i.m3u8 l/s1.ts", "[6]"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			trace := read(t, fetches(c.paths), traces.Options{})
+			trace := assemble(t, fetches(c.paths), Settings{})
 			var parts []int
-			for _, v := range trace.Viewings {
+			for _, v := range trace.viewings {
 				parts = append(parts, len(v.Parts))
 			}
 			if got := fmt.Sprint(parts); got != c.want {
-				t.Errorf("got %s, want %s:\n%s", got, c.want, transcript(trace))
+				t.Errorf("got %s, want %s:\n%s", got, c.want, trace)
 			}
 		})
 	}
@@ -179,17 +170,17 @@ func TestSegmentBitratesAddUpToTheTimePlayed(t *testing.T) {
 		script += fmt.Sprintf("%d a /d/"+picture+"\n%[1]d a /d/audio/%[2]d.m4s 200 64003\n", second, i)
 	}
 	for name, c := range map[string]struct {
-		opts traces.Options
+		opts Settings
 		want time.Duration
 	}{
-		"by pace":    {traces.Options{}, 80 * time.Second},
-		"by flag":    {traces.Options{SegmentDuration: 2 * time.Second}, 40 * time.Second},
-		"by bitrate": {traces.Options{Bitrate: units.Mbit}, units.Mbit.Time(10*500003 + 10*2000003 + 20*64003)},
+		"by pace":    {Settings{}, 80 * time.Second},
+		"by flag":    {Settings{SegmentDuration: 2 * time.Second}, 40 * time.Second},
+		"by bitrate": {Settings{Bitrate: units.Mbit}, units.Mbit.Time(10*500003 + 10*2000003 + 20*64003)},
 	} {
-		trace := read(t, combined(script), c.opts)
-		v := trace.Viewings[0]
-		if len(trace.Viewings) != 1 || (v.Length()-c.want).Abs() > time.Millisecond {
-			t.Errorf("%s: %d viewings, the first of %v; want one of %v", name, len(trace.Viewings), v.Length(), c.want)
+		trace := assemble(t, script, c.opts)
+		v := trace.viewings[0]
+		if len(trace.viewings) != 1 || (length(v)-c.want).Abs() > time.Millisecond {
+			t.Errorf("%s: %d viewings, the first of %v; want one of %v", name, len(trace.viewings), length(v), c.want)
 		}
 		if switched := v.Parts[39].Bitrate > 3*v.Parts[0].Bitrate; switched == (c.opts.Bitrate > 0) {
 			t.Errorf("%s: the bit rate goes from %v to %v", name, v.Parts[0].Bitrate, v.Parts[39].Bitrate)
@@ -204,9 +195,12 @@ func TestLiveSegmentNamesAreReused(t *testing.T) {
 			script += fmt.Sprintf("%d %s /l/i.m3u8 200 300\n%[1]d %[2]s /l/s%d.m4s 200 %d\n", 2*i, client, i%6, 500003+i)
 		}
 	}
-	trace := read(t, combined(script), traces.Options{})
-	if len(trace.Viewings) != 2 || len(trace.Objects) != 12 || 2*trace.DistinctBytes() != trace.Bytes() {
-		t.Errorf("%d objects:\n%s", len(trace.Objects), transcript(trace))
+	trace := assemble(t, script, Settings{})
+	if len(trace.viewings) != 2 || !slices.Equal(trace.viewings[0].Parts, trace.viewings[1].Parts) {
+		t.Fatalf("two viewers of one stream must share all of it:\n%s", trace)
+	}
+	if got := trace.String(); !strings.Contains(got, "/l/s0.m4s[0+500003]") || strings.Count(got, "#2.m4s") != 2*6 {
+		t.Errorf("the second round of names must be new objects:\n%s", got)
 	}
 }
 
@@ -221,38 +215,53 @@ func TestWhatIsReplayed(t *testing.T) {
 		{pages + audio + video, "*.mov, song.*", "song.mp3 clip.MOV"},
 		{pages + audio + video, "/watch/*", "7 7"},
 	} {
-		trace := read(t, combined(c.script), traces.Options{Include: c.include})
+		trace := assemble(t, c.script, Settings{Include: c.include})
 		var got []string
-		for _, v := range trace.Viewings {
-			got = append(got, path.Base(trace.Objects[v.Parts[0].Object].Name))
+		for _, v := range trace.viewings {
+			name, _ := trace.Object(v.Parts[0].Object)
+			got = append(got, path.Base(name))
 		}
-		if lines := strings.Count(c.script, "\n"); strings.Join(got, " ") != c.want || len(got)+skipped(trace, "") != lines {
-			t.Errorf("--include %q replays %q and skips %v; want %q", c.include, got, trace.Skipped, c.want)
+		skipped := 0
+		for _, s := range trace.notes.Skips() {
+			skipped += s.Lines
+		}
+		if lines := strings.Count(c.script, "\n"); strings.Join(got, " ") != c.want || len(got)+skipped != lines {
+			t.Errorf("--include %q replays %q and skips %v; want %q", c.include, got, trace.notes.Skips(), c.want)
 		}
 	}
-	wantAssumption(t, read(t, combined(pages), traces.Options{}), "everything")
+	if said := assemble(t, pages, Settings{}).notes.Assumptions; !strings.Contains(said[0], "everything") {
+		t.Errorf("a log with no media assumes %q", said)
+	}
 }
 
-func TestSignedURLsAreOneObject(t *testing.T) {
-	log := combined(`
-		0 a /m.mp4?Expires=1&Signature=SECRET1&id=1 200 10
-		1 a /m.mp4?Expires=2&Signature=SECRET2&id=2 200 10
-		2 a /exp=1~hmac=SECRET3/m.mp4 200 10
-		3 a /m.mp4;jsessionid=SECRET4 200 10
-		4 a /get.php?key=SECRET5&file=x.mp4 200 10
-		5 a /get.php?file=y.mp4&key=SECRET6 200 10`)
-	wantTranscript(t, read(t, log, traces.Options{}), `
-		0s a /m.mp4[0+10]
-		1s a /m.mp4[0+10]
-		2s a /m.mp4[0+10]
-		3s a /m.mp4[0+10]
-		4s a /get.php?file=x.mp4[0+10]
-		5s a /get.php?file=y.mp4[0+10]`)
-	if trace := read(t, log, traces.Options{QueryKeys: []string{"id"}}); trace.Objects[1].Name != "/m.mp4?id=2" {
-		t.Errorf("with --query-keys id: %v", trace.Objects)
+func TestViewingsComeInOrderOfTimeAndThenOfLine(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	for _, span := range []int{1, 50, 1e8} {
+		var script strings.Builder
+		for i := range 300 {
+			fmt.Fprintf(&script, "%d client%d /m.mp4 200 10\n", random.IntN(span), i)
+		}
+		got := assemble(t, script.String(), Settings{}).viewings
+		inOrder := func(a, b Viewing) int { return cmp.Or(cmp.Compare(a.Start, b.Start), a.Client-b.Client) }
+		if len(got) != 300 || !slices.IsSortedFunc(got, inOrder) {
+			t.Errorf("over %d s: %v", span, got)
+		}
 	}
-	_, err := tryRead(t, "time,client,object,size\n0,a,b,/m.mp4?token=SECRET\n", traces.Options{Strict: true})
-	if wantRefusal(t, err, ":2"); strings.Contains(err.Error(), "SECRET") {
-		t.Errorf("the token is in %q", err)
+}
+
+func TestFinishStopsAfterTheStepInWhichItIsCancelled(t *testing.T) {
+	log := testenv.Must(New(Settings{}, &record.Notes{}))
+	if err := log.Add(&parseScript("0 a /m.mp4 200 10")[0]); err != nil {
+		t.Fatal(err)
+	}
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	steps := 0
+	err := log.Finish(ctx, func(done, _ int) {
+		steps = done
+		cancel()
+	})
+	if !errors.Is(err, context.Canceled) || steps != 1 {
+		t.Errorf("%v after %d steps", err, steps)
 	}
 }
