@@ -43,7 +43,8 @@ func newTraceGenerateCommand() *cobra.Command {
 		Long: `Write a synthetic workload as the native CSV: Poisson arrivals and Zipf popularity.
 
 The preset hls-day is a day of a small HLS service. Such a workload in segments
-is written as an nginx access log if --out ends in .log, .log.gz or .log.zst.
+is written as an nginx access log (combined, with $request_time) if --out ends
+in .log, .log.gz or .log.zst.
 The presets prop-web, prop-part, copacc, loopback and domical have their papers'
 parameters. With none, 50 clients start 1000 viewings of 100 videos in an hour.
 Flags change the preset. The same flags give the same file.`,
