@@ -148,8 +148,8 @@ func combined(script string) string {
 		f := strings.Fields(line)
 		second, _ := strconv.Atoi(f[0])
 		client, agent, _ := strings.Cut(f[1], "/")
-		fmt.Fprintf(&log, `%s - - [%s] "GET %s HTTP/1.1" %s %s "-" "%s"`,
-			client, sampleDownloads[0].start.Add(time.Duration(second)*time.Second).Format(ncsaTime), f[2], f[3], f[4], agent)
+		date := sampleDownloads[0].start.Add(time.Duration(second) * time.Second).Format(ncsaTime)
+		fmt.Fprintf(&log, `%s - - [%s] "GET %s HTTP/1.1" %s %s "-" "%s"`, client, date, f[2], f[3], f[4], agent)
 		if len(f) > 5 {
 			fmt.Fprintf(&log, ` "bytes %s"`, f[5])
 		}

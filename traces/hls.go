@@ -72,7 +72,7 @@ func (s *service) schedule() (watches []watch, segments int, err error) {
 		}
 		for tried := 1; freeAt[a.client] > a.start; tried++ {
 			if tried == s.Clients {
-				return nil, 0, fmt.Errorf("no client is free for the viewing at %v: raise --clients, or lower --viewings",
+				return nil, 0, fmt.Errorf("no client is free to watch at %v: raise --clients, or lower --viewings",
 					a.start.Round(time.Second))
 			}
 			a.client = (a.client + 1) % s.Clients

@@ -96,7 +96,8 @@ func TestBadSegmentedWorkloads(t *testing.T) {
 		"rungs of a ladder":         func(w *traces.Workload) { w.Bitrates = []units.Rate{units.Mbit, units.Mbit} },
 		"segments: lower --objects": func(w *traces.Workload) { w.Objects = 1_000_000 },
 		"segments: lower --viewings": func(w *traces.Workload) {
-			w.Partial, w.Clients, w.Lengths = 0, 1000, []traces.LengthRange{{Min: 2000 * time.Hour, Max: 2000 * time.Hour}}
+			w.Partial, w.Clients = 0, 1000
+			w.Lengths = []traces.LengthRange{{Min: 2000 * time.Hour, Max: 2000 * time.Hour}}
 		},
 	} {
 		w := testenv.Must(traces.Preset("hls-day"))

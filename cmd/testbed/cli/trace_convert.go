@@ -47,7 +47,8 @@ the logs: it keeps every viewing with its seeks, segments and bit rates.`,
 				return err
 			}
 			printTraceNotes(cmd.ErrOrStderr(), t)
-			if t, err = edits.apply(t); err != nil {
+			t, err = edits.apply(t)
+			if err != nil {
 				return err
 			}
 			return out.write(cmd, t)

@@ -61,7 +61,7 @@ Flags change the preset. The same flags give the same file.`,
 			return fault.Inputf("the preset is named twice: give the argument or --preset")
 		}
 		w, err := changes.workload(cmp.Or(preset, strings.Join(args, ""), "default"))
-		if err = cmp.Or(err, out.check()); err != nil {
+		if err := cmp.Or(err, out.check()); err != nil {
 			return err
 		}
 		if w.SegmentDuration > 0 && out.namesLog() {
@@ -97,7 +97,7 @@ func addWorkloadFlags(flags *pflag.FlagSet) *workloadFlags {
 		func(w *workload, s units.Share) { w.DailySwing = s })
 	addWorkloadFlag(f, "prime-time", "`SHARE` of viewings that are moved to about 21:00", units.ParseShare,
 		func(w *workload, s units.Share) { w.PrimeTime = s })
-	addWorkloadFlag(f, "segment-duration", "cut videos into HLS segments of this `DURATION`, with --bitrate as the ladder",
+	addWorkloadFlag(f, "segment-duration", "cut videos into HLS segments of this `DURATION`; --bitrate is the ladder",
 		time.ParseDuration, func(w *workload, d time.Duration) { w.SegmentDuration = d })
 	addWorkloadFlag(f, "flash", "add a flash crowd, as `START,DURATION,VIEWINGS[,RANK]` (default rank: the last); may be repeated", parseFlashCrowd,
 		func(w *workload, crowd traces.FlashCrowd) { w.FlashCrowds = append(w.FlashCrowds, crowd) })

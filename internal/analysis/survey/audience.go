@@ -114,7 +114,8 @@ func (a *audience) viewingOf(player netip.Addr, e *exchange.Exchange) *viewing {
 		delete(a.paused, key)
 		return v
 	}
-	return &viewing{watching: key, began: e.Began, last: e.Began, model: playout.New([]traces.Part{{Bytes: endless, Bitrate: a.Bitrate}}, a.StartupBuffer)}
+	model := playout.New([]traces.Part{{Bytes: endless, Bitrate: a.Bitrate}}, a.StartupBuffer)
+	return &viewing{watching: key, began: e.Began, last: e.Began, model: model}
 }
 
 func (v *viewing) arrive(e *exchange.Exchange, n units.Bytes) {

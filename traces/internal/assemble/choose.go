@@ -96,7 +96,8 @@ func (l *Log) choose() error {
 		if o.chosen || o.kind == names.Manifest {
 			l.order = append(l.order, i)
 		}
-		if picked = picked || l.picksMedia(r.kind); o.chosen {
+		picked = picked || l.picksMedia(r.kind)
+		if o.chosen {
 			replayed++
 		} else {
 			l.notes.Skip(l.whyNot(o), int(r.place))

@@ -63,7 +63,8 @@ func assembleRecords(t *testing.T, records []record.Record, s Settings) assemble
 	}
 	for _, v := range a.viewings {
 		for _, p := range v.Parts {
-			if name, size := a.Object(p.Object); p.Offset < 0 || p.Bytes <= 0 || p.Offset+p.Bytes > size || p.Bitrate <= 0 {
+			name, size := a.Object(p.Object)
+			if p.Offset < 0 || p.Bytes <= 0 || p.Offset+p.Bytes > size || p.Bitrate <= 0 {
 				t.Fatalf("%+v is played of %s, which has %d bytes", p, name, size)
 			}
 		}

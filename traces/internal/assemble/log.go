@@ -101,7 +101,8 @@ func New(s Settings, notes *record.Notes) (*Log, error) {
 	l.details.add(noDetail)
 	if s.Include != "" && s.Include != "media" && s.Include != "all" {
 		var err error
-		if l.globs, err = names.ParseGlobs(s.Include); err != nil {
+		l.globs, err = names.ParseGlobs(s.Include)
+		if err != nil {
 			return nil, fmt.Errorf("--include takes media, all or a glob: %w", err)
 		}
 	}

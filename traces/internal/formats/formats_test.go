@@ -107,21 +107,23 @@ func TestAForcedServerNeedsNoSoftwareLineButItsOwnFields(t *testing.T) {
 
 func TestTablesAsPeopleSaveThem(t *testing.T) {
 	for name, content := range map[string]string{
-		"clean":              cleanTable,
-		"no last newline":    strings.TrimSpace(cleanTable),
-		"tabs":               strings.ReplaceAll(cleanTable, ",", "\t"),
-		"spaces":             strings.ReplaceAll(cleanTable, ",", "   "),
-		"title":              "Video views by time, March\n,,,\n\n" + cleanTable + ",,,\n",
-		"comments":           "# time,client,object,size\n1.5,tv,café,1200000\n# a note\n20,pc,b,300\n",
-		"header again":       strings.Replace(cleanTable, "20,", "time,client,object,size\n20,", 1),
-		"decimal commas":     "sep=;\nTime;Client;Object;Size\n1,5;tv;café;1.200.000\n20;pc;b;300\n",
-		"quoted and padded":  "\"TIME\", \"Client ID\" ,video_id,File Size\n\"1.5\", tv ,\"café\",\"1,200,000\"\n20,pc,b,300.0\n",
-		"units in names":     "time (ms),user,video,size_kb\n1500,tv,café,1200\n20000,pc,b,0.3\n",
-		"units in cells":     "time,client,object,size\n00:00:01.5,tv,café,1.2MB\n20s,pc,b,3E+2\n",
-		"cell over lines":    "time,client,object,size,note\n1.5,tv,café,1200000,\"one\n\"\"two\"\"\"\n20,pc,b,300,\n",
-		"optional cells":     "time,client,object,size,bitrate,offset,bytes\n1.5,tv,café,1200000,,,\n20,pc,b,300\n",
-		"status of its own":  "time,client,object,size,status\n1.5,tv,café,1200000,completed\n20,pc,b,300,left\n",
-		"a JSON object each": `{"time":1.5,"client":"tv","object":"caf\u00e9","size":1200000}` + "\n" + `{"size":300,"time":20,"client":"pc","object":"b"}`,
+		"clean":           cleanTable,
+		"no last newline": strings.TrimSpace(cleanTable),
+		"tabs":            strings.ReplaceAll(cleanTable, ",", "\t"),
+		"spaces":          strings.ReplaceAll(cleanTable, ",", "   "),
+		"title":           "Video views by time, March\n,,,\n\n" + cleanTable + ",,,\n",
+		"comments":        "# time,client,object,size\n1.5,tv,café,1200000\n# a note\n20,pc,b,300\n",
+		"header again":    strings.Replace(cleanTable, "20,", "time,client,object,size\n20,", 1),
+		"decimal commas":  "sep=;\nTime;Client;Object;Size\n1,5;tv;café;1.200.000\n20;pc;b;300\n",
+		"quoted and padded": "\"TIME\", \"Client ID\" ,video_id,File Size\n" +
+			"\"1.5\", tv ,\"café\",\"1,200,000\"\n20,pc,b,300.0\n",
+		"units in names":    "time (ms),user,video,size_kb\n1500,tv,café,1200\n20000,pc,b,0.3\n",
+		"units in cells":    "time,client,object,size\n00:00:01.5,tv,café,1.2MB\n20s,pc,b,3E+2\n",
+		"cell over lines":   "time,client,object,size,note\n1.5,tv,café,1200000,\"one\n\"\"two\"\"\"\n20,pc,b,300,\n",
+		"optional cells":    "time,client,object,size,bitrate,offset,bytes\n1.5,tv,café,1200000,,,\n20,pc,b,300\n",
+		"status of its own": "time,client,object,size,status\n1.5,tv,café,1200000,completed\n20,pc,b,300,left\n",
+		"a JSON object each": `{"time":1.5,"client":"tv","object":"caf\u00e9","size":1200000}` + "\n" +
+			`{"size":300,"time":20,"client":"pc","object":"b"}`,
 	} {
 		t.Run(name, func(t *testing.T) {
 			got, err := parse(t, content, Settings{Strict: true})
@@ -135,7 +137,8 @@ func TestTablesAsPeopleSaveThem(t *testing.T) {
 func TestDateSpellings(t *testing.T) {
 	want := time.Date(2024, 3, 25, 14, 5, 9, 0, time.UTC)
 	for _, date := range []string{
-		"2024-03-25T14:05:09Z", "2024-03-25 15:05:09+01:00", "2024/3/25 14:05:09", "25/03/2024 14:05:09", "3/25/24 2:05:09 PM",
+		"2024-03-25T14:05:09Z", "2024-03-25 15:05:09+01:00", "2024/3/25 14:05:09",
+		"25/03/2024 14:05:09", "3/25/24 2:05:09 PM",
 		"25.03.2024 14.05.09", "25-MAR-2024 14:05:09", "25/Mar/2024:10:05:09 -0400", "March 25th, 2024 at 2:05:09 pm",
 		"Mon, 25 Mar 2024 14:05:09 GMT", "Mon Mar 25 07:05:09 PDT 2024", "20240325T140509Z", "20240325140509",
 		"1711375509", "1711375509000", "1711375509000000000",

@@ -54,7 +54,8 @@ func newJSON(r *reader, out *row) (splitter, error) {
 				seen[folded], keys = true, append(keys, string(key))
 			}
 		}
-		if j.walk(object, 1, add); consoleTime(prefix) != nil {
+		j.walk(object, 1, add)
+		if consoleTime(prefix) != nil {
 			add([]byte("ts"), gjson.Result{})
 		}
 	}

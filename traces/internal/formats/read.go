@@ -93,7 +93,8 @@ type reader struct {
 // Read hands each usable line of a file to emit, and returns the format's name, or nothing for an empty file.
 func Read(f *input.File, s Settings, notes *record.Notes, emit func(*record.Record) error) (format string, err error) {
 	r := reader{Settings: s, notes: notes}
-	if r.mapping, err = parseMapping(s.Columns); err != nil {
+	r.mapping, err = parseMapping(s.Columns)
+	if err != nil {
 		return "", err
 	}
 	notes.BeginFile(f.Name)
@@ -141,7 +142,8 @@ func (r *reader) open(in *interpreter) (splitter, error) {
 			seen.add(&trial)
 		}
 	}
-	if split, err = newSplitter(r, &in.row); err != nil {
+	split, err = newSplitter(r, &in.row)
+	if err != nil {
 		return nil, err
 	}
 	return split, in.learn(seen, split)

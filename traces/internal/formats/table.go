@@ -161,19 +161,22 @@ func (r *reader) guessHeader() (header, error) {
 }
 
 func newTable(r *reader, out *row) (splitter, error) {
-	t := &table{lines: r.lines}
-	var found bool
+	head, found := r.findHeader()
 	var err error
-	if t.header, found = r.findHeader(); !found {
-		if t.header, err = r.guessHeader(); err != nil {
-			return nil, err
-		}
+	if !found {
+		head, err = r.guessHeader()
 	}
-	if t.fields, err = out.bind(t.names, r.mapping); err != nil {
+	if err != nil {
+		return nil, err
+	}
+	t := &table{lines: r.lines, header: head}
+	t.fields, err = out.bind(t.names, r.mapping)
+	if err != nil {
 		return nil, err
 	}
 	out.format = "csv"
-	if out.recognise(""); out.has(fViewing) {
+	out.recognise("")
+	if out.has(fViewing) {
 		out.mode = viewingRows
 	}
 	if err := out.check(t.names, r.SizeAssumed); err != nil {

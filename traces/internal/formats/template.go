@@ -52,7 +52,8 @@ func newTemplate(r *reader, out *row) (splitter, error) {
 		if len(v.after) == 0 && i+2 < len(literals) && !v.isHost() {
 			return nil, fmt.Errorf("--format: nothing separates %s from the variable after it, so lines cannot be split", written)
 		}
-		if t.variables, header = append(t.variables, v), append(header, v.name); slices.Index(header, v.name) < i {
+		t.variables, header = append(t.variables, v), append(header, v.name)
+		if slices.Index(header, v.name) < i {
 			header[i] = ""
 		}
 	}

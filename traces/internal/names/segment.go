@@ -138,7 +138,8 @@ func Parent(folder string) string { return Folder(strings.TrimSuffix(folder, "/"
 // MayBeSegment is a quick test that passes every name that ParseSegment is sure of, and every init segment.
 func MayBeSegment(name string) bool {
 	file := fileOf(name)
-	return slices.Contains(segmentTypes, path.Ext(file)) || mentions(file, "seg", "chunk", "frag", "filesequence", "init")
+	return slices.Contains(segmentTypes, path.Ext(file)) ||
+		mentions(file, "seg", "chunk", "frag", "filesequence", "init")
 }
 
 // IsSegment judges without the sizes and manifests of a log, and so takes all packed audio (.aac) for segments.
