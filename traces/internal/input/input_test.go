@@ -140,3 +140,14 @@ func TestReadingReportsItsBytesAndStopsWhenCancelled(t *testing.T) {
 		t.Errorf("%v at %d bytes, after cancelling at %d", err, consumed, half)
 	}
 }
+
+func TestACompressedFileReportsItsBytesAsStored(t *testing.T) {
+	packed := gzipped(strings.Repeat(table, 10_000))
+	var consumed int64
+	f := testenv.Must(Open(t.Context(), testenv.TempFile(t, "log", packed), func(bytes int64) { consumed = bytes }))
+	defer f.Close()
+	testenv.Must(io.Copy(io.Discard, f))
+	if consumed != int64(len(packed)) {
+		t.Errorf("%d bytes were reported of %d", consumed, len(packed))
+	}
+}
