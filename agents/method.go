@@ -3,7 +3,7 @@ package agents
 import (
 	"fmt"
 
-	"testbed/internal/agents/codec"
+	"testbed/internal/codec"
 	"testbed/netns/topo"
 )
 

@@ -6,9 +6,9 @@ import (
 	"strings"
 
 	"testbed/analysis"
+	"testbed/emul/internal/host"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/sim"
-	"testbed/internal/agents/host"
 	"testbed/internal/words"
 	"testbed/netns/topo"
 	"testbed/traces"

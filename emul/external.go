@@ -2,7 +2,7 @@ package emul
 
 import (
 	"testbed/emul/internal/external"
-	"testbed/internal/agents/store"
+	"testbed/emul/internal/store"
 	"testbed/internal/fault"
 )
 
@@ -20,7 +20,7 @@ func (p *preparation) chooseExternal() error {
 		return fault.Input(err)
 	}
 	if p.whole.External, p.whole.Settings.Policy = program, defaultPolicy; !program.Slices() {
-		p.scheme.Segment, p.whole.Settings.Segment = 0, store.WholeObject
+		p.scheme.Segment, p.whole.Settings.Block = 0, store.WholeObject
 	}
 	if program.Caveat != "" {
 		p.warnf("%s", program.Caveat)

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"testbed/internal/agents/host"
+	"testbed/emul/internal/host"
 	"testbed/internal/netns/routes"
 	"testbed/netns/topo"
 	"testbed/units"
@@ -47,9 +47,9 @@ func (p *preparation) warnOfUnusedCacheSettings() {
 	}
 	switch {
 	case len(p.scheme.Roles) > 0 && !p.scheme.OwnReplacement:
-		p.Policy, p.Segment = p.whole.Settings.Policy, Segment(p.whole.Settings.Segment)
+		p.Policy, p.Segment = p.whole.Settings.Policy, Segment(p.whole.Settings.Block)
 	case p.scheme.Segment > 0:
-		if p.Segment = Segment(p.whole.Settings.Segment); p.Policy != "" {
+		if p.Segment = Segment(p.whole.Settings.Block); p.Policy != "" {
 			p.warnf("--policy has no effect: the scheme %s has its own replacement, which --set configures", p.Scheme)
 		}
 	case p.Policy != "" || p.Segment != 0:

@@ -4,15 +4,16 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
 	"testbed/agents"
 	"testbed/analysis"
+	"testbed/emul/internal/host"
 	"testbed/emul/internal/media"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/sample"
-	"testbed/internal/agents/host"
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/fault"
 	"testbed/internal/userfile"
@@ -99,7 +100,11 @@ func prepare(ctx context.Context, s Scenario, observer Observer) (*preparation, 
 		}
 	}
 	// A slip in the scheme's name is worth telling before a long log is read.
-	if _, _, err := host.Configure(cmp.Or(s.Scheme, "proxy"), s.Set); err != nil {
+	scheme, err := agents.Lookup(cmp.Or(s.Scheme, "proxy"))
+	if err == nil {
+		_, _, err = scheme.Configure(s.Set)
+	}
+	if err != nil {
 		return nil, fault.Input(err)
 	}
 	trace, err := s.ReadTrace(ctx)
@@ -179,7 +184,7 @@ func (p *preparation) makePlan(trace *traces.Trace, nodeOf []topo.NodeID) error 
 		},
 		Settings: host.Settings{
 			Scheme: p.Scheme, Params: p.Set, Seed: p.Seed,
-			Policy: cmp.Or(p.Policy, defaultPolicy), Segment: units.Bytes(cmp.Or(p.Segment, Segment(p.scheme.Segment), defaultSegment)),
+			Policy: cmp.Or(p.Policy, defaultPolicy), Block: units.Bytes(cmp.Or(p.Segment, Segment(p.scheme.Segment), defaultSegment)),
 			Topology: plan.AsConfigured(p.topology), Origin: p.topology.WithRole(topo.Origin)[0],
 			StartupBuffer: p.StartupBuffer, MaxBuffer: p.maxBuffer(), Patience: p.Patience,
 		},
@@ -203,13 +208,20 @@ func (p *preparation) chooseScheme() (factory agents.Factory, err error) {
 			p.Scheme = "none"
 		}
 	}
-	if p.scheme, err = host.Lookup(p.Scheme); err != nil {
+	if p.scheme, err = agents.Lookup(p.Scheme); err != nil {
 		return nil, err
 	}
 	if slices.Contains(p.scheme.Roles, topo.Proxy) && !hasProxy {
 		return nil, fmt.Errorf("the scheme %s runs on proxies, and %s has none: give a node the role proxy, or choose another scheme", p.Scheme, p.topology.Name)
 	}
-	factory, p.Set, err = host.Configure(p.Scheme, p.Set)
+	factory, parameters, err := p.scheme.Configure(p.Set)
+	// The run's scenario records the defaults too.
+	resolved := map[string]string{}
+	for _, parameter := range parameters {
+		resolved[parameter.Name] = parameter.DefValue
+	}
+	maps.Copy(resolved, p.Set)
+	p.Set = resolved
 	return factory, err
 }
 

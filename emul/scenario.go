@@ -19,9 +19,9 @@ import (
 
 	"testbed/analysis"
 	"testbed/emul/internal/external"
+	"testbed/emul/internal/policy"
 	"testbed/emul/internal/sample"
-	"testbed/internal/agents/policy"
-	"testbed/internal/agents/store"
+	"testbed/emul/internal/store"
 	"testbed/internal/fault"
 	"testbed/internal/strictyaml"
 	"testbed/internal/textfile"
@@ -167,6 +167,9 @@ func (s *Segment) UnmarshalText(text []byte) error {
 	}
 	return nil
 }
+
+// Policies names the replacement policies.
+func Policies() []string { return slices.Clone(policy.Names) }
 
 // ReadScenario reads a scenario file. Keys may be spelt as the flags are, and paths are relative to the file.
 func ReadScenario(path string) (s Scenario, err error) {

@@ -10,7 +10,7 @@ import (
 	"testbed/agents/prop/internal/index"
 	"testbed/agents/prop/internal/pack"
 	"testbed/agents/prop/internal/utility"
-	"testbed/internal/agents/codec"
+	"testbed/internal/codec"
 	"testbed/netns/topo"
 )
 

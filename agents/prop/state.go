@@ -9,7 +9,7 @@ import (
 	"testbed/agents/prop/internal/evict"
 	"testbed/agents/prop/internal/index"
 	"testbed/agents/prop/internal/utility"
-	"testbed/internal/agents/codec"
+	"testbed/internal/codec"
 )
 
 // saved is what a warm start carries.

@@ -16,8 +16,7 @@ import (
 	"testing"
 	"time"
 
-	"testbed/internal/agents/codec"
-	"testbed/internal/agents/host"
+	"testbed/internal/codec"
 	"testbed/internal/testenv"
 	"testbed/internal/wire"
 )
@@ -76,7 +75,7 @@ func badCalls() []string {
 		}
 		var all []byte
 		for _, body := range bodies {
-			all = append(all, testenv.Must(codec.Encode(host.Envelope{Text: method, Body: body}))...)
+			all = append(all, testenv.Must(codec.Encode([]any{method, body}))...)
 		}
 		calls = append(calls, string(all))
 	}
@@ -90,7 +89,7 @@ func misbehave(nodes []string) error {
 	}
 	// These ask for more than the sockets can hold.
 	const large = "GET /large HTTP/1.1\r\nHost: x\r\n\r\n"
-	unread := bytes.Repeat(testenv.Must(codec.Encode(host.Envelope{Text: strings.Repeat("x", 1<<20)})), 8)
+	unread := bytes.Repeat(testenv.Must(codec.Encode([]any{strings.Repeat("x", 1<<20), nil})), 8)
 	var open []net.Conn
 	for _, node := range nodes {
 		for port, messages := range map[int][]string{wire.MediaPort: append(badRequests(), large, large), wire.ControlPort: append(badCalls(), string(unread))} {

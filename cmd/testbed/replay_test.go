@@ -77,12 +77,12 @@ func (b bodies) Arrived(_ *exchange.Exchange, n units.Bytes) { b.byPort[b.port] 
 
 func oursByConnection(t *testing.T, capture string) map[string]units.Bytes {
 	byPort, conns := map[string]units.Bytes{}, map[uint16]*exchange.Conn{}
-	files := packets.Merge(t.Context(), []string{capture}, func(seg *packets.Segment) {
-		port := max(seg.From.Port(), seg.To.Port())
+	files := packets.Merge(t.Context(), []string{capture}, func(packet *packets.Packet) {
+		port := max(packet.From.Port(), packet.To.Port())
 		if conns[port] == nil {
-			conns[port] = exchange.Open(seg, bodies{byPort, fmt.Sprint(port)})
+			conns[port] = exchange.Open(packet, bodies{byPort, fmt.Sprint(port)})
 		}
-		conns[port].Feed(seg)
+		conns[port].Feed(packet)
 	})
 	if files[0].Err != nil {
 		t.Fatal(files[0].Err)

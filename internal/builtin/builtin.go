@@ -2,9 +2,6 @@
 // public packages, so that those need not export it. Each sets its part when it is imported.
 package builtin
 
-// Workloads names the presets of traces.Preset.
-var Workloads = []string{"default", "prop-web", "prop-part", "copacc", "loopback", "domical"}
-
 // Package topo sets these.
 var (
 	// Topologies names its presets.

@@ -13,12 +13,12 @@ import (
 
 	"testbed/agents"
 	_ "testbed/cmd/testbed/cli" // for the commands
-	"testbed/internal/agents/host"
-	"testbed/internal/agents/policy"
+	"testbed/emul"
 	"testbed/internal/builtin"
 	"testbed/internal/commandtree"
 	"testbed/internal/emul/study"
 	"testbed/internal/testenv"
+	"testbed/traces"
 )
 
 const promisesFile = "testdata/promises.txt"
@@ -77,14 +77,15 @@ func commandLine() (lines []string) {
 func builtIn() (lines []string) {
 	for _, s := range agents.Schemes() {
 		lines = append(lines, "name scheme "+s.Name)
-		for _, p := range host.Parameters(s) {
+		_, parameters, _ := s.Configure(nil)
+		for _, p := range parameters {
 			lines = append(lines, "name scheme "+s.Name+" --set "+p.Name)
 		}
 	}
 	for _, s := range study.All() {
 		lines = append(lines, "name study "+s.Name)
 	}
-	for kind, names := range map[string][]string{"policy": policy.Names, "topology": builtin.Topologies, "workload": builtin.Workloads} {
+	for kind, names := range map[string][]string{"policy": emul.Policies(), "topology": builtin.Topologies, "workload": traces.Presets()} {
 		for _, name := range names {
 			lines = append(lines, "name "+kind+" "+name)
 		}

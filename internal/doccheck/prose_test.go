@@ -13,7 +13,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"testbed/agents"
-	"testbed/internal/agents/host"
 	"testbed/internal/commandtree"
 	"testbed/internal/testenv"
 )
@@ -122,7 +121,8 @@ func checkFlags(t *testing.T, place, text string, commands []*cobra.Command) {
 
 func parameters(schemes ...agents.Scheme) (names []string) {
 	for _, s := range schemes {
-		for _, p := range host.Parameters(s) {
+		_, parameters, _ := s.Configure(nil)
+		for _, p := range parameters {
 			names = append(names, p.Name)
 		}
 	}

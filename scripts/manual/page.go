@@ -8,7 +8,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"testbed/agents"
-	"testbed/internal/agents/host"
 	"testbed/internal/builtin"
 	"testbed/internal/commandtree"
 )
@@ -131,7 +130,8 @@ func (p *page) schemes() {
 	p.line(".SH SCHEMES\nEach is a value of \\fB\\-\\-scheme\\fR, and is shown with the defaults of what \\fB\\-\\-set\\fR can give it.")
 	for _, s := range agents.Schemes() {
 		p.line(".SS %s\n%s", s.Name, escape(s.Summary))
-		for _, parameter := range host.Parameters(s) {
+		_, parameters, _ := s.Configure(nil)
+		for _, parameter := range parameters {
 			p.item(parameter.Name+"=", parameter.DefValue, parameter.Usage)
 		}
 	}

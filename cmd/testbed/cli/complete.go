@@ -7,17 +7,17 @@ import (
 	"github.com/spf13/cobra"
 
 	"testbed/agents"
-	"testbed/internal/agents/host"
-	"testbed/internal/agents/policy"
+	"testbed/emul"
 	"testbed/internal/builtin"
 	"testbed/internal/commandtree"
 	"testbed/internal/emul/study"
+	"testbed/traces"
 )
 
 // choices is the words that a flag takes, in every command that has it.
 var choices = map[string][]string{
-	"policy":        policy.Names,
-	"preset":        builtin.Workloads,
+	"policy":        emul.Policies(),
+	"preset":        traces.Presets(),
 	"link-emulator": {"auto", "netem", "delay-line"},
 	"network":       {"fluid", "ideal"},
 	"segment":       {"object"},
@@ -88,7 +88,8 @@ func completeScheme(_ *cobra.Command, _ []string, typed string) (words []string,
 func completeParameter(cmd *cobra.Command, _ []string, typed string) (words []string, _ cobra.ShellCompDirective) {
 	named, offered := cmd.Flag("scheme").Value.String(), map[string]bool{}
 	for _, s := range agents.Schemes() {
-		for _, p := range host.Parameters(s) {
+		_, parameters, _ := s.Configure(nil)
+		for _, p := range parameters {
 			if (named == "" || named == s.Name) && !offered[p.Name] {
 				offered[p.Name], words = true, append(words, cobra.CompletionWithDesc(p.Name+"=", p.Usage))
 			}

@@ -19,7 +19,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"testbed/emul/internal/external"
-	"testbed/internal/agents/store"
+	"testbed/emul/internal/store"
 	"testbed/internal/netns/child"
 	"testbed/internal/userfile"
 	"testbed/internal/wire"

@@ -8,8 +8,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"testbed/internal/agents/codec"
-	"testbed/internal/agents/host"
+	"testbed/emul/internal/host"
+	"testbed/internal/codec"
 	"testbed/internal/wire"
 	"testbed/netns/topo"
 )

@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"testbed/emul/internal/external"
-	"testbed/internal/agents/player"
+	"testbed/emul/internal/player"
 	"testbed/internal/userfile"
 	"testbed/internal/wire"
 	"testbed/units"

@@ -15,7 +15,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 	"golang.org/x/sys/unix"
 
-	"testbed/internal/agents/host"
+	"testbed/emul/internal/host"
 	"testbed/internal/netns/kernel"
 	"testbed/internal/wire"
 	"testbed/netns/topo"

@@ -12,7 +12,7 @@ import (
 
 	"testbed/agents"
 	"testbed/emul/internal/media"
-	"testbed/internal/agents/store"
+	"testbed/emul/internal/store"
 	"testbed/internal/userfile"
 	"testbed/units"
 )

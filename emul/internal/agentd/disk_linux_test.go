@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"testbed/agents"
-	"testbed/internal/agents/store"
+	"testbed/emul/internal/store"
 )
 
 func TestASweepKeepsOnlyWhatIsHeldOrInUse(t *testing.T) {

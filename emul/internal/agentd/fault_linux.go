@@ -9,7 +9,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"testbed/internal/agents/host"
+	"testbed/emul/internal/host"
 	"testbed/netns/topo"
 )
 

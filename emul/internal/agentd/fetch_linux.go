@@ -16,9 +16,9 @@ import (
 	"go.uber.org/zap"
 
 	"testbed/agents"
-	"testbed/internal/agents/host"
-	"testbed/internal/agents/player"
-	"testbed/internal/agents/store"
+	"testbed/emul/internal/host"
+	"testbed/emul/internal/player"
+	"testbed/emul/internal/store"
 	"testbed/internal/wire"
 	"testbed/netns/topo"
 	"testbed/units"

@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"testbed/agents"
-	"testbed/internal/agents/host"
-	"testbed/internal/agents/store"
+	"testbed/emul/internal/host"
+	"testbed/emul/internal/store"
 	"testbed/internal/netns/multicast"
 	"testbed/internal/wire"
 	"testbed/netns/topo"

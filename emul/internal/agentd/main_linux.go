@@ -10,8 +10,9 @@ import (
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
 
-	"testbed/internal/agents/codec"
-	"testbed/internal/agents/host"
+	"testbed/agents"
+	"testbed/emul/internal/host"
+	"testbed/internal/codec"
 	"testbed/internal/netns/clock"
 )
 
@@ -34,7 +35,7 @@ func Main() error {
 	if err := n.start(); err != nil {
 		return err
 	}
-	if config.Rehearse {
+	if config.Prewarm {
 		n.prewarm()
 	}
 	// The first status says that the agent is ready. Its tasks, if it has any, wait for a command.
@@ -79,7 +80,11 @@ func newNode(config Config) (*node, error) {
 }
 
 func (n *node) start() error {
-	factory, _, err := host.Configure(n.config.Settings.Scheme, n.config.Settings.Params)
+	scheme, err := agents.Lookup(n.config.Settings.Scheme)
+	if err != nil {
+		return err
+	}
+	factory, _, err := scheme.Configure(n.config.Settings.Params)
 	if err == nil && n.config.Player != "" {
 		err = mountOwnProc()
 	}

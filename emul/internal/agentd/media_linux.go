@@ -12,7 +12,7 @@ import (
 	"go.uber.org/zap"
 
 	"testbed/agents"
-	"testbed/internal/agents/content"
+	"testbed/emul/internal/content"
 	"testbed/internal/wire"
 	"testbed/units"
 )

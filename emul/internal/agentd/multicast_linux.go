@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"testbed/agents"
-	"testbed/internal/agents/host"
-	"testbed/internal/agents/store"
+	"testbed/emul/internal/host"
+	"testbed/emul/internal/store"
 	"testbed/internal/netns/multicast"
 	"testbed/internal/netns/routes"
 	"testbed/internal/wire"

@@ -10,9 +10,9 @@ import (
 	"go.uber.org/zap"
 
 	"testbed/agents"
-	"testbed/internal/agents/codec"
-	"testbed/internal/agents/host"
+	"testbed/emul/internal/host"
 	"testbed/internal/analysis/manifest"
+	"testbed/internal/codec"
 	"testbed/internal/netns/clock"
 	"testbed/internal/netns/schedule"
 	"testbed/netns/topo"

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"testbed/agents"
-	"testbed/internal/agents/content"
-	"testbed/internal/agents/host"
-	"testbed/internal/agents/store"
+	"testbed/emul/internal/content"
+	"testbed/emul/internal/host"
+	"testbed/emul/internal/store"
 	"testbed/internal/netns/clock"
 	"testbed/internal/wire"
 	"testbed/units"

@@ -7,7 +7,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"testbed/internal/agents/player"
+	"testbed/emul/internal/player"
 	"testbed/internal/playout"
 	"testbed/units"
 )

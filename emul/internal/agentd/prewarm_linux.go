@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"testbed/agents"
-	"testbed/internal/agents/codec"
-	"testbed/internal/agents/content"
-	"testbed/internal/agents/player"
+	"testbed/emul/internal/content"
+	"testbed/emul/internal/player"
+	"testbed/internal/codec"
 	"testbed/internal/wire"
 	"testbed/traces"
 )

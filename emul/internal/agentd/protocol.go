@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"testbed/emul/internal/external"
+	"testbed/emul/internal/host"
 	"testbed/emul/internal/media"
-	"testbed/internal/agents/host"
-	"testbed/internal/agents/player"
+	"testbed/emul/internal/player"
 	"testbed/internal/analysis/manifest"
 	"testbed/netns/topo"
 	"testbed/units"
@@ -35,8 +35,8 @@ type Config struct {
 	Snapshot *host.Snapshot
 	// Born is the trace time that the factory sees, since the run's clock may not have been set yet.
 	Born time.Duration
-	// Rehearse is set if the agent's first viewing will be measured, and there is time to get ready for it.
-	Rehearse bool
+	// Prewarm is set if the agent's first viewing will be measured, and there is time to get ready for it.
+	Prewarm bool
 	// External is set on every node if the proxies run another program. Those that do are given its two folders.
 	External            *external.Program
 	CacheDir, CacheLogs string

@@ -8,8 +8,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"testbed/agents"
-	"testbed/internal/agents/codec"
-	"testbed/internal/agents/host"
+	"testbed/emul/internal/host"
+	"testbed/internal/codec"
 	"testbed/internal/netns/clock"
 )
 

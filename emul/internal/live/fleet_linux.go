@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"testbed/emul/internal/agentd"
+	"testbed/emul/internal/host"
 	"testbed/emul/internal/plan"
-	"testbed/internal/agents/codec"
-	"testbed/internal/agents/host"
+	"testbed/internal/codec"
 	"testbed/internal/netns/child"
 	"testbed/internal/netns/kernel"
 	"testbed/internal/netns/schedule"
@@ -111,7 +111,7 @@ func (f *fleet) start(a *agent, snapshot *host.Snapshot) error {
 	if err := errors.Join(f.houseCache(a, cmd, &config), f.housePlayers(a, cmd, &config)); err != nil {
 		return errors.Join(err, commands.Close())
 	}
-	config.Rehearse = f.plan.Trace != nil && a.life == 0 && config.CacheDir == ""
+	config.Prewarm = f.plan.Trace != nil && a.life == 0 && config.CacheDir == ""
 	if err := f.network.Start(a.id, cmd, config.TimerSlack()); err != nil {
 		return fmt.Errorf("starting the agent of %s: %w", a.name, errors.Join(err, commands.Close()))
 	}

@@ -6,11 +6,11 @@ import (
 
 	"testbed/agents"
 	"testbed/emul/internal/external"
+	"testbed/emul/internal/host"
 	"testbed/emul/internal/media"
 	"testbed/emul/internal/plan"
-	"testbed/internal/agents/codec"
-	"testbed/internal/agents/host"
 	"testbed/internal/analysis/manifest"
+	"testbed/internal/codec"
 	"testbed/internal/netns/kernel"
 	"testbed/internal/netns/lab"
 	"testbed/internal/userfile"

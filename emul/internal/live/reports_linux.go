@@ -9,8 +9,8 @@ import (
 
 	"testbed/emul/internal/agentd"
 	"testbed/emul/internal/plan"
-	"testbed/internal/agents/codec"
 	"testbed/internal/analysis/metrics"
+	"testbed/internal/codec"
 )
 
 func (c *controller) note(r agentd.Report) {

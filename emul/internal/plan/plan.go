@@ -6,9 +6,9 @@ import (
 
 	"testbed/agents"
 	"testbed/emul/internal/external"
+	"testbed/emul/internal/host"
 	"testbed/emul/internal/media"
-	"testbed/internal/agents/host"
-	"testbed/internal/agents/player"
+	"testbed/emul/internal/player"
 	"testbed/internal/analysis/metrics"
 	"testbed/netns/topo"
 	"testbed/traces"

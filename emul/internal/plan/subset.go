@@ -3,7 +3,7 @@ package plan
 import (
 	"slices"
 
-	"testbed/internal/agents/host"
+	"testbed/emul/internal/host"
 	"testbed/netns/topo"
 	"testbed/traces"
 )

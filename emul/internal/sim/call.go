@@ -3,8 +3,8 @@ package sim
 import (
 	"slices"
 
+	"testbed/emul/internal/host"
 	"testbed/emul/internal/vtime"
-	"testbed/internal/agents/host"
 	"testbed/netns/topo"
 )
 

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
+	"testbed/emul/internal/host"
 	"testbed/emul/internal/plan"
-	"testbed/internal/agents/host"
-	"testbed/internal/agents/player"
+	"testbed/emul/internal/player"
 	"testbed/netns/topo"
 )
 

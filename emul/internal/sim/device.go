@@ -5,8 +5,8 @@ import (
 
 	"testbed/emul/internal/fluid"
 	"testbed/emul/internal/plan"
+	"testbed/emul/internal/player"
 	"testbed/emul/internal/vtime"
-	"testbed/internal/agents/player"
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/netns/schedule"
 	"testbed/internal/playout"

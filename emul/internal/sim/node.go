@@ -6,9 +6,9 @@ import (
 
 	"testbed/agents"
 	"testbed/emul/internal/fluid"
+	"testbed/emul/internal/host"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/vtime"
-	"testbed/internal/agents/host"
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/netns/schedule"
 	"testbed/netns/topo"
@@ -130,5 +130,3 @@ func (n *node) Block(_ vtime.Waker, timeout time.Duration) {
 		n.world.loop.Block()
 	}
 }
-
-func (n *node) describe(from topo.NodeID, err error) error { return n.FetchError(from, err) }

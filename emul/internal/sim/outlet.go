@@ -7,9 +7,9 @@ import (
 
 	"testbed/agents"
 	"testbed/emul/internal/fluid"
+	"testbed/emul/internal/host"
+	"testbed/emul/internal/store"
 	"testbed/emul/internal/vtime"
-	"testbed/internal/agents/host"
-	"testbed/internal/agents/store"
 	"testbed/units"
 )
 

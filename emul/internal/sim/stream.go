@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"testbed/agents"
-	"testbed/internal/agents/store"
+	"testbed/emul/internal/store"
 	"testbed/internal/playout"
 	"testbed/netns/topo"
 	"testbed/units"

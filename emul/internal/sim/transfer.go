@@ -6,9 +6,9 @@ import (
 
 	"testbed/agents"
 	"testbed/emul/internal/fluid"
+	"testbed/emul/internal/host"
+	"testbed/emul/internal/store"
 	"testbed/emul/internal/vtime"
-	"testbed/internal/agents/host"
-	"testbed/internal/agents/store"
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/playout"
 	"testbed/netns/topo"
@@ -243,7 +243,7 @@ func (t *transfer) finish(err error) {
 	t.delist(receiving)
 	t.delist(sending)
 	if t.done, t.err = true, nil; err != nil {
-		t.err = receiver.describe(t.peer.id, err)
+		t.err = receiver.FetchError(t.peer.id, err)
 	} else if t.device == nil && t.peer.life == t.ends[sending] {
 		t.peer.idleMedia = append(t.peer.idleMedia, t.conn)
 	}

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"testbed/emul/internal/fluid"
+	"testbed/emul/internal/host"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/vtime"
-	"testbed/internal/agents/host"
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/fault"
 	"testbed/internal/netns/routes"

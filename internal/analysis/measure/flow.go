@@ -39,7 +39,7 @@ type flow struct {
 	established      bool
 }
 
-func newFlow(m *measurement, e ends, client, server topo.NodeID, syn *packets.Segment) *flow {
+func newFlow(m *measurement, e ends, client, server topo.NodeID, syn *packets.Packet) *flow {
 	f := &flow{m: m, ends: e, clientNode: client, serverNode: server, firstSeq: syn.Seq}
 	if wire.CarriesMedia(e.server.Port()) {
 		f.http = exchange.Open(syn, f)
@@ -48,39 +48,39 @@ func newFlow(m *measurement, e ends, client, server topo.NodeID, syn *packets.Se
 }
 
 // atClient takes a packet of the client's capture, and reports whether the connection is over.
-func (f *flow) atClient(seg *packets.Segment) (over bool) {
-	fromServer := seg.From == f.server
+func (f *flow) atClient(packet *packets.Packet) (over bool) {
+	fromServer := packet.From == f.server
 	// Control connections are no sample of a start: a protocol opens them by the dozen, and they wait for each other.
-	if fromServer && seg.SYN && !f.established && f.http != nil {
-		f.established, f.connected = true, seg.Time
-	} else if !fromServer && seg.Length > 0 {
-		f.m.react(&f.connected, seg.Time)
+	if fromServer && packet.SYN && !f.established && f.http != nil {
+		f.established, f.connected = true, packet.Time
+	} else if !fromServer && packet.Length > 0 {
+		f.m.react(&f.connected, packet.Time)
 	}
 	if f.http == nil {
-		f.countControl(seg, fromServer)
-		return seg.RST || seg.FIN && fromServer
+		f.countControl(packet, fromServer)
+		return packet.RST || packet.FIN && fromServer
 	}
-	if fromServer && seg.Length > 0 && f.viewing > 0 {
-		if jitter, ok := f.transit.arrived(seg); ok {
+	if fromServer && packet.Length > 0 && f.viewing > 0 {
+		if jitter, ok := f.transit.arrived(packet); ok {
 			sum := &f.m.jitters[f.viewing-1]
 			sum.sum, sum.packets = sum.sum+jitter, sum.packets+1
 		}
 	}
-	f.http.Feed(seg)
+	f.http.Feed(packet)
 	return f.http.Over()
 }
 
-func (f *flow) countControl(seg *packets.Segment, fromServer bool) {
+func (f *flow) countControl(packet *packets.Packet, fromServer bool) {
 	upTo := &f.counted[0]
 	if fromServer {
 		upTo = &f.counted[1]
 	}
-	if seg.SYN {
-		*upTo = seg.Seq + 1
-	} else if fresh := int32(seg.Seq + uint32(seg.Length) - *upTo); seg.Length > 0 && fresh > 0 {
+	if packet.SYN {
+		*upTo = packet.Seq + 1
+	} else if fresh := int32(packet.Seq + uint32(packet.Length) - *upTo); packet.Length > 0 && fresh > 0 {
 		*upTo += uint32(fresh)
 		if f.clientNode != f.serverNode {
-			f.m.collector.Control(f.m.TraceTime(seg.Time), units.Bytes(fresh))
+			f.m.collector.Control(f.m.TraceTime(packet.Time), units.Bytes(fresh))
 		}
 	}
 }
@@ -89,27 +89,27 @@ func (f *flow) countControl(seg *packets.Segment, fromServer bool) {
 //
 // The origin always has its bytes ready, so unless it is paced, any time in which it
 // owes some and has none in flight is time that the network waited for the host's CPU.
-func (f *flow) atServer(seg *packets.Segment) {
+func (f *flow) atServer(packet *packets.Packet) {
 	switch {
 	case f.http == nil:
-	case seg.From != f.server:
-		if seg.Ack == f.sentUpTo && (seg.Length > 0 || f.idleSince == 0) {
-			f.idleSince = seg.Time
+	case packet.From != f.server:
+		if packet.Ack == f.sentUpTo && (packet.Length > 0 || f.idleSince == 0) {
+			f.idleSince = packet.Time
 		}
-		if seg.Length > 0 && seg.Ack == f.sentUpTo && f.judgesOrigin() {
-			f.asked = seg.Time
+		if packet.Length > 0 && packet.Ack == f.sentUpTo && f.judgesOrigin() {
+			f.asked = packet.Time
 		}
-	case seg.SYN:
-		f.sentUpTo = seg.Seq + 1
-	case seg.Length > 0:
-		if f.m.react(&f.asked, seg.Time); f.viewing > 0 {
-			f.transit.sent(seg)
+	case packet.SYN:
+		f.sentUpTo = packet.Seq + 1
+	case packet.Length > 0:
+		if f.m.react(&f.asked, packet.Time); f.viewing > 0 {
+			f.transit.sent(packet)
 		}
-		if end := seg.Seq + uint32(seg.Length); int32(end-f.sentUpTo) > 0 {
+		if end := packet.Seq + uint32(packet.Length); int32(end-f.sentUpTo) > 0 {
 			f.sentUpTo = end
 		}
 		if f.idleSince != 0 && f.judgesOrigin() {
-			f.m.originIdle += time.Duration(max(seg.Time-f.idleSince, 0))
+			f.m.originIdle += time.Duration(max(packet.Time-f.idleSince, 0))
 		}
 		f.idleSince = 0
 	}

@@ -33,25 +33,25 @@ const (
 	mostInFlight  = 1 << 16
 )
 
-func (t *transit) sent(seg *packets.Segment) {
+func (t *transit) sent(packet *packets.Packet) {
 	if len(t.inFlight) == mostInFlight {
 		t.inFlight = t.inFlight[1:]
 	}
-	t.inFlight = append(t.inFlight, departure{seg.Time, seg.Seq, seg.ID})
+	t.inFlight = append(t.inFlight, departure{packet.Time, packet.Seq, packet.ID})
 }
 
-func (t *transit) arrived(seg *packets.Segment) (jitter float64, ok bool) {
+func (t *transit) arrived(packet *packets.Packet) (jitter float64, ok bool) {
 	for i, d := range t.inFlight {
-		if d.seq != seg.Seq || d.id != seg.ID {
+		if d.seq != packet.Seq || d.id != packet.ID {
 			continue
 		}
 		// The overtaken move up into the gap, and those from before the last few hundred are dropped.
 		copy(t.inFlight[1:], t.inFlight[:i])
 		t.inFlight = t.inFlight[1:]
-		for i > 0 && seg.ID-t.inFlight[0].id > mostOvertaken {
+		for i > 0 && packet.ID-t.inFlight[0].id > mostOvertaken {
 			t.inFlight, i = t.inFlight[1:], i-1
 		}
-		took := seg.Time - d.time
+		took := packet.Time - d.time
 		if ok = t.begun; ok {
 			t.jitter += (math.Abs(float64(took-t.last)) - t.jitter) / 16
 		}

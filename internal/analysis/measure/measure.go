@@ -139,35 +139,35 @@ func isAgentPort(p netip.AddrPort) bool {
 
 // take routes a packet to its connection. A connection is in two captures:
 // its client's tells what arrived, and its server's when that was sent.
-func (m *measurement) take(seg *packets.Segment) {
-	if seg.Datagram {
-		m.takeDatagram(seg)
+func (m *measurement) take(packet *packets.Packet) {
+	if packet.Datagram {
+		m.takeDatagram(packet)
 		return
 	}
-	e := ends{seg.From, seg.To}
-	if !isAgentPort(seg.To) {
-		e = ends{seg.To, seg.From}
+	e := ends{packet.From, packet.To}
+	if !isAgentPort(packet.To) {
+		e = ends{packet.To, packet.From}
 	}
 	f := m.recent
 	if f == nil || f.ends != e {
 		f = m.flows[e]
 	}
-	at := m.nodeOfFile[seg.File]
-	if seg.SYN && !seg.ACK && seg.From.Addr() == m.Nodes[at].Address {
-		f = m.open(f, e, seg)
+	at := m.nodeOfFile[packet.File]
+	if packet.SYN && !packet.ACK && packet.From.Addr() == m.Nodes[at].Address {
+		f = m.open(f, e, packet)
 	}
 	if m.recent = f; f == nil {
 		return
 	}
 	if at != f.clientNode {
-		f.atServer(seg)
-	} else if f.atClient(seg) {
+		f.atServer(packet)
+	} else if f.atClient(packet) {
 		m.close(f)
 	}
 }
 
 // open starts a connection, unless the SYN repeats that of the one which has its ports.
-func (m *measurement) open(old *flow, e ends, syn *packets.Segment) *flow {
+func (m *measurement) open(old *flow, e ends, syn *packets.Packet) *flow {
 	if old != nil && old.firstSeq == syn.Seq {
 		m.handshakeRetries++
 		return old

@@ -64,15 +64,15 @@ func (f *flow) leave(e *exchange.Exchange) {
 	}
 }
 
-func (m *measurement) takeDatagram(seg *packets.Segment) {
-	head, at := &m.datagram, m.nodeOfFile[seg.File]
-	length := head.Parse(seg.Payload, len(m.Nodes))
-	sender, known := m.nodeAt[seg.From.Addr()]
+func (m *measurement) takeDatagram(packet *packets.Packet) {
+	head, at := &m.datagram, m.nodeOfFile[packet.File]
+	length := head.Parse(packet.Payload, len(m.Nodes))
+	sender, known := m.nodeAt[packet.From.Addr()]
 	if length == 0 || !known {
 		return
 	}
-	key, now := channelAt{sender, at, head.Channel, head.Object}, m.TraceTime(seg.Time)
-	d := metrics.Delivery{From: sender, To: at, Object: head.Object, Offset: head.Offset, Bytes: units.Bytes(seg.Length - length), Asked: now, Ended: now}
+	key, now := channelAt{sender, at, head.Channel, head.Object}, m.TraceTime(packet.Time)
+	d := metrics.Delivery{From: sender, To: at, Object: head.Object, Offset: head.Offset, Bytes: units.Bytes(packet.Length - length), Asked: now, Ended: now}
 	switch {
 	case sender == at:
 		m.takeSent(key, d)

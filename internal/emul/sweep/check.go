@@ -3,11 +3,10 @@ package sweep
 import (
 	"context"
 	"fmt"
-	"maps"
 	"slices"
 
+	"testbed/agents"
 	"testbed/emul"
-	"testbed/internal/agents/host"
 	"testbed/internal/fault"
 	"testbed/internal/strictyaml"
 	"testbed/netns/topo"
@@ -75,18 +74,21 @@ func (j *job) hasBadParameter() bool {
 		return false
 	}
 	s.tailor(usage{})
-	_, _, err = host.Configure(s.Scheme, s.Set)
+	scheme, err := agents.Lookup(s.Scheme)
+	if err == nil {
+		_, _, err = scheme.Configure(s.Set)
+	}
 	return err != nil
 }
 
 // parameterAdvice suggests a parameter of one of the grid's schemes.
 func (g *Grid) parameterAdvice(key string) string {
-	known := map[string]string{}
+	var known []string
 	for _, at := range Points(g.Axes) {
 		if s, err := g.setup(Cell{at, g.Seeds[0]}); err == nil {
-			_, parameters, _ := host.Configure(s.Scheme, nil)
-			maps.Copy(known, parameters)
+			known = append(known, parameterNames(s.Scheme)...)
 		}
 	}
-	return strictyaml.Suggest(key, slices.Sorted(maps.Keys(known)))
+	slices.Sort(known)
+	return strictyaml.Suggest(key, slices.Compact(known))
 }

@@ -8,7 +8,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"testbed/internal/agents/host"
+	"testbed/agents"
 	"testbed/internal/strictyaml"
 	"testbed/netns/topo"
 )
@@ -86,7 +86,7 @@ type usage map[string]bool
 
 // tailor takes out the settings that the scheme does not have. Cells that then differ in nothing are run only once.
 func (s *Setup) tailor(used usage) {
-	scheme, err := host.Lookup(s.Scheme)
+	scheme, err := agents.Lookup(s.Scheme)
 	if err != nil {
 		// The engine chooses the default scheme, and explains an unknown one.
 		return
@@ -95,10 +95,9 @@ func (s *Setup) tailor(used usage) {
 		used[setting] = has
 		return has
 	}
-	_, parameters, _ := host.Configure(s.Scheme, nil)
+	parameters := parameterNames(s.Scheme)
 	maps.DeleteFunc(s.Set, func(key, _ string) bool {
-		_, known := parameters[key]
-		return !has("set."+key, known)
+		return !has("set."+key, slices.Contains(parameters, key))
 	})
 	if s.ProxyCache != nil && !has("proxy_cache", slices.Contains(scheme.Roles, topo.Proxy)) {
 		s.ProxyCache = nil
@@ -112,4 +111,14 @@ func (s *Setup) tailor(used usage) {
 	if s.Segment != 0 && !has("segment", len(scheme.Roles) > 0) {
 		s.Segment = 0
 	}
+}
+
+// parameterNames is empty for a scheme that does not exist.
+func parameterNames(name string) (names []string) {
+	scheme, _ := agents.Lookup(name)
+	_, parameters, _ := scheme.Configure(nil)
+	for _, parameter := range parameters {
+		names = append(names, parameter.Name)
+	}
+	return names
 }

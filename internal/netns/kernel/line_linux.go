@@ -10,7 +10,7 @@ import (
 
 	"github.com/fxamacker/cbor/v2"
 
-	"testbed/internal/agents/codec"
+	"testbed/internal/codec"
 	"testbed/internal/netns/child"
 	"testbed/internal/netns/line"
 )

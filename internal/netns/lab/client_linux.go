@@ -16,7 +16,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"testbed/internal/agents/codec"
+	"testbed/internal/codec"
 	"testbed/internal/fault"
 	"testbed/internal/netns/child"
 	"testbed/internal/netns/kernel"

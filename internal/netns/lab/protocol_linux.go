@@ -18,7 +18,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"testbed/internal/agents/codec"
+	"testbed/internal/codec"
 	"testbed/internal/fault"
 	"testbed/internal/lazy"
 	"testbed/internal/netns/kernel"

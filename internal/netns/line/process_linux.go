@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"testbed/internal/agents/codec"
+	"testbed/internal/codec"
 	"testbed/internal/netns/child"
 	"testbed/internal/netns/clock"
 	"testbed/netns/topo"

@@ -47,7 +47,7 @@ func (w watched) Read(p []byte) (int, error) {
 		return 0, err
 	}
 	n, err := w.source.Read(p)
-	stored, _ := w.file.Progress()
+	stored, _ := unpack.Progress(w.file)
 	w.consumed(stored)
 	return n, err
 }

@@ -5,7 +5,7 @@ import (
 	"math"
 
 	"testbed/agents"
-	"testbed/internal/agents/policy"
+	"testbed/emul/internal/policy"
 	"testbed/internal/keymap"
 	"testbed/internal/spare"
 	"testbed/netns/topo"

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"testbed/agents"
-	"testbed/internal/agents/policy"
+	"testbed/emul/internal/policy"
 	"testbed/netns/topo"
 	"testbed/units"
 )

@@ -4,19 +4,17 @@ package host
 
 import (
 	"errors"
-	"flag"
 	"fmt"
 	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
-	"strings"
 	"time"
 
 	"testbed/agents"
-	"testbed/internal/agents/codec"
-	"testbed/internal/agents/policy"
-	"testbed/internal/agents/store"
+	"testbed/emul/internal/policy"
+	"testbed/emul/internal/store"
+	"testbed/internal/codec"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -34,9 +32,9 @@ type Settings struct {
 	Scheme string
 	Params map[string]string
 	Policy string
-	// Segment may be store.WholeObject.
-	Segment units.Bytes
-	Seed    uint64
+	// Block may be store.WholeObject.
+	Block units.Bytes
+	Seed  uint64
 	// Topology has no events.
 	Topology *topo.Topology
 	Origin   topo.NodeID
@@ -55,63 +53,6 @@ type Place struct {
 	Entry topo.NodeID
 	// RunsScheme says whether the node has an agent of the scheme.
 	RunsScheme bool
-}
-
-// Lookup finds a registered scheme.
-func Lookup(name string) (agents.Scheme, error) {
-	var names []string
-	for _, s := range agents.Schemes() {
-		if s.Name == name {
-			return s, nil
-		}
-		names = append(names, s.Name)
-	}
-	return agents.Scheme{}, fmt.Errorf("there is no scheme %q: choose from %s", name, strings.Join(names, ", "))
-}
-
-// setUp runs a scheme's Setup, and lists its parameters by name.
-func setUp(scheme agents.Scheme) (factory agents.Factory, parameters []*flag.Flag) {
-	if scheme.Setup != nil {
-		set := flag.NewFlagSet(scheme.Name, flag.ContinueOnError)
-		factory = scheme.Setup(set)
-		set.VisitAll(func(f *flag.Flag) { parameters = append(parameters, f) })
-	}
-	return factory, parameters
-}
-
-// Parameters lists what --set can give a scheme, by name.
-func Parameters(scheme agents.Scheme) []*flag.Flag {
-	_, parameters := setUp(scheme)
-	return parameters
-}
-
-// Configure gives a scheme its parameters, and returns its factory and the value of every parameter.
-func Configure(name string, params map[string]string) (agents.Factory, map[string]string, error) {
-	scheme, err := Lookup(name)
-	if err != nil {
-		return nil, nil, err
-	}
-	factory, parameters := setUp(scheme)
-	byName, resolved := map[string]*flag.Flag{}, map[string]string{}
-	var known []string
-	for _, f := range parameters {
-		byName[f.Name], resolved[f.Name] = f, f.DefValue
-		known = append(known, fmt.Sprintf("%s (%s; default %s)", f.Name, f.Usage, f.DefValue))
-	}
-	for _, key := range slices.Sorted(maps.Keys(params)) {
-		f := byName[key]
-		switch {
-		case f == nil && len(known) == 0:
-			return nil, nil, fmt.Errorf("--set %s: the scheme %s has no parameters", key, name)
-		case f == nil:
-			return nil, nil, fmt.Errorf("--set %s: the scheme %s has only %s", key, name, strings.Join(known, ", "))
-		}
-		if err := f.Value.Set(params[key]); err != nil {
-			return nil, nil, fmt.Errorf("--set %s=%s: %w; write a value like the default, %s", key, params[key], err, f.DefValue)
-		}
-		resolved[key] = params[key]
-	}
-	return factory, resolved, nil
 }
 
 // Host implements the methods of agents.Node that need neither clock nor network.
@@ -162,7 +103,7 @@ func (h *Host) Upstream() topo.NodeID { return h.place.Upstream }
 func (h *Host) Catalogue() []agents.Object { return h.catalogue }
 
 // Segment implements agents.Node.
-func (h *Host) Segment() units.Bytes { return h.settings.Segment }
+func (h *Host) Segment() units.Bytes { return h.settings.Block }
 
 // Store implements agents.Node.
 func (h *Host) Store() agents.Store { return h.store }
@@ -170,7 +111,7 @@ func (h *Host) Store() agents.Store { return h.store }
 // Cache implements agents.Node.
 func (h *Host) Cache() agents.Cache {
 	if h.cache == nil {
-		h.cache = store.NewCache(h.node, h.store, h.settings.Policy, h.settings.Segment)
+		h.cache = store.NewCache(h.node, h.store, h.settings.Policy, h.settings.Block)
 	}
 	return h.cache
 }
@@ -250,6 +191,12 @@ type Snapshot struct {
 	Store  []store.Saved
 	Policy *policy.State
 	Agent  []byte
+}
+
+// Stateful reports whether a snapshot would hold state of the agent's own.
+func (h *Host) Stateful() bool {
+	_, stateful := h.agent.(agents.Stateful)
+	return stateful
 }
 
 // Save takes a snapshot, while no task runs.

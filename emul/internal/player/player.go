@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"testbed/agents"
-	"testbed/internal/agents/host"
+	"testbed/emul/internal/host"
 	"testbed/internal/playout"
 	"testbed/traces"
 	"testbed/units"

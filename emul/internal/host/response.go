@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"testbed/agents"
-	"testbed/internal/agents/store"
+	"testbed/emul/internal/store"
 	"testbed/units"
 )
 

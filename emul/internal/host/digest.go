@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"testbed/agents"
-	"testbed/internal/agents/store"
+	"testbed/emul/internal/store"
 )
 
 // Digest implements agents.Node. Content is a function of the object, the offset and what

@@ -2,7 +2,6 @@ package host
 
 import (
 	"errors"
-	"flag"
 	"fmt"
 	"maps"
 	"math"
@@ -12,8 +11,8 @@ import (
 	"time"
 
 	"testbed/agents"
-	"testbed/internal/agents/codec"
-	"testbed/internal/agents/store"
+	"testbed/emul/internal/store"
+	"testbed/internal/codec"
 	"testbed/internal/wire"
 	"testbed/netns/topo"
 	"testbed/units"
@@ -220,29 +219,6 @@ func TestASnapshotCarriesTheStoreAndTheAgent(t *testing.T) {
 	expect(t, "a warm start", errors.Join(err, after.Restore(snapshot)), "")
 	if figures := after.Figures(); after.Store().Used() != 10 || !maps.Equal(figures, map[string]float64{"count": 7}) {
 		t.Errorf("%d bytes held, and %v", after.Store().Used(), figures)
-	}
-}
-
-func init() {
-	agents.Register(agents.Scheme{Name: "bare"})
-	agents.Register(agents.Scheme{Name: "tuned", Setup: func(params *flag.FlagSet) agents.Factory {
-		params.Int("a", 1, "the first")
-		params.Int("b", 2, "the second")
-		return nil
-	}})
-}
-
-func TestConfigure(t *testing.T) {
-	_, resolved, err := Configure("tuned", map[string]string{"b": "5"})
-	if err != nil || !maps.Equal(resolved, map[string]string{"a": "1", "b": "5"}) {
-		t.Error(resolved, err)
-	}
-	for _, c := range [][3]string{
-		{"other", "a", "choose from bare, tuned"}, {"bare", "a", "has no parameters"},
-		{"tuned", "c", "has only a (the first; default 1), b"}, {"tuned", "b", "like the default, 2"},
-	} {
-		_, _, err := Configure(c[0], map[string]string{c[1]: "x"})
-		expect(t, c[0], err, c[2])
 	}
 }
 

@@ -1,4 +1,0 @@
-package packets
-
-// Segment is TCP's word for a Packet.
-type Segment = Packet
