@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"testbed/emul"
-	"testbed/internal/emul/livetest"
+	"testbed/internal/experiments/livetest"
 	"testbed/netns/topo"
 	"testbed/units"
 )

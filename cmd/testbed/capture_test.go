@@ -12,7 +12,7 @@ import (
 
 	"testbed/internal/analysis/survey"
 	"testbed/internal/testenv"
-	"testbed/internal/wire"
+	"testbed/netns/wire"
 )
 
 const nginxConfiguration = `daemon off; master_process off; user root; pid nginx.pid; error_log stderr;

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"testbed/analysis"
-	"testbed/internal/emul/summary"
+	"testbed/internal/experiments/summary"
 )
 
 func TestComparisonIsItsRunsSideBySide(t *testing.T) {

@@ -18,7 +18,7 @@ import (
 
 	"testbed/internal/codec"
 	"testbed/internal/testenv"
-	"testbed/internal/wire"
+	"testbed/netns/wire"
 )
 
 // strangerFlag makes the tests' own program a badly behaved client of the nodes that follow it, in a lab.
@@ -45,7 +45,7 @@ func badRequests() []string {
 	}
 	for _, value := range []string{"-1", "0", "9223372036854775807", "%zz"} {
 		requests = append(requests, get+"Range: bytes="+value+"-"+value+"\r\n\r\n")
-		for _, header := range []string{wire.ViewingHeader, wire.ContinuesHeader, wire.NoteHeader, wire.PaceHeader, wire.ListenHeader, wire.RepairHeader} {
+		for _, header := range []string{wire.ViewingHeader, continuesHeader, noteHeader, wire.PaceHeader, wire.ListenHeader, repairHeader} {
 			requests = append(requests, get+header+": "+value+"\r\n\r\n")
 		}
 	}

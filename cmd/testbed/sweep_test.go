@@ -14,7 +14,7 @@ import (
 	"syscall"
 	"testing"
 
-	"testbed/internal/emul/summary"
+	"testbed/internal/experiments/summary"
 	"testbed/internal/testenv"
 )
 

@@ -18,7 +18,7 @@ import (
 	"testbed/analysis"
 	"testbed/emul"
 	"testbed/emul/internal/external"
-	"testbed/internal/emul/livetest"
+	"testbed/internal/experiments/livetest"
 )
 
 // Main is the TestMain of a package that makes live runs. Without root, the tests run in a user namespace.

@@ -8,7 +8,7 @@ import (
 
 	"testbed/agents"
 	"testbed/emul"
-	"testbed/internal/emul/livetest"
+	"testbed/internal/experiments/livetest"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"

@@ -13,7 +13,7 @@ import (
 	"testbed/agents"
 	"testbed/analysis"
 	"testbed/emul"
-	"testbed/internal/emul/livetest"
+	"testbed/internal/experiments/livetest"
 	"testbed/internal/testenv"
 	"testbed/netns/topo"
 	"testbed/traces"

@@ -11,7 +11,7 @@ import (
 	"testbed/agents"
 	"testbed/analysis"
 	"testbed/emul"
-	"testbed/internal/emul/livetest"
+	"testbed/internal/experiments/livetest"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"

@@ -16,7 +16,7 @@ import (
 	"testbed/emul"
 	"testbed/internal/builtin"
 	"testbed/internal/commandtree"
-	"testbed/internal/emul/study"
+	"testbed/internal/experiments/study"
 	"testbed/internal/testenv"
 	"testbed/traces"
 )

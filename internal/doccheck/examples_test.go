@@ -18,7 +18,7 @@ import (
 
 	_ "testbed/cmd/testbed/cli" // for the commands
 	"testbed/internal/commandtree"
-	"testbed/internal/emul/study"
+	"testbed/internal/experiments/study"
 	"testbed/internal/testenv"
 )
 

@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"testbed/internal/netns/routes"
-	"testbed/internal/wire"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 	"testbed/units"
 )
 

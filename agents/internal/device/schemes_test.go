@@ -16,7 +16,7 @@ import (
 	"testbed/analysis"
 	"testbed/emul"
 	"testbed/emul/conformance"
-	"testbed/internal/emul/livetest"
+	"testbed/internal/experiments/livetest"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"

@@ -14,7 +14,7 @@ import (
 	"testbed/agents/internal/market"
 	"testbed/emul"
 	"testbed/emul/conformance"
-	"testbed/internal/emul/livetest"
+	"testbed/internal/experiments/livetest"
 	"testbed/internal/incentives"
 	"testbed/netns/topo"
 	"testbed/traces"

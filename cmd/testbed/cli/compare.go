@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"testbed/internal/emul/summary"
-	"testbed/internal/emul/sweep"
+	"testbed/internal/experiments/summary"
+	"testbed/internal/experiments/sweep"
 	"testbed/internal/fault"
 	"testbed/internal/userfile"
 )

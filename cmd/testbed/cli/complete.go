@@ -10,7 +10,7 @@ import (
 	"testbed/emul"
 	"testbed/internal/builtin"
 	"testbed/internal/commandtree"
-	"testbed/internal/emul/study"
+	"testbed/internal/experiments/study"
 	"testbed/traces"
 )
 

@@ -8,9 +8,9 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"testbed/internal/analysis/page"
-	"testbed/internal/emul/stats"
-	"testbed/internal/emul/summary"
+	"testbed/internal/experiments/stats"
+	"testbed/internal/experiments/summary"
+	"testbed/internal/page"
 	"testbed/internal/safetext"
 )
 

@@ -10,11 +10,11 @@ import (
 
 	"testbed/analysis"
 	"testbed/internal/analysis/manifest"
-	"testbed/internal/analysis/page"
 	"testbed/internal/analysis/report"
-	"testbed/internal/emul/summary"
-	"testbed/internal/emul/sweep"
+	"testbed/internal/experiments/summary"
+	"testbed/internal/experiments/sweep"
 	"testbed/internal/fault"
+	"testbed/internal/page"
 	"testbed/internal/safetext"
 )
 

@@ -11,9 +11,9 @@ import (
 	"github.com/spf13/pflag"
 
 	"testbed/emul"
-	_ "testbed/internal/emul/studies" // The papers' studies register themselves.
-	"testbed/internal/emul/study"
-	"testbed/internal/emul/summary"
+	_ "testbed/internal/experiments/studies" // The papers' studies register themselves.
+	"testbed/internal/experiments/study"
+	"testbed/internal/experiments/summary"
 	"testbed/internal/fault"
 	"testbed/internal/strictyaml"
 )

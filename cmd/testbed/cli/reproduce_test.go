@@ -12,10 +12,10 @@ import (
 
 	"testbed/analysis"
 	"testbed/emul"
-	"testbed/internal/emul/stats"
-	"testbed/internal/emul/study"
-	"testbed/internal/emul/summary"
-	"testbed/internal/emul/sweep"
+	"testbed/internal/experiments/stats"
+	"testbed/internal/experiments/study"
+	"testbed/internal/experiments/summary"
+	"testbed/internal/experiments/sweep"
 	"testbed/internal/fault"
 )
 

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"testbed/internal/emul/sweepfile"
+	"testbed/internal/experiments/sweepfile"
 	"testbed/internal/strictyaml"
 	"testbed/traces"
 )

@@ -20,9 +20,9 @@ import (
 
 	"testbed/emul/internal/external"
 	"testbed/emul/internal/store"
-	"testbed/internal/netns/child"
+	"testbed/internal/child"
 	"testbed/internal/userfile"
-	"testbed/internal/wire"
+	"testbed/netns/wire"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"testbed/internal/playout"
+	"testbed/analysis/playout"
 )
 
 // coalesceTime is the wall time for which bytes that nobody is waiting for may lie in their socket.

@@ -17,7 +17,7 @@ import (
 	"testbed/emul/internal/external"
 	"testbed/emul/internal/player"
 	"testbed/internal/userfile"
-	"testbed/internal/wire"
+	"testbed/netns/wire"
 	"testbed/units"
 )
 

@@ -16,9 +16,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"testbed/emul/internal/host"
-	"testbed/internal/netns/kernel"
-	"testbed/internal/wire"
+	"testbed/internal/socket"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 )
 
 // mostIdle is how many connections to one port of one node are kept for reuse.
@@ -130,7 +130,7 @@ func (p *pool) dial(to netip.AddrPort, timeout time.Duration) (*conn, error) {
 	dialer := net.Dialer{Timeout: timeout, KeepAlive: -1}
 	if tell := p.onFirstPort; tell != nil {
 		p.onFirstPort = nil
-		dialer.Control = kernel.SocketControl(func(fd int) error {
+		dialer.Control = socket.Control(func(fd int) error {
 			if err := unix.Bind(fd, &unix.SockaddrInet4{}); err != nil {
 				return err
 			}
@@ -158,12 +158,12 @@ func (c *conn) setLowWater(bytes int) error {
 	if err != nil {
 		return err
 	}
-	return kernel.OnSocket(raw, func(fd int) error { return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVLOWAT, bytes) })
+	return socket.With(raw, func(fd int) error { return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVLOWAT, bytes) })
 }
 
 // listen opens a port whose connections end when the peer stops taking what is sent.
 func (n *node) listen(port int) (net.Listener, error) {
-	config := net.ListenConfig{KeepAlive: -1, Control: kernel.SocketControl(func(fd int) error {
+	config := net.ListenConfig{KeepAlive: -1, Control: socket.Control(func(fd int) error {
 		return unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(min(2*n.wallTimeout(0), 24*time.Hour).Milliseconds()))
 	})}
 	config.SetMultipathTCP(false)

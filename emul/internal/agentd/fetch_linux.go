@@ -19,8 +19,8 @@ import (
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/player"
 	"testbed/emul/internal/store"
-	"testbed/internal/wire"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 	"testbed/units"
 )
 
@@ -84,10 +84,10 @@ func (d download) head() []byte {
 	head := fmt.Appendf(nil, "GET %s HTTP/1.1\r\nHost: %v\r\nRange: bytes=%d-%d\r\n%s: %d\r\n",
 		wire.ObjectPath(d.req.Object.ID), wire.Address(d.from), span.Start, span.End-1, wire.ViewingHeader, d.req.Viewing)
 	if d.req.Continues {
-		head = append(head, wire.ContinuesHeader+": 1\r\n"...)
+		head = append(head, continuesHeader+": 1\r\n"...)
 	}
 	if d.req.Note != "" {
-		head = append(head, wire.NoteHeader+": "+url.QueryEscape(d.req.Note)+"\r\n"...)
+		head = append(head, noteHeader+": "+url.QueryEscape(d.req.Note)+"\r\n"...)
 	}
 	if d.req.Pace > 0 {
 		head = fmt.Appendf(head, "%s: %d\r\n", wire.PaceHeader, int64(d.req.Pace))
@@ -113,7 +113,7 @@ func (c *conn) ask(d download, postpone func(time.Duration) error) error {
 	}
 	response, err := http.ReadResponse(c.media, nil) //nolint:bodyclose // Closing would read the body, which readBody does.
 	for err == nil && response.StatusCode == http.StatusProcessing {
-		by, _ := strconv.ParseInt(response.Header.Get(wire.PostponeHeader), 10, 64)
+		by, _ := strconv.ParseInt(response.Header.Get(postponeHeader), 10, 64)
 		if err = postpone(time.Duration(by)); err == nil {
 			response, err = http.ReadResponse(c.media, nil) //nolint:bodyclose // As above.
 		}

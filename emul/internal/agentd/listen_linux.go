@@ -14,10 +14,10 @@ import (
 
 	"testbed/agents"
 	"testbed/emul/internal/host"
+	"testbed/emul/internal/multicast"
 	"testbed/emul/internal/store"
-	"testbed/internal/netns/multicast"
-	"testbed/internal/wire"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 	"testbed/units"
 )
 
@@ -107,8 +107,8 @@ func (l *listener) join() error {
 			reason, _ := io.ReadAll(io.LimitReader(response.Body, 4096))
 			return refusal(strings.TrimSpace(string(reason)))
 		}
-		sent, _ := strconv.ParseInt(response.Header.Get(wire.SentHeader), 10, 64)
-		ended := response.Header.Get(wire.EndedHeader) != ""
+		sent, _ := strconv.ParseInt(response.Header.Get(sentHeader), 10, 64)
+		ended := response.Header.Get(endedHeader) != ""
 		if ended {
 			time.Sleep(lastDatagramWait)
 		}
@@ -182,7 +182,7 @@ func (l *listener) advance() {
 func (l *listener) repair(gap *part) {
 	req := l.req.For(gap.Span)
 	req.Pace = 0
-	_, err := l.node.download(&l.node.idle, download{from: l.from, req: req, batch: 1, forged: &gap.forged, header: l.header(wire.RepairHeader),
+	_, err := l.node.download(&l.node.idle, download{from: l.from, req: req, batch: 1, forged: &gap.forged, header: l.header(repairHeader),
 		arrived: func(size units.Bytes) {
 			if gap.arrived += size; !l.done {
 				l.advance()

@@ -12,8 +12,8 @@ import (
 
 	"testbed/agents"
 	"testbed/emul/internal/host"
+	"testbed/internal/clock"
 	"testbed/internal/codec"
-	"testbed/internal/netns/clock"
 )
 
 // Main is an agent's process. It ends on command, or when the controller has gone.

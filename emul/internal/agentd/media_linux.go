@@ -13,7 +13,7 @@ import (
 
 	"testbed/agents"
 	"testbed/emul/internal/content"
-	"testbed/internal/wire"
+	"testbed/netns/wire"
 	"testbed/units"
 )
 

@@ -8,10 +8,10 @@ import (
 
 	"testbed/agents"
 	"testbed/emul/internal/host"
+	"testbed/emul/internal/multicast"
 	"testbed/emul/internal/store"
-	"testbed/internal/netns/multicast"
 	"testbed/internal/netns/routes"
-	"testbed/internal/wire"
+	"testbed/netns/wire"
 	"testbed/units"
 )
 
@@ -56,7 +56,7 @@ func (n *node) Multicast(req agents.Request) (_ agents.Channel, err error) {
 		return nil, err
 	}
 	c.outlet = outlet{node: n, req: c.Request, position: req.Span.Start, pace: c.Request.Pace}
-	c.outlet.grain = func() units.Bytes { return wire.DatagramRoom(c.Size()) }
+	c.outlet.grain = func() units.Bytes { return multicast.Room(c.Size()) }
 	c.outlet.changed.L = &n.mu
 	reserve(n.disk, c, req)
 	n.channels[c.ID()] = c
@@ -96,7 +96,7 @@ func (c *channel) write(buffer []byte, forged store.Forgeries) error {
 	c.forged = c.forged.Merge(forged, agents.Span{Start: packet.Offset, End: c.sent})
 	n.mu.Unlock()
 	c.outlet.fill(buffer, forged)
-	for packet.Media = range slices.Chunk(buffer, int(wire.DatagramRoom(len(packet.Members)))) {
+	for packet.Media = range slices.Chunk(buffer, int(multicast.Room(len(packet.Members)))) {
 		n.port.Send(&packet)
 		packet.Offset += units.Bytes(len(packet.Media))
 	}
@@ -116,13 +116,13 @@ func (n *node) serveListener(w http.ResponseWriter, r *http.Request, req agents.
 		return
 	}
 	tell := func(sent units.Bytes) {
-		w.Header().Set(wire.SentHeader, strconv.FormatInt(int64(sent), 10))
+		w.Header().Set(sentHeader, strconv.FormatInt(int64(sent), 10))
 		w.WriteHeader(http.StatusProcessing)
 	}
 	tell(sent)
 	select {
 	case <-c.ended:
-		w.Header().Set(wire.EndedHeader, "1")
+		w.Header().Set(endedHeader, "1")
 		tell(c.sent)
 	case <-r.Context().Done():
 	}

@@ -12,8 +12,8 @@ import (
 	"testbed/agents"
 	"testbed/emul/internal/host"
 	"testbed/internal/analysis/manifest"
+	"testbed/internal/clock"
 	"testbed/internal/codec"
-	"testbed/internal/netns/clock"
 	"testbed/internal/netns/schedule"
 	"testbed/netns/topo"
 )

@@ -12,8 +12,8 @@ import (
 	"testbed/emul/internal/content"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/store"
-	"testbed/internal/netns/clock"
-	"testbed/internal/wire"
+	"testbed/internal/clock"
+	"testbed/netns/wire"
 	"testbed/units"
 )
 
@@ -64,9 +64,9 @@ func (o *outlet) sendPostponed() {
 	by := o.postponed
 	o.postponed = 0
 	o.node.unlocked(func() {
-		o.w.Header().Set(wire.PostponeHeader, strconv.FormatInt(int64(by), 10))
+		o.w.Header().Set(postponeHeader, strconv.FormatInt(int64(by), 10))
 		o.w.WriteHeader(http.StatusProcessing)
-		o.w.Header().Del(wire.PostponeHeader)
+		o.w.Header().Del(postponeHeader)
 	})
 }
 

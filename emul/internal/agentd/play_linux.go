@@ -7,8 +7,8 @@ import (
 
 	"go.uber.org/zap"
 
+	"testbed/analysis/playout"
 	"testbed/emul/internal/player"
-	"testbed/internal/playout"
 	"testbed/units"
 )
 

@@ -8,7 +8,7 @@ import (
 	"testbed/emul/internal/content"
 	"testbed/emul/internal/player"
 	"testbed/internal/codec"
-	"testbed/internal/wire"
+	"testbed/netns/wire"
 	"testbed/traces"
 )
 

@@ -108,3 +108,17 @@ type Ending struct {
 	// Fetched is what a player command took.
 	Fetched units.Bytes
 }
+
+// The headers that only agents read, beside those of package wire.
+const (
+	// These carry fields of agents.Request.
+	continuesHeader = "Testbed-Continues"
+	noteHeader      = "Testbed-Note"
+	// postponeHeader carries agents.Response.Postpone, as nanoseconds of trace time, in an interim response.
+	postponeHeader = "Testbed-Postpone"
+	// A listener's interim responses have sentHeader, the position that the channel has reached, and the
+	// last also has endedHeader. A request with repairHeader asks for bytes that a channel has sent.
+	sentHeader   = "Testbed-Sent"
+	endedHeader  = "Testbed-Ended"
+	repairHeader = "Testbed-Repair"
+)

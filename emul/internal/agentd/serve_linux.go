@@ -12,7 +12,7 @@ import (
 	"go.uber.org/zap"
 
 	"testbed/agents"
-	"testbed/internal/wire"
+	"testbed/netns/wire"
 	"testbed/units"
 )
 
@@ -61,9 +61,9 @@ func (n *node) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "media is fetched with GET", http.StatusMethodNotAllowed)
 		return
 	}
-	req := agents.Request{Object: n.Catalogue()[id], From: n.peerOf(r.RemoteAddr), Continues: r.Header.Get(wire.ContinuesHeader) != ""}
+	req := agents.Request{Object: n.Catalogue()[id], From: n.peerOf(r.RemoteAddr), Continues: r.Header.Get(continuesHeader) != ""}
 	req.Viewing, _ = strconv.Atoi(r.Header.Get(wire.ViewingHeader))
-	req.Note, _ = url.QueryUnescape(r.Header.Get(wire.NoteHeader))
+	req.Note, _ = url.QueryUnescape(r.Header.Get(noteHeader))
 	req.Pace, _ = units.ParseRate(cmp.Or(r.Header.Get(wire.PaceHeader), "0"))
 	o := &outlet{node: n, w: w, ours: r.Header.Get(wire.ViewingHeader) != ""}
 	o.changed.L = &n.mu
@@ -82,7 +82,7 @@ func (n *node) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	o.req, o.position = req, req.Span.Start
 	written := n.countForCache(r, req)
-	err := o.run(r.Header.Get(wire.RepairHeader))
+	err := o.run(r.Header.Get(repairHeader))
 	written(err == nil)
 	n.log.Info("served", append(n.describe(req), zap.String("to", n.Topology().Nodes[req.From].Name), zap.Error(err))...)
 	switch {

@@ -9,8 +9,8 @@ import (
 
 	"testbed/agents"
 	"testbed/emul/internal/host"
+	"testbed/internal/clock"
 	"testbed/internal/codec"
-	"testbed/internal/netns/clock"
 )
 
 // ShareCatalogue puts the catalogue in memory that every agent maps, since it may be large and they may be many.

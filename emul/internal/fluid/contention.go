@@ -1,8 +1,8 @@
 package fluid
 
 import (
-	"testbed/internal/wire"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 	"testbed/units"
 )
 

@@ -12,8 +12,8 @@ import (
 	"testbed/emul/internal/vtime"
 	"testbed/internal/netns/routes"
 	"testbed/internal/netns/schedule"
-	"testbed/internal/wire"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 	"testbed/units"
 )
 

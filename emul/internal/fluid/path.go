@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"testbed/internal/netns/schedule"
-	"testbed/internal/wire"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 	"testbed/units"
 )
 

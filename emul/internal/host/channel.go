@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"testbed/agents"
-	"testbed/internal/wire"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -69,8 +68,8 @@ func (c *Channel) Join(listener agents.Request, sent units.Bytes) error {
 		return fmt.Errorf("the channel carries only bytes %d to %d of object %d", carried.Start, carried.End, object)
 	case sent-wanted.Start > c.Request.Pace.Bytes(c.patience):
 		return fmt.Errorf("the channel is more than %v past byte %d", c.patience, wanted.Start)
-	case c.members[listener.From] == 0 && len(c.members) >= wire.MostMembers:
-		return fmt.Errorf("the channel already reaches %d nodes, which is the most", wire.MostMembers)
+	case c.members[listener.From] == 0 && len(c.members) >= mostMembers:
+		return fmt.Errorf("the channel already reaches %d nodes, which is the most", mostMembers)
 	}
 	c.members[listener.From]++
 	return nil
@@ -83,3 +82,6 @@ func (c *Channel) Leave(id topo.NodeID) {
 		delete(c.members, id)
 	}
 }
+
+// mostMembers is how many nodes a multicast datagram can name.
+const mostMembers = 512

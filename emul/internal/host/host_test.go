@@ -13,7 +13,6 @@ import (
 	"testbed/agents"
 	"testbed/emul/internal/store"
 	"testbed/internal/codec"
-	"testbed/internal/wire"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -150,14 +149,14 @@ func TestWhoMayJoinAChannel(t *testing.T) {
 	}
 	expect(t, "before the span", join(0, 9, 10), "only bytes 10 to 90")
 	expect(t, "too late", join(0, 10, 41), "more than 30s past")
-	for id := range topo.NodeID(wire.MostMembers) {
+	for id := range topo.NodeID(mostMembers) {
 		expect(t, "just in time", join(id, 10, 40), "")
 	}
-	expect(t, "one node too many", join(wire.MostMembers, 10, 10), "the most")
+	expect(t, "one node too many", join(mostMembers, 10, 10), "the most")
 	expect(t, "a member's second listener", join(0, 10, 10), "")
 	c.Leave(0)
 	c.Leave(1)
-	if got := c.Members()[:2]; c.Size() != wire.MostMembers-1 || !slices.Equal(got, []topo.NodeID{0, 2}) {
+	if got := c.Members()[:2]; c.Size() != mostMembers-1 || !slices.Equal(got, []topo.NodeID{0, 2}) {
 		t.Errorf("%d members, from %v", c.Size(), got)
 	}
 }

@@ -14,8 +14,8 @@ import (
 	"testbed/internal/netns/capture"
 	"testbed/internal/netns/kernel"
 	"testbed/internal/userfile"
-	"testbed/internal/wire"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 	"testbed/units"
 )
 

@@ -13,7 +13,7 @@ import (
 	"testbed/emul/internal/plan"
 	"testbed/internal/analysis/manifest"
 	"testbed/internal/analysis/metrics"
-	"testbed/internal/netns/clock"
+	"testbed/internal/clock"
 	"testbed/internal/netns/schedule"
 	"testbed/internal/progress"
 	"testbed/netns/topo"

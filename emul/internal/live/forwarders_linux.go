@@ -3,8 +3,8 @@ package live
 import (
 	"sync"
 
+	"testbed/emul/internal/multicast"
 	"testbed/internal/netns/kernel"
-	"testbed/internal/netns/multicast"
 	"testbed/internal/netns/routes"
 	"testbed/netns/topo"
 )

@@ -4,7 +4,7 @@ import (
 	"errors"
 
 	"testbed/emul/internal/agentd"
-	"testbed/internal/netns/child"
+	"testbed/internal/child"
 	"testbed/internal/netns/kernel"
 	"testbed/internal/netns/lab"
 	"testbed/internal/netns/line"

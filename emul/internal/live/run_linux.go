@@ -6,7 +6,7 @@ import (
 
 	"testbed/emul/internal/plan"
 	"testbed/internal/analysis/manifest"
-	"testbed/internal/netns/child"
+	"testbed/internal/child"
 	"testbed/internal/netns/kernel"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"testbed/agents"
+	"testbed/analysis/playout"
 	"testbed/emul/internal/host"
-	"testbed/internal/playout"
 	"testbed/traces"
 	"testbed/units"
 )

@@ -3,13 +3,13 @@ package sim
 import (
 	"fmt"
 
+	"testbed/analysis/playout"
 	"testbed/emul/internal/fluid"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/player"
 	"testbed/emul/internal/vtime"
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/netns/schedule"
-	"testbed/internal/playout"
 )
 
 // device runs the player of one viewing.

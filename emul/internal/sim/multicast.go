@@ -6,13 +6,13 @@ import (
 	"slices"
 
 	"testbed/agents"
+	"testbed/analysis/playout"
 	"testbed/emul/internal/fluid"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/store"
 	"testbed/emul/internal/vtime"
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/netns/routes"
-	"testbed/internal/playout"
 	"testbed/netns/topo"
 	"testbed/units"
 )

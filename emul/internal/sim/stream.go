@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"testbed/agents"
+	"testbed/analysis/playout"
 	"testbed/emul/internal/store"
-	"testbed/internal/playout"
 	"testbed/netns/topo"
 	"testbed/units"
 )

@@ -5,12 +5,12 @@ import (
 	"time"
 
 	"testbed/agents"
+	"testbed/analysis/playout"
 	"testbed/emul/internal/fluid"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/store"
 	"testbed/emul/internal/vtime"
 	"testbed/internal/analysis/metrics"
-	"testbed/internal/playout"
 	"testbed/netns/topo"
 	"testbed/units"
 )

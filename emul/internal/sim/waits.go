@@ -3,7 +3,7 @@ package sim
 import (
 	"time"
 
-	"testbed/internal/playout"
+	"testbed/analysis/playout"
 )
 
 // Waits has, by link, how long players with nothing to show got their media

@@ -7,8 +7,8 @@ import (
 
 	"testbed/analysis"
 	"testbed/internal/analysis/metrics"
-	"testbed/internal/wire"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 	"testbed/traces"
 	"testbed/units"
 )

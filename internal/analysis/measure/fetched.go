@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"testbed/internal/playout"
+	"testbed/analysis/playout"
 	"testbed/units"
 )
 

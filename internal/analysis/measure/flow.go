@@ -5,12 +5,12 @@ import (
 	"strconv"
 	"time"
 
+	"testbed/analysis/playout"
 	"testbed/internal/analysis/exchange"
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/analysis/packets"
-	"testbed/internal/playout"
-	"testbed/internal/wire"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 	"testbed/units"
 )
 
@@ -41,7 +41,7 @@ type flow struct {
 
 func newFlow(m *measurement, e ends, client, server topo.NodeID, syn *packets.Packet) *flow {
 	f := &flow{m: m, ends: e, clientNode: client, serverNode: server, firstSeq: syn.Seq}
-	if wire.CarriesMedia(e.server.Port()) {
+	if carriesMedia(e.server.Port()) {
 		f.http = exchange.Open(syn, f)
 	}
 	return f

@@ -17,8 +17,8 @@ import (
 	"testbed/internal/analysis/packets"
 	"testbed/internal/fault"
 	"testbed/internal/netns/routes"
-	"testbed/internal/wire"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 	"testbed/units"
 )
 
@@ -134,7 +134,7 @@ func newMeasurement(described *manifest.Manifest) *measurement {
 }
 
 func isAgentPort(p netip.AddrPort) bool {
-	return wire.CarriesMedia(p.Port()) || p.Port() == wire.ControlPort
+	return carriesMedia(p.Port()) || p.Port() == wire.ControlPort
 }
 
 // take routes a packet to its connection. A connection is in two captures:
@@ -198,3 +198,6 @@ func (m *measurement) close(f *flow) {
 	delete(m.flows, f.ends)
 	m.recent = nil
 }
+
+// carriesMedia reports whether agents speak HTTP on a port.
+func carriesMedia(port uint16) bool { return port == wire.MediaPort || port == wire.DirectPort }

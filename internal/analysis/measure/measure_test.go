@@ -22,8 +22,8 @@ import (
 	"testbed/internal/fault"
 	"testbed/internal/netns/line"
 	"testbed/internal/userfile"
-	"testbed/internal/wire"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 	"testbed/traces"
 	"testbed/units"
 )

@@ -10,8 +10,8 @@ import (
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/analysis/packets"
 	"testbed/internal/netns/routes"
-	"testbed/internal/wire"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 	"testbed/units"
 )
 

@@ -5,8 +5,8 @@ package metrics
 import (
 	"time"
 
+	"testbed/analysis/playout"
 	"testbed/internal/keymap"
-	"testbed/internal/playout"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"

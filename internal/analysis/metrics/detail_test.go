@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"testbed/analysis/playout"
 	"testbed/internal/analysis/detail"
-	"testbed/internal/playout"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"testbed/analysis"
+	"testbed/analysis/playout"
 	"testbed/internal/analysis/detail"
 	"testbed/internal/netns/routes"
-	"testbed/internal/playout"
 	"testbed/units"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"testbed/internal/playout"
+	"testbed/analysis/playout"
 	"testbed/units"
 )
 

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"testbed/analysis/playout"
 	"testbed/internal/analysis/detail"
-	"testbed/internal/playout"
 )
 
 const (

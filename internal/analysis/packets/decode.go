@@ -7,7 +7,7 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 
-	"testbed/internal/wire"
+	"testbed/netns/wire"
 )
 
 // decoder turns frames into packets, and counts those that give none. Its layers serve for one frame after another.

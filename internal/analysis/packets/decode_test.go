@@ -11,7 +11,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 
 	"testbed/internal/testenv"
-	"testbed/internal/wire"
+	"testbed/netns/wire"
 )
 
 const (

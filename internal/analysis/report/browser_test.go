@@ -13,10 +13,10 @@ import (
 
 	"testbed/emul"
 	"testbed/internal/analysis/detail"
-	"testbed/internal/analysis/page"
-	"testbed/internal/analysis/page/pagetest"
 	"testbed/internal/analysis/report"
-	"testbed/internal/emul/livetest"
+	"testbed/internal/experiments/livetest"
+	"testbed/internal/page"
+	"testbed/internal/page/pagetest"
 	"testbed/internal/testenv"
 )
 

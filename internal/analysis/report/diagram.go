@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"testbed/internal/analysis/detail"
-	"testbed/internal/analysis/drawing"
+	"testbed/internal/drawing"
 	"testbed/internal/words"
 	"testbed/netns/topo"
 )

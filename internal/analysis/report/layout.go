@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"testbed/internal/analysis/detail"
-	"testbed/internal/analysis/drawing"
+	"testbed/internal/drawing"
 )
 
 // layout finds a place for the centre of each group, in points from anywhere.

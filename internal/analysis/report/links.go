@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"slices"
 
-	"testbed/internal/analysis/chart"
 	"testbed/internal/analysis/detail"
-	"testbed/internal/analysis/page"
+	"testbed/internal/chart"
+	"testbed/internal/page"
 	"testbed/units"
 )
 

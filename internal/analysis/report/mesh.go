@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"testbed/internal/analysis/detail"
-	"testbed/internal/analysis/drawing"
+	"testbed/internal/drawing"
 )
 
 // lane is one direction of a link in a mesh. Traffic keeps to the left of the line between its ends, and its label to the left of that.

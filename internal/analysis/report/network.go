@@ -8,8 +8,8 @@ import (
 	"strconv"
 
 	"testbed/internal/analysis/detail"
-	"testbed/internal/analysis/drawing"
-	"testbed/internal/analysis/page"
+	"testbed/internal/drawing"
+	"testbed/internal/page"
 	"testbed/internal/safetext"
 	"testbed/internal/userfile"
 	"testbed/internal/words"

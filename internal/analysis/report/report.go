@@ -18,7 +18,7 @@ import (
 	"testbed/internal/analysis/manifest"
 	"testbed/internal/analysis/measure"
 	"testbed/internal/analysis/metrics"
-	"testbed/internal/analysis/page"
+	"testbed/internal/page"
 	"testbed/internal/stored"
 	"testbed/internal/userfile"
 	"testbed/internal/words"

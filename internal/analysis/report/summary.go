@@ -10,7 +10,7 @@ import (
 	"testbed/analysis"
 	"testbed/internal/analysis/detail"
 	"testbed/internal/analysis/metrics"
-	"testbed/internal/analysis/page"
+	"testbed/internal/page"
 	"testbed/internal/words"
 	"testbed/units"
 )

@@ -5,9 +5,9 @@ import (
 	"math"
 	"time"
 
-	"testbed/internal/analysis/chart"
 	"testbed/internal/analysis/detail"
-	"testbed/internal/analysis/page"
+	"testbed/internal/chart"
+	"testbed/internal/page"
 	"testbed/internal/words"
 	"testbed/units"
 )

@@ -6,12 +6,12 @@ import (
 	"strings"
 	"time"
 
-	"testbed/internal/analysis/chart"
 	"testbed/internal/analysis/detail"
 	"testbed/internal/analysis/metrics"
-	"testbed/internal/analysis/page"
-	"testbed/internal/wire"
+	"testbed/internal/chart"
+	"testbed/internal/page"
 	"testbed/internal/words"
+	"testbed/netns/wire"
 )
 
 func (r *run) worst() page.Section {

@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"testbed/analysis"
+	"testbed/analysis/playout"
 	"testbed/internal/analysis/exchange"
 	"testbed/internal/analysis/metrics"
-	"testbed/internal/playout"
 	"testbed/traces"
 	"testbed/units"
 )

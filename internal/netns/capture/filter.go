@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/net/bpf"
 
-	"testbed/internal/wire"
+	"testbed/netns/wire"
 )
 
 // snapLength is the most that is kept of a packet that opens an HTTP message.

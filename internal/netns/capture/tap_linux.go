@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"testbed/internal/wire"
+	"testbed/internal/socket"
 	"testbed/units"
 )
 
@@ -79,7 +79,7 @@ func (t *Tap) configure(fd int, node netip.Addr, blocks int) error {
 		return err
 	}
 	t.socket, err = t.file.SyscallConn()
-	return errors.Join(err, unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: wire.SocketProtocol(unix.ETH_P_ALL)}))
+	return errors.Join(err, unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: socket.Protocol(unix.ETH_P_ALL)}))
 }
 
 // Stop makes Record return once it has written every packet seen so far. Call it once.

@@ -10,8 +10,8 @@ import (
 
 	"github.com/fxamacker/cbor/v2"
 
+	"testbed/internal/child"
 	"testbed/internal/codec"
-	"testbed/internal/netns/child"
 	"testbed/internal/netns/line"
 )
 

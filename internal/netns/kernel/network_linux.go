@@ -17,14 +17,14 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"testbed/internal/clock"
 	"testbed/internal/fault"
-	"testbed/internal/netns/clock"
 	"testbed/internal/netns/line"
 	"testbed/internal/netns/routes"
 	"testbed/internal/netns/schedule"
 	"testbed/internal/progress"
-	"testbed/internal/wire"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 )
 
 // Network is a topology that exists in the kernel.

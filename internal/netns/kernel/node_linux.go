@@ -17,8 +17,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"testbed/internal/netns/routes"
-	"testbed/internal/wire"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 )
 
 type setting struct{ name, value string }

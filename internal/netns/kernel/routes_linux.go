@@ -10,8 +10,8 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"testbed/internal/netns/routes"
-	"testbed/internal/wire"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 )
 
 // directTable holds a route over the link to each neighbour that is otherwise reached the long way round.
@@ -60,7 +60,7 @@ func (n *Network) routesOf(id topo.NodeID, table *routes.Table, toward map[topo.
 	route := func(to netip.Prefix, via topo.NodeID) netlink.Route { return n.route(id, to, via, toward) }
 	usual := n.ends[id][0].peer
 	if len(n.ends[id]) == 1 {
-		return []netlink.Route{route(wire.Network, usual)}
+		return []netlink.Route{route(allNodes, usual)}
 	}
 	next := make([]topo.NodeID, len(n.nodes))
 	uses := map[topo.NodeID]int{}
@@ -72,7 +72,7 @@ func (n *Network) routesOf(id topo.NodeID, table *routes.Table, toward map[topo.
 			}
 		}
 	}
-	all := []netlink.Route{route(wire.Network, usual)}
+	all := []netlink.Route{route(allNodes, usual)}
 	for to, via := range next {
 		if topo.NodeID(to) != id && via != usual {
 			all = append(all, route(hostPrefix(topo.NodeID(to)), via))
@@ -100,3 +100,6 @@ func checkRoutes(h *netlink.Handle, wanted []netlink.Route) error {
 	}
 	return nil
 }
+
+// allNodes holds every node's address.
+var allNodes = netip.PrefixFrom(wire.Address(0), 8).Masked()

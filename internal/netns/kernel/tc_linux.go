@@ -13,8 +13,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"testbed/internal/netns/schedule"
-	"testbed/internal/wire"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 )
 
 // This file alone converts rates, sizes and times to the units of tc.

@@ -16,9 +16,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"testbed/internal/child"
 	"testbed/internal/codec"
 	"testbed/internal/fault"
-	"testbed/internal/netns/child"
 	"testbed/internal/netns/kernel"
 	"testbed/netns/topo"
 )

@@ -16,12 +16,12 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"testbed/internal/child"
 	"testbed/internal/codec"
 	"testbed/internal/fault"
-	"testbed/internal/netns/child"
 	"testbed/internal/netns/kernel"
-	"testbed/internal/wire"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 )
 
 const listenerFile = 3

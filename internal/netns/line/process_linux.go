@@ -7,9 +7,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"testbed/internal/child"
+	"testbed/internal/clock"
 	"testbed/internal/codec"
-	"testbed/internal/netns/child"
-	"testbed/internal/netns/clock"
 	"testbed/netns/topo"
 )
 

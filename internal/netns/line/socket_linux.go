@@ -9,8 +9,6 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
-
-	"testbed/internal/wire"
 )
 
 const (
@@ -61,7 +59,7 @@ func openSocket() (*socket, error) {
 		for page := 0; page < len(s.ring); page += os.Getpagesize() {
 			s.ring[page] = unix.TP_STATUS_KERNEL
 		}
-		err = unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: wire.SocketProtocol(unix.ETH_P_ALL)})
+		err = unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: socket.Protocol(unix.ETH_P_ALL)})
 	}
 	if err != nil {
 		return nil, fmt.Errorf("setting up the packet ring: %w", errors.Join(err, unix.Close(fd)))

@@ -7,11 +7,11 @@ import (
 	"time"
 
 	"testbed/analysis"
+	"testbed/internal/child"
 	"testbed/internal/netns/capture"
-	"testbed/internal/netns/child"
 	"testbed/internal/netns/kernel"
-	"testbed/internal/wire"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 	"testbed/units"
 )
 

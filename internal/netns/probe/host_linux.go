@@ -5,11 +5,11 @@ import (
 	"io"
 	"time"
 
+	"testbed/internal/child"
 	"testbed/internal/netns/capture"
-	"testbed/internal/netns/child"
 	"testbed/internal/netns/kernel"
-	"testbed/internal/wire"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 	"testbed/units"
 )
 

@@ -19,8 +19,9 @@ import (
 	"testbed/analysis"
 	"testbed/internal/netns/kernel"
 	"testbed/internal/netns/schedule"
-	"testbed/internal/wire"
+	"testbed/internal/socket"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 	"testbed/units"
 )
 
@@ -223,7 +224,7 @@ func (d *Direction) send(network *kernel.Network, frame units.Bytes, count int, 
 
 func (d *Direction) open(network *kernel.Network) (sender net.Conn, receiver *net.UDPConn, err error) {
 	err = network.Do(d.to, func() error {
-		config := net.ListenConfig{Control: kernel.SocketControl(func(fd int) error {
+		config := net.ListenConfig{Control: socket.Control(func(fd int) error {
 			// Only root may go beyond the host's limit; for others the largest allowed must do.
 			if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 16<<20) != nil {
 				_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, 16<<20)
@@ -240,7 +241,7 @@ func (d *Direction) open(network *kernel.Network) (sender net.Conn, receiver *ne
 	err = network.Do(d.from, func() (err error) {
 		dialer := net.Dialer{
 			LocalAddr: net.UDPAddrFromAddrPort(netip.AddrPortFrom(wire.Address(d.from), 0)),
-			Control:   kernel.SocketControl(func(fd int) error { return unix.BindToDevice(fd, network.Interface(d.from, d.port)) }),
+			Control:   socket.Control(func(fd int) error { return unix.BindToDevice(fd, network.Interface(d.from, d.port)) }),
 		}
 		sender, err = dialer.Dial("udp4", receiver.LocalAddr().String())
 		return err

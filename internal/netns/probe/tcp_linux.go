@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"testbed/internal/netns/kernel"
-	"testbed/internal/wire"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 	"testbed/units"
 )
 

@@ -8,8 +8,8 @@ import (
 	"sort"
 	"time"
 
-	"testbed/internal/wire"
 	"testbed/netns/topo"
+	"testbed/netns/wire"
 	"testbed/units"
 )
 

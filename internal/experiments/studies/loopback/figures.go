@@ -1,0 +1,148 @@
+package loopback
+
+import (
+	"time"
+
+	"testbed/internal/agents/loopmodel"
+	"testbed/internal/chart"
+	"testbed/internal/experiments/stats"
+	"testbed/internal/experiments/study"
+	"testbed/internal/experiments/sweep"
+)
+
+func number(value string) float64 { return sweep.Cell{At: sweep.At{"": value}}.Number("") }
+
+// viewers is how many watch a video at once, on average.
+func viewers(x float64, length time.Duration) float64 { return x * float64(length) / float64(delta) }
+
+// curve is a simulated figure along x, and what the model has for it.
+type curve struct {
+	label, grid, figure string
+	at                  sweep.At
+	loads               []string
+	model               func(x float64) float64
+}
+
+func (c curve) simulated(r *sweep.Results, x string) stats.Sample {
+	return r.Sample(c.grid, c.figure, c.at.With("x", x))
+}
+
+// lines draws curves, each as simulated and as modelled.
+func lines(curves ...curve) func(*sweep.Results) []study.Line {
+	return func(r *sweep.Results) (all []study.Line) {
+		for _, c := range curves {
+			all = append(all, study.Along(c.label, c.loads, func(x string) stats.Sample { return c.simulated(r, x) }))
+			if c.model != nil {
+				all = append(all, study.Along(c.label+" (model)", c.loads, func(x string) stats.Sample { return stats.Exact(c.model(number(x))) }))
+			}
+		}
+		return all
+	}
+}
+
+// byAlpha has a curve for each size of the proxy's buffer. The last has room for the whole video.
+func (z size) byAlpha(figure string, model func(x, alpha float64) float64) (curves []curve) {
+	for _, alpha := range z.alphas {
+		curves = append(curves, curve{"buffer " + alpha, oneVideo, figure, sweep.At{"alpha": alpha}, z.loads, func(x float64) float64 { return model(x, number(alpha)) }})
+	}
+	return curves
+}
+
+func (z size) proxyShare() []curve {
+	return z.byAlpha("proxy_share", func(x, alpha float64) float64 { return min(alpha, loopmodel.ProxyShare(x)) })
+}
+
+func (z size) localShare() []curve { return z.byAlpha("local_share", loopmodel.LocalShare) }
+
+func (z size) proxyStreams() []curve {
+	return z.byAlpha("proxy_streams", func(x, alpha float64) float64 { return viewers(x, z.length) * loopmodel.ProxyIO(x, alpha) })
+}
+
+func (z size) originStreams() []curve {
+	return z.byAlpha("origin_streams", func(x, alpha float64) float64 { return viewers(x, z.length) * loopmodel.OriginLoad(x, alpha) })
+}
+
+func (z size) complete(label, run string) curve {
+	return curve{label, repairs, "complete", sweep.At{"run": run}, z.repairLoads, func(x float64) float64 { return loopmodel.CompleteRepair(x, int(number(run))) }}
+}
+
+func (z size) partial() curve {
+	return curve{"partial", repairs, "partial", sweep.At{"run": "1"}, z.repairLoads, loopmodel.PartialRepair}
+}
+
+func (z size) patches(buffering, failing string) curve {
+	c := curve{buffering + ", " + failing + " fail", failures, "origin_streams", sweep.At{"set.buffering": buffering, "failing": failing}, z.repairLoads, nil}
+	if buffering == "basic" {
+		c.model = func(x float64) float64 { return loopmodel.PatchStreams(x, number(failing)) }
+	}
+	return c
+}
+
+func (z size) splitStreams(failing string) curve {
+	return curve{failing + " fail", failures, "proxy_streams", sweep.At{"set.buffering": "basic", "failing": failing}, z.repairLoads,
+		func(x float64) float64 {
+			return viewers(x, failureLength) * loopmodel.ProxyIOWithFailures(x, number(failing))
+		}}
+}
+
+func (z size) fiveVideoOrigin(r *sweep.Results, limited, beta string) (simulated stats.Sample, with, without float64) {
+	p := newProblem(5, z.length, number(beta), limited)
+	demand := float64(p.demand)
+	return r.Sample(fiveVideos, "origin_streams", sweep.At{"bottleneck": limited, "beta": beta}).Over(stats.Exact(demand / float64(bitrate))),
+		float64(p.with().Origin) / demand, float64(p.without().Origin) / demand
+}
+
+func (z size) fiveVideoLines(r *sweep.Results) []study.Line {
+	all := []study.Line{{Label: "Loopback"}, {Label: "Loopback (model)"}, {Label: "prefixes alone (model)"}}
+	for _, limited := range bottlenecks.Values {
+		for _, beta := range fiveBetas {
+			simulated, with, without := z.fiveVideoOrigin(r, limited, beta)
+			for i, y := range []stats.Sample{simulated, stats.Exact(with), stats.Exact(without)} {
+				all[i].Points = append(all[i].Points, study.Point{X: limited + ", beta " + beta, Y: y})
+			}
+		}
+	}
+	return all
+}
+
+func catalogueFigure(limited, title string) study.Figure {
+	return study.Figure{
+		Name: "catalogue-" + limited, Title: title, XLabel: "beta: arrivals a second for the most popular video", YLabel: "share of serving all without Loopback", YUnit: chart.Share,
+		More: func(r *sweep.Results) (all []study.Line) {
+			for _, line := range [][2]string{
+				{"origin", "origin load"}, {"origin_without", "origin load, prefixes alone"}, {"io", "proxy I/O"},
+				{"io_without", "proxy I/O, prefixes alone"}, {"storage", "storage"}, {"storage_without", "storage, prefixes alone"},
+			} {
+				all = append(all, study.Along(line[1], betas, func(beta string) stats.Sample {
+					return r.Sample(catalogue, line[0], sweep.At{"bottleneck": limited, "beta": beta})
+				}))
+			}
+			return all
+		},
+	}
+}
+
+func (z size) figures() []study.Figure {
+	shares := func(name, title, y string, curves ...curve) study.Figure {
+		return study.Figure{Name: name, Title: title, XLabel: loadLabel, YLabel: y, YUnit: chart.Share, More: lines(curves...)}
+	}
+	streams := func(name, title string, curves ...curve) study.Figure {
+		return study.Figure{Name: name, Title: title, XLabel: loadLabel, YLabel: "streams", More: lines(curves...)}
+	}
+	var patches, splits []curve
+	for _, failing := range z.failing[max(len(z.failing)-2, 0):] {
+		patches, splits = append(patches, z.patches("basic", failing), z.patches("max", failing)), append(splits, z.splitStreams(failing))
+	}
+	return []study.Figure{
+		shares("proxy-buffer", "What the proxy holds (Figs. 2 and 6)", "share of the video", z.proxyShare()...),
+		shares("local-share", "What is available locally (Fig. 5)", "share of the video", z.localShare()...),
+		streams("proxy-io", "The proxy's I/O (Figs. 3 and 7)", z.proxyStreams()...),
+		streams("origin-load", "The origin's load (Fig. 8)", z.originStreams()...),
+		shares("repairs", "Local repairs (Figs. 20 and 22)", "share of failures", z.complete("complete", "1"), z.partial(), z.complete("complete, two in a row", "2")),
+		streams("failure-io", "The proxy's I/O when loops split (Fig. 16)", splits...),
+		streams("failure-load", "The origin's load from failures (Figs. 17 and 24)", patches...),
+		{Name: "five-videos", Title: "The origin's load with five videos", XLabel: "bottleneck and popularity", YLabel: "share of the demand", YUnit: chart.Share, More: z.fiveVideoLines},
+		catalogueFigure("io", "A hundred videos, with I/O the bottleneck (Fig. 12)"),
+		catalogueFigure("storage", "A hundred videos, with storage the bottleneck (Fig. 13)"),
+	}
+}

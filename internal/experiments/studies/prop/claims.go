@@ -1,0 +1,184 @@
+package prop
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"testbed/internal/experiments/stats"
+	"testbed/internal/experiments/study"
+	"testbed/internal/experiments/sweep"
+)
+
+// tolerance is how far from a printed figure ours may be, as a share of it.
+const tolerance = 0.2
+
+type (
+	measure = func(*sweep.Results) stats.Sample
+	// versus makes one number of ours and the baseline's.
+	versus = func(ours, baseline stats.Sample) stats.Sample
+)
+
+var (
+	saving versus = stats.Sample.SavingOn
+	points versus = stats.Sample.Minus
+	times  versus = stats.Sample.Over
+)
+
+func gain(ours, baseline stats.Sample) stats.Sample { return ours.Over(baseline).Minus(stats.Exact(1)) }
+
+// contrast is the cells of a grid at some sizes, each against the cell that differs from it in one axis.
+type contrast struct {
+	grid           string
+	at             sweep.At
+	sizes          []sweep.Axis
+	axis, baseline string
+}
+
+func (c contrast) over(pick func(...stats.Sample) stats.Sample, metric string, compare versus) measure {
+	return func(r *sweep.Results) stats.Sample {
+		var all []stats.Sample
+		for _, at := range sweep.Points(c.sizes) {
+			for axis, value := range c.at {
+				at[axis] = value
+			}
+			all = append(all, compare(r.Sample(c.grid, metric, at), r.Sample(c.grid, metric, at.With(c.axis, c.baseline))))
+		}
+		return pick(all...)
+	}
+}
+
+// upTo checks a figure that the paper gives as the greatest over its cache sizes.
+func (c contrast) upTo(text string, paper float64, metric string, compare versus, cause string) study.Claim {
+	return study.Claim{
+		Text: text, Paper: "up to " + study.Percent(paper), Format: study.Percent, Cause: cause,
+		Ours: c.over(stats.Greatest, metric, compare), Rule: study.Between(paper*(1-tolerance), paper*(1+tolerance)),
+	}
+}
+
+// always checks that the byte hit ratio is higher at every size.
+func (c contrast) always(text, cause string) study.Claim {
+	return study.Claim{
+		Text: text + " at every size (least lead in byte hit ratio)", Paper: "yes", Format: study.Percent, Cause: cause,
+		Ours: c.over(stats.Least, hits, points), Rule: study.Above(0),
+	}
+}
+
+func overProxyAlone(workload string) contrast {
+	return contrast{"sizes", sweep.At{"workload": workload}, []sweep.Axis{proxyAxis(proxySizes...), peersAxis(peerSizes...)}, "peers", noPeers}
+}
+
+func overP2P(workload string, proxies ...string) contrast {
+	return contrast{"sizes", sweep.At{"workload": workload}, []sweep.Axis{proxyAxis(proxies...), peersAxis(peerSizes...)}, "proxy", noProxy}
+}
+
+func overLRU(grid, workload, policy string) contrast {
+	if policy == "popularity" {
+		return contrast{grid, sweep.At{"workload": workload, "set.proxy_policy": policy}, []sweep.Axis{proxyAxis(proxySizes...)}, "set.proxy_policy", "lru"}
+	}
+	return contrast{grid, sweep.At{"workload": workload, "set.peer_policy": policy}, []sweep.Axis{peersAxis(peerSizes...)}, "set.peer_policy", "lru"}
+}
+
+func claims(workloads []string) (all []study.Claim) {
+	for _, w := range workloads {
+		all = append(all,
+			overProxyAlone(w).always(w+": PROP beats a proxy alone", ""),
+			overP2P(w, proxySizes...).always(w+": PROP beats p2p", causeUtility),
+			overLRU("proxy-policy", w, "popularity").always(w+": popularity beats LRU at the proxy", causePopularity),
+			overLRU("peer-policy", w, "utility").always(w+": utility beats LRU at peers", causeUtility),
+			ranking(w),
+			study.Claim{
+				Text: w + ": replicas are close to the optimal distribution (share of them misplaced)", Paper: "close", Cause: causeReplicas,
+				Ours: func(r *sweep.Results) stats.Sample { return census(r, w, "log", "misplaced") }, Rule: study.Below(0.1), Format: study.Percent,
+			})
+	}
+	return slices.Concat(all, syntheticClaims(), realClaims(slices.Contains(workloads, userLog)), []study.Claim{{
+		Text: "Routing overhead with 100 kB segments, headers included", Paper: "under 1%", Rule: study.Below(0.01), Format: study.Percent, Cause: causeOverhead,
+		Ours: func(r *sweep.Results) stats.Sample { return overhead(r, "overhead_with_headers", "false") },
+		Detail: func(r *sweep.Results) string {
+			return fmt.Sprintf("That is greedy routing, at %.1f hops a message, and %s without headers. With shortcuts it is %s, and %s without headers.",
+				mean(overhead(r, "hops_a_message", "false")), study.Percent(mean(overhead(r, "control_overhead", "false"))),
+				study.Percent(mean(overhead(r, "overhead_with_headers", "true"))), study.Percent(mean(overhead(r, "control_overhead", "true"))))
+		},
+	}})
+}
+
+func mean(s stats.Sample) float64 {
+	e, _ := s.Estimate() // A claim whose cells are missing has no details.
+	return e.Mean
+}
+
+func ranking(workload string) study.Claim {
+	hitsOf := func(r *sweep.Results, factor string) stats.Sample {
+		return r.Sample("factors", hits, sweep.At{"workload": workload, "set.factor": factor})
+	}
+	return study.Claim{
+		Text: workload + ": the factors rank as in the paper (least step in byte hit ratio)", Paper: strings.Join(factors, " < "),
+		Rule: study.Above(0), Format: study.Percent, Cause: causeRanking,
+		Ours: func(r *sweep.Results) stats.Sample {
+			var steps []stats.Sample
+			for i, factor := range factors[1:] {
+				steps = append(steps, hitsOf(r, factor).Minus(hitsOf(r, factors[i])))
+			}
+			return stats.Least(steps...)
+		},
+		Detail: func(r *sweep.Results) string {
+			ours := slices.SortedFunc(slices.Values(factors), func(a, b string) int { return cmp.Compare(mean(hitsOf(r, a)), mean(hitsOf(r, b))) })
+			for i, factor := range ours {
+				ours[i] += " " + study.Percent(mean(hitsOf(r, factor)))
+			}
+			return "Ours: " + strings.Join(ours, " < ") + "."
+		},
+	}
+}
+
+func syntheticClaims() (all []study.Claim) {
+	for _, paper := range []struct {
+		workload                          string
+		popularity, jitter, delayed, hits float64
+	}{{web, 0.265, 0.57, 0.61, 0.24}, {part, 0.23, 0.41, 0.56, 0.19}} {
+		w := paper.workload
+		utility := overLRU("peer-policy", w, "utility")
+		all = append(all,
+			overLRU("proxy-policy", w, "popularity").upTo(w+": popularity adds to LRU's byte hit ratio", paper.popularity, hits, points, causePopularity),
+			utility.upTo(w+": utility cuts LRU's jitter", paper.jitter, jitter, saving, causeUtility),
+			utility.upTo(w+": utility cuts LRU's delayed starts", paper.delayed, delayed, saving, causeUtility),
+			utility.upTo(w+": utility raises LRU's byte hit ratio by a share", paper.hits, hits, gain, causeUtility))
+	}
+	overSimple := contrast{"factors", sweep.At{"workload": web, "set.factor": "log"}, []sweep.Axis{peersAxis(peerSizes[1:]...)}, "set.factor", "simple"}
+	top := bands[0].name()
+	return append(all, overSimple.upTo("WEB: log adds to simple's byte hit ratio", 0.184, hits, points, causeSimple), study.Claim{
+		Text: "WEB: linear gives the most popular segments more replicas than is optimal (ratio)", Paper: "many more", Rule: study.Above(1), Cause: causeReplicas,
+		Ours: func(r *sweep.Results) stats.Sample {
+			return census(r, web, "linear", "replicas."+top).Over(census(r, web, "linear", "optimal."+top))
+		},
+	})
+}
+
+// realClaims are those of the REAL workload. Without a log they are tried on PART, which is nearest to it in locality.
+func realClaims(hasLog bool) []study.Claim {
+	w, name := part, "PART for REAL: "
+	if hasLog {
+		w, name = userLog, "The log for REAL: "
+	}
+	alone, p2p := overProxyAlone(w), overP2P(w, "1%")
+	ratio := alone.upTo(name+"PROP's byte hit ratio over a proxy alone's", 2.4, hits, times, causeLocality)
+	ratio.Paper, ratio.Format = "up to 2.4 times", study.Number
+	all := []study.Claim{
+		ratio,
+		alone.upTo(name+"PROP cuts a proxy alone's jitter", 0.87, jitter, saving, causeLocality),
+		alone.upTo(name+"PROP cuts a proxy alone's delayed starts", 0.82, delayed, saving, causeLocality),
+		alone.upTo(name+"PROP cuts a proxy alone's load", 0.72, load, saving, causeLocality),
+		p2p.upTo(name+"a proxy of 1% cuts p2p's jitter", 0.93, jitter, saving, causeLocality),
+		p2p.upTo(name+"a proxy of 1% cuts p2p's delayed starts", 0.88, delayed, saving, causeLocality),
+	}
+	if hasLog {
+		utility := overLRU("no-proxy", w, "utility")
+		all = append(all,
+			utility.upTo(name+"with no proxy, utility cuts LRU's jitter", 0.36, jitter, saving, causeLocality),
+			utility.upTo(name+"with no proxy, utility cuts LRU's delayed starts", 0.42, delayed, saving, causeLocality),
+			utility.upTo(name+"with no proxy, utility raises LRU's byte hit ratio by a share", 0.59, hits, gain, causeLocality))
+	}
+	return all
+}

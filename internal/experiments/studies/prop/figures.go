@@ -1,0 +1,72 @@
+package prop
+
+import (
+	"strings"
+
+	"testbed/internal/experiments/stats"
+	"testbed/internal/experiments/study"
+	"testbed/internal/experiments/sweep"
+)
+
+// The metrics that the paper plots.
+const hits, jitter, delayed, load = "byte_hit_ratio", "paper_jitter", "delayed_start_ratio", "paper_proxy_load"
+
+func figures(workloads []string) (all []study.Figure) {
+	for _, workload := range workloads {
+		add := func(name, title, grid, x, metric, label string) {
+			all = append(all, study.Figure{
+				Name: strings.ToLower(workload) + "-" + name, Title: workload + ": " + title,
+				Grid: grid, X: x, Metric: metric, YLabel: label, Where: sweep.At{"workload": workload},
+			})
+		}
+		add("hits", "byte hit ratio (Figs. 5-7c)", "sizes", "peers", hits, "")
+		add("jitter", "jitter bytes by the paper's definition (Figs. 5-7a)", "sizes", "peers", jitter, "share of the bytes")
+		add("delayed", "delayed starts (Figs. 5-7b)", "sizes", "peers", delayed, "")
+		add("load", "proxy load (Fig. 8)", "sizes", "peers", load, "served and fetched, over twice the bytes viewed")
+		add("proxy-policy", "popularity against LRU at a proxy alone (Fig. 9)", "proxy-policy", "proxy", hits, "")
+		add("peer-policy", "utility against LRU at peers (Figs. 10-12)", "peer-policy", "peers", hits, "")
+		add("factors", "the five adjustment factors (Fig. 13)", "factors", "peers", hits, "")
+		all = append(all, study.Figure{
+			Name: strings.ToLower(workload) + "-replicas", Title: workload + ": replicas against the model (Figs. 14-16)",
+			XLabel: "rank by requests, as a share of all segments", YLabel: "replicas of a segment",
+			More: func(r *sweep.Results) []study.Line { return replicaLines(r, workload) },
+		})
+	}
+	return append(all, study.Figure{
+		Name: "late-bytes", Title: "PART, a sixteenth of its population: late bytes measured at the players", Grid: "measured", X: "peers", Metric: "late_byte_ratio",
+	}, study.Figure{
+		Name: "overhead", Title: "Control messages with 100 kB segments and 376 peers", XLabel: "routing", YLabel: "share of the media bytes",
+		More: func(r *sweep.Results) []study.Line {
+			line := func(label, metric string) study.Line {
+				return study.Line{Label: label, Points: []study.Point{
+					{X: "greedy", Y: overhead(r, metric, "false")}, {X: "with shortcuts", Y: overhead(r, metric, "true")},
+				}}
+			}
+			return []study.Line{line("messages", "control_overhead"), line("with headers and ACKs", "overhead_with_headers")}
+		},
+	})
+}
+
+func overhead(r *sweep.Results, metric, shortcuts string) stats.Sample {
+	return r.Sample("overhead", metric, sweep.At{"set.shortcuts": shortcuts})
+}
+
+func census(r *sweep.Results, workload, factor, figure string) stats.Sample {
+	return r.Sample("factors", figure, sweep.At{"workload": workload, "peers": mostPeers, "set.factor": factor})
+}
+
+func replicaLines(r *sweep.Results, workload string) []study.Line {
+	var ranks []string
+	for _, b := range bands {
+		ranks = append(ranks, b.name())
+	}
+	line := func(label, factor, figure string) study.Line {
+		return study.Along(label, ranks, func(rank string) stats.Sample { return census(r, workload, factor, figure+"."+rank) })
+	}
+	lines := []study.Line{line("log", "log", "replicas"), line("linear", "linear", "replicas"), line("optimal (Eq. 7)", "log", "optimal")}
+	if workload == web {
+		// Only there do segments follow Zipf's law.
+		lines = append(lines, line("optimal (Eq. 10)", "log", "eq10"))
+	}
+	return lines
+}

@@ -1,0 +1,149 @@
+package prop
+
+import (
+	"fmt"
+	"math"
+	"sync"
+	"time"
+
+	"testbed/emul"
+	"testbed/internal/experiments/study"
+	"testbed/internal/experiments/sweep"
+	"testbed/netns/topo"
+	"testbed/traces"
+	"testbed/units"
+)
+
+// The workloads. Crowd is a thinned PART with all 376 peers, since the cost of routing grows with their number.
+// Hamlet is PART for a sixteenth of the population, since a congested link is slow to simulate.
+const web, part, userLog, crowd, hamlet = "WEB", "PART", "log", "crowd", "PART/16"
+
+// The paper's segment sizes, the viewings of WEB and PART, and the most peers that it has.
+const (
+	syntheticSegment, realSegment = 500 * units.KB, 100 * units.KB
+	allViewings                   = 15188
+	mostNodes                     = 1663
+)
+
+// workloads makes the study's traces, each once.
+type workloads struct {
+	names  []string
+	scaled string
+	// There are fewer times the paper's peers, videos and viewings, and the videos and the day are shorter times as short.
+	fewer, shorter int
+	crowdViewings  int
+	log            *traces.Trace
+	logSegment     units.Bytes
+	made           sync.Map
+}
+
+func newWorkloads(r study.Request) (*workloads, error) {
+	w := &workloads{
+		names: []string{web, part}, fewer: study.BySize(r, 16, 4, 1), shorter: study.BySize(r, 30, 12, 1),
+		crowdViewings: study.BySize(r, 400, 2000, allViewings), logSegment: study.BySize(r, syntheticSegment, syntheticSegment, realSegment),
+	}
+	if r.Size != study.Full {
+		w.scaled = fmt.Sprintf("WEB and PART have 1/%d of the paper's peers, videos and viewings, and the videos and the day are 1/%d as long; "+
+			"routing overhead is measured with all 376 peers, over %d viewings", w.fewer, w.shorter, w.crowdViewings)
+	}
+	if r.Size == study.Quick {
+		w.scaled += "; two seeds give wide intervals, so claims that need one mostly fail"
+	}
+	if r.Log == nil {
+		return w, nil
+	}
+	log, err := traces.Read(r.Log.Traces, r.Log.Options)
+	if err != nil {
+		return nil, err
+	}
+	w.log, w.names = log, append(w.names, userLog)
+	if r.Size != study.Full {
+		all, room := len(log.Viewings), study.BySize(r, 4*units.GB, 30*units.GB, 0)
+		for i, v := range log.Viewings {
+			if room -= max(v.Bytes(), w.logSegment); room < 0 && i > 0 {
+				log.Viewings = log.Viewings[:i]
+				break
+			}
+		}
+		w.scaled += fmt.Sprintf("; the first %d of the log's %d viewings are played, in segments of %v in place of %v", len(log.Viewings), all, w.logSegment, realSegment)
+	}
+	return w, nil
+}
+
+func (w *workloads) shortened(d time.Duration) string { return (d / time.Duration(w.shorter)).String() }
+
+func (w *workloads) trace(name string, seed uint64) (*traces.Trace, error) {
+	if name == userLog {
+		return w.log, nil
+	}
+	generate, _ := w.made.LoadOrStore(fmt.Sprint(name, seed), sync.OnceValues(func() (*traces.Trace, error) { return w.generate(name, seed) }))
+	return generate.(func() (*traces.Trace, error))()
+}
+
+func (w *workloads) generate(name string, seed uint64) (*traces.Trace, error) {
+	preset := "prop-part"
+	if name == web {
+		preset = "prop-web"
+	}
+	g, err := traces.Preset(preset)
+	if err != nil {
+		return nil, err
+	}
+	shorter := time.Duration(w.shorter)
+	g.Seed, g.Duration = seed, g.Duration/shorter
+	g.Lengths = []traces.LengthRange{{Min: g.Lengths[0].Min / shorter, Max: g.Lengths[0].Max / shorter}}
+	if name == crowd {
+		share := float64(w.crowdViewings) / float64(g.Viewings)
+		g.Viewings, g.Objects = w.crowdViewings, int(math.Ceil(share*float64(g.Objects)))
+	} else {
+		fewer := w.fewer
+		if name == hamlet {
+			fewer = max(fewer, 16)
+		}
+		g.Viewings, g.Objects, g.Clients = g.Viewings/fewer, g.Objects/fewer, g.Clients/fewer
+	}
+	return traces.Generate(g)
+}
+
+func (w *workloads) build(c sweep.Cell, s *sweep.Setup) error {
+	name := c.At["workload"]
+	trace, err := w.trace(name, c.Seed)
+	if err != nil {
+		return err
+	}
+	s.Workload, s.Net, s.Segment = trace, intranet(trace, c.Number("peers")), emul.Segment(syntheticSegment)
+	switch name {
+	case userLog:
+		s.Segment, s.Set["check"], s.Set["spell"] = emul.Segment(w.logSegment), checkPeriod.String(), spell.String()
+	case crowd:
+		// Checks cost the same however few the viewings, so they are as much rarer as the viewings are.
+		s.Segment, s.Set["check"] = emul.Segment(realSegment), (checkPeriod * allViewings / time.Duration(w.crowdViewings)).String()
+	}
+	if c.At["proxy"] == noProxy {
+		s.Scheme = "p2p"
+	} else {
+		s.ProxyCache = &units.Quota{Share: units.Share(c.Number("proxy"))}
+	}
+	return nil
+}
+
+// intranet is a star of peers on fast links, whose caches add up to a share of the distinct bytes.
+func intranet(trace *traces.Trace, share float64) *topo.Topology {
+	viewed := make([]units.Bytes, min(len(trace.Clients), mostNodes))
+	for _, v := range trace.Viewings {
+		viewed[v.Client%len(viewed)] += v.Bytes()
+	}
+	total, span := trace.Bytes(), max(trace.Viewings[len(trace.Viewings)-1].Start, time.Second)
+	outside := topo.Direction{Rate: max(units.RateOf(total, span), 100*units.Kbit), Delay: 10 * time.Millisecond}
+	inside := topo.Direction{Rate: 100 * units.Mbit, Delay: 250 * time.Microsecond}
+	t := &topo.Topology{
+		Name: "intranet", Nodes: []topo.Node{{Name: "origin", Role: topo.Origin}, {Name: "proxy", Role: topo.Proxy}},
+		Links: []topo.Link{{From: 0, To: 1, Forward: outside, Reverse: outside}},
+	}
+	for i, bytes := range viewed {
+		cache := &units.Quota{Share: units.Share(share * float64(bytes) / float64(total))}
+		t.Links = append(t.Links, topo.Link{From: 1, To: topo.NodeID(len(t.Nodes)), Forward: inside, Reverse: inside})
+		t.Nodes = append(t.Nodes, topo.Node{Name: fmt.Sprint("intranet-peer", i), Role: topo.Client, Cache: cache})
+	}
+	return t
+}

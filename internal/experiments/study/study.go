@@ -1,0 +1,112 @@
+// Package study is what a paper's study is written against: grids of cells,
+// the figures drawn from them, and the paper's claims with a rule for each.
+//
+// A study lives in a folder of its own under studies, registers itself in an
+// init function, and is imported by studies.go. example_test.go has a whole one.
+package study
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"testbed/emul"
+	"testbed/internal/experiments/sweep"
+)
+
+// Study is one paper.
+type Study struct {
+	// Name is the argument of 'testbed reproduce'.
+	Name string
+	// Title is one line for --help and the report, and Paper cites the source.
+	Title, Paper string
+	// TraceUse says what a log given with --trace stands for. If it is empty, the study refuses one.
+	TraceUse string
+	// MapUse says the same of a map of routers given with --map.
+	MapUse string
+	// Design lays out the study. It should be quick, and leave heavy work to its grids.
+	Design func(Request) (Design, error)
+}
+
+// Size is how much of a study is run.
+type Size string
+
+// The sizes: under a minute, under twenty minutes, and as in the paper.
+const (
+	Quick   Size = "quick"
+	Default Size = "default"
+	Full    Size = "full"
+)
+
+// Request is what the user asked for.
+type Request struct {
+	Size Size
+	// Log, if not nil, has the Traces and Options of the user's log, and can start a grid's Base.
+	Log *emul.Scenario
+	// Map, if not empty, names the user's map as --topology would.
+	Map string
+}
+
+// BySize picks the value for the requested size.
+func BySize[T any](r Request, quick, standard, full T) T {
+	switch r.Size {
+	case Quick:
+		return quick
+	case Full:
+		return full
+	}
+	return standard
+}
+
+// Design is a study at one size.
+type Design struct {
+	// Scaled says how this size falls short of the paper's. Only Full may leave it empty.
+	Scaled string
+	// Notes are further sentences for the reader, such as what had to be assumed.
+	Notes   []string
+	Grids   []sweep.Grid
+	Figures []Figure
+	Claims  []Claim
+}
+
+// Lay returns the study's design, and refuses one that is incomplete.
+func (s Study) Lay(r Request) (Design, error) {
+	d, err := s.Design(r)
+	if err != nil {
+		return d, err
+	}
+	if d.Scaled == "" && r.Size != Full {
+		return d, fmt.Errorf("the study %s does not say how its %s size was scaled down", s.Name, r.Size)
+	}
+	names := map[string]bool{}
+	for _, f := range d.Figures {
+		if f.Name == "" || names[f.Name] || f.Name != sweep.FileName(f.Name) {
+			return d, fmt.Errorf("the study %s has a figure whose name %q is empty, taken or not fit for a file", s.Name, f.Name)
+		}
+		names[f.Name] = true
+	}
+	for _, c := range d.Claims {
+		if c.Text == "" || c.Paper == "" || c.Ours == nil || c.Rule.Holds == nil {
+			return d, fmt.Errorf("the study %s has a claim %q that lacks its Text, Paper, Ours or Rule", s.Name, c.Text)
+		}
+	}
+	return d, nil
+}
+
+var registry = map[string]Study{}
+
+// Register adds a study to the program. Call it from an init function.
+func Register(s Study) {
+	if _, taken := registry[s.Name]; taken || s.Name == "" {
+		panic(fmt.Sprintf("study: the name %q is empty or taken", s.Name))
+	}
+	registry[s.Name] = s
+}
+
+// All lists the registered studies by name.
+func All() (all []Study) {
+	for _, name := range slices.Sorted(maps.Keys(registry)) {
+		all = append(all, registry[name])
+	}
+	return all
+}

@@ -1,0 +1,239 @@
+package summary
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"testbed/internal/experiments/stats"
+	"testbed/internal/experiments/study"
+	"testbed/internal/page"
+)
+
+// Beyond these, the page points to the CSV files.
+const mostProblems, mostRows = 20, 500
+
+func (s *Summary) page() *page.Page {
+	p := &page.Page{Title: s.Title, Subtitle: s.Subtitle}
+	add := func(title string, blocks ...page.Block) {
+		if len(blocks) > 0 {
+			p.Sections = append(p.Sections, page.Section{Title: title, Blocks: blocks})
+		}
+	}
+	add("", s.banners()...)
+	if s.Kind == Comparison {
+		p.Subtitle = s.Conditions()
+		add("Side by side", s.comparisonBlocks()...)
+	}
+	if len(s.Claims) > 0 {
+		add("Claims", s.claimsTable(), page.List(s.Notes))
+	}
+	var charts []page.Block
+	for _, plot := range s.Plots {
+		charts = append(charts, page.Chart(plot.Name, plot.chart()))
+	}
+	add("Charts", charts...)
+	if s.Kind == Comparison {
+		add("Runs", s.runsTable())
+	} else {
+		add("Means", s.gridTables()...)
+	}
+	add("How it was made", page.Code(s.Source), s.facts())
+	return p
+}
+
+// Verdict is one sentence on how the cells ended.
+func (s *Summary) Verdict() string {
+	what := "cells"
+	if s.Kind == Comparison {
+		what = "runs"
+	}
+	var parts []string
+	for _, part := range []struct {
+		n   int
+		how string
+	}{{s.Failed, "FAILED"}, {s.NotValid, "NOT VALID (their figures are in the means)"}, {s.Pending, "not run yet"}} {
+		if part.n > 0 {
+			parts = append(parts, fmt.Sprintf("%d of %d %s %s", part.n, s.Cells, what, part.how))
+		}
+	}
+	switch {
+	case len(parts) > 0:
+		return strings.Join(parts, "; ") + "."
+	case slices.ContainsFunc(s.Grids, func(g Grid) bool { return g.Engine == "live" }):
+		return fmt.Sprintf("All %d %s are valid.", s.Cells, what)
+	}
+	return fmt.Sprintf("All %d %s are done.", s.Cells, what)
+}
+
+// ClaimsVerdict is one sentence on how the claims came out.
+func (s *Summary) ClaimsVerdict() string {
+	text := fmt.Sprintf("Claims that hold: %d of %d", s.Verdicts(study.Holds), len(s.Claims))
+	if n := s.Verdicts(study.Fails); n > 0 {
+		text += fmt.Sprintf("; FAILING: %d", n)
+	}
+	if n := s.Verdicts(study.Undecided); n > 0 {
+		text += fmt.Sprintf("; UNDECIDED: %d", n)
+	}
+	return text + "."
+}
+
+// ProblemLines describes the first cells that failed or are not valid.
+func (s *Summary) ProblemLines() (lines []string) {
+	for _, p := range s.Problems[:min(len(s.Problems), mostProblems)] {
+		lines = append(lines, fmt.Sprintf("%s: %s: %s", p.Cell, p.Status, p.Cause))
+	}
+	if more := len(s.Problems) - mostProblems; more > 0 {
+		lines = append(lines, fmt.Sprintf("and %d more, which are in %s", more, File))
+	}
+	return lines
+}
+
+func (s *Summary) banners() (blocks []page.Block) {
+	if len(s.Claims) > 0 {
+		claims := page.Banner{Tone: page.Good, Title: s.ClaimsVerdict()}
+		if s.Verdicts(study.Holds) < len(s.Claims) {
+			claims.Tone = page.Caution
+		}
+		if s.Scaled != "" {
+			claims.Items = []string{"Scaled down: " + s.Scaled}
+		}
+		blocks = append(blocks, claims)
+	}
+	cells := page.Banner{Tone: page.Good, Title: s.Verdict(), Items: slices.Concat(s.ProblemLines(), s.Warnings)}
+	if !s.Valid {
+		cells.Tone = page.Bad
+	} else if len(s.Warnings) > 0 {
+		cells.Tone = page.Caution
+	}
+	if len(blocks) == 0 || cells.Tone != page.Good {
+		blocks = append(blocks, cells)
+	}
+	if s.Kind != Comparison && len(s.Claims) == 0 && len(s.Notes) > 0 {
+		blocks = append(blocks, page.List(s.Notes))
+	}
+	return blocks
+}
+
+func estimateCell(figure string, estimates map[string]stats.Estimate) page.Cell {
+	mean, margin := Show(figure, estimates)
+	return page.Cell{Text: mean, Note: margin}
+}
+
+func schemeTable(schemes []Scheme, figures []string, cell func(figure string, of Scheme) page.Cell) page.Table {
+	table := page.Table{Columns: []page.Column{{}}}
+	for _, scheme := range schemes {
+		table.Columns = append(table.Columns, page.Column{Name: scheme.Scheme, Numeric: true})
+	}
+	for _, figure := range figures {
+		row := page.Row(capitalised(Label(figure)))
+		for _, scheme := range schemes {
+			row = append(row, cell(figure, scheme))
+		}
+		table.Rows = append(table.Rows, row)
+	}
+	return table
+}
+
+func (s *Summary) comparisonBlocks() []page.Block {
+	mean := func(figure string, of Scheme) page.Cell { return estimateCell(figure, of.Metrics) }
+	blocks := []page.Block{schemeTable(s.Schemes, s.ComparedFigures(), mean), page.List(s.Notes)}
+	if sentence, whole := s.Excerpt(); whole != nil {
+		table := schemeTable(s.Schemes, nil, mean)
+		table.Title = "The whole trace, simulated"
+		for _, row := range WholeTraceRows(whole) {
+			table.Rows = append(table.Rows, page.Row(row...))
+		}
+		blocks = append(blocks, page.Text(sentence), table)
+	}
+	if len(s.Schemes) > 1 {
+		differences := schemeTable(s.Schemes[1:], s.ComparedFigures(), func(figure string, of Scheme) page.Cell {
+			cell, d := estimateCell(figure, of.Differences), of.Differences[figure]
+			if d.Mean > 0 {
+				cell.Text = "+" + cell.Text
+			}
+			cell.Strong = d.Margin() > 0 && (d.Low > 0 || d.High < 0)
+			return cell
+		})
+		differences.Title, differences.Folded = fmt.Sprintf("Differences from %s, paired by seed (bold: the interval leaves out zero)", s.Schemes[0].Scheme), true
+		blocks = append(blocks, differences)
+	}
+	all := schemeTable(s.Schemes, s.Grids[0].Figures, mean)
+	all.Title, all.Folded = "All figures", true
+	return append(blocks, all)
+}
+
+func (s *Summary) runsTable() page.Table {
+	table := page.Table{Columns: []page.Column{{Name: "Scheme"}, {Name: "Seed", Numeric: true}, {Name: "Verdict"}, {Name: "Report"}}}
+	for _, scheme := range s.Schemes {
+		for _, run := range scheme.Runs {
+			row := page.Row(scheme.Scheme, fmt.Sprint(run.Seed), "valid", run.Folder)
+			if row[3].Link = "./" + run.Folder + "/" + page.File; !run.Valid {
+				row[2] = page.Cell{Text: "NOT VALID", Tone: page.Bad}
+			} else if run.Simulated {
+				row[2].Text = "simulated"
+			}
+			table.Rows = append(table.Rows, row)
+		}
+	}
+	return table
+}
+
+func (s *Summary) claimsTable() page.Table {
+	table := page.Table{Columns: []page.Column{{Name: "Verdict"}, {Name: "Claim"}, {Name: "The paper"}, {Name: "Ours"}}}
+	tones := map[study.Verdict]page.Tone{study.Holds: page.Good, study.Fails: page.Bad, study.Undecided: page.Caution}
+	for _, c := range s.Claims {
+		table.Rows = append(table.Rows, []page.Cell{
+			{Text: string(c.Verdict), Tone: tones[c.Verdict], Strong: true},
+			{Text: c.Claim, Note: strings.Join(c.Remarks, " ")}, {Text: c.Paper}, {Text: c.Ours, Note: "needs: " + c.Rule},
+		})
+	}
+	return table
+}
+
+func (s *Summary) gridTables() (blocks []page.Block) {
+	for _, g := range s.Grids {
+		table, figures := page.Table{Title: g.Name, Folded: g.Name != ""}, s.Columns(g)
+		for _, axis := range g.Axes {
+			table.Columns = append(table.Columns, page.Column{Name: axis})
+		}
+		for _, figure := range figures {
+			table.Columns = append(table.Columns, page.Column{Name: capitalised(Label(figure)), Numeric: true})
+		}
+		for _, point := range g.Points[:min(len(g.Points), mostRows)] {
+			row := page.Row(g.values(point.At)...)
+			for _, figure := range figures {
+				row = append(row, estimateCell(figure, point.Metrics))
+			}
+			table.Rows = append(table.Rows, row)
+		}
+		if blocks = append(blocks, table); len(g.Points) > mostRows {
+			blocks = append(blocks, page.Text(fmt.Sprintf("These are the first %d of %d points. All are in %s.", mostRows, len(g.Points), g.fileName("summary"))))
+		}
+	}
+	return blocks
+}
+
+func (s *Summary) facts() (facts page.Facts) {
+	for _, g := range s.Grids {
+		seeds := strings.ReplaceAll(strings.Trim(fmt.Sprint(g.Seeds), "[]"), " ", ", ")
+		facts = append(facts, page.Fact{
+			Name:  cmp.Or(g.Name, "Cells"),
+			Value: fmt.Sprintf("%s; seeds %s; each cell is in %s, and the means in %s", g.Engine, seeds, g.fileName("results"), g.fileName("summary")),
+		})
+	}
+	for _, scheme := range s.Schemes {
+		if len(scheme.Runs) == 0 {
+			continue
+		}
+		if host := scheme.Runs[0].Host; host != "" {
+			facts = append(facts, page.Fact{Name: "Host", Value: host})
+		}
+		for _, sentence := range scheme.Runs[0].Assumptions {
+			facts = append(facts, page.Fact{Name: "Assumed", Value: sentence})
+		}
+		break
+	}
+	return append(facts, page.Fact{Name: "Version", Value: "testbed " + s.Version})
+}
