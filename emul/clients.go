@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"testbed/internal/netns/routes"
 	"testbed/internal/words"
 	"testbed/netns/topo"
 	"testbed/traces"
@@ -204,8 +203,8 @@ func overload(t *traces.Trace, network *topo.Topology, nodeOf []topo.NodeID) flo
 	for _, v := range t.Viewings {
 		asked[nodeOf[v.Client]] += playedBetween(v, hour, hour+time.Hour)
 	}
-	table, origin := routes.New(network), network.WithRole(topo.Origin)[0]
-	paths, load := map[topo.NodeID][]routes.Hop{}, map[routes.Hop]float64{}
+	table, origin := topo.NewRoutes(network), network.WithRole(topo.Origin)[0]
+	paths, load := map[topo.NodeID][]topo.Hop{}, map[topo.Hop]float64{}
 	clients := network.WithRole(topo.Client)
 	for _, node := range clients {
 		paths[node] = table.Path(origin, node)

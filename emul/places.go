@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"testbed/emul/internal/host"
-	"testbed/internal/netns/routes"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -15,7 +14,7 @@ func (p *preparation) cacheFlags() map[topo.Role]*units.Quota {
 }
 
 func (p *preparation) places(distinct units.Bytes) []host.Place {
-	table, origin, flags := routes.New(p.topology), p.whole.Settings.Origin, p.cacheFlags()
+	table, origin, flags := topo.NewRoutes(p.topology), p.whole.Settings.Origin, p.cacheFlags()
 	places := make([]host.Place, len(p.topology.Nodes))
 	for i, node := range p.topology.Nodes {
 		id := topo.NodeID(i)

@@ -6,7 +6,6 @@ import (
 
 	"testbed/internal/analysis/measure"
 	"testbed/internal/netns/probe"
-	"testbed/internal/netns/schedule"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -60,7 +59,7 @@ func (e *excerpt) wallTime(host probe.Host, speed Speed) time.Duration {
 	traffic := e.profile.Total()
 	work := traffic.Frames*framesToAnalyse + float64(len(e.live.Places))*framesToStart + framesToFinish
 	seconds := traffic.Busy.Seconds()/float64(speed) + work/host.FramesPerSecond
-	return time.Duration(min(seconds*1e9, float64(schedule.Never)/1e4))
+	return time.Duration(min(seconds*1e9, float64(topo.Never)/1e4))
 }
 
 func (e *excerpt) disk() units.Bytes { return units.Bytes(e.profile.Total().Frames * diskPerFrame) }

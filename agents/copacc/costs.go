@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"testbed/agents"
-	"testbed/internal/netns/routes"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -46,7 +45,7 @@ func parseNumbers(text, separator string) (numbers []float64, ok bool) {
 }
 
 // around gives the costs of one proxy's paths, as parameters with nothing else in them.
-func (c *linkCosts) around(n agents.Node, table *routes.Table, clients []topo.NodeID) parameters {
+func (c *linkCosts) around(n agents.Node, table *topo.Routes, clients []topo.NodeID) parameters {
 	t, self := n.Topology(), n.ID()
 	cost := func(from, to topo.NodeID, given float64) (total float64) {
 		if c.text != byHops && c.text != byBandwidth && from != to {

@@ -7,7 +7,6 @@ import (
 
 	"testbed/agents"
 	"testbed/agents/internal/market"
-	"testbed/internal/netns/routes"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -71,7 +70,7 @@ func newProxy(n agents.Node, s *settings) (agents.Agent, error) {
 	if err != nil {
 		return nil, err
 	}
-	table := routes.New(n.Topology())
+	table := topo.NewRoutes(n.Topology())
 	clients := slices.DeleteFunc(n.Topology().WithRole(topo.Client), func(client topo.NodeID) bool {
 		home, _ := table.HomeProxy(client)
 		return home != n.ID()

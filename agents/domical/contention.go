@@ -3,7 +3,6 @@ package domical
 import (
 	"gonum.org/v1/gonum/stat"
 
-	"testbed/internal/netns/routes"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -11,7 +10,7 @@ import (
 // contention is our bandwidth contention ratio, for which the paper has no formula: the standard
 // deviation of the links' utilisation while a device streams 1 Mbit/s to each of the others.
 func contention(t *topo.Topology, from topo.NodeID) float64 {
-	table, utilisation := routes.New(t), make([]float64, 2*len(t.Links))
+	table, utilisation := topo.NewRoutes(t), make([]float64, 2*len(t.Links))
 	for _, to := range t.WithRole(topo.Client) {
 		for _, hop := range table.Path(from, to) {
 			index, direction := 2*hop.Link, t.Links[hop.Link].Forward

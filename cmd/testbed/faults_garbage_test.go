@@ -45,7 +45,7 @@ func badRequests() []string {
 	}
 	for _, value := range []string{"-1", "0", "9223372036854775807", "%zz"} {
 		requests = append(requests, get+"Range: bytes="+value+"-"+value+"\r\n\r\n")
-		for _, header := range []string{wire.ViewingHeader, continuesHeader, noteHeader, wire.PaceHeader, wire.ListenHeader, repairHeader} {
+		for _, header := range []string{wire.ViewingHeader, "Testbed-Continues", "Testbed-Note", wire.PaceHeader, wire.ListenHeader, "Testbed-Repair"} {
 			requests = append(requests, get+header+": "+value+"\r\n\r\n")
 		}
 	}

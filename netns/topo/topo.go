@@ -57,6 +57,13 @@ type Link struct {
 	Parameter string
 }
 
+// The sizes of a full frame as rates count it, with TCP timestamps on.
+const (
+	Frame       units.Bytes = 1514
+	FrameHeader units.Bytes = 66
+	Payload                 = Frame - FrameHeader
+)
+
 // Direction is one way of a link. A frame may be lost, then waits in the
 // queue, is sent at the rate, and arrives after the delay.
 type Direction struct {

@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"testbed/netns/topo"
-	"testbed/units"
 )
 
 // The TCP ports of every agent. The port tells control messages from media.
@@ -17,13 +16,6 @@ const (
 	ControlPort = 7000
 	// DirectPort is MediaPort for a connection that keeps to the link between two neighbours.
 	DirectPort = 81
-)
-
-// The sizes of frames as tc counts them, with TCP timestamps on.
-const (
-	Frame       units.Bytes = 1514
-	FrameHeader units.Bytes = 66
-	Payload                 = Frame - FrameHeader
 )
 
 // The headers of a request that tell what it is for.

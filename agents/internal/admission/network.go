@@ -4,16 +4,14 @@ import (
 	"cmp"
 	"slices"
 
-	"testbed/internal/netns/routes"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 	"testbed/units"
 )
 
 const (
 	// usable is the share of a link's frame rate that may be reserved for
 	// media: TCP's payload, less a twentieth for ACKs and control messages.
-	usable = 0.95 * float64(wire.Payload) / float64(wire.Frame)
+	usable = 0.95 * float64(topo.Payload) / float64(topo.Frame)
 	// unshapedRate stands for the rate of a link that has none.
 	unshapedRate = 10 * units.Gbit
 )
@@ -32,7 +30,7 @@ type use struct {
 type edge struct {
 	from, to topo.NodeID
 	direct   bool
-	hops     []routes.Hop
+	hops     []topo.Hop
 	uses     []use
 }
 
@@ -40,7 +38,7 @@ type edge struct {
 // no agent, passes bytes on only along the routes, so only a device can divert them.
 type network struct {
 	topology *topo.Topology
-	table    *routes.Table
+	table    *topo.Routes
 	// uses has each link's two directions.
 	uses      [][2]use
 	resources int
@@ -50,7 +48,7 @@ type network struct {
 }
 
 func newNetwork(t *topo.Topology) *network {
-	n := &network{topology: t, table: routes.New(t), uses: make([][2]use, len(t.Links)), edges: map[[2]topo.NodeID][]*edge{}}
+	n := &network{topology: t, table: topo.NewRoutes(t), uses: make([][2]use, len(t.Links)), edges: map[[2]topo.NodeID][]*edge{}}
 	media, links := map[string]int{}, make([]int, len(t.Nodes))
 	for i, l := range t.Links {
 		links[l.From]++
@@ -71,7 +69,7 @@ func newNetwork(t *topo.Topology) *network {
 	return n
 }
 
-func (n *network) newEdge(hops []routes.Hop, direct bool) *edge {
+func (n *network) newEdge(hops []topo.Hop, direct bool) *edge {
 	e := &edge{from: hops[0].From, to: hops[len(hops)-1].To, direct: direct, hops: hops}
 	for _, hop := range hops {
 		u := n.uses[hop.Link][0]
@@ -99,7 +97,7 @@ func (n *network) between(from, to topo.NodeID) []*edge {
 	if edges == nil {
 		edges = []*edge{n.newEdge(n.table.Path(from, to), false)}
 		if hop, linked := n.table.Direct(from, to); linked && len(edges[0].hops) > 1 {
-			edges = append(edges, n.newEdge([]routes.Hop{hop}, true))
+			edges = append(edges, n.newEdge([]topo.Hop{hop}, true))
 		}
 		n.edges[[2]topo.NodeID{from, to}] = edges
 	}
@@ -115,7 +113,7 @@ func (n *network) graph(source, sink topo.NodeID, relays bool) *graph {
 			g.nodes = append(g.nodes, id)
 		}
 	}
-	throughNode := func(hop routes.Hop) bool { return slices.Contains(g.nodes, hop.From) }
+	throughNode := func(hop topo.Hop) bool { return slices.Contains(g.nodes, hop.From) }
 	for tail, from := range g.nodes {
 		for head, to := range g.nodes {
 			if tail == head || tail == sinkIndex || head == sourceIndex {

@@ -10,7 +10,7 @@ import (
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/multicast"
 	"testbed/emul/internal/store"
-	"testbed/internal/netns/routes"
+	"testbed/netns/topo"
 	"testbed/netns/wire"
 	"testbed/units"
 )
@@ -27,7 +27,7 @@ func (n *node) openPort() (err error) {
 	if n.port != nil {
 		return nil
 	}
-	if n.port, err = multicast.Open(n.Topology(), routes.New(n.Topology()), n.ID()); err == nil {
+	if n.port, err = multicast.Open(n.Topology(), topo.NewRoutes(n.Topology()), n.ID()); err == nil {
 		n.channels = map[int]*channel{}
 		go n.port.Receive(n.receive)
 	}

@@ -14,7 +14,6 @@ import (
 	"testbed/internal/analysis/manifest"
 	"testbed/internal/clock"
 	"testbed/internal/codec"
-	"testbed/internal/netns/schedule"
 	"testbed/netns/topo"
 )
 
@@ -64,7 +63,7 @@ func (n *node) report(r Report) {
 
 // sendStatus sends the node's status if it has changed. The lock is never given up without it.
 func (n *node) sendStatus() {
-	s := Status{Obeyed: n.obeyed, Busy: n.awake+n.fetching > 0, Fetching: n.fetching > 0, Due: schedule.Never}
+	s := Status{Obeyed: n.obeyed, Busy: n.awake+n.fetching > 0, Fetching: n.fetching > 0, Due: topo.Never}
 	if len(n.sleepers) > 0 {
 		s.Due = n.sleepers[0].due
 	}
@@ -127,13 +126,13 @@ func (n *node) Sleep(d time.Duration)    { n.sleep(n.Waker(), d) }
 
 func (n *node) Block(s *sleeper, timeout time.Duration) {
 	if timeout <= 0 {
-		timeout = schedule.Never
+		timeout = topo.Never
 	}
 	n.sleep(s, timeout)
 }
 
 func (n *node) sleep(s *sleeper, d time.Duration) {
-	s.due = min(n.Now()+min(d, schedule.Never), schedule.Never)
+	s.due = min(n.Now()+min(d, topo.Never), topo.Never)
 	at := sort.Search(len(n.sleepers), func(i int) bool { return n.sleepers[i].due > s.due })
 	n.sleepers = slices.Insert(n.sleepers, at, s)
 	n.awake--

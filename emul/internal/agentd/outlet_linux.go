@@ -13,7 +13,7 @@ import (
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/store"
 	"testbed/internal/clock"
-	"testbed/netns/wire"
+	"testbed/netns/topo"
 	"testbed/units"
 )
 
@@ -125,7 +125,7 @@ func (o *outlet) drain(write func([]byte, store.Forgeries) error, finishing func
 			paid = max(paid, n.Now())
 		}
 		if o.pace > 0 {
-			size = min(size, max(o.pace.Bytes(time.Duration(float64(pacingStep)*n.clock.Speed())), wire.Payload))
+			size = min(size, max(o.pace.Bytes(time.Duration(float64(pacingStep)*n.clock.Speed())), topo.Payload))
 			if o.grain != nil && size > o.grain() {
 				size -= size % o.grain()
 			}

@@ -71,7 +71,7 @@ type Status struct {
 	Obeyed int
 	// Busy is set while a task runs or waits for the network, and Fetching while media is on its way here.
 	Busy, Fetching bool
-	// Due is when a task must next be woken, or schedule.Never. Only the
+	// Due is when a task must next be woken, or topo.Never. Only the
 	// controller sleeps, since only it knows when the clock jumps.
 	Due time.Duration
 }

@@ -2,7 +2,6 @@ package fluid
 
 import (
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 	"testbed/units"
 )
 
@@ -39,7 +38,7 @@ func (n *Network) Leftover(link, side int, isCross func(Owner) bool) (left topo.
 	// Cross traffic is TCP too, and gives way to a newcomer as far as a fair share.
 	share := max(1-taken, 1/(flows+1))
 	left.Rate, left.Trace = max(units.Rate(share*float64(rate)), 1), nil
-	left.Queue = max(units.Bytes(share*float64(phase.Queue)), min(phase.Queue, 32*wire.Frame))
+	left.Queue = max(units.Bytes(share*float64(phase.Queue)), min(phase.Queue, 32*topo.Frame))
 	left.Delay += seconds(d.backlog(phase) * d.cost)
 	return left, true
 }

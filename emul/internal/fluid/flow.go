@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"testbed/emul/internal/vtime"
-	"testbed/internal/netns/schedule"
+	"testbed/netns/topo"
 	"testbed/units"
 )
 
@@ -247,7 +247,7 @@ func (f *Flow) ownLimit() float64 {
 
 // schedule sets the timer for the next thing that will happen at the present rates. The flow is up to date.
 func (f *Flow) schedule() {
-	next := schedule.Never
+	next := topo.Never
 	if f.position >= min(f.goal, f.mark-near) {
 		// It got there with its source, which then stopped.
 		next = f.since
@@ -256,12 +256,12 @@ func (f *Flow) schedule() {
 		if f.source != nil && !f.following && f.rate > f.source.rate {
 			wait = min(wait, (f.source.at(f.since)-f.position)/(f.rate-f.source.rate))
 		}
-		next = f.since + time.Duration(min(math.Ceil(wait*1e9), float64(schedule.Never)/2))
+		next = f.since + time.Duration(min(math.Ceil(wait*1e9), float64(topo.Never)/2))
 	}
 	if !math.IsInf(f.windowEnd, 1) {
 		next = min(next, f.roundEnd)
 	}
-	if loop := f.path.network.loop; next == schedule.Never {
+	if loop := f.path.network.loop; next == topo.Never {
 		loop.Cancel(&f.timer)
 	} else {
 		loop.Set(&f.timer, next, (*flowTimer)(f))

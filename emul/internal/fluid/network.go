@@ -10,18 +10,15 @@ import (
 	"time"
 
 	"testbed/emul/internal/vtime"
-	"testbed/internal/netns/routes"
-	"testbed/internal/netns/schedule"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 	"testbed/units"
 )
 
 const (
-	payload = float64(wire.Payload)
+	payload = float64(topo.Payload)
 	// dataShare and ackShare are the frame bytes that a byte of payload puts on the path, and on the way back.
-	dataShare = float64(wire.Frame) / payload
-	ackShare  = float64(wire.FrameHeader) / 2 / payload
+	dataShare = float64(topo.Frame) / payload
+	ackShare  = float64(topo.FrameHeader) / 2 / payload
 	// hostRate limits a flow that no link does.
 	hostRate = 10e9 / 8
 	// queueShare is how full the queue of a saturated link is on average, between cubic's 0.7 of a window and all of it.
@@ -65,7 +62,7 @@ type direction struct {
 
 	network  *Network
 	link     int
-	schedule schedule.Schedule
+	schedule topo.Schedule
 }
 
 // refresh brings cost up to date, and keeps it so while flows use the direction.
@@ -78,7 +75,7 @@ func (d *direction) refresh() {
 			d.cost = math.Inf(1)
 		}
 	}
-	if d.until != schedule.Never {
+	if d.until != topo.Never {
 		loop.Set(&d.timer, d.until, d)
 	}
 }
@@ -98,7 +95,7 @@ func (d *direction) Fire() {
 // Network is the links of a topology, and the flows on them.
 type Network struct {
 	loop       *vtime.Loop
-	table      *routes.Table
+	table      *topo.Routes
 	directions [][2]direction
 	paths      map[pathKey]*Path
 	solver
@@ -113,9 +110,9 @@ func New(loop *vtime.Loop, t *topo.Topology) *Network {
 	if t == nil {
 		return n
 	}
-	n.table, n.directions = routes.New(t), make([][2]direction, len(t.Links))
+	n.table, n.directions = topo.NewRoutes(t), make([][2]direction, len(t.Links))
 	media := map[string]*resource{}
-	for i, link := range schedule.Links(t) {
+	for i, link := range t.Schedules() {
 		medium := t.Links[i].Medium
 		if medium != "" && media[medium] == nil {
 			media[medium] = new(resource)
@@ -123,7 +120,7 @@ func New(loop *vtime.Loop, t *topo.Topology) *Network {
 		for side, s := range link {
 			d := &n.directions[i][side]
 			*d = direction{
-				network: n, link: i, schedule: s, varies: s.Varies(), until: -schedule.Never,
+				network: n, link: i, schedule: s, varies: s.Varies(), until: -topo.Never,
 				shared: medium != "", airtime: media[medium], acks: media[medium],
 			}
 			d.plain, d.delay = !d.varies && s[0].Loss < 1, s[0].Delay

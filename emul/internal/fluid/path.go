@@ -4,9 +4,7 @@ import (
 	"math"
 	"time"
 
-	"testbed/internal/netns/schedule"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 	"testbed/units"
 )
 
@@ -105,21 +103,21 @@ func (p *Path) instant() bool { return p.network.table == nil }
 // firstRetry is TCP's first timeout for a packet that meets a dead link. Each later one is twice as long.
 const firstRetry = time.Second
 
-// Arrival is when a message sent now has arrived, or schedule.Never.
+// Arrival is when a message sent now has arrived, or topo.Never.
 func (p *Path) Arrival(sent time.Duration, size units.Bytes) time.Duration {
 	if len(p.hops) == 0 {
 		return sent
 	}
-	for wait := firstRetry; sent < schedule.Never/2; sent, wait = sent+wait, 2*wait {
+	for wait := firstRetry; sent < topo.Never/2; sent, wait = sent+wait, 2*wait {
 		if at, ok := p.cross(sent, size); ok {
 			return at
 		}
 	}
-	return schedule.Never
+	return topo.Never
 }
 
 func (p *Path) cross(at time.Duration, size units.Bytes) (arrival time.Duration, ok bool) {
-	first := min(size, wire.Payload) + wire.FrameHeader
+	first := min(size, topo.Payload) + topo.FrameHeader
 	var slowest float64
 	for _, d := range p.hops {
 		if d.plain && !d.airtime.saturated {
@@ -141,11 +139,11 @@ func (p *Path) cross(at time.Duration, size units.Bytes) (arrival time.Duration,
 		}
 		at, slowest = at+phase.Delay+seconds(d.backlog(phase)*cost), max(slowest, cost)
 	}
-	return at + seconds(float64(max(size-wire.Payload, 0))*dataShare*slowest), true
+	return at + seconds(float64(max(size-topo.Payload, 0))*dataShare*slowest), true
 }
 
 // backlog is the bytes that a new packet finds in the queue.
-func (d *direction) backlog(phase *schedule.Phase) float64 {
+func (d *direction) backlog(phase *topo.Phase) float64 {
 	if !d.airtime.saturated {
 		return 0
 	}
@@ -173,11 +171,11 @@ func (p *Path) queueRoom() float64 {
 }
 
 func seconds(s float64) time.Duration {
-	return time.Duration(min(s*1e9+0.5, float64(schedule.Never)/2))
+	return time.Duration(min(s*1e9+0.5, float64(topo.Never)/2))
 }
 
 // Delay is how long the first frame of a flow takes to cross the path, leaving out links that are down.
-func (p *Path) Delay() time.Duration { return p.delay(wire.Frame) }
+func (p *Path) Delay() time.Duration { return p.delay(topo.Frame) }
 
 func (p *Path) delay(frame units.Bytes) (total time.Duration) {
 	for _, d := range p.hops {
@@ -194,7 +192,7 @@ func (p *Path) delay(frame units.Bytes) (total time.Duration) {
 }
 
 // roundTrip is the time from a full frame to its ACK.
-func (p *Path) roundTrip() time.Duration { return p.Delay() + p.Back.delay(wire.FrameHeader) }
+func (p *Path) roundTrip() time.Duration { return p.Delay() + p.Back.delay(topo.FrameHeader) }
 
 // capacity is the rate that a flow would get with the path to itself, on average.
 func (p *Path) capacity() float64 {
@@ -211,7 +209,7 @@ func (p *Path) capacity() float64 {
 func (p *Path) lossEvents() float64 {
 	pass := 1.0
 	for _, d := range p.hops {
-		begins, _ := schedule.LossChances(d.schedule.At(p.network.loop.Now()).Direction)
+		begins, _ := d.schedule.At(p.network.loop.Now()).LossChances()
 		pass *= 1 - begins
 	}
 	return 1 - pass

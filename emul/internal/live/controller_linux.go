@@ -14,7 +14,6 @@ import (
 	"testbed/internal/analysis/manifest"
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/clock"
-	"testbed/internal/netns/schedule"
 	"testbed/internal/progress"
 	"testbed/netns/topo"
 )
@@ -126,7 +125,7 @@ func (c *controller) conduct(ctx context.Context) error {
 			wait = min(wait, unsettled)
 		case c.begun == len(c.manifest.Viewings) && len(c.playing) == 0 && !fetching:
 			return nil
-		case !busy && wait > leastSkip && next != schedule.Never:
+		case !busy && wait > leastSkip && next != topo.Never:
 			c.setClock(next)
 			continue
 		}
@@ -174,7 +173,7 @@ func (c *controller) dispatch(now time.Duration) error {
 }
 
 func (c *controller) nextTimes() (viewing, event time.Duration) {
-	viewing, event = schedule.Never, schedule.Never
+	viewing, event = topo.Never, topo.Never
 	if c.begun < len(c.manifest.Viewings) {
 		viewing = c.manifest.Viewings[c.begun].Start
 	}

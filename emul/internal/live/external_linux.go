@@ -10,7 +10,6 @@ import (
 
 	"testbed/emul/internal/agentd"
 	"testbed/internal/analysis/manifest"
-	"testbed/internal/netns/routes"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
 )
@@ -83,7 +82,7 @@ func (c *controller) newLull() lull {
 		return lull{}
 	}
 	t, longest := c.plan.Topology, time.Duration(0)
-	table := routes.New(t)
+	table := topo.NewRoutes(t)
 	for _, proxy := range t.WithRole(topo.Proxy) {
 		var roundTrip time.Duration
 		for _, hop := range table.Path(proxy, c.plan.Settings.Origin) {

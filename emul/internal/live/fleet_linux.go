@@ -14,7 +14,6 @@ import (
 	"testbed/internal/child"
 	"testbed/internal/codec"
 	"testbed/internal/netns/kernel"
-	"testbed/internal/netns/schedule"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
 )
@@ -118,7 +117,7 @@ func (f *fleet) start(a *agent, snapshot *host.Snapshot) error {
 	_ = a.commands.Close()
 	*a = agent{
 		id: a.id, name: a.name, log: a.log, life: a.life + 1, process: cmd.Process, commands: commands,
-		reaped: make(chan struct{}), running: true, status: agentd.Status{Due: schedule.Never},
+		reaped: make(chan struct{}), running: true, status: agentd.Status{Due: topo.Never},
 	}
 	exit, reaped := agentd.Report{Node: a.id, Life: a.life}, a.reaped
 	f.waiters.Go(func() {

@@ -5,7 +5,6 @@ import (
 
 	"testbed/emul/internal/multicast"
 	"testbed/internal/netns/kernel"
-	"testbed/internal/netns/routes"
 	"testbed/netns/topo"
 )
 
@@ -14,7 +13,7 @@ import (
 type forwarders []*multicast.Port
 
 func startForwarders(network *kernel.Network, t *topo.Topology) (f forwarders, err error) {
-	table, links := routes.New(t), make([]int, len(t.Nodes))
+	table, links := topo.NewRoutes(t), make([]int, len(t.Nodes))
 	for _, l := range t.Links {
 		links[l.From]++
 		links[l.To]++

@@ -10,7 +10,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"testbed/internal/netns/routes"
 	"testbed/internal/socket"
 	"testbed/netns/topo"
 	"testbed/netns/wire"
@@ -27,7 +26,7 @@ var onlyMulticast = []unix.SockFilter{
 	{Code: unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K, K: 239, Jf: 3},
 	{Code: unix.BPF_LD | unix.BPF_B | unix.BPF_ABS, K: 9},
 	{Code: unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K, K: unix.IPPROTO_UDP, Jf: 1},
-	{Code: unix.BPF_RET | unix.BPF_K, K: uint32(wire.Frame)},
+	{Code: unix.BPF_RET | unix.BPF_K, K: uint32(topo.Frame)},
 	{Code: unix.BPF_RET | unix.BPF_K},
 }
 
@@ -46,13 +45,13 @@ type Port struct {
 	socket syscall.RawConn
 	node   topo.NodeID
 	nodes  int
-	routes *routes.Table
+	routes *topo.Routes
 	// interfaces gives the interface index of each of the node's links.
 	interfaces map[int]int
 }
 
 // Open opens the port of the node in whose namespace the calling thread is.
-func Open(t *topo.Topology, table *routes.Table, node topo.NodeID) (*Port, error) {
+func Open(t *topo.Topology, table *topo.Routes, node topo.NodeID) (*Port, error) {
 	p := &Port{node: node, nodes: len(t.Nodes), routes: table, interfaces: map[int]int{}}
 	// Until it is bound, a socket of no protocol receives nothing.
 	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
@@ -93,7 +92,7 @@ func (p *Port) configure(fd int, t *topo.Topology) (err error) {
 // Send puts a copy of the packet on each link that leads to its members. One that the kernel refuses is lost.
 func (p *Port) Send(packet *Packet) {
 	group := channelGroup(packet.Channel).As4()
-	buffer, head := make([]byte, 0, wire.Frame), packet.Datagram
+	buffer, head := make([]byte, 0, topo.Frame), packet.Datagram
 	for _, fork := range p.routes.Forks(p.node, packet.Members) {
 		head.Members = fork.Members
 		buffer = append(head.Append(buffer[:ipHead+udpHead]), packet.Media...)
@@ -109,7 +108,7 @@ func (p *Port) Send(packet *Packet) {
 // Receive hands over each packet that arrives, for this node or not, until the port is closed. It is valid during the call only.
 func (p *Port) Receive(each func(*Packet)) {
 	var packet Packet
-	for buffer := make([]byte, wire.Frame); ; {
+	for buffer := make([]byte, topo.Frame); ; {
 		size, err := p.file.Read(buffer)
 		if errors.Is(err, os.ErrClosed) {
 			return

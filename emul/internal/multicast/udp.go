@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"net/netip"
 
+	"testbed/netns/topo"
 	"testbed/netns/wire"
 	"testbed/units"
 )
@@ -56,4 +57,4 @@ func channelGroup(channel int) netip.Addr {
 }
 
 // Room is how much media fits a frame beside so many members.
-func Room(members int) units.Bytes { return wire.Payload - units.Bytes(members*wire.MemberSize) }
+func Room(members int) units.Bytes { return topo.Payload - units.Bytes(members*wire.MemberSize) }

@@ -9,7 +9,7 @@ import (
 	"testbed/emul/internal/player"
 	"testbed/emul/internal/vtime"
 	"testbed/internal/analysis/metrics"
-	"testbed/internal/netns/schedule"
+	"testbed/netns/topo"
 )
 
 // device runs the player of one viewing.
@@ -49,7 +49,7 @@ func (d *device) Fire() {
 	case player.Download:
 		d.download()
 	case player.Wait:
-		loop.Set(&d.timer, loop.Now()+min(wait, schedule.Never), d)
+		loop.Set(&d.timer, loop.Now()+min(wait, topo.Never), d)
 	case player.End:
 		d.end(metrics.Complete, "")
 	}

@@ -12,7 +12,6 @@ import (
 	"testbed/emul/internal/store"
 	"testbed/emul/internal/vtime"
 	"testbed/internal/analysis/metrics"
-	"testbed/internal/netns/routes"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -77,7 +76,7 @@ func (c *channel) finished() {
 // branch is the channel's bytes leaving the sender, or crossing one link.
 type branch struct {
 	transfer
-	hop       routes.Hop
+	hop       topo.Hop
 	leg       metrics.Leg
 	parent    *branch
 	children  []*branch
@@ -85,7 +84,7 @@ type branch struct {
 }
 
 // grow starts a branch at the channel's present position.
-func (c *channel) grow(parent *branch, hop routes.Hop) *branch {
+func (c *channel) grow(parent *branch, hop topo.Hop) *branch {
 	sender, req := c.trunk.ends[receiving], c.trunk.req
 	req.Span.Start = c.trunk.Position()
 	b := &branch{hop: hop, leg: metrics.Sent, parent: parent}
@@ -104,7 +103,7 @@ func (c *channel) grow(parent *branch, hop routes.Hop) *branch {
 func (c *channel) reach(to topo.NodeID) *branch {
 	sender := c.trunk.ends[receiving]
 	if c.root == nil || c.root.done {
-		c.root = c.grow(nil, routes.Hop{From: sender.ID(), To: sender.ID()})
+		c.root = c.grow(nil, topo.Hop{From: sender.ID(), To: sender.ID()})
 	}
 	b := c.root
 	b.listeners++
@@ -119,9 +118,9 @@ func (c *channel) reach(to topo.NodeID) *branch {
 	return b
 }
 
-func (w *world) routes() *routes.Table {
+func (w *world) routes() *topo.Routes {
 	if w.routeTable == nil {
-		w.routeTable = routes.New(w.Topology)
+		w.routeTable = topo.NewRoutes(w.Topology)
 	}
 	return w.routeTable
 }

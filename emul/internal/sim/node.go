@@ -10,7 +10,6 @@ import (
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/vtime"
 	"testbed/internal/analysis/metrics"
-	"testbed/internal/netns/schedule"
 	"testbed/netns/topo"
 )
 
@@ -118,7 +117,7 @@ func (n *node) stop() {
 func (n *node) Now() time.Duration { return n.world.loop.Now() }
 func (n *node) Go(task func())     { n.world.loop.Go(&n.tasks, vtime.Func(task)) }
 
-func (n *node) Sleep(d time.Duration) { n.world.loop.BlockUntil(n.Now() + min(d, schedule.Never)) }
+func (n *node) Sleep(d time.Duration) { n.world.loop.BlockUntil(n.Now() + min(d, topo.Never)) }
 
 func (n *node) NewSignal() agents.Signal { return host.NewSignal(n) }
 func (n *node) Waker() vtime.Waker       { return n.world.loop.Waker() }

@@ -12,8 +12,6 @@ import (
 	"testbed/emul/internal/vtime"
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/fault"
-	"testbed/internal/netns/routes"
-	"testbed/internal/netns/schedule"
 	"testbed/internal/spare"
 	"testbed/netns/topo"
 )
@@ -42,7 +40,7 @@ type world struct {
 	network   *fluid.Network
 	collector *metrics.Collector
 	// routeTable is made when a multicast first needs it.
-	routeTable *routes.Table
+	routeTable *topo.Routes
 	// nodes holds each node's present life, or nil while it has no agent running.
 	nodes  []*node
 	events []topo.Event
@@ -68,7 +66,7 @@ func Run(ctx context.Context, p *plan.Plan, options Options) (*metrics.Collector
 			return nil, err
 		}
 	}
-	if err := w.run(ctx, schedule.Never); err != nil {
+	if err := w.run(ctx, topo.Never); err != nil {
 		return nil, err
 	}
 	for _, n := range w.nodes {
@@ -135,10 +133,10 @@ func (w *world) run(ctx context.Context, until time.Duration) error {
 		if err := w.poll(ctx); err != nil {
 			return err
 		}
-		viewingAt, eventAt := schedule.Never, schedule.Never
+		viewingAt, eventAt := topo.Never, topo.Never
 		if w.begun < len(viewings) {
 			viewingAt = viewings[w.begun].Start
-		} else if w.playing+w.fetching == 0 && until == schedule.Never {
+		} else if w.playing+w.fetching == 0 && until == topo.Never {
 			return nil
 		}
 		if len(w.events) > 0 {
@@ -146,7 +144,7 @@ func (w *world) run(ctx context.Context, until time.Duration) error {
 		}
 		switch next := min(viewingAt, eventAt, until); {
 		case w.loop.Step(next):
-		case next == schedule.Never:
+		case next == topo.Never:
 			return errors.New("the simulation has come to a halt with viewings under way")
 		case next == until:
 			return nil

@@ -16,7 +16,6 @@ import (
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/analysis/packets"
 	"testbed/internal/fault"
-	"testbed/internal/netns/routes"
 	"testbed/netns/topo"
 	"testbed/netns/wire"
 	"testbed/units"
@@ -123,10 +122,10 @@ func newMeasurement(described *manifest.Manifest) *measurement {
 			m.firstTries[source] = append(m.firstTries[source], i+1)
 		}
 	}
-	table, origin := routes.New(w.Topology), w.Topology.WithRole(topo.Origin)[0]
+	table, origin := topo.NewRoutes(w.Topology), w.Topology.WithRole(topo.Origin)[0]
 	m.multicasts = multicasts{routes: table, listeners: map[channelAt][]listening{}, lastSent: map[channelAt]units.Bytes{}, heard: make([]units.Bytes, len(m.Nodes))}
 	for _, node := range w.NodeOf {
-		m.shaped[node] = slices.ContainsFunc(table.Path(origin, node), func(hop routes.Hop) bool {
+		m.shaped[node] = slices.ContainsFunc(table.Path(origin, node), func(hop topo.Hop) bool {
 			return hop.Direction(w.Topology).Shaped()
 		})
 	}

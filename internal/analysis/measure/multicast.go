@@ -9,7 +9,6 @@ import (
 	"testbed/internal/analysis/exchange"
 	"testbed/internal/analysis/metrics"
 	"testbed/internal/analysis/packets"
-	"testbed/internal/netns/routes"
 	"testbed/netns/topo"
 	"testbed/netns/wire"
 	"testbed/units"
@@ -30,7 +29,7 @@ type listening struct {
 // multicasts follows the datagrams of a run. The sender's capture gives its
 // load and the links, and each member's capture what reached its listeners.
 type multicasts struct {
-	routes    *routes.Table
+	routes    *topo.Routes
 	listeners map[channelAt][]listening
 	// lastSent is the offset of each channel's last datagram, of which a sender may send a copy on each of its links.
 	lastSent map[channelAt]units.Bytes

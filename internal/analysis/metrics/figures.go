@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"testbed/analysis"
-	"testbed/internal/netns/routes"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -70,7 +69,7 @@ func ratio[N ~int | ~int64](part, whole N) float64 {
 
 // LinkBytes is the media that crossed each link, forward and in reverse.
 func (c *Collector) LinkBytes() [][2]units.Bytes {
-	table := routes.New(c.Topology)
+	table := topo.NewRoutes(c.Topology)
 	links := make([][2]units.Bytes, len(c.Topology.Links))
 	for p, size := range c.between.All() {
 		for _, hop := range table.Way(p.unpack()) {

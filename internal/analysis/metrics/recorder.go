@@ -8,7 +8,7 @@ import (
 	"testbed/analysis"
 	"testbed/analysis/playout"
 	"testbed/internal/analysis/detail"
-	"testbed/internal/netns/routes"
+	"testbed/netns/topo"
 	"testbed/units"
 )
 
@@ -24,7 +24,7 @@ const (
 type recorder struct {
 	*Collector
 	timeline
-	routes  *routes.Table
+	routes  *topo.Routes
 	onStall func(from, to time.Duration)
 	// failed and slowest are sorted, the worst first.
 	failed, slowest []*track
@@ -41,7 +41,7 @@ func (c *Collector) RecordDetail() {
 		}
 	}
 	first = min(first, end)
-	r := &recorder{tracks: map[int]*track{}, Collector: c, timeline: newTimeline(first, end-first, firstLinkRow+2*len(c.Topology.Links)), routes: routes.New(c.Topology)}
+	r := &recorder{tracks: map[int]*track{}, Collector: c, timeline: newTimeline(first, end-first, firstLinkRow+2*len(c.Topology.Links)), routes: topo.NewRoutes(c.Topology)}
 	r.onStall = func(from, to time.Duration) {
 		r.add(stallTimeRow, r.stretch(from, to), float64(to-from))
 		r.add(stallsRow, r.stretch(from, from), 1)

@@ -11,7 +11,6 @@ import (
 	"slices"
 
 	"testbed/internal/fault"
-	"testbed/internal/netns/schedule"
 	"testbed/netns/topo"
 )
 
@@ -47,7 +46,7 @@ func Choose(t *topo.Topology, asked Emulator, hasNetem func() bool) ([]Emulator,
 		return nil, fault.Inputf("--link-emulator netem: this kernel has no netem (sch_netem); load that module, or use delay-line")
 	}
 	chosen := make([]Emulator, len(t.Links))
-	for i, s := range schedule.Links(t) {
+	for i, s := range t.Schedules() {
 		l := t.Links[i]
 		switch onlyLine := l.Medium != "" || s[0].Varies() || s[1].Varies(); {
 		case onlyLine && asked == Netem:

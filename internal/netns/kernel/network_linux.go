@@ -20,8 +20,6 @@ import (
 	"testbed/internal/clock"
 	"testbed/internal/fault"
 	"testbed/internal/netns/line"
-	"testbed/internal/netns/routes"
-	"testbed/internal/netns/schedule"
 	"testbed/internal/progress"
 	"testbed/netns/topo"
 	"testbed/netns/wire"
@@ -105,13 +103,13 @@ func (n *Network) build(ctx context.Context) error {
 			return fmt.Errorf("node %s: %w", node.Name, err)
 		}
 	}
-	schedules := schedule.Links(n.topology)
+	schedules := n.topology.Schedules()
 	for i := range n.topology.Links {
 		if err := advance(n.addLink(i, schedules[i])); err != nil {
 			return fmt.Errorf("link %s: %w", linkName(n.topology, i), err)
 		}
 	}
-	table := routes.New(n.topology)
+	table := topo.NewRoutes(n.topology)
 	for id, space := range n.nodes {
 		configure := func(h *netlink.Handle) error { return n.configure(h, topo.NodeID(id), table) }
 		if err := advance(inside(space, configure)); err != nil {
@@ -162,7 +160,7 @@ func (n *Network) newVeth(name string, node, peer topo.NodeID, port int) *netlin
 	return veth
 }
 
-func (n *Network) addLink(index int, s schedule.Link) (err error) {
+func (n *Network) addLink(index int, s [2]topo.Schedule) (err error) {
 	l, forward, reverse := n.topology.Links[index], 2*index, 2*index+1
 	if n.Emulators[index] == Veth {
 		veth := n.newVeth(n.newEnd(l.From, l.To, forward), l.To, l.From, reverse)

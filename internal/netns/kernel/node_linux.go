@@ -16,7 +16,6 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"testbed/internal/netns/routes"
 	"testbed/netns/topo"
 	"testbed/netns/wire"
 )
@@ -104,7 +103,7 @@ func ipNet(p netip.Prefix) *net.IPNet {
 func hostPrefix(id topo.NodeID) netip.Prefix { return netip.PrefixFrom(wire.Address(id), 32) }
 
 // configure brings up a node's interfaces, and gives it its address, neighbours and routes.
-func (n *Network) configure(h *netlink.Handle, id topo.NodeID, table *routes.Table) error {
+func (n *Network) configure(h *netlink.Handle, id topo.NodeID, table *topo.Routes) error {
 	links, err := dump(h.LinkList)
 	if err != nil {
 		return err

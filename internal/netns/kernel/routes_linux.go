@@ -9,7 +9,6 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"testbed/internal/netns/routes"
 	"testbed/netns/topo"
 	"testbed/netns/wire"
 )
@@ -18,7 +17,7 @@ import (
 const directTable = 100
 
 // addDirectRoutes keeps a node's own connections on wire.DirectPort, in both directions, to the link.
-func (n *Network) addDirectRoutes(h *netlink.Handle, id topo.NodeID, table *routes.Table, toward map[topo.NodeID]int) error {
+func (n *Network) addDirectRoutes(h *netlink.Handle, id topo.NodeID, table *topo.Routes, toward map[topo.NodeID]int) error {
 	needed := false
 	for _, e := range n.ends[id] {
 		if table.Next(id, e.peer).To == e.peer {
@@ -56,7 +55,7 @@ func (n *Network) route(id topo.NodeID, to netip.Prefix, via topo.NodeID, toward
 
 // routesOf covers the emulated network, and nothing else, with a route through
 // the most used neighbour, and adds a route for each node that is reached otherwise.
-func (n *Network) routesOf(id topo.NodeID, table *routes.Table, toward map[topo.NodeID]int) []netlink.Route {
+func (n *Network) routesOf(id topo.NodeID, table *topo.Routes, toward map[topo.NodeID]int) []netlink.Route {
 	route := func(to netip.Prefix, via topo.NodeID) netlink.Route { return n.route(id, to, via, toward) }
 	usual := n.ends[id][0].peer
 	if len(n.ends[id]) == 1 {

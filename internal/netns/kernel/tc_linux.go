@@ -12,9 +12,7 @@ import (
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
-	"testbed/internal/netns/schedule"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 )
 
 // This file alone converts rates, sizes and times to the units of tc.
@@ -81,7 +79,7 @@ func redirect(h *netlink.Handle, in, out netlink.Link) error {
 
 func addTBF(h *netlink.Handle, out netlink.Link, parent uint32, d topo.Direction, speed float64) error {
 	bytesPerSecond := max(math.Round(float64(d.Rate)*speed/8), 1)
-	bucket := max(bucketTime.Seconds(), 2*float64(wire.Frame)/bytesPerSecond)
+	bucket := max(bucketTime.Seconds(), 2*float64(topo.Frame)/bytesPerSecond)
 	want := &netlink.Tbf{
 		QdiscAttrs: netlink.QdiscAttrs{LinkIndex: out.Attrs().Index, Handle: tbfHandle, Parent: parent},
 		Rate:       uint64(bytesPerSecond), Limit: uint32(min(d.Queue, math.MaxInt32)),
@@ -133,7 +131,7 @@ func addNetem(ifindex int, d topo.Direction, o Options) error {
 	dilated := func(d time.Duration) []byte { return nl.Uint64Attr(uint64(float64(d) / o.Speed)) }
 	head := nl.TcNetemQopt{Limit: netemLimit}
 	want := map[uint16][]byte{netemLatency64: dilated(d.Delay), netemJitter64: dilated(d.Jitter)}
-	if afterPass, afterLoss := schedule.LossChances(d); afterPass == afterLoss {
+	if afterPass, afterLoss := d.LossChances(); afterPass == afterLoss {
 		head.Loss = chance(afterPass)
 	} else {
 		want[nl.TCA_NETEM_LOSS] = nl.NewRtAttr(netemGilbertLoss, words(chance(afterPass), chance(1-afterLoss), 0, 0)).Serialize()

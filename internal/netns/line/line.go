@@ -11,9 +11,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"testbed/internal/netns/schedule"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 	"testbed/units"
 )
 
@@ -30,12 +28,12 @@ type Frame struct {
 
 	serial uint64
 	next   *Frame
-	buffer [wire.Frame]byte
+	buffer [topo.Frame]byte
 }
 
 // port is one direction of a link.
 type port struct {
-	schedule schedule.Schedule
+	schedule topo.Schedule
 	medium   *medium
 	rand     *rand.Rand
 	lostLast bool
@@ -76,15 +74,15 @@ type Line struct {
 
 // New emulates the listed links of a topology.
 func New(t *topo.Topology, links []int, seed uint64) *Line {
-	l := &Line{ports: make([]*port, 2*len(t.Links)), leastDelay: schedule.Never}
-	schedules := schedule.Links(t)
+	l := &Line{ports: make([]*port, 2*len(t.Links)), leastDelay: topo.Never}
+	schedules := t.Schedules()
 	shared := map[string]*medium{}
 	for _, link := range links {
 		for side, s := range schedules[link] {
 			name := t.Links[link].Medium
 			m := shared[name]
 			if m == nil {
-				m = &medium{leastDelay: schedule.Never}
+				m = &medium{leastDelay: topo.Never}
 				if name != "" {
 					shared[name] = m
 				}
@@ -94,7 +92,7 @@ func New(t *topo.Topology, links []int, seed uint64) *Line {
 			}
 			l.leastDelay = min(l.leastDelay, m.leastDelay)
 			index := 2*link + side
-			l.ports[index] = &port{schedule: s, medium: m, rand: rand.New(rand.NewPCG(seed, uint64(index))), lastDue: -schedule.Never}
+			l.ports[index] = &port{schedule: s, medium: m, rand: rand.New(rand.NewPCG(seed, uint64(index))), lastDue: -topo.Never}
 		}
 	}
 	return l
@@ -116,7 +114,7 @@ func (l *Line) Enter(index int, at time.Duration, data []byte) {
 	p := l.ports[index]
 	l.advance(p.medium, at)
 	phase, size := p.schedule.At(at+l.skipped), units.Bytes(len(data))
-	if phase.Down || p.loses(phase) || p.queued+size > phase.Queue || size > wire.Frame {
+	if phase.Down || p.loses(phase) || p.queued+size > phase.Queue || size > topo.Frame {
 		return
 	}
 	if l.held == mostFrames {
@@ -147,11 +145,11 @@ func (l *Line) Enter(index int, at time.Duration, data []byte) {
 	}
 }
 
-func (p *port) loses(phase *schedule.Phase) bool {
+func (p *port) loses(phase *topo.Phase) bool {
 	if phase.Loss == 0 {
 		return false
 	}
-	chance, afterLoss := schedule.LossChances(phase.Direction)
+	chance, afterLoss := phase.LossChances()
 	if p.lostLast {
 		chance = afterLoss
 	}
@@ -214,7 +212,7 @@ func (l *Line) launch(p *port, f *Frame, at time.Duration) {
 // Leave appends the frames that are due by now, up to the capacity of due, and
 // says when to call again. The caller recycles the frames.
 func (l *Line) Leave(now time.Duration, due []*Frame) (frames []*Frame, next time.Duration) {
-	next = schedule.Never
+	next = topo.Never
 	busy := l.sending[:0]
 	for _, m := range l.sending {
 		l.advance(m, now)

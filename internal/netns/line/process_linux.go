@@ -66,7 +66,7 @@ func Main() error {
 }
 
 // carry moves frames until standard input closes.
-func carry(l *Line, s *socket, c *clock.Clock) Stats {
+func carry(l *Line, s *packetSocket, c *clock.Clock) Stats {
 	var (
 		late    lateness
 		refused int

@@ -8,6 +8,8 @@ import (
 	"time"
 	"unsafe"
 
+	"testbed/internal/socket"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -18,10 +20,10 @@ const (
 	batchSize = 64
 )
 
-// socket receives from every interface of the namespace through one ring, and
+// packetSocket receives from every interface of the namespace through one ring, and
 // sends in batches. It is a version 2 ring, which hands over each frame at once;
 // gopacket's can neither sleep for under a millisecond nor send a batch.
-type socket struct {
+type packetSocket struct {
 	fd   int
 	ring []byte
 	slot int
@@ -36,12 +38,12 @@ type mmsghdr struct {
 	length uint32
 }
 
-func openSocket() (*socket, error) {
+func openSocket() (*packetSocket, error) {
 	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return nil, fmt.Errorf("opening a packet socket: %w", err)
 	}
-	s := &socket{fd: fd}
+	s := &packetSocket{fd: fd}
 	err = errors.Join(
 		unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V2),
 		// Frames that bypass the qdisc are also hidden from packet sockets, this one included.
@@ -74,7 +76,7 @@ func openSocket() (*socket, error) {
 }
 
 // receive hands over the frames in the ring. Their data is valid during the call only.
-func (s *socket) receive(each func(ifindex int, at time.Time, data []byte)) {
+func (s *packetSocket) receive(each func(ifindex int, at time.Time, data []byte)) {
 	const addressOffset = (unix.SizeofTpacket2Hdr + unix.TPACKET_ALIGNMENT - 1) &^ (unix.TPACKET_ALIGNMENT - 1)
 	for range ringSlots {
 		slot := s.ring[s.slot*slotSize:][:slotSize]
@@ -90,7 +92,7 @@ func (s *socket) receive(each func(ifindex int, at time.Time, data []byte)) {
 }
 
 // send transmits at most batchSize frames, and returns how many the kernel refused.
-func (s *socket) send(frames []*Frame) (refused int) {
+func (s *packetSocket) send(frames []*Frame) (refused int) {
 	for i, f := range frames {
 		s.addresses[i].Ifindex = int32(Ifindex(f.Port ^ 1))
 		s.vectors[i].Base = &f.Data[0]
@@ -109,7 +111,7 @@ func (s *socket) send(frames []*Frame) (refused int) {
 }
 
 // sleep waits for d, or until the other file is readable, or, if asked, until a frame arrives.
-func (s *socket) sleep(d time.Duration, orFrame bool, other int) (otherReady bool) {
+func (s *packetSocket) sleep(d time.Duration, orFrame bool, other int) (otherReady bool) {
 	files := [2]unix.PollFd{{Fd: int32(other), Events: unix.POLLIN}, {Fd: int32(s.fd), Events: unix.POLLIN}}
 	count := uintptr(1)
 	if orFrame {
@@ -122,7 +124,7 @@ func (s *socket) sleep(d time.Duration, orFrame bool, other int) (otherReady boo
 }
 
 // drops counts the frames that found the ring full.
-func (s *socket) drops() (int, error) {
+func (s *packetSocket) drops() (int, error) {
 	stats, err := unix.GetsockoptTpacketStats(s.fd, unix.SOL_PACKET, unix.PACKET_STATISTICS)
 	if err != nil {
 		return 0, err

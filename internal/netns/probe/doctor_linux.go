@@ -89,7 +89,7 @@ func Examine() (*Report, error) {
 		return r, nil
 	}
 	host, err := Measure()
-	r.Capacity = units.Rate(host.FramesPerSecond * 8 * float64(wire.Frame))
+	r.Capacity = units.Rate(host.FramesPerSecond * 8 * float64(topo.Frame))
 	r.Traffic = units.Rate(FaithfulShare * float64(r.Capacity))
 	r.Lateness = analysis.Seconds(host.Lateness.Seconds())
 	r.ShortestDelay = 10 * r.Lateness

@@ -49,5 +49,5 @@ func Measure() (host Host, err error) {
 		return host, err
 	}
 	rate, err := goodput(sender, receiver, probeTime/3, probeTime)
-	return Host{FramesPerSecond: float64(rate) / 8 / float64(wire.Payload), Lateness: max(roundTrip/2-probeDelay, time.Microsecond)}, err
+	return Host{FramesPerSecond: float64(rate) / 8 / float64(topo.Payload), Lateness: max(roundTrip/2-probeDelay, time.Microsecond)}, err
 }

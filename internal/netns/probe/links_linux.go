@@ -18,7 +18,6 @@ import (
 
 	"testbed/analysis"
 	"testbed/internal/netns/kernel"
-	"testbed/internal/netns/schedule"
 	"testbed/internal/socket"
 	"testbed/netns/topo"
 	"testbed/netns/wire"
@@ -56,7 +55,7 @@ type Direction struct {
 
 	from, to topo.NodeID
 	port     int
-	schedule schedule.Schedule
+	schedule topo.Schedule
 }
 
 // Links builds a topology, without its events, and measures each link with UDP.
@@ -97,7 +96,7 @@ func distinctDirections(t *topo.Topology, emulators []kernel.Emulator) (directio
 	}
 	const mostInFull = 64
 	seen := map[settings]*Direction{}
-	for i, link := range schedule.Links(t) {
+	for i, link := range t.Schedules() {
 		ends := [2]topo.NodeID{t.Links[i].From, t.Links[i].To}
 		for side, s := range link {
 			key := settings{s[0].Direction, emulators[i]}
@@ -159,18 +158,18 @@ func (d *Direction) measure(network *kernel.Network) error {
 // measureRate overfills the link with full frames.
 func (d *Direction) measureRate(network *kernel.Network) error {
 	asked := d.schedule[0]
-	offered, length := 1.3/(1-min(float64(asked.Loss), 0.9)), max(rateTime, min(asked.Mean.Time(20*wire.Frame), 5*time.Second), 20*asked.Jitter)
+	offered, length := 1.3/(1-min(float64(asked.Loss), 0.9)), max(rateTime, min(asked.Mean.Time(20*topo.Frame), 5*time.Second), 20*asked.Jitter)
 	if asked.Trace != nil {
 		offered, length = 4*offered, traceTime
 	}
-	gap := max(time.Duration(float64(asked.Mean.Time(wire.Frame))/offered), time.Microsecond)
-	trips, err := d.send(network, wire.Frame, max(int(length/gap), 8), gap)
+	gap := max(time.Duration(float64(asked.Mean.Time(topo.Frame))/offered), time.Microsecond)
+	trips, err := d.send(network, topo.Frame, max(int(length/gap), 8), gap)
 	// The first frames find a token bucket full.
 	if trips = trips[len(trips)/5:]; err != nil || len(trips) < 2 {
 		return err
 	}
 	first, last := trips[0].arrived, trips[len(trips)-1].arrived
-	d.Measured.Rate = units.RateOf(units.Bytes(len(trips)-1)*wire.Frame, max(last.Sub(first), 1))
+	d.Measured.Rate = units.RateOf(units.Bytes(len(trips)-1)*topo.Frame, max(last.Sub(first), 1))
 	if asked.Trace != nil {
 		var size float64
 		from, to := network.Clock.Unskipped(first)-asked.Delay, network.Clock.Unskipped(last)-asked.Delay
@@ -205,7 +204,7 @@ func (d *Direction) send(network *kernel.Network, frame units.Bytes, count int, 
 		}
 		_ = receiver.SetReadDeadline(time.Now().Add(drain + 2*gap))
 	}()
-	datagram, stamp := make([]byte, wire.Frame), make([]byte, 64)
+	datagram, stamp := make([]byte, topo.Frame), make([]byte, 64)
 	for len(trips) < count {
 		_, stampLength, _, _, err := receiver.ReadMsgUDPAddrPort(datagram, stamp)
 		if errors.Is(err, os.ErrDeadlineExceeded) {

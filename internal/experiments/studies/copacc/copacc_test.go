@@ -7,7 +7,6 @@ import (
 
 	"testbed/internal/experiments/study"
 	"testbed/internal/experiments/sweep"
-	"testbed/internal/netns/routes"
 	"testbed/netns/topo"
 )
 
@@ -17,7 +16,7 @@ func TestTheRegularNetworkHasThePapersCosts(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		table, proxies := routes.New(net), net.WithRole(topo.Proxy)
+		table, proxies := topo.NewRoutes(net), net.WithRole(topo.Proxy)
 		for i, proxy := range proxies {
 			origin, other := table.Path(net.WithRole(topo.Origin)[0], proxy), table.Path(proxies[(i+1)%count], proxy)
 			if client := table.Path(proxy, net.WithRole(topo.Client)[i]); len(origin) != 10 || len(other) != 3 || len(client) != 2 {

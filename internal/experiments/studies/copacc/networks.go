@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"testbed/analysis"
-	"testbed/internal/netns/routes"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -69,7 +68,7 @@ func withParameters(spec, list string) string {
 
 // meanHops is the mean length of the paths from a node to the proxies.
 func meanHops(t *topo.Topology, from topo.NodeID) (hops float64) {
-	table, proxies := routes.New(t), t.WithRole(topo.Proxy)
+	table, proxies := topo.NewRoutes(t), t.WithRole(topo.Proxy)
 	for _, proxy := range proxies {
 		hops += float64(len(table.Path(from, proxy)))
 	}
@@ -109,7 +108,7 @@ func shareLANs(t *topo.Topology) {
 
 // separateLines links each client to its proxy, so that a multicast costs as much as a copy for each.
 func separateLines(t *topo.Topology) {
-	table := routes.New(t)
+	table := topo.NewRoutes(t)
 	for i, l := range t.Links {
 		if t.Nodes[l.To].Role == topo.Client {
 			t.Links[i].From, _ = table.HomeProxy(l.To)

@@ -9,7 +9,7 @@ import (
 	"testbed/emul"
 	"testbed/internal/experiments/study"
 	"testbed/internal/experiments/sweep"
-	"testbed/netns/wire"
+	"testbed/netns/topo"
 	"testbed/units"
 )
 
@@ -106,7 +106,7 @@ func (w *workloads) design(r study.Request) study.Design {
 
 // derive adds the paper's own metrics.
 func derive(c sweep.Cell, r *analysis.Results) sweep.Values {
-	headers := r.SchemeFigures["control_calls"] * framesACall * float64(wire.FrameHeader)
+	headers := r.SchemeFigures["control_calls"] * framesACall * float64(topo.FrameHeader)
 	values := sweep.Values{
 		"paper_jitter":          r.OriginLoad * lateShare,
 		"overhead_with_headers": (float64(r.ControlBytes) + headers) / float64(r.BytesDelivered),

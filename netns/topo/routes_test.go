@@ -1,4 +1,4 @@
-package routes
+package topo
 
 import (
 	"fmt"
@@ -8,35 +8,34 @@ import (
 	"testing"
 	"time"
 
-	"testbed/netns/topo"
 	"testbed/units"
 )
 
 // randomNetwork has few distinct rates and delays, so that ties are common.
-func randomNetwork(seed uint64) *topo.Topology {
+func randomNetwork(seed uint64) *Topology {
 	random := rand.New(rand.NewPCG(seed, 0))
-	direction := func() topo.Direction {
-		d := topo.Direction{Rate: units.Rate(random.IntN(5)), Delay: time.Duration(random.IntN(3))}
+	direction := func() Direction {
+		d := Direction{Rate: units.Rate(random.IntN(5)), Delay: time.Duration(random.IntN(3))}
 		if d.Rate == 2 {
-			d.Rate, d.Trace = 0, &topo.RateTrace{Steps: []topo.RateStep{{Length: 1, Rate: 4}, {Length: 1}}}
+			d.Rate, d.Trace = 0, &RateTrace{Steps: []RateStep{{Length: 1, Rate: 4}, {Length: 1}}}
 		}
 		return d
 	}
-	t := &topo.Topology{Nodes: make([]topo.Node, 2+random.IntN(7))}
+	t := &Topology{Nodes: make([]Node, 2+random.IntN(7))}
 	density := random.Float64() / 2
 	for b := range t.Nodes {
-		t.Nodes[b].Role = []topo.Role{topo.Proxy, topo.Client, topo.Client}[random.IntN(3)]
+		t.Nodes[b].Role = []Role{Proxy, Client, Client}[random.IntN(3)]
 		parent := random.IntN(max(b, 1))
 		for a := range b {
 			if a == parent || random.Float64() < density {
-				t.Links = append(t.Links, topo.Link{From: topo.NodeID(a), To: topo.NodeID(b), Forward: direction(), Reverse: direction()})
+				t.Links = append(t.Links, Link{From: NodeID(a), To: NodeID(b), Forward: direction(), Reverse: direction()})
 			}
 		}
 	}
 	return t
 }
 
-func hopsFrom(t *topo.Topology, from topo.NodeID) (hops []Hop) {
+func hopsFrom(t *Topology, from NodeID) (hops []Hop) {
 	for i, l := range t.Links {
 		switch from {
 		case l.From:
@@ -49,7 +48,7 @@ func hopsFrom(t *topo.Topology, from topo.NodeID) (hops []Hop) {
 }
 
 // eachPath visits every path without a loop.
-func eachPath(t *topo.Topology, from, to topo.NodeID, sofar []Hop, visit func([]Hop)) {
+func eachPath(t *Topology, from, to NodeID, sofar []Hop, visit func([]Hop)) {
 	if from == to {
 		visit(sofar)
 		return
@@ -61,7 +60,7 @@ func eachPath(t *topo.Topology, from, to topo.NodeID, sofar []Hop, visit func([]
 	}
 }
 
-func measure(t *topo.Topology, path []Hop) label {
+func measure(t *Topology, path []Hop) label {
 	l := label{width: unshaped, hops: len(path)}
 	for _, hop := range path {
 		d := t.Links[hop.Link].Forward
@@ -75,7 +74,7 @@ func measure(t *topo.Topology, path []Hop) label {
 	return l
 }
 
-func checkRoute(t *topo.Topology, table *Table, from, to topo.NodeID) error {
+func checkRoute(t *Topology, table *Routes, from, to NodeID) error {
 	at := from
 	for steps := 0; at != to; steps++ {
 		hop := table.Next(at, to)
@@ -99,9 +98,9 @@ func checkRoute(t *topo.Topology, table *Table, from, to topo.NodeID) error {
 func TestRoutesAgainstBruteForce(t *testing.T) {
 	for seed := range uint64(500) {
 		network := randomNetwork(seed)
-		table := New(network)
-		for from := range topo.NodeID(len(network.Nodes)) {
-			for to := range topo.NodeID(len(network.Nodes)) {
+		table := NewRoutes(network)
+		for from := range NodeID(len(network.Nodes)) {
+			for to := range NodeID(len(network.Nodes)) {
 				if err := checkRoute(network, table, from, to); err != nil {
 					t.Fatalf("seed %d, from %d to %d: %v", seed, from, to, err)
 				}
@@ -113,10 +112,10 @@ func TestRoutesAgainstBruteForce(t *testing.T) {
 func TestHomeProxyAgainstBruteForce(t *testing.T) {
 	for seed := range uint64(500) {
 		network := randomNetwork(seed)
-		table := New(network)
-		for _, client := range network.WithRole(topo.Client) {
+		table := NewRoutes(network)
+		for _, client := range network.WithRole(Client) {
 			var best []int // hops, round trip, proxy
-			for _, proxy := range network.WithRole(topo.Proxy) {
+			for _, proxy := range network.WithRole(Proxy) {
 				eachPath(network, client, proxy, nil, func(path []Hop) {
 					rank := []int{len(path), 0, int(proxy)}
 					for _, hop := range path {
@@ -134,9 +133,9 @@ func TestHomeProxyAgainstBruteForce(t *testing.T) {
 	}
 }
 
-func load(t testing.TB, spec string) *topo.Topology {
+func load(t testing.TB, spec string) *Topology {
 	t.Helper()
-	network, err := topo.Load(spec, topo.Options{})
+	network, err := Load(spec, Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -145,10 +144,10 @@ func load(t testing.TB, spec string) *topo.Topology {
 
 func TestUKHomeRelaysOnlyTheSlowDirection(t *testing.T) {
 	home := load(t, "uk-home")
-	devices := home.WithRole(topo.Client)
+	devices := home.WithRole(Client)
 	for want, ends := range map[string][2]int{"dev3 dev5": {0, 5}, "dev0": {5, 0}} {
 		var names []string
-		for _, hop := range New(home).Path(devices[ends[0]], devices[ends[1]]) {
+		for _, hop := range NewRoutes(home).Path(devices[ends[0]], devices[ends[1]]) {
 			names = append(names, home.Nodes[hop.To].Name)
 		}
 		if got := strings.Join(names, " "); got != want {
@@ -159,8 +158,8 @@ func TestUKHomeRelaysOnlyTheSlowDirection(t *testing.T) {
 
 func TestManyClientsShareAFewSearches(t *testing.T) {
 	network := load(t, "transit-stub:clients=20000")
-	table, origin := New(network), network.WithRole(topo.Origin)[0]
-	for _, client := range network.WithRole(topo.Client) {
+	table, origin := NewRoutes(network), network.WithRole(Origin)[0]
+	for _, client := range network.WithRole(Client) {
 		if path := table.Path(origin, client); path[len(path)-1].To != client {
 			t.Fatalf("the path to %d is %v", client, path)
 		}
@@ -174,7 +173,7 @@ func BenchmarkPathBetweenClients(b *testing.B) {
 	for _, n := range []int{1000, 100_000} {
 		b.Run(fmt.Sprint(n), func(b *testing.B) {
 			network := load(b, fmt.Sprint("transit-stub:clients=", n))
-			table, clients := New(network), network.WithRole(topo.Client)
+			table, clients := NewRoutes(network), network.WithRole(Client)
 			for i := 0; b.Loop(); i++ {
 				table.Path(clients[i%n], clients[(i+1)%n])
 			}

@@ -1,7 +1,6 @@
-package routes
+package topo
 
 import (
-	"testbed/netns/topo"
 	"testbed/units"
 )
 
@@ -22,14 +21,14 @@ type place struct {
 
 // stripTrees removes nodes with one link until none is left, gives every node
 // its place, and returns the nodes that remain: the core.
-func (t *Table) stripTrees() []topo.NodeID {
+func (t *Routes) stripTrees() []NodeID {
 	t.places = make([]place, len(t.out))
 	degree := make([]int, len(t.out))
-	var leaves, stripped []topo.NodeID
+	var leaves, stripped []NodeID
 	for v, out := range t.out {
 		t.places[v] = place{up: noArc, width: unshaped}
 		if degree[v] = len(out); degree[v] == 1 {
-			leaves = append(leaves, topo.NodeID(v))
+			leaves = append(leaves, NodeID(v))
 		}
 	}
 	below := make([]int, len(t.out))
@@ -47,13 +46,13 @@ func (t *Table) stripTrees() []topo.NodeID {
 		}
 	}
 
-	var core []topo.NodeID
+	var core []NodeID
 	next := 0
 	for v := range t.places {
 		if p := &t.places[v]; p.up == noArc {
 			p.root, p.first, p.end = len(core), next, next+1
 			next += below[v] + 1
-			core = append(core, topo.NodeID(v))
+			core = append(core, NodeID(v))
 		}
 	}
 	// Parents were stripped after their children, so backwards they come first.

@@ -1,19 +1,17 @@
-package routes
+package topo
 
 import (
 	"slices"
-
-	"testbed/netns/topo"
 )
 
 // Fork is a hop of a multicast, and the members that lie beyond it.
 type Fork struct {
 	Hop
-	Members []topo.NodeID
+	Members []NodeID
 }
 
 // Forks groups the members other than a node by their next hop from it.
-func (t *Table) Forks(at topo.NodeID, members []topo.NodeID) (forks []Fork) {
+func (t *Routes) Forks(at NodeID, members []NodeID) (forks []Fork) {
 	for _, member := range members {
 		if member == at {
 			continue
@@ -29,7 +27,7 @@ func (t *Table) Forks(at topo.NodeID, members []topo.NodeID) (forks []Fork) {
 }
 
 // Tree lists the hops of a multicast. Where two routes part and meet again, their copies stay apart.
-func (t *Table) Tree(from topo.NodeID, members []topo.NodeID) (hops []Hop) {
+func (t *Routes) Tree(from NodeID, members []NodeID) (hops []Hop) {
 	for _, fork := range t.Forks(from, members) {
 		hops = append(append(hops, fork.Hop), t.Tree(fork.To, fork.Members)...)
 	}

@@ -1,4 +1,4 @@
-package routes
+package topo
 
 import (
 	"cmp"
@@ -7,7 +7,6 @@ import (
 	"sync"
 	"time"
 
-	"testbed/netns/topo"
 	"testbed/units"
 )
 
@@ -38,7 +37,7 @@ type goal struct {
 	width units.Rate
 }
 
-func newCore(t *Table, nodes []topo.NodeID) *core {
+func newCore(t *Routes, nodes []NodeID) *core {
 	c := &core{in: make([][]coreArc, len(nodes)), rates: []units.Rate{unshaped}, known: map[goal][]arc{}}
 	for id, a := range t.arcs {
 		if from, to := t.places[a.from], t.places[a.to]; from.up == noArc && to.up == noArc {

@@ -1,11 +1,4 @@
-// Package routes decides which way packets go through a topology, for the
-// kernel and for the simulator alike.
-//
-// Every node has one next hop for each destination, as forwarding by address
-// demands. Each node's path is a widest one by the mean rate of each direction.
-// Of the next hops that keep it so, a node takes the one with the least delay to
-// the destination, then the fewest hops. Events do not change routes.
-package routes
+package topo
 
 import (
 	"math"
@@ -14,7 +7,6 @@ import (
 	"sync"
 	"time"
 
-	"testbed/netns/topo"
 	"testbed/units"
 )
 
@@ -24,11 +16,11 @@ type Hop struct {
 	Link int
 	// Reverse is set if the hop goes from the link's To to its From.
 	Reverse  bool
-	From, To topo.NodeID
+	From, To NodeID
 }
 
 // Direction is the way of its link that the hop takes.
-func (h Hop) Direction(t *topo.Topology) topo.Direction {
+func (h Hop) Direction(t *Topology) Direction {
 	if h.Reverse {
 		return t.Links[h.Link].Reverse
 	}
@@ -46,27 +38,33 @@ const (
 func (a arc) opposite() arc { return a ^ 1 }
 
 type arcInfo struct {
-	from, to topo.NodeID
+	from, to NodeID
 	rate     units.Rate
 	delay    time.Duration
 }
 
-// Table answers questions about one topology. It is safe for concurrent use.
-type Table struct {
+// Routes says which way packets go through a topology, for the kernel and
+// for the simulator alike. It is safe for concurrent use.
+//
+// Every node has one next hop for each destination, as forwarding by address
+// demands. Each node's path is a widest one by the mean rate of each direction.
+// Of the next hops that keep it so, a node takes the one with the least delay to
+// the destination, then the fewest hops. Events do not change routes.
+type Routes struct {
 	arcs []arcInfo
 	// out lists the arcs that leave each node.
 	out     [][]arc
 	places  []place
 	core    *core
-	nearest func() []topo.NodeID
+	nearest func() []NodeID
 }
 
-// New prepares the routes of a valid topology in linear time. Paths through
+// NewRoutes prepares the routes of a valid topology in linear time. Paths through
 // the meshed part of the network are worked out when first asked for.
-func New(t *topo.Topology) *Table {
-	table := &Table{arcs: make([]arcInfo, 0, 2*len(t.Links)), out: make([][]arc, len(t.Nodes))}
-	means := map[*topo.RateTrace]units.Rate{}
-	add := func(from, to topo.NodeID, d topo.Direction) {
+func NewRoutes(t *Topology) *Routes {
+	table := &Routes{arcs: make([]arcInfo, 0, 2*len(t.Links)), out: make([][]arc, len(t.Nodes))}
+	means := map[*RateTrace]units.Rate{}
+	add := func(from, to NodeID, d Direction) {
 		rate := d.Rate
 		switch {
 		case !d.Shaped():
@@ -85,18 +83,18 @@ func New(t *topo.Topology) *Table {
 		add(l.To, l.From, l.Reverse)
 	}
 	table.core = newCore(table, table.stripTrees())
-	proxies := t.WithRole(topo.Proxy)
-	table.nearest = sync.OnceValue(func() []topo.NodeID { return table.nearestOf(proxies) })
+	proxies := t.WithRole(Proxy)
+	table.nearest = sync.OnceValue(func() []NodeID { return table.nearestOf(proxies) })
 	return table
 }
 
 // Next is the first hop from one node to another, different one.
-func (t *Table) Next(from, to topo.NodeID) Hop {
+func (t *Routes) Next(from, to NodeID) Hop {
 	a := t.nextArc(from, to)
 	return Hop{Link: int(a / 2), Reverse: a%2 == 1, From: from, To: t.arcs[a].to}
 }
 
-func (t *Table) nextArc(from, to topo.NodeID) arc {
+func (t *Routes) nextArc(from, to NodeID) arc {
 	here, there := &t.places[from], &t.places[to]
 	switch {
 	case from == to:
@@ -114,7 +112,7 @@ func (t *Table) nextArc(from, to topo.NodeID) arc {
 }
 
 // Path lists the hops from one node to another; it is empty if they are the same.
-func (t *Table) Path(from, to topo.NodeID) []Hop {
+func (t *Routes) Path(from, to NodeID) []Hop {
 	var path []Hop
 	for from != to {
 		hop := t.Next(from, to)
@@ -125,7 +123,7 @@ func (t *Table) Path(from, to topo.NodeID) []Hop {
 }
 
 // Direct is the hop over the link between two nodes, whatever the routes say. It reports false if there is none.
-func (t *Table) Direct(from, to topo.NodeID) (Hop, bool) {
+func (t *Routes) Direct(from, to NodeID) (Hop, bool) {
 	for _, a := range t.out[from] {
 		if t.arcs[a].to == to {
 			return Hop{Link: int(a / 2), Reverse: a%2 == 1, From: from, To: to}, true
@@ -135,7 +133,7 @@ func (t *Table) Direct(from, to topo.NodeID) (Hop, bool) {
 }
 
 // Way is the hops of a fetch: the link between the nodes if it is direct, and otherwise Path.
-func (t *Table) Way(from, to topo.NodeID, direct bool) []Hop {
+func (t *Routes) Way(from, to NodeID, direct bool) []Hop {
 	if direct {
 		if hop, linked := t.Direct(from, to); linked {
 			return []Hop{hop}
@@ -147,7 +145,7 @@ func (t *Table) Way(from, to topo.NodeID, direct bool) []Hop {
 // HomeProxy is the proxy that is the fewest links away from a node, then the
 // one with the shortest round trip over those links, then the one with the
 // lowest id. It reports false if the topology has no proxy.
-func (t *Table) HomeProxy(client topo.NodeID) (topo.NodeID, bool) {
+func (t *Routes) HomeProxy(client NodeID) (NodeID, bool) {
 	nearest := t.nearest()
 	if nearest == nil {
 		return 0, false
@@ -156,11 +154,11 @@ func (t *Table) HomeProxy(client topo.NodeID) (topo.NodeID, bool) {
 }
 
 // nearestOf searches breadth first from all the sources at once.
-func (t *Table) nearestOf(sources []topo.NodeID) []topo.NodeID {
+func (t *Routes) nearestOf(sources []NodeID) []NodeID {
 	if len(sources) == 0 {
 		return nil
 	}
-	nearest := make([]topo.NodeID, len(t.out))
+	nearest := make([]NodeID, len(t.out))
 	roundTrip := make([]time.Duration, len(t.out))
 	hops := slices.Repeat([]int{-1}, len(t.out))
 	for _, s := range sources {

@@ -1,15 +1,10 @@
-// Package schedule says what one direction of a link is like at each moment of
-// trace time, given its rate trace and the topology's events. The delay line
-// and the simulator both follow it.
-package schedule
+package topo
 
 import (
 	"math"
 	"sort"
 	"time"
 
-	"testbed/netns/topo"
-	"testbed/netns/wire"
 	"testbed/units"
 )
 
@@ -20,7 +15,7 @@ const Never = time.Duration(math.MaxInt64 / 2)
 type Phase struct {
 	From, Until time.Duration
 	// Direction has its Queue filled in.
-	topo.Direction
+	Direction
 	Down bool
 	// Mean is the direction's MeanRate.
 	Mean  units.Rate
@@ -30,13 +25,11 @@ type Phase struct {
 // Schedule is a direction's phases, in order, from the beginning of time to Never.
 type Schedule []Phase
 
-// Link holds the forward schedule, then the reverse.
-type Link [2]Schedule
-
-// Links makes the schedules of every link.
-func Links(t *topo.Topology) []Link {
-	curves := map[*topo.RateTrace]*curve{}
-	newPhase := func(from time.Duration, d topo.Direction, down bool) Phase {
+// Schedules gives each link's forward and reverse schedule, from its rate traces and the
+// events. The emulated links and the simulated ones both follow them.
+func (t *Topology) Schedules() [][2]Schedule {
+	curves := map[*RateTrace]*curve{}
+	newPhase := func(from time.Duration, d Direction, down bool) Phase {
 		if d.Trace != nil && curves[d.Trace] == nil {
 			curves[d.Trace] = newCurve(d.Trace)
 		}
@@ -45,20 +38,20 @@ func Links(t *topo.Topology) []Link {
 		}
 		return Phase{from, Never, d, down, d.MeanRate(), curves[d.Trace]}
 	}
-	links := make([]Link, len(t.Links))
+	links := make([][2]Schedule, len(t.Links))
 	for i, l := range t.Links {
-		links[i] = Link{{newPhase(-Never, l.Forward, false)}, {newPhase(-Never, l.Reverse, false)}}
+		links[i] = [2]Schedule{{newPhase(-Never, l.Forward, false)}, {newPhase(-Never, l.Reverse, false)}}
 	}
 	for _, e := range t.Events {
 		if e.OnNode() {
 			continue
 		}
-		for side, changed := range []topo.Direction{e.Forward, e.Reverse} {
+		for side, changed := range []Direction{e.Forward, e.Reverse} {
 			s := links[e.Link][side]
 			last := &s[len(s)-1]
 			last.Until = e.At
-			next := newPhase(e.At, last.Direction, e.Action == topo.Down)
-			if e.Action == topo.Change {
+			next := newPhase(e.At, last.Direction, e.Action == Down)
+			if e.Action == Change {
 				next = newPhase(e.At, changed, last.Down)
 			}
 			links[e.Link][side] = append(s, next)
@@ -70,12 +63,12 @@ func Links(t *topo.Topology) []Link {
 // defaultQueue is enough for one TCP flow to keep the link full: 50 ms or a
 // round trip at the rate, and at least 32 frames. A link whose rate swings
 // needs more, as cellular networks have, and gets half a second.
-func defaultQueue(d topo.Direction) units.Bytes {
+func defaultQueue(d Direction) units.Bytes {
 	depth := max(50*time.Millisecond, 2*d.Delay)
 	if d.Trace != nil {
 		depth = max(depth, 500*time.Millisecond)
 	}
-	return max(d.MeanRate().Bytes(depth), 32*wire.Frame)
+	return max(d.MeanRate().Bytes(depth), 32*Frame)
 }
 
 // Varies reports whether anything changes with time.
@@ -89,10 +82,8 @@ func (s Schedule) At(t time.Duration) *Phase {
 	return &s[sort.Search(len(s)-1, func(i int) bool { return s[i].Until > t })]
 }
 
-// Unshaped stands for the rate of a direction that has none.
-const Unshaped = units.Rate(math.MaxInt64)
-
-// RateAt is the rate at t, zero while the link is down, and the time until which it holds.
+// RateAt is the rate at t, and the time until which it holds. It is zero while the link
+// is down, and the largest that there is if the direction is not shaped.
 func (s Schedule) RateAt(t time.Duration) (rate units.Rate, until time.Duration) {
 	switch p := s.At(t); {
 	case p.Down:
@@ -101,7 +92,7 @@ func (s Schedule) RateAt(t time.Duration) (rate units.Rate, until time.Duration)
 		rate, until = p.curve.rateAt(t)
 		return rate, min(until, p.Until)
 	case p.Rate == 0:
-		return Unshaped, p.Until
+		return unshaped, p.Until
 	default:
 		return p.Rate, p.Until
 	}
@@ -113,7 +104,7 @@ func (s Schedule) RateAt(t time.Duration) (rate units.Rate, until time.Duration)
 func (s Schedule) Finish(t time.Duration, size units.Bytes) time.Duration {
 	for bits := 8 * float64(size); ; {
 		rate, until := s.RateAt(t)
-		if rate == Unshaped || rate == 0 && s.At(t).Down {
+		if rate == unshaped || rate == 0 && s.At(t).Down {
 			return t
 		}
 		room := float64(rate) * float64(until-t) / 1e9
@@ -126,7 +117,7 @@ func (s Schedule) Finish(t time.Duration, size units.Bytes) time.Duration {
 
 // LossChances gives the two-state (Gilbert) model of a direction's losses:
 // the chance of losing a frame after one that passed, and after one that was lost.
-func LossChances(d topo.Direction) (afterPass, afterLoss float64) {
+func (d Direction) LossChances() (afterPass, afterLoss float64) {
 	loss := float64(d.Loss)
 	if d.LossBurst == 0 || loss >= 1 {
 		return loss, loss
@@ -136,11 +127,11 @@ func LossChances(d topo.Direction) (afterPass, afterLoss float64) {
 
 // curve is a rate trace, indexed by time. Loops are counted in whole nanoseconds, so it does not drift.
 type curve struct {
-	steps []topo.RateStep
+	steps []RateStep
 	ends  []time.Duration
 }
 
-func newCurve(trace *topo.RateTrace) *curve {
+func newCurve(trace *RateTrace) *curve {
 	c := &curve{steps: trace.Steps}
 	var end time.Duration
 	for _, s := range trace.Steps {
