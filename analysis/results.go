@@ -1,17 +1,26 @@
-// Package analysis describes the results of a run, as results.json holds them.
-// docs/metrics.md defines each figure. All times are in trace time.
+// Package analysis turns packets into deliveries, deliveries into figures, and figures into a verdict and a report.
+//
+//   - [Read] opens the [Results] in a run's folder, and [WriteReport] draws them again.
+//   - [AnalyzeRun] computes a live run's results from its captures and its [Record] alone.
+//   - [AnalyzeCaptures] finds the deliveries and the viewings in captures that were made elsewhere.
+//   - A [Collector] gives any engine that feeds it the same figures, tables and report.
+//   - [Metrics] lists the figures, for programs that tabulate or compare them.
+//
+// docs/metrics.md defines each figure. All times are in trace time, unless they are said to be in wall time.
 package analysis
 
 import (
 	"path/filepath"
 	"time"
 
+	"testbed/analysis/internal/record"
+	"testbed/analysis/internal/times"
 	"testbed/internal/stored"
 	"testbed/units"
 )
 
 // FormatVersion is the version of the run folders that this release writes.
-const FormatVersion = 1
+const FormatVersion = record.FormatVersion
 
 // ResultsFile is the name of the results in a run's folder.
 const ResultsFile = "results.json"
@@ -20,7 +29,7 @@ const ResultsFile = "results.json"
 type Seconds float64
 
 // Duration converts to the usual type.
-func (s Seconds) Duration() time.Duration { return time.Duration(float64(s)*1e9 + 0.5) }
+func (s Seconds) Duration() time.Duration { return times.Seconds(s).Duration() }
 
 // Results is what a run found, and whether it can be trusted.
 type Results struct {

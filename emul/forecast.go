@@ -8,7 +8,6 @@ import (
 	"testbed/analysis"
 	"testbed/emul/internal/live"
 	"testbed/emul/internal/sim"
-	"testbed/internal/analysis/metrics"
 	"testbed/internal/fault"
 	"testbed/internal/netns/kernel"
 	"testbed/internal/words"
@@ -21,7 +20,7 @@ type forecast struct {
 	// asked is all that the scenario asks for, live. answer and collector are its simulation.
 	asked     *excerpt
 	answer    *analysis.Results
-	collector *metrics.Collector
+	collector *analysis.Collector
 	// took is the wall time of that simulation.
 	took time.Duration
 	// started is set while the run has a folder.

@@ -14,7 +14,6 @@ import (
 	"testbed/emul/internal/media"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/sample"
-	"testbed/internal/analysis/metrics"
 	"testbed/internal/fault"
 	"testbed/internal/userfile"
 	"testbed/internal/version"
@@ -178,7 +177,7 @@ func (p *preparation) makePlan(trace *traces.Trace, nodeOf []topo.NodeID) error 
 	}
 	p.warm = &warmStarts{}
 	p.whole = &plan.Plan{
-		Workload: metrics.Workload{
+		Workload: analysis.Workload{
 			Topology: churned, Trace: trace, NodeOf: nodeOf,
 			LocalAgents: slices.Contains(p.scheme.Roles, topo.Client), StartupBuffer: p.StartupBuffer, NewBytes: distinct,
 		},

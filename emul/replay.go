@@ -4,16 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"runtime/debug"
 	"slices"
 	"time"
 
 	"testbed/analysis"
 	"testbed/emul/internal/live"
-	"testbed/internal/analysis/manifest"
-	"testbed/internal/analysis/measure"
-	"testbed/internal/analysis/metrics"
 	"testbed/internal/fault"
 	"testbed/internal/netns/kernel"
 	"testbed/internal/userfile"
@@ -84,10 +80,7 @@ func (f *forecast) saveAnswer(out string, cause error) error {
 		return err
 	}
 	defer dir.Close()
-	if _, err := fs.Stat(dir.FS(), manifest.File); err == nil {
-		return f.finishFolder(dir, f.collector, f.answer)
-	}
-	return f.saveSimulation(dir, f.collector, f.answer)
+	return f.finishFolder(dir, f.collector, f.answer)
 }
 
 // attempt is one try at a live run.
@@ -96,7 +89,7 @@ type attempt struct {
 	*preparation
 	*excerpt
 	results   *analysis.Results
-	collector *metrics.Collector
+	collector *analysis.Collector
 }
 
 // emulate makes a live run and saves it. While the host does not keep up, it asks for another try.
@@ -127,25 +120,26 @@ func (f *forecast) emulate(ctx context.Context, e *estimate, out string, again f
 		discarded = append(discarded, a.Speed)
 		f.observer.notef("The host did not keep up at speed %v; trying %s at speed %v.",
 			float64(a.Speed), words.Count(e.viewings, "viewing"), float64(e.Speed))
-		if err := dir.Remove(live.CapturesFolder, live.LogsFolder, manifest.File, topologyFile, scenarioFile); err != nil {
+		if err := dir.Remove(live.CapturesFolder, live.LogsFolder, analysis.RecordFile, topologyFile, scenarioFile); err != nil {
 			return nil, err
 		}
 		f.started = false
 	}
 }
 
-// capture runs the plan, and returns the folder with its captures and its manifest.
+// capture runs the plan, and returns the folder with its captures and its record.
 func (f *forecast) capture(ctx context.Context, a *attempt, out string) (dir *userfile.Dir, err error) {
-	described := manifest.New(a.describe(a.live), &a.live.Workload, a.Player != "")
-	described.Run.Emulated, described.Warnings = a.sentence(a.excerpt), a.warnings
-	described.ExpectedStartup = a.simulated.StartupLatency.Mean.Duration()
+	run := a.describe(a.live)
+	run.Emulated = a.sentence(a.excerpt)
 	// The model's figures are not passed off as those of somebody's program.
 	if a.checkSimulable() == nil {
-		described.Run.WindowSimulated = &a.simulated
+		run.WindowSimulated = &a.simulated
 		if a.For != f.For || a.LiveHomes > 0 && f.For == 0 {
-			described.Run.WholeTrace = &f.answer.Figures
+			run.WholeTrace = &f.answer.Figures
 		}
 	}
+	expected := a.simulated.StartupLatency.Mean.Duration()
+	described := analysis.NewRecord(run, &a.live.Workload, a.Player != "", expected, a.warnings)
 	options := live.Options{
 		Options:  kernel.Options{Speed: float64(a.Speed), Seed: a.Seed, Emulator: a.emulator()},
 		Compress: a.Compress, Progress: a.observer.Progress, Expected: a.profile.Passed,
@@ -158,7 +152,7 @@ func (f *forecast) capture(ctx context.Context, a *attempt, out string) (dir *us
 		return dir, err
 	})
 	if err == nil {
-		err = described.Save(dir)
+		err = described.Save(out)
 	}
 	if err != nil && dir != nil {
 		dir.Close()
@@ -175,7 +169,7 @@ func (a *attempt) analyse(ctx context.Context, out string) (err error) {
 	defer cancel()
 	stop := context.AfterFunc(ctx, func() { time.AfterFunc(grace, cancel) })
 	defer stop()
-	a.results, a.collector, err = measure.Run(lasting, out)
+	a.results, a.collector, err = analysis.AnalyzeRun(lasting, out)
 	if err != nil && lasting.Err() != nil {
 		return errNotAnalysed
 	}

@@ -18,9 +18,6 @@ import (
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/sample"
 	"testbed/emul/internal/sim"
-	"testbed/internal/analysis/manifest"
-	"testbed/internal/analysis/metrics"
-	"testbed/internal/analysis/report"
 	"testbed/internal/fault"
 	"testbed/internal/progress"
 	"testbed/internal/userfile"
@@ -51,7 +48,7 @@ func Simulate(ctx context.Context, s Scenario, observer Observer) (*analysis.Res
 }
 
 // simulateInto runs a plan, and saves it in a folder unless that is "".
-func (p *preparation) simulateInto(ctx context.Context, run *plan.Plan, out string) (*analysis.Results, *metrics.Collector, error) {
+func (p *preparation) simulateInto(ctx context.Context, run *plan.Plan, out string) (*analysis.Results, *analysis.Collector, error) {
 	results, collector, err := p.simulate(ctx, run, sim.Options{Detail: out != ""}, func(time.Duration) {})
 	if err != nil || out == "" {
 		return results, collector, err
@@ -61,11 +58,11 @@ func (p *preparation) simulateInto(ctx context.Context, run *plan.Plan, out stri
 		return nil, nil, err
 	}
 	defer dir.Close()
-	return results, collector, p.saveSimulation(dir, collector, results)
+	return results, collector, p.finishFolder(dir, collector, results)
 }
 
 // simulate runs a plan. Once it can tell, it calls estimated now and then with the wall time left.
-func (p *preparation) simulate(ctx context.Context, run *plan.Plan, options sim.Options, estimated func(time.Duration)) (*analysis.Results, *metrics.Collector, error) {
+func (p *preparation) simulate(ctx context.Context, run *plan.Plan, options sim.Options, estimated func(time.Duration)) (*analysis.Results, *analysis.Collector, error) {
 	const settled = 2 * time.Second
 	stage, began := progress.Begin(ctx, "simulating"), time.Now()
 	defer stage.End()
@@ -96,11 +93,9 @@ func (p *preparation) simulate(ctx context.Context, run *plan.Plan, options sim.
 	if limit := bottleneck(run, options.Waits); limit != "" && !slices.Contains(p.warnings, limit) {
 		p.warnf("%s", limit)
 	}
-	results := &analysis.Results{
-		FormatVersion: analysis.FormatVersion, Valid: true, Figures: collector.Figures(), Evidence: []analysis.Check{}, Run: p.describe(run),
-	}
-	results.Simulated, results.Network = true, cmp.Or(p.Network, fluidNetwork)
-	results.Warnings = append(append([]string{}, collector.FailureWarnings()...), p.warnings...)
+	results := collector.Results(p.describe(run))
+	results.Network = cmp.Or(p.Network, fluidNetwork)
+	results.Warnings = append(results.Warnings, p.warnings...)
 	return results, collector, nil
 }
 
@@ -129,23 +124,14 @@ func bottleneck(run *plan.Plan, waits sim.Waits) string {
 	return ""
 }
 
-func (p *preparation) saveSimulation(dir *userfile.Dir, collector *metrics.Collector, results *analysis.Results) error {
-	described := manifest.Manifest{FormatVersion: analysis.FormatVersion, Run: results.Run}
-	if err := described.Save(dir); err != nil {
-		return err
-	}
-	return p.finishFolder(dir, collector, results)
-}
-
 // finishFolder saves the results and then draws them. A run stands even if its report does not.
-func (p *preparation) finishFolder(dir *userfile.Dir, collector *metrics.Collector, results *analysis.Results) error {
-	if err := collector.Save(dir, results); err != nil {
-		return err
+func (p *preparation) finishFolder(dir *userfile.Dir, collector *analysis.Collector, results *analysis.Results) error {
+	err := collector.Save(dir.Path(), results)
+	if errors.Is(err, analysis.ErrReport) {
+		p.observer.notef("Warning: %v", err)
+		return nil
 	}
-	if err := report.Create(dir, collector, results); err != nil {
-		p.observer.notef("The results are saved, but not all of the report ('testbed report %s' tries again): %v", dir.Path(), err)
-	}
-	return nil
+	return err
 }
 
 const scenarioFile, topologyFile = "scenario.yaml", "topology.yaml"

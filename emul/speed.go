@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"testbed/internal/analysis/measure"
 	"testbed/internal/netns/probe"
+	"testbed/internal/words"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -48,10 +48,9 @@ func (e *excerpt) timingSpeed(host probe.Host) float64 {
 		// Recovery from loss waits for timers that do not follow the speed.
 		return 1
 	}
-	steps := float64(measure.StepsToStart(e.live.LocalAgents) + 1)
-	added := float64(host.Lateness) * (steps*stepLateness + measure.CrossingsToStart*frameLateness)
-	tolerance := measure.Tolerance(e.simulated.StartupLatency.Mean.Duration())
-	return min(toleranceShare*float64(tolerance)/added, highestAutoSpeed)
+	step, frame := host.Lateness*stepLateness, time.Duration(float64(host.Lateness)*frameLateness)
+	limit := e.live.SpeedLimit(e.simulated.StartupLatency.Mean.Duration(), step, frame)
+	return min(toleranceShare*limit, highestAutoSpeed)
 }
 
 // wallTime is how long the excerpt takes to set up, emulate and analyse.
@@ -65,7 +64,7 @@ func (e *excerpt) wallTime(host probe.Host, speed Speed) time.Duration {
 func (e *excerpt) disk() units.Bytes { return units.Bytes(e.profile.Total().Frames * diskPerFrame) }
 
 // roundSpeed is the automatic speed that does not exceed a limit.
-func roundSpeed(limit float64) Speed { return Speed(measure.RoundSpeed(max(limit, lowestAutoSpeed))) }
+func roundSpeed(limit float64) Speed { return Speed(words.RoundDown(max(limit, lowestAutoSpeed))) }
 
 func hasUnshapedClient(t *topo.Topology) bool {
 	return slices.ContainsFunc(t.Links, func(l topo.Link) bool {

@@ -8,7 +8,6 @@ import (
 	"slices"
 
 	"testbed/analysis"
-	"testbed/internal/analysis/metrics"
 	"testbed/internal/jsondoc"
 	"testbed/internal/userfile"
 )
@@ -58,13 +57,13 @@ func Validate(ctx context.Context, s Scenario, observer Observer) (*Validation, 
 	}
 	v := &Validation{FormatVersion: analysis.FormatVersion, Live: a.results}
 	a.Speed, a.LinkEmulator, a.Budget, a.Full = 0, "", 0, false
-	var fromModel *metrics.Collector
+	var fromModel *analysis.Collector
 	v.Simulated, fromModel, err = a.simulateInto(ctx, a.reference, filepath.Join(s.Out, "simulated"))
 	if err != nil {
 		return nil, err
 	}
-	v.Valid, v.Viewings = v.Live.Valid, mostDifferent(a.collector, fromModel)
-	for _, metric := range metrics.List {
+	v.Valid, v.Viewings = v.Live.Valid, a.mostDifferent(fromModel)
+	for _, metric := range analysis.Metrics() {
 		live, _ := metric.Of(&v.Live.Figures)
 		if simulated, has := metric.Of(&v.Simulated.Figures); has {
 			v.Metrics = append(v.Metrics, difference(metric.Key, live, simulated))
@@ -82,21 +81,23 @@ func difference(name string, live, simulated float64) Difference {
 	return Difference{name, live, simulated, simulated - live}
 }
 
-func mostDifferent(live, simulated *metrics.Collector) []ViewingDifference {
+func (a *attempt) mostDifferent(simulated *analysis.Collector) []ViewingDifference {
+	live := a.live
 	all := []ViewingDifference{}
 	// The simulation may have unmeasured viewings between those of the live run.
 	same := -1
-	for i := range live.Viewings {
+	for i := range live.Trace.Viewings {
 		if !live.Measured(i + 1) {
 			continue
 		}
-		for same++; !simulated.Measured(same + 1); {
+		for same++; !a.reference.Measured(same + 1); {
 			same++
 		}
-		if a, b := &live.Viewings[i], &simulated.Viewings[same]; live.Counted(i+1) && a.Started && b.Started {
+		measured, started := a.collector.Startup(i + 1)
+		if modelled, also := simulated.Startup(same + 1); started && also {
 			all = append(all, ViewingDifference{
 				i + 1, live.Topology.Nodes[live.Node(i+1)].Name, live.Trace.Objects[live.Trace.Viewings[i].Parts[0].Object].Name,
-				difference("startup_latency_s", a.Startup().Seconds(), b.Startup().Seconds()),
+				difference("startup_latency_s", measured.Seconds(), modelled.Seconds()),
 			})
 		}
 	}

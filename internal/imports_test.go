@@ -24,7 +24,7 @@ var rules = []struct{ from, mayNotImport string }{
 	{`^(traces|netns|units)/`, `^testbed/(internal/)?(agents|analysis)\b|^testbed/internal/netns/`},
 	{`^traces/`, `^testbed/netns/`},
 	{`^netns/`, `^testbed/traces\b`},
-	{`^(internal/)?analysis/`, `^testbed/agents/`},
+	{`^analysis/`, `^testbed/agents/|^testbed/internal/netns/`},
 	{`^agents/`, `^(net|net/.*|os|os/.*|sync|syscall)$|^testbed/internal/netns/(kernel|line|clock|capture)`},
 }
 

@@ -31,7 +31,7 @@ func TestResultsAreWrittenWholeOrNotAtAll(t *testing.T) {
 		if err != nil || notShipped || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") || strings.HasPrefix(path, "internal/userfile/") {
 			return err
 		}
-		source := strings.ReplaceAll(string(testenv.Must(fs.ReadFile(root, path))), "report.Create(", "")
+		source := string(testenv.Must(fs.ReadFile(root, path)))
 		if call := writes.FindString(source); call != "" {
 			if found[path] = true; otherWriters[path] == "" {
 				t.Errorf("%s has %s: use Write or WriteNew of package userfile, or list it in otherWriters", path, call)

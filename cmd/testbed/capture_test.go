@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"net/netip"
 	"os"
 	"strings"
 	"testing"
 
-	"testbed/internal/analysis/survey"
 	"testbed/internal/testenv"
 	"testbed/netns/wire"
 )
@@ -33,8 +33,16 @@ type curlTransfer struct {
 	Total float64 `json:"time_total"`
 }
 
+// capturedDelivery is one of the deliveries that 'analyze --json' finds in a capture.
+type capturedDelivery struct {
+	Client              netip.AddrPort
+	Bytes               int64
+	Complete, Estimated bool
+	Duration            float64 `json:"duration_s"`
+}
+
 // fetchAndCapture has curl fetch from nginx over a lossy link, and analyses what 'tcpdump -i any' saw beside curl.
-func (d *desk) fetchAndCapture(lab, file string, requests [][]string) (transfers []curlTransfer, deliveries []survey.Delivery) {
+func (d *desk) fetchAndCapture(lab, file string, requests [][]string) (transfers []curlTransfer, deliveries []capturedDelivery) {
 	in := func(command ...string) []string { return append([]string{"lab", "exec", lab, "tv", "--"}, command...) }
 	curl := testenv.Program(d, "curl")
 	// The shell opens the file, since tcpdump may be confined, and leaves its process's number to stop it by.
@@ -48,7 +56,7 @@ func (d *desk) fetchAndCapture(lab, file string, requests [][]string) (transfers
 		transfers = append(transfers, decode[curlTransfer](d, report))
 	}
 
-	type document struct{ Deliveries []survey.Delivery }
+	type document struct{ Deliveries []capturedDelivery }
 	var found document
 	eventually(d, "tcpdump has written the last response", func() bool {
 		found = decode[document](d, d.run("analyze", file, "--json"))
@@ -87,10 +95,10 @@ func TestACaptureOfCurlAndNginxAgreesWithCurl(t *testing.T) {
 		var again [][]string
 		for i, want := range transfers {
 			got := deliveries[i]
-			if got.Client.Port() != want.Port || int64(got.Bytes) != want.Bytes || !got.Complete || got.Estimated {
+			if got.Client.Port() != want.Port || got.Bytes != want.Bytes || !got.Complete || got.Estimated {
 				t.Fatalf("the capture shows %+v, and curl %+v", got, want)
 			}
-			apart := math.Abs(float64(got.Duration) - want.Total)
+			apart := math.Abs(got.Duration - want.Total)
 			t.Logf("%7d bytes in %.4f s, %.2f ms from curl's time", got.Bytes, got.Duration, 1000*apart)
 			if apart > 0.005 {
 				again = append(again, requests[i])

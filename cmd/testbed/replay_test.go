@@ -15,8 +15,6 @@ import (
 
 	"testbed/analysis"
 	"testbed/emul"
-	"testbed/internal/analysis/exchange"
-	"testbed/internal/analysis/packets"
 	"testbed/internal/testenv"
 	"testbed/units"
 )
@@ -65,27 +63,12 @@ func TestDelayAndJitterShowInThePackets(t *testing.T) {
 	}
 }
 
-// bodies adds up the response bodies of a capture by the client's port.
-type bodies struct {
-	byPort map[string]units.Bytes
-	port   string
-}
-
-func (bodies) Asked(*exchange.Exchange)                      {}
-func (bodies) Ended(*exchange.Exchange)                      {}
-func (b bodies) Arrived(_ *exchange.Exchange, n units.Bytes) { b.byPort[b.port] += n }
-
-func oursByConnection(t *testing.T, capture string) map[string]units.Bytes {
-	byPort, conns := map[string]units.Bytes{}, map[uint16]*exchange.Conn{}
-	files := packets.Merge(t.Context(), []string{capture}, func(packet *packets.Packet) {
-		port := max(packet.From.Port(), packet.To.Port())
-		if conns[port] == nil {
-			conns[port] = exchange.Open(packet, bodies{byPort, fmt.Sprint(port)})
-		}
-		conns[port].Feed(packet)
-	})
-	if files[0].Err != nil {
-		t.Fatal(files[0].Err)
+// oursByConnection adds up the response bodies of a capture by the client's port.
+func (d *desk) oursByConnection(capture string) map[string]units.Bytes {
+	type document struct{ Deliveries []capturedDelivery }
+	byPort := map[string]units.Bytes{}
+	for _, delivery := range decode[document](d, d.run("analyze", capture, "--json")).Deliveries {
+		byPort[fmt.Sprint(delivery.Client.Port())] += units.Bytes(delivery.Bytes)
 	}
 	return byPort
 }
@@ -133,7 +116,7 @@ func TestInfiniteCacheAgreesWithArithmeticAndTshark(t *testing.T) {
 	}
 	for node, want := range map[string]units.Bytes{"tv": delivered, "origin": distinct} {
 		capture := d.path(out, "captures", node+".pcapng")
-		ours := oursByConnection(t, capture)
+		ours := d.oursByConnection(capture)
 		theirs, disorder := tsharksByConnection(t, capture)
 		var total units.Bytes
 		for _, size := range theirs {

@@ -2,6 +2,8 @@
 package words
 
 import (
+	"fmt"
+	"math"
 	"strconv"
 	"strings"
 	"time"
@@ -42,3 +44,27 @@ func Roughly(d time.Duration) time.Duration {
 
 // Moment rounds a time on a long clock for a sentence.
 func Moment(d time.Duration) time.Duration { return d.Round(time.Millisecond) }
+
+// Time writes a time to three digits: "41.2 ms", "1.05 s".
+func Time(d time.Duration) string {
+	value, unit := d.Seconds(), " s"
+	if d != 0 && math.Abs(value) < 0.9995 {
+		value, unit = value*1e3, " ms"
+	}
+	if math.Abs(value) < 1000 {
+		value, _ = strconv.ParseFloat(strconv.FormatFloat(value, 'g', 3, 64), 64)
+		return strconv.FormatFloat(value, 'f', -1, 64) + unit
+	}
+	return strconv.FormatFloat(value, 'f', 0, 64) + unit
+}
+
+// RoundDown rounds a positive number down to 1, 2, 3 or 5 times a power of ten.
+func RoundDown(value float64) float64 {
+	exponent := int(math.Floor(math.Log10(value) + 1e-9))
+	for _, step := range []int{5, 3, 2} {
+		if rounded, _ := strconv.ParseFloat(fmt.Sprintf("%de%d", step, exponent), 64); rounded <= value {
+			return rounded
+		}
+	}
+	return math.Pow10(exponent)
+}

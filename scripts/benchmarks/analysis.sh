@@ -1,6 +1,6 @@
 # 'testbed analyze' on generated captures of 100 connections at a time, with 500 kB responses whose bodies are not kept.
 need tshark
-(cd "$root" && go test -c -o "$work/survey.test" ./internal/analysis/survey)
+(cd "$root" && go test -c -o "$work/survey.test" ./analysis/internal/survey)
 
 # write_capture PACKETS FILE
 write_capture() { "$work/survey.test" -test.run '^$' -test.bench '^BenchmarkRun$' -capture.packets "$1" -capture.write "$2" >/dev/null; }

@@ -10,17 +10,14 @@ import (
 	"github.com/spf13/cobra"
 
 	"testbed/analysis"
-	"testbed/internal/analysis/report"
-	"testbed/internal/analysis/survey"
 	"testbed/internal/fault"
 	"testbed/internal/safetext"
-	"testbed/internal/userfile"
 	"testbed/units"
 )
 
 func newAnalyzeCommand() *cobra.Command {
 	var asJSON bool
-	var options survey.Options
+	var options analysis.CaptureOptions
 	cmd := &cobra.Command{
 		Use:   "analyze RUN_DIR | CAPTURE...",
 		Short: "Compute figures from packets: a live run's, or those of a capture made elsewhere",
@@ -52,8 +49,8 @@ and with --bitrate what the players would have shown. Times are those at the poi
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.Var(&options.Origins, "origin", "the origin: 10.0.0.1, 10.0.0.1:8080, 10.0.0.0/24 or :8080; may be repeated")
-	flags.Var(&options.Players, "player", "the hosts that watch (default: those that do not also serve); may be repeated")
+	flags.Var((*addresses)(&options.Origins), "origin", "the origin: 10.0.0.1, 10.0.0.1:8080, 10.0.0.0/24 or :8080; may be repeated")
+	flags.Var((*addresses)(&options.Players), "player", "the hosts that watch (default: those that do not also serve); may be repeated")
 	flags.Func("bitrate", "the `rate` of the media, such as 4mbit", func(text string) (err error) {
 		if options.Bitrate, err = units.ParseRate(text); err == nil && options.Bitrate <= 0 {
 			err = errors.New("give a rate above 0")
@@ -65,22 +62,36 @@ and with --bitrate what the players would have shown. Times are those at the poi
 	return cmd
 }
 
+// addresses is a flag that may be repeated.
+type addresses []string
+
+func (*addresses) String() string { return "" }
+func (*addresses) Type() string   { return "address" }
+
+func (a *addresses) Set(list string) error {
+	*a = append(*a, list)
+	return nil
+}
+
+func analyzeCaptures(ctx context.Context, c *console, paths []string, o analysis.CaptureOptions) error {
+	o.JSON = c.json
+	warnings, err := analysis.AnalyzeCaptures(ctx, c.out, paths, o)
+	if c.json {
+		for _, warning := range warnings {
+			c.note("! " + warning)
+		}
+	}
+	return err
+}
+
 func analyzeRun(ctx context.Context, c *console, folder string) error {
-	results, collector, whole, err := report.Measure(ctx, folder)
+	results, collector, err := analysis.AnalyzeRun(ctx, folder)
 	if err != nil {
 		return err
 	}
 	switch _, err := analysis.Read(folder); {
-	case errors.Is(err, fs.ErrNotExist) && whole:
-		dir, err := userfile.OpenDir(folder)
-		if err != nil {
-			return err
-		}
-		defer dir.Close()
-		if err = collector.Save(dir, results); err == nil {
-			err = report.Create(dir, collector, results)
-		}
-		if err != nil && !errors.Is(err, fs.ErrPermission) {
+	case errors.Is(err, fs.ErrNotExist) && collector != nil:
+		if err := collector.Save(folder, results); err != nil && !errors.Is(err, fs.ErrPermission) {
 			return err
 		}
 	case err != nil && !errors.Is(err, fs.ErrNotExist):

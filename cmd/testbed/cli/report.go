@@ -9,8 +9,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"testbed/analysis"
-	"testbed/internal/analysis/manifest"
-	"testbed/internal/analysis/report"
 	"testbed/internal/experiments/summary"
 	"testbed/internal/experiments/sweep"
 	"testbed/internal/fault"
@@ -62,20 +60,20 @@ func rewriteReports(dir string) ([]string, error) {
 	}
 	switch {
 	case holds(analysis.ResultsFile):
-		return []string{dir}, report.Rewrite(dir)
+		return []string{dir}, analysis.WriteReport(dir)
 	case sweep.IsFolder(dir) || holds(summary.File):
 		return []string{dir}, summary.Rewrite(context.Background(), dir)
 	case holds("validation.json"):
 		runs := []string{filepath.Join(dir, "live"), filepath.Join(dir, "simulated")}
 		for _, run := range runs {
-			if err := report.Rewrite(run); err != nil {
+			if err := analysis.WriteReport(run); err != nil {
 				return nil, err
 			}
 		}
 		return runs, nil
-	case holds(manifest.File) && holds("captures"):
+	case holds(analysis.RecordFile) && holds("captures"):
 		return nil, fault.Inputf("the run in %s ended before it wrote %s: 'testbed analyze %[1]s' writes that and the report", dir, analysis.ResultsFile)
-	case holds(manifest.File):
+	case holds(analysis.RecordFile):
 		return nil, fault.Inputf("the simulation in %s has no %s: run it again", dir, analysis.ResultsFile)
 	}
 	return nil, fault.Inputf("%s has no %s: name the folder of a finished run", dir, analysis.ResultsFile)

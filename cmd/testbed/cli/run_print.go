@@ -9,12 +9,12 @@ import (
 
 	"testbed/analysis"
 	"testbed/emul"
-	"testbed/internal/analysis/metrics"
+	"testbed/internal/experiments/sweep"
 	"testbed/internal/safetext"
 	"testbed/internal/words"
 )
 
-func showTime(s analysis.Seconds) string { return metrics.FormatTime(s.Duration()) }
+func showTime(s analysis.Seconds) string { return words.Time(s.Duration()) }
 
 func printResults(w io.Writer, r *analysis.Results) {
 	source := "from packets"
@@ -43,7 +43,7 @@ func printBeside(w io.Writer, r *analysis.Results) {
 		heads, columns = append(heads, "whole trace, simulated"), append(columns, r.WholeTrace)
 	}
 	rows := [][]string{heads}
-	for _, metric := range metrics.Headlines(columns...) {
+	for _, metric := range analysis.Headlines(columns...) {
 		row := []string{metric.Label}
 		for _, figures := range columns {
 			row = append(row, metric.Show(figures))
@@ -103,26 +103,26 @@ func printValidation(w io.Writer, v *emul.Validation) {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "  \tfrom packets\tsimulated\tdifference")
 	for _, d := range v.Metrics {
-		metric, _ := metrics.Find(d.Name)
-		fmt.Fprintf(table, "  %s\t%s\n", metric.Label, differenceCells(metric.Kind, d))
+		metric, _ := sweep.Metric(d.Name)
+		fmt.Fprintf(table, "  %s\t%s\n", metric.Label, differenceCells(metric, d))
 	}
 	_ = table.Flush()
 	fmt.Fprintln(w, "\nThe startup latencies that differ most")
 	fmt.Fprintln(table, "  viewing\tnode\tfrom packets\tsimulated\tdifference\tobject")
 	for _, d := range v.Viewings {
-		fmt.Fprintf(table, "  %d\t%s\t%s\t%s\n", d.Viewing, d.Node, differenceCells(metrics.Time, d.Difference), safetext.Terminal(d.Object))
+		fmt.Fprintf(table, "  %d\t%s\t%s\t%s\n", d.Viewing, d.Node, differenceCells(analysis.Metric{Unit: "s"}, d.Difference), safetext.Terminal(d.Object))
 	}
 	_ = table.Flush()
 	printVerdict(w, v.Live)
 }
 
-func differenceCells(kind metrics.Kind, d emul.Difference) string {
-	difference := kind.Format(d.Difference)
+func differenceCells(metric analysis.Metric, d emul.Difference) string {
+	difference := metric.Format(d.Difference)
 	if d.Difference > 0 {
 		difference = "+" + difference
 	}
-	if kind != metrics.Ratio && d.Live != 0 && d.Difference != 0 {
+	if metric.Unit != "ratio" && d.Live != 0 && d.Difference != 0 {
 		difference += fmt.Sprintf(" (%+.1f%%)", 100*d.Difference/d.Live)
 	}
-	return kind.Format(d.Live) + "\t" + kind.Format(d.Simulated) + "\t" + difference
+	return metric.Format(d.Live) + "\t" + metric.Format(d.Simulated) + "\t" + difference
 }

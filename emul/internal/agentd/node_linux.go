@@ -10,8 +10,8 @@ import (
 	"go.uber.org/zap"
 
 	"testbed/agents"
+	"testbed/analysis"
 	"testbed/emul/internal/host"
-	"testbed/internal/analysis/manifest"
 	"testbed/internal/clock"
 	"testbed/internal/codec"
 	"testbed/netns/topo"
@@ -40,10 +40,10 @@ type node struct {
 	// sleepers is sorted by due.
 	sleepers []*sleeper
 	told     Status
-	counters manifest.Counters
+	counters analysis.Counters
 	// cache is set on a node that runs an external one, and cacheCounters is the origin's account of those nodes.
 	cache         *externalCache
-	cacheCounters map[topo.NodeID]*manifest.Counters
+	cacheCounters map[topo.NodeID]*analysis.Counters
 	multicasts
 	coalescer
 }

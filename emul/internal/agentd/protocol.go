@@ -5,11 +5,11 @@ package agentd
 import (
 	"time"
 
+	"testbed/analysis"
 	"testbed/emul/internal/external"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/media"
 	"testbed/emul/internal/player"
-	"testbed/internal/analysis/manifest"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -85,7 +85,7 @@ type Report struct {
 
 	Status   *Status            `cbor:",omitempty"`
 	Ending   *Ending            `cbor:",omitempty"`
-	Counters *manifest.Counters `cbor:",omitempty"`
+	Counters *analysis.Counters `cbor:",omitempty"`
 	// Figures comes one at a time, since a report must fit the pipe's atomic write.
 	Figures map[string]float64 `cbor:",omitempty"`
 	// About is set if the Counters are another node's, as the origin saw them.

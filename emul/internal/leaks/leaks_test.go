@@ -10,6 +10,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"runtime/debug"
@@ -24,8 +25,6 @@ import (
 	"testbed/agents"
 	"testbed/analysis"
 	"testbed/emul"
-	"testbed/internal/analysis/report"
-	"testbed/internal/analysis/survey"
 	"testbed/internal/experiments/livetest"
 	"testbed/internal/experiments/sweep"
 	"testbed/internal/testenv"
@@ -202,19 +201,17 @@ func TestReplayingAndAnalysing(t *testing.T) {
 	capture := filepath.Join(whole.Out, "captures", "origin.pcapng")
 	surveyOf := func(paths ...string) func(context.Context, func()) error {
 		return func(context.Context, func()) error {
-			var document survey.Document
-			defer document.Close()
-			_, err := survey.Run(t.Context(), paths, survey.Options{}, &document)
+			_, err := analysis.AnalyzeCaptures(t.Context(), io.Discard, paths, analysis.CaptureOptions{JSON: true})
 			return err
 		}
 	}
 	measure := func(context.Context, func()) error {
-		_, _, _, err := report.Measure(t.Context(), whole.Out)
+		_, _, err := analysis.AnalyzeRun(t.Context(), whole.Out)
 		return err
 	}
 	leavesNothing(t, "a survey", "", surveyOf(capture))
 	leavesNothing(t, "a survey of no capture", "neither pcap", surveyOf(capture, whole.Traces[0]))
-	leavesNothing(t, "a report", "", func(context.Context, func()) error { return report.Rewrite(whole.Out) })
+	leavesNothing(t, "a report", "", func(context.Context, func()) error { return analysis.WriteReport(whole.Out) })
 	testenv.Must(0, os.Truncate(capture, 1001))
 	leavesNothing(t, "a damaged capture", "", measure)
 	testenv.Must(0, os.Truncate(filepath.Join(whole.Out, "manifest.json"), 10))

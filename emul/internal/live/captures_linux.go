@@ -9,8 +9,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"testbed/analysis"
 	"testbed/emul/internal/plan"
-	"testbed/internal/analysis/manifest"
 	"testbed/internal/netns/capture"
 	"testbed/internal/netns/kernel"
 	"testbed/internal/userfile"
@@ -109,15 +109,14 @@ func (c *captures) close() {
 	c.writers.Wait()
 }
 
-// stop ends the captures and enters them in the manifest.
-func (c *captures) stop(m *manifest.Manifest) error {
+// stop ends the captures and enters them in the record.
+func (c *captures) stop(m *analysis.Record) error {
 	c.close()
 	for _, t := range c.taps {
 		if t.err != nil {
 			return t.failure()
 		}
-		n := &m.Nodes[t.node]
-		n.Capture, n.Packets, n.Drops = path.Join(CapturesFolder, t.name), t.stats.Packets, t.stats.Drops
+		m.SetCapture(t.node, path.Join(CapturesFolder, t.name), t.stats.Packets, t.stats.Drops)
 	}
 	return nil
 }

@@ -9,10 +9,9 @@ import (
 	"slices"
 	"time"
 
+	"testbed/analysis"
 	"testbed/emul/internal/agentd"
 	"testbed/emul/internal/plan"
-	"testbed/internal/analysis/manifest"
-	"testbed/internal/analysis/metrics"
 	"testbed/internal/clock"
 	"testbed/internal/progress"
 	"testbed/netns/topo"
@@ -30,9 +29,9 @@ const (
 // controller conducts a run from one goroutine.
 type controller struct {
 	*fleet
-	manifest *manifest.Manifest
-	options  Options
-	failed   <-chan error
+	record  *analysis.Record
+	options Options
+	failed  <-chan error
 
 	// begun counts the viewings that have fallen due, and playing holds the numbers of those under way.
 	begun   int
@@ -42,7 +41,8 @@ type controller struct {
 	watched int
 	lull    lull
 	// standing is set in a lab, where players come unannounced: the clock never jumps, and there is no end.
-	standing bool
+	standing    bool
+	interrupted bool
 }
 
 // startAll starts the agents, and waits until all are ready.
@@ -97,7 +97,7 @@ func (c *controller) startFailure(r agentd.Report) error {
 }
 
 func (c *controller) setClock(t time.Duration) {
-	c.manifest.Clock = append(c.manifest.Clock, manifest.Mark{Wall: c.network.Clock.Set(t).UnixNano(), Trace: t})
+	c.record.SetClock(c.network.Clock.Set(t), t)
 }
 
 func (c *controller) conduct(ctx context.Context) error {
@@ -123,7 +123,7 @@ func (c *controller) conduct(ctx context.Context) error {
 		case c.standing:
 		case unsettled > 0:
 			wait = min(wait, unsettled)
-		case c.begun == len(c.manifest.Viewings) && len(c.playing) == 0 && !fetching:
+		case c.begun == len(c.plan.Trace.Viewings) && len(c.playing) == 0 && !fetching:
 			return nil
 		case !busy && wait > leastSkip && next != topo.Never:
 			c.setClock(next)
@@ -144,13 +144,18 @@ func (c *controller) conduct(ctx context.Context) error {
 		case err := <-c.failed:
 			return err
 		case <-c.network.LineEnded():
-			c.manifest.Interrupted = "the delay line died"
+			c.interrupt("the delay line died")
 			return nil
 		case <-ctx.Done():
-			c.manifest.Interrupted = "it was interrupted"
+			c.interrupt("it was interrupted")
 			return nil
 		}
 	}
+}
+
+func (c *controller) interrupt(why string) {
+	c.interrupted = true
+	c.record.Interrupt(why)
 }
 
 // dispatch does all that is due.
@@ -174,8 +179,8 @@ func (c *controller) dispatch(now time.Duration) error {
 
 func (c *controller) nextTimes() (viewing, event time.Duration) {
 	viewing, event = topo.Never, topo.Never
-	if c.begun < len(c.manifest.Viewings) {
-		viewing = c.manifest.Viewings[c.begun].Start
+	if c.begun < len(c.plan.Trace.Viewings) {
+		viewing = c.plan.Trace.Viewings[c.begun].Start
 	}
 	if len(c.events) > 0 {
 		event = c.events[0].At
@@ -210,22 +215,21 @@ func (c *controller) survey(now time.Duration) (next time.Duration, busy, fetchi
 func (c *controller) play(viewing int, now time.Duration) {
 	switch a := c.agents[c.plan.Node(viewing)]; {
 	case a.dismissed:
-		c.end(viewing, now, metrics.Abandoned, plan.CauseAway)
+		c.end(viewing, now, analysis.Abandoned, plan.CauseAway)
 	case !a.running:
-		c.end(viewing, now, metrics.Failed, "its client's agent had died")
+		c.end(viewing, now, analysis.Failed, "its client's agent had died")
 	default:
 		c.playing[viewing] = true
 		a.send(agentd.Command{Play: new(c.plan.Job(viewing))})
 	}
 }
 
-func (c *controller) end(viewing int, at time.Duration, outcome metrics.Outcome, cause string) {
-	v := &c.manifest.Viewings[viewing-1]
-	v.Ended, v.Outcome, v.Cause = at, outcome, cause
+func (c *controller) end(viewing int, at time.Duration, outcome analysis.Outcome, cause string) {
+	c.record.End(viewing, at, outcome, cause)
 	delete(c.playing, viewing)
 }
 
-func (c *controller) endAllOn(a *agent, outcome metrics.Outcome, cause string) {
+func (c *controller) endAllOn(a *agent, outcome analysis.Outcome, cause string) {
 	for viewing := range c.playing {
 		if c.plan.Node(viewing) == a.id {
 			c.end(viewing, c.network.Clock.Now(), outcome, cause)
@@ -279,7 +283,7 @@ func (c *controller) showProgress(stage *progress.Stage) {
 		stage.Set(int64(steps*c.options.Expected(now)), steps)
 	}
 	if c.options.Progress != nil {
-		c.options.Progress(c.begun-len(c.playing), len(c.manifest.Viewings), now)
+		c.options.Progress(c.begun-len(c.playing), len(c.plan.Trace.Viewings), now)
 	}
 }
 

@@ -9,7 +9,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"testbed/emul/internal/agentd"
-	"testbed/internal/analysis/manifest"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
 )
@@ -48,13 +47,6 @@ func (f *fleet) housePlayers(a *agent, cmd *exec.Cmd, config *agentd.Config) (er
 		config.PlayerLogs, err = subfolder(f.logs, playersFolder)
 	}
 	return err
-}
-
-// noteFetched makes a viewing as long as what its player command took.
-func (c *controller) noteFetched(e *agentd.Ending) {
-	if v := &c.manifest.Viewings[e.Viewing-1]; e.Fetched > 0 {
-		v.Parts = []manifest.Part{{Object: v.Parts[0].Object, Bytes: e.Fetched, Bitrate: v.Parts[0].Bitrate}}
-	}
 }
 
 func subfolder(parent *userfile.Dir, name string) (string, error) {

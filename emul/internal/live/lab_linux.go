@@ -5,16 +5,17 @@ import (
 	"fmt"
 
 	"testbed/agents"
+	"testbed/analysis"
 	"testbed/emul/internal/external"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/media"
 	"testbed/emul/internal/plan"
-	"testbed/internal/analysis/manifest"
 	"testbed/internal/codec"
 	"testbed/internal/netns/kernel"
 	"testbed/internal/netns/lab"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
+	"testbed/traces"
 )
 
 // labPlan is the part of a plan that a lab's keeper needs.
@@ -43,7 +44,7 @@ func startLabAgents(network *kernel.Network, t *topo.Topology, encoded []byte) (
 		return nil, err
 	}
 	p := &plan.Plan{Settings: given.Settings, Places: given.Places, Catalogue: given.Catalogue, External: given.External, Media: given.Media}
-	p.Topology = t
+	p.Topology, p.Trace = t, &traces.Trace{}
 	dir, err := userfile.NewDir(given.Out)
 	if err != nil {
 		return nil, err
@@ -53,7 +54,7 @@ func startLabAgents(network *kernel.Network, t *topo.Topology, encoded []byte) (
 		return nil, err
 	}
 	c := &controller{
-		fleet: fleet, manifest: &manifest.Manifest{Nodes: make([]manifest.Node, len(t.Nodes))},
+		fleet: fleet, record: analysis.NewRecord(analysis.Run{}, &p.Workload, false, 0, nil),
 		options: Options{Options: kernel.Options{Speed: 1}}, standing: true,
 	}
 	if err := c.startAll(context.Background()); err != nil {

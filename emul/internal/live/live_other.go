@@ -6,8 +6,8 @@ import (
 	"context"
 	"errors"
 
+	"testbed/analysis"
 	"testbed/emul/internal/plan"
-	"testbed/internal/analysis/manifest"
 	"testbed/internal/netns/kernel"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
@@ -28,6 +28,6 @@ func Check(*topo.Topology, kernel.Emulator) ([]kernel.Emulator, error) { return 
 func LabUp(string, *plan.Plan, kernel.Options, string) error { return errNotLinux }
 
 // Run fails.
-func Run(context.Context, *plan.Plan, Options, *manifest.Manifest, func() (*userfile.Dir, error)) error {
+func Run(context.Context, *plan.Plan, Options, *analysis.Record, func() (*userfile.Dir, error)) error {
 	return errNotLinux
 }

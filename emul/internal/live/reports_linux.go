@@ -3,13 +3,12 @@ package live
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"os"
 	"time"
 
+	"testbed/analysis"
 	"testbed/emul/internal/agentd"
 	"testbed/emul/internal/plan"
-	"testbed/internal/analysis/metrics"
 	"testbed/internal/codec"
 )
 
@@ -25,25 +24,22 @@ func (c *controller) note(r agentd.Report) {
 		}
 		a.status, a.ready = *r.Status, true
 	case r.Ending != nil:
-		outcome := metrics.Complete
+		outcome := analysis.Complete
 		if r.Ending.Failure != "" {
-			outcome = metrics.Failed
+			outcome = analysis.Failed
 		}
 		c.end(r.Ending.Viewing, r.Ending.At, outcome, r.Ending.Failure)
-		c.manifest.Viewings[r.Ending.Viewing-1].FirstPort = r.Ending.FirstPort
-		c.noteFetched(r.Ending)
+		c.record.SetPlayer(r.Ending.Viewing, r.Ending.FirstPort, r.Ending.Fetched)
 	case r.About != nil && a.life == 1:
-		c.manifest.Nodes[*r.About].Counters = r.Counters
+		c.record.SetCounters(*r.About, r.Counters)
 	case r.Trouble != "":
-		c.manifest.Troubles = append(c.manifest.Troubles, "the agent of "+a.name+" "+r.Trouble)
+		c.record.AddTrouble("the agent of " + a.name + " " + r.Trouble)
 	case r.Fatal != "":
 		a.fatal = r.Fatal
 	case r.Counters != nil && a.life == 1:
-		c.manifest.Nodes[a.id].Counters = r.Counters
-	case r.Figures != nil && c.manifest.Nodes[a.id].Figures == nil:
-		c.manifest.Nodes[a.id].Figures = r.Figures
+		c.record.SetCounters(a.id, r.Counters)
 	case r.Figures != nil:
-		maps.Copy(c.manifest.Nodes[a.id].Figures, r.Figures)
+		c.record.SetFigures(a.id, r.Figures)
 	case r.Exit != "":
 		c.exited(a, r.Exit)
 	}
@@ -53,22 +49,22 @@ func (c *controller) exited(a *agent, how string) {
 	a.running = false
 	if a.life > 1 {
 		// Counters of one life cannot be held against the packets of several.
-		c.manifest.Nodes[a.id].Counters = nil
+		c.record.SetCounters(a.id, nil)
 	}
 	if a.dismissed && !a.hung && (how == "" || how == "exit status 0") {
 		cause := plan.CauseLeft
-		if c.manifest.Interrupted != "" {
+		if c.interrupted {
 			cause = "the run was cut short"
 		}
-		c.endAllOn(a, metrics.Abandoned, cause)
+		c.endAllOn(a, analysis.Abandoned, cause)
 		return
 	}
 	if how = "died (" + how + ")"; a.hung {
 		how = "hung, and was killed"
 	}
-	c.manifest.Deaths = append(c.manifest.Deaths, cmp.Or(a.fatal, fmt.Sprintf("the agent of %s %s at %v of trace time; see %s/%s.log",
+	c.record.AddDeath(cmp.Or(a.fatal, fmt.Sprintf("the agent of %s %s at %v of trace time; see %s/%s.log",
 		a.name, how, c.network.Clock.Now().Round(time.Millisecond), LogsFolder, a.name)))
-	c.endAllOn(a, metrics.Failed, "its client's agent died")
+	c.endAllOn(a, analysis.Failed, "its client's agent died")
 }
 
 // readReports passes on the agents' reports until the pipe closes.

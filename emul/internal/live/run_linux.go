@@ -4,18 +4,18 @@ import (
 	"context"
 	"time"
 
+	"testbed/analysis"
 	"testbed/emul/internal/plan"
-	"testbed/internal/analysis/manifest"
 	"testbed/internal/child"
 	"testbed/internal/netns/kernel"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
 )
 
-// Run emulates a plan, and completes the manifest with what happened. The
+// Run emulates a plan, and completes the record with what happened. The
 // folder is asked for once the network stands, so that a host which cannot build it is left clean.
 // An interrupted run is no error.
-func Run(ctx context.Context, p *plan.Plan, options Options, m *manifest.Manifest, folder func() (*userfile.Dir, error)) error {
+func Run(ctx context.Context, p *plan.Plan, options Options, m *analysis.Record, folder func() (*userfile.Dir, error)) error {
 	network, err := kernel.Build(ctx, p.Topology, options.Options)
 	if err != nil {
 		return err
@@ -44,7 +44,7 @@ func Run(ctx context.Context, p *plan.Plan, options Options, m *manifest.Manifes
 
 	// The agents inherit this.
 	defer child.Hurry(child.Prompt)()
-	c := &controller{fleet: fleet, manifest: m, options: options, failed: taps.failed, playing: map[int]bool{}}
+	c := &controller{fleet: fleet, record: m, options: options, failed: taps.failed, playing: map[int]bool{}}
 	if err := c.startAll(ctx); err != nil {
 		return err
 	}
@@ -53,22 +53,24 @@ func Run(ctx context.Context, p *plan.Plan, options Options, m *manifest.Manifes
 		return err
 	}
 	c.stopAll()
-	m.MulticastDrops = forwarders.drops()
-	m.ClockStep = time.Now().Round(0).Sub(began.Round(0)) - time.Since(began)
-	var lineErr error
-	if m.DelayLine, lineErr = network.StopLine(); lineErr != nil {
-		m.Deaths = append(m.Deaths, lineErr.Error())
+	m.SetHost(time.Now().Round(0).Sub(began.Round(0))-time.Since(began), forwarders.drops())
+	line, err := network.StopLine()
+	if err != nil {
+		m.AddDeath(err.Error())
+	}
+	if line != nil {
+		m.SetDelayLine(line.Frames, line.Drops, line.MeanLateness, line.P99Lateness, line.MaxLateness)
 	}
 	return taps.stop(m)
 }
 
-func describe(m *manifest.Manifest, t *topo.Topology, network *kernel.Network) {
-	m.Run.Speed, m.Run.CongestionControl = network.Clock.Speed(), kernel.CongestionControl(t)
-	for i, e := range network.Emulators {
-		m.Links[i].Emulator = string(e)
+func describe(m *analysis.Record, t *topo.Topology, network *kernel.Network) {
+	names := func(emulators []kernel.Emulator) (all []string) {
+		for _, e := range emulators {
+			all = append(all, string(e))
+		}
+		return all
 	}
-	for _, e := range network.EmulatorsUsed() {
-		m.Run.LinkEmulators = append(m.Run.LinkEmulators, string(e))
-	}
-	m.Run.Host = kernel.Describe()
+	m.SetNetwork(network.Clock.Speed(), kernel.Describe(), kernel.CongestionControl(t),
+		names(network.Emulators), names(network.EmulatorsUsed()))
 }

@@ -5,18 +5,18 @@ import (
 	"time"
 
 	"testbed/agents"
+	"testbed/analysis"
 	"testbed/emul/internal/external"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/media"
 	"testbed/emul/internal/player"
-	"testbed/internal/analysis/metrics"
 	"testbed/netns/topo"
 	"testbed/traces"
 )
 
 // Plan is one run. Engines do not change it.
 type Plan struct {
-	metrics.Workload
+	analysis.Workload
 	Settings  host.Settings
 	Places    []host.Place
 	Catalogue []agents.Object

@@ -3,12 +3,12 @@ package sim
 import (
 	"fmt"
 
+	"testbed/analysis"
 	"testbed/analysis/playout"
 	"testbed/emul/internal/fluid"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/player"
 	"testbed/emul/internal/vtime"
-	"testbed/internal/analysis/metrics"
 	"testbed/netns/topo"
 )
 
@@ -29,7 +29,7 @@ type device struct {
 func (w *world) play(viewing int) {
 	n := w.nodes[w.Node(viewing)]
 	if n == nil || n.leaving {
-		w.collector.End(viewing, w.loop.Now(), metrics.Abandoned, plan.CauseAway)
+		w.collector.End(viewing, w.loop.Now(), analysis.Abandoned, plan.CauseAway)
 		return
 	}
 	d := w.spareDevices.Take()
@@ -51,11 +51,11 @@ func (d *device) Fire() {
 	case player.Wait:
 		loop.Set(&d.timer, loop.Now()+min(wait, topo.Never), d)
 	case player.End:
-		d.end(metrics.Complete, "")
+		d.end(analysis.Complete, "")
 	}
 }
 
-func (d *device) end(outcome metrics.Outcome, cause string) {
+func (d *device) end(outcome analysis.Outcome, cause string) {
 	w, list := d.node.world, d.node.devices
 	w.loop.Cancel(&d.timer)
 	w.collector.End(d.player.Request.Viewing, w.loop.Now(), outcome, cause)
@@ -98,7 +98,7 @@ func (done *downloaded) Fire() {
 		err = fmt.Errorf("%w in object %d, between %d and %d", player.ErrWrongBytes, t.req.Object.ID, t.forged[0].Start, t.forged[0].End)
 	}
 	if err := d.player.Downloaded(d.node.Now(), t.postponed, err); err != nil {
-		d.end(metrics.Failed, err.Error())
+		d.end(analysis.Failed, err.Error())
 	} else {
 		d.Fire()
 	}

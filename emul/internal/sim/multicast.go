@@ -6,12 +6,12 @@ import (
 	"slices"
 
 	"testbed/agents"
+	"testbed/analysis"
 	"testbed/analysis/playout"
 	"testbed/emul/internal/fluid"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/store"
 	"testbed/emul/internal/vtime"
-	"testbed/internal/analysis/metrics"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -77,7 +77,7 @@ func (c *channel) finished() {
 type branch struct {
 	transfer
 	hop       topo.Hop
-	leg       metrics.Leg
+	leg       analysis.Leg
 	parent    *branch
 	children  []*branch
 	listeners int
@@ -87,10 +87,10 @@ type branch struct {
 func (c *channel) grow(parent *branch, hop topo.Hop) *branch {
 	sender, req := c.trunk.ends[receiving], c.trunk.req
 	req.Span.Start = c.trunk.Position()
-	b := &branch{hop: hop, leg: metrics.Sent, parent: parent}
+	b := &branch{hop: hop, leg: analysis.Sent, parent: parent}
 	source, path := &c.trunk, c.trunk.peer.path
 	if parent != nil {
-		source, path, b.leg = &parent.transfer, sender.world.network.DatagramPath(hop.From, hop.To), metrics.Crossed
+		source, path, b.leg = &parent.transfer, sender.world.network.DatagramPath(hop.From, hop.To), analysis.Crossed
 		parent.children = append(parent.children, b)
 	}
 	b.startInside(sender, path, req, b)
@@ -147,7 +147,7 @@ func (b *branch) finished() {
 }
 
 // stretch is the delivery of the bytes that have just moved.
-func (t *transfer) stretch(a playout.Arrival) metrics.Delivery {
+func (t *transfer) stretch(a playout.Arrival) analysis.Delivery {
 	d := t.delivery()
 	d.Offset, d.Bytes, d.Asked, d.Ended, d.Carried = t.reported, a.Bytes, a.Start, a.End, false
 	return d
@@ -218,7 +218,7 @@ func (l *listener) moved(a playout.Arrival) {
 	whole, fraction := math.Modf(l.owed + float64(heard.Bytes)*l.unicast.Loss())
 	repaired := heard
 	repaired.Bytes, l.owed = units.Bytes(whole), fraction
-	heard.Bytes, heard.Leg = heard.Bytes-repaired.Bytes, metrics.Heard
+	heard.Bytes, heard.Leg = heard.Bytes-repaired.Bytes, analysis.Heard
 	l.world().collector.Deliver(heard)
 	l.world().collector.Deliver(repaired)
 }

@@ -5,11 +5,11 @@ import (
 	"time"
 
 	"testbed/agents"
+	"testbed/analysis"
 	"testbed/emul/internal/fluid"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/vtime"
-	"testbed/internal/analysis/metrics"
 	"testbed/netns/topo"
 )
 
@@ -107,7 +107,7 @@ func (n *node) stop() {
 		}
 	}
 	for len(n.devices) > 0 {
-		n.devices[0].end(metrics.Abandoned, plan.CauseLeft)
+		n.devices[0].end(analysis.Abandoned, plan.CauseLeft)
 	}
 	for _, c := range n.answering {
 		c.reply(host.Envelope{}, errClosed)

@@ -5,12 +5,12 @@ import (
 	"time"
 
 	"testbed/agents"
+	"testbed/analysis"
 	"testbed/analysis/playout"
 	"testbed/emul/internal/fluid"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/store"
 	"testbed/emul/internal/vtime"
-	"testbed/internal/analysis/metrics"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -206,13 +206,13 @@ func (t *transfer) Moved(start, end time.Duration) {
 	t.reported, t.movedAt = position, end
 }
 
-func (t *transfer) delivery() metrics.Delivery {
+func (t *transfer) delivery() analysis.Delivery {
 	return t.world().delivery(t.peer.id, t.ends[receiving].ID(), &t.req, t.reported, t.asked, t.movedAt)
 }
 
 // delivery is the record of a request that has been answered up to a position.
-func (w *world) delivery(from, to topo.NodeID, req *agents.Request, position units.Bytes, asked, ended time.Duration) metrics.Delivery {
-	d := metrics.Delivery{
+func (w *world) delivery(from, to topo.NodeID, req *agents.Request, position units.Bytes, asked, ended time.Duration) analysis.Delivery {
+	d := analysis.Delivery{
 		From: from, To: to, Direct: req.Direct, Viewing: req.Viewing, Object: req.Object.ID,
 		Offset: req.Span.Start, Bytes: position - req.Span.Start, Asked: asked, Ended: ended, Carried: true,
 	}

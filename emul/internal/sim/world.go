@@ -6,11 +6,11 @@ import (
 	"errors"
 	"time"
 
+	"testbed/analysis"
 	"testbed/emul/internal/fluid"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/vtime"
-	"testbed/internal/analysis/metrics"
 	"testbed/internal/fault"
 	"testbed/internal/spare"
 	"testbed/netns/topo"
@@ -38,7 +38,7 @@ type world struct {
 	options   Options
 	loop      vtime.Loop
 	network   *fluid.Network
-	collector *metrics.Collector
+	collector *analysis.Collector
 	// routeTable is made when a multicast first needs it.
 	routeTable *topo.Routes
 	// nodes holds each node's present life, or nil while it has no agent running.
@@ -55,7 +55,7 @@ type world struct {
 }
 
 // Run simulates a plan to its end.
-func Run(ctx context.Context, p *plan.Plan, options Options) (*metrics.Collector, error) {
+func Run(ctx context.Context, p *plan.Plan, options Options) (*analysis.Collector, error) {
 	w, err := newWorld(p, options)
 	if err != nil {
 		return nil, err
@@ -81,10 +81,9 @@ func newWorld(p *plan.Plan, options Options) (*world, error) {
 	w := &world{Plan: p, options: options, nodes: make([]*node, len(p.Places)), events: p.NodeEvents(), reported: time.Now()}
 	w.loop.Advance(p.Start())
 	if options.Detail {
-		w.collector = metrics.New(&p.Workload)
-		w.collector.RecordDetail()
+		w.collector = analysis.NewCollector(&p.Workload)
 	} else {
-		w.collector = metrics.NewBrief(&p.Workload)
+		w.collector = analysis.NewBriefCollector(&p.Workload)
 	}
 	if options.Ideal {
 		w.network = fluid.New(&w.loop, nil)

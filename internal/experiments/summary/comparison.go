@@ -7,7 +7,6 @@ import (
 
 	"testbed/analysis"
 	"testbed/emul"
-	"testbed/internal/analysis/metrics"
 	"testbed/internal/experiments/stats"
 	"testbed/internal/experiments/study"
 	"testbed/internal/experiments/sweep"
@@ -100,7 +99,7 @@ func (s *Summary) ComparedFigures() (keys []string) {
 	for _, run := range s.runs() {
 		figures = append(figures, &run.Figures)
 	}
-	for _, metric := range metrics.Headlines(figures...)[1:] {
+	for _, metric := range analysis.Headlines(figures...)[1:] {
 		keys = append(keys, metric.Key)
 	}
 	return keys
@@ -120,7 +119,7 @@ func (s *Summary) Excerpt() (sentence string, whole []*analysis.Figures) {
 
 // WholeTraceRows is the short table of figures that Excerpt gave, with a label and a cell for each scheme in a row.
 func WholeTraceRows(whole []*analysis.Figures) (rows [][]string) {
-	for _, metric := range metrics.Headlines(whole...) {
+	for _, metric := range analysis.Headlines(whole...) {
 		row := []string{metric.Label}
 		for _, figures := range whole {
 			row = append(row, metric.Show(figures))

@@ -5,7 +5,6 @@ import (
 	"strconv"
 	"strings"
 
-	"testbed/internal/analysis/metrics"
 	"testbed/internal/experiments/stats"
 	"testbed/internal/experiments/study"
 	"testbed/internal/experiments/sweep"
@@ -31,8 +30,9 @@ func format(figure string, value float64) string {
 	if value < 0 {
 		return "-" + format(figure, -value)
 	}
-	if metric, standard := sweep.Metric(figure); standard && (metric.Kind != metrics.Ratio || value == 0 || value >= 0.001) {
-		return metric.Kind.Format(value)
+	metric, standard := sweep.Metric(figure)
+	if standard && (metric.Unit != "ratio" || value == 0 || value >= 0.001) {
+		return metric.Format(value)
 	}
 	if value < 0.001 {
 		// Three decimals would show a small ratio as none.

@@ -8,7 +8,6 @@ import (
 	"strconv"
 	"time"
 
-	"testbed/internal/analysis/metrics"
 	"testbed/internal/chart"
 	"testbed/internal/experiments/stats"
 	"testbed/internal/experiments/study"
@@ -49,7 +48,7 @@ func (s *Summary) addPlot(f study.Figure, results *sweep.Results) {
 	if f.Metric != "" {
 		metric, _ := sweep.Metric(f.Metric)
 		p.YLabel = cmp.Or(p.YLabel, capitalised(metric.Label))
-		p.YUnit = cmp.Or(p.YUnit, map[metrics.Kind]chart.Unit{metrics.Size: chart.Bytes, metrics.Time: chart.Seconds}[metric.Kind])
+		p.YUnit = cmp.Or(p.YUnit, map[string]chart.Unit{"bytes": chart.Bytes, "s": chart.Seconds}[metric.Unit])
 	}
 	if p.Title = cmp.Or(f.Title, p.YLabel); f.Title == "" && len(f.Where) > 0 && f.Metric != "" && results.Table(f.Grid) != nil {
 		p.Title += " at " + results.Table(f.Grid).Describe(f.Where)

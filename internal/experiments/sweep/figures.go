@@ -6,23 +6,25 @@ import (
 	"strings"
 
 	"testbed/analysis"
-	"testbed/internal/analysis/metrics"
 )
 
 // SchemePrefix starts the names of the figures that a scheme reports of itself.
 const SchemePrefix = "scheme_figures."
 
 // Metric describes a figure. One of a scheme or a study is a plain number, labelled with its name.
-func Metric(key string) (m metrics.Metric, standard bool) {
-	if m, known := metrics.Find(key); known {
-		return m, true
+func Metric(key string) (m analysis.Metric, standard bool) {
+	for _, m := range analysis.Metrics() {
+		if m.Key == key {
+			return m, true
+		}
 	}
-	return metrics.Metric{Key: key, Label: strings.ReplaceAll(strings.TrimPrefix(key, SchemePrefix), "_", " "), Kind: metrics.Ratio}, false
+	label := strings.ReplaceAll(strings.TrimPrefix(key, SchemePrefix), "_", " ")
+	return analysis.Metric{Key: key, Label: label, Unit: "ratio"}, false
 }
 
 func figuresOf(r *analysis.Results) Values {
 	values := Values{}
-	for _, metric := range metrics.List {
+	for _, metric := range analysis.Metrics() {
 		if value, has := metric.Of(&r.Figures); has {
 			values[metric.Key] = value
 		}
@@ -39,7 +41,7 @@ func (t *Table) Figures() (keys []string) {
 	for _, row := range t.Rows {
 		maps.Copy(present, row.Values)
 	}
-	for _, metric := range metrics.List {
+	for _, metric := range analysis.Metrics() {
 		if _, has := present[metric.Key]; has {
 			keys = append(keys, metric.Key)
 			delete(present, metric.Key)

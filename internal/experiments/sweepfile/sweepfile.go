@@ -15,7 +15,6 @@ import (
 
 	"testbed/analysis"
 	"testbed/emul"
-	"testbed/internal/analysis/metrics"
 	"testbed/internal/experiments/summary"
 	"testbed/internal/experiments/sweep"
 	"testbed/internal/strictyaml"
@@ -215,7 +214,7 @@ func (r *reader) readCharts(f *File) error {
 		return err
 	}
 	var figures, axes []string
-	for _, metric := range metrics.List {
+	for _, metric := range analysis.Metrics() {
 		if _, simulated := metric.Of(&analysis.Figures{}); !simulated && !r.grid.Live {
 			continue
 		}

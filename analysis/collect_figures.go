@@ -1,0 +1,102 @@
+package analysis
+
+import (
+	"time"
+
+	"testbed/analysis/internal/detail"
+	"testbed/analysis/internal/times"
+	"testbed/netns/topo"
+	"testbed/units"
+)
+
+// counted reports whether a viewing is in the figures.
+func (c *Collector) counted(viewing int) bool {
+	return c.viewings[viewing-1].Outcome != notDue && c.w.Measured(viewing)
+}
+
+// missing is the bytes that a viewer waited for in vain.
+func (c *Collector) missing(viewing int, v *watched) units.Bytes {
+	if v.Outcome == Failed {
+		return c.w.Trace.Viewings[viewing-1].Bytes() - v.Received
+	}
+	return 0
+}
+
+// Startup is the startup latency of a viewing that has ended, if it is in the figures and playback began.
+func (c *Collector) Startup(viewing int) (latency time.Duration, known bool) {
+	if c.brief != nil || !c.counted(viewing) || !c.viewings[viewing-1].Started {
+		return 0, false
+	}
+	return c.viewings[viewing-1].startup(), true
+}
+
+// Results has the figures as those of a valid simulation, with a warning if viewings failed.
+func (c *Collector) Results(run Run) *Results {
+	run.Simulated = true
+	return &Results{
+		FormatVersion: FormatVersion, Valid: true, Warnings: append([]string{}, c.failureWarnings()...),
+		Figures: c.Figures(), Evidence: []Check{}, Run: run,
+	}
+}
+
+// Figures computes the metrics, once every viewing has ended.
+func (c *Collector) Figures() Figures {
+	t := c.tally()
+	f := Figures{Viewings: t.viewings, FailedViewings: t.failed, AbandonedViewings: t.abandoned, BytesDelivered: t.delivered, Stalls: t.stalls}
+	var planned units.Bytes
+	for i := range c.w.Trace.Viewings {
+		if c.w.Measured(i + 1) {
+			planned += c.w.Trace.Viewings[i].Bytes()
+		}
+	}
+	for i, link := range c.linkBytes() {
+		f.TransmissionCost += link[0] + link[1]
+		if l, nodes := c.w.Topology.Links[i], c.w.Topology.Nodes; nodes[l.From].Role == topo.Client || nodes[l.To].Role == topo.Client {
+			f.ClientLinkBytes += link[0] + link[1]
+		}
+	}
+	delivered := f.BytesDelivered
+	f.OriginBytes, f.ControlBytes, f.SchemeFigures = c.supplied[detail.Origin], c.control, c.reported
+	f.ByteHitRatio, f.ByteHitBound = ratio(delivered-c.supplied[detail.Origin], delivered), ratio(planned-c.w.NewBytes, planned)
+	f.ByteHitSplit = HitSplit{
+		Local: ratio(c.supplied[detail.LocalCache], delivered), Peer: ratio(c.supplied[detail.PeerCache], delivered), Proxy: ratio(c.supplied[detail.ProxyCache], delivered),
+	}
+	f.StartupLatency, f.StallTime = summarize(t.startups), Seconds(t.stallTime.Seconds())
+	f.LateByteRatio, f.Availability = ratio(t.late+t.missing, delivered+t.missing), ratio(delivered, delivered+t.missing)
+	if len(t.jitters) > 0 {
+		f.PacketJitter = new(summarize(t.jitters))
+	}
+	f.DelayedStartRatio = ratio(t.delayed, f.Viewings)
+	f.OriginLoad, f.ProxyLoad = ratio(c.supplied[detail.Origin], delivered), ratio(c.fromProxies, delivered)
+	f.HopDistance, f.ControlOverhead = ratio(f.TransmissionCost, delivered), ratio(c.control, delivered)
+	return f
+}
+
+func ratio[N ~int | ~int64](part, whole N) float64 {
+	if whole == 0 {
+		return 0
+	}
+	return float64(part) / float64(whole)
+}
+
+// linkBytes is the media that crossed each link, forward and in reverse.
+func (c *Collector) linkBytes() [][2]units.Bytes {
+	table := topo.NewRoutes(c.w.Topology)
+	links := make([][2]units.Bytes, len(c.w.Topology.Links))
+	for p, size := range c.between.All() {
+		for _, hop := range table.Way(p.unpack()) {
+			if hop.Reverse {
+				links[hop.Link][1] += *size
+			} else {
+				links[hop.Link][0] += *size
+			}
+		}
+	}
+	return links
+}
+
+// summarize sorts times and describes them.
+func summarize(all []time.Duration) Distribution {
+	d := times.Summarize(all)
+	return Distribution{Seconds(d.Mean), Seconds(d.P50), Seconds(d.P95), Seconds(d.P99), Seconds(d.Max)}
+}

@@ -1,0 +1,126 @@
+package analysis
+
+import (
+	"fmt"
+	"time"
+
+	"testbed/internal/keymap"
+	"testbed/internal/spare"
+	"testbed/units"
+)
+
+// tally is the sums over the viewings that count.
+type tally struct {
+	viewings, failed, abandoned, delayed, stalls int
+	delivered, late, missing                     units.Bytes
+	stallTime                                    time.Duration
+	startups, jitters                            []time.Duration
+	// firstFailed is the lowest number of a viewing that failed, or zero.
+	firstFailed int
+}
+
+func (t *tally) add(c *Collector, viewing int, v *watched) {
+	if v.Outcome == notDue || !c.w.Measured(viewing) {
+		return
+	}
+	t.viewings++
+	switch v.Outcome {
+	case Failed:
+		t.failed, t.missing = t.failed+1, t.missing+c.missing(viewing, v)
+		if t.firstFailed == 0 || viewing < t.firstFailed {
+			t.firstFailed = viewing
+		}
+	case Abandoned:
+		t.abandoned++
+	}
+	t.delivered, t.late = t.delivered+v.Received, t.late+v.Late
+	t.stalls, t.stallTime = t.stalls+v.Stalls, t.stallTime+v.StallTime
+	if v.Started {
+		t.startups = append(t.startups, v.startup())
+	}
+	if v.HasJitter {
+		t.jitters = append(t.jitters, v.Jitter)
+	}
+	if v.DelayedStart {
+		t.delayed++
+	}
+}
+
+func (c *Collector) newTally() *tally {
+	return &tally{startups: make([]time.Duration, 0, len(c.w.Trace.Viewings))}
+}
+
+func (c *Collector) tally() *tally {
+	if c.brief != nil {
+		return c.brief.tally
+	}
+	t := c.newTally()
+	for i := range c.viewings {
+		t.add(c, i+1, &c.viewings[i])
+	}
+	return t
+}
+
+// failureWarnings says, if viewings failed, how many did and why the first did.
+func (c *Collector) failureWarnings() []string {
+	if len(c.causes) == 0 {
+		return nil
+	}
+	t := c.tally()
+	if t.failed == 0 {
+		return nil
+	}
+	return []string{fmt.Sprintf("%d of %d viewings failed (viewings.csv has each cause); the first was viewing %d on %s: %s",
+		t.failed, t.viewings, t.firstFailed, c.w.Topology.Nodes[c.w.Node(t.firstFailed)].Name, c.causes[t.firstFailed])}
+}
+
+// briefTally takes the place of Collector.viewings where only the figures are wanted. It tallies each viewing as it ends.
+type briefTally struct {
+	*tally
+	underWay keymap.Map[int, *watched]
+	spare    spare.Pile[watched]
+	// delayedStart is apart, since the origin's response may end after its viewing has.
+	delayedStart []bool
+}
+
+// NewBriefCollector starts to collect a run's figures alone, in a tenth of the memory. Each viewing must End once.
+// It cannot Save, nor tell a viewing's Startup.
+func NewBriefCollector(w *Workload) *Collector {
+	c := newCollector(w)
+	c.brief = &briefTally{tally: c.newTally(), delayedStart: make([]bool, len(w.Trace.Viewings))}
+	return c
+}
+
+// viewing is the record of one that has not ended, or of any if all are kept.
+func (c *Collector) viewing(number int) *watched {
+	b := c.brief
+	if b == nil {
+		return &c.viewings[number-1]
+	}
+	v := b.underWay.Get(number)
+	if v == nil {
+		v = b.spare.Take()
+		b.underWay.Add(number, v)
+	}
+	return v
+}
+
+func (b *briefTally) retire(c *Collector, number int, v *watched) {
+	b.add(c, number, v)
+	b.underWay.Delete(number)
+	*v = watched{}
+	b.spare.Put(v)
+}
+
+// noteOrigin notes bytes that the origin sent for a viewing.
+func (c *Collector) noteOrigin(d *Delivery) {
+	first := &c.w.Trace.Viewings[d.Viewing-1].Parts[0]
+	delays := d.Object == first.Object && d.Offset <= first.Offset && first.Offset < d.Offset+d.Bytes
+	if b := c.brief; b == nil {
+		v := &c.viewings[d.Viewing-1]
+		v.OriginBytes, v.DelayedStart = v.OriginBytes+d.Bytes, v.DelayedStart || delays
+	} else if delays && !b.delayedStart[d.Viewing-1] {
+		b.delayedStart[d.Viewing-1] = true
+		b.delayed++
+	}
+}

@@ -1,0 +1,195 @@
+package analysis
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"testbed/analysis/internal/detail"
+	"testbed/analysis/internal/record"
+	"testbed/analysis/playout"
+)
+
+const (
+	// Of the worst viewings at most mostFailed are failures, so that many alike do not hide the slow ones.
+	mostWorst, mostFailed = 6, 4
+	mostArrivals          = 400
+	mostPorts             = 32
+	// A viewing's opening lasts this many times its startup latency.
+	openingLength = 4
+)
+
+// track follows one viewing.
+type track struct {
+	viewing int
+	// lasted is how long the curve runs, and waited the time before the start and in stalls.
+	lasted, waited time.Duration
+	// arrivals has the first and the last point in each cell of time, whose length is two to the power of coarseness.
+	arrivals   []detail.Arrival
+	coarseness int
+	// opening is a copy of arrivals from before they grew coarse.
+	opening []detail.Arrival
+	packets *detail.Packets
+}
+
+func (r *recorder) newTrack() *track {
+	last := len(r.spareTracks) - 1
+	if last < 0 {
+		return &track{arrivals: make([]detail.Arrival, 1, 8)}
+	}
+	t := r.spareTracks[last]
+	r.spareTracks = r.spareTracks[:last]
+	*t = track{arrivals: t.arrivals[:1], opening: t.opening[:0]}
+	return t
+}
+
+func (r *recorder) follow(viewing int, model *playout.Model) {
+	r.tracks[viewing], model.OnStall = r.newTrack(), r.onStall
+}
+
+// trackOf is not nil, if detail is recorded, while a viewing lasts or is among the worst.
+func (c *Collector) trackOf(viewing int) *track {
+	if c.recorder == nil {
+		return nil
+	}
+	return c.recorder.tracks[viewing]
+}
+
+// arrive comes after the viewing's model was told.
+func (t *track) arrive(began time.Duration, model *playout.Model, a playout.Arrival) {
+	if len(t.opening) == 0 {
+		if at, started := model.StartedAt(); started && a.Start-began > openingLength*(at-began) {
+			t.opening = append(t.opening, t.arrivals...)
+		}
+	}
+	t.add(detail.Arrival{After: a.Start - began, Media: t.arrivals[len(t.arrivals)-1].Media})
+	t.add(detail.Arrival{After: a.End - began, Media: model.Arrived()})
+}
+
+func (t *track) add(p detail.Arrival) {
+	n := len(t.arrivals)
+	switch p.After = max(p.After, t.arrivals[n-1].After); {
+	case p == t.arrivals[n-1]:
+	case n > 1 && p.After>>t.coarseness == t.arrivals[n-2].After>>t.coarseness:
+		t.arrivals[n-1] = p
+	case n < mostArrivals:
+		t.arrivals = append(t.arrivals, p)
+	default:
+		t.coarseness++
+		fine := t.arrivals[1:]
+		t.arrivals = t.arrivals[:1]
+		for _, earlier := range fine {
+			t.add(earlier)
+		}
+		t.add(p)
+	}
+}
+
+// expectFailure says ahead that a viewing will End as Failed, so that its curve is kept even if all its bytes arrive.
+func (c *Collector) expectFailure(viewing int) { c.viewings[viewing-1].Outcome = Failed }
+
+// sawPackets notes a stretch of one of a player's connections, in wall time.
+func (c *Collector) sawPackets(viewing int, capture string, from, to netip.AddrPort, first, last time.Time) {
+	t := c.trackOf(viewing)
+	if t == nil {
+		return
+	}
+	if t.packets == nil {
+		t.packets = &detail.Packets{Capture: capture, Player: from.Addr(), Server: to.Addr(), First: first.UTC()}
+	}
+	p := t.packets
+	if last.After(p.Last) {
+		p.Last = last.UTC()
+	}
+	if i, known := slices.BinarySearch(p.Ports, from.Port()); !known && !p.TooMany {
+		if p.Ports = slices.Insert(p.Ports, i, from.Port()); len(p.Ports) > mostPorts {
+			p.Ports, p.TooMany = nil, true
+		}
+	}
+}
+
+// rank keeps the track of a viewing that has ended if it is among the worst. A viewing may be ranked again as Failed.
+func (r *recorder) rank(viewing int, at time.Duration) {
+	v := &r.viewings[viewing-1]
+	t := r.tracks[viewing]
+	if t == nil {
+		t = r.newTrack()
+	}
+	if t.viewing == 0 && v.Begun {
+		t.lasted = max(at-v.Began, 0)
+		if t.waited = t.lasted; v.Started {
+			t.waited = v.startup() + v.StallTime
+		}
+	}
+	r.tracks[viewing], t.viewing = t, viewing
+	list, most := &r.slowest, mostWorst
+	if v.Outcome == Failed {
+		if slices.Contains(r.failed, t) {
+			return
+		}
+		r.slowest = slices.DeleteFunc(r.slowest, func(other *track) bool { return other == t })
+		list, most = &r.failed, mostFailed
+	}
+	place := len(*list)
+	for place > 0 && t.worseThan((*list)[place-1]) {
+		place--
+	}
+	if *list = slices.Insert(*list, place, t); len(*list) > most {
+		dropped := (*list)[most]
+		*list, r.spareTracks = (*list)[:most], append(r.spareTracks, dropped)
+		delete(r.tracks, dropped.viewing)
+	}
+}
+
+func (t *track) worseThan(other *track) bool {
+	return t.waited > other.waited || t.waited == other.waited && t.viewing < other.viewing
+}
+
+func (r *recorder) worst() (worst []detail.Viewing) {
+	for _, t := range slices.Concat(r.failed, r.slowest) {
+		if len(worst) == mostWorst || !r.counted(t.viewing) {
+			continue
+		}
+		v, asked := &r.viewings[t.viewing-1], r.w.Trace.Viewings[t.viewing-1]
+		missing := r.missing(t.viewing, v)
+		described := detail.Viewing{
+			Number: t.viewing, Start: asked.Start, Length: asked.Length(), Outcome: record.Outcome(v.Outcome).String(), Cause: clip(r.causes[t.viewing]),
+			Client: clip(r.w.Trace.Clients[asked.Client]), Node: r.w.Topology.Nodes[r.w.Node(t.viewing)].Name, Object: clip(r.w.Trace.Objects[asked.Parts[0].Object].Name),
+			Started: v.Started, Stalls: v.Stalls, StallTime: v.StallTime, Demanded: v.Received + missing, Late: v.Late + missing, Packets: t.packets,
+		}
+		t.add(detail.Arrival{After: t.lasted, Media: t.arrivals[len(t.arrivals)-1].Media})
+		if described.Arrivals = t.arrivals; v.Started {
+			described.Startup = v.startup()
+		}
+		// Beside the whole of a long viewing, its start would be too small to see.
+		if end := openingLength * described.Startup; end > 0 && v.Outcome == Complete && v.Late == 0 && max(described.Length, t.lasted) > 4*end {
+			if len(t.opening) > 0 {
+				described.Arrivals = t.opening
+			}
+			described.Arrivals, described.Opening = until(described.Arrivals, end), true
+		}
+		worst = append(worst, described)
+	}
+	return worst
+}
+
+// until cuts a curve at a positive time, or holds it until then.
+func until(curve []detail.Arrival, end time.Duration) []detail.Arrival {
+	for i, next := range curve {
+		if next.After >= end {
+			last := curve[i-1]
+			gained := float64(next.Media-last.Media) * ratio(end-last.After, next.After-last.After)
+			return append(curve[:i:i], detail.Arrival{After: end, Media: last.Media + time.Duration(gained)})
+		}
+	}
+	return append(slices.Clip(curve), detail.Arrival{After: end, Media: curve[len(curve)-1].Media})
+}
+
+// clip keeps a name of any length from swelling the report. viewings.csv has all of it.
+func clip(text string) string {
+	const most = 300
+	if letters := []rune(text); len(letters) > most {
+		return string(letters[:most]) + "…"
+	}
+	return text
+}

@@ -1,0 +1,89 @@
+package survey
+
+import (
+	"cmp"
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"testbed/analysis/internal/packets"
+)
+
+const (
+	// mostOpen bounds the memory under a flood of connections that never close.
+	mostOpen = 40_000
+	// A connection that has ended is kept for its stragglers, for a time and up to a number.
+	linger        = 2 * time.Second
+	mostLingering = 4096
+)
+
+// ends names a connection in both directions: low has the lower port. Without padding, it is hashed in one piece.
+type ends struct {
+	low, high         netip.Addr
+	lowPort, highPort uint32
+}
+
+func endsOf(p *packets.Packet) ends {
+	from, to := uint32(p.From.Port()), uint32(p.To.Port())
+	if from < to || from == to && p.From.Addr().Less(p.To.Addr()) {
+		return ends{p.From.Addr(), p.To.Addr(), from, to}
+	}
+	return ends{p.To.Addr(), p.From.Addr(), to, from}
+}
+
+// table is the connections that may still have packets to come.
+type table struct {
+	open map[ends]*connection
+	// lingering is those that have ended, oldest first.
+	lingering []*connection
+	opened    int
+}
+
+// find returns a packet's connection, or nil for a packet that says nothing and belongs to none.
+func (s *survey) find(p *packets.Packet) *connection {
+	e := endsOf(p)
+	c := s.open[e]
+	if c != nil && c.isReplacedBy(p) {
+		s.close(c)
+		c = nil
+	}
+	if c == nil && !p.RST && (p.SYN || p.Length > 0) {
+		s.makeRoom()
+		s.opened++
+		c = newConnection(s, e, p)
+		s.open[e] = c
+	}
+	return c
+}
+
+func (s *survey) makeRoom() {
+	for len(s.lingering) > 0 && (len(s.lingering) > mostLingering || s.last-s.lingering[0].last > int64(linger)) {
+		s.close(s.lingering[0])
+		s.lingering[0], s.lingering = nil, s.lingering[1:]
+	}
+	if len(s.open) < mostOpen {
+		return
+	}
+	// Those that have carried nothing go first, and then the longest silent.
+	idle := slices.SortedFunc(maps.Values(s.open), func(a, b *connection) int {
+		return cmp.Or(cmp.Compare(min(a.firstPayload, 1), min(b.firstPayload, 1)), cmp.Compare(a.last, b.last), a.number-b.number)
+	})
+	for _, c := range idle[:mostOpen/4] {
+		s.doubts.evicted++
+		s.close(c)
+	}
+}
+
+func (s *survey) close(c *connection) {
+	if s.open[c.ends] == c {
+		delete(s.open, c.ends)
+		c.close()
+	}
+}
+
+func (s *survey) closeAll() {
+	for _, c := range slices.SortedFunc(maps.Values(s.open), func(a, b *connection) int { return a.number - b.number }) {
+		s.close(c)
+	}
+}

@@ -1,0 +1,124 @@
+package survey
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"slices"
+	"sort"
+	"text/tabwriter"
+
+	"testbed/analysis/internal/times"
+	"testbed/internal/safetext"
+)
+
+// Shortlist is a Listener that keeps what fits a screen: the first deliveries, and the largest connections that show none.
+type Shortlist struct {
+	deliveries  []Delivery
+	connections []Connection
+	opaque      int
+}
+
+// keep inserts an item in order, and drops what is then beyond the limit.
+func keep[T any](list []T, item T, limit int, before func(a, b T) bool) []T {
+	at := sort.Search(len(list), func(i int) bool { return before(item, list[i]) })
+	if at == limit {
+		return list
+	}
+	return slices.Insert(list[:min(len(list), limit-1)], at, item)
+}
+
+// Delivered implements Listener.
+func (s *Shortlist) Delivered(d *Delivery) {
+	s.deliveries = keep(s.deliveries, *d, 40, func(a, b Delivery) bool { return a.Start < b.Start })
+}
+
+// Closed implements Listener.
+func (s *Shortlist) Closed(c *Connection) {
+	if c.Protocol != HTTP && c.ToClient+c.ToServer > 0 {
+		s.opaque++
+		s.connections = keep(s.connections, *c, 20, func(a, b Connection) bool { return a.ToClient+a.ToServer > b.ToClient+b.ToServer })
+	}
+}
+
+// Print writes the lists and the summary for people.
+func (s *Shortlist) Print(w io.Writer, summary *Summary) {
+	fmt.Fprintf(w, "%d packets over %s; TCP connections: %d; HTTP deliveries: %d\n", summary.Packets, times.Show(summary.Duration), summary.Connections, summary.Deliveries)
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	endTable := func(shown, all int) {
+		_ = table.Flush()
+		if all > shown {
+			fmt.Fprintf(w, "  and %d more, which --json lists\n", all-shown)
+		}
+	}
+	if len(s.deliveries) > 0 {
+		fmt.Fprintln(table, "\n  start\tclient\tserver\tstatus\tbytes\ttook\trequest")
+	}
+	for _, d := range s.deliveries {
+		fmt.Fprintf(table, "  %.3f\t%v\t%v\t%s\n", d.Start, d.Client.Addr(), d.Server, deliveryCells(d))
+	}
+	endTable(len(s.deliveries), summary.Deliveries)
+	if len(s.connections) > 0 {
+		fmt.Fprintln(table, "\n  start\tclient\tserver\tprotocol\tto client\tto server\tlasted\trate\tround trip\tname")
+	}
+	for _, c := range s.connections {
+		roundTrip := "-"
+		if c.RoundTrip != nil {
+			roundTrip = times.Show(*c.RoundTrip)
+		}
+		fmt.Fprintf(table, "  %.3f\t%v\t%v\t%s\t%v\t%v\t%s\t%v\t%s\t%s\n", c.Start, c.Client.Addr(), c.Server, c.Protocol,
+			c.ToClient, c.ToServer, times.Show(c.Duration), c.Rate, roundTrip, cmp.Or(safetext.Terminal(c.ServerName), "-"))
+	}
+	endTable(len(s.connections), s.opaque)
+	printSummary(w, summary)
+}
+
+func deliveryCells(d Delivery) string {
+	status, size, request := fmt.Sprint(d.Status), fmt.Sprint(int64(d.Bytes)), safetext.Terminal(fmt.Sprintf("%.16s %.80s", d.Method, d.Path))
+	if d.Method == "" {
+		request = "(not captured)"
+	}
+	if d.Offset > 0 {
+		request += fmt.Sprintf(" from byte %d", d.Offset)
+	}
+	if d.Estimated {
+		size = "~" + size
+	}
+	if d.Status == 0 {
+		status = "none"
+	} else if !d.Complete {
+		request += " (incomplete)"
+	}
+	return status + "\t" + size + "\t" + times.Show(d.Duration) + "\t" + request
+}
+
+func printSummary(w io.Writer, s *Summary) {
+	row := func(label, format string, args ...any) {
+		fmt.Fprintf(w, "  %-17s%s\n", label, fmt.Sprintf(format, args...))
+	}
+	if s.Deliveries > 0 {
+		fmt.Fprintln(w)
+		row("Media", "%v delivered to players", s.BytesDelivered)
+	}
+	if s.Hits != nil {
+		row("Byte hit ratio", "%.3f; %v from the origin", s.ByteHitRatio, s.OriginBytes)
+	}
+	if s.Playback != nil {
+		t := s.StartupLatency
+		row("Viewings", "%d (%d never started)", s.Viewings, s.Unstarted)
+		row("Startup latency", "mean %s, median %s, p95 %s, max %s", times.Show(t.Mean), times.Show(t.P50), times.Show(t.P95), times.Show(t.Max))
+		row("Late byte ratio", "%.3f; %d stalls, %s in all", s.LateByteRatio, s.Stalls, times.Show(s.StallTime))
+	}
+	if len(s.Needs) > 0 {
+		fmt.Fprintln(w, "\nFor more, give")
+	}
+	for _, need := range s.Needs {
+		fmt.Fprintf(w, "  %s\n", need)
+	}
+	if len(s.Warnings) > 0 {
+		fmt.Fprintln(w)
+	}
+	for _, warning := range s.Warnings {
+		fmt.Fprintf(w, "  ! %s\n", safetext.Terminal(warning))
+	}
+}
