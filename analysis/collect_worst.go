@@ -68,7 +68,8 @@ func (t *track) arrive(began time.Duration, model *playout.Model, a playout.Arri
 
 func (t *track) add(p detail.Arrival) {
 	n := len(t.arrivals)
-	switch p.After = max(p.After, t.arrivals[n-1].After); {
+	p.After = max(p.After, t.arrivals[n-1].After)
+	switch {
 	case p == t.arrivals[n-1]:
 	case n > 1 && p.After>>t.coarseness == t.arrivals[n-2].After>>t.coarseness:
 		t.arrivals[n-1] = p
@@ -102,7 +103,8 @@ func (c *Collector) sawPackets(viewing int, capture string, from, to netip.AddrP
 		p.Last = last.UTC()
 	}
 	if i, known := slices.BinarySearch(p.Ports, from.Port()); !known && !p.TooMany {
-		if p.Ports = slices.Insert(p.Ports, i, from.Port()); len(p.Ports) > mostPorts {
+		p.Ports = slices.Insert(p.Ports, i, from.Port())
+		if len(p.Ports) > mostPorts {
 			p.Ports, p.TooMany = nil, true
 		}
 	}
@@ -117,7 +119,8 @@ func (r *recorder) rank(viewing int, at time.Duration) {
 	}
 	if t.viewing == 0 && v.Begun {
 		t.lasted = max(at-v.Began, 0)
-		if t.waited = t.lasted; v.Started {
+		t.waited = t.lasted
+		if v.Started {
 			t.waited = v.startup() + v.StallTime
 		}
 	}
@@ -134,7 +137,8 @@ func (r *recorder) rank(viewing int, at time.Duration) {
 	for place > 0 && t.worseThan((*list)[place-1]) {
 		place--
 	}
-	if *list = slices.Insert(*list, place, t); len(*list) > most {
+	*list = slices.Insert(*list, place, t)
+	if len(*list) > most {
 		dropped := (*list)[most]
 		*list, r.spareTracks = (*list)[:most], append(r.spareTracks, dropped)
 		delete(r.tracks, dropped.viewing)
@@ -158,7 +162,8 @@ func (r *recorder) worst() (worst []detail.Viewing) {
 			Started: v.Started, Stalls: v.Stalls, StallTime: v.StallTime, Demanded: v.Received + missing, Late: v.Late + missing, Packets: t.packets,
 		}
 		t.add(detail.Arrival{After: t.lasted, Media: t.arrivals[len(t.arrivals)-1].Media})
-		if described.Arrivals = t.arrivals; v.Started {
+		described.Arrivals = t.arrivals
+		if v.Started {
 			described.Startup = v.startup()
 		}
 		// Beside the whole of a long viewing, its start would be too small to see.

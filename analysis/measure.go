@@ -88,7 +88,8 @@ func measure(ctx context.Context, dir string) (*Results, *Collector, error) {
 	m := newMeasurement(described)
 	var paths []string
 	for id, n := range m.Nodes {
-		if m.collector.Report(n.Figures); n.Capture != "" {
+		m.collector.Report(n.Figures)
+		if n.Capture != "" {
 			paths, m.nodeOfFile = append(paths, filepath.Join(dir, n.Capture)), append(m.nodeOfFile, topo.NodeID(id))
 		}
 	}
@@ -180,7 +181,8 @@ func (m *measurement) take(packet *packets.Packet) {
 	if packet.SYN && !packet.ACK && packet.From.Addr() == m.Nodes[at].Address {
 		f = m.open(f, e, packet)
 	}
-	if m.recent = f; f == nil {
+	m.recent = f
+	if f == nil {
 		return
 	}
 	if at != f.clientNode {
@@ -215,7 +217,8 @@ func (m *measurement) open(old *flow, e ends, syn *packets.Packet) *flow {
 
 func (m *measurement) close(f *flow) {
 	if f.http != nil {
-		if f.http.Close(); f.http.Err != nil {
+		f.http.Close()
+		if f.http.Err != nil {
 			m.unreadable = append(m.unreadable, fmt.Sprintf("the connection from %v to %v: %v", f.client, f.server, f.http.Err))
 		}
 	}

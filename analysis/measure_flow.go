@@ -101,7 +101,8 @@ func (f *flow) atServer(packet *packets.Packet) {
 	case packet.SYN:
 		f.sentUpTo = packet.Seq + 1
 	case packet.Length > 0:
-		if f.m.react(&f.asked, packet.Time); f.viewing > 0 {
+		f.m.react(&f.asked, packet.Time)
+		if f.viewing > 0 {
 			f.transit.sent(packet)
 		}
 		if end := packet.Seq + uint32(packet.Length); int32(end-f.sentUpTo) > 0 {
@@ -161,7 +162,8 @@ func (f *flow) Arrived(e *exchange.Exchange, n units.Bytes) {
 	}
 	d := f.delivery(e)
 	a := playout.Arrival{Start: d.Ended, End: d.Ended, Bytes: n}
-	if f.m.collector.Carry(d, a); f.toPlayer() {
+	f.m.collector.Carry(d, a)
+	if f.toPlayer() {
 		f.m.arrive(f.viewing, f.object, e.Offset+e.Bytes-n, a)
 	}
 }

@@ -52,7 +52,8 @@ func (t *transit) arrived(packet *packets.Packet) (jitter float64, ok bool) {
 			t.inFlight, i = t.inFlight[1:], i-1
 		}
 		took := packet.Time - d.time
-		if ok = t.begun; ok {
+		ok = t.begun
+		if ok {
 			t.jitter += (math.Abs(float64(took-t.last)) - t.jitter) / 16
 		}
 		t.begun, t.last = true, took

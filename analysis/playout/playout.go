@@ -203,7 +203,8 @@ func (m *Model) Summarize(end time.Duration) Summary {
 	}
 	dry := m.stalledAt
 	if m.playing {
-		if dry = m.zero + m.media; dry < end.Seconds() {
+		dry = m.zero + m.media
+		if dry < end.Seconds() {
 			s.Stalls++
 		}
 	}

@@ -55,7 +55,8 @@ func (t *Timeline) network(steps int) Network {
 			way := slices.Index(sorted[:], ends[side])
 			load, sum := &network.Bundles[b].Loads[way], &sums[b][way]
 			total, peak := t.carried(link, side)
-			if load.Bytes += units.Bytes(total + 0.5); rate > 0 {
+			load.Bytes += units.Bytes(total + 0.5)
+			if rate > 0 {
 				perStep := capacity(rate, t.step)
 				sum.carried, sum.capacity = sum.carried+total, sum.capacity+perStep*float64(steps)
 				load.Slowest, load.Fastest = min(cmp.Or(load.Slowest, rate), rate), max(load.Fastest, rate)

@@ -23,6 +23,9 @@ import (
 // replay does not ask for a valid run, which a busy machine may not give.
 func replay(t *testing.T, s emul.Scenario) string {
 	t.Helper()
+	if testing.Short() {
+		t.Skip("a live run takes seconds")
+	}
 	livetest.Need(t)
 	s.Out, s.Speed = filepath.Join(t.TempDir(), "run"), 2
 	results, err := emul.Replay(t.Context(), s, emul.Observer{})

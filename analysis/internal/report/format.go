@@ -16,7 +16,8 @@ func Span(d time.Duration) string {
 		return words.Time(d)
 	}
 	var parts []string
-	if d = d.Round(time.Second); d >= time.Hour {
+	d = d.Round(time.Second)
+	if d >= time.Hour {
 		d = d.Round(time.Minute)
 	}
 	for _, unit := range []struct {

@@ -61,7 +61,8 @@ func (l *layout) meshed() []bool {
 
 // findRing goes depth first, which tends to put neighbours side by side.
 func (l *layout) findRing(meshed, seen []bool, g int) {
-	if seen[g] = true; meshed[g] {
+	seen[g] = true
+	if meshed[g] {
 		l.ring = append(l.ring, g)
 	}
 	for _, other := range l.neighbours[g] {

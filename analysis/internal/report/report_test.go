@@ -200,6 +200,9 @@ func TestAFailureToDrawLosesNoResults(t *testing.T) {
 }
 
 func TestALargeRunHasASmallReport(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it simulates 100,000 viewings")
+	}
 	r, dir := simulate(t, emul.Scenario{Workload: clips(100_000, 100*time.Millisecond), Topology: "neighborhood:homes=5000"})
 	wantChartsToAddUp(t, r, dir)
 	for _, name := range []string{page.File, detail.File} {

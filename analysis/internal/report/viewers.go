@@ -135,7 +135,8 @@ func (r *Run) sources() page.Section {
 	var delivered, fromOrigin units.Bytes
 	soFar := chart.Series{Name: "this run"}
 	for i, in := range r.Detail.Intervals {
-		if delivered, fromOrigin = delivered+in.Origin+in.Proxy+in.Peer+in.Local, fromOrigin+in.Origin; delivered > 0 {
+		delivered, fromOrigin = delivered+in.Origin+in.Proxy+in.Peer+in.Local, fromOrigin+in.Origin
+		if delivered > 0 {
 			// At first the origin may be far ahead of the players, which would dwarf the rest.
 			soFar.Points = append(soFar.Points, chart.Point{X: r.startOf(i + 1), Y: max(1-float64(fromOrigin)/float64(delivered), min(r.ByteHitRatio, 0))})
 		}

@@ -186,7 +186,8 @@ func (a *audience) summarise(s *Summary) {
 		s.warn("no media reached a player: the responses are pages, errors or empty, or went to other hosts (--player names the hosts that watch)")
 	}
 	if len(a.Origins) > 0 {
-		if s.Hits = (&Hits{OriginBytes: a.originBytes}); a.delivered > 0 {
+		s.Hits = &Hits{OriginBytes: a.originBytes}
+		if a.delivered > 0 {
 			s.ByteHitRatio = 1 - float64(a.originBytes)/float64(a.delivered)
 		}
 		if a.originBytes == 0 {
