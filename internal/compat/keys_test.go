@@ -15,7 +15,7 @@ import (
 var documents = []struct{ format, name, pkg, typeName string }{
 	{"json", "results.json ", "analysis", "Results"},
 	{"json", "validation.json ", "emul", "Validation"},
-	{"json", "summary.json ", "internal/emul/summary", "Summary"},
+	{"json", "summary.json ", "internal/experiments/summary", "Summary"},
 	{"json", "analyze-captures ", "analysis/internal/survey", "Summary"},
 	{"json", "analyze-captures .deliveries[]", "analysis/internal/survey", "Delivery"},
 	{"json", "analyze-captures .connections[]", "analysis/internal/survey", "Connection"},

@@ -49,8 +49,10 @@ and with --bitrate what the players would have shown. Times are those at the poi
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.Var((*addresses)(&options.Origins), "origin", "the origin: 10.0.0.1, 10.0.0.1:8080, 10.0.0.0/24 or :8080; may be repeated")
-	flags.Var((*addresses)(&options.Players), "player", "the hosts that watch (default: those that do not also serve); may be repeated")
+	flags.Var((*addresses)(&options.Origins), "origin",
+		"the origin: 10.0.0.1, 10.0.0.1:8080, 10.0.0.0/24 or :8080; may be repeated")
+	flags.Var((*addresses)(&options.Players), "player",
+		"the hosts that watch (default: those that do not also serve); may be repeated")
 	flags.Func("bitrate", "the `rate` of the media, such as 4mbit", func(text string) (err error) {
 		if options.Bitrate, err = units.ParseRate(text); err == nil && options.Bitrate <= 0 {
 			err = errors.New("give a rate above 0")

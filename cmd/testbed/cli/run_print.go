@@ -110,7 +110,8 @@ func printValidation(w io.Writer, v *emul.Validation) {
 	fmt.Fprintln(w, "\nThe startup latencies that differ most")
 	fmt.Fprintln(table, "  viewing\tnode\tfrom packets\tsimulated\tdifference\tobject")
 	for _, d := range v.Viewings {
-		fmt.Fprintf(table, "  %d\t%s\t%s\t%s\n", d.Viewing, d.Node, differenceCells(analysis.Metric{Unit: "s"}, d.Difference), safetext.Terminal(d.Object))
+		cells := differenceCells(analysis.Metric{Unit: "s"}, d.Difference)
+		fmt.Fprintf(table, "  %d\t%s\t%s\t%s\n", d.Viewing, d.Node, cells, safetext.Terminal(d.Object))
 	}
 	_ = table.Flush()
 	printVerdict(w, v.Live)
