@@ -65,7 +65,8 @@ type Delivery struct {
 	Offset, Bytes units.Bytes
 	// Asked is when the request was sent, and Ended when the last byte arrived.
 	Asked, Ended time.Duration
-	// Carried is set if Carry is told of all its bytes. Otherwise the charts have them arrive evenly from Asked to Ended.
+	// Carried is set if Carry is told of all its bytes.
+	// Otherwise the charts have them arrive evenly from Asked to Ended.
 	Carried bool
 }
 

@@ -42,7 +42,10 @@ func (c *Collector) Results(run Run) *Results {
 // Figures computes the metrics, once every viewing has ended.
 func (c *Collector) Figures() Figures {
 	t := c.tally()
-	f := Figures{Viewings: t.viewings, FailedViewings: t.failed, AbandonedViewings: t.abandoned, BytesDelivered: t.delivered, Stalls: t.stalls}
+	f := Figures{
+		Viewings: t.viewings, FailedViewings: t.failed, AbandonedViewings: t.abandoned, BytesDelivered: t.delivered,
+		Stalls: t.stalls,
+	}
 	var planned units.Bytes
 	for i := range c.w.Trace.Viewings {
 		if c.w.Measured(i + 1) {
@@ -51,18 +54,22 @@ func (c *Collector) Figures() Figures {
 	}
 	for i, link := range c.linkBytes() {
 		f.TransmissionCost += link[0] + link[1]
-		if l, nodes := c.w.Topology.Links[i], c.w.Topology.Nodes; nodes[l.From].Role == topo.Client || nodes[l.To].Role == topo.Client {
+		l, nodes := c.w.Topology.Links[i], c.w.Topology.Nodes
+		if nodes[l.From].Role == topo.Client || nodes[l.To].Role == topo.Client {
 			f.ClientLinkBytes += link[0] + link[1]
 		}
 	}
 	delivered := f.BytesDelivered
 	f.OriginBytes, f.ControlBytes, f.SchemeFigures = c.supplied[detail.Origin], c.control, c.reported
-	f.ByteHitRatio, f.ByteHitBound = ratio(delivered-c.supplied[detail.Origin], delivered), ratio(planned-c.w.NewBytes, planned)
+	f.ByteHitRatio = ratio(delivered-c.supplied[detail.Origin], delivered)
+	f.ByteHitBound = ratio(planned-c.w.NewBytes, planned)
 	f.ByteHitSplit = HitSplit{
-		Local: ratio(c.supplied[detail.LocalCache], delivered), Peer: ratio(c.supplied[detail.PeerCache], delivered), Proxy: ratio(c.supplied[detail.ProxyCache], delivered),
+		Local: ratio(c.supplied[detail.LocalCache], delivered), Peer: ratio(c.supplied[detail.PeerCache], delivered),
+		Proxy: ratio(c.supplied[detail.ProxyCache], delivered),
 	}
 	f.StartupLatency, f.StallTime = summarize(t.startups), Seconds(t.stallTime.Seconds())
-	f.LateByteRatio, f.Availability = ratio(t.late+t.missing, delivered+t.missing), ratio(delivered, delivered+t.missing)
+	f.LateByteRatio = ratio(t.late+t.missing, delivered+t.missing)
+	f.Availability = ratio(delivered, delivered+t.missing)
 	if len(t.jitters) > 0 {
 		f.PacketJitter = new(summarize(t.jitters))
 	}

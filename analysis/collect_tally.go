@@ -70,11 +70,13 @@ func (c *Collector) failureWarnings() []string {
 	if t.failed == 0 {
 		return nil
 	}
-	return []string{fmt.Sprintf("%d of %d viewings failed (viewings.csv has each cause); the first was viewing %d on %s: %s",
+	return []string{fmt.Sprintf(
+		"%d of %d viewings failed (viewings.csv has each cause); the first was viewing %d on %s: %s",
 		t.failed, t.viewings, t.firstFailed, c.w.Topology.Nodes[c.w.Node(t.firstFailed)].Name, c.causes[t.firstFailed])}
 }
 
-// briefTally takes the place of Collector.viewings where only the figures are wanted. It tallies each viewing as it ends.
+// briefTally takes the place of Collector.viewings where only the figures are wanted.
+// It tallies each viewing as it ends.
 type briefTally struct {
 	*tally
 	underWay keymap.Map[int, *watched]

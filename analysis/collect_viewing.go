@@ -21,7 +21,8 @@ const (
 	Abandoned = Outcome(record.Abandoned)
 )
 
-// watched is what one viewer saw. There may be millions, so it is small and holds no pointer for the garbage collector to follow.
+// watched is what one viewer saw.
+// There may be millions, so it is small and holds no pointer for the garbage collector to follow.
 type watched struct {
 	playout.Summary
 	OriginBytes units.Bytes

@@ -157,9 +157,11 @@ func (r *recorder) worst() (worst []detail.Viewing) {
 		v, asked := &r.viewings[t.viewing-1], r.w.Trace.Viewings[t.viewing-1]
 		missing := r.missing(t.viewing, v)
 		described := detail.Viewing{
-			Number: t.viewing, Start: asked.Start, Length: asked.Length(), Outcome: record.Outcome(v.Outcome).String(), Cause: clip(r.causes[t.viewing]),
-			Client: clip(r.w.Trace.Clients[asked.Client]), Node: r.w.Topology.Nodes[r.w.Node(t.viewing)].Name, Object: clip(r.w.Trace.Objects[asked.Parts[0].Object].Name),
-			Started: v.Started, Stalls: v.Stalls, StallTime: v.StallTime, Demanded: v.Received + missing, Late: v.Late + missing, Packets: t.packets,
+			Number: t.viewing, Start: asked.Start, Length: asked.Length(), Outcome: record.Outcome(v.Outcome).String(),
+			Client: clip(r.w.Trace.Clients[asked.Client]), Node: r.w.Topology.Nodes[r.w.Node(t.viewing)].Name,
+			Object: clip(r.w.Trace.Objects[asked.Parts[0].Object].Name), Cause: clip(r.causes[t.viewing]),
+			Started: v.Started, Stalls: v.Stalls, StallTime: v.StallTime, Demanded: v.Received + missing,
+			Late: v.Late + missing, Packets: t.packets,
 		}
 		t.add(detail.Arrival{After: t.lasted, Media: t.arrivals[len(t.arrivals)-1].Media})
 		described.Arrivals = t.arrivals
@@ -167,7 +169,8 @@ func (r *recorder) worst() (worst []detail.Viewing) {
 			described.Startup = v.startup()
 		}
 		// Beside the whole of a long viewing, its start would be too small to see.
-		if end := openingLength * described.Startup; end > 0 && v.Outcome == Complete && v.Late == 0 && max(described.Length, t.lasted) > 4*end {
+		end := openingLength * described.Startup
+		if end > 0 && v.Outcome == Complete && v.Late == 0 && max(described.Length, t.lasted) > 4*end {
 			if len(t.opening) > 0 {
 				described.Arrivals = t.opening
 			}

@@ -83,7 +83,8 @@ func measure(ctx context.Context, dir string) (*Results, *Collector, error) {
 		return nil, nil, err
 	}
 	if described.Run.Simulated {
-		return nil, nil, fault.Inputf("%s is a simulation, which has no packets to analyse; its figures are in %s", dir, ResultsFile)
+		return nil, nil,
+			fault.Inputf("%s is a simulation, which has no packets to analyse; its figures are in %s", dir, ResultsFile)
 	}
 	m := newMeasurement(described)
 	var paths []string
@@ -104,7 +105,8 @@ func measure(ctx context.Context, dir string) (*Results, *Collector, error) {
 		if n := m.Nodes[m.nodeOfFile[i]]; file.Err != nil {
 			m.unreadable = append(m.unreadable, fmt.Sprintf("%s: %v", n.Capture, file.Err))
 		} else if file.Packets != n.Packets {
-			m.unreadable = append(m.unreadable, fmt.Sprintf("%s has %d packets of the %d that were written", n.Capture, file.Packets, n.Packets))
+			m.unreadable = append(m.unreadable,
+				fmt.Sprintf("%s has %d packets of the %d that were written", n.Capture, file.Packets, n.Packets))
 		}
 	}
 	for _, f := range m.flows {
@@ -123,7 +125,9 @@ func measure(ctx context.Context, dir string) (*Results, *Collector, error) {
 	if m.OwnPlayer {
 		m.collector.w.NewBytes = m.fetches.distinct()
 	}
-	results := &Results{FormatVersion: m.FormatVersion, Partial: m.Interrupted != "", Figures: m.collector.Figures(), Run: m.Run}
+	results := &Results{
+		FormatVersion: m.FormatVersion, Partial: m.Interrupted != "", Figures: m.collector.Figures(), Run: m.Run,
+	}
 	m.judge(results)
 	return results, m.collector, nil
 }
@@ -132,7 +136,8 @@ func newMeasurement(described *runRecord) *measurement {
 	w := described.workload()
 	m := &measurement{
 		runRecord: described, collector: NewCollector(w),
-		nodeAt: map[netip.Addr]topo.NodeID{}, flows: map[ends]*flow{}, firstTries: map[netip.AddrPort][]int{}, shaped: map[topo.NodeID]bool{},
+		nodeAt: map[netip.Addr]topo.NodeID{}, flows: map[ends]*flow{}, firstTries: map[netip.AddrPort][]int{},
+		shaped:  map[topo.NodeID]bool{},
 		jitters: make([]jitterSum, len(described.Viewings)), received: make([]units.Bytes, len(described.Nodes)),
 	}
 	m.fetches.arrived = map[int]units.Bytes{}
@@ -149,7 +154,10 @@ func newMeasurement(described *runRecord) *measurement {
 		}
 	}
 	table, origin := topo.NewRoutes(w.Topology), w.Topology.WithRole(topo.Origin)[0]
-	m.multicasts = multicasts{routes: table, listeners: map[channelAt][]listening{}, lastSent: map[channelAt]units.Bytes{}, heard: make([]units.Bytes, len(m.Nodes))}
+	m.multicasts = multicasts{
+		routes: table, listeners: map[channelAt][]listening{}, lastSent: map[channelAt]units.Bytes{},
+		heard: make([]units.Bytes, len(m.Nodes)),
+	}
 	for _, node := range w.NodeOf {
 		m.shaped[node] = slices.ContainsFunc(table.Path(origin, node), func(hop topo.Hop) bool {
 			return hop.Direction(w.Topology).Shaped()
@@ -219,7 +227,8 @@ func (m *measurement) close(f *flow) {
 	if f.http != nil {
 		f.http.Close()
 		if f.http.Err != nil {
-			m.unreadable = append(m.unreadable, fmt.Sprintf("the connection from %v to %v: %v", f.client, f.server, f.http.Err))
+			m.unreadable = append(m.unreadable,
+				fmt.Sprintf("the connection from %v to %v: %v", f.client, f.server, f.http.Err))
 		}
 	}
 	delete(m.flows, f.ends)

@@ -33,7 +33,8 @@ type flow struct {
 	// is when it was last left with nothing in flight.
 	sentUpTo  uint32
 	idleSince int64
-	// connected and asked, if not zero, are when the client's or the origin's agent got something that it has yet to react to.
+	// connected and asked, if not zero, are when the client's or the origin's agent got something that it
+	// has yet to react to.
 	connected, asked int64
 	established      bool
 }
@@ -115,7 +116,8 @@ func (f *flow) atServer(packet *packets.Packet) {
 	}
 }
 
-// react notes how long an agent took over something that needs no thought: sending a request once connected, or the origin's answer.
+// react notes how long an agent took over something that needs no thought: sending a request once
+// connected, or the origin's answer.
 func (m *measurement) react(since *int64, now int64) {
 	if *since != 0 {
 		m.reactions, *since = append(m.reactions, m.dilate(time.Duration(now-*since))), 0
@@ -152,7 +154,8 @@ func (f *flow) Asked(e *exchange.Exchange) {
 }
 
 func (f *flow) carriesMedia(e *exchange.Exchange) bool {
-	return f.isMedia && e.Response != nil && (e.Response.StatusCode == http.StatusOK || e.Response.StatusCode == http.StatusPartialContent)
+	return f.isMedia && e.Response != nil &&
+		(e.Response.StatusCode == http.StatusOK || e.Response.StatusCode == http.StatusPartialContent)
 }
 
 // Arrived implements exchange.Observer.
@@ -191,5 +194,6 @@ func (f *flow) delivery(e *exchange.Exchange) Delivery {
 
 // sawPlayer notes where a viewing's packets are, so that the report can point to them.
 func (m *measurement) sawPlayer(viewing int, e ends, first, last int64) {
-	m.collector.sawPackets(viewing, m.Nodes[m.collector.w.Node(viewing)].Capture, e.client, e.server, time.Unix(0, first), time.Unix(0, last))
+	m.collector.sawPackets(viewing, m.Nodes[m.collector.w.Node(viewing)].Capture, e.client, e.server,
+		time.Unix(0, first), time.Unix(0, last))
 }

@@ -13,7 +13,8 @@ import (
 	"testbed/units"
 )
 
-// channelAt is a channel as one node's capture has it. A sender that rejoins numbers its channels afresh, hence the object.
+// channelAt is a channel as one node's capture has it.
+// A sender that rejoins numbers its channels afresh, hence the object.
 type channelAt struct {
 	sender, at      topo.NodeID
 	channel, object int
@@ -49,7 +50,9 @@ func (f *flow) channel(e *exchange.Exchange) (key channelAt, listens bool) {
 func (f *flow) join(e *exchange.Exchange) {
 	if key, listens := f.channel(e); listens {
 		l := listening{flow: f}
-		if _, err := fmt.Sscanf(e.Request.Header.Get("Range"), "bytes=%d-%d", (*int64)(&l.span.Start), (*int64)(&l.span.End)); err == nil {
+		_, err := fmt.Sscanf(e.Request.Header.Get("Range"), "bytes=%d-%d", (*int64)(&l.span.Start),
+			(*int64)(&l.span.End))
+		if err == nil {
 			l.span.End++
 			f.m.listeners[key] = append(f.m.listeners[key], l)
 		}
@@ -70,7 +73,10 @@ func (m *measurement) takeDatagram(packet *packets.Packet) {
 		return
 	}
 	key, now := channelAt{sender, at, head.Channel, head.Object}, m.traceTime(packet.Time)
-	d := Delivery{From: sender, To: at, Object: head.Object, Offset: head.Offset, Bytes: units.Bytes(packet.Length - length), Asked: now, Ended: now}
+	d := Delivery{
+		From: sender, To: at, Object: head.Object, Offset: head.Offset, Bytes: units.Bytes(packet.Length - length),
+		Asked: now, Ended: now,
+	}
 	switch {
 	case sender == at:
 		m.takeSent(key, d)

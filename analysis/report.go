@@ -72,7 +72,10 @@ func WriteReport(path string) error {
 
 func writeReport(dir *userfile.Dir, results *Results, d *detail.Detail) error {
 	r := &reportedRun{results, d, readScenario(dir.Path())}
-	p := page.Page{Title: fmt.Sprintf("Scheme %s on %s", r.Scheme, r.Topology), Subtitle: r.subtitle(), Sections: []page.Section{r.summary()}}
+	p := page.Page{
+		Title: fmt.Sprintf("Scheme %s on %s", r.Scheme, r.Topology), Subtitle: r.subtitle(),
+		Sections: []page.Section{r.summary()},
+	}
 	if d != nil {
 		p.Sections = append(p.Sections, r.charts()...)
 	}

@@ -18,7 +18,8 @@ import (
 func (r *reportedRun) subtitle() string {
 	text := words.Count(r.Viewings, "viewing")
 	if w := r.Window; w != nil {
-		text += fmt.Sprintf(" from %s to %s of the trace", report.Moment(w.From.Duration()), report.Moment(w.To.Duration()))
+		text += fmt.Sprintf(" from %s to %s of the trace", report.Moment(w.From.Duration()),
+			report.Moment(w.To.Duration()))
 	}
 	if r.Simulated {
 		return text + ", simulated."
@@ -32,7 +33,8 @@ func (r *reportedRun) summary() page.Section {
 		blocks = append(blocks, page.Text(r.Emulated))
 	}
 	if w := r.WindowSimulated; w != nil {
-		blocks = append(blocks, page.Text(fmt.Sprintf("For the same viewings, the simulator gives a byte hit ratio of %s and a mean startup latency of %s.",
+		blocks = append(blocks, page.Text(fmt.Sprintf(
+			"For the same viewings, the simulator gives a byte hit ratio of %s and a mean startup latency of %s.",
 			report.Share(w.ByteHitRatio), times.Show(w.StartupLatency.Mean))))
 	}
 	if w := r.WholeTrace; w != nil {
@@ -41,7 +43,10 @@ func (r *reportedRun) summary() page.Section {
 			words.Count(w.Viewings, "viewing"), report.Share(w.ByteHitRatio), times.Show(w.StartupLatency.Mean))))
 	}
 	if r.detail == nil {
-		blocks = append(blocks, page.Banner{Tone: page.Caution, Title: "No charts.", Text: "The folder has lost its " + detail.File + ": run the scenario again to get them."})
+		blocks = append(blocks, page.Banner{
+			Tone: page.Caution, Title: "No charts.",
+			Text: "The folder has lost its " + detail.File + ": run the scenario again to get them.",
+		})
 	}
 	if len(r.Evidence) > 0 {
 		blocks = append(blocks, r.evidence())
@@ -56,18 +61,24 @@ func (r *reportedRun) verdict() page.Banner {
 			passed++
 		}
 	}
-	b := page.Banner{Tone: page.Good, Title: "Valid.", Text: fmt.Sprintf("%d of %d checks passed.", passed, len(r.Evidence)), Items: r.Warnings}
+	b := page.Banner{
+		Tone: page.Good, Title: "Valid.", Text: fmt.Sprintf("%d of %d checks passed.", passed, len(r.Evidence)),
+		Items: r.Warnings,
+	}
 	switch {
 	case r.Simulated && !r.Valid:
-		b.Tone, b.Title, b.Text = page.Bad, "Simulated only.", "The live run did not finish, so no packets confirm these figures."
+		b.Tone, b.Title, b.Text = page.Bad, "Simulated only.",
+			"The live run did not finish, so no packets confirm these figures."
 	case r.Partial:
 		b.Tone, b.Title, b.Text = page.Bad, "Partial, not valid.", b.Text+" The run was interrupted."
 	case !r.Valid:
 		b.Tone, b.Title, b.Text = page.Bad, "Not valid.", b.Text+" Do not rely on these figures."
 	case r.Simulated && r.ideal():
-		b.Tone, b.Title, b.Text = "", "Simulated.", "The network was ideal: every transfer took no time, so only the byte counts mean anything."
+		b.Tone, b.Title, b.Text = "", "Simulated.",
+			"The network was ideal: every transfer took no time, so only the byte counts mean anything."
 	case r.Simulated:
-		b.Tone, b.Title, b.Text = "", "Simulated.", "These figures are from a model of the network, not from packets. “testbed validate” checks it against a live run."
+		b.Tone, b.Title, b.Text = "", "Simulated.", "These figures are from a model of the network, "+
+			"not from packets. “testbed validate” checks it against a live run."
 	}
 	if r.Valid && len(r.Warnings) > 0 {
 		b.Tone = page.Caution
@@ -78,7 +89,9 @@ func (r *reportedRun) verdict() page.Banner {
 func (r *reportedRun) ideal() bool { return r.Network == "ideal" }
 
 func (r *reportedRun) headlines() page.Tiles {
-	viewings := page.Tile{Label: "Viewings", Value: words.Number(r.Viewings), Note: words.Number(r.FailedViewings) + " failed"}
+	viewings := page.Tile{
+		Label: "Viewings", Value: words.Number(r.Viewings), Note: words.Number(r.FailedViewings) + " failed",
+	}
 	if r.AbandonedViewings > 0 {
 		viewings.Note += ", " + words.Number(r.AbandonedViewings) + " abandoned"
 	}
@@ -88,7 +101,10 @@ func (r *reportedRun) headlines() page.Tiles {
 	s := r.StartupLatency
 	return page.Tiles{
 		{Label: "Mean startup latency", Value: times.Show(s.Mean), Note: "p95: " + times.Show(s.P95)},
-		{Label: "Byte hit ratio", Value: report.Share(r.ByteHitRatio), Note: "infinite cache: " + report.Share(r.ByteHitBound)},
+		{
+			Label: "Byte hit ratio", Value: report.Share(r.ByteHitRatio),
+			Note: "infinite cache: " + report.Share(r.ByteHitBound),
+		},
 		{Label: "From the origin", Value: r.OriginBytes.String(), Note: r.BytesDelivered.String() + " delivered"},
 		{Label: "Late byte ratio", Value: report.Share(r.LateByteRatio), Note: "missed their deadline"},
 		{Label: "Stalls", Value: words.Number(r.Stalls), Note: report.Span(r.StallTime.Duration()) + " in all"},
@@ -99,14 +115,17 @@ func (r *reportedRun) headlines() page.Tiles {
 func (r *reportedRun) evidence() page.Table {
 	t := page.Table{
 		Title: "The checks behind the verdict", Folded: r.Valid,
-		Columns: []page.Column{{Name: "Check"}, {Name: "Measured", Numeric: true}, {Name: "Limit", Numeric: true}, {Name: "Result"}},
+		Columns: []page.Column{
+			{Name: "Check"}, {Name: "Measured", Numeric: true}, {Name: "Limit", Numeric: true}, {Name: "Result"},
+		},
 	}
 	for _, check := range r.Evidence {
 		result := page.Cell{Text: "passed", Tone: page.Good}
 		if !check.Passed {
 			result = page.Cell{Text: "failed", Tone: page.Bad, Strong: true}
 		}
-		t.Rows = append(t.Rows, append(page.Row(check.Name, showIn(check.Unit, check.Measured), showIn(check.Unit, check.Limit)), result))
+		t.Rows = append(t.Rows,
+			append(page.Row(check.Name, showIn(check.Unit, check.Measured), showIn(check.Unit, check.Limit)), result))
 	}
 	return t
 }
@@ -161,7 +180,8 @@ func (r *reportedRun) provenance() page.Section {
 	}
 	engine, host := fmt.Sprintf("simulator, %s network", r.Network), "any: a simulation does not depend on it"
 	if !r.Simulated {
-		engine, host = fmt.Sprintf("live at speed %v; TCP %s; links: %s", r.Speed, r.CongestionControl, strings.Join(r.LinkEmulators, ", ")), r.Host
+		links := strings.Join(r.LinkEmulators, ", ")
+		engine, host = fmt.Sprintf("live at speed %v; TCP %s; links: %s", r.Speed, r.CongestionControl, links), r.Host
 	}
 	return page.Section{Title: "Scenario", Blocks: []page.Block{notes, page.Code(r.scenario), page.Facts{
 		{Name: "Engine", Value: engine},

@@ -151,7 +151,8 @@ type Check struct {
 // Read opens the results in a run's folder. It refuses them if they have changed since the run.
 func Read(dir string) (*Results, error) {
 	var r Results
-	format := stored.Format{Newest: FormatVersion, Remedy: "move it away, and 'testbed analyze' makes a live run's again from the captures; run a simulation again"}
+	format := stored.Format{Newest: FormatVersion, Remedy: "move it away, " +
+		"and 'testbed analyze' makes a live run's again from the captures; run a simulation again"}
 	if err := format.Read(filepath.Join(dir, ResultsFile), &r, &r.FormatVersion, nil); err != nil {
 		return nil, err
 	}

@@ -69,9 +69,10 @@ func (c *Collector) writeViewings(w io.Writer) error {
 	for i, asked := range c.w.Trace.Viewings {
 		if v := &c.viewings[i]; c.counted(i + 1) {
 			_ = table.Write([]string{
-				number(i + 1), seconds(asked.Start, true), safetext.Cell(c.w.Trace.Clients[asked.Client]), c.w.Topology.Nodes[c.w.Node(i+1)].Name,
-				safetext.Cell(c.w.Trace.Objects[asked.Parts[0].Object].Name), number(asked.Bytes()), number(v.Received), number(v.OriginBytes),
-				seconds(v.startup(), v.Started), number(v.Late + c.missing(i+1, v)), number(v.Stalls), seconds(v.StallTime, true),
+				number(i + 1), seconds(asked.Start, true), safetext.Cell(c.w.Trace.Clients[asked.Client]),
+				c.w.Topology.Nodes[c.w.Node(i+1)].Name, safetext.Cell(c.w.Trace.Objects[asked.Parts[0].Object].Name),
+				number(asked.Bytes()), number(v.Received), number(v.OriginBytes), seconds(v.startup(), v.Started),
+				number(v.Late + c.missing(i+1, v)), number(v.Stalls), seconds(v.StallTime, true),
 				seconds(v.Jitter, v.HasJitter), record.Outcome(v.Outcome).String(), safetext.Cell(c.causes[i+1]),
 			})
 		}

@@ -77,7 +77,10 @@ func (m *Model) Arrive(a Arrival) {
 	part := m.parts[0]
 	m.inPart += a.Bytes
 	m.received += a.Bytes
-	r := ramp{from: m.media, to: m.partStart + seconds(m.inPart, part.Bitrate), start: float64(a.Start) / 1e9, end: float64(a.End) / 1e9}
+	r := ramp{
+		from: m.media, to: m.partStart + seconds(m.inPart, part.Bitrate), start: float64(a.Start) / 1e9,
+		end: float64(a.End) / 1e9,
+	}
 	m.media = r.to
 	if m.inPart >= part.Bytes {
 		m.parts, m.inPart, m.partStart = m.parts[1:], 0, r.to
@@ -197,7 +200,9 @@ type Summary struct {
 
 // Summarize ends the viewing at a time. If bytes are missing and the player has run dry, that is a stall until then.
 func (m *Model) Summarize(end time.Duration) Summary {
-	s := Summary{m.started, duration(m.startedAt), m.received, units.Bytes(m.late + 0.5), m.stalls, duration(m.stallSeconds)}
+	s := Summary{
+		m.started, duration(m.startedAt), m.received, units.Bytes(m.late + 0.5), m.stalls, duration(m.stallSeconds),
+	}
 	if !m.started || len(m.parts) == 0 {
 		return s
 	}

@@ -94,7 +94,8 @@ type Load struct {
 	Slowest units.Rate  `json:"slowest_bps"`
 	Fastest units.Rate  `json:"fastest_bps"`
 	Bytes   units.Bytes `json:"media_bytes"`
-	// Mean is the share of the shaped links' rates that media took over the run, and Peak the most on one link in one interval.
+	// Mean is the share of the shaped links' rates that media took over the run, and Peak the most on one
+	// link in one interval.
 	Mean units.Share `json:"mean"`
 	Peak units.Share `json:"peak"`
 }

@@ -5,7 +5,8 @@ import (
 	"testbed/units"
 )
 
-// A picture has room for this many groups if they form a tree, and otherwise for fewer, with so many bundles between them.
+// A picture has room for this many groups if they form a tree, and otherwise for fewer, with so many
+// bundles between them.
 const mostInTree, mostInMesh, mostBundlesInMesh = 20, 12, 24
 
 // likeness is what the nodes of a group have in common.

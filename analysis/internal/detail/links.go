@@ -67,7 +67,8 @@ func (t *Timeline) network(steps int) Network {
 	return network
 }
 
-// busiest ranks the shaped directions by the share of their rate at their peak. If media crossed none, it ranks the others by their peak.
+// busiest ranks the shaped directions by the share of their rate at their peak.
+// If media crossed none, it ranks the others by their peak.
 func (t *Timeline) busiest(steps int) (busiest []Busy) {
 	type direction struct {
 		link, side int

@@ -25,7 +25,8 @@ type Live struct {
 	LocalAgents   bool          `json:"local_agents,omitempty"`
 	// ExpectedStartup is the mean startup latency that the simulator foresaw. Release 0.1.0 did not record it.
 	ExpectedStartup time.Duration `json:"expected_startup_ns,omitempty"`
-	// OwnPlayer is set if the user's command played. A viewing then has one part, as long as all that was fetched for it.
+	// OwnPlayer is set if the user's command played.
+	// A viewing then has one part, as long as all that was fetched for it.
 	OwnPlayer bool `json:"own_player,omitempty"`
 
 	// Interrupted says why the run ended early, if it did.
@@ -167,7 +168,8 @@ func (r *Live) Topology() *topo.Topology {
 	for _, l := range r.Links {
 		t.Links = append(t.Links, topo.Link{
 			From: l.From, To: l.To,
-			Forward: topo.Direction{Rate: l.Rates[0], Delay: l.Delays[0]}, Reverse: topo.Direction{Rate: l.Rates[1], Delay: l.Delays[1]},
+			Forward: topo.Direction{Rate: l.Rates[0], Delay: l.Delays[0]},
+			Reverse: topo.Direction{Rate: l.Rates[1], Delay: l.Delays[1]},
 		})
 	}
 	return t

@@ -16,7 +16,9 @@ const (
 	border              = 8
 )
 
-var roleColours = map[topo.Role]drawing.Colour{topo.Origin: 0xbcd6ec, topo.Proxy: 0xfbe0b3, topo.Client: drawing.White, topo.Router: 0xeceef1}
+var roleColours = map[topo.Role]drawing.Colour{
+	topo.Origin: 0xbcd6ec, topo.Proxy: 0xfbe0b3, topo.Client: drawing.White, topo.Router: 0xeceef1,
+}
 
 // diagram is a network being drawn.
 type diagram struct {
@@ -28,12 +30,15 @@ type diagram struct {
 
 func drawNetwork(n detail.Network) *drawing.Drawing {
 	l := newLayout(n)
-	d := &diagram{Drawing: &drawing.Drawing{Title: "Topology, with the rate and load of each direction"}, places: l.places}
+	d := &diagram{
+		Drawing: &drawing.Drawing{Title: "Topology, with the rate and load of each direction"}, places: l.places,
+	}
 	d.fit()
 	var between []detail.Bundle
 	for _, b := range n.Bundles {
 		if b.Ends[0] != b.Ends[1] {
-			between, d.heaviest = append(between, b), max(d.heaviest, float64(b.Loads[0].Mean), float64(b.Loads[1].Mean))
+			between = append(between, b)
+			d.heaviest = max(d.heaviest, float64(b.Loads[0].Mean), float64(b.Loads[1].Mean))
 		}
 	}
 	if len(l.ring) == 0 {
@@ -64,7 +69,8 @@ func (d *diagram) fit() {
 func (d *diagram) group(g detail.Group, at drawing.XY) {
 	box := func(shift float64) {
 		d.Polygon(roleColours[g.Role], drawing.Pen{Colour: drawing.Ink, Width: 0.8},
-			drawing.Box(at.X-boxWidth/2+shift, at.Y-boxHeight/2-shift, at.X+boxWidth/2+shift, at.Y+boxHeight/2-shift)...)
+			drawing.Box(at.X-boxWidth/2+shift, at.Y-boxHeight/2-shift,
+				at.X+boxWidth/2+shift, at.Y+boxHeight/2-shift)...)
 	}
 	name, note := g.Name, string(g.Role)
 	if g.Nodes > 1 {
@@ -87,7 +93,9 @@ func (d *diagram) write(text string, at drawing.XY, size float64, colour drawing
 func (d *diagram) arrow(from, to drawing.XY, load detail.Load) {
 	pen := drawing.Pen{Colour: 0xb4bcc5, Width: 0.8}
 	if load.Bytes > 0 {
-		pen = drawing.Pen{Colour: 0x14507e, Width: 1.2 + 2.6*float64(load.Mean)/max(d.heaviest, math.SmallestNonzeroFloat64)}
+		pen = drawing.Pen{
+			Colour: 0x14507e, Width: 1.2 + 2.6*float64(load.Mean)/max(d.heaviest, math.SmallestNonzeroFloat64),
+		}
 	}
 	back, head := math.Atan2(from.Y-to.Y, from.X-to.X), 5+1.3*pen.Width
 	d.Line(pen, from, towards(to, back, 0.8*head))

@@ -39,11 +39,14 @@ func (r *Run) links() page.Section {
 			bars.Series[s].Points = append(bars.Series[s].Points, chart.Point{X: float64(i), Y: y})
 		}
 		if i < mostLinksOverTime {
-			lines.Series = append(lines.Series, r.overTime(name, func(step int, _ detail.Interval) float64 { return loadOf(b.Carried[step]) }))
+			lines.Series = append(lines.Series, r.overTime(name, func(step int, _ detail.Interval) float64 {
+				return loadOf(b.Carried[step])
+			}))
 		}
 	}
 	return page.Section{Title: "Link use", Blocks: []page.Block{
 		figure("link-use", bars, "Load counts media alone, so a full link shows about 96%: the rest is headers."),
-		figure("link-use-over-time", lines, fmt.Sprintf("Means over %s. A link may be full for moments within one.", r.step())),
+		figure("link-use-over-time", lines,
+			fmt.Sprintf("Means over %s. A link may be full for moments within one.", r.step())),
 	}}
 }

@@ -8,7 +8,8 @@ import (
 	"testbed/internal/drawing"
 )
 
-// lane is one direction of a link in a mesh. Traffic keeps to the left of the line between its ends, and its label to the left of that.
+// lane is one direction of a link in a mesh.
+// Traffic keeps to the left of the line between its ends, and its label to the left of that.
 type lane struct {
 	from          drawing.XY
 	angle, length float64
@@ -32,7 +33,8 @@ func (d *diagram) mesh(bundles []detail.Bundle) {
 	for _, b := range bundles {
 		for way, load := range b.Loads {
 			from, to := d.places[b.Ends[way]], d.places[b.Ends[1-way]]
-			lanes = append(lanes, lane{from, math.Atan2(to.Y-from.Y, to.X-from.X), math.Hypot(to.X-from.X, to.Y-from.Y), load})
+			lanes = append(lanes,
+				lane{from, math.Atan2(to.Y-from.Y, to.X-from.X), math.Hypot(to.X-from.X, to.Y-from.Y), load})
 		}
 	}
 	// The lanes in use are drawn on top.
@@ -67,24 +69,29 @@ func (d *diagram) labelLane(l lane, lanes []lane, taken []drawing.XY) (covered [
 		}
 	}
 	const above, below = labelOffset + noteSize/2, labelOffset - noteSize/2
-	d.Polygon(drawing.White, drawing.Pen{}, l.at(best-half, below), l.at(best+half, below), l.at(best+half, above), l.at(best-half, above))
+	d.Polygon(drawing.White, drawing.Pen{}, l.at(best-half, below), l.at(best+half, below), l.at(best+half, above),
+		l.at(best-half, above))
 	// Text turned by half a circle more reads from left to right again.
 	turn := math.Mod(l.angle*180/math.Pi+450+1e-6, 180) - 90
-	d.Text(drawing.Label{Text: text, At: l.at(best, labelOffset), Size: noteSize, Colour: colour, Align: drawing.Centre, Turn: turn})
+	d.Text(drawing.Label{
+		Text: text, At: l.at(best, labelOffset), Size: noteSize, Colour: colour, Align: drawing.Centre, Turn: turn,
+	})
 	return cover(best)
 }
 
 // crowding is the harm in writing at a point: much for a label or a box that is there, and a little for a line.
 func (d *diagram) crowding(p drawing.XY, own lane, lanes []lane, taken []drawing.XY) (cost float64) {
 	const much = 50
-	if slices.ContainsFunc(taken, func(q drawing.XY) bool { return (p.X-q.X)*(p.X-q.X)+(p.Y-q.Y)*(p.Y-q.Y) < noteSize*noteSize }) ||
-		slices.ContainsFunc(d.places, func(q drawing.XY) bool { return math.Abs(p.X-q.X) < boxWidth/2+5 && math.Abs(p.Y-q.Y) < boxHeight/2+5 }) {
+	onLabel := func(q drawing.XY) bool { return (p.X-q.X)*(p.X-q.X)+(p.Y-q.Y)*(p.Y-q.Y) < noteSize*noteSize }
+	onBox := func(q drawing.XY) bool { return math.Abs(p.X-q.X) < boxWidth/2+5 && math.Abs(p.Y-q.Y) < boxHeight/2+5 }
+	if slices.ContainsFunc(taken, onLabel) || slices.ContainsFunc(d.places, onBox) {
 		return much
 	}
 	for _, l := range lanes {
 		sin, cos := math.Sincos(l.angle)
 		x, y := p.X-l.from.X, p.Y-l.from.Y
-		if along, left := x*cos+y*sin, x*sin-y*cos; l != own && along > 0 && along < l.length && math.Abs(left-laneOffset) < noteSize/2 {
+		along, left := x*cos+y*sin, x*sin-y*cos
+		if l != own && along > 0 && along < l.length && math.Abs(left-laneOffset) < noteSize/2 {
 			cost += 1 + 2*float64(min(l.load.Bytes, 1))
 		}
 	}

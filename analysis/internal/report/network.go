@@ -17,8 +17,10 @@ import (
 
 func (r *Run) network() page.Section {
 	n := r.Detail.Network
-	caption := fmt.Sprintf("%s and %s. Each arrow is one direction, with its rate and the share of it that media took over the run. "+
-		"The heavier an arrow, the higher its load among these; a pale one carried no media.", words.Count(n.Nodes, "node"), words.Count(n.Links, "link"))
+	caption := fmt.Sprintf("%s and %s. Each arrow is one direction, "+
+		"with its rate and the share of it that media took over the run. "+
+		"The heavier an arrow, the higher its load among these; a pale one carried no media.",
+		words.Count(n.Nodes, "node"), words.Count(n.Links, "link"))
 	if len(n.Groups) < n.Nodes {
 		caption += " Like nodes are drawn as one, with the rate and the mean load of one of their links."
 	}
@@ -29,7 +31,8 @@ func (r *Run) network() page.Section {
 		caption += " The ideal network ignored the rates, so a load may exceed 100%."
 	}
 	table := page.Table{Title: "Each direction in figures", Folded: true, Columns: []page.Column{
-		{Name: "From"}, {Name: "To"}, {Name: "Links", Numeric: true}, {Name: "Rate", Numeric: true}, {Name: "Media", Numeric: true},
+		{Name: "From"}, {Name: "To"}, {Name: "Links", Numeric: true}, {Name: "Rate", Numeric: true},
+		{Name: "Media", Numeric: true},
 		{Name: "Load", Numeric: true}, {Name: "Busiest " + r.step(), Numeric: true},
 	}}
 	for _, d := range directions(n) {
@@ -37,10 +40,14 @@ func (r *Run) network() page.Section {
 		if d.Fastest > 0 {
 			mean, peak = Share(d.Mean), Share(d.Peak)
 		}
-		table.Rows = append(table.Rows, page.Row(d.from, d.to, words.Number(d.links), showRates(d.Slowest, d.Fastest), d.Bytes.String(), mean, peak))
+		table.Rows = append(table.Rows, page.Row(d.from, d.to, words.Number(d.links), showRates(d.Slowest, d.Fastest),
+			d.Bytes.String(), mean, peak))
 	}
 	return page.Section{Title: "Topology", Blocks: []page.Block{
-		page.Figure{Name: "topology", Title: "Rate and load of each direction", Caption: caption, Picture: networkPicture{drawNetwork(n), n}, Wide: true}, table,
+		page.Figure{
+			Name: "topology", Title: "Rate and load of each direction", Caption: caption,
+			Picture: networkPicture{drawNetwork(n), n}, Wide: true,
+		}, table,
 	}}
 }
 
@@ -82,7 +89,9 @@ func (p networkPicture) Save(dir *userfile.Dir, name string) error {
 
 func (p networkPicture) writeCSV(w io.Writer) error {
 	table := csv.NewWriter(w)
-	_ = table.Write([]string{"from", "to", "links", "slowest_rate_bps", "fastest_rate_bps", "media_bytes", "mean_load", "peak_load"})
+	_ = table.Write([]string{
+		"from", "to", "links", "slowest_rate_bps", "fastest_rate_bps", "media_bytes", "mean_load", "peak_load",
+	})
 	for _, d := range directions(p.network) {
 		ifShaped := func(value float64, format byte, digits int) string {
 			if d.Fastest == 0 {
@@ -91,7 +100,8 @@ func (p networkPicture) writeCSV(w io.Writer) error {
 			return strconv.FormatFloat(value, format, digits, 64)
 		}
 		_ = table.Write([]string{
-			safetext.Cell(d.from), safetext.Cell(d.to), strconv.Itoa(d.links), ifShaped(float64(d.Slowest), 'f', 0), ifShaped(float64(d.Fastest), 'f', 0),
+			safetext.Cell(d.from), safetext.Cell(d.to), strconv.Itoa(d.links), ifShaped(float64(d.Slowest), 'f', 0),
+			ifShaped(float64(d.Fastest), 'f', 0),
 			strconv.FormatInt(int64(d.Bytes), 10), ifShaped(float64(d.Mean), 'g', 6), ifShaped(float64(d.Peak), 'g', 6),
 		})
 	}

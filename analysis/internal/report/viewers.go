@@ -59,7 +59,8 @@ func (r *Run) perStep(size units.Bytes) float64 { return 8 * float64(size) / r.D
 func distribution(title, what string, quantiles []detail.Quantile) *chart.Chart {
 	c := &chart.Chart{
 		Title: title, Kind: chart.Steps, Series: []chart.Series{{}},
-		X: chart.Axis{Label: what, Unit: chart.Seconds}, Y: chart.Axis{Label: "Viewings with at most this", Unit: chart.Share, Reach: 1},
+		X: chart.Axis{Label: what, Unit: chart.Seconds},
+		Y: chart.Axis{Label: "Viewings with at most this", Unit: chart.Share, Reach: 1},
 	}
 	for i, q := range quantiles {
 		if i == 0 {
@@ -84,11 +85,13 @@ func (r *Run) startup() page.Section {
 	}
 	s := r.StartupLatency
 	return page.Section{Title: "Startup", Blocks: []page.Block{
-		figure("startup-latency", distribution("Distribution of startup latency", "Startup latency", r.Detail.Startup), fmt.Sprintf(
-			"From a viewing's first packet until its startup buffer is full. Median %s, p95 %s, p99 %s, longest %s.",
-			times.Show(s.P50), times.Show(s.P95), times.Show(s.P99), times.Show(s.Max))),
+		figure("startup-latency", distribution("Distribution of startup latency", "Startup latency", r.Detail.Startup),
+			fmt.Sprintf("From a viewing's first packet until its startup buffer is full. "+
+				"Median %s, p95 %s, p99 %s, longest %s.",
+				times.Show(s.P50), times.Show(s.P95), times.Show(s.P99), times.Show(s.Max))),
 		figure("startup-over-time", &chart.Chart{
-			Title: "Startup latency over time", Kind: chart.Steps, X: r.timeAxis(), Y: chart.Axis{Label: "Startup latency", Unit: chart.Seconds},
+			Title: "Startup latency over time", Kind: chart.Steps, X: r.timeAxis(),
+			Y: chart.Axis{Label: "Startup latency", Unit: chart.Seconds},
 			Series: []chart.Series{
 				ofStarted("mean", func(in detail.Interval) time.Duration { return in.MeanStartup }),
 				ofStarted("longest", func(in detail.Interval) time.Duration { return in.LongestStartup }),
@@ -99,11 +102,12 @@ func (r *Run) startup() page.Section {
 
 // supplied turns what a cache sent less what it received into its hits. What it
 // fetched ahead is paid off before it gets credit again, so no hit is negative and they add up to the run's figure.
-func supplied(intervals []detail.Interval, net func(detail.Interval) units.Bytes) (hits []units.Bytes, total units.Bytes) {
+func supplied(intervals []detail.Interval, net func(detail.Interval) units.Bytes) ([]units.Bytes, units.Bytes) {
+	var hits []units.Bytes
+	var total, balance, credited units.Bytes
 	for _, in := range intervals {
 		total += net(in)
 	}
-	var balance, credited units.Bytes
 	for _, in := range intervals {
 		balance += net(in)
 		hit := max(min(balance, total)-credited, 0)
@@ -113,7 +117,10 @@ func supplied(intervals []detail.Interval, net func(detail.Interval) units.Bytes
 }
 
 func (r *Run) sources() page.Section {
-	stack := &chart.Chart{Title: "Where the bytes came from", Kind: chart.Areas, X: r.timeAxis(), Y: chart.Axis{Label: "Media", Unit: chart.BitRate}}
+	stack := &chart.Chart{
+		Title: "Where the bytes came from", Kind: chart.Areas, X: r.timeAxis(),
+		Y: chart.Axis{Label: "Media", Unit: chart.BitRate},
+	}
 	for i, source := range []struct {
 		name string
 		net  func(detail.Interval) units.Bytes
@@ -138,7 +145,9 @@ func (r *Run) sources() page.Section {
 		delivered, fromOrigin = delivered+in.Origin+in.Proxy+in.Peer+in.Local, fromOrigin+in.Origin
 		if delivered > 0 {
 			// At first the origin may be far ahead of the players, which would dwarf the rest.
-			soFar.Points = append(soFar.Points, chart.Point{X: r.startOf(i + 1), Y: max(1-float64(fromOrigin)/float64(delivered), min(r.ByteHitRatio, 0))})
+			soFar.Points = append(soFar.Points, chart.Point{
+				X: r.startOf(i + 1), Y: max(1-float64(fromOrigin)/float64(delivered), min(r.ByteHitRatio, 0)),
+			})
 		}
 	}
 	bound := chart.Series{Name: "an infinite cache, whole run", Points: []chart.Point{
@@ -146,38 +155,53 @@ func (r *Run) sources() page.Section {
 		{X: r.startOf(len(r.Detail.Intervals)), Y: r.ByteHitBound},
 	}}
 	return page.Section{Title: "Sources", Blocks: []page.Block{
-		figure("sources", stack, fmt.Sprintf("Means over %s, stacked. A cache counts what it sent beyond what it fetched. Of the bytes delivered, "+
-			"proxies saved the origin %s, peers %s and viewers' own caches %s.", r.step(), Share(r.ProxyHits), Share(r.PeerHits), Share(r.LocalHits))),
+		figure("sources", stack, fmt.Sprintf("Means over %s, stacked. "+
+			"A cache counts what it sent beyond what it fetched. Of the bytes delivered, "+
+			"proxies saved the origin %s, peers %s and viewers' own caches %s.", r.step(), Share(r.ProxyHits),
+			Share(r.PeerHits), Share(r.LocalHits))),
 		figure("hit-ratio", &chart.Chart{
-			Title: "Byte hit ratio so far", Kind: chart.Curves, X: r.timeAxis(), Y: chart.Axis{Label: "Byte hit ratio", Unit: chart.Share, Reach: 1},
+			Title: "Byte hit ratio so far", Kind: chart.Curves, X: r.timeAxis(),
+			Y:      chart.Axis{Label: "Byte hit ratio", Unit: chart.Share, Reach: 1},
 			Series: []chart.Series{soFar, bound},
-		}, "Of all bytes up to each time. A line that still climbs at the end means that the caches were still warming."),
+		}, "Of all bytes up to each time. "+
+			"A line that still climbs at the end means that the caches were still warming."),
 	}}
 }
 
 func (r *Run) stalls() page.Section {
 	caption := "No viewing stalled."
 	if r.Stalls > 0 {
-		caption = fmt.Sprintf("%s, %s in all. A player pauses when it runs dry, until its startup buffer is full again.",
+		caption = fmt.Sprintf(
+			"%s, %s in all. A player pauses when it runs dry, until its startup buffer is full again.",
 			words.Count(r.Stalls, "stall"), Span(r.StallTime))
 	}
 	return page.Section{Title: "Stalls", Blocks: []page.Block{
 		figure("stalls", &chart.Chart{
-			Title: "Stalls over time", Kind: chart.Areas, X: r.timeAxis(), Y: chart.Axis{Label: "Stalls begun in " + r.step(), Whole: true},
-			Series: []chart.Series{r.overTime("", func(_ int, in detail.Interval) float64 { return float64(in.Stalls) })},
+			Title: "Stalls over time", Kind: chart.Areas, X: r.timeAxis(),
+			Y: chart.Axis{Label: "Stalls begun in " + r.step(), Whole: true},
+			Series: []chart.Series{r.overTime("", func(_ int, in detail.Interval) float64 {
+				return float64(in.Stalls)
+			})},
 		}, caption),
 		figure("stalled-viewings", &chart.Chart{
-			Title: "Viewings in a stall", Kind: chart.Areas, X: r.timeAxis(), Y: chart.Axis{Label: "Viewings stalled at once", Whole: r.Stalls == 0},
-			Series: []chart.Series{r.overTime("", func(_ int, in detail.Interval) float64 { return in.StallTime.Seconds() / r.Detail.Step.Seconds() })},
+			Title: "Viewings in a stall", Kind: chart.Areas, X: r.timeAxis(),
+			Y: chart.Axis{Label: "Viewings stalled at once", Whole: r.Stalls == 0},
+			Series: []chart.Series{r.overTime("", func(_ int, in detail.Interval) float64 {
+				return in.StallTime.Seconds() / r.Detail.Step.Seconds()
+			})},
 		}, fmt.Sprintf("Means over %s.", r.step())),
 	}}
 }
 
 func (r *Run) jitter() page.Section {
 	late := figure("late-bytes", &chart.Chart{
-		Title: "Streaming jitter: late bytes", Kind: chart.Areas, X: r.timeAxis(), Y: chart.Axis{Label: "Late byte ratio", Unit: chart.Share},
-		Series: []chart.Series{r.overTime("", func(_ int, in detail.Interval) float64 { return float64(in.Late) / float64(in.Demanded) })},
-	}, fmt.Sprintf("Bytes that came after their deadline or never, of the viewings due in each %s. Over the run: %s.", r.step(), Share(r.LateByteRatio)))
+		Title: "Streaming jitter: late bytes", Kind: chart.Areas, X: r.timeAxis(),
+		Y: chart.Axis{Label: "Late byte ratio", Unit: chart.Share},
+		Series: []chart.Series{r.overTime("", func(_ int, in detail.Interval) float64 {
+			return float64(in.Late) / float64(in.Demanded)
+		})},
+	}, fmt.Sprintf("Bytes that came after their deadline or never, of the viewings due in each %s. Over the run: %s.",
+		r.step(), Share(r.LateByteRatio)))
 	j := r.PacketJitter
 	if j == nil {
 		why := "No packet crossed a link, so there is no packet jitter."
@@ -189,7 +213,8 @@ func (r *Run) jitter() page.Section {
 	}
 	return page.Section{Title: "Jitter", Blocks: []page.Block{
 		late,
-		figure("packet-jitter", distribution("Distribution of packet jitter", "Packet jitter", r.Detail.PacketJitter), fmt.Sprintf(
-			"Each viewing's mean variation of one-way transit (RFC 3550). Median %s, p95 %s.", times.Show(j.P50), times.Show(j.P95))),
+		figure("packet-jitter", distribution("Distribution of packet jitter", "Packet jitter", r.Detail.PacketJitter),
+			fmt.Sprintf("Each viewing's mean variation of one-way transit (RFC 3550). Median %s, p95 %s.",
+				times.Show(j.P50), times.Show(j.P95))),
 	}}
 }

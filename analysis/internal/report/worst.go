@@ -25,7 +25,8 @@ func (r *Run) worst() page.Section {
 	if r.Simulated {
 		intro += "A simulation has no packets; the report of a live run gives a Wireshark filter for each viewing."
 	} else {
-		intro += fmt.Sprintf(`Each Wireshark filter finds the player's own connections. In any capture, frame contains "%s: %d\r\n" finds the requests made for viewing %[2]d.`,
+		intro += fmt.Sprintf(`Each Wireshark filter finds the player's own connections. `+
+			`In any capture, frame contains "%s: %d\r\n" finds the requests made for viewing %[2]d.`,
 			wire.ViewingHeader, r.Detail.Worst[0].Number)
 	}
 	s.Blocks = []page.Block{page.Text(intro)}
@@ -41,7 +42,8 @@ func (r *Run) worst() page.Section {
 		if !v.Started {
 			f.Facts = append(f.Facts, page.Fact{Name: "Waited", Value: "in vain: it never started"})
 		} else if v.Stalls > 0 || v.Outcome != record.Complete.String() {
-			f.Facts = append(f.Facts, page.Fact{Name: "Waited", Value: fmt.Sprintf("%s to start, and %s in %s", Span(v.Startup), Span(v.StallTime), words.Count(v.Stalls, "stall"))})
+			f.Facts = append(f.Facts, page.Fact{Name: "Waited", Value: fmt.Sprintf("%s to start, and %s in %s",
+				Span(v.Startup), Span(v.StallTime), words.Count(v.Stalls, "stall"))})
 		}
 		if v.Late > 0 {
 			f.Facts = append(f.Facts, page.Fact{Name: "Late", Value: fmt.Sprintf("%v of %v", v.Late, v.Demanded)})
@@ -50,7 +52,8 @@ func (r *Run) worst() page.Section {
 			f.Facts = append(f.Facts, page.Fact{Name: "Cause", Value: v.Cause})
 		}
 		if p := v.Packets; p != nil {
-			f.Facts = append(f.Facts, page.Fact{Name: "Capture", Value: p.Capture, Code: true}, page.Fact{Name: "Filter", Value: wiresharkFilter(p), Code: true})
+			f.Facts = append(f.Facts, page.Fact{Name: "Capture", Value: p.Capture, Code: true},
+				page.Fact{Name: "Filter", Value: wiresharkFilter(p), Code: true})
 		}
 		s.Blocks = append(s.Blocks, f)
 	}
@@ -71,7 +74,8 @@ func trouble(v detail.Viewing) string {
 func arrivalChart(v detail.Viewing) *chart.Chart {
 	c := &chart.Chart{
 		Title: fmt.Sprintf("Viewing %d: %s", v.Number, trouble(v)), Kind: chart.Curves,
-		X: chart.Axis{Label: "Time since the first packet", Unit: chart.Seconds}, Y: chart.Axis{Label: "Media, in playing time", Unit: chart.Seconds},
+		X:      chart.Axis{Label: "Time since the first packet", Unit: chart.Seconds},
+		Y:      chart.Axis{Label: "Media, in playing time", Unit: chart.Seconds},
 		Series: []chart.Series{{Name: "arrived"}},
 	}
 	var last detail.Arrival
@@ -87,7 +91,10 @@ func arrivalChart(v detail.Viewing) *chart.Chart {
 	} else if end := v.Startup + due; end > last.After {
 		c.Series[0].Points = append(c.Series[0].Points, chart.Point{X: end.Seconds(), Y: last.Media.Seconds()})
 	}
-	c.Series = append(c.Series, chart.Series{Name: "playout line", Points: []chart.Point{{X: v.Startup.Seconds()}, {X: (v.Startup + due).Seconds(), Y: due.Seconds()}}})
+	c.Series = append(c.Series, chart.Series{
+		Name:   "playout line",
+		Points: []chart.Point{{X: v.Startup.Seconds()}, {X: (v.Startup + due).Seconds(), Y: due.Seconds()}},
+	})
 	return c
 }
 
@@ -108,5 +115,6 @@ func wiresharkFilter(p *detail.Packets) string {
 	}
 	// The connection closes a little after its last byte.
 	const closing = 2 * time.Second
-	return strings.Join(append(terms, fmt.Sprintf("frame.time_epoch >= %d && frame.time_epoch <= %d", p.First.Unix(), p.Last.Add(closing).Unix())), " && ")
+	return strings.Join(append(terms, fmt.Sprintf("frame.time_epoch >= %d && frame.time_epoch <= %d", p.First.Unix(),
+		p.Last.Add(closing).Unix())), " && ")
 }

@@ -12,7 +12,8 @@ import (
 	"testbed/internal/safetext"
 )
 
-// Shortlist is a Listener that keeps what fits a screen: the first deliveries, and the largest connections that show none.
+// Shortlist is a Listener that keeps what fits a screen: the first deliveries, and the largest
+// connections that show none.
 type Shortlist struct {
 	deliveries  []Delivery
 	connections []Connection
@@ -37,13 +38,16 @@ func (s *Shortlist) Delivered(d *Delivery) {
 func (s *Shortlist) Closed(c *Connection) {
 	if c.Protocol != HTTP && c.ToClient+c.ToServer > 0 {
 		s.opaque++
-		s.connections = keep(s.connections, *c, 20, func(a, b Connection) bool { return a.ToClient+a.ToServer > b.ToClient+b.ToServer })
+		s.connections = keep(s.connections, *c, 20, func(a, b Connection) bool {
+			return a.ToClient+a.ToServer > b.ToClient+b.ToServer
+		})
 	}
 }
 
 // Print writes the lists and the summary for people.
 func (s *Shortlist) Print(w io.Writer, summary *Summary) {
-	fmt.Fprintf(w, "%d packets over %s; TCP connections: %d; HTTP deliveries: %d\n", summary.Packets, times.Show(summary.Duration), summary.Connections, summary.Deliveries)
+	fmt.Fprintf(w, "%d packets over %s; TCP connections: %d; HTTP deliveries: %d\n", summary.Packets,
+		times.Show(summary.Duration), summary.Connections, summary.Deliveries)
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	endTable := func(shown, all int) {
 		_ = table.Flush()
@@ -66,15 +70,17 @@ func (s *Shortlist) Print(w io.Writer, summary *Summary) {
 		if c.RoundTrip != nil {
 			roundTrip = times.Show(*c.RoundTrip)
 		}
-		fmt.Fprintf(table, "  %.3f\t%v\t%v\t%s\t%v\t%v\t%s\t%v\t%s\t%s\n", c.Start, c.Client.Addr(), c.Server, c.Protocol,
-			c.ToClient, c.ToServer, times.Show(c.Duration), c.Rate, roundTrip, cmp.Or(safetext.Terminal(c.ServerName), "-"))
+		fmt.Fprintf(table, "  %.3f\t%v\t%v\t%s\t%v\t%v\t%s\t%v\t%s\t%s\n", c.Start, c.Client.Addr(), c.Server,
+			c.Protocol, c.ToClient, c.ToServer, times.Show(c.Duration), c.Rate, roundTrip,
+			cmp.Or(safetext.Terminal(c.ServerName), "-"))
 	}
 	endTable(len(s.connections), s.opaque)
 	printSummary(w, summary)
 }
 
 func deliveryCells(d Delivery) string {
-	status, size, request := fmt.Sprint(d.Status), fmt.Sprint(int64(d.Bytes)), safetext.Terminal(fmt.Sprintf("%.16s %.80s", d.Method, d.Path))
+	status, size := fmt.Sprint(d.Status), fmt.Sprint(int64(d.Bytes))
+	request := safetext.Terminal(fmt.Sprintf("%.16s %.80s", d.Method, d.Path))
 	if d.Method == "" {
 		request = "(not captured)"
 	}
@@ -106,7 +112,8 @@ func printSummary(w io.Writer, s *Summary) {
 	if s.Playback != nil {
 		t := s.StartupLatency
 		row("Viewings", "%d (%d never started)", s.Viewings, s.Unstarted)
-		row("Startup latency", "mean %s, median %s, p95 %s, max %s", times.Show(t.Mean), times.Show(t.P50), times.Show(t.P95), times.Show(t.Max))
+		row("Startup latency", "mean %s, median %s, p95 %s, max %s", times.Show(t.Mean), times.Show(t.P50),
+			times.Show(t.P95), times.Show(t.Max))
 		row("Late byte ratio", "%.3f; %d stalls, %s in all", s.LateByteRatio, s.Stalls, times.Show(s.StallTime))
 	}
 	if len(s.Needs) > 0 {
