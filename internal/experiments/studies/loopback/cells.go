@@ -9,9 +9,9 @@ import (
 	"slices"
 	"time"
 
+	"testbed/agents/loopback"
 	"testbed/analysis"
 	"testbed/emul"
-	"testbed/internal/agents/loopmodel"
 	"testbed/internal/experiments/sweep"
 	"testbed/netns/topo"
 	"testbed/traces"
@@ -146,8 +146,11 @@ func (z size) buildFailures(c sweep.Cell, s *sweep.Setup) error {
 
 // problem is the paper's allocation problem, in which the video of rank i has beta / i^0.73 arrivals a second.
 type problem struct {
-	videos []loopmodel.Video
-	limits loopmodel.Limits
+	sizes []units.Bytes
+	rates []float64
+	// One of the proxy's limits is set, and the other is zero.
+	storage units.Bytes
+	io      units.Rate
 	// arrivals, size and demand are over all videos.
 	arrivals float64
 	size     units.Bytes
@@ -156,33 +159,53 @@ type problem struct {
 
 func newProblem(videos int, length time.Duration, beta float64, limited string) (p problem) {
 	for rank := 1; rank <= videos; rank++ {
-		v := loopmodel.Video{Size: bitrate.Bytes(length), Arrivals: beta / math.Pow(float64(rank), zipf)}
-		p.videos, p.arrivals, p.size = append(p.videos, v), p.arrivals+v.Arrivals, p.size+v.Size
+		size, rate := bitrate.Bytes(length), beta/math.Pow(float64(rank), zipf)
+		p.sizes, p.rates = append(p.sizes, size), append(p.rates, rate)
+		p.arrivals, p.size = p.arrivals+rate, p.size+size
 	}
-	if p.demand = units.Rate(p.arrivals * length.Seconds() * float64(bitrate)); limited == "io" {
-		p.limits.IO = units.Rate(bottleneck * float64(p.demand))
+	p.demand = units.Rate(p.arrivals * length.Seconds() * float64(bitrate))
+	if limited == "io" {
+		p.io = units.Rate(bottleneck * float64(p.demand))
 	} else {
-		p.limits.Storage = units.Bytes(bottleneck * float64(p.size))
+		p.storage = units.Bytes(bottleneck * float64(p.size))
 	}
 	return p
 }
 
-func (p problem) with() loopmodel.Allocation { return loopmodel.Allocate(p.videos, p.limits, delta) }
-func (p problem) without() loopmodel.Allocation {
-	return loopmodel.AllocatePrefixes(p.videos, p.limits)
+// solution has the share of each video that the origin need not send, and
+// what that comes to as shares of the problem's size and demand.
+type solution struct {
+	local               []float64
+	storage, io, origin float64
+}
+
+// with is Loopback's solution (Eq. 10), and without that of a proxy of prefixes, which takes nothing back (Eq. 9).
+func (p problem) with() solution    { return p.solve(delta, 2) }
+func (p problem) without() solution { return p.solve(0, 1) }
+
+func (p problem) solve(buffered time.Duration, ioPerStream float64) solution {
+	// Allocate counts each stream twice.
+	_, local := loopback.Allocate(p.sizes, p.rates, buffered, p.storage, p.io*units.Rate(2/ioPerStream))
+	var storage, io, origin float64
+	for i, share := range local {
+		size := proxyShare(p.rates[i]*buffered.Seconds()) * float64(p.sizes[i])
+		rate := 8 * size * p.rates[i]
+		storage, io, origin = storage+share*size, io+share*ioPerStream*rate, origin+(1-share)*rate
+	}
+	size, demand := float64(p.size), float64(p.demand)
+	return solution{local, math.Round(storage) / size, math.Round(io) / demand, math.Round(origin) / demand}
 }
 
 func (z size) buildFiveVideos(c sweep.Cell, s *sweep.Setup) error {
 	p := newProblem(5, z.length, c.Number("beta"), c.At["bottleneck"])
-	s.Set["proxy_io"], s.ProxyCache = fmt.Sprint(int64(p.limits.IO)), &units.Quota{Bytes: cmp.Or(p.limits.Storage, p.size)}
-	return z.steady(c, s, len(p.videos), p.arrivals, z.measured/4)
+	s.Set["proxy_io"], s.ProxyCache = fmt.Sprint(int64(p.io)), &units.Quota{Bytes: cmp.Or(p.storage, p.size)}
+	return z.steady(c, s, len(p.sizes), p.arrivals, z.measured/4)
 }
 
 func solveCatalogue(_ context.Context, c sweep.Cell) (sweep.Values, error) {
 	p, values := newProblem(100, paperLength, c.Number("beta"), c.At["bottleneck"]), sweep.Values{}
-	for name, a := range map[string]loopmodel.Allocation{"": p.with(), "_without": p.without()} {
-		values["storage"+name] = float64(a.Storage) / float64(p.size)
-		values["io"+name], values["origin"+name] = float64(a.IO)/float64(p.demand), float64(a.Origin)/float64(p.demand)
+	for name, s := range map[string]solution{"": p.with(), "_without": p.without()} {
+		values["storage"+name], values["io"+name], values["origin"+name] = s.storage, s.io, s.origin
 	}
 	return values, nil
 }

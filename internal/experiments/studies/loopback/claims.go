@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"testbed/internal/agents/loopmodel"
 	"testbed/internal/experiments/stats"
 	"testbed/internal/experiments/study"
 	"testbed/internal/experiments/sweep"
@@ -77,7 +76,7 @@ func (z size) bufferClaims() []study.Claim {
 // independentFrom is the least beta, in hundredths, at which the origin has nothing to send.
 func independentFrom(limited string) float64 {
 	for hundredths := 1; hundredths < 1000; hundredths++ {
-		if beta := float64(hundredths) / 100; newProblem(100, paperLength, beta, limited).with().Origin == 0 {
+		if beta := float64(hundredths) / 100; newProblem(100, paperLength, beta, limited).with().origin == 0 {
 			return beta
 		}
 	}
@@ -97,7 +96,7 @@ func (z size) catalogueClaims() []study.Claim {
 		}
 	}
 	var local float64
-	for _, share := range newProblem(5, paperLength, 0.0625, "io").with().Local {
+	for _, share := range newProblem(5, paperLength, 0.0625, "io").with().local {
 		local += math.Floor(share)
 	}
 	return []study.Claim{{
@@ -163,6 +162,6 @@ func (z size) failureClaims() []study.Claim {
 		},
 	}, {
 		Text: "At 6 arrivals a minute, a failure disrupts two or more clients if the origin takes 10 s (model)", Paper: "close to 0.6",
-		Ours: computed(loopmodel.Disrupted(6*delta.Minutes(), 6*answer.Minutes(), 2)), Rule: study.Near(0.6, 0.02),
+		Ours: computed(disrupted(6*delta.Minutes(), 6*answer.Minutes(), 2)), Rule: study.Near(0.6, 0.02),
 	}}
 }

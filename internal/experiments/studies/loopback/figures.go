@@ -3,7 +3,6 @@ package loopback
 import (
 	"time"
 
-	"testbed/internal/agents/loopmodel"
 	"testbed/internal/chart"
 	"testbed/internal/experiments/stats"
 	"testbed/internal/experiments/study"
@@ -49,31 +48,31 @@ func (z size) byAlpha(figure string, model func(x, alpha float64) float64) (curv
 }
 
 func (z size) proxyShare() []curve {
-	return z.byAlpha("proxy_share", func(x, alpha float64) float64 { return min(alpha, loopmodel.ProxyShare(x)) })
+	return z.byAlpha("proxy_share", func(x, alpha float64) float64 { return min(alpha, proxyShare(x)) })
 }
 
-func (z size) localShare() []curve { return z.byAlpha("local_share", loopmodel.LocalShare) }
+func (z size) localShare() []curve { return z.byAlpha("local_share", localShare) }
 
 func (z size) proxyStreams() []curve {
-	return z.byAlpha("proxy_streams", func(x, alpha float64) float64 { return viewers(x, z.length) * loopmodel.ProxyIO(x, alpha) })
+	return z.byAlpha("proxy_streams", func(x, alpha float64) float64 { return viewers(x, z.length) * proxyIO(x, alpha) })
 }
 
 func (z size) originStreams() []curve {
-	return z.byAlpha("origin_streams", func(x, alpha float64) float64 { return viewers(x, z.length) * loopmodel.OriginLoad(x, alpha) })
+	return z.byAlpha("origin_streams", func(x, alpha float64) float64 { return viewers(x, z.length) * originLoad(x, alpha) })
 }
 
 func (z size) complete(label, run string) curve {
-	return curve{label, repairs, "complete", sweep.At{"run": run}, z.repairLoads, func(x float64) float64 { return loopmodel.CompleteRepair(x, int(number(run))) }}
+	return curve{label, repairs, "complete", sweep.At{"run": run}, z.repairLoads, func(x float64) float64 { return completeRepair(x, int(number(run))) }}
 }
 
 func (z size) partial() curve {
-	return curve{"partial", repairs, "partial", sweep.At{"run": "1"}, z.repairLoads, loopmodel.PartialRepair}
+	return curve{"partial", repairs, "partial", sweep.At{"run": "1"}, z.repairLoads, partialRepair}
 }
 
 func (z size) patches(buffering, failing string) curve {
 	c := curve{buffering + ", " + failing + " fail", failures, "origin_streams", sweep.At{"set.buffering": buffering, "failing": failing}, z.repairLoads, nil}
 	if buffering == "basic" {
-		c.model = func(x float64) float64 { return loopmodel.PatchStreams(x, number(failing)) }
+		c.model = func(x float64) float64 { return patchStreams(x, number(failing)) }
 	}
 	return c
 }
@@ -81,7 +80,7 @@ func (z size) patches(buffering, failing string) curve {
 func (z size) splitStreams(failing string) curve {
 	return curve{failing + " fail", failures, "proxy_streams", sweep.At{"set.buffering": "basic", "failing": failing}, z.repairLoads,
 		func(x float64) float64 {
-			return viewers(x, failureLength) * loopmodel.ProxyIOWithFailures(x, number(failing))
+			return viewers(x, failureLength) * proxyIOWithFailures(x, number(failing))
 		}}
 }
 
@@ -89,7 +88,7 @@ func (z size) fiveVideoOrigin(r *sweep.Results, limited, beta string) (simulated
 	p := newProblem(5, z.length, number(beta), limited)
 	demand := float64(p.demand)
 	return r.Sample(fiveVideos, "origin_streams", sweep.At{"bottleneck": limited, "beta": beta}).Over(stats.Exact(demand / float64(bitrate))),
-		float64(p.with().Origin) / demand, float64(p.without().Origin) / demand
+		p.with().origin, p.without().origin
 }
 
 func (z size) fiveVideoLines(r *sweep.Results) []study.Line {
