@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"testbed/emul"
-	"testbed/internal/experiments/livetest"
+	"testbed/emul/conformance"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -203,7 +203,7 @@ func TestLiveViewingsSurviveADeadCoordinatorAForgerAndADeadClient(t *testing.T) 
 	if testing.Short() {
 		t.Skip("a live run")
 	}
-	livetest.Need(t)
+	conformance.NeedLive(t)
 	tr := newTrial(t, 1, 1, 1, "multicast=true", "forgers=client2", "heartbeat=10s", "timeout=10s")
 	tr.watch(20, 1, 0)
 	tr.watch(150, 1, 0)

@@ -12,7 +12,6 @@ import (
 	"testbed/analysis"
 	"testbed/emul"
 	"testbed/emul/conformance"
-	"testbed/internal/experiments/livetest"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -155,7 +154,7 @@ func TestAClientKilledMidLoopLive(t *testing.T) {
 	if testing.Short() {
 		t.Skip("a live run")
 	}
-	livetest.Need(t)
+	conformance.NeedLive(t)
 	s := arrivals(0, 4, 8, 12)
 	s.Network, s.Speed, s.Out = "", 20, filepath.Join(t.TempDir(), "run")
 	s.Set["delta"], s.Set["block"], s.ClientCache.Bytes = "30s", "10s", size

@@ -13,7 +13,6 @@ import (
 	"testbed/analysis"
 	"testbed/emul"
 	"testbed/emul/conformance"
-	"testbed/internal/experiments/livetest"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -263,7 +262,7 @@ func TestLiveViewingsOutlastAThirdOfThePeersAndTheProxy(t *testing.T) {
 	if testing.Short() {
 		t.Skip("a live run")
 	}
-	livetest.Need(t)
+	conformance.NeedLive(t)
 	const killed = 15
 	e := busy()
 	for client := range killed {

@@ -7,6 +7,7 @@ package conformance
 import (
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -18,11 +19,30 @@ import (
 	"testbed/analysis"
 	"testbed/emul"
 	"testbed/emul/internal/external"
-	"testbed/internal/experiments/livetest"
+	"testbed/internal/testenv"
 )
 
+var errNoLiveEngine = errors.New("the live engine needs TestMain to call conformance.Main")
+
 // Main is the TestMain of a package that makes live runs. Without root, the tests run in a user namespace.
-func Main(m *testing.M) { livetest.Main(m) }
+func Main(m *testing.M) {
+	emul.Init()
+	flag.Parse()
+	if !testing.Short() {
+		errNoLiveEngine = emul.Elevate()
+	}
+	os.Exit(m.Run())
+}
+
+// NeedLive begins a test that makes a live run. It skips the test under -short, and on a host
+// that cannot make live runs. On such a host it fails the test if the variable CI is set.
+func NeedLive(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("a live run is not short")
+	}
+	testenv.Unavailable(t, errNoLiveEngine)
+}
 
 // runLimit is far beyond what a trial takes. A scheme that reaches it has left a viewing without an end.
 const runLimit = 2 * time.Minute
@@ -45,7 +65,7 @@ func Run(t *testing.T, scheme string, params map[string]string) {
 			}
 		})
 		t.Run(trial.name+"/live", func(t *testing.T) {
-			livetest.Need(t)
+			NeedLive(t)
 			s.Out, s.Speed = filepath.Join(t.TempDir(), "run"), liveSpeed
 			if err := trial.judge(run(t.Context(), emul.Replay, s)); err != nil {
 				t.Error(err, complaints(s.Out))

@@ -8,7 +8,6 @@ import (
 
 	"testbed/agents"
 	"testbed/emul"
-	"testbed/internal/experiments/livetest"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -66,7 +65,7 @@ func TestForgedBytesFailAViewingUnlessADigestCatchesThem(t *testing.T) {
 				t.Run(name+"/stored="+stored+",checked="+checked, func(t *testing.T) {
 					s := scenario(workload, objectSize, 0)
 					if s.Scheme, s.Set = "forging", map[string]string{"stored": stored, "checked": checked}; name == "live" {
-						livetest.Need(t)
+						NeedLive(t)
 						s.Out, s.Speed = filepath.Join(t.TempDir(), "run"), liveSpeed
 					}
 					r, err := run(t.Context(), on, s)

@@ -13,7 +13,6 @@ import (
 	"testbed/agents"
 	"testbed/analysis"
 	"testbed/emul"
-	"testbed/internal/experiments/livetest"
 	"testbed/internal/testenv"
 	"testbed/netns/topo"
 	"testbed/traces"
@@ -83,7 +82,7 @@ func onTree(t *testing.T, change func(*emul.Scenario), check func(t *testing.T, 
 				s.Workload.Viewings = append(s.Workload.Viewings, traces.Viewing{Client: client, Parts: []traces.Part{{Bytes: broadcastSize, Bitrate: units.Mbit}}})
 			}
 			if change(&s); name == "live" {
-				livetest.Need(t)
+				NeedLive(t)
 				s.Speed = 5
 			}
 			r, err := run(t.Context(), on, s)

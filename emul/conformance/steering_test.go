@@ -11,7 +11,6 @@ import (
 	"testbed/agents"
 	"testbed/analysis"
 	"testbed/emul"
-	"testbed/internal/experiments/livetest"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -77,7 +76,7 @@ func onTriangle(t *testing.T, set map[string]string, check func(t *testing.T, r 
 		t.Run(name, func(t *testing.T) {
 			s := s
 			if s.Out = filepath.Join(t.TempDir(), "run"); name == "live" {
-				livetest.Need(t)
+				NeedLive(t)
 				s.Speed = liveSpeed
 			}
 			r, err := run(t.Context(), on, s)

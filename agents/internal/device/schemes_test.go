@@ -16,7 +16,6 @@ import (
 	"testbed/analysis"
 	"testbed/emul"
 	"testbed/emul/conformance"
-	"testbed/internal/experiments/livetest"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -192,7 +191,7 @@ func onBothEngines(t *testing.T, s emul.Scenario, check func(*testing.T, *analys
 		if testing.Short() {
 			t.Skip("a live run")
 		}
-		livetest.Need(t)
+		conformance.NeedLive(t)
 		s.Speed = 20
 		r, links := runAndReadLinks(t, emul.Replay, s)
 		check(t, r, links)

@@ -14,7 +14,6 @@ import (
 	"testbed/agents/internal/market"
 	"testbed/emul"
 	"testbed/emul/conformance"
-	"testbed/internal/experiments/livetest"
 	"testbed/internal/incentives"
 	"testbed/netns/topo"
 	"testbed/traces"
@@ -119,7 +118,7 @@ func TestLiveProxiesReachTheCentralDeal(t *testing.T) {
 	if testing.Short() {
 		t.Skip("a live run")
 	}
-	livetest.Need(t)
+	conformance.NeedLive(t)
 	s := fiveProxies(map[string]string{"incentive": "profit"})
 	s.Out, s.Speed = filepath.Join(t.TempDir(), "run"), 20
 	r, err := emul.Replay(t.Context(), s, emul.Observer{})
