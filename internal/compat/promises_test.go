@@ -5,19 +5,16 @@ package compat
 import (
 	"flag"
 	"os"
+	"os/exec"
 	"slices"
 	"strings"
 	"testing"
 
-	"github.com/spf13/pflag"
-
 	"testbed/agents"
-	_ "testbed/cmd/testbed/cli" // for the commands
 	"testbed/emul"
-	"testbed/internal/builtin"
-	"testbed/internal/commandtree"
-	"testbed/internal/experiments/study"
+	"testbed/internal/experiments/studies"
 	"testbed/internal/testenv"
+	"testbed/netns/topo"
 	"testbed/traces"
 )
 
@@ -30,7 +27,7 @@ var (
 
 func TestPromisesAreKept(t *testing.T) {
 	module := loadModule(t)
-	now := slices.Concat(module.exports(t), module.keys(t), commandLine(), builtIn())
+	now := slices.Concat(module.exports(t), module.keys(t), commandLine(t), builtIn())
 	now = slices.Compact(slices.Sorted(slices.Values(now)))
 	promised := strings.FieldsFunc(string(testenv.Must(os.ReadFile(promisesFile))), func(r rune) bool { return r == '\n' })
 	gone, added := without(promised, now), without(now, promised)
@@ -57,18 +54,10 @@ func without(all, others []string) []string {
 }
 
 // commandLine lists the commands and their flags.
-func commandLine() (lines []string) {
-	for _, cmd := range commandtree.All(commandtree.New()) {
-		name := "command " + cmd.CommandPath()
-		lines = append(lines, name)
-		cmd.Flags().VisitAll(func(f *pflag.Flag) {
-			if !f.Hidden {
-				lines = append(lines, name+" --"+f.Name)
-			}
-			if f.Shorthand != "" {
-				lines = append(lines, name+" -"+f.Shorthand)
-			}
-		})
+func commandLine(t *testing.T) (lines []string) {
+	listed := testenv.Must(exec.Command(testenv.Build(t, "./cmd/testbed"), "__commands").Output())
+	for line := range strings.Lines(string(listed)) {
+		lines = append(lines, "command "+strings.TrimSpace(line))
 	}
 	return lines
 }
@@ -82,10 +71,12 @@ func builtIn() (lines []string) {
 			lines = append(lines, "name scheme "+s.Name+" --set "+p.Name)
 		}
 	}
-	for _, s := range study.All() {
+	for _, s := range studies.All {
 		lines = append(lines, "name study "+s.Name)
 	}
-	for kind, names := range map[string][]string{"policy": emul.Policies(), "topology": builtin.Topologies, "workload": traces.Presets()} {
+	topologies, _ := topo.Presets()
+	kinds := map[string][]string{"policy": emul.Policies(), "topology": topologies, "workload": traces.Presets()}
+	for kind, names := range kinds {
 		for _, name := range names {
 			lines = append(lines, "name "+kind+" "+name)
 		}

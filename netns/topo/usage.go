@@ -5,19 +5,12 @@ import (
 	"slices"
 	"strings"
 
-	"testbed/internal/builtin"
 	"testbed/netns/topo/internal/params"
 )
 
-func init() {
-	builtin.TopologyUsage = usage
-	for _, p := range presets {
-		builtin.Topologies = append(builtin.Topologies, p.name)
-	}
-}
-
-// usage lists the presets and kinds of file that Load takes, with their parameters and defaults.
-func usage() string {
+// Presets returns the names of the presets that Load takes. Usage is a text for people that describes
+// them and the kinds of file, with their parameters and defaults.
+func Presets() (names []string, usage string) {
 	var text strings.Builder
 	var previous []params.Doc
 	describe := func(name, summary string, from preset) {
@@ -38,6 +31,7 @@ func usage() string {
 	}
 	text.WriteString("Presets, with their parameters and defaults:\n")
 	for _, p := range presets {
+		names = append(names, p.name)
 		describe(p.name, p.summary, p.preset)
 	}
 	text.WriteString("\nFiles:\n")
@@ -49,5 +43,5 @@ func usage() string {
 		describe("FILE"+f.extensions[0], f.summary, from)
 	}
 	text.WriteString("\nParameters follow a colon: isp:proxies=2,clients=10 or map.graphml:clients=100.\n")
-	return text.String()
+	return names, text.String()
 }

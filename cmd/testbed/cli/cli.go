@@ -14,7 +14,6 @@ import (
 	"golang.org/x/term"
 
 	"testbed/emul"
-	"testbed/internal/commandtree"
 	"testbed/internal/fault"
 	"testbed/internal/progress"
 	"testbed/internal/version"
@@ -67,8 +66,6 @@ func run(args []string) int {
 	return statusFailed
 }
 
-func init() { commandtree.New = newRoot }
-
 func newRoot() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "testbed",
@@ -89,11 +86,23 @@ captured packets. The same schemes also run in a simulator.`,
 		newCompareCommand(), newSweepCommand(), newReproduceCommand(), newIncentivesCommand(),
 		newTraceCommand(), newTopologyCommand(), newLabCommand(), newDoctorCommand(),
 	)
+	root.AddCommand(hiddenCommands()...)
 	addCompletions(root)
-	for _, cmd := range commandtree.All(root) {
+	for _, cmd := range allCommands(root) {
 		explainArguments(cmd)
 	}
 	return root
+}
+
+// allCommands lists a command and those below it that users are shown, in the order of the help.
+func allCommands(cmd *cobra.Command) []*cobra.Command {
+	all := []*cobra.Command{cmd}
+	for _, sub := range cmd.Commands() {
+		if sub.IsAvailableCommand() {
+			all = append(all, allCommands(sub)...)
+		}
+	}
+	return all
 }
 
 // commandGroup makes a word that is none of a command's subcommands an error; cobra would show the help and succeed.

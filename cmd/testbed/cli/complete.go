@@ -8,9 +8,8 @@ import (
 
 	"testbed/agents"
 	"testbed/emul"
-	"testbed/internal/builtin"
-	"testbed/internal/commandtree"
-	"testbed/internal/experiments/study"
+	"testbed/internal/experiments/studies"
+	"testbed/netns/topo"
 	"testbed/traces"
 )
 
@@ -22,7 +21,7 @@ var choices = map[string][]string{
 	"network":       {"fluid", "ideal"},
 	"segment":       {"object"},
 	"speed":         {"auto"},
-	"format":        {"ncsa", "icecast", "w3c", "squid", "json", "csv", "time-id-size", "oracle-general"},
+	"format":        traces.Formats(),
 	"include":       {"media", "all"},
 	"stamp":         {"start", "end"},
 	"time-unit":     {"s", "ms", "us", "ns", "d"},
@@ -35,8 +34,9 @@ var choices = map[string][]string{
 
 // addCompletions tells a shell what to offer where a file name would not do.
 func addCompletions(root *cobra.Command) {
+	presets, _ := topo.Presets()
 	// A shell falls back on files if no preset begins as the word does.
-	topologies := offer(builtin.Topologies, cobra.ShellCompDirectiveDefault)
+	topologies := offer(presets, cobra.ShellCompDirectiveDefault)
 	flags := map[string]cobra.CompletionFunc{
 		"topology": topologies, "scheme": completeScheme, "set": completeParameter,
 		"media": offer(nil, cobra.ShellCompDirectiveFilterDirs),
@@ -48,7 +48,7 @@ func addCompletions(root *cobra.Command) {
 		"topology": topologies, "doctor": topologies, "up": topologies,
 		"reproduce": completeStudy, "generate": flags["preset"], "report": flags["media"],
 	}
-	for _, cmd := range commandtree.All(root) {
+	for _, cmd := range allCommands(root) {
 		for name, complete := range flags {
 			if cmd.Flags().Lookup(name) != nil {
 				_ = cmd.RegisterFlagCompletionFunc(name, complete)
@@ -99,7 +99,7 @@ func completeParameter(cmd *cobra.Command, _ []string, typed string) (words []st
 }
 
 func completeStudy(_ *cobra.Command, _ []string, typed string) (words []string, _ cobra.ShellCompDirective) {
-	for _, s := range study.All() {
+	for _, s := range studies.All {
 		words = append(words, cobra.CompletionWithDesc(s.Name, s.Title))
 	}
 	return beginning(typed, words), cobra.ShellCompDirectiveNoFileComp

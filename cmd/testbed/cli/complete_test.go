@@ -6,8 +6,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-
-	"testbed/internal/commandtree"
 )
 
 func TestCompletions(t *testing.T) {
@@ -44,7 +42,7 @@ func sameWords(a, b []string) bool {
 func TestChoicesAreThoseOfTheHelp(t *testing.T) {
 	for name, words := range choices {
 		help := ""
-		for _, cmd := range commandtree.All(newRoot()) {
+		for _, cmd := range allCommands(newRoot()) {
 			if flag := cmd.Flags().Lookup(name); flag != nil {
 				help += flag.Usage + "\n" + cmd.Long
 			}

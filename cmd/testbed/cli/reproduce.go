@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"testbed/emul"
-	_ "testbed/internal/experiments/studies" // The papers' studies register themselves.
+	"testbed/internal/experiments/studies"
 	"testbed/internal/experiments/study"
 	"testbed/internal/experiments/summary"
 	"testbed/internal/fault"
@@ -62,16 +62,15 @@ a finding, so the exit status is still 0.` + studyList(),
 }
 
 func (f *reproduceFlags) experiment(name string) (e summary.Experiment, err error) {
-	all := study.All()
-	i := slices.IndexFunc(all, func(s study.Study) bool { return s.Name == name })
+	i := slices.IndexFunc(studies.All, func(s study.Study) bool { return s.Name == name })
 	if i < 0 {
 		var names []string
-		for _, s := range all {
+		for _, s := range studies.All {
 			names = append(names, s.Name)
 		}
 		return e, fault.Inputf("there is no study %q; %s", name, strictyaml.Suggest(name, names))
 	}
-	s, request := all[i], study.Request{Size: study.Default, Map: f.routers}
+	s, request := studies.All[i], study.Request{Size: study.Default, Map: f.routers}
 	switch {
 	case f.routers != "" && s.MapUse == "":
 		return e, fault.Inputf("--map: the study %s makes its own topologies, and reads no map", name)
@@ -118,11 +117,10 @@ func (f *reproduceFlags) taskArgs(cmd *cobra.Command, name string, typed []strin
 // studyList is for --help.
 func studyList() string {
 	var list strings.Builder
-	for i, s := range study.All() {
-		if i == 0 {
-			list.WriteString("\n\nStudies:")
-		}
-		if fmt.Fprintf(&list, "\n  %-12s%s", s.Name, s.Title); s.TraceUse != "" {
+	list.WriteString("\n\nStudies:")
+	for _, s := range studies.All {
+		fmt.Fprintf(&list, "\n  %-12s%s", s.Name, s.Title)
+		if s.TraceUse != "" {
 			fmt.Fprintf(&list, "\n  %-12s--trace: %s", "", s.TraceUse)
 		}
 		if s.MapUse != "" {

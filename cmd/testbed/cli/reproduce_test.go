@@ -13,6 +13,7 @@ import (
 	"testbed/analysis"
 	"testbed/emul"
 	"testbed/internal/experiments/stats"
+	"testbed/internal/experiments/studies"
 	"testbed/internal/experiments/study"
 	"testbed/internal/experiments/summary"
 	"testbed/internal/experiments/sweep"
@@ -20,7 +21,9 @@ import (
 )
 
 func init() {
-	study.Register(study.Study{Name: "test-only", Title: "A test", TraceUse: "in place of the sample", Design: testOnlyDesign})
+	studies.All = append(studies.All, study.Study{
+		Name: "test-only", Title: "A test", TraceUse: "in place of the sample", Design: testOnlyDesign,
+	})
 }
 
 func testOnlyDesign(r study.Request) (study.Design, error) {

@@ -5,7 +5,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"testbed/internal/builtin"
 	"testbed/internal/fault"
 	"testbed/netns/topo"
 )
@@ -28,7 +27,8 @@ no other, to read or to start your own from.`,
 				return fault.Inputf("--seed says how to build a topology: name one")
 			}
 			if len(args) == 0 {
-				_, err := io.WriteString(cmd.OutOrStdout(), builtin.TopologyUsage())
+				_, usage := topo.Presets()
+				_, err := io.WriteString(cmd.OutOrStdout(), usage)
 				return err
 			}
 			t, err := topo.Load(args[0], opts)

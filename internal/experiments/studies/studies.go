@@ -1,11 +1,14 @@
-// Package studies links the papers' studies into a program. Each has a folder
-// here, registers itself with package study, and is imported by this file.
+// Package studies lists the papers' studies, each of which has a folder here.
 package studies
 
 import (
-	_ "testbed/internal/experiments/studies/copacc"     // Registers itself.
-	_ "testbed/internal/experiments/studies/domical"    // Registers itself.
-	_ "testbed/internal/experiments/studies/incentives" // Registers itself.
-	_ "testbed/internal/experiments/studies/loopback"   // Registers itself.
-	_ "testbed/internal/experiments/studies/prop"       // Registers itself.
+	"testbed/internal/experiments/studies/copacc"
+	"testbed/internal/experiments/studies/domical"
+	"testbed/internal/experiments/studies/incentives"
+	"testbed/internal/experiments/studies/loopback"
+	"testbed/internal/experiments/studies/prop"
+	"testbed/internal/experiments/study"
 )
+
+// All is in the order of the names.
+var All = []study.Study{copacc.Study, domical.Study, incentives.Study, loopback.Study, prop.Study}

@@ -13,7 +13,7 @@ import (
 	"testbed/traces"
 )
 
-// caching would be registered with study.Register in the init function of its own package.
+// caching would have a package of its own, and be listed in studies.All.
 var caching = study.Study{Name: "caching", Title: "What a proxy saves", Paper: "made up for this example", Design: design}
 
 func design(r study.Request) (study.Design, error) {

@@ -1,14 +1,12 @@
 // Package study is what a paper's study is written against: grids of cells,
 // the figures drawn from them, and the paper's claims with a rule for each.
 //
-// A study lives in a folder of its own under studies, registers itself in an
-// init function, and is imported by studies.go. example_test.go has a whole one.
+// A study lives in a folder of its own under studies, and is listed in studies.All.
+// example_test.go has a whole one.
 package study
 
 import (
 	"fmt"
-	"maps"
-	"slices"
 
 	"testbed/emul"
 	"testbed/internal/experiments/sweep"
@@ -91,22 +89,4 @@ func (s Study) Lay(r Request) (Design, error) {
 		}
 	}
 	return d, nil
-}
-
-var registry = map[string]Study{}
-
-// Register adds a study to the program. Call it from an init function.
-func Register(s Study) {
-	if _, taken := registry[s.Name]; taken || s.Name == "" {
-		panic(fmt.Sprintf("study: the name %q is empty or taken", s.Name))
-	}
-	registry[s.Name] = s
-}
-
-// All lists the registered studies by name.
-func All() (all []Study) {
-	for _, name := range slices.Sorted(maps.Keys(registry)) {
-		all = append(all, registry[name])
-	}
-	return all
 }

@@ -14,12 +14,11 @@ import (
 	"testbed/netns/topo"
 )
 
-func init() {
-	study.Register(study.Study{
-		Name: "domical", Title: "Domical against DCOORD in a wireless home",
-		Paper:  "Ghandeharizadeh, Shayandeh and Altowim, An Analysis of Two Cooperative Caching Techniques for Streaming Media in Residential Neighborhoods",
-		Design: design,
-	})
+// Study is what 'testbed reproduce domical' runs.
+var Study = study.Study{
+	Name: "domical", Title: "Domical against DCOORD in a wireless home",
+	Paper:  "Ghandeharizadeh, Shayandeh and Altowim, An Analysis of Two Cooperative Caching Techniques for Streaming Media in Residential Neighborhoods",
+	Design: design,
 }
 
 const (

@@ -13,11 +13,10 @@ import (
 	"testbed/internal/incentives"
 )
 
-func init() {
-	study.Register(study.Study{
-		Name: "incentives", Title: "Paying proxies for cache space: three games", Design: design,
-		Paper: "Ip, thesis on cooperative proxy-and-client caching (COPACC), chapter 4: Revenue-Rewarding Mechanism",
-	})
+// Study is what 'testbed reproduce incentives' runs.
+var Study = study.Study{
+	Name: "incentives", Title: "Paying proxies for cache space: three games", Design: design,
+	Paper: "Ip, thesis on cooperative proxy-and-client caching (COPACC), chapter 4: Revenue-Rewarding Mechanism",
 }
 
 // The values of the axis "game". All but the last have the thesis's default pricing.

@@ -10,12 +10,11 @@ import (
 	"testbed/units"
 )
 
-func init() {
-	study.Register(study.Study{
-		Name: "loopback", Title: "Loopback: loops of clients that extend a proxy's buffer",
-		Paper:  "Kusmierek, Dong and Du, Loopback: Exploiting Collaborative Caches for Large-Scale Streaming",
-		Design: design,
-	})
+// Study is what 'testbed reproduce loopback' runs.
+var Study = study.Study{
+	Name: "loopback", Title: "Loopback: loops of clients that extend a proxy's buffer",
+	Paper:  "Kusmierek, Dong and Du, Loopback: Exploiting Collaborative Caches for Large-Scale Streaming",
+	Design: design,
 }
 
 // The paper's setting. It counts in streams, so the bit rate is ours.

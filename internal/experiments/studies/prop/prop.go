@@ -13,13 +13,12 @@ import (
 	"testbed/units"
 )
 
-func init() {
-	study.Register(study.Study{
-		Name: "prop", Title: "PROP: a proxy assisted by its clients",
-		Paper:    "Guo, Chen and Zhang, Design and Evaluation of a Scalable and Reliable P2P Assisted Proxy for On-Demand Streaming Media Delivery, IEEE TKDE, 2006",
-		TraceUse: "the REAL workload, whose log is not public",
-		Design:   design,
-	})
+// Study is what 'testbed reproduce prop' runs.
+var Study = study.Study{
+	Name: "prop", Title: "PROP: a proxy assisted by its clients",
+	Paper:    "Guo, Chen and Zhang, Design and Evaluation of a Scalable and Reliable P2P Assisted Proxy for On-Demand Streaming Media Delivery, IEEE TKDE, 2006",
+	TraceUse: "the REAL workload, whose log is not public",
+	Design:   design,
 }
 
 const (

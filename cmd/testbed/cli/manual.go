@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"fmt"
@@ -8,19 +8,18 @@ import (
 	"github.com/spf13/pflag"
 
 	"testbed/agents"
-	"testbed/internal/builtin"
-	"testbed/internal/commandtree"
+	"testbed/netns/topo"
 )
 
-// page is one manual page in roff. cobra's own generator writes a page for each command, and refills the lists in their help.
-type page struct {
+// manPage is one page in roff. cobra's generator writes one for each command, and refills the lists in their help.
+type manPage struct {
 	strings.Builder
 	// described has the command under which each flag, with that meaning, was first described.
 	described map[string]string
 }
 
 func manualPage(root *cobra.Command, version, date string) string {
-	p := &page{described: map[string]string{}}
+	p := &manPage{described: map[string]string{}}
 	p.line(".TH TESTBED 1 %s \"testbed %s\"\n.ad l\n.nh", date, version)
 	p.line(".SH NAME\ntestbed \\- %s", escape(strings.ToLower(root.Short[:1])+root.Short[1:]))
 	p.line(".SH SYNOPSIS\n.B testbed\n.I COMMAND\n.RI [ ARGUMENT ...]\n.RI [ FLAG ...]")
@@ -28,14 +27,15 @@ func manualPage(root *cobra.Command, version, date string) string {
 	p.prose(root.Long)
 	p.examples(root)
 	p.line(".SH COMMANDS")
-	for _, cmd := range commandtree.All(root)[1:] {
+	for _, cmd := range allCommands(root)[1:] {
 		if cmd.Parent().Name() != "completion" {
 			p.command(cmd)
 		}
 	}
 	p.schemes()
 	p.line(".SH TOPOLOGIES")
-	p.verbatim(builtin.TopologyUsage())
+	_, topologies := topo.Presets()
+	p.verbatim(topologies)
 	p.line(".SH EXIT STATUS")
 	for status, meaning := range []string{"Done.", "Failed.", "Bad usage or input.", "Finished, but the host did not keep the run faithful."} {
 		p.item(fmt.Sprint(status), "", meaning)
@@ -44,14 +44,14 @@ func manualPage(root *cobra.Command, version, date string) string {
 	return p.String()
 }
 
-func (p *page) line(format string, args ...any) { fmt.Fprintf(p, format+"\n", args...) }
+func (p *manPage) line(format string, args ...any) { fmt.Fprintf(p, format+"\n", args...) }
 
-var special = strings.NewReplacer(`\`, `\e`, "-", `\-`, "'", `\(aq`, "`", `\(ga`, "^", `\(ha`, "~", `\(ti`, `"`, `\(dq`, "\n.", "\n\\&.")
+var roffEscapes = strings.NewReplacer(`\`, `\e`, "-", `\-`, "'", `\(aq`, "`", `\(ga`, "^", `\(ha`, "~", `\(ti`, `"`, `\(dq`, "\n.", "\n\\&.")
 
-func escape(text string) string { return special.Replace("\n" + text)[1:] }
+func escape(text string) string { return roffEscapes.Replace("\n" + text)[1:] }
 
 // prose refills the paragraphs of a help text, except those that have an indented line.
-func (p *page) prose(text string) {
+func (p *manPage) prose(text string) {
 	for paragraph := range strings.SplitSeq(text, "\n\n") {
 		switch {
 		case strings.HasPrefix(paragraph, "Schemes:"):
@@ -65,7 +65,7 @@ func (p *page) prose(text string) {
 }
 
 // verbatim keeps the lines of a text, and breaks one that is too long for the screen.
-func (p *page) verbatim(text string) {
+func (p *manPage) verbatim(text string) {
 	p.line(".PP")
 	for line := range strings.Lines(text) {
 		line = strings.TrimRight(line, "\n")
@@ -79,17 +79,17 @@ func (p *page) verbatim(text string) {
 	}
 }
 
-func (p *page) examples(cmd *cobra.Command) {
+func (p *manPage) examples(cmd *cobra.Command) {
 	if cmd.Example != "" {
 		p.verbatim(cmd.Example)
 	}
 }
 
-func (p *page) item(name, value, meaning string) {
+func (p *manPage) item(name, value, meaning string) {
 	p.line(".TP\n\\fB%s\\fI%s\\fR\n%s", escape(name), escape(value), escape(meaning))
 }
 
-func (p *page) command(cmd *cobra.Command) {
+func (p *manPage) command(cmd *cobra.Command) {
 	p.line(".SS \"%s\"", escape(strings.TrimSuffix(cmd.UseLine(), " [flags]")))
 	if cmd.Long == "" {
 		p.prose(cmd.Short + ".")
@@ -126,7 +126,7 @@ func (p *page) command(cmd *cobra.Command) {
 	}
 }
 
-func (p *page) schemes() {
+func (p *manPage) schemes() {
 	p.line(".SH SCHEMES\nEach is a value of \\fB\\-\\-scheme\\fR, and is shown with the defaults of what \\fB\\-\\-set\\fR can give it.")
 	for _, s := range agents.Schemes() {
 		p.line(".SS %s\n%s", s.Name, escape(s.Summary))
