@@ -4,6 +4,7 @@ package compat
 
 import (
 	"flag"
+	"fmt"
 	"os"
 	"os/exec"
 	"slices"
@@ -27,7 +28,7 @@ var (
 
 func TestPromisesAreKept(t *testing.T) {
 	module := loadModule(t)
-	now := slices.Concat(module.exports(t), module.keys(t), commandLine(t), builtIn())
+	now := slices.Concat(module.exports(t), module.keys(t), linkKeys(t), commandLine(t), builtIn())
 	now = slices.Compact(slices.Sorted(slices.Values(now)))
 	promised := strings.FieldsFunc(string(testenv.Must(os.ReadFile(promisesFile))), func(r rune) bool { return r == '\n' })
 	gone, added := without(promised, now), without(now, promised)
@@ -51,6 +52,24 @@ func TestPromisesAreKept(t *testing.T) {
 
 func without(all, others []string) []string {
 	return slices.DeleteFunc(slices.Clone(all), func(line string) bool { return slices.Contains(others, line) })
+}
+
+// linkKeys lists the keys of a topology's links and events. They come from a table,
+// so no struct has them, but the error for an entry without keys names them all.
+func linkKeys(t *testing.T) (lines []string) {
+	for _, list := range []string{"links", "events"} {
+		_, err := topo.Load(testenv.TempFile(t, "t.yaml", list+": [x]"), topo.Options{})
+		_, keys, found := strings.Cut(fmt.Sprint(err), "with the keys ")
+		if !found {
+			t.Fatalf("the keys of %s are not named in %q", list, err)
+		}
+		for key := range strings.SplitSeq(keys, ", ") {
+			if key != "link" { // A list, which the struct has.
+				lines = append(lines, "yaml topology ."+list+"[]."+key)
+			}
+		}
+	}
+	return lines
 }
 
 // commandLine lists the commands and their flags.

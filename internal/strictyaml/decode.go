@@ -64,11 +64,6 @@ func (d *decoder) value(n *yaml.Node, into reflect.Value, key string) error {
 			err = d.value(pairs[i].value, target.add(pairs[i].key), pairs[i].key.Value)
 		}
 		return err
-	case yaml.Unmarshaler:
-		if err := target.UnmarshalYAML(n); err != nil {
-			return d.fail(n, key, "%w", err)
-		}
-		return nil
 	case encoding.TextUnmarshaler:
 		return d.scalar(n, into, key)
 	}
@@ -87,8 +82,6 @@ func (d *decoder) value(n *yaml.Node, into reflect.Value, key string) error {
 		return d.mapping(n, into, key)
 	case reflect.Slice:
 		return d.list(n, into, key)
-	case reflect.Interface:
-		return d.anything(n, into, key)
 	}
 	return d.scalar(n, into, key)
 }
@@ -151,7 +144,12 @@ func (s *fieldSet) collect(t reflect.Type, path []int) {
 		f := t.Field(i)
 		at := append(slices.Clone(path), i)
 		name, options, _ := strings.Cut(f.Tag.Get("yaml"), ",")
+		table, isTable := reflect.New(f.Type).Interface().(Table)
 		switch {
+		case isTable:
+			for _, key := range table.Keys() {
+				s.keys, s.index[key] = append(s.keys, key), at
+			}
 		case strings.Contains(options, "inline") && f.Type.Kind() == reflect.Struct:
 			s.collect(f.Type, at)
 		case !f.IsExported():
@@ -189,7 +187,11 @@ func (d *decoder) structure(n *yaml.Node, into reflect.Value, key string) error 
 		if !known {
 			return d.fail(p.key, "", "unknown key %.60q; %s", p.key.Value, keyAdvice(p, fields.keys))
 		}
-		if err := d.value(p.value, into.FieldByIndex(at), p.key.Value); err != nil {
+		field := into.FieldByIndex(at)
+		if table, isTable := field.Addr().Interface().(Table); isTable {
+			field = reflect.ValueOf(table.Value(p.key.Value)).Elem()
+		}
+		if err := d.value(p.value, field, p.key.Value); err != nil {
 			return err
 		}
 	}
@@ -240,25 +242,4 @@ func (d *decoder) list(n *yaml.Node, into reflect.Value, key string) error {
 		}
 	}
 	return nil
-}
-
-// anything fills an empty interface with a map[string]any, an []any or a scalar.
-func (d *decoder) anything(n *yaml.Node, into reflect.Value, key string) error {
-	var holder reflect.Value
-	var err error
-	switch n.Kind {
-	case yaml.MappingNode:
-		holder = reflect.ValueOf(new(map[string]any)).Elem()
-		err = d.mapping(n, holder, key)
-	case yaml.SequenceNode:
-		holder = reflect.ValueOf(new([]any)).Elem()
-		err = d.list(n, holder, key)
-	default:
-		holder = reflect.ValueOf(new(any)).Elem()
-		if n.Decode(holder.Addr().Interface()) != nil {
-			err = d.fail(n, key, "%s does not fit its tag; remove %s", describe(n), n.Tag)
-		}
-	}
-	into.Set(holder)
-	return err
 }

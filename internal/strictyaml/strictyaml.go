@@ -2,9 +2,8 @@
 // is ignored, and every error reads "file:line: cause; what to do".
 //
 // Struct fields are named by their yaml tags, ",inline" included. A field may
-// be a scalar, a time.Duration, an encoding.TextUnmarshaler, a yaml.Unmarshaler,
-// a slice, a map, a pointer, an empty interface, a Line, an Ordered, or a
-// yaml.Node to be read later with DecodeNode.
+// be a scalar, a time.Duration, an encoding.TextUnmarshaler, a slice, a map, a
+// pointer, a Line, an Ordered, a Table, or a yaml.Node to be read later with DecodeNode.
 package strictyaml
 
 import (
@@ -50,6 +49,13 @@ func Errorf(file string, line int, format string, args ...any) error {
 
 // Line is the type of a field that receives the line on which its struct starts.
 type Line int
+
+// Table is an inline field whose keys come from a list, and not from tags.
+type Table interface {
+	Keys() []string
+	// Value returns the pointer that a key's value is decoded into.
+	Value(key string) any
+}
 
 // Ordered is a mapping that keeps the order of the file.
 type Ordered[T any] []Entry[T]

@@ -26,18 +26,18 @@ type item struct {
 
 type settings struct {
 	limits `yaml:",inline"`
-	Name   string            `yaml:"name,omitempty"`
-	Count  int8              `yaml:"count"`
-	Seed   uint64            `yaml:"seed"`
-	Factor float64           `yaml:"factor"`
-	Quick  bool              `yaml:"quick"`
-	Cache  *units.Quota      `yaml:"cache"`
-	Set    map[string]string `yaml:"set"`
-	Items  Ordered[item]     `yaml:"items"`
-	Sizes  []units.Bytes     `yaml:"sizes"`
-	Any    any               `yaml:"any"`
-	Later  yaml.Node         `yaml:"later"`
-	Hidden string            `yaml:"-"`
+	Name   string              `yaml:"name,omitempty"`
+	Count  int8                `yaml:"count"`
+	Seed   uint64              `yaml:"seed"`
+	Factor float64             `yaml:"factor"`
+	Quick  bool                `yaml:"quick"`
+	Cache  *units.Quota        `yaml:"cache"`
+	Set    map[string]string   `yaml:"set"`
+	Items  Ordered[item]       `yaml:"items"`
+	Sizes  []units.Bytes       `yaml:"sizes"`
+	Any    map[string][]string `yaml:"any"`
+	Later  yaml.Node           `yaml:"later"`
+	Hidden string              `yaml:"-"`
 }
 
 const everything = `# comment
@@ -64,7 +64,7 @@ func TestDecodeChangesOnlyWhatIsMentioned(t *testing.T) {
 			{"z", 11, item{11, limits{units.Kbit, 5 * time.Millisecond}}},
 			{"a", 12, item{12, limits{2 * units.Kbit, 5 * time.Millisecond}}},
 		},
-		Sizes: []units.Bytes{1000, 2}, Any: map[string]any{"a": []any{1, "x"}},
+		Sizes: []units.Bytes{1000, 2}, Any: map[string][]string{"a": {"1", "x"}},
 	}
 	utf16, _ := unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewEncoder().String(everything)
 	for _, text := range []string{everything, "\ufeff" + everything, utf16, strings.ReplaceAll(everything, "\n", "\r\n"), everything + "---\n"} {

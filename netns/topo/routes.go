@@ -15,7 +15,8 @@ type Hop struct {
 	// Link indexes Topology.Links.
 	Link int
 	// Reverse is set if the hop goes from the link's To to its From.
-	Reverse  bool
+	Reverse bool
+	// From sends, and To receives.
 	From, To NodeID
 }
 
@@ -88,7 +89,7 @@ func NewRoutes(t *Topology) *Routes {
 	return table
 }
 
-// Next is the first hop from one node to another, different one.
+// Next is the first hop from one node to another. It panics if they are the same.
 func (t *Routes) Next(from, to NodeID) Hop {
 	a := t.nextArc(from, to)
 	return Hop{Link: int(a / 2), Reverse: a%2 == 1, From: from, To: t.arcs[a].to}
@@ -132,7 +133,7 @@ func (t *Routes) Direct(from, to NodeID) (Hop, bool) {
 	return Hop{}, false
 }
 
-// Way is the hops of a fetch: the link between the nodes if it is direct, and otherwise Path.
+// Way is Path, except that with direct it takes the link between the two nodes if there is one.
 func (t *Routes) Way(from, to NodeID, direct bool) []Hop {
 	if direct {
 		if hop, linked := t.Direct(from, to); linked {

@@ -10,7 +10,7 @@ type Fork struct {
 	Members []NodeID
 }
 
-// Forks groups the members other than a node by their next hop from it.
+// Forks says where a node sends copies of a multicast: it groups the other members by their next hop from it.
 func (t *Routes) Forks(at NodeID, members []NodeID) (forks []Fork) {
 	for _, member := range members {
 		if member == at {
@@ -26,7 +26,8 @@ func (t *Routes) Forks(at NodeID, members []NodeID) (forks []Fork) {
 	return forks
 }
 
-// Tree lists the hops of a multicast. Where two routes part and meet again, their copies stay apart.
+// Tree lists the hops of a multicast from a node to some members, one for each copy that crosses a link.
+// Where two routes part and meet again, their copies stay apart.
 func (t *Routes) Tree(from NodeID, members []NodeID) (hops []Hop) {
 	for _, fork := range t.Forks(from, members) {
 		hops = append(append(hops, fork.Hop), t.Tree(fork.To, fork.Members)...)

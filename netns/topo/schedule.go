@@ -11,22 +11,25 @@ import (
 // Never is later than any trace time, yet safe to add to.
 const Never = time.Duration(math.MaxInt64 / 2)
 
-// Phase is a direction between two events.
+// Phase is the state of one direction of a link between two events.
 type Phase struct {
+	// The phase lasts from From up to, but without, Until, in trace time.
 	From, Until time.Duration
-	// Direction has its Queue filled in.
+	// Direction has the default Queue in place of zero.
 	Direction
+	// Down is set while the link drops every frame.
 	Down bool
 	// Mean is the direction's MeanRate.
 	Mean  units.Rate
 	curve *curve
 }
 
-// Schedule is a direction's phases, in order, from the beginning of time to Never.
+// Schedule is how one direction of a link changes with time: its phases,
+// in order, from -Never to Never. Topology.Schedules makes them.
 type Schedule []Phase
 
-// Schedules gives each link's forward and reverse schedule, from its rate traces and the
-// events. The emulated links and the simulated ones both follow them.
+// Schedules gives the forward and the reverse schedule of each link of a valid topology, in the
+// order of Links. The emulated links and the simulated ones both follow them.
 func (t *Topology) Schedules() [][2]Schedule {
 	curves := map[*RateTrace]*curve{}
 	newPhase := func(from time.Duration, d Direction, down bool) Phase {
@@ -71,10 +74,10 @@ func defaultQueue(d Direction) units.Bytes {
 	return max(d.MeanRate().Bytes(depth), 32*Frame)
 }
 
-// Varies reports whether anything changes with time.
+// Varies reports whether the direction has a rate trace or an event.
 func (s Schedule) Varies() bool { return len(s) > 1 || s[0].Trace != nil }
 
-// At is the phase in force at t.
+// At is the phase in force at trace time t. The caller must not change it.
 func (s Schedule) At(t time.Duration) *Phase {
 	if len(s) == 1 {
 		return &s[0]
@@ -83,7 +86,7 @@ func (s Schedule) At(t time.Duration) *Phase {
 }
 
 // RateAt is the rate at t, and the time until which it holds. It is zero while the link
-// is down, and the largest that there is if the direction is not shaped.
+// is down, and math.MaxInt64 if the direction is not shaped.
 func (s Schedule) RateAt(t time.Duration) (rate units.Rate, until time.Duration) {
 	switch p := s.At(t); {
 	case p.Down:

@@ -57,7 +57,8 @@ type Link struct {
 	Parameter string
 }
 
-// The sizes of a full frame as rates count it, with TCP timestamps on.
+// Frame is a full Ethernet frame at an MTU of 1500, as rates count it. Of that, FrameHeader
+// is the Ethernet, IPv4 and TCP headers with timestamps on, and Payload the rest.
 const (
 	Frame       units.Bytes = 1514
 	FrameHeader units.Bytes = 66

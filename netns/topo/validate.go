@@ -16,8 +16,6 @@ import (
 const (
 	maxNodes = 200_000
 	maxLinks = 1_000_000
-	// fullFrame is an Ethernet frame at an MTU of 1500.
-	fullFrame units.Bytes = 1514
 	// These keep sums far from overflow.
 	maxRate  = 1e6 * units.Gbit
 	maxQueue = units.TB
@@ -202,46 +200,16 @@ func (c checker) properties(forward, reverse Direction, medium string) error {
 }
 
 func (c checker) direction(d Direction) error {
-	switch {
-	case d.Rate < 0 || d.Delay < 0 || d.Jitter < 0 || d.Queue < 0:
-		return errors.New("the rate, delay, jitter or queue is negative; make it positive")
-	case d.Rate > 0 && d.Trace != nil:
-		return errors.New("there is both a rate and a rate trace; keep one")
-	case d.Rate > maxRate || d.Queue > maxQueue:
-		return errors.New("the rate or the queue is beyond that of any link; check its unit")
-	case d.Delay > maxDelay:
-		return fmt.Errorf("delay %v is more than %v; check its unit", d.Delay, maxDelay)
-	case d.Jitter > d.Delay:
-		return fmt.Errorf("jitter %v is more than delay %v, and no frame can arrive before it is sent; raise the delay or lower the jitter", d.Jitter, d.Delay)
-	case d.Reorder && d.Jitter == 0:
-		return errors.New("reorder has no effect without jitter; add jitter or remove reorder")
-	case d.Queue > 0 && !d.Shaped():
-		return errors.New("a queue never fills without a rate; add a rate or remove the queue")
-	case d.Queue > 0 && d.Queue < fullFrame:
-		return fmt.Errorf("a queue of %d bytes holds no full frame; give it at least %dB", d.Queue, fullFrame)
+	for _, p := range properties {
+		if err := p.check(d); err != nil {
+			return err
+		}
 	}
 	if d.Trace != nil && !c.soundTraces[d.Trace] {
 		if err := checkTrace(d.Trace); err != nil {
 			return err
 		}
 		c.soundTraces[d.Trace] = true
-	}
-	return checkLoss(d.Loss, d.LossBurst)
-}
-
-func checkLoss(loss units.Share, burst float64) error {
-	const longestBurst, rounding = 1e6, 1e-9
-	// Bursts are at least one frame apart, which sets a floor to their length.
-	switch shortest := float64(loss / (1 - loss)); {
-	case !(loss >= 0 && loss <= 1):
-		return fmt.Errorf("loss %v is out of range; write one from 0%% to 100%%", loss)
-	case burst == 0:
-	case !(burst >= 1 && burst <= longestBurst):
-		return fmt.Errorf("loss_burst %v is not a mean number of frames lost in a row; write one from 1 to %d", burst, int(longestBurst))
-	case loss == 0 || loss == 1:
-		return fmt.Errorf("loss_burst has no effect at a loss of %v; set a loss such as 1%%, or set loss_burst to 0", loss)
-	case burst < shortest-rounding:
-		return fmt.Errorf("bursts of %v frames cannot add up to a loss of %v; raise loss_burst above %.3g", burst, loss, shortest)
 	}
 	return nil
 }

@@ -3,6 +3,8 @@ package topo
 import (
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"go.yaml.in/yaml/v3"
@@ -11,25 +13,44 @@ import (
 	"testbed/units"
 )
 
-// propertyKeys are the keys that links and changes share; nil means not written.
-type propertyKeys struct {
-	Access           *accessLine    `yaml:"access"`
-	Rate             *rateLimit     `yaml:"rate"`
-	ReverseRate      *rateLimit     `yaml:"reverse_rate"`
-	Trace            *yaml.Node     `yaml:"rate_trace"`
-	ReverseTrace     *yaml.Node     `yaml:"reverse_rate_trace"`
-	Delay            *time.Duration `yaml:"delay"`
-	ReverseDelay     *time.Duration `yaml:"reverse_delay"`
-	Jitter           *time.Duration `yaml:"jitter"`
-	ReverseJitter    *time.Duration `yaml:"reverse_jitter"`
-	Reorder          *bool          `yaml:"reorder"`
-	ReverseReorder   *bool          `yaml:"reverse_reorder"`
-	Loss             *units.Share   `yaml:"loss"`
-	ReverseLoss      *units.Share   `yaml:"reverse_loss"`
-	LossBurst        *float64       `yaml:"loss_burst"`
-	ReverseLossBurst *float64       `yaml:"reverse_loss_burst"`
-	Queue            *queueLimit    `yaml:"queue"`
-	ReverseQueue     *queueLimit    `yaml:"reverse_queue"`
+// An access line sets the rates and the delay, and a trace takes the place of a rate.
+const accessKey, rateKey, traceKey, delayKey = "access", "rate", "rate_trace", "delay"
+
+const reversePrefix = "reverse_"
+
+// propertyKeys is the keys that links and changes share. It has a pointer to each value that was written.
+type propertyKeys struct{ written map[string]any }
+
+// Keys implements strictyaml.Table.
+func (*propertyKeys) Keys() []string {
+	keys := []string{accessKey}
+	for _, p := range properties {
+		keys = append(keys, p.key, reversePrefix+p.key)
+		if p.key == rateKey {
+			keys = append(keys, traceKey, reversePrefix+traceKey)
+		}
+	}
+	return keys
+}
+
+// Value implements strictyaml.Table.
+func (k *propertyKeys) Value(key string) any {
+	if k.written == nil {
+		k.written = map[string]any{}
+	}
+	switch name := strings.TrimPrefix(key, reversePrefix); name {
+	case accessKey:
+		k.written[key] = new(accessLine)
+	case traceKey:
+		k.written[key] = new(*yaml.Node)
+	default:
+		k.written[key] = propertyNamed(name).read.zero()
+	}
+	return k.written[key]
+}
+
+func propertyNamed(key string) property {
+	return properties[slices.IndexFunc(properties, func(p property) bool { return p.key == key })]
 }
 
 // The words that take a limit away.
@@ -86,100 +107,87 @@ type capacity struct {
 
 func steady(rate units.Rate) *capacity { return &capacity{rate: rate, mean: rate} }
 
-// A twin is one property in the link's forward and reverse directions.
-type twin[T any] struct {
-	way [2]T
-	// apart is set once the directions have been given values of their own.
-	apart bool
+// UnmarshalText reads a steady rate.
+func (c *capacity) UnmarshalText(text []byte) error {
+	var rate rateLimit
+	err := rate.UnmarshalText(text)
+	*c = *steady(units.Rate(rate))
+	return err
 }
 
-// set takes a key and its reverse_ twin. Backwards says that they were written
-// for the link's ends named the other way round.
-func (t *twin[T]) set(plain, reverse *T, backwards bool) {
-	there, back := &t.way[0], &t.way[1]
-	if backwards {
-		there, back = back, there
-	}
-	if reverse != nil {
-		*back, t.apart = *reverse, true
-	}
-	if plain != nil {
-		if *there = *plain; !t.apart {
-			*back = *plain
-		}
-	}
+// A setting is a direction whose queue may be given as a time at its mean rate.
+type setting struct {
+	Direction
+	mean      units.Rate
+	queueTime time.Duration
 }
 
 // linkSettings is what has been written about a link so far.
 type linkSettings struct {
-	capacity      twin[capacity]
-	delay, jitter twin[time.Duration]
-	reorder       twin[bool]
-	loss          twin[units.Share]
-	lossBurst     twin[float64]
-	queue         twin[queueLimit]
+	way [2]setting
+	// apart has the keys for which the directions have been given values of their own.
+	apart map[string]bool
 }
 
+// apply takes the keys of a link or a change. Backwards says that they name the link's ends the other way round.
 func (s *linkSettings) apply(keys propertyKeys, backwards bool, traces *traceReader) error {
-	if line := keys.Access; line != nil {
-		s.capacity.set(steady(line.down), steady(line.up), backwards)
-		s.delay = twin[time.Duration]{}
-		s.delay.set(new(line.roundTrip/2), nil, backwards)
+	if line, given := keys.written[accessKey].(*accessLine); given {
+		delete(s.apart, delayKey)
+		s.set(map[string]any{
+			rateKey: steady(line.down), reversePrefix + rateKey: steady(line.up), delayKey: new(line.roundTrip / 2),
+		}, backwards)
 	}
-	there, err := capacityOf(keys.Rate, keys.Trace, traces)
-	if err != nil {
+	if err := keys.readTrace("", traces); err != nil {
 		return err
 	}
-	back, err := capacityOf(keys.ReverseRate, keys.ReverseTrace, traces)
-	if err != nil {
+	if err := keys.readTrace(reversePrefix, traces); err != nil {
 		return fmt.Errorf("in reverse, %w", err)
 	}
-	s.capacity.set(there, back, backwards)
-	s.delay.set(keys.Delay, keys.ReverseDelay, backwards)
-	s.jitter.set(keys.Jitter, keys.ReverseJitter, backwards)
-	s.reorder.set(keys.Reorder, keys.ReverseReorder, backwards)
-	s.loss.set(keys.Loss, keys.ReverseLoss, backwards)
-	s.lossBurst.set(keys.LossBurst, keys.ReverseLossBurst, backwards)
-	s.queue.set(keys.Queue, keys.ReverseQueue, backwards)
+	s.set(keys.written, backwards)
 	return nil
 }
 
-func capacityOf(rate *rateLimit, trace *yaml.Node, traces *traceReader) (*capacity, error) {
+// readTrace makes a direction's trace, if it has one, the value of its rate.
+func (k propertyKeys) readTrace(prefix string, traces *traceReader) (err error) {
+	trace, given := k.written[prefix+traceKey].(**yaml.Node)
 	switch {
-	case rate != nil && trace != nil:
-		return nil, errors.New("there is both a rate and a rate_trace; keep one")
-	case rate != nil:
-		return steady(units.Rate(*rate)), nil
-	case trace != nil:
-		return traces.read(trace)
+	case given && k.written[prefix+rateKey] != nil:
+		return errors.New("there is both a rate and a rate_trace; keep one")
+	case given:
+		k.written[prefix+rateKey], err = traces.read(*trace)
 	}
-	return nil, nil
+	return err
 }
 
-func (s *linkSettings) directions() (forward, reverse Direction) {
-	return s.direction(0), s.direction(1)
+func (s *linkSettings) set(written map[string]any, backwards bool) {
+	there, back := &s.way[0], &s.way[1]
+	if backwards {
+		there, back = back, there
+	}
+	for _, p := range properties {
+		if value := written[reversePrefix+p.key]; value != nil {
+			p.read.apply(back, value)
+			s.apart[p.key] = true
+		}
+		if value := written[p.key]; value != nil {
+			p.read.apply(there, value)
+			if !s.apart[p.key] {
+				p.read.apply(back, value)
+			}
+		}
+	}
 }
 
 func (s *linkSettings) direction(way int) Direction {
-	limit, queue := s.capacity.way[way], s.queue.way[way]
-	d := Direction{
-		Rate: limit.rate, Trace: limit.trace, Queue: queue.size,
-		Delay: s.delay.way[way], Jitter: s.jitter.way[way], Reorder: s.reorder.way[way],
-		Loss: s.loss.way[way], LossBurst: s.lossBurst.way[way],
+	this, other := s.way[way], s.way[1-way]
+	for _, p := range properties {
+		// A key written for both directions may have an effect in only one. With none, Validate refuses it.
+		if p.matters != nil && !s.apart[p.key] && !p.matters(this.Direction) && p.matters(other.Direction) {
+			p.read.apply(&this, p.read.zero())
+		}
 	}
-	if queue.time > 0 {
-		d.Queue = max(limit.mean.Bytes(queue.time), fullFrame)
+	if this.queueTime > 0 {
+		this.Queue = max(this.mean.Bytes(this.queueTime), Frame)
 	}
-	// A key written for both directions may have an effect in only one. With none, Validate refuses it.
-	other := 1 - way
-	if !s.queue.apart && !d.Shaped() && s.capacity.way[other] != (capacity{}) {
-		d.Queue = 0
-	}
-	if !s.reorder.apart && d.Jitter == 0 && s.jitter.way[other] > 0 {
-		d.Reorder = false
-	}
-	if !s.lossBurst.apart && d.Loss == 0 && s.loss.way[other] > 0 {
-		d.LossBurst = 0
-	}
-	return d
+	return this.Direction
 }

@@ -133,12 +133,11 @@ func (r *yamlReader) link(keys linkKeys) error {
 	if err != nil {
 		return err
 	}
-	var settings linkSettings
+	settings := linkSettings{apart: map[string]bool{}}
 	if err := settings.apply(keys.Properties, false, &r.traces); err != nil {
 		return err
 	}
-	l := Link{From: from, To: to, Medium: keys.Medium}
-	l.Forward, l.Reverse = settings.directions()
+	l := Link{From: from, To: to, Forward: settings.direction(0), Reverse: settings.direction(1), Medium: keys.Medium}
 	r.linkIDs[endsOf(from, to)] = len(r.Links)
 	r.Links, r.settings = append(r.Links, l), append(r.settings, settings)
 	return nil
@@ -173,7 +172,7 @@ func (r *yamlReader) events(all []eventKeys) error {
 
 func (r *yamlReader) nodeEvent(e *Event, keys eventKeys) (err error) {
 	switch {
-	case keys.Properties != propertyKeys{}:
+	case keys.Properties.written != nil:
 		return errors.New("a node has no rate, delay or other link property; change its link in an event with \"link: [FROM, TO]\"")
 	case e.Action == "":
 		return errors.New("the event has no action; add crash, leave or rejoin")
@@ -193,10 +192,11 @@ func (r *yamlReader) linkEvent(e *Event, keys eventKeys) error {
 		return err
 	}
 	var exists bool
-	if e.Link, exists = r.linkIDs[endsOf(from, to)]; !exists {
+	e.Link, exists = r.linkIDs[endsOf(from, to)]
+	if !exists {
 		return fmt.Errorf("there is no link between %s; name the ends of one listed under links", strings.Join(keys.Link, " and "))
 	}
-	switch changes := (keys.Properties != propertyKeys{}); {
+	switch changes := keys.Properties.written != nil; {
 	case (e.Action == Down || e.Action == Up) && changes:
 		return fmt.Errorf("the action %s takes no properties; change them in a second event at the same time", e.Action)
 	case e.Action == Down || e.Action == Up:
@@ -209,6 +209,6 @@ func (r *yamlReader) linkEvent(e *Event, keys eventKeys) error {
 	settings := &r.settings[e.Link]
 	err = settings.apply(keys.Properties, from != r.Links[e.Link].From, &r.traces)
 	e.Action = Change
-	e.Forward, e.Reverse = settings.directions()
+	e.Forward, e.Reverse = settings.direction(0), settings.direction(1)
 	return err
 }

@@ -70,7 +70,7 @@ func (w yamlWriter) links() {
 				keys = append(keys, w.property(p, l.Forward))
 			}
 			if p.differs(l.Reverse, l.Forward) {
-				keys = append(keys, "reverse_"+w.property(p, l.Reverse))
+				keys = append(keys, reversePrefix+w.property(p, l.Reverse))
 			}
 		}
 		if l.Medium != "" {
@@ -105,42 +105,24 @@ func (w yamlWriter) change(before Link, e Event) string {
 	var keys []string
 	for _, p := range properties {
 		if p.differs(e.Forward, before.Forward) || p.differs(e.Reverse, before.Reverse) {
-			keys = append(keys, w.property(p, e.Forward), "reverse_"+w.property(p, e.Reverse))
+			keys = append(keys, w.property(p, e.Forward), reversePrefix+w.property(p, e.Reverse))
 		}
 	}
 	if keys == nil {
 		// A change must name a property, even if it leaves all as they were.
-		keys = append(keys, w.property(properties[0], e.Forward), "reverse_"+w.property(properties[0], e.Reverse))
+		keys = append(keys, w.property(properties[0], e.Forward), reversePrefix+w.property(properties[0], e.Reverse))
 	}
 	return strings.Join(keys, ", ")
 }
 
-// A property is a key of a link, and how to write its value.
-type property struct {
-	key  string
-	text func(Direction) string
-}
-
-const rateKey = "rate"
-
-var properties = []property{
-	{rateKey, func(d Direction) string { return textOr(d.Rate, unshapedWord) }},
-	{"delay", func(d Direction) string { return formatTime(d.Delay) }},
-	{"jitter", func(d Direction) string { return formatTime(d.Jitter) }},
-	{"reorder", func(d Direction) string { return strconv.FormatBool(d.Reorder) }},
-	{"loss", func(d Direction) string { return textOr(d.Loss, "0") }},
-	{"loss_burst", func(d Direction) string { return strconv.FormatFloat(d.LossBurst, 'f', -1, 64) }},
-	{"queue", func(d Direction) string { return textOr(d.Queue, defaultQueueWord) }},
-}
-
 func (p property) differs(a, b Direction) bool {
-	return a != b && (p.text(a) != p.text(b) || p.key == rateKey && a.Trace != b.Trace)
+	return a != b && (p.write(a) != p.write(b) || p.key == rateKey && a.Trace != b.Trace)
 }
 
 func (w yamlWriter) property(p property, d Direction) string {
 	switch {
 	case p.key != rateKey || d.Trace == nil:
-		return p.key + ": " + p.text(d)
+		return p.key + ": " + p.write(d)
 	case w.traces[d.Trace] > 0:
 		return fmt.Sprintf("rate_trace: *trace%d", w.traces[d.Trace])
 	}
