@@ -50,24 +50,6 @@ func (s Sample) Minus(other Sample) Sample {
 	return Combine(func(v ...float64) float64 { return v[0] - v[1] }, s, other)
 }
 
-// Over is the paired ratio.
-func (s Sample) Over(other Sample) Sample {
-	return Combine(func(v ...float64) float64 { return v[0] / v[1] }, s, other)
-}
-
-// SavingOn is the share by which s is below a baseline: 0.4 for "40% quicker".
-func (s Sample) SavingOn(baseline Sample) Sample { return Exact(1).Minus(s.Over(baseline)) }
-
-// Least is the smallest of the samples under each seed.
-func Least(samples ...Sample) Sample {
-	return Combine(func(v ...float64) float64 { return slices.Min(v) }, samples...)
-}
-
-// Greatest is the largest of the samples under each seed.
-func Greatest(samples ...Sample) Sample {
-	return Combine(func(v ...float64) float64 { return slices.Max(v) }, samples...)
-}
-
 // Estimate is a mean with its Student's t interval. One value has no interval, and Low and High are then the Mean.
 type Estimate struct {
 	Mean float64 `json:"mean"`

@@ -32,20 +32,17 @@ func TestIntervalCoversTheMeanAsOftenAsItSays(t *testing.T) {
 }
 
 func TestPairingTakesOutCommonNoise(t *testing.T) {
-	if e, _ := of(10, 50, 90).SavingOn(of(20, 100, 180)).Estimate(); e.Mean != 0.5 || !e.Identical() {
-		t.Errorf("halving everything saves %+v", e)
+	if e, _ := of(15, 55, 95).Minus(of(10, 50, 90)).Estimate(); e.Mean != 5 || !e.Identical() {
+		t.Errorf("adding 5 to everything adds %+v", e)
 	}
 	if e, _ := of(0.1).Estimate(); e.Identical() || e.Margin() != 0 {
 		t.Errorf("one value gives %+v", e)
-	}
-	if e, _ := Greatest(of(1, 5), of(4, 2)).Minus(Least(of(1, 5), Exact(2))).Estimate(); e.Mean != 3 || !e.Identical() {
-		t.Errorf("(4, 5) less (1, 2) is %+v", e)
 	}
 }
 
 func TestWhatIsUndefinedHasNoEstimate(t *testing.T) {
 	for name, sample := range map[string]Sample{
-		"empty": {}, "ratio to zero": of(1, 2).Over(of(1, 0)), "unpaired": of(1, 2).Minus(of(1, 2, 3)),
+		"empty": {}, "ratio to zero": of(1, math.Inf(1)), "unpaired": of(1, 2).Minus(of(1, 2, 3)),
 		"missing": of(1).Minus(Sample{Err: errors.New("a cell failed")}), "paired with nothing": of(1).Minus(Sample{}),
 	} {
 		if e, err := sample.Estimate(); err == nil {

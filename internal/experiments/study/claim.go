@@ -3,6 +3,7 @@ package study
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 
 	"testbed/internal/experiments/stats"
@@ -13,8 +14,8 @@ import (
 type Claim struct {
 	// Text is the statement, and Paper the value as printed: "40-50%".
 	Text, Paper string
-	// Ours is usually a paired difference or ratio of two samples.
-	Ours func(*sweep.Results) stats.Sample
+	// Ours is usually a paired difference or ratio of two measures.
+	Ours Measure
 	Rule Rule
 	// Format writes our value and the rule's bounds: Percent, or a metrics.Kind's Format. The default is Number.
 	Format func(float64) string
@@ -22,6 +23,14 @@ type Claim struct {
 	Detail func(*sweep.Results) string
 	// Cause is what is known of why the claim fails. It is shown only when it does.
 	Cause string
+}
+
+// InPercent joins lists of claims, and gives them all that Format.
+func InPercent(lists ...[]Claim) []Claim {
+	return Each(slices.Concat(lists...), func(c Claim) Claim {
+		c.Format = Percent
+		return c
+	})
 }
 
 // Rule decides a claim.
@@ -111,8 +120,10 @@ func (c Claim) Judge(results *sweep.Results) Finding {
 	if c.Detail != nil {
 		f.Remarks = append(f.Remarks, c.Detail(results))
 	}
-	if f.Holds, f.Verdict = c.Rule.Holds(e), Holds; !f.Holds {
-		if f.Verdict = Fails; c.Cause != "" {
+	f.Holds, f.Verdict = c.Rule.Holds(e), Holds
+	if !f.Holds {
+		f.Verdict = Fails
+		if c.Cause != "" {
 			f.Remarks = append(f.Remarks, c.Cause)
 		}
 	}

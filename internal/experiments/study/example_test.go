@@ -7,7 +7,6 @@ import (
 	"os"
 
 	"testbed/emul"
-	"testbed/internal/experiments/stats"
 	"testbed/internal/experiments/study"
 	"testbed/internal/experiments/sweep"
 	"testbed/traces"
@@ -26,7 +25,7 @@ func design(r study.Request) (study.Design, error) {
 		Axes: []sweep.Axis{
 			{Name: "scheme", Values: []string{"none", "proxy"}},
 			{Name: "proxy_cache", Values: sizes},
-			{Name: "skew", Label: "Zipf exponent", Values: []string{"0.5", "1.5"}, Own: true},
+			study.Axis("skew", "Zipf exponent", "0.5", "1.5"),
 		},
 		Build: func(c sweep.Cell, s *sweep.Setup) error {
 			s.Generate.Zipf = c.Number("skew")
@@ -39,8 +38,8 @@ func design(r study.Request) (study.Design, error) {
 			return sweep.Values{"hits": c.Number("size")}, nil
 		},
 	}
-	hits := func(r *sweep.Results, size string) stats.Sample {
-		return r.Sample("size", "byte_hit_ratio", sweep.At{"scheme": "proxy", "proxy_cache": size, "skew": "1.5"})
+	hits := func(size string) study.Measure {
+		return study.Metric("size", "byte_hit_ratio", sweep.At{"scheme": "proxy", "proxy_cache": size, "skew": "1.5"})
 	}
 	return study.Design{
 		Scaled: fmt.Sprintf("%d viewings in place of 10,000", workload.Viewings),
@@ -48,18 +47,16 @@ func design(r study.Request) (study.Design, error) {
 		Figures: []study.Figure{{
 			Name: "hits", Title: "Hits against cache size",
 			Grid: "size", X: "proxy_cache", Metric: "byte_hit_ratio", Where: sweep.At{"scheme": "proxy"},
-			More: func(r *sweep.Results) []study.Line {
-				return []study.Line{study.Along("no skew (model)", sizes, func(size string) stats.Sample {
-					return r.Sample("model", "hits", sweep.At{"size": size})
-				})}
-			},
+			More: []study.Curve{study.Along("no skew (model)", sizes, func(size string) study.Measure {
+				return study.Metric("model", "hits", sweep.At{"size": size})
+			})},
 		}},
 		Claims: []study.Claim{{
 			Text: "A larger cache hits more", Paper: "yes", Rule: study.Above(0),
-			Ours: func(r *sweep.Results) stats.Sample { return hits(r, "50%").Minus(hits(r, "10%")) },
+			Ours: hits("50%").Minus(hits("10%")),
 		}, {
 			Text: "A small cache is enough", Paper: "99% hits", Rule: study.Near(0.99, 0.01), Format: study.Percent,
-			Ours: func(r *sweep.Results) stats.Sample { return hits(r, "10%") },
+			Ours: hits("10%"),
 		}},
 	}, err
 }

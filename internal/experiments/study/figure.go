@@ -19,8 +19,8 @@ type Figure struct {
 	// line for each combination of the other axes that Where leaves open.
 	Grid, X, Metric string
 	Where           sweep.At
-	// More, if not nil, gives further lines, or all of them if Metric is empty: a model, a ratio, another metric.
-	More func(*sweep.Results) []Line
+	// More is further lines, or all of them if Metric is empty: a model, a ratio, another metric.
+	More []Curve
 	// XLabel defaults to the axis's label, and YLabel and YUnit to the metric's.
 	XLabel, YLabel string
 	YUnit          chart.Unit
@@ -39,13 +39,25 @@ type Point struct {
 	Y stats.Sample
 }
 
-// Along makes a line with a point at each of some values.
-func Along(label string, values []string, y func(x string) stats.Sample) Line {
-	line := Line{Label: label}
-	for _, x := range values {
-		line.Points = append(line.Points, Point{x, y(x)})
-	}
-	return line
+// Curve is a line before there are results.
+type Curve struct {
+	label string
+	xs    []string
+	y     func(x string) Measure
+}
+
+// Along makes a curve with a point at each of some values.
+func Along(label string, xs []string, y func(x string) Measure) Curve { return Curve{label, xs, y} }
+
+// Family makes a curve for each of some values, and labels it with a format that has a %s for the value.
+func Family(label string, values, xs []string, y func(value, x string) Measure) []Curve {
+	return Each(values, func(value string) Curve {
+		return Along(fmt.Sprintf(label, value), xs, func(x string) Measure { return y(value, x) })
+	})
+}
+
+func (c Curve) line(r *sweep.Results) Line {
+	return Line{c.label, Each(c.xs, func(x string) Point { return Point{x, c.y(x)(r)} })}
 }
 
 // Lines returns all lines of the figure.
@@ -70,11 +82,12 @@ func (f Figure) Lines(results *sweep.Results) (lines []Line, err error) {
 			if slices.ContainsFunc(lines, func(l Line) bool { return l.Label == label }) {
 				continue
 			}
-			lines = append(lines, Along(label, x.Values, func(value string) stats.Sample { return table.Sample(f.Metric, at.With(f.X, value)) }))
+			y := func(value string) Measure { return Metric(f.Grid, f.Metric, at.With(f.X, value)) }
+			lines = append(lines, Along(label, x.Values, y).line(results))
 		}
 	}
-	if f.More != nil {
-		lines = append(lines, f.More(results)...)
+	for _, c := range f.More {
+		lines = append(lines, c.line(results))
 	}
 	return lines, nil
 }

@@ -7,6 +7,7 @@ package study
 
 import (
 	"fmt"
+	"strings"
 
 	"testbed/emul"
 	"testbed/internal/experiments/sweep"
@@ -54,6 +55,16 @@ func BySize[T any](r Request, quick, standard, full T) T {
 		return full
 	}
 	return standard
+}
+
+// List is BySize for an axis's values, which are written with spaces between them.
+func (r Request) List(quick, standard, full string) []string {
+	return strings.Fields(BySize(r, quick, standard, full))
+}
+
+// Axis is an axis to which the study's own Build or Model gives a meaning.
+func Axis(name, label string, values ...string) sweep.Axis {
+	return sweep.Axis{Name: name, Label: label, Values: values, Own: true}
 }
 
 // Design is a study at one size.

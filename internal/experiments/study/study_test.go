@@ -1,6 +1,7 @@
 package study
 
 import (
+	"slices"
 	"testing"
 
 	"testbed/internal/experiments/stats"
@@ -22,6 +23,24 @@ func TestNoiseCannotMakeAClaimHold(t *testing.T) {
 		if f := claim.Judge(nil); f.Verdict != c.want || f.Holds != (c.want == Holds) {
 			t.Errorf("case %d: %s with %s: %s, want %s", i, f.Ours, f.Rule, f.Verdict, c.want)
 		}
+	}
+}
+
+func TestMeasuresArePairedBySeed(t *testing.T) {
+	of := func(values ...float64) Measure {
+		return func(*sweep.Results) stats.Sample { return stats.Sample{Values: values} }
+	}
+	a, b := of(1, 6), of(4, 3)
+	for i, c := range [][2]Measure{
+		{a.Minus(b), of(-3, 3)}, {a.Over(b), of(0.25, 2)}, {a.SavingOn(b), of(0.75, -1)}, {a.GainOn(b), of(-0.75, 1)},
+		{Least(a, b, Exact(2)), of(1, 2)}, {Greatest(a, b), of(4, 6)},
+	} {
+		if got, want := c[0](nil).Values, c[1](nil).Values; !slices.Equal(got, want) {
+			t.Errorf("case %d: got %v, want %v", i, got, want)
+		}
+	}
+	if got := Percentages("%s and %s", a, a.Over(Exact(0)))(nil); got != "350% and unknown" {
+		t.Errorf("got %q", got)
 	}
 }
 

@@ -10,8 +10,6 @@ import (
 	"strings"
 
 	"go.yaml.in/yaml/v3"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 
 	"testbed/analysis"
 	"testbed/emul"
@@ -71,7 +69,7 @@ func Read(path string, generate Generator) (*File, error) {
 	r := &reader{path: path, generate: generate, own: map[string]setting{}, choices: map[string]map[string]setting{}}
 	r.grid.Build = r.build
 	stem := strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))
-	f := &File{Experiment: summary.Experiment{Kind: summary.Sweep, Title: "Sweep " + stem, Source: asText(data)}}
+	f := &File{Experiment: summary.Experiment{Kind: summary.Sweep, Title: "Sweep " + stem, Source: string(data)}}
 	for _, step := range []func() error{
 		func() error { return r.sort(top) }, r.checkVersion, r.readEngine, r.readBase, r.readGrid, r.readSeeds, r.checkSettings,
 		func() error { return r.decode("title", &f.Title) },
@@ -266,10 +264,4 @@ func scenarioKeys(t reflect.Type) (keys []string) {
 		}
 	}
 	return keys
-}
-
-// asText is a file that has been parsed, in UTF-8.
-func asText(data []byte) string {
-	text, _, _ := transform.Bytes(unicode.BOMOverride(transform.Nop), data)
-	return string(text)
 }

@@ -11,7 +11,8 @@ import (
 // Study is what 'testbed reproduce copacc' runs.
 var Study = study.Study{
 	Name: "copacc", Title: "COPACC: cooperative caching by proxies and their clients",
-	Paper:  "Ip, Liu and Lui, COPACC: An Architecture of Cooperative Proxy-Client Caching System for On-Demand Media Streaming, IEEE TPDS, 2007",
+	Paper: "Ip, Liu and Lui, COPACC: An Architecture of Cooperative Proxy-Client " +
+		"Caching System for On-Demand Media Streaming, IEEE TPDS, 2007",
 	MapUse: "a real backbone; the paper's is Rocketfuel's 1239/latencies.intra:merge=city",
 	Design: design,
 }

@@ -28,6 +28,9 @@ func TestTheRegularNetworkHasThePapersCosts(t *testing.T) {
 
 // The engine counts bytes on links, and the coordinator evaluates the paper's formulas.
 func TestSimulatedCostIsThatOfTheCostFunction(t *testing.T) {
+	if testing.Short() {
+		t.Skip("runs the study's grids")
+	}
 	e := newExperiments(study.Request{Size: study.Quick})
 	e.paper.perMinute, e.paper.measured, e.unbatched, e.totals = 4, 10*time.Hour, 2000, []string{"20%"}
 	g := e.sizes()
@@ -38,7 +41,7 @@ func TestSimulatedCostIsThatOfTheCostFunction(t *testing.T) {
 	}
 	for _, delivery := range []string{unicast, multicast} {
 		at := sized(delivery, together, "20%")
-		fit, err := ratio(costAt("sizes", at), figureAt("sizes", planned, at))(results).Estimate()
+		fit, err := costAt("sizes", at).Over(study.Metric("sizes", planned, at))(results).Estimate()
 		if t.Logf("%s: %.3f of the cost function", delivery, fit.Mean); err != nil || math.Abs(fit.Mean-1) > 0.05 {
 			t.Error(delivery, fit.Mean, err)
 		}

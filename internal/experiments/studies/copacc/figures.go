@@ -2,7 +2,6 @@ package copacc
 
 import (
 	"testbed/internal/chart"
-	"testbed/internal/experiments/stats"
 	"testbed/internal/experiments/study"
 	"testbed/internal/experiments/sweep"
 )
@@ -19,14 +18,7 @@ func (e *experiments) figures() []study.Figure {
 	}
 	model := cost("cost-function", "Simulated cost and the cost function", "sizes", "total")
 	model.Where = sweep.At{"proxies": together}
-	model.More = func(r *sweep.Results) (lines []study.Line) {
-		for _, delivery := range []string{unicast, multicast} {
-			lines = append(lines, study.Along(delivery+", cost function", e.totals, func(total string) stats.Sample {
-				return r.Sample("sizes", planned, sized(delivery, together, total))
-			}))
-		}
-		return lines
-	}
+	model.More = study.Family("%s, cost function", []string{unicast, multicast}, e.totals, plannedCost)
 	origin := cost("origin", "The origin's part of the cost (Figure 6)", "sizes", "total")
 	origin.Metric, origin.Where = "origin_cost", sweep.At{"proxies": together}
 	return []study.Figure{
@@ -41,6 +33,10 @@ func (e *experiments) figures() []study.Figure {
 		cost("adsl-cost", "Cost on asymmetric lines", "adsl", "rate"),
 		{Name: "adsl-late", Title: "Late bytes on asymmetric lines", Grid: "adsl", X: "rate", Metric: "late_byte_ratio"},
 	}
+}
+
+func plannedCost(delivery, total string) measure {
+	return study.Metric("sizes", planned, sized(delivery, together, total))
 }
 
 func sized(delivery, proxies, total string) sweep.At {

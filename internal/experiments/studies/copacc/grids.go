@@ -2,7 +2,6 @@ package copacc
 
 import (
 	"fmt"
-	"strings"
 	"time"
 
 	"testbed/analysis"
@@ -34,9 +33,6 @@ type experiments struct {
 }
 
 func newExperiments(r study.Request) *experiments {
-	list := func(quick, standard, full string) []string {
-		return strings.Fields(study.BySize(r, quick, standard, full))
-	}
 	// Fewer videos are viewed as much less often, which keeps the size of batches.
 	videos := study.BySize(r, 10, 50, 100)
 	e := &experiments{
@@ -45,11 +41,11 @@ func newExperiments(r study.Request) *experiments {
 			videos: videos, proxies: 4, clients: 200, length: 2 * time.Hour, bitrate: 512 * units.Kbit, perMinute: 2 * float64(videos), primed: true,
 			warmup: study.BySize[time.Duration](r, 30, 30, 240) * time.Minute, measured: study.BySize[time.Duration](r, 40, 40, 480) * time.Minute,
 		},
-		totals:       list("10% 20% 40%", "10% 20% 40% 60%", "5% 10% 20% 30% 40% 50% 60% 80%"),
-		shares:       list("0% 20% 100%", "0% 20% 50% 100%", "0% 10% 20% 40% 60% 80% 100%"),
-		proxyCounts:  list("2 10", "2 10 20", "2 5 10 15 20"),
-		clientCounts: list("10 50", "10 50", "10 25 50"),
-		networks:     list("TS-100", "TS-100 TS-200", "TS-100 TS-200"),
+		totals:       r.List("10% 20% 40%", "10% 20% 40% 60%", "5% 10% 20% 30% 40% 50% 60% 80%"),
+		shares:       r.List("0% 20% 100%", "0% 20% 50% 100%", "0% 10% 20% 40% 60% 80% 100%"),
+		proxyCounts:  r.List("2 10", "2 10 20", "2 5 10 15 20"),
+		clientCounts: r.List("10 50", "10 50", "10 25 50"),
+		networks:     r.List("TS-100", "TS-100 TS-200", "TS-100 TS-200"),
 	}
 	e.large = e.paper
 	e.large.videos, e.large.warmup = study.BySize(r, 200, 1000, 1000), 4*time.Hour
@@ -57,10 +53,6 @@ func newExperiments(r study.Request) *experiments {
 		e.networks = append(e.networks, imported)
 	}
 	return e
-}
-
-func axis(name, label string, values ...string) sweep.Axis {
-	return sweep.Axis{Name: name, Label: label, Values: values, Own: true}
 }
 
 // grid runs on a network with no limits. Blocks and stretches are as long as can be, which changes no cost there and saves events.
@@ -82,7 +74,8 @@ func costs(r *analysis.Results, uncached float64) sweep.Values {
 func (e *experiments) run(to *sweep.Setup, total, proxyShare float64) error {
 	s := e.paper.withSpace(total, proxyShare)
 	if to.Set["multicast"] == "false" || proxyShare == 0 {
-		if s.warmup = time.Minute; to.Set["cooperate"] == "false" {
+		s.warmup = time.Minute
+		if to.Set["cooperate"] == "false" {
 			// Each proxy must see each video that it caches.
 			s.warmup = 30 * time.Minute
 		}
@@ -96,14 +89,15 @@ func (e *experiments) sizes() sweep.Grid {
 	return e.grid("sizes", func(c sweep.Cell, to *sweep.Setup) error {
 		to.Set["multicast"], to.Set["cooperate"] = fmt.Sprint(c.At["delivery"] == multicast), fmt.Sprint(c.At["proxies"] == together)
 		return e.run(to, c.Number("total"), 0.5)
-	}, axis("delivery", "", unicast, multicast), axis("proxies", "", together, alone), axis("total", "All caches, of all videos", e.totals...))
+	}, study.Axis("delivery", "", unicast, multicast), study.Axis("proxies", "", together, alone),
+		study.Axis("total", "All caches, of all videos", e.totals...))
 }
 
 // proxyShare is Figure 7.
 func (e *experiments) proxyShare() sweep.Grid {
 	return e.grid("share", func(c sweep.Cell, to *sweep.Setup) error { return e.run(to, c.Number("total"), c.Number("share")) },
-		axis("total", "all caches", study.BySize(e.Request, []string{"60%"}, []string{"60%"}, []string{"20%", "40%", "60%"})...),
-		axis("share", "The proxies' share of all caches", e.shares...))
+		study.Axis("total", "all caches", e.List("60%", "60%", "20% 40% 60%")...),
+		study.Axis("share", "The proxies' share of all caches", e.shares...))
 }
 
 // clientSpace is Figure 8.
@@ -112,7 +106,7 @@ func (e *experiments) clientSpace() sweep.Grid {
 	return e.grid("clients", func(c sweep.Cell, to *sweep.Setup) error {
 		total := proxies + c.Number("space")
 		return e.run(to, total, proxies/total)
-	}, axis("space", "Clients' caches, of all videos", study.BySize(e.Request, []string{"0%", "20%"}, []string{"0%", "10%", "20%"}, []string{"0%", "10%", "20%", "30%", "40%"})...))
+	}, study.Axis("space", "Clients' caches, of all videos", e.List("0% 20%", "0% 10% 20%", "0% 10% 20% 30% 40%")...))
 }
 
 // failures is Figure 9.
@@ -122,8 +116,8 @@ func (e *experiments) failures() sweep.Grid {
 			to.Set["client_failure"] = c.At["failure"]
 		}
 		return e.run(to, 0.4, c.Number("share"))
-	}, axis("share", "proxies' share", "0%", "25%", "100%"),
-		axis("failure", "Chance that a client fails", study.BySize(e.Request, []string{"0%", "100%"}, []string{"0%", "50%", "100%"}, []string{"0%", "25%", "50%", "75%", "100%"})...))
+	}, study.Axis("share", "proxies' share", "0%", "25%", "100%"),
+		study.Axis("failure", "Chance that a client fails", e.List("0% 100%", "0% 50% 100%", "0% 25% 50% 75% 100%")...))
 }
 
 // grown is the large setting, in which each proxy and each client brings its own cache, and each client its own viewings.
@@ -139,7 +133,8 @@ func (e *experiments) scale() sweep.Grid {
 	return e.grid("scale", func(c sweep.Cell, to *sweep.Setup) error {
 		to.Set["review"], to.Set["heartbeat"] = "100h", "100h"
 		return e.grown(int(c.Number("proxies")), int(c.Number("clients"))).onLANs(to, anyLine)
-	}, axis("clients", "clients a proxy", e.clientCounts...), axis("proxies", "Proxies", append([]string{"1"}, e.proxyCounts...)...))
+	}, study.Axis("clients", "clients a proxy", e.clientCounts...),
+		study.Axis("proxies", "Proxies", append([]string{"1"}, e.proxyCounts...)...))
 }
 
 const clientsEach = 50
@@ -165,7 +160,7 @@ func (e *experiments) topologies() sweep.Grid {
 		shareLANs(net)
 		to.Set["costs"], to.Set["review"], to.Set["heartbeat"] = "hops", "100h", "100h"
 		return e.grown(int(c.Number("proxies")), clientsEach).apply(to, net)
-	}, axis("network", "", e.networks...), axis("proxies", "Proxies", e.proxyCounts...))
+	}, study.Axis("network", "", e.networks...), study.Axis("proxies", "Proxies", e.proxyCounts...))
 	g.Derive = func(c sweep.Cell, r *analysis.Results) sweep.Values {
 		net, err := network(c)
 		if err != nil {
@@ -184,7 +179,7 @@ func (e *experiments) overhead() sweep.Grid {
 		err := s.onLANs(to, anyLine)
 		delete(to.Set, "rates")
 		return err
-	}, axis("rate", "kbit/s", "128", "512"), axis("proxies", "Proxies", e.proxyCounts...))
+	}, study.Axis("rate", "kbit/s", "128", "512"), study.Axis("proxies", "Proxies", e.proxyCounts...))
 	g.Base.Set, g.Base.MaxBuffer = nil, 30*time.Second
 	return g
 }
@@ -196,7 +191,8 @@ func (e *experiments) adsl() sweep.Grid {
 		s.clients, s.length, s.bitrate = 40, study.BySize[time.Duration](e.Request, 1, 2, 30)*time.Minute, units.Rate(c.Number("rate"))*units.Kbit
 		s.perMinute, s.warmup = 0.5*float64(s.clients)/s.length.Minutes(), 12*s.length
 		return s.withViewings(study.BySize(e.Request, 100, 200, 1000)).onLANs(to, c.At["line"])
-	}, axis("line", "", "adsl", "fttc"), axis("rate", "Bit rate (kbit/s)", study.BySize(e.Request, []string{"512", "2000"}, []string{"512", "1000", "2000"}, []string{"512", "1000", "2000", "4000"})...))
+	}, study.Axis("line", "", "adsl", "fttc"),
+		study.Axis("rate", "Bit rate (kbit/s)", e.List("512 2000", "512 1000 2000", "512 1000 2000 4000")...))
 	g.Base.Set, g.Base.Network, g.Base.Patience = nil, "fluid", 0
 	return g
 }

@@ -9,17 +9,13 @@ import (
 	"testbed/netns/topo"
 )
 
-// rivalTotals is the cache sizes at which the schemes are compared.
-func (e *experiments) rivalTotals() []string {
-	return study.BySize(e.Request, []string{"20%"}, []string{"20%", "40%"}, e.totals[1:])
-}
-
 // rivals runs both schemes on one trace, with every client on a line of its own.
 //
 // Loopback's clients cache only while they watch, so their space is divided among the viewings under way.
 // At the paper's rate that is 3 s each, too fine to simulate for hours. With each client watching one video
 // at a time it is some minutes. A video's rate times that buffer, which decides Loopback's loops, is the same at either rate.
 func (e *experiments) rivals() sweep.Grid {
+	totals := study.BySize(e.Request, []string{"20%"}, []string{"20%", "40%"}, e.totals[1:])
 	g := e.grid("rivals", func(c sweep.Cell, to *sweep.Setup) error {
 		s := e.paper.withSpace(c.Number("total"), 0.5)
 		s.perMinute, s.warmup = float64(s.clients)/s.length.Minutes(), study.BySize[time.Duration](e.Request, 2, 4, 12)*time.Hour
@@ -29,7 +25,8 @@ func (e *experiments) rivals() sweep.Grid {
 			return err
 		}
 		separateLines(net)
-		if to.Scheme = c.At["scheme"]; to.Scheme != "loopback" {
+		to.Scheme = c.At["scheme"]
+		if to.Scheme != "loopback" {
 			return s.apply(to, net)
 		}
 		delta := time.Duration(s.clientSpace * float64(s.videos) / float64(s.clients) * float64(s.length))
@@ -40,7 +37,7 @@ func (e *experiments) rivals() sweep.Grid {
 		// Viewings fall on clients at random, so a client may need room for several. Delta is what limits them.
 		deal(net, topo.Client, float64(s.clients*s.videos*grainsAVideo), s.grain())
 		return err
-	}, axis("scheme", "", "copacc", "loopback"), axis("total", "All caches, of all videos", e.rivalTotals()...))
+	}, study.Axis("scheme", "", "copacc", "loopback"), study.Axis("total", "All caches, of all videos", totals...))
 	g.Derive = func(_ sweep.Cell, r *analysis.Results) sweep.Values {
 		return sweep.Values{"cost": r.HopDistance / (originHops + clientHops)}
 	}
@@ -52,12 +49,12 @@ func rivalClaims() []study.Claim {
 	batched := costAt("sizes", sized(multicast, together, "20%"))
 	return []study.Claim{{
 		Text: "With caches of 20%, COPACC with multicast costs a third of Loopback", Paper: "one third",
-		Ours: ratio(batched, rival("loopback")), Rule: study.Near(1.0/3, 0.07),
-		Detail: telling("They cost %s and %s.", batched, rival("loopback")),
+		Ours: batched.Over(rival("loopback")), Rule: study.Near(1.0/3, 0.07),
+		Detail: study.Percentages("They cost %s and %s.", batched, rival("loopback")),
 		Cause:  "COPACC costs less than the paper plots, as above, and Loopback more than the 0.6 that it implies. The paper does not say how it sized Loopback's buffers.",
 	}, {
 		Text: "It is still cheaper when each client watches one video at a time, on a line of its own", Paper: ours,
-		Ours: saving(rival("copacc"), rival("loopback")), Rule: study.Above(0),
-		Detail: telling("They cost %s and %s.", rival("copacc"), rival("loopback")),
+		Ours: rival("copacc").SavingOn(rival("loopback")), Rule: study.Above(0),
+		Detail: study.Percentages("They cost %s and %s.", rival("copacc"), rival("loopback")),
 	}}
 }

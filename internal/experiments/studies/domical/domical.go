@@ -4,7 +4,7 @@ package domical
 import (
 	"cmp"
 	"fmt"
-	"strconv"
+	"slices"
 
 	"testbed/analysis"
 	"testbed/emul"
@@ -17,7 +17,8 @@ import (
 // Study is what 'testbed reproduce domical' runs.
 var Study = study.Study{
 	Name: "domical", Title: "Domical against DCOORD in a wireless home",
-	Paper:  "Ghandeharizadeh, Shayandeh and Altowim, An Analysis of Two Cooperative Caching Techniques for Streaming Media in Residential Neighborhoods",
+	Paper: "Ghandeharizadeh, Shayandeh and Altowim, An Analysis of Two Cooperative Caching Techniques " +
+		"for Streaming Media in Residential Neighborhoods",
 	Design: design,
 }
 
@@ -41,13 +42,12 @@ type layout struct {
 }
 
 func layoutOf(r study.Request) layout {
-	alphas, caches := []string{"0", "0.2", "0.4", "0.6", "0.8", "1"}, []string{"10%", "25%", usualCache, "75%"}
+	const alphas, caches, skews = "0 0.2 0.4 0.6 0.8 1", "10% 25% 50% 75%", "0.25 0.73 1"
 	return layout{
 		rounds: study.BySize(r, 300, 1000, paperRounds), seeds: study.BySize(r, 1, 3, 3), matrices: study.BySize(r, 4, 20, 20),
-		alphas: study.BySize(r, []string{"0", "0.4", "1"}, alphas, alphas),
-		caches: study.BySize(r, []string{"10%", usualCache}, caches, caches),
-		skews:  study.BySize(r, []string{"0.25", usualSkew}, []string{"0.25", usualSkew, "1"}, []string{"0.25", usualSkew, "1"}),
-		homes:  []string{usualHome, "uk-home-0.5x", slowestHome}, reserves: []string{"display", "path", "max"},
+		alphas: r.List("0 0.4 1", alphas, alphas), caches: r.List("10% 50%", caches, caches),
+		skews: r.List("0.25 0.73", skews, skews),
+		homes: []string{usualHome, "uk-home-0.5x", slowestHome}, reserves: []string{"display", "path", "max"},
 	}
 }
 
@@ -76,7 +76,8 @@ func (l layout) grids() []sweep.Grid {
 			// Defaults are spelt out so that a point which several grids have is run once.
 			Base: sweep.Setup{Scenario: emul.Scenario{Topology: usualHome, Set: map[string]string{"alpha": "0", "reserve": "path"}}},
 			Build: func(c sweep.Cell, s *sweep.Setup) error {
-				if s.Scheme = c.At["scheme"]; s.Scheme == blocks {
+				s.Scheme = c.At["scheme"]
+				if s.Scheme == blocks {
 					s.Scheme, s.Set["block"] = domical, blockLength
 				}
 				c.At = sweep.At{"skew": cmp.Or(c.At["skew"], usualSkew), "cache": cmp.Or(c.At["cache"], usualCache)}
@@ -85,10 +86,10 @@ func (l layout) grids() []sweep.Grid {
 		}
 	}
 	var (
-		both  = sweep.Axis{Name: "scheme", Values: []string{domical, dcoord}, Own: true}
-		all   = sweep.Axis{Name: "scheme", Values: []string{domical, dcoord, blocks}, Own: true}
+		both  = study.Axis("scheme", "", domical, dcoord)
+		all   = study.Axis("scheme", "", domical, dcoord, blocks)
 		alpha = sweep.Axis{Name: "set.alpha", Label: "alpha", Values: l.alphas}
-		cache = sweep.Axis{Name: "cache", Label: cacheLabel, Values: l.caches, Own: true}
+		cache = study.Axis("cache", cacheLabel, l.caches...)
 		home  = sweep.Axis{Name: "topology", Label: "Household", Values: l.homes}
 	)
 	on := func(household func(seed uint64) (*topo.Topology, error), g sweep.Grid) sweep.Grid {
@@ -106,7 +107,7 @@ func (l layout) grids() []sweep.Grid {
 	return []sweep.Grid{
 		grid("alpha", both, alpha),
 		on(ownLines, grid("lines", both, alpha)),
-		grid("skew", both, sweep.Axis{Name: "skew", Values: l.skews, Own: true}, cache),
+		grid("skew", both, study.Axis("skew", "", l.skews...), cache),
 		grid("household", all, home, cache),
 		grid("reserve", both, home, sweep.Axis{Name: "set.reserve", Label: "reserve", Values: l.reserves}),
 		random,
@@ -118,29 +119,24 @@ func derive(_ sweep.Cell, r *analysis.Results) sweep.Values {
 }
 
 // saving is the share by which one scheme starts sooner than another, at a point of a grid.
-func saving(r *sweep.Results, grid, scheme, baseline string, at sweep.At) stats.Sample {
-	return r.Sample(grid, latency, at.With("scheme", scheme)).SavingOn(r.Sample(grid, latency, at.With("scheme", baseline)))
+func saving(grid, scheme, baseline string, at sweep.At) measure {
+	of := func(scheme string) measure { return study.Metric(grid, latency, at.With("scheme", scheme)) }
+	return of(scheme).SavingOn(of(baseline))
 }
 
 // gain is Domical's saving on DCOORD.
-func gain(r *sweep.Results, grid string, at sweep.At) stats.Sample {
-	return saving(r, grid, domical, dcoord, at)
-}
+func gain(grid string, at sweep.At) measure { return saving(grid, domical, dcoord, at) }
 
 const cacheLabel = "Total cache, as a share of the repository"
 
 func (l layout) figures() []study.Figure {
 	// savings draws a line in per cent for each value of an axis.
-	savings := func(grid, scheme, baseline, x string, xs []string, axis, prefix string, values []string) func(*sweep.Results) []study.Line {
-		return func(r *sweep.Results) (lines []study.Line) {
-			for _, value := range values {
-				lines = append(lines, study.Along(prefix+value, xs, func(at string) stats.Sample {
-					return saving(r, grid, scheme, baseline, sweep.At{axis: value, x: at}).Over(stats.Exact(0.01))
-				}))
-			}
-			return lines
-		}
+	savings := func(grid, scheme, baseline, x string, xs []string, axis, prefix string, values []string) []study.Curve {
+		return study.Family(prefix+"%s", values, xs, func(value, at string) measure {
+			return saving(grid, scheme, baseline, sweep.At{axis: value, x: at}).Over(study.Exact(0.01))
+		})
 	}
+	households := study.Each(sweep.Seeds(l.matrices), func(seed uint64) string { return fmt.Sprint("#", seed) })
 	const gainLabel = "Startup latency saved on DCOORD (%)"
 	return []study.Figure{{
 		Name: "latency", Title: "Startup latency against alpha (the paper's figure 1a)", Grid: "alpha", X: "set.alpha", Metric: latency,
@@ -165,12 +161,14 @@ func (l layout) figures() []study.Figure {
 		More: savings("reserve", domical, dcoord, "topology", l.homes, "set.reserve", "reserve=", l.reserves),
 	}, {
 		Name: "random", Title: "Domical's gain on random households", XLabel: "Household", YLabel: gainLabel,
-		More: func(r *sweep.Results) []study.Line {
-			var line study.Line
-			for i, value := range gain(r, "random", nil).Values {
-				line.Points = append(line.Points, study.Point{X: "#" + strconv.Itoa(i+1), Y: stats.Exact(100 * value)})
+		More: []study.Curve{study.Along("", households, func(household string) measure {
+			return func(r *sweep.Results) stats.Sample {
+				gains := gain("random", nil)(r)
+				if gains.Err != nil {
+					return gains
+				}
+				return stats.Exact(100 * gains.Values[slices.Index(households, household)])
 			}
-			return []study.Line{line}
-		},
+		})},
 	}}
 }

@@ -70,6 +70,9 @@ func TestRandomHouseholdsKeepTheKnownFacts(t *testing.T) {
 }
 
 func TestEveryClaimAndFigureGetsItsValues(t *testing.T) {
+	if testing.Short() {
+		t.Skip("runs the study's grids")
+	}
 	l := layoutOf(study.Request{Size: study.Quick})
 	l.rounds, l.seeds, l.matrices = 10, 1, 2
 	results, err := sweep.Run(t.Context(), t.TempDir(), l.grids()...)

@@ -5,19 +5,22 @@ import (
 	"math"
 	"strings"
 
-	"testbed/internal/experiments/stats"
 	"testbed/internal/experiments/study"
 	"testbed/internal/experiments/sweep"
 )
 
 func claims() []study.Claim {
+	rounds := func(game string) study.Measure {
+		return study.Metric("games", "rounds", sweep.At{"game": game, "played": byProtocol})
+	}
+	unitCost := func(game string) study.Measure { return central(game, "cost_per_unit") }
 	return []study.Claim{
 		supplyClaim(utility, []float64{0, 20, 0, 9, 0}, ""),
 		valueClaim(utility, "social_utility", 161.7),
 		valueClaim(utility, "net_profit", 108.28),
 		{
 			Text: "With the total price, the utility game supplies about 75 units", Paper: "around 75", Rule: study.Near(75, 5),
-			Ours:   func(r *sweep.Results) stats.Sample { return central(r, utilityTotal, "units") },
+			Ours:   central(utilityTotal, "units"),
 			Detail: func(r *sweep.Results) string { return describe(r, utilityTotal) },
 		},
 		supplyClaim(profit, []float64{0, 26, 0, 12, 25},
@@ -27,18 +30,11 @@ func claims() []study.Claim {
 		supplyClaim(noncoop, []float64{13, 21, 0, 13, 20}, "The printed supply is not an equilibrium: proxy 2 gains by supplying 20."),
 		{
 			Text: "The profit game earns the provider 21% more than the non-cooperative one", Paper: "21%", Rule: study.Near(0.21, 0.01), Format: study.Percent,
-			Ours: func(r *sweep.Results) stats.Sample {
-				return central(r, profit, "net_profit").Over(central(r, noncoop, "net_profit")).Minus(stats.Exact(1))
-			},
+			Ours: central(profit, "net_profit").GainOn(central(noncoop, "net_profit")),
 		},
 		{
 			Text: "The non-cooperative game settles in fewer rounds than the other two (rounds fewer)", Paper: "converges fast", Rule: study.Above(0),
-			Ours: func(r *sweep.Results) stats.Sample {
-				rounds := func(game string) stats.Sample {
-					return r.Sample("games", "rounds", sweep.At{"game": game, "played": byProtocol})
-				}
-				return stats.Least(rounds(profit), rounds(utility)).Minus(rounds(noncoop))
-			},
+			Ours: study.Least(rounds(profit), rounds(utility)).Minus(rounds(noncoop)),
 		},
 		protocolClaim("Price establishing reaches the greatest net profit", "net_profit", profit),
 		protocolClaim("Cost minimisation by shadow price reaches the greatest social utility", "social_utility", utility, utilityTotal),
@@ -47,9 +43,7 @@ func claims() []study.Claim {
 		leadClaim("The utility game with the total price has the highest sum of both", "welfare", utilityTotal, noncoop, profit, utility),
 		{
 			Text: "The utility game has the lowest cost for a unit (its lead)", Paper: "0.71, against 0.9 and 1.04", Rule: study.Above(0),
-			Ours: func(r *sweep.Results) stats.Sample {
-				return stats.Least(central(r, noncoop, "cost_per_unit"), central(r, profit, "cost_per_unit")).Minus(central(r, utility, "cost_per_unit"))
-			},
+			Ours: study.Least(unitCost(noncoop), unitCost(profit)).Minus(unitCost(utility)),
 		},
 	}
 }
@@ -59,30 +53,22 @@ func supplyClaim(game string, printed []float64, cause string) study.Claim {
 		Text:  "The " + game + " game ends at the supply of Table 4.3 (units that differ)",
 		Paper: strings.ReplaceAll(strings.Trim(fmt.Sprint(printed), "[]"), " ", ", "), Rule: study.Near(0, 0), Cause: cause,
 		Detail: func(r *sweep.Results) string { return describe(r, game) },
-		Ours: func(r *sweep.Results) stats.Sample {
-			var ours []stats.Sample
-			for _, proxy := range proxies {
-				ours = append(ours, central(r, game, supplyOf(proxy)))
+		Ours: study.Combine(func(supply ...float64) (apart float64) {
+			for i, s := range supply {
+				apart += math.Abs(s - printed[i])
 			}
-			return stats.Combine(func(supply ...float64) (apart float64) {
-				for i, s := range supply {
-					apart += math.Abs(s - printed[i])
-				}
-				return apart
-			}, ours...)
-		},
+			return apart
+		}, supplies(game)...),
 	}
 }
 
+func supplies(game string) []study.Measure {
+	return study.Each(proxies, func(proxy string) study.Measure { return central(game, supplyOf(proxy)) })
+}
+
 func describe(r *sweep.Results, game string) string {
-	value := func(figure string) float64 {
-		e, _ := central(r, game, figure).Estimate() // The claim's own value has shown that the cell is there.
-		return e.Mean
-	}
-	var supply []string
-	for _, proxy := range proxies {
-		supply = append(supply, study.Number(value(supplyOf(proxy))))
-	}
+	value := func(figure string) float64 { return central(game, figure).Mean(r) }
+	supply := study.Each(supplies(game), func(m study.Measure) string { return study.Number(m.Mean(r)) })
 	return fmt.Sprintf("Ours is %s at a price of %.3f, with net profit %.2f and social utility %.2f.",
 		strings.Join(supply, ", "), value("price"), value("net_profit"), value("social_utility"))
 }
@@ -92,40 +78,28 @@ func valueClaim(game, figure string, printed float64) study.Claim {
 	return study.Claim{
 		Text: fmt.Sprintf("The %s game has the printed %s", game, strings.ReplaceAll(figure, "_", " ")), Paper: fmt.Sprint(printed),
 		Rule: study.Near(printed, printed/100),
-		Ours: func(r *sweep.Results) stats.Sample { return central(r, game, figure) },
+		Ours: central(game, figure),
 	}
 }
 
-func atTheta(r *sweep.Results, figure, game, played, theta string) stats.Sample {
-	return r.Sample("theta", figure, sweep.At{"game": game, "played": played, "theta": theta})
+func atTheta(figure, game, played, theta string) study.Measure {
+	return study.Metric("theta", figure, sweep.At{"game": game, "played": played, "theta": theta})
 }
 
 func protocolClaim(text, figure string, games ...string) study.Claim {
 	return study.Claim{
 		Text: text + " (least share of it, over all theta')", Paper: "converges to the optimum", Rule: study.Above(0.99), Format: study.Percent,
-		Ours: func(r *sweep.Results) stats.Sample {
-			var shares []stats.Sample
-			for _, theta := range thetas {
-				for _, game := range games {
-					shares = append(shares, atTheta(r, figure, game, byProtocol, theta).Over(atTheta(r, figure, game, centrally, theta)))
-				}
-			}
-			return stats.Least(shares...)
-		},
+		Ours: study.Least(study.EachPair(thetas, games, func(theta, game string) study.Measure {
+			return atTheta(figure, game, byProtocol, theta).Over(atTheta(figure, game, centrally, theta))
+		})...),
 	}
 }
 
 func leadClaim(text, figure, leader string, others ...string) study.Claim {
 	return study.Claim{
 		Text: text + " (least lead, over all theta')", Paper: "at every theta' from 0.01 to 0.08", Rule: study.Above(0),
-		Ours: func(r *sweep.Results) stats.Sample {
-			var leads []stats.Sample
-			for _, theta := range thetas {
-				for _, other := range others {
-					leads = append(leads, atTheta(r, figure, leader, centrally, theta).Minus(atTheta(r, figure, other, centrally, theta)))
-				}
-			}
-			return stats.Least(leads...)
-		},
+		Ours: study.Least(study.EachPair(thetas, others, func(theta, other string) study.Measure {
+			return atTheta(figure, leader, centrally, theta).Minus(atTheta(figure, other, centrally, theta))
+		})...),
 	}
 }

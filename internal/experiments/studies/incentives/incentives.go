@@ -7,7 +7,6 @@ import (
 	"strconv"
 	"strings"
 
-	"testbed/internal/experiments/stats"
 	"testbed/internal/experiments/study"
 	"testbed/internal/experiments/sweep"
 	"testbed/internal/incentives"
@@ -62,14 +61,9 @@ func design(study.Request) (study.Design, error) {
 		d.Grids = append(d.Grids, grid)
 		d.Figures = append(d.Figures, study.Figure{
 			Name: grid.Name, Title: "Supply in each round of the " + name + " game (Fig. 4.10)", XLabel: "round", YLabel: "units of cache",
-			More: func(r *sweep.Results) (lines []study.Line) {
-				for _, proxy := range proxies {
-					lines = append(lines, study.Along(proxy, grid.Axes[0].Values, func(round string) stats.Sample {
-						return r.Sample(grid.Name, supplyOf(proxy), sweep.At{"round": round})
-					}))
-				}
-				return lines
-			},
+			More: study.Family("%s", proxies, grid.Axes[0].Values, func(proxy, round string) study.Measure {
+				return study.Metric(grid.Name, supplyOf(proxy), sweep.At{"round": round})
+			}),
 		})
 	}
 	return d, nil
@@ -77,12 +71,8 @@ func design(study.Request) (study.Design, error) {
 
 func outcomeFigures() []study.Figure {
 	byProxy := func(name, title, label string, figure func(proxy string) string) study.Figure {
-		return study.Figure{Name: name, Title: title, YLabel: label, More: func(r *sweep.Results) (lines []study.Line) {
-			for _, game := range games {
-				lines = append(lines, study.Along(game, proxies, func(proxy string) stats.Sample { return central(r, game, figure(proxy)) }))
-			}
-			return lines
-		}}
+		y := func(game, proxy string) study.Measure { return central(game, figure(proxy)) }
+		return study.Figure{Name: name, Title: title, YLabel: label, More: study.Family("%s", games, proxies, y)}
 	}
 	byTheta := func(figure, title string) study.Figure {
 		return study.Figure{
@@ -102,8 +92,8 @@ func outcomeFigures() []study.Figure {
 func supplyOf(proxy string) string  { return "supply_" + strings.TrimPrefix(proxy, "proxy ") }
 func utilityOf(proxy string) string { return "utility_" + strings.TrimPrefix(proxy, "proxy ") }
 
-func central(r *sweep.Results, game, figure string) stats.Sample {
-	return r.Sample("games", figure, sweep.At{"game": game, "played": centrally})
+func central(game, figure string) study.Measure {
+	return study.Metric("games", figure, sweep.At{"game": game, "played": centrally})
 }
 
 func rules(game string, m incentives.Market) incentives.Rules {

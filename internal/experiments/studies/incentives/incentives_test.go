@@ -9,6 +9,9 @@ import (
 )
 
 func TestOnlyTheTwoMisprintedSuppliesFail(t *testing.T) {
+	if testing.Short() {
+		t.Skip("runs the study's grids")
+	}
 	d, err := study.Study{Design: design}.Lay(study.Request{Size: study.Quick})
 	if err != nil {
 		t.Fatal(err)

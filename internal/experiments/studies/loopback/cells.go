@@ -120,12 +120,9 @@ func (z size) buildRepairs(c sweep.Cell, s *sweep.Setup) error {
 	return nil
 }
 
-func repairShares(r *analysis.Results, failed int) sweep.Values {
-	return sweep.Values{"complete": r.SchemeFigures["complete_repairs"] / float64(failed), "partial": r.SchemeFigures["partial_repairs"] / float64(failed)}
-}
-
 func (z size) deriveRepairs(_ sweep.Cell, r *analysis.Results) sweep.Values {
-	return repairShares(r, z.failuresEach)
+	share := func(repairs string) float64 { return r.SchemeFigures[repairs] / float64(z.failuresEach) }
+	return sweep.Values{"complete": share("complete_repairs"), "partial": share("partial_repairs")}
 }
 
 // buildFailures has each client fail with a set chance, at any time of its viewing.

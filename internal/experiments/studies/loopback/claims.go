@@ -10,18 +10,18 @@ import (
 	"testbed/internal/experiments/sweep"
 )
 
-type ours = func(*sweep.Results) stats.Sample
+type measure = study.Measure
 
 func distance(simulated, model float64) float64 { return math.Abs(simulated - model) }
 func shareOff(simulated, model float64) float64 { return math.Abs(simulated/model - 1) }
 
 // worst is the largest gap between the model and the mean over the seeds, at any point of some curves.
-func worst(gap func(simulated, model float64) float64, curves ...curve) ours {
+func worst(gap func(simulated, model float64) float64, curves ...curve) measure {
 	return func(r *sweep.Results) stats.Sample {
 		var largest float64
 		for _, c := range curves {
 			for _, x := range c.loads {
-				e, err := c.simulated(r, x).Estimate()
+				e, err := c.atLoad(x)(r).Estimate()
 				if err != nil {
 					return stats.Sample{Err: err}
 				}
@@ -32,21 +32,13 @@ func worst(gap func(simulated, model float64) float64, curves ...curve) ours {
 	}
 }
 
-func (c curve) atLoad(x string) ours {
-	return func(r *sweep.Results) stats.Sample { return c.simulated(r, x) }
-}
-
-func computed(value float64) ours {
-	return func(*sweep.Results) stats.Sample { return stats.Exact(value) }
-}
-
 func (z size) claims() []study.Claim {
 	return slices.Concat(z.bufferClaims(), z.catalogueClaims(), z.failureClaims())
 }
 
 func (z size) bufferClaims() []study.Claim {
 	whole := len(z.alphas) - 1
-	share, io := z.proxyShare()[whole], z.proxyStreams()[whole]
+	share, io := z.proxyShare()[whole], z.streams("proxy_streams", proxyIO)[whole]
 	const swings = "The model takes the clients to hold their mean share of the video at all times. That share swings, which is the likely cause: we are above the model at low rates, and below it where the buffer is just enough."
 	return []study.Claim{{
 		Text: "The proxy holds e^-x of a video (largest gap to the model)", Paper: "very close (Fig. 9)",
@@ -61,9 +53,7 @@ func (z size) bufferClaims() []study.Claim {
 		Ours: worst(shareOff, io), Rule: study.Below(0.1),
 	}, {
 		Text: "The I/O peaks at x = 1 (streams above those at 0.5 and 2)", Paper: "yes", Rule: study.Above(0),
-		Ours: func(r *sweep.Results) stats.Sample {
-			return io.simulated(r, "1").Minus(stats.Greatest(io.simulated(r, "0.5"), io.simulated(r, "2")))
-		},
+		Ours: io.atLoad("1").Minus(study.Greatest(io.atLoad("0.5"), io.atLoad("2"))),
 	}, {
 		Text: "With a limited buffer, the share available locally follows Eq. 7 (largest gap)", Paper: "very close (Fig. 9)",
 		Ours: worst(distance, z.localShare()[:whole]...), Rule: study.Below(0.05), Cause: swings,
@@ -85,37 +75,27 @@ func independentFrom(limited string) float64 {
 
 func (z size) catalogueClaims() []study.Claim {
 	// margin is the least by which prefixes alone need more of something than Loopback does, at any beta.
-	margin := func(limited, figure string) ours {
-		return func(r *sweep.Results) stats.Sample {
-			var margins []stats.Sample
-			for _, beta := range betas {
-				at := sweep.At{"bottleneck": limited, "beta": beta}
-				margins = append(margins, r.Sample(catalogue, figure+"_without", at).Minus(r.Sample(catalogue, figure, at)))
-			}
-			return stats.Least(margins...)
-		}
+	margin := func(limited, figure string) measure {
+		return study.Least(study.Each(betas, func(beta string) measure {
+			return solved(limited, figure+"_without", beta).Minus(solved(limited, figure, beta))
+		})...)
 	}
 	var local float64
 	for _, share := range newProblem(5, paperLength, 0.0625, "io").with().local {
 		local += math.Floor(share)
 	}
 	return []study.Claim{{
-		Text: "Of five videos at beta = 0.0625 under the I/O limit, two are wholly local (model)", Paper: "2", Ours: computed(local), Rule: study.Near(2, 0),
+		Text: "Of five videos at beta = 0.0625 under the I/O limit, two are wholly local (model)", Paper: "2",
+		Ours: study.Exact(local), Rule: study.Near(2, 0),
 	}, {
 		Text: "With five videos the origin's load is the model's (largest gap, as a share of the demand)", Paper: "computed only", Rule: study.Below(0.05),
-		Ours: func(r *sweep.Results) stats.Sample {
-			var gaps []stats.Sample
-			for _, limited := range bottlenecks.Values {
-				for _, beta := range fiveBetas {
-					simulated, model, _ := z.fiveVideoOrigin(r, limited, beta)
-					gaps = append(gaps, stats.Combine(func(v ...float64) float64 { return distance(v[0], model) }, simulated))
-				}
-			}
-			return stats.Greatest(gaps...)
-		},
+		Ours: study.Greatest(study.EachPair(bottlenecks.Values, fiveBetas, func(limited, beta string) measure {
+			origin := z.fiveVideoOrigin(limited, beta)
+			return study.Combine(func(v ...float64) float64 { return distance(v[0], v[1]) }, origin[0], origin[1])
+		})...),
 	}, {
 		Text: "Under the I/O limit, a hundred videos need no origin from beta = 0.45 (model)", Paper: "about 0.45",
-		Ours: computed(independentFrom("io")), Rule: study.Near(0.45, 0.05),
+		Ours: study.Exact(independentFrom("io")), Rule: study.Near(0.45, 0.05),
 		Cause: "We take the paper's Zipf exponent to be 0.73. With 0.6 the same model gives 0.48, and also the paper's 90% of the top video in Fig. 11, where 0.73 gives 82%.",
 	}, {
 		Text: "Under the I/O limit, the origin's load is lower than with prefixes alone (least margin, model)", Paper: "much lower", Format: study.Percent,
@@ -128,8 +108,8 @@ func (z size) catalogueClaims() []study.Claim {
 
 func (z size) failureClaims() []study.Claim {
 	const usual = "10%"
-	saving := func(r *sweep.Results, failing, x string) stats.Sample {
-		return z.patches("max", failing).simulated(r, x).SavingOn(z.patches("basic", failing).simulated(r, x))
+	saving := func(failing, x string) measure {
+		return z.patches("max", failing).atLoad(x).SavingOn(z.patches("basic", failing).atLoad(x))
 	}
 	const ends = "Eq. 17 counts only clients with a neighbour on each side. Over all clients, e^-x of a buffer has no copy, so the saving is at most 1 - x/(e^x - 1): 42% at x = 1."
 	const answer = 10 * time.Second
@@ -148,20 +128,12 @@ func (z size) failureClaims() []study.Claim {
 		Ours: worst(shareOff, z.patches("basic", usual)), Rule: study.Below(0.15),
 	}, {
 		Text: "At x = 3, local repair saves over 80% of the origin's load from failures", Paper: "over 80%", Format: study.Percent,
-		Ours: func(r *sweep.Results) stats.Sample { return saving(r, usual, "3") }, Rule: study.Between(0.8, 1), Cause: ends,
+		Ours: saving(usual, "3"), Rule: study.Between(0.8, 1), Cause: ends,
 	}, {
 		Text: "It saves over 90% at every arrival rate and share of failures (the least)", Paper: "over 90%", Format: study.Percent, Rule: study.Between(0.9, 1), Cause: ends,
-		Ours: func(r *sweep.Results) stats.Sample {
-			var savings []stats.Sample
-			for _, failing := range z.failing {
-				for _, x := range z.repairLoads {
-					savings = append(savings, saving(r, failing, x))
-				}
-			}
-			return stats.Least(savings...)
-		},
+		Ours: study.Least(study.EachPair(z.failing, z.repairLoads, saving)...),
 	}, {
 		Text: "At 6 arrivals a minute, a failure disrupts two or more clients if the origin takes 10 s (model)", Paper: "close to 0.6",
-		Ours: computed(disrupted(6*delta.Minutes(), 6*answer.Minutes(), 2)), Rule: study.Near(0.6, 0.02),
+		Ours: study.Exact(disrupted(6*delta.Minutes(), 6*answer.Minutes(), 2)), Rule: study.Near(0.6, 0.02),
 	}}
 }

@@ -1,10 +1,11 @@
 package loopback
 
 import (
+	"slices"
+	"strings"
 	"time"
 
 	"testbed/internal/chart"
-	"testbed/internal/experiments/stats"
 	"testbed/internal/experiments/study"
 	"testbed/internal/experiments/sweep"
 )
@@ -22,21 +23,18 @@ type curve struct {
 	model               func(x float64) float64
 }
 
-func (c curve) simulated(r *sweep.Results, x string) stats.Sample {
-	return r.Sample(c.grid, c.figure, c.at.With("x", x))
-}
+func (c curve) atLoad(x string) measure { return study.Metric(c.grid, c.figure, c.at.With("x", x)) }
 
 // lines draws curves, each as simulated and as modelled.
-func lines(curves ...curve) func(*sweep.Results) []study.Line {
-	return func(r *sweep.Results) (all []study.Line) {
-		for _, c := range curves {
-			all = append(all, study.Along(c.label, c.loads, func(x string) stats.Sample { return c.simulated(r, x) }))
-			if c.model != nil {
-				all = append(all, study.Along(c.label+" (model)", c.loads, func(x string) stats.Sample { return stats.Exact(c.model(number(x))) }))
-			}
+func lines(curves ...curve) (all []study.Curve) {
+	for _, c := range curves {
+		all = append(all, study.Along(c.label, c.loads, c.atLoad))
+		if c.model != nil {
+			modelled := func(x string) measure { return study.Exact(c.model(number(x))) }
+			all = append(all, study.Along(c.label+" (model)", c.loads, modelled))
 		}
-		return all
 	}
+	return all
 }
 
 // byAlpha has a curve for each size of the proxy's buffer. The last has room for the whole video.
@@ -53,16 +51,14 @@ func (z size) proxyShare() []curve {
 
 func (z size) localShare() []curve { return z.byAlpha("local_share", localShare) }
 
-func (z size) proxyStreams() []curve {
-	return z.byAlpha("proxy_streams", func(x, alpha float64) float64 { return viewers(x, z.length) * proxyIO(x, alpha) })
-}
-
-func (z size) originStreams() []curve {
-	return z.byAlpha("origin_streams", func(x, alpha float64) float64 { return viewers(x, z.length) * originLoad(x, alpha) })
+// streams is byAlpha for a model of the load for each viewer.
+func (z size) streams(figure string, each func(x, alpha float64) float64) []curve {
+	return z.byAlpha(figure, func(x, alpha float64) float64 { return viewers(x, z.length) * each(x, alpha) })
 }
 
 func (z size) complete(label, run string) curve {
-	return curve{label, repairs, "complete", sweep.At{"run": run}, z.repairLoads, func(x float64) float64 { return completeRepair(x, int(number(run))) }}
+	return curve{label, repairs, "complete", sweep.At{"run": run}, z.repairLoads,
+		func(x float64) float64 { return completeRepair(x, int(number(run))) }}
 }
 
 func (z size) partial() curve {
@@ -84,40 +80,39 @@ func (z size) splitStreams(failing string) curve {
 		}}
 }
 
-func (z size) fiveVideoOrigin(r *sweep.Results, limited, beta string) (simulated stats.Sample, with, without float64) {
+// fiveVideoOrigin is the origin's share of the demand: simulated, by the model, and with prefixes alone.
+func (z size) fiveVideoOrigin(limited, beta string) [3]measure {
 	p := newProblem(5, z.length, number(beta), limited)
-	demand := float64(p.demand)
-	return r.Sample(fiveVideos, "origin_streams", sweep.At{"bottleneck": limited, "beta": beta}).Over(stats.Exact(demand / float64(bitrate))),
-		p.with().origin, p.without().origin
+	streams := study.Metric(fiveVideos, "origin_streams", sweep.At{"bottleneck": limited, "beta": beta})
+	simulated := streams.Over(study.Exact(float64(p.demand) / float64(bitrate)))
+	return [3]measure{simulated, study.Exact(p.with().origin), study.Exact(p.without().origin)}
 }
 
-func (z size) fiveVideoLines(r *sweep.Results) []study.Line {
-	all := []study.Line{{Label: "Loopback"}, {Label: "Loopback (model)"}, {Label: "prefixes alone (model)"}}
-	for _, limited := range bottlenecks.Values {
-		for _, beta := range fiveBetas {
-			simulated, with, without := z.fiveVideoOrigin(r, limited, beta)
-			for i, y := range []stats.Sample{simulated, stats.Exact(with), stats.Exact(without)} {
-				all[i].Points = append(all[i].Points, study.Point{X: limited + ", beta " + beta, Y: y})
-			}
-		}
-	}
-	return all
+func (z size) fiveVideoLines() []study.Curve {
+	const between = ", beta "
+	labels := []string{"Loopback", "Loopback (model)", "prefixes alone (model)"}
+	xs := study.EachPair(bottlenecks.Values, fiveBetas, func(a, b string) string { return a + between + b })
+	return study.Family("%s", labels, xs, func(label, x string) measure {
+		limited, beta, _ := strings.Cut(x, between)
+		return z.fiveVideoOrigin(limited, beta)[slices.Index(labels, label)]
+	})
+}
+
+func solved(limited, figure, beta string) measure {
+	return study.Metric(catalogue, figure, sweep.At{"bottleneck": limited, "beta": beta})
 }
 
 func catalogueFigure(limited, title string) study.Figure {
 	return study.Figure{
-		Name: "catalogue-" + limited, Title: title, XLabel: "beta: arrivals a second for the most popular video", YLabel: "share of serving all without Loopback", YUnit: chart.Share,
-		More: func(r *sweep.Results) (all []study.Line) {
-			for _, line := range [][2]string{
-				{"origin", "origin load"}, {"origin_without", "origin load, prefixes alone"}, {"io", "proxy I/O"},
-				{"io_without", "proxy I/O, prefixes alone"}, {"storage", "storage"}, {"storage_without", "storage, prefixes alone"},
-			} {
-				all = append(all, study.Along(line[1], betas, func(beta string) stats.Sample {
-					return r.Sample(catalogue, line[0], sweep.At{"bottleneck": limited, "beta": beta})
-				}))
-			}
-			return all
-		},
+		Name: "catalogue-" + limited, Title: title, XLabel: betaLabel,
+		YLabel: "share of serving all without Loopback", YUnit: chart.Share,
+		More: study.Each([][2]string{
+			{"origin", "origin load"}, {"origin_without", "origin load, prefixes alone"},
+			{"io", "proxy I/O"}, {"io_without", "proxy I/O, prefixes alone"},
+			{"storage", "storage"}, {"storage_without", "storage, prefixes alone"},
+		}, func(line [2]string) study.Curve {
+			return study.Along(line[1], betas, func(beta string) measure { return solved(limited, line[0], beta) })
+		}),
 	}
 }
 
@@ -135,12 +130,13 @@ func (z size) figures() []study.Figure {
 	return []study.Figure{
 		shares("proxy-buffer", "What the proxy holds (Figs. 2 and 6)", "share of the video", z.proxyShare()...),
 		shares("local-share", "What is available locally (Fig. 5)", "share of the video", z.localShare()...),
-		streams("proxy-io", "The proxy's I/O (Figs. 3 and 7)", z.proxyStreams()...),
-		streams("origin-load", "The origin's load (Fig. 8)", z.originStreams()...),
+		streams("proxy-io", "The proxy's I/O (Figs. 3 and 7)", z.streams("proxy_streams", proxyIO)...),
+		streams("origin-load", "The origin's load (Fig. 8)", z.streams("origin_streams", originLoad)...),
 		shares("repairs", "Local repairs (Figs. 20 and 22)", "share of failures", z.complete("complete", "1"), z.partial(), z.complete("complete, two in a row", "2")),
 		streams("failure-io", "The proxy's I/O when loops split (Fig. 16)", splits...),
 		streams("failure-load", "The origin's load from failures (Figs. 17 and 24)", patches...),
-		{Name: "five-videos", Title: "The origin's load with five videos", XLabel: "bottleneck and popularity", YLabel: "share of the demand", YUnit: chart.Share, More: z.fiveVideoLines},
+		{Name: "five-videos", Title: "The origin's load with five videos", XLabel: "bottleneck and popularity",
+			YLabel: "share of the demand", YUnit: chart.Share, More: z.fiveVideoLines()},
 		catalogueFigure("io", "A hundred videos, with I/O the bottleneck (Fig. 12)"),
 		catalogueFigure("storage", "A hundred videos, with storage the bottleneck (Fig. 13)"),
 	}

@@ -57,14 +57,11 @@ func sizeOf(r study.Request) size {
 	)
 }
 
-func own(name, label string, values ...string) sweep.Axis {
-	return sweep.Axis{Name: name, Label: label, Values: values, Own: true}
-}
-
 const loadLabel = "x: arrivals in the time that a buffer holds"
+const betaLabel = "beta: arrivals a second for the most popular video"
 
 var (
-	bottlenecks = own("bottleneck", "bottleneck", "io", "storage")
+	bottlenecks = study.Axis("bottleneck", "bottleneck", "io", "storage")
 	betas       = []string{"0.03125", "0.0625", "0.125", "0.2", "0.3", "0.35", "0.4", "0.45", "0.5", "0.6", "0.8", "1"}
 	fiveBetas   = []string{"0.0625", "0.125"}
 )
@@ -74,7 +71,8 @@ func design(r study.Request) (study.Design, error) {
 	grid := func(name string, build func(sweep.Cell, *sweep.Setup) error, derive derivation, axes ...sweep.Axis) sweep.Grid {
 		return sweep.Grid{Name: name, Axes: axes, Seeds: sweep.Seeds(z.seeds), Base: z.base(), Build: build, Derive: derive}
 	}
-	repairLoads := own("x", loadLabel, z.repairLoads...)
+	repairLoads := study.Axis("x", loadLabel, z.repairLoads...)
+	everyBeta := study.Axis("beta", betaLabel, betas...)
 	d := study.Design{
 		Notes: []string{
 			"Links are ideal, as in the paper. Every viewing has a client to itself, and plays a whole video of 1 Mbit/s.",
@@ -82,12 +80,15 @@ func design(r study.Request) (study.Design, error) {
 			"As in the paper, the hundred videos are computed and not simulated; five videos are both.",
 		},
 		Grids: []sweep.Grid{
-			grid(oneVideo, z.buildOneVideo, z.deriveOneVideo, own("alpha", "proxy buffer", z.alphas...), own("x", loadLabel, z.loads...)),
-			grid(repairs, z.buildRepairs, z.deriveRepairs, own("run", "clients that fail together", "1", "2"), repairLoads),
+			grid(oneVideo, z.buildOneVideo, z.deriveOneVideo, study.Axis("alpha", "proxy buffer", z.alphas...),
+				study.Axis("x", loadLabel, z.loads...)),
+			grid(repairs, z.buildRepairs, z.deriveRepairs,
+				study.Axis("run", "clients that fail together", "1", "2"), repairLoads),
 			grid(failures, z.buildFailures, deriveStreams,
-				sweep.Axis{Name: "set.buffering", Values: []string{"basic", "max"}}, own("failing", "failing", z.failing...), repairLoads),
-			grid(fiveVideos, z.buildFiveVideos, deriveStreams, bottlenecks, own("beta", "beta", fiveBetas...)),
-			{Name: catalogue, Axes: []sweep.Axis{bottlenecks, own("beta", "beta: arrivals a second for the most popular video", betas...)}, Model: solveCatalogue},
+				sweep.Axis{Name: "set.buffering", Values: []string{"basic", "max"}},
+				study.Axis("failing", "failing", z.failing...), repairLoads),
+			grid(fiveVideos, z.buildFiveVideos, deriveStreams, bottlenecks, study.Axis("beta", "beta", fiveBetas...)),
+			{Name: catalogue, Axes: []sweep.Axis{bottlenecks, everyBeta}, Model: solveCatalogue},
 		},
 		Figures: z.figures(), Claims: z.claims(),
 	}

@@ -9,6 +9,9 @@ import (
 )
 
 func TestTheQuickStudyDecidesEveryClaim(t *testing.T) {
+	if testing.Short() {
+		t.Skip("runs the study's grids")
+	}
 	d, err := study.Study{Name: "loopback", Design: design}.Lay(study.Request{Size: study.Quick})
 	if err != nil {
 		t.Fatal(err)

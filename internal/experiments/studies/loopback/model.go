@@ -50,5 +50,6 @@ func completeRepair(x float64, failed int) float64 { return erlang(failed+1, x) 
 // partialRepair is the chance that a failed client has a neighbour on each side, and they are too far apart (Eq. 16).
 func partialRepair(x float64) float64 { return math.Pow(1-math.Exp(-x), 2) - completeRepair(x, 1) }
 
-// disrupted is the chance that a failure interrupts so many clients or more, if y arrive as the origin answers (Eq. 11).
+// disrupted is the chance that a failure interrupts at least so many clients,
+// if y arrive while the origin answers (Eq. 11).
 func disrupted(x, y float64, clients int) float64 { return erlang(1, x) * erlang(clients-1, y) }

@@ -3,10 +3,10 @@ package prop
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
-	"testbed/internal/experiments/stats"
 	"testbed/internal/experiments/study"
 	"testbed/internal/experiments/sweep"
 )
@@ -15,18 +15,12 @@ import (
 const tolerance = 0.2
 
 type (
-	measure = func(*sweep.Results) stats.Sample
+	measure = study.Measure
 	// versus makes one number of ours and the baseline's.
-	versus = func(ours, baseline stats.Sample) stats.Sample
+	versus = func(ours, baseline measure) measure
 )
 
-var (
-	saving versus = stats.Sample.SavingOn
-	points versus = stats.Sample.Minus
-	times  versus = stats.Sample.Over
-)
-
-func gain(ours, baseline stats.Sample) stats.Sample { return ours.Over(baseline).Minus(stats.Exact(1)) }
+var saving, points, times, gain versus = measure.SavingOn, measure.Minus, measure.Over, measure.GainOn
 
 // contrast is the cells of a grid at some sizes, each against the cell that differs from it in one axis.
 type contrast struct {
@@ -36,24 +30,18 @@ type contrast struct {
 	axis, baseline string
 }
 
-func (c contrast) over(pick func(...stats.Sample) stats.Sample, metric string, compare versus) measure {
-	return func(r *sweep.Results) stats.Sample {
-		var all []stats.Sample
-		for _, at := range sweep.Points(c.sizes) {
-			for axis, value := range c.at {
-				at[axis] = value
-			}
-			all = append(all, compare(r.Sample(c.grid, metric, at), r.Sample(c.grid, metric, at.With(c.axis, c.baseline))))
-		}
-		return pick(all...)
-	}
+func (c contrast) over(pick func(...measure) measure, metric string, compare versus) measure {
+	return pick(study.Each(sweep.Points(c.sizes), func(at sweep.At) measure {
+		maps.Copy(at, c.at)
+		return compare(study.Metric(c.grid, metric, at), study.Metric(c.grid, metric, at.With(c.axis, c.baseline)))
+	})...)
 }
 
 // upTo checks a figure that the paper gives as the greatest over its cache sizes.
 func (c contrast) upTo(text string, paper float64, metric string, compare versus, cause string) study.Claim {
 	return study.Claim{
 		Text: text, Paper: "up to " + study.Percent(paper), Format: study.Percent, Cause: cause,
-		Ours: c.over(stats.Greatest, metric, compare), Rule: study.Between(paper*(1-tolerance), paper*(1+tolerance)),
+		Ours: c.over(study.Greatest, metric, compare), Rule: study.Between(paper*(1-tolerance), paper*(1+tolerance)),
 	}
 }
 
@@ -61,7 +49,7 @@ func (c contrast) upTo(text string, paper float64, metric string, compare versus
 func (c contrast) always(text, cause string) study.Claim {
 	return study.Claim{
 		Text: text + " at every size (least lead in byte hit ratio)", Paper: "yes", Format: study.Percent, Cause: cause,
-		Ours: c.over(stats.Least, hits, points), Rule: study.Above(0),
+		Ours: c.over(study.Least, hits, points), Rule: study.Above(0),
 	}
 }
 
@@ -90,43 +78,38 @@ func claims(workloads []string) (all []study.Claim) {
 			ranking(w),
 			study.Claim{
 				Text: w + ": replicas are close to the optimal distribution (share of them misplaced)", Paper: "close", Cause: causeReplicas,
-				Ours: func(r *sweep.Results) stats.Sample { return census(r, w, "log", "misplaced") }, Rule: study.Below(0.1), Format: study.Percent,
+				Ours: census(w, "log", "misplaced"), Rule: study.Below(0.1), Format: study.Percent,
 			})
 	}
 	return slices.Concat(all, syntheticClaims(), realClaims(slices.Contains(workloads, userLog)), []study.Claim{{
 		Text: "Routing overhead with 100 kB segments, headers included", Paper: "under 1%", Rule: study.Below(0.01), Format: study.Percent, Cause: causeOverhead,
-		Ours: func(r *sweep.Results) stats.Sample { return overhead(r, "overhead_with_headers", "false") },
+		Ours: overhead("overhead_with_headers", "false"),
 		Detail: func(r *sweep.Results) string {
-			return fmt.Sprintf("That is greedy routing, at %.1f hops a message, and %s without headers. With shortcuts it is %s, and %s without headers.",
-				mean(overhead(r, "hops_a_message", "false")), study.Percent(mean(overhead(r, "control_overhead", "false"))),
-				study.Percent(mean(overhead(r, "overhead_with_headers", "true"))), study.Percent(mean(overhead(r, "control_overhead", "true"))))
+			share := func(metric, shortcuts string) string { return study.Percent(overhead(metric, shortcuts).Mean(r)) }
+			return fmt.Sprintf("That is greedy routing, at %.1f hops a message, and %s without headers. "+
+				"With shortcuts it is %s, and %s without headers.",
+				overhead("hops_a_message", "false").Mean(r), share("control_overhead", "false"),
+				share("overhead_with_headers", "true"), share("control_overhead", "true"))
 		},
 	}})
 }
 
-func mean(s stats.Sample) float64 {
-	e, _ := s.Estimate() // A claim whose cells are missing has no details.
-	return e.Mean
-}
-
 func ranking(workload string) study.Claim {
-	hitsOf := func(r *sweep.Results, factor string) stats.Sample {
-		return r.Sample("factors", hits, sweep.At{"workload": workload, "set.factor": factor})
+	hitsOf := func(factor string) measure {
+		return study.Metric("factors", hits, sweep.At{"workload": workload, "set.factor": factor})
+	}
+	var steps []measure
+	for i, factor := range factors[1:] {
+		steps = append(steps, hitsOf(factor).Minus(hitsOf(factors[i])))
 	}
 	return study.Claim{
 		Text: workload + ": the factors rank as in the paper (least step in byte hit ratio)", Paper: strings.Join(factors, " < "),
-		Rule: study.Above(0), Format: study.Percent, Cause: causeRanking,
-		Ours: func(r *sweep.Results) stats.Sample {
-			var steps []stats.Sample
-			for i, factor := range factors[1:] {
-				steps = append(steps, hitsOf(r, factor).Minus(hitsOf(r, factors[i])))
-			}
-			return stats.Least(steps...)
-		},
+		Rule: study.Above(0), Format: study.Percent, Cause: causeRanking, Ours: study.Least(steps...),
 		Detail: func(r *sweep.Results) string {
-			ours := slices.SortedFunc(slices.Values(factors), func(a, b string) int { return cmp.Compare(mean(hitsOf(r, a)), mean(hitsOf(r, b))) })
+			byHits := func(a, b string) int { return cmp.Compare(hitsOf(a).Mean(r), hitsOf(b).Mean(r)) }
+			ours := slices.SortedFunc(slices.Values(factors), byHits)
 			for i, factor := range ours {
-				ours[i] += " " + study.Percent(mean(hitsOf(r, factor)))
+				ours[i] += " " + study.Percent(hitsOf(factor).Mean(r))
 			}
 			return "Ours: " + strings.Join(ours, " < ") + "."
 		},
@@ -150,9 +133,7 @@ func syntheticClaims() (all []study.Claim) {
 	top := bands[0].name()
 	return append(all, overSimple.upTo("WEB: log adds to simple's byte hit ratio", 0.184, hits, points, causeSimple), study.Claim{
 		Text: "WEB: linear gives the most popular segments more replicas than is optimal (ratio)", Paper: "many more", Rule: study.Above(1), Cause: causeReplicas,
-		Ours: func(r *sweep.Results) stats.Sample {
-			return census(r, web, "linear", "replicas."+top).Over(census(r, web, "linear", "optimal."+top))
-		},
+		Ours: census(web, "linear", "replicas."+top).Over(census(web, "linear", "optimal."+top)),
 	})
 }
 

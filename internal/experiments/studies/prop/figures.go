@@ -1,9 +1,9 @@
 package prop
 
 import (
+	"strconv"
 	"strings"
 
-	"testbed/internal/experiments/stats"
 	"testbed/internal/experiments/study"
 	"testbed/internal/experiments/sweep"
 )
@@ -29,41 +29,41 @@ func figures(workloads []string) (all []study.Figure) {
 		all = append(all, study.Figure{
 			Name: strings.ToLower(workload) + "-replicas", Title: workload + ": replicas against the model (Figs. 14-16)",
 			XLabel: "rank by requests, as a share of all segments", YLabel: "replicas of a segment",
-			More: func(r *sweep.Results) []study.Line { return replicaLines(r, workload) },
+			More: replicaLines(workload),
 		})
 	}
 	return append(all, study.Figure{
 		Name: "late-bytes", Title: "PART, a sixteenth of its population: late bytes measured at the players", Grid: "measured", X: "peers", Metric: "late_byte_ratio",
 	}, study.Figure{
 		Name: "overhead", Title: "Control messages with 100 kB segments and 376 peers", XLabel: "routing", YLabel: "share of the media bytes",
-		More: func(r *sweep.Results) []study.Line {
-			line := func(label, metric string) study.Line {
-				return study.Line{Label: label, Points: []study.Point{
-					{X: "greedy", Y: overhead(r, metric, "false")}, {X: "with shortcuts", Y: overhead(r, metric, "true")},
-				}}
-			}
-			return []study.Line{line("messages", "control_overhead"), line("with headers and ACKs", "overhead_with_headers")}
+		More: []study.Curve{
+			byRouting("messages", "control_overhead"), byRouting("with headers and ACKs", "overhead_with_headers"),
 		},
 	})
 }
 
-func overhead(r *sweep.Results, metric, shortcuts string) stats.Sample {
-	return r.Sample("overhead", metric, sweep.At{"set.shortcuts": shortcuts})
+func byRouting(label, metric string) study.Curve {
+	return study.Along(label, []string{"greedy", "with shortcuts"}, func(routing string) measure {
+		return overhead(metric, strconv.FormatBool(routing != "greedy"))
+	})
 }
 
-func census(r *sweep.Results, workload, factor, figure string) stats.Sample {
-	return r.Sample("factors", figure, sweep.At{"workload": workload, "peers": mostPeers, "set.factor": factor})
+func overhead(metric, shortcuts string) measure {
+	return study.Metric("overhead", metric, sweep.At{"set.shortcuts": shortcuts})
 }
 
-func replicaLines(r *sweep.Results, workload string) []study.Line {
-	var ranks []string
-	for _, b := range bands {
-		ranks = append(ranks, b.name())
+func census(workload, factor, figure string) measure {
+	return study.Metric("factors", figure, sweep.At{"workload": workload, "peers": mostPeers, "set.factor": factor})
+}
+
+func replicaLines(workload string) []study.Curve {
+	line := func(label, factor, figure string) study.Curve {
+		y := func(rank string) measure { return census(workload, factor, figure+"."+rank) }
+		return study.Along(label, study.Each(bands, band.name), y)
 	}
-	line := func(label, factor, figure string) study.Line {
-		return study.Along(label, ranks, func(rank string) stats.Sample { return census(r, workload, factor, figure+"."+rank) })
+	lines := []study.Curve{
+		line("log", "log", "replicas"), line("linear", "linear", "replicas"), line("optimal (Eq. 7)", "log", "optimal"),
 	}
-	lines := []study.Line{line("log", "log", "replicas"), line("linear", "linear", "replicas"), line("optimal (Eq. 7)", "log", "optimal")}
 	if workload == web {
 		// Only there do segments follow Zipf's law.
 		lines = append(lines, line("optimal (Eq. 10)", "log", "eq10"))

@@ -16,7 +16,8 @@ import (
 // Study is what 'testbed reproduce prop' runs.
 var Study = study.Study{
 	Name: "prop", Title: "PROP: a proxy assisted by its clients",
-	Paper:    "Guo, Chen and Zhang, Design and Evaluation of a Scalable and Reliable P2P Assisted Proxy for On-Demand Streaming Media Delivery, IEEE TKDE, 2006",
+	Paper: "Guo, Chen and Zhang, Design and Evaluation of a Scalable and Reliable P2P Assisted Proxy " +
+		"for On-Demand Streaming Media Delivery, IEEE TKDE, 2006",
 	TraceUse: "the REAL workload, whose log is not public",
 	Design:   design,
 }
@@ -45,13 +46,8 @@ var (
 	factors = []string{"simple", "square", "linear", "sqrt", "log"}
 )
 
-func proxyAxis(sizes ...string) sweep.Axis {
-	return sweep.Axis{Name: "proxy", Label: "proxy cache", Values: sizes, Own: true}
-}
-
-func peersAxis(sizes ...string) sweep.Axis {
-	return sweep.Axis{Name: "peers", Label: "all peers' caches", Values: sizes, Own: true}
-}
+func proxyAxis(sizes ...string) sweep.Axis { return study.Axis("proxy", "proxy cache", sizes...) }
+func peersAxis(sizes ...string) sweep.Axis { return study.Axis("peers", "all peers' caches", sizes...) }
 
 func set(name string, values ...string) sweep.Axis {
 	return sweep.Axis{Name: "set." + name, Label: name, Values: values}

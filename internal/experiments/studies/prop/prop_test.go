@@ -36,6 +36,9 @@ func TestTheOptimumGivesNoReplicasToWhatIsTooRare(t *testing.T) {
 }
 
 func TestEveryClaimAndFigureFindsItsCells(t *testing.T) {
+	if testing.Short() {
+		t.Skip("runs the study's grids")
+	}
 	w := &workloads{names: []string{web, part, userLog}, fewer: 50, shorter: 100, crowdViewings: 30, logSegment: syntheticSegment}
 	var err error
 	if w.log, err = w.generate(part, 7); err != nil {

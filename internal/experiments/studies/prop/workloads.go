@@ -60,7 +60,8 @@ func newWorkloads(r study.Request) (*workloads, error) {
 	if r.Size != study.Full {
 		all, room := len(log.Viewings), study.BySize(r, 4*units.GB, 30*units.GB, 0)
 		for i, v := range log.Viewings {
-			if room -= max(v.Bytes(), w.logSegment); room < 0 && i > 0 {
+			room -= max(v.Bytes(), w.logSegment)
+			if room < 0 && i > 0 {
 				log.Viewings = log.Viewings[:i]
 				break
 			}
