@@ -221,6 +221,9 @@ func TestPublicTracesHaveTheirKnownMeans(t *testing.T) {
 }
 
 func TestHugeInputsAreRefusedInLittleMemory(t *testing.T) {
+	if testing.Short() {
+		t.Skip("writes files of a million entries")
+	}
 	million := func(format string) string {
 		var text strings.Builder
 		for i := range 1_000_000 {

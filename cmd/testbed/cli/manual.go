@@ -46,7 +46,10 @@ func manualPage(root *cobra.Command, version, date string) string {
 
 func (p *manPage) line(format string, args ...any) { fmt.Fprintf(p, format+"\n", args...) }
 
-var roffEscapes = strings.NewReplacer(`\`, `\e`, "-", `\-`, "'", `\(aq`, "`", `\(ga`, "^", `\(ha`, "~", `\(ti`, `"`, `\(dq`, "\n.", "\n\\&.")
+var roffEscapes = strings.NewReplacer(
+	`\`, `\e`, "-", `\-`, "'", `\(aq`, "`", `\(ga`,
+	"^", `\(ha`, "~", `\(ti`, `"`, `\(dq`, "\n.", "\n\\&.",
+)
 
 func escape(text string) string { return roffEscapes.Replace("\n" + text)[1:] }
 
