@@ -21,7 +21,8 @@ func zipped(text string) string {
 }
 
 func TestReadUndoesHowAFileWasSaved(t *testing.T) {
-	for _, saved := range []string{"a\nb", "a\r\nb", "a\rb", "\ufeffa\nb", "\xff\xfea\x00\n\x00b\x00", zipped("a\r\nb")} {
+	const utf16 = "\xff\xfea\x00\n\x00b\x00"
+	for _, saved := range []string{"a\nb", "a\r\nb", "a\rb", "\ufeffa\nb", utf16, zipped("a\r\nb")} {
 		if got, err := Read(testenv.TempFile(t, "f", saved)); string(got) != "a\nb" || err != nil {
 			t.Errorf("%q is read as %q, %v", saved, got, err)
 		}

@@ -50,7 +50,9 @@ func (a accessLine) link(provider, home NodeID, parameter string) Link {
 // headroom is how much faster than its media a line must be, for headers and for a buffer to fill.
 const headroom = 1.25
 
-func (a accessLine) carries(demand units.Rate) bool { return float64(a.down) >= headroom*float64(demand) }
+func (a accessLine) carries(demand units.Rate) bool {
+	return float64(a.down) >= headroom*float64(demand)
+}
 
 // lineFor is the slowest kind of line that carries a demand. Beyond them all, as
 // for an address that many viewers share, it is fibre at a rate made to measure.

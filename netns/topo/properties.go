@@ -1,7 +1,7 @@
 package topo
 
 import (
-	"errors"
+	"cmp"
 	"fmt"
 	"strconv"
 	"time"
@@ -25,28 +25,49 @@ var properties = []property{{
 	key:   rateKey,
 	read:  into(func(s *setting, c capacity) { s.Rate, s.Trace, s.mean = c.rate, c.trace, c.mean }),
 	write: func(d Direction) string { return textOr(d.Rate, unshapedWord) },
-	check: checkRate,
+	check: func(d Direction) error {
+		return cmp.Or(
+			refuse(d.Rate < 0, negative),
+			refuse(d.Rate > 0 && d.Trace != nil, "there is both a rate and a rate trace; keep one"),
+			refuse(d.Rate > maxRate, tooLarge),
+		)
+	},
 }, {
 	key:   delayKey,
 	read:  into(func(s *setting, delay time.Duration) { s.Delay = delay }),
 	write: func(d Direction) string { return formatTime(d.Delay) },
-	check: checkDelay,
+	check: func(d Direction) error {
+		return cmp.Or(
+			refuse(d.Delay < 0, negative),
+			refuse(d.Delay > maxDelay, "delay %v is more than %v; check its unit", d.Delay, maxDelay),
+		)
+	},
 }, {
 	key:   "jitter",
 	read:  into(func(s *setting, jitter time.Duration) { s.Jitter = jitter }),
 	write: func(d Direction) string { return formatTime(d.Jitter) },
-	check: checkJitter,
+	check: func(d Direction) error {
+		return cmp.Or(
+			refuse(d.Jitter < 0, negative),
+			refuse(d.Jitter > d.Delay, "jitter %v is more than delay %v, and no frame can arrive before it is sent; "+
+				"raise the delay or lower the jitter", d.Jitter, d.Delay),
+		)
+	},
 }, {
-	key:     "reorder",
-	read:    into(func(s *setting, reorder bool) { s.Reorder = reorder }),
-	write:   func(d Direction) string { return strconv.FormatBool(d.Reorder) },
-	check:   checkReorder,
+	key:   "reorder",
+	read:  into(func(s *setting, reorder bool) { s.Reorder = reorder }),
+	write: func(d Direction) string { return strconv.FormatBool(d.Reorder) },
+	check: func(d Direction) error {
+		return refuse(d.Reorder && d.Jitter == 0, "reorder has no effect without jitter; add jitter or remove reorder")
+	},
 	matters: func(d Direction) bool { return d.Jitter > 0 },
 }, {
 	key:   "loss",
 	read:  into(func(s *setting, loss units.Share) { s.Loss = loss }),
 	write: func(d Direction) string { return textOr(d.Loss, "0") },
-	check: checkLoss,
+	check: func(d Direction) error {
+		return refuse(!(d.Loss >= 0 && d.Loss <= 1), "loss %v is out of range; write one from 0%% to 100%%", d.Loss)
+	},
 }, {
 	key:     "loss_burst",
 	read:    into(func(s *setting, burst float64) { s.LossBurst = burst }),
@@ -54,10 +75,18 @@ var properties = []property{{
 	check:   checkLossBurst,
 	matters: func(d Direction) bool { return d.Loss > 0 },
 }, {
-	key:     "queue",
-	read:    into(func(s *setting, q queueLimit) { s.Queue, s.queueTime = q.size, q.time }),
-	write:   func(d Direction) string { return textOr(d.Queue, defaultQueueWord) },
-	check:   checkQueue,
+	key:   "queue",
+	read:  into(func(s *setting, q queueLimit) { s.Queue, s.queueTime = q.size, q.time }),
+	write: func(d Direction) string { return textOr(d.Queue, defaultQueueWord) },
+	check: func(d Direction) error {
+		return cmp.Or(
+			refuse(d.Queue < 0, negative),
+			refuse(d.Queue > maxQueue, tooLarge),
+			refuse(d.Queue > 0 && !d.Shaped(), "a queue never fills without a rate; add a rate or remove the queue"),
+			refuse(d.Queue > 0 && d.Queue < Frame,
+				"a queue of %d bytes holds no full frame; give it at least %dB", d.Queue, Frame),
+		)
+	},
 	matters: Direction.Shaped,
 }}
 
@@ -71,54 +100,15 @@ func into[T any](set func(*setting, T)) reading {
 	return reading{func() any { return new(T) }, func(s *setting, value any) { set(s, *value.(*T)) }}
 }
 
-var (
-	errNegative = errors.New("the rate, delay, jitter or queue is negative; make it positive")
-	errTooLarge = errors.New("the rate or the queue is beyond that of any link; check its unit")
+const (
+	negative = "the rate, delay, jitter or queue is negative; make it positive"
+	tooLarge = "the rate or the queue is beyond that of any link; check its unit"
 )
 
-func checkRate(d Direction) error {
-	switch {
-	case d.Rate < 0:
-		return errNegative
-	case d.Rate > 0 && d.Trace != nil:
-		return errors.New("there is both a rate and a rate trace; keep one")
-	case d.Rate > maxRate:
-		return errTooLarge
-	}
-	return nil
-}
-
-func checkDelay(d Direction) error {
-	switch {
-	case d.Delay < 0:
-		return errNegative
-	case d.Delay > maxDelay:
-		return fmt.Errorf("delay %v is more than %v; check its unit", d.Delay, maxDelay)
-	}
-	return nil
-}
-
-func checkJitter(d Direction) error {
-	switch {
-	case d.Jitter < 0:
-		return errNegative
-	case d.Jitter > d.Delay:
-		return fmt.Errorf("jitter %v is more than delay %v, and no frame can arrive before it is sent; "+
-			"raise the delay or lower the jitter", d.Jitter, d.Delay)
-	}
-	return nil
-}
-
-func checkReorder(d Direction) error {
-	if d.Reorder && d.Jitter == 0 {
-		return errors.New("reorder has no effect without jitter; add jitter or remove reorder")
-	}
-	return nil
-}
-
-func checkLoss(d Direction) error {
-	if !(d.Loss >= 0 && d.Loss <= 1) {
-		return fmt.Errorf("loss %v is out of range; write one from 0%% to 100%%", d.Loss)
+// refuse is an error if a condition holds, and otherwise nil.
+func refuse(wrong bool, format string, args ...any) error {
+	if wrong {
+		return fmt.Errorf(format, args...)
 	}
 	return nil
 }
@@ -138,20 +128,6 @@ func checkLossBurst(d Direction) error {
 	case burst < shortest-rounding:
 		return fmt.Errorf("bursts of %v frames cannot add up to a loss of %v; raise loss_burst above %.3g",
 			burst, loss, shortest)
-	}
-	return nil
-}
-
-func checkQueue(d Direction) error {
-	switch {
-	case d.Queue < 0:
-		return errNegative
-	case d.Queue > maxQueue:
-		return errTooLarge
-	case d.Queue > 0 && !d.Shaped():
-		return errors.New("a queue never fills without a rate; add a rate or remove the queue")
-	case d.Queue > 0 && d.Queue < Frame:
-		return fmt.Errorf("a queue of %d bytes holds no full frame; give it at least %dB", d.Queue, Frame)
 	}
 	return nil
 }
