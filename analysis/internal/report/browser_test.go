@@ -14,7 +14,7 @@ import (
 	"testbed/analysis"
 	"testbed/analysis/internal/detail"
 	"testbed/emul"
-	"testbed/internal/experiments/livetest"
+	"testbed/emul/conformance"
 	"testbed/internal/page"
 	"testbed/internal/page/pagetest"
 	"testbed/internal/testenv"
@@ -26,7 +26,7 @@ func replay(t *testing.T, s emul.Scenario) string {
 	if testing.Short() {
 		t.Skip("a live run takes seconds")
 	}
-	livetest.Need(t)
+	conformance.NeedLive(t)
 	s.Out, s.Speed = filepath.Join(t.TempDir(), "run"), 2
 	results, err := emul.Replay(t.Context(), s, emul.Observer{})
 	if err != nil {
