@@ -19,7 +19,7 @@ const bufferSize = 64 << 10
 type File struct{ *unpack.File }
 
 // Open opens a path, or standard input for "-". Reading it fails once ctx is done,
-// and until then tells consumed how many bytes have been read so far.
+// and until then tells consumed how many of its bytes, as they are stored, have been read.
 func Open(ctx context.Context, path string, consumed func(int64)) (*File, error) {
 	f, err := unpack.Open(path, units.GiB)
 	if err != nil {
@@ -31,24 +31,24 @@ func Open(ctx context.Context, path string, consumed func(int64)) (*File, error)
 		f.Close()
 		return nil, fmt.Errorf("%s: %w", f.Name, err)
 	}
-	f.Reader = bufio.NewReaderSize(&watched{ctx: ctx, source: f.Reader, consumed: consumed}, bufferSize)
+	f.Reader = bufio.NewReaderSize(watched{ctx, f, f.Reader, consumed}, bufferSize)
 	return &File{f}, nil
 }
 
 type watched struct {
 	ctx      context.Context
+	file     *unpack.File
 	source   io.Reader
-	read     int64
 	consumed func(int64)
 }
 
-func (w *watched) Read(p []byte) (int, error) {
+func (w watched) Read(p []byte) (int, error) {
 	if err := w.ctx.Err(); err != nil {
 		return 0, err
 	}
 	n, err := w.source.Read(p)
-	w.read += int64(n)
-	w.consumed(w.read)
+	stored, _ := w.file.Progress()
+	w.consumed(stored)
 	return n, err
 }
 
