@@ -47,7 +47,7 @@ func ReadContext(ctx context.Context, paths []string, opts Options) (*Trace, err
 // A phase is a stretch of the time that reading takes, in thousandths, as measured on HLS logs.
 type phase struct{ from, to int64 }
 
-var parsingPhase, joiningPhase, collectingPhase = phase{0, 650}, phase{650, 880}, phase{880, 1000}
+var parsingPhase, joiningPhase, collectingPhase = phase{0, 500}, phase{500, 920}, phase{920, 1000}
 
 func (p phase) show(stage *progress.Stage, done, total int64) {
 	if total > 0 {
