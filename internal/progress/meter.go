@@ -32,13 +32,14 @@ type Meter struct {
 	stages []*Stage
 	// barShowing is set while the cursor's line holds a bar.
 	barShowing bool
-	// lastLine says when each open stage was last given a line.
-	lastLine map[*Stage]time.Time
+	// lined is the stage of the last line, and linedAt its time.
+	lined   *Stage
+	linedAt time.Time
 }
 
 // NewMeter starts a meter, which the caller must Close.
 func NewMeter(out io.Writer, terminal bool) *Meter {
-	m := &Meter{out: out, terminal: terminal, stop: make(chan struct{}), lastLine: map[*Stage]time.Time{}}
+	m := &Meter{out: out, terminal: terminal, stop: make(chan struct{})}
 	m.stopped.Go(func() {
 		ticker := time.NewTicker(tick)
 		defer ticker.Stop()
@@ -100,7 +101,6 @@ func (m *Meter) remove(s *Stage) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.stages = slices.DeleteFunc(m.stages, func(open *Stage) bool { return open == s })
-	delete(m.lastLine, s)
 	if len(m.stages) == 0 {
 		m.clearBar()
 	}
@@ -122,13 +122,19 @@ func (m *Meter) draw(now time.Time) {
 			filled := int(barWidth * s.share())
 			fmt.Fprintf(m.out, "\r[%s%s] %s\x1b[K", strings.Repeat("#", filled), strings.Repeat(".", barWidth-filled), s.describe())
 			m.barShowing = true
-		} else if now.Sub(m.lastLine[s]) >= min(max(age/4, leastLineGap), mostLineGap) {
+		} else if m.lineIsDue(s, now) {
 			fmt.Fprintln(m.out, s.describe())
-			m.lastLine[s] = now
+			m.lined, m.linedAt = s, now
 		}
 		return
 	}
 	m.clearBar()
+}
+
+// lineIsDue gives a new stage a line at once.
+func (m *Meter) lineIsDue(s *Stage, now time.Time) bool {
+	gap := min(max(now.Sub(s.began)/4, leastLineGap), mostLineGap)
+	return m.lined == nil || s.began.After(m.lined.began) || now.Sub(m.linedAt) >= gap
 }
 
 func (s *Stage) describe() string {

@@ -8,7 +8,7 @@ import (
 
 // stopped is a meter that draws only when the test says so.
 func stopped(out *strings.Builder, terminal bool) *Meter {
-	return &Meter{out: out, terminal: terminal, lastLine: map[*Stage]time.Time{}}
+	return &Meter{out: out, terminal: terminal}
 }
 
 func TestLinesComeNowAndThen(t *testing.T) {

@@ -288,10 +288,13 @@ func TestDelaysAddUpAgainstWhatTheRunShouldHaveShown(t *testing.T) {
 		request, frames, expected time.Duration
 		advice                    float64
 	}{
-		{12 * ms, 0, 100 * ms, 0},
-		{0, 1200 * time.Microsecond, 100 * ms, 0},
-		{12 * ms, 1200 * time.Microsecond, 100 * ms, 3},
-		{12 * ms, 1200 * time.Microsecond, time.Second, 0},
+		{6 * ms, 0, 100 * ms, 0},
+		{0, 600 * time.Microsecond, 100 * ms, 0},
+		{6 * ms, 600 * time.Microsecond, 100 * ms, 3},
+		{6 * ms, 600 * time.Microsecond, time.Second, 0},
+		// A start that was meant to take that long is not held against the host.
+		{90 * ms, 9 * ms, 4020 * ms, 0},
+		{90 * ms, 9 * ms, 3700 * ms, 2},
 		{900 * ms, 50 * ms, 100 * ms, 1},
 	} {
 		r := late(t, c.request, c.frames, c.expected)

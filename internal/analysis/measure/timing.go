@@ -16,6 +16,10 @@ const (
 	leastTolerance = 20 * time.Millisecond
 )
 
+// mostUnderstated is how many times its sampled delays a host may really have added, since the packets
+// do not show every wait. Up to that, it is blamed for starts that are later than the simulator's.
+const mostUnderstated = 2.5
+
 // CrossingsToStart is about how many link crossings in a row a start takes:
 // a handshake, a request and slow start. A frame's lateness counts that many times.
 const CrossingsToStart = 10
@@ -107,6 +111,10 @@ func (m *measurement) judgeTiming(v *verdict) {
 	clockStep := m.Dilate(m.ClockStep.Abs())
 	v.record("clock steps", clockStep.Seconds(), tolerance.Seconds(), "s")
 
+	if m.ExpectedStartup > 0 {
+		beyond := v.StartupLatency.Mean.Duration() - m.ExpectedStartup
+		late = max(late, min(beyond, time.Duration(mostUnderstated*float64(late))))
+	}
 	total := late + timeouts + clockStep
 	if v.record("all delays together", total.Seconds(), tolerance.Seconds(), "s") {
 		return
