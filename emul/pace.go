@@ -47,8 +47,10 @@ type pacer struct {
 	smallCopy bool
 	// top limits an automatic speed.
 	top Speed
-	// shared is set if the runs have one budget between them, so that their mean time counts.
-	shared bool
+	// sharing, if not zero, counts runs that have one budget between them, so that their mean time counts.
+	sharing int
+	// began is when the search did.
+	began time.Time
 }
 
 // estimate is what the runs would come to at a pace.
@@ -97,11 +99,24 @@ func (c *pacer) takes(e *estimate) time.Duration {
 		takes := part.wallTime(c.host, e.Speed)
 		sum, longest = sum+takes, max(longest, takes)
 	}
-	if c.shared {
+	if c.sharing > 0 {
 		return sum / time.Duration(len(e.excerpts))
 	}
 	return longest
 }
+
+// searching is each run's share of the time that the search has taken.
+func (c *pacer) searching() time.Duration {
+	return time.Since(c.began) / time.Duration(max(c.sharing, 1))
+}
+
+// excess is how far a run and the search would overstep an allowance, of which the run keeps at least half.
+func (c *pacer) excess(e *estimate, allowed time.Duration) time.Duration {
+	return c.takes(e) + min(c.searching(), allowed/2) - allowed
+}
+
+// hurried reports whether searching on would cost more than it could gain.
+func (c *pacer) hurried(allowed time.Duration) bool { return c.searching() > allowed/10 }
 
 // allLive reports whether the whole network is worth building.
 func (c *pacer) allLive() bool {
@@ -118,6 +133,7 @@ func (c *pacer) allLive() bool {
 func (c *pacer) choose(ctx context.Context, usual, most time.Duration) (*estimate, error) {
 	stage := progress.Begin(ctx, "choosing what to emulate")
 	defer stage.End()
+	c.began = time.Now()
 	lead := c.runs[0]
 	asked := Pace{From: lead.From, For: lead.For}
 	if !c.allLive() {
@@ -131,12 +147,12 @@ func (c *pacer) choose(ctx context.Context, usual, most time.Duration) (*estimat
 			return nil, err
 		}
 		e.Speed = c.faithful(e)
-		if !lead.budgeted() || c.takes(e) <= most {
+		if !lead.budgeted() || c.excess(e, most) <= 0 {
 			return e, nil
 		}
 	}
 	e, err := c.bestWindow(ctx, usual)
-	if err == nil && e.viewings < enoughViewings && e.LiveHomes > 0 && most > usual {
+	if err == nil && e.viewings < enoughViewings && e.LiveHomes > 0 && most > usual && !c.hurried(most) {
 		return c.bestWindow(ctx, most)
 	}
 	return e, err
@@ -178,7 +194,7 @@ func (c *pacer) bestWindow(ctx context.Context, allowed time.Duration) (*estimat
 			best = e
 		}
 		switch {
-		case lead.Speed != 0:
+		case lead.Speed != 0 || c.hurried(allowed):
 		case c.faithful(e) > e.Speed:
 			pace.Speed = min(roundSpeed(2*float64(e.Speed)), c.faithful(e))
 		case e.viewings < enoughViewings:
@@ -191,7 +207,7 @@ func (c *pacer) bestWindow(ctx context.Context, allowed time.Duration) (*estimat
 // fit finds the longest window that takes no more than allowed. Where the host
 // could not keep up, it takes fewer homes if it may, and otherwise a lower speed.
 func (c *pacer) fit(ctx context.Context, pace Pace, allowed time.Duration) (e *estimate, err error) {
-	lead, playing := c.runs[0], float64(allowed)*0.85
+	lead, playing := c.runs[0], float64(allowed)*0.8
 	for try := 1; ; try++ {
 		pace.From, pace.For = c.window(time.Duration(playing * float64(pace.Speed)))
 		previous := e
@@ -199,7 +215,7 @@ func (c *pacer) fit(ctx context.Context, pace Pace, allowed time.Duration) (e *e
 		if err != nil {
 			return nil, err
 		}
-		takes, room := c.takes(e), e.loadSpeed/float64(e.Speed)
+		excess, room := c.excess(e, allowed), e.loadSpeed/float64(e.Speed)
 		switch {
 		case try == mostTries || previous != nil && previous.Pace == e.Pace:
 			e.Speed = min(e.Speed, c.faithful(e))
@@ -208,8 +224,8 @@ func (c *pacer) fit(ctx context.Context, pace Pace, allowed time.Duration) (e *e
 			pace.LiveHomes = max(int(float64(e.LiveHomes)*min(max(room, 0.5), 0.85)), 1)
 		case c.faithful(e) < e.Speed:
 			pace.Speed = c.faithful(e)
-		case takes > allowed:
-			playing *= min(float64(allowed)/float64(takes), 1) * 0.95
+		case excess > 0:
+			playing = 0.95 * max(playing-float64(excess), playing*float64(allowed)/float64(allowed+excess)/2)
 		default:
 			return e, nil
 		}

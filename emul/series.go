@@ -55,7 +55,7 @@ func (s *Series) Pace(ctx context.Context, observer Observer) (Pace, error) {
 	}
 	lead := s.pacer.runs[0]
 	left, runs := lead.budget()-lead.took, 1.0
-	if s.pacer.shared {
+	if !s.Began.IsZero() {
 		left, runs = lead.budget()-time.Since(began), float64(s.Runs)
 	}
 	most := planShare * max(float64(left), leastLiveShare*float64(lead.budget())) / runs
@@ -73,11 +73,14 @@ func (s *Series) Pace(ctx context.Context, observer Observer) (Pace, error) {
 
 func (s *Series) foreseeAll(ctx context.Context, observer Observer, began time.Time) error {
 	s.forecasts = map[int]*forecast{}
-	s.pacer = pacer{top: highestAutoSpeed, shared: !s.Began.IsZero()}
+	s.pacer = pacer{top: highestAutoSpeed}
+	if !s.Began.IsZero() {
+		s.pacer.sharing = s.Runs
+	}
 	frames := func(f *forecast) float64 { return f.asked.profile.Total().Frames }
 	var firstErr error
 	for run := range s.Runs {
-		if !s.pacer.shared {
+		if s.Began.IsZero() {
 			began = time.Now()
 		}
 		f, err := s.foresee(ctx, run, observer, foreseeing{began: began, detail: s.alone})
