@@ -6,10 +6,8 @@ import (
 	"time"
 
 	"testbed/analysis"
-	"testbed/emul/internal/live"
 	"testbed/emul/internal/sim"
 	"testbed/internal/analysis/metrics"
-	"testbed/internal/fault"
 	"testbed/internal/netns/kernel"
 	"testbed/internal/words"
 	"testbed/traces"
@@ -39,17 +37,7 @@ type foreseeing struct {
 	from time.Duration
 }
 
-func foresee(ctx context.Context, s Scenario, observer Observer, how foreseeing) (*forecast, error) {
-	if s.Network == idealNetwork {
-		return nil, fault.Inputf("--network ideal is a model of the simulator's: use 'testbed simulate'")
-	}
-	p, err := prepare(ctx, s, observer)
-	if err != nil {
-		return nil, err
-	}
-	if _, err := live.Check(p.topology, p.emulator()); err != nil {
-		return nil, err
-	}
+func (p *preparation) foresee(ctx context.Context, how foreseeing) (*forecast, error) {
 	began := time.Now()
 	run, err := p.window(ctx)
 	if err != nil {
@@ -69,8 +57,8 @@ func foresee(ctx context.Context, s Scenario, observer Observer, how foreseeing)
 	}
 	f.took, p.stateful = time.Since(began), options.Profile.Stateful
 	f.asked = &excerpt{reference: run, live: run, simulated: f.answer.Figures, profile: options.Profile}
-	if observer.Simulated != nil && p.checkSimulable() == nil {
-		observer.Simulated(f.answer)
+	if p.observer.Simulated != nil && p.checkSimulable() == nil {
+		p.observer.Simulated(f.answer)
 	}
 	return f, nil
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"testbed/analysis"
+	"testbed/emul/internal/live"
 	"testbed/internal/fault"
 	"testbed/internal/netns/probe"
 	"testbed/internal/progress"
@@ -118,7 +119,17 @@ func (s *Series) foresee(ctx context.Context, run int, observer Observer, how fo
 	if s.Runs > 1 && s.pacer.host == (probe.Host{}) {
 		ctx = progress.Within(ctx, fmt.Sprintf("run %d of %d", run+1, s.Runs))
 	}
-	return foresee(ctx, scenario, observer, how)
+	if scenario.Network == idealNetwork {
+		return nil, fault.Inputf("--network ideal is a model of the simulator's: use 'testbed simulate'")
+	}
+	p, err := prepare(ctx, scenario, observer)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := live.Check(p.topology, p.emulator()); err != nil {
+		return nil, err
+	}
+	return p.foresee(ctx, how)
 }
 
 func (s *Series) measureHost() (err error) {

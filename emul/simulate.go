@@ -4,10 +4,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
-	"maps"
 	"path/filepath"
 	"slices"
 	"time"
@@ -84,7 +82,7 @@ func (p *preparation) simulate(ctx context.Context, run *plan.Plan, options sim.
 			estimated(left)
 		}
 		// A swamped network is slow to simulate, so the user hears of it at once.
-		if limit := bottleneck(run, options.Waits); limit != "" && !warned {
+		if limit := options.Waits.OfDefaultLink(run.Topology); limit != "" && !warned {
 			warned = true
 			p.observer.notef("By %v of the trace, %s.", now.Round(time.Second), limit)
 		}
@@ -93,7 +91,7 @@ func (p *preparation) simulate(ctx context.Context, run *plan.Plan, options sim.
 	if err != nil {
 		return nil, nil, err
 	}
-	if limit := bottleneck(run, options.Waits); limit != "" && !slices.Contains(p.warnings, limit) {
+	if limit := options.Waits.OfDefaultLink(run.Topology); limit != "" && !slices.Contains(p.warnings, limit) {
 		p.warnf("%s", limit)
 	}
 	results := &analysis.Results{
@@ -102,31 +100,6 @@ func (p *preparation) simulate(ctx context.Context, run *plan.Plan, options sim.
 	results.Simulated, results.Network = true, cmp.Or(p.Network, fluidNetwork)
 	results.Warnings = append(append([]string{}, collector.FailureWarnings()...), p.warnings...)
 	return results, collector, nil
-}
-
-// bottleneck names the link of a preset that viewers mostly waited for, if the user did not choose its rate.
-func bottleneck(run *plan.Plan, waits sim.Waits) string {
-	const noticeable = 2 * time.Second
-	var total time.Duration
-	byParameter, worst := map[string]time.Duration{}, map[string]int{}
-	for _, link := range slices.Sorted(maps.Keys(waits)) {
-		parameter := run.Topology.Links[link].Parameter
-		if byParameter[parameter] == 0 || waits[link] > waits[worst[parameter]] {
-			worst[parameter] = link
-		}
-		total += waits[link]
-		byParameter[parameter] += waits[link]
-	}
-	for parameter, waited := range byParameter {
-		if parameter == "" || waited <= max(total/2, noticeable) {
-			continue
-		}
-		t := run.Topology
-		l := t.Links[worst[parameter]]
-		return fmt.Sprintf("viewers are kept waiting by the link from %s to %s, whose %v is only the preset's default: "+
-			"the topology's parameter %s sets it", t.Nodes[l.From].Name, t.Nodes[l.To].Name, l.Forward.MeanRate(), parameter)
-	}
-	return ""
 }
 
 func (p *preparation) saveSimulation(dir *userfile.Dir, collector *metrics.Collector, results *analysis.Results) error {

@@ -6,17 +6,23 @@ import (
 	"testbed/units"
 )
 
-// Bottleneck is the link that holds the flow back, or the flow that it relays. It reports false if none does.
-func (f *Flow) Bottleneck() (link int, found bool) {
+// Side is one direction of a link.
+type Side struct {
+	Link    int
+	Reverse bool
+}
+
+// Bottleneck is what holds the flow back, or the flow that it relays. It reports false if no link does.
+func (f *Flow) Bottleneck() (side Side, found bool) {
 	for f.following {
 		f = f.source
 	}
 	for _, u := range f.path.uses {
 		if u.resource.saturated {
-			return u.direction.link, true
+			return u.direction.side, true
 		}
 	}
-	return 0, false
+	return Side{}, false
 }
 
 // Leftover is one side of a link as the flows that count as cross traffic now leave it to the others:

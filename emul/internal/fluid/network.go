@@ -64,7 +64,7 @@ type direction struct {
 	timer vtime.Timer
 
 	network  *Network
-	link     int
+	side     Side
 	schedule schedule.Schedule
 }
 
@@ -123,7 +123,7 @@ func New(loop *vtime.Loop, t *topo.Topology) *Network {
 		for side, s := range link {
 			d := &n.directions[i][side]
 			*d = direction{
-				network: n, link: i, schedule: s, varies: s.Varies(), until: -schedule.Never,
+				network: n, side: Side{i, side == 1}, schedule: s, varies: s.Varies(), until: -schedule.Never,
 				shared: medium != "", airtime: media[medium], acks: media[medium],
 			}
 			d.plain, d.delay = !d.varies && s[0].Loss < 1, s[0].Delay
