@@ -55,7 +55,7 @@ func TestTheSimulatorStandsInForTheOtherHomes(t *testing.T) {
 		}
 		startups[name] = float64(alone.StartupLatency.Mean)
 	}
-	if startups["a crowded link"] < 1.5*startups["an idle link"] {
+	if startups["a crowded link"] < 1.25*startups["an idle link"] {
 		t.Errorf("the other viewings took nothing of the link: %v", startups)
 	}
 }

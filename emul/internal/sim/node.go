@@ -31,6 +31,8 @@ type node struct {
 	// They are in pages, so that the map stays in the processor's cache when every node asks every other.
 	peers  map[topo.NodeID]*[peersAPage]peer
 	recent *peer
+	// first is the only peer of most clients, which so need no page.
+	first peer
 	// neighbours is peers for direct fetches, which have paths and connections of their own.
 	neighbours map[topo.NodeID]*peer
 
@@ -60,19 +62,28 @@ type peer struct {
 func (n *node) peer(id topo.NodeID) *peer {
 	p := n.recent
 	if p == nil || p.id != id {
-		page := n.peers[id/peersAPage]
-		if page == nil {
-			if page = new([peersAPage]peer); n.peers == nil {
-				n.peers = map[topo.NodeID]*[peersAPage]peer{}
-			}
-			n.peers[id/peersAPage] = page
-		}
-		if p = &page[id%peersAPage]; p.path == nil {
+		p = n.placeOf(id)
+		if p.path == nil {
 			p.id, p.path = id, n.world.network.Path(id, n.ID())
 		}
 		n.recent = p
 	}
 	return n.refreshed(p)
+}
+
+func (n *node) placeOf(id topo.NodeID) *peer {
+	if n.first.path == nil || n.first.id == id {
+		return &n.first
+	}
+	if n.peers == nil {
+		n.peers = map[topo.NodeID]*[peersAPage]peer{}
+	}
+	page := n.peers[id/peersAPage]
+	if page == nil {
+		page = new([peersAPage]peer)
+		n.peers[id/peersAPage] = page
+	}
+	return &page[id%peersAPage]
 }
 
 func (n *node) neighbour(id topo.NodeID) *peer {

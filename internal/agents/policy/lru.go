@@ -48,7 +48,10 @@ func (q *queue) resize(e *Entry, size units.Bytes) {
 
 func (q *queue) appendTo(entries []Entry) []Entry {
 	for e := q.oldest; e != nil; e = e.next {
-		entries = append(entries, *e)
+		// A link would keep the whole cache from being collected.
+		saved := *e
+		saved.prev, saved.next = nil, nil
+		entries = append(entries, saved)
 	}
 	return entries
 }

@@ -31,12 +31,17 @@ type segment struct {
 
 // findSegments marks the objects that are pieces of a video.
 func (l *Log) findSegments() {
-	type candidate struct {
-		*object
-		names.Segment
+	// There may be millions of objects, so only a track's first keeps all that its name says.
+	type member struct {
+		object uint32
+		number int64
 	}
-	manifests, tracks := l.manifestFolders(), map[string][]candidate{}
-	var trackNames []string
+	type track struct {
+		first   names.Segment
+		members []member
+	}
+	manifests, byName := l.manifestFolders(), map[string]*track{}
+	var tracks []*track
 	for i := range l.objects.length {
 		o := l.objects.at(i)
 		if !o.chosen || o.listed || o.kind != names.Video || o.traits.Has(record.Streamed) || max(o.reach, o.size) > largestSegment {
@@ -47,23 +52,25 @@ func (l *Log) findSegments() {
 		}
 		s := names.ParseSegment(o.name)
 		if s.Sure || s.Number == names.Init && o.reach < units.MB || max(o.reach, o.size) <= largestUnsureSegment && manifests.above(o.name) {
-			if tracks[s.Track] == nil {
-				trackNames = append(trackNames, s.Track)
+			t := byName[s.Track]
+			if t == nil {
+				t = &track{first: s}
+				byName[s.Track], tracks = t, append(tracks, t)
 			}
-			tracks[s.Track] = append(tracks[s.Track], candidate{o, s})
+			t.members = append(t.members, member{i, s.Number})
 		}
 	}
 	titles := numbering{}
-	for i, name := range trackNames {
-		members := tracks[name]
-		if first := members[0]; !first.Sure && first.Number != names.Init && len(members) < 3 {
+	for i, t := range tracks {
+		if !t.first.Sure && t.first.Number != names.Init && len(t.members) < 3 {
 			continue
 		}
-		segments := make([]segment, len(members))
-		title, audio, folder := titles.of(members[0].Title()), members[0].IsAudio(), names.Folder(members[0].name)
-		for j, m := range members {
-			segments[j] = segment{track: uint32(i), title: title, number: m.Number, audio: audio, folder: folder}
-			m.segment = &segments[j]
+		segments := make([]segment, len(t.members))
+		title, audio := titles.of(t.first.Title()), t.first.IsAudio()
+		folder := names.Folder(l.objects.at(t.members[0].object).name)
+		for j, m := range t.members {
+			segments[j] = segment{track: uint32(i), title: title, number: m.number, audio: audio, folder: folder}
+			l.objects.at(m.object).segment = &segments[j]
 		}
 		countTimestamps(segments)
 	}
