@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"testbed/analysis"
+	"testbed/emul/internal/live"
 	"testbed/internal/fault"
 	"testbed/internal/netns/probe"
 	"testbed/internal/progress"
@@ -55,7 +56,7 @@ func (s *Series) Pace(ctx context.Context, observer Observer) (Pace, error) {
 	}
 	lead := s.pacer.runs[0]
 	left, runs := lead.budget()-lead.took, 1.0
-	if s.pacer.shared {
+	if !s.Began.IsZero() {
 		left, runs = lead.budget()-time.Since(began), float64(s.Runs)
 	}
 	most := planShare * max(float64(left), leastLiveShare*float64(lead.budget())) / runs
@@ -73,11 +74,14 @@ func (s *Series) Pace(ctx context.Context, observer Observer) (Pace, error) {
 
 func (s *Series) foreseeAll(ctx context.Context, observer Observer, began time.Time) error {
 	s.forecasts = map[int]*forecast{}
-	s.pacer = pacer{top: highestAutoSpeed, shared: !s.Began.IsZero()}
+	s.pacer = pacer{top: highestAutoSpeed}
+	if !s.Began.IsZero() {
+		s.pacer.sharing = s.Runs
+	}
 	frames := func(f *forecast) float64 { return f.asked.profile.Total().Frames }
 	var firstErr error
 	for run := range s.Runs {
-		if !s.pacer.shared {
+		if s.Began.IsZero() {
 			began = time.Now()
 		}
 		f, err := s.foresee(ctx, run, observer, foreseeing{began: began, detail: s.alone})
@@ -115,7 +119,17 @@ func (s *Series) foresee(ctx context.Context, run int, observer Observer, how fo
 	if s.Runs > 1 && s.pacer.host == (probe.Host{}) {
 		ctx = progress.Within(ctx, fmt.Sprintf("run %d of %d", run+1, s.Runs))
 	}
-	return foresee(ctx, scenario, observer, how)
+	if scenario.Network == idealNetwork {
+		return nil, fault.Inputf("--network ideal is a model of the simulator's: use 'testbed simulate'")
+	}
+	p, err := prepare(ctx, scenario, observer)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := live.Check(p.topology, p.emulator()); err != nil {
+		return nil, err
+	}
+	return p.foresee(ctx, how)
 }
 
 func (s *Series) measureHost() (err error) {
