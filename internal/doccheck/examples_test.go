@@ -10,14 +10,10 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
-	"github.com/spf13/cobra"
-
-	_ "testbed/cmd/testbed/cli" // for the commands
-	"testbed/internal/commandtree"
+	"testbed/internal/experiments/studies"
 	"testbed/internal/experiments/study"
 	"testbed/internal/testenv"
 )
@@ -57,10 +53,18 @@ func TestExamplesRunAsPrinted(t *testing.T) {
 }
 
 func TestExamplesInTheHelpParse(t *testing.T) {
-	for _, cmd := range allCommands() {
-		if cmd.Example != "" {
-			(&reader{T: t, dir: t.TempDir(), parseOnly: true}).shell(cmd.CommandPath()+" --help", cmd.Example)
+	binary, checked := testenv.Build(t, "./cmd/testbed"), 0
+	for _, cmd := range allCommands(commandTree(binary)) {
+		help := testenv.Must(exec.Command(binary, append(strings.Fields(cmd.CommandPath())[1:], "--help")...).Output())
+		if _, examples, found := strings.Cut(string(help), "\nExamples:\n"); found {
+			examples, _, _ = strings.Cut(examples, "\n\n")
+			r := &reader{T: t, dir: t.TempDir(), binary: binary, parseOnly: true}
+			r.shell(cmd.CommandPath()+" --help", examples)
+			checked++
 		}
+	}
+	if checked == 0 {
+		t.Error("no help has examples")
 	}
 }
 
@@ -115,7 +119,7 @@ func (r *reader) shell(place, script string) string {
 	}
 	var stdout, stderr bytes.Buffer
 	cmd.Dir, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = r.dir, &stdout, &stderr, 5*time.Second
-	cmd.Env = append(os.Environ(), "REPOSITORY="+testenv.Root(), "BINARY="+r.binary, "NOTES="+notes)
+	cmd.Env = append(os.Environ(), "REPOSITORY="+testenv.Root(), "BINARY="+r.binaryToRun(), "NOTES="+notes)
 	err := cmd.Run()
 	for note := range strings.SplitSeq(string(testenv.Must(os.ReadFile(notes))), "\x00\x00") {
 		switch words := strings.Split(note, "\x00"); words[0] {
@@ -134,31 +138,22 @@ func (r *reader) shell(place, script string) string {
 	return stdout.String()
 }
 
-// cobra sets variables of its own as it builds and parses.
-var cobraLock sync.Mutex
-
-func allCommands() []*cobra.Command {
-	cobraLock.Lock()
-	defer cobraLock.Unlock()
-	return commandtree.All(commandtree.New())
+// binaryToRun is empty if the shell must run no command.
+func (r *reader) binaryToRun() string {
+	if r.parseOnly {
+		return ""
+	}
+	return r.binary
 }
 
 // parse holds a command line to the real commands and flags, which is all that happens to one that is too long to run.
 func (r *reader) parse(place string, args []string) {
-	cobraLock.Lock()
-	defer cobraLock.Unlock()
-	cmd, rest, err := commandtree.New().Find(args)
-	if err == nil {
-		cmd.InitDefaultHelpFlag()
-		err = cmd.ParseFlags(rest)
-	}
-	if err == nil {
-		err = cmd.ValidateArgs(cmd.Flags().Args())
-	}
+	output, err := exec.Command(r.binary, append([]string{"__parse"}, args...)...).CombinedOutput()
+	isNamed := func(s study.Study) bool { return slices.Contains(args, s.Name) }
 	if err != nil {
-		r.Errorf("%s: testbed %s: %v", place, strings.Join(args, " "), err)
-	} else if cmd.Name() == "reproduce" && !slices.ContainsFunc(study.All(), func(s study.Study) bool { return s.Name == cmd.Flags().Arg(0) }) {
-		r.Errorf("%s: there is no study %s", place, cmd.Flags().Arg(0))
+		r.Errorf("%s: testbed %s: %s", place, strings.Join(args, " "), output)
+	} else if slices.Index(args, "reproduce") == 0 && !slices.ContainsFunc(studies.All, isNamed) {
+		r.Errorf("%s: testbed %s names no study", place, strings.Join(args, " "))
 	}
 }
 

@@ -13,7 +13,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"testbed/agents"
-	"testbed/internal/commandtree"
 	"testbed/internal/testenv"
 )
 
@@ -62,7 +61,7 @@ func TestLinksLeadSomewhere(t *testing.T) {
 var othersFlags = []string{"exclusive"}
 
 func TestProseNamesWhatExists(t *testing.T) {
-	root := commandtree.New()
+	root := commandTree(testenv.Build(t, "./cmd/testbed"))
 	root.InitDefaultCompletionCmd()
 	for _, p := range pages(t) {
 		for _, span := range code.FindAllStringSubmatch(p.prose, -1) {
@@ -86,7 +85,7 @@ func TestProseNamesWhatExists(t *testing.T) {
 // commandsMeant is the command that some words begin with, all of them for a bare flag, and none for another program's line.
 func commandsMeant(t *testing.T, place string, root *cobra.Command, words []string) []*cobra.Command {
 	if len(words) > 0 && strings.HasPrefix(words[0], "--") {
-		return commandtree.All(root)
+		return allCommands(root)
 	}
 	named := len(words) > 1 && words[0] == "testbed"
 	if named {
@@ -99,7 +98,7 @@ func commandsMeant(t *testing.T, place string, root *cobra.Command, words []stri
 	if err != nil || cmd == root {
 		return nil
 	}
-	return commandtree.All(cmd)
+	return allCommands(cmd)
 }
 
 func checkFlags(t *testing.T, place, text string, commands []*cobra.Command) {

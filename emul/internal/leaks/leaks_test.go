@@ -25,7 +25,7 @@ import (
 	"testbed/agents"
 	"testbed/analysis"
 	"testbed/emul"
-	"testbed/internal/experiments/livetest"
+	"testbed/emul/conformance"
 	"testbed/internal/experiments/sweep"
 	"testbed/internal/testenv"
 	"testbed/netns/topo"
@@ -51,7 +51,7 @@ func TestMain(m *testing.M) {
 			return faulty{n, fault}, nil
 		}
 	}})
-	livetest.Main(m)
+	conformance.Main(m)
 }
 
 type faulty struct {
@@ -158,7 +158,7 @@ func TestSimulating(t *testing.T) {
 }
 
 func TestReplayingAndAnalysing(t *testing.T) {
-	livetest.Need(t)
+	conformance.NeedLive(t)
 	replay := func(s emul.Scenario, observe func(cancel func()) emul.Observer) func(context.Context, func()) error {
 		return func(ctx context.Context, cancel func()) error {
 			if s.Speed = cmp.Or(s.Speed, 10); s.Set != nil {
