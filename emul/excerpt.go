@@ -160,7 +160,7 @@ func (p *preparation) sentence(e *excerpt) string {
 		what = words.Count(e.simulated.Viewings, "viewing")
 	}
 	if p.For > 0 {
-		what += fmt.Sprintf(" from %v to %v", words.Moment(p.From+p.Warmup), words.Moment(p.From+p.For))
+		what += fmt.Sprintf(" that start from %v to %v, as far as they get by then,", words.Moment(p.From+p.Warmup), words.Moment(p.From+p.For))
 	} else if p.From+p.Warmup > 0 {
 		what += fmt.Sprintf(" from %v on", words.Moment(p.From+p.Warmup))
 	}

@@ -52,6 +52,6 @@ func (p *preparation) warnOfUnusedCacheSettings() {
 			p.warnf("--policy has no effect: the scheme %s has its own replacement, which --set configures", p.Scheme)
 		}
 	case p.Policy != "" || p.Segment != 0:
-		p.warnf("--policy and --segment have no effect: the scheme %s does not use them", p.Scheme)
+		p.warnf("--policy and --block have no effect: the scheme %s does not use them", p.Scheme)
 	}
 }

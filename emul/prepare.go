@@ -183,7 +183,7 @@ func (p *preparation) makePlan(trace *traces.Trace, nodeOf []topo.NodeID) error 
 		},
 		Settings: host.Settings{
 			Scheme: p.Scheme, Params: p.Set, Seed: p.Seed,
-			Policy: cmp.Or(p.Policy, defaultPolicy), Block: units.Bytes(cmp.Or(p.Segment, Segment(p.scheme.Segment), defaultSegment)),
+			Policy: cmp.Or(p.Policy, defaultPolicy), Block: units.Bytes(cmp.Or(p.Segment, Segment(p.scheme.Segment), defaultBlock)),
 			Topology: plan.AsConfigured(p.topology), Origin: p.topology.WithRole(topo.Origin)[0],
 			StartupBuffer: p.StartupBuffer, MaxBuffer: p.maxBuffer(), Patience: p.Patience,
 		},

@@ -143,7 +143,7 @@ func (c *Clients) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// Segment is the unit in which a cache evicts: a size, or WholeObjects.
+// Segment is the size of a block, the unit in which a cache evicts: a size, or WholeObjects.
 type Segment units.Bytes
 
 // WholeObjects makes a cache fetch and evict whole objects.
@@ -163,7 +163,7 @@ func (s *Segment) UnmarshalText(text []byte) error {
 	if *s = Segment(size); string(text) == "object" {
 		*s = WholeObjects
 	} else if err != nil || size < units.KB {
-		return fmt.Errorf("%q is not a segment size: write object, or a size of at least 1kB", text)
+		return fmt.Errorf("%q is not a block size: write object, or a size of at least 1kB", text)
 	}
 	return nil
 }
@@ -183,9 +183,8 @@ func ReadScenario(path string) (s Scenario, err error) {
 	}
 	for i := 0; document.Kind == yaml.MappingNode && i < len(document.Content); i += 2 {
 		key, value := document.Content[i], document.Content[i+1]
-		if key.Value = strings.ReplaceAll(key.Value, "-", "_"); key.Value == "trace" {
-			key.Value = "traces"
-		}
+		key.Value = strings.ReplaceAll(key.Value, "-", "_")
+		key.Value = cmp.Or(map[string]string{"trace": "traces", "block": "segment"}[key.Value], key.Value)
 		if key.Value == "traces" && value.Kind == yaml.ScalarNode {
 			document.Content[i+1] = &yaml.Node{Kind: yaml.SequenceNode, Line: value.Line, Content: []*yaml.Node{value}}
 		}
@@ -228,7 +227,7 @@ func (s *Scenario) relocate(dir string) {
 const (
 	defaultTopology      = "neighborhood"
 	defaultPolicy        = "lru"
-	defaultSegment       = Segment(units.MiB)
+	defaultBlock         = Segment(units.MiB)
 	defaultStartupBuffer = 2 * time.Second
 	defaultMaxBuffer     = 30 * time.Second
 	defaultPatience      = 30 * time.Second
@@ -276,7 +275,7 @@ func (s *Scenario) check() error {
 	case s.Network != "" && s.Network != fluidNetwork && s.Network != idealNetwork:
 		return fault.Inputf("--network %s: choose fluid or ideal", s.Network)
 	case s.Segment < 0 || s.Speed < 0:
-		return fault.Inputf("the segment size and the speed cannot be negative")
+		return fault.Inputf("the block size and the speed cannot be negative")
 	case s.Clients < AllClients || s.LiveHomes < 0:
 		return fault.Inputf("--clients and --live-homes cannot be negative")
 	case s.SmallCopy && s.LiveHomes == 0:

@@ -103,11 +103,21 @@ func TestKillsAtRandomMoments(t *testing.T) {
 		// Each victim meets each of its stages in turn.
 		m := moments[(round%len(victims)+round/len(victims))%len(moments)]
 		delay := time.Duration(rand.New(rand.NewPCG(uint64(round), 0)).Int64N(int64(m.within)))
-		t.Run(fmt.Sprintf("%d %s in %s", round, v.name, m.stage), func(t *testing.T) { killRound(t, v, m, delay) })
+		t.Run(fmt.Sprintf("%d %s in %s", round, v.name, m.stage), func(t *testing.T) {
+			// A stage can be over before the kill lands. It is then tried again, sooner.
+			const mostTries = 10
+			for try := 1; !killRound(t, v, m, delay); try++ {
+				if try == mostTries {
+					t.Fatalf("%d kills all came too late", try)
+				}
+				delay /= 4
+			}
+		})
 	}
 }
 
-func killRound(t *testing.T, v victim, m moment, delay time.Duration) {
+// killRound reports whether the victim was still there to be killed.
+func killRound(t *testing.T, v victim, m moment, delay time.Duration) (hit bool) {
 	d, before := newDesk(t), hostState()
 	if strings.Contains(v.flags, "external") {
 		testenv.Program(t, "nginx")
@@ -134,9 +144,8 @@ links: [{from: origin, to: gw, rate: 5mbit, delay: 5ms}, {from: gw, to: hub, rat
 			target = v.find(p)
 		}
 	}
-	// On a busy host the whole run can pass between two looks.
 	time.Sleep(delay)
-	hit := target != nil && alive(target.Pid) && target.Kill() == nil
+	hit = target != nil && alive(target.Pid) && target.Kill() == nil
 	t.Logf("after %v; hit: %v", delay, hit)
 	// A victim that was on its way out may have said all that it had to.
 	time.Sleep(20 * time.Millisecond)
@@ -180,6 +189,7 @@ links: [{from: origin, to: gw, rate: 5mbit, delay: 5ms}, {from: gw, to: hub, rat
 			t.Errorf("the death is not reported: %s", &p.stdout)
 		}
 	}
+	return hit
 }
 
 func (d *desk) hasReached(m moment) bool {

@@ -7,6 +7,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"flag"
 	"fmt"
 	"math"
 	"os"
@@ -14,7 +15,9 @@ import (
 	"path/filepath"
 	"runtime/debug"
 	"slices"
+	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -26,7 +29,15 @@ import (
 // If the tests are built with the race detector, so is it.
 var binary string
 
+// liveRuns counts the runs that had to be valid, and repeats those of them that the host's timing spoiled.
+var liveRuns, repeats atomic.Int32
+
 func TestMain(m *testing.M) {
+	flag.Parse()
+	if testing.Short() {
+		fmt.Println("the command's tests build it and make live runs, so -short leaves them out")
+		return
+	}
 	dir, err := os.MkdirTemp("", "testbed-test-")
 	if err == nil {
 		err = os.Chmod(dir, 0o755)
@@ -46,6 +57,11 @@ func TestMain(m *testing.M) {
 	}
 	status := m.Run()
 	_ = os.RemoveAll(dir)
+	fmt.Printf("%d of %d live runs were repeated for the host's timing\n", repeats.Load(), liveRuns.Load())
+	if repeats.Load() > max(liveRuns.Load()/2, 4) {
+		fmt.Println("FAIL: that is too many to put down to a busy host")
+		status = 1
+	}
 	os.Exit(status)
 }
 
@@ -158,19 +174,23 @@ func decode[T any](t testing.TB, document string) (value T) {
 	return value
 }
 
-// valid runs a live command until its verdict is that the host kept time, and returns the JSON and the folder.
+// valid runs a live command that must be valid, and returns the JSON and the folder.
+// It repeats a run only if its verdict blames nothing but the host's timing.
 func (d *desk) valid(args ...string) (document, out string) {
 	d.Helper()
+	const mostAttempts = 4
 	for attempt := 1; ; attempt++ {
 		d.runs++
+		liveRuns.Add(1)
 		out = fmt.Sprint("run", d.runs)
 		p := d.start(append(args, "--json", "--out", out)...)
-		if p.status() != 3 || attempt == 8 {
+		if p.status() != 3 || !strings.Contains(p.stdout.String(), `"advised_speed"`) || attempt == mostAttempts {
 			return p.expect(0), out
 		}
-		d.Logf("not valid; trying again: %v", decode[analysis.Results](d, p.stdout.String()).Warnings)
+		repeats.Add(1)
+		d.Logf("the host did not keep time; trying again: %v", decode[analysis.Results](d, p.stdout.String()).Warnings)
 		// A host's busy spells last for seconds.
-		time.Sleep(time.Duration(attempt) * time.Second)
+		time.Sleep(time.Duration(attempt) * 2 * time.Second)
 	}
 }
 

@@ -198,7 +198,8 @@ func (r release) compare(path string, old, now any) {
 		}
 		return
 	case []any:
-		if items, _ := now.([]any); len(items) == len(old) {
+		// The list of a grid's figures gains the names of new metrics at its end.
+		if items, _ := now.([]any); len(items) == len(old) || strings.HasSuffix(path, ".figures") && len(items) > len(old) {
 			for i := range old {
 				r.compare(fmt.Sprintf("%s[%d]", path, i), old[i], items[i])
 			}

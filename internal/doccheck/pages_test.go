@@ -25,7 +25,7 @@ type fence struct {
 }
 
 func pages(t *testing.T) []page {
-	all := []page{readPage(t, "README.md")}
+	all := []page{readPage(t, "README.md"), readPage(t, "CONTRIBUTING.md")}
 	err := fs.WalkDir(os.DirFS(testenv.Root()), "docs", func(name string, _ fs.DirEntry, err error) error {
 		if strings.HasSuffix(name, ".md") {
 			all = append(all, readPage(t, name))

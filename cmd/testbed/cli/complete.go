@@ -19,6 +19,7 @@ var choices = map[string][]string{
 	"preset":        traces.Presets(),
 	"link-emulator": {"auto", "netem", "delay-line"},
 	"network":       {"fluid", "ideal"},
+	"block":         {"object"},
 	"segment":       {"object"},
 	"speed":         {"auto"},
 	"format":        traces.Formats(),

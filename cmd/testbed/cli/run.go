@@ -83,7 +83,7 @@ func newSimulateCommand() *cobra.Command {
 		Long: `Simulate runs the unchanged scheme and player code on a virtual clock and a model of
 the network. It needs no privileges, and the same seed gives the same results.`,
 		Example: `  testbed simulate sample --topology uk-home
-  testbed simulate week.log.gz --network ideal --segment object --policy s3fifo --json
+  testbed simulate week.log.gz --network ideal --block object --policy s3fifo --json
   testbed simulate access.log --client-uptime 30m --client-downtime 10m --crash-share 20%`,
 	}, false, runOn(emul.Simulate))
 }

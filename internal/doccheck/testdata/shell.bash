@@ -37,6 +37,8 @@ testbed() {
 	case "$*" in
 	# The studies and Slurm take minutes, and have tests of their own.
 	reproduce* | *--slurm*) return 0 ;;
+	# A day takes minutes to replay, so it is cut to three viewings.
+	"trace generate hls-day"*) real rm -f day.log && set -- "$@" --viewings 3 --clients 3 --length 8s --bitrate 500kbit,1mbit ;;
 	*nginx*) note needs nginx ;;
 	*varnish*) note needs varnishd ;;
 	*iperf3*) note needs iperf3 ;;
@@ -71,13 +73,12 @@ go() {
 	build) real go build -ldflags='-s -w' "${@:2}" ;;
 	# scripts/test runs the tests, and benchmarks are too long. They must exist.
 	test) note "go test" "$([[ $PWD == */examples/hint ]] && echo examples/hint || echo .)" "${@:2}" ;;
-	# scripts/check-package runs this, and the two below.
+	run) [ "$2" = ./cmd/testbed ] && testbed "${@:3}" ;;
+	# scripts/check-package runs this.
 	install) [ -d "$REPOSITORY/$2" ] ;;
 	*) command_not_found_handle "go $1" ;;
 	esac
 }
-dpkg() { [[ $* == "-i testbed_*_amd64.deb" ]]; }
-tar() { [[ $* == "-xzf testbed-*-linux-amd64.tar.gz" ]]; }
 
 # The repository's scripts are tests and benchmarks themselves. They must exist.
 for script in "$REPOSITORY"/scripts/* "$REPOSITORY"/.ci/run; do
