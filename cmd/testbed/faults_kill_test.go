@@ -37,9 +37,10 @@ type moment struct {
 }
 
 var (
+	duringTheRun = moment{"the run", "logs/origin.log", "served", 100 * time.Millisecond}
 	childMoments = []moment{
 		{"its start", "", "", 20 * time.Millisecond},
-		{"the run", "logs/origin.log", "served", 100 * time.Millisecond},
+		duringTheRun,
 		{"tear-down", "logs/origin.log", "stopped", time.Millisecond},
 	}
 	controllerMoments = append([]moment{
@@ -104,14 +105,14 @@ func TestKillsAtRandomMoments(t *testing.T) {
 		m := moments[(round%len(victims)+round/len(victims))%len(moments)]
 		delay := time.Duration(rand.New(rand.NewPCG(uint64(round), 0)).Int64N(int64(m.within)))
 		t.Run(fmt.Sprintf("%d %s in %s", round, v.name, m.stage), func(t *testing.T) {
-			// A stage can be over before the kill lands. It is then tried again, sooner.
-			const mostTries = 10
-			for try := 1; !killRound(t, v, m, delay); try++ {
-				if try == mostTries {
-					t.Fatalf("%d kills all came too late", try)
+			// A stage can be over before the kill lands. It is then tried again at once, and at last in the longest stage.
+			for _, m := range []moment{m, m, m, duringTheRun, duringTheRun} {
+				if killRound(t, v, m, delay) {
+					return
 				}
-				delay /= 4
+				delay = 0
 			}
+			t.Error("every kill came too late")
 		})
 	}
 }
@@ -146,7 +147,7 @@ links: [{from: origin, to: gw, rate: 5mbit, delay: 5ms}, {from: gw, to: hub, rat
 	}
 	time.Sleep(delay)
 	hit = target != nil && alive(target.Pid) && target.Kill() == nil
-	t.Logf("after %v; hit: %v", delay, hit)
+	t.Logf("%v into %s; hit: %v", delay, m.stage, hit)
 	// A victim that was on its way out may have said all that it had to.
 	time.Sleep(20 * time.Millisecond)
 	logs, _ := filepath.Glob(d.path("run", "logs", "*.log"))

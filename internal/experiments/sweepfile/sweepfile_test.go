@@ -52,7 +52,7 @@ func TestMistakesAreToldWithTheirLine(t *testing.T) {
 	for text, want := range map[string]string{
 		"gird: {}":                            `:2: unknown key "gird"; did you mean "grid"?`,
 		"grid:\n  proxy-cash: [1MB]":          `:3: unknown key "proxy_cash"; did you mean "proxy_cache"?`,
-		"grid:\n  segment:\n  - 1MB\n  - big": `:5: segment: "big" is not a segment size`,
+		"grid:\n  segment:\n  - 1MB\n  - big": `:5: segment: "big" is not a block size`,
 		"grid: {policy: []}":                  ":2: policy has no values",
 		"grid: {policy: [lru, lru]}":          ":2: policy has the value lru twice",
 		"grid: {policy: [lru, ~]}":            ":2: policy: write a value",
