@@ -6,11 +6,10 @@ import (
 	"time"
 
 	"testbed/analysis"
-	"testbed/emul/internal/live"
 	"testbed/emul/internal/sim"
 	"testbed/internal/fault"
-	"testbed/internal/netns/kernel"
 	"testbed/internal/words"
+	"testbed/netns"
 	"testbed/traces"
 )
 
@@ -46,7 +45,7 @@ func foresee(ctx context.Context, s Scenario, observer Observer, how foreseeing)
 	if err != nil {
 		return nil, err
 	}
-	if _, err := live.Check(p.topology, p.emulator()); err != nil {
+	if err := netns.Check(p.topology, netns.Options{Emulator: p.LinkEmulator}); err != nil {
 		return nil, err
 	}
 	began := time.Now()
@@ -72,10 +71,6 @@ func foresee(ctx context.Context, s Scenario, observer Observer, how foreseeing)
 		observer.Simulated(f.answer)
 	}
 	return f, nil
-}
-
-func (p *preparation) emulator() kernel.Emulator {
-	return cmp.Or(kernel.Emulator(p.LinkEmulator), kernel.Auto)
 }
 
 func (p *preparation) budget() time.Duration { return cmp.Or(p.Budget, defaultBudget) }

@@ -9,8 +9,7 @@ import (
 	"testbed/emul/internal/live"
 	"testbed/emul/internal/media"
 	"testbed/internal/fault"
-	"testbed/internal/netns/kernel"
-	"testbed/netns/topo"
+	"testbed/netns"
 	"testbed/traces"
 	"testbed/units"
 )
@@ -30,31 +29,28 @@ func (p *preparation) withMedia(trace *traces.Trace) (_ *traces.Trace, err error
 // labBitrate is what a lab's schemes are told of every file, unless the scenario says.
 const labBitrate = 2 * units.Mbit
 
-// StartLab brings up a lab in which the scenario's scheme serves the files of its Media, to players
-// that are run there with 'testbed lab exec'. The agents' logs go to its Out. It reads no trace.
-func StartLab(ctx context.Context, name string, s Scenario) (warnings []string, err error) {
+// Serve starts the scenario's agents on a network of speed 1, in place of its topology. They serve the files of its
+// Media to any player that is run on a client node, and log to its Out, until stop. It reads no trace.
+func Serve(ctx context.Context, network *netns.Network, s Scenario) (stop func(), warnings []string, err error) {
 	if s.Media == "" || s.Out == "" {
-		return nil, fault.Inputf("a lab's agents need files to serve and a folder for their logs: give --media DIR")
+		return nil, nil, fault.Inputf("a lab's agents need files to serve and a folder for their logs: give --media DIR")
 	}
 	library, err := media.Scan(s.Media)
 	if err != nil {
-		return nil, fault.Input(err)
+		return nil, nil, fault.Input(err)
 	}
 	s.Workload = library.EachOnce(cmp.Or(s.Bitrate, labBitrate))
-	if s.Net == nil {
-		if s.Net, err = topo.Load(cmp.Or(s.Topology, defaultTopology), topo.Options{Seed: s.Seed}); err != nil {
-			return nil, err
-		}
-	}
+	s.Net = network.Topology()
 	p, err := prepare(ctx, s, Observer{})
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	out, err := filepath.Abs(s.Out)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	return p.warnings, live.LabUp(name, p.whole, kernel.Options{Speed: 1, Seed: s.Seed, Emulator: p.emulator()}, out)
+	stop, err = live.Serve(ctx, network, p.whole, out)
+	return stop, p.warnings, err
 }
 
 // checkPlayer refuses what cannot be done with a player that keeps its own time and chooses its own requests.

@@ -7,9 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"testbed/internal/netns/kernel"
-	"testbed/internal/netns/probe"
 	"testbed/internal/progress"
+	"testbed/netns"
 )
 
 // Pace is what a live run chooses if its scenario leaves it open, so as to be faithful within its budget.
@@ -42,7 +41,7 @@ const (
 type pacer struct {
 	// runs agree in what they leave open. The first has the most traffic.
 	runs []*forecast
-	host probe.Host
+	host netns.Host
 	// smallCopy is set if any of the runs needs that.
 	smallCopy bool
 	// top limits an automatic speed.
@@ -107,7 +106,7 @@ func (c *pacer) takes(e *estimate) time.Duration {
 func (c *pacer) allLive() bool {
 	limit := mostIdleNodes
 	if c.smallCopy || c.runs[0].Full {
-		limit = kernel.MostNodes
+		limit = netns.MaxNodes()
 	}
 	tooLarge := func(f *forecast) bool { return len(f.topology.Nodes) > limit }
 	return c.runs[0].LiveHomes == 0 && !slices.ContainsFunc(c.runs, tooLarge)

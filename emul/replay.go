@@ -11,19 +11,22 @@ import (
 	"testbed/analysis"
 	"testbed/emul/internal/live"
 	"testbed/internal/fault"
-	"testbed/internal/netns/kernel"
 	"testbed/internal/userfile"
 	"testbed/internal/words"
+	"testbed/netns"
 )
 
 // Init must be the first call in the main function, or TestMain, of a program
 // that makes live runs. In the processes that such a run starts, it does not return.
-func Init() { live.RunRole() }
+func Init() {
+	live.RunRole()
+	netns.Init()
+}
 
 // Elevate returns nil if the program may build networks. If it may not, Elevate
 // runs the same command line again in a user namespace and exits with its
 // status, so call it before anything that must not happen twice.
-func Elevate() error { return live.Elevate() }
+func Elevate() error { return netns.Elevate() }
 
 // Replay runs a scenario through real namespaces, and computes its results
 // from the packets. s.Out must name a folder for them. If the context ends
@@ -141,7 +144,7 @@ func (f *forecast) capture(ctx context.Context, a *attempt, out string) (dir *us
 	expected := a.simulated.StartupLatency.Mean.Duration()
 	described := analysis.NewRecord(run, &a.live.Workload, a.Player != "", expected, a.warnings)
 	options := live.Options{
-		Options:  kernel.Options{Speed: float64(a.Speed), Seed: a.Seed, Emulator: a.emulator()},
+		Options:  netns.Options{Speed: float64(a.Speed), Seed: a.Seed, Emulator: a.LinkEmulator},
 		Compress: a.Compress, Progress: a.observer.Progress, Expected: a.profile.Passed,
 	}
 	// What reading and simulating left behind would otherwise be collected during the run, beside its capture rings.

@@ -10,9 +10,9 @@ import (
 
 	"testbed/analysis"
 	"testbed/internal/fault"
-	"testbed/internal/netns/probe"
 	"testbed/internal/progress"
 	"testbed/internal/words"
+	"testbed/netns"
 )
 
 const (
@@ -112,15 +112,15 @@ func (s *Series) foresee(ctx context.Context, run int, observer Observer, how fo
 	if !s.alone {
 		scenario.Out = ""
 	}
-	if s.Runs > 1 && s.pacer.host == (probe.Host{}) {
+	if s.Runs > 1 && s.pacer.host == (netns.Host{}) {
 		ctx = progress.Within(ctx, fmt.Sprintf("run %d of %d", run+1, s.Runs))
 	}
 	return foresee(ctx, scenario, observer, how)
 }
 
 func (s *Series) measureHost() (err error) {
-	if s.pacer.host == (probe.Host{}) {
-		s.pacer.host, err = probe.Measure()
+	if s.pacer.host == (netns.Host{}) {
+		s.pacer.host, err = netns.Measure()
 	}
 	return err
 }

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"testbed/internal/netns/probe"
 	"testbed/internal/words"
+	"testbed/netns"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -33,8 +33,8 @@ const (
 )
 
 // loadSpeed is the highest at which the host carries the excerpt's traffic.
-func (e *excerpt) loadSpeed(host probe.Host) float64 {
-	speed := host.FramesPerSecond / max(e.profile.Load(usualFrames)/probe.FaithfulShare, e.profile.Load(mostFrames))
+func (e *excerpt) loadSpeed(host netns.Host) float64 {
+	speed := host.FramesPerSecond / max(e.profile.Load(usualFrames)/host.FaithfulShare, e.profile.Load(mostFrames))
 	if hasUnshapedClient(e.live.Topology) {
 		// Such a line is as fast as the host, in slow motion too.
 		return max(speed, 1)
@@ -43,7 +43,7 @@ func (e *excerpt) loadSpeed(host probe.Host) float64 {
 }
 
 // timingSpeed is the highest at which the host's delays should stay within the verdict's tolerance.
-func (e *excerpt) timingSpeed(host probe.Host) float64 {
+func (e *excerpt) timingSpeed(host netns.Host) float64 {
 	if hasLoss(e.reference.Topology) || e.profile.Total().Busy <= quickRun {
 		// Recovery from loss waits for timers that do not follow the speed.
 		return 1
@@ -54,7 +54,7 @@ func (e *excerpt) timingSpeed(host probe.Host) float64 {
 }
 
 // wallTime is how long the excerpt takes to set up, emulate and analyse.
-func (e *excerpt) wallTime(host probe.Host, speed Speed) time.Duration {
+func (e *excerpt) wallTime(host netns.Host, speed Speed) time.Duration {
 	traffic := e.profile.Total()
 	work := traffic.Frames*framesToAnalyse + float64(len(e.live.Places))*framesToStart + framesToFinish
 	seconds := traffic.Busy.Seconds()/float64(speed) + work/host.FramesPerSecond

@@ -20,12 +20,15 @@ var rules = []struct{ from, mayNotImport string }{
 	{`^(emul|agents|analysis|traces|netns|units|internal)/`, `^testbed/cmd/`},
 	{`^(internal/)?(agents|analysis|traces|netns|units)/`, `^testbed/(internal/)?emul\b`},
 	// The small packages that all parts share know at most traces and topologies.
-	{`^internal/[^/]+/[^/]+$`, `^testbed/(internal/)?(emul|agents|analysis)\b|^testbed/internal/netns/`},
-	{`^(traces|netns|units)/`, `^testbed/(internal/)?(agents|analysis)\b|^testbed/internal/netns/`},
+	{`^internal/[^/]+/[^/]+$`, `^testbed/(internal/)?(emul|agents|analysis)\b|^testbed/netns$`},
+	{`^(traces|netns|units)/`, `^testbed/(internal/)?(agents|analysis)\b`},
 	{`^traces/`, `^testbed/netns/`},
+	// The model and the wire format need no kernel.
+	{`^netns/(topo|wire)/`, `^testbed/netns(/internal/(kernel|line|capture))?$`},
+	{`^internal/(child|clock|codec|socket)/`, `^testbed/`},
 	{`^netns/`, `^testbed/traces\b`},
-	{`^analysis/`, `^testbed/agents/|^testbed/internal/netns/`},
-	{`^agents/`, `^(net|net/.*|os|os/.*|sync|syscall)$|^testbed/internal/netns/(kernel|line|clock|capture)`},
+	{`^analysis/`, `^testbed/agents/|^testbed/netns$`},
+	{`^agents/`, `^(net|net/.*|os|os/.*|sync|syscall)$|^testbed/(netns|internal/(clock|child|socket))$`},
 }
 
 var wallClock = regexp.MustCompile(`^(Now|Since|Until|Sleep|After|AfterFunc|Tick|NewTimer|NewTicker)$`)

@@ -13,13 +13,13 @@ import (
 
 // otherWriters has the files that may write without the whole-or-nothing path of package userfile, and why that is safe.
 var otherWriters = map[string]string{
-	"emul/internal/agentd/cache_linux.go":   "a sysctl, and an external cache's configuration and log",
-	"emul/internal/agentd/command_linux.go": "a player's log",
-	"emul/internal/live/captures_linux.go":  "captures grow; the manifest, which is written last, counts their packets",
-	"emul/internal/live/fleet_linux.go":     "the agents' logs",
-	"emul/internal/sample/sample.go":        "a copy of the built-in log, in a new temporary folder",
-	"internal/netns/child/child_linux.go":   "the process's own name",
-	"internal/netns/lab/keeper_linux.go":    "a lab's hosts file, in a mount of its own",
+	"emul/internal/agentd/cache_linux.go":      "a sysctl, and an external cache's configuration and log",
+	"emul/internal/agentd/command_linux.go":    "a player's log",
+	"emul/internal/live/captures_linux.go":     "captures grow; the manifest, which is written last, counts their packets",
+	"emul/internal/live/fleet_linux.go":        "the agents' logs",
+	"emul/internal/sample/sample.go":           "a copy of the built-in log, in a new temporary folder",
+	"internal/child/child_linux.go":            "the process's own name",
+	"cmd/testbed/internal/lab/keeper_linux.go": "a lab's hosts file, in a mount of its own",
 }
 
 func TestResultsAreWrittenWholeOrNotAtAll(t *testing.T) {

@@ -18,7 +18,7 @@ import (
 
 	"github.com/creack/pty"
 
-	"testbed/internal/netns/probe"
+	"testbed/cmd/testbed/internal/doctor"
 	"testbed/internal/testenv"
 )
 
@@ -158,7 +158,7 @@ func TestDoctorMeasuresEachDirection(t *testing.T) {
 	d := newDesk(t)
 	p := d.start("doctor", "--json", d.viaProxy("rate: 20mbit, reverse_rate: 2mbit", "rate_trace: 1s@8mbit 1s@0, reverse_rate: 5mbit, delay: 7ms, loss: 0%, reverse_loss: 5%"))
 	p.status()
-	report := decode[probe.Report](t, p.stdout.String())
+	report := decode[doctor.Report](t, p.stdout.String())
 	if len(report.Links) != 4 || report.Traffic <= 0 || report.ShortestDelay <= 0 {
 		t.Fatalf("got %s", &p.stdout)
 	}

@@ -1,5 +1,5 @@
-// Package child runs this same program again: in a role, such as an agent, or
-// inside a user namespace when it lacks the privileges to build networks.
+// Package child runs this same program again, in a role or inside a user
+// namespace, and knows what the host allows a process.
 package child
 
 import (
@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"os/signal"
 	"runtime"
 	"slices"
 	"strings"
@@ -16,15 +15,15 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// self stays this program even if its file is replaced during a run.
-const self = "/proc/self/exe"
+// Self stays this program even if its file is replaced meanwhile.
+const Self = "/proc/self/exe"
 
 // Command is this program in a role, which becomes its argv[0]. It is in its
-// own process group, so that Ctrl-C reaches only the controller, and dies with
+// own process group, so that Ctrl-C reaches only its parent, and dies with
 // the thread that starts it.
 func Command(role string, args ...string) *exec.Cmd {
 	return &exec.Cmd{
-		Path: self, Args: append([]string{role}, args...),
+		Path: Self, Args: append([]string{role}, args...),
 		// One thread of Go code each keeps hundreds of children small and their wake-ups cheap.
 		Env:         append(os.Environ(), "GOMAXPROCS=1"),
 		SysProcAttr: &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL},
@@ -36,14 +35,13 @@ func UsersEnvironment() []string {
 	return slices.DeleteFunc(os.Environ(), func(v string) bool { return v == "GOMAXPROCS=1" })
 }
 
-// RunRole exits with the role's main function, if this process was started in one of the roles.
-func RunRole(roles map[string]func() error) {
+// RunRole exits with the role's main function, if this process was started in that role.
+func RunRole(role string, main func() error) {
 	if name, _ := os.ReadFile("/proc/self/comm"); string(name) == "exe\n" {
 		// Otherwise top and pkill would know every child as "exe".
 		_ = os.WriteFile("/proc/self/comm", []byte("testbed"), 0)
 	}
-	main := roles[os.Args[0]]
-	if main == nil {
+	if os.Args[0] != role {
 		return
 	}
 	if err := main(); err != nil {
@@ -53,7 +51,7 @@ func RunRole(roles map[string]func() error) {
 	os.Exit(0)
 }
 
-// Privileged reports whether this process may build networks.
+// Privileged reports whether this process may make namespaces, configure their interfaces and open raw sockets.
 func Privileged() bool {
 	header := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}
 	var sets [2]unix.CapUserData
@@ -77,51 +75,6 @@ func AsNamespaceRoot(cmd *exec.Cmd) {
 	cmd.Env = slices.DeleteFunc(cmd.Environ(), func(v string) bool { return strings.HasPrefix(v, "SUDO_") })
 }
 
-const elevatedMark = "TESTBED_IN_USER_NAMESPACE"
-
-// Elevate returns nil if this process may build networks. Otherwise it runs
-// the same command line in a user namespace and exits with its status.
-func Elevate() error {
-	switch {
-	case Privileged():
-		return nil
-	case os.Getenv(elevatedMark) != "":
-		return WhyNotUserNamespace(unix.EPERM)
-	}
-	cmd := &exec.Cmd{
-		Path: self, Args: os.Args, Env: append(os.Environ(), elevatedMark+"=1"),
-		Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr,
-		SysProcAttr: &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL},
-	}
-	AsNamespaceRoot(cmd)
-	status, err := supervise(cmd)
-	if err == nil {
-		os.Exit(status)
-	}
-	return err
-}
-
-// supervise runs a command that dies with this process and gets its signals.
-func supervise(cmd *exec.Cmd) (status int, err error) {
-	signals := make(chan os.Signal, 1)
-	signal.Notify(signals, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
-	defer signal.Stop(signals)
-	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
-	if err := cmd.Start(); err != nil {
-		return 0, WhyNotUserNamespace(err)
-	}
-	go func() {
-		for s := range signals {
-			_ = cmd.Process.Signal(s)
-		}
-	}()
-	if err := cmd.Wait(); cmd.ProcessState == nil {
-		return 0, err
-	}
-	return Status(cmd.ProcessState.Sys().(syscall.WaitStatus)), nil
-}
-
 // Status is a process's exit status as a shell reports it.
 func Status(w syscall.WaitStatus) int {
 	if w.Signaled() {
@@ -139,7 +92,8 @@ func WhyNotUserNamespace(cause error) error {
 		{"user.max_net_namespaces", "0"},
 		{"user.max_user_namespaces", "0"},
 	} {
-		if value, _ := os.ReadFile("/proc/sys/" + strings.ReplaceAll(s.name, ".", "/")); strings.TrimSpace(string(value)) == s.forbids {
+		value, _ := os.ReadFile("/proc/sys/" + strings.ReplaceAll(s.name, ".", "/"))
+		if strings.TrimSpace(string(value)) == s.forbids {
 			reason = fmt.Sprintf("the sysctl %s is %s", s.name, s.forbids)
 		}
 	}
@@ -147,6 +101,29 @@ func WhyNotUserNamespace(cause error) error {
 	if errors.As(cause, &errno) {
 		cause = errno
 	}
-	return fmt.Errorf("building a network takes root or a user namespace, and this host refused the namespace (%w): %s; "+
-		"run with sudo, or use 'testbed simulate', which needs neither", cause, reason)
+	return fmt.Errorf("building a network takes root or a user namespace, and this host refused the namespace "+
+		"(%w): %s; run with sudo, or use 'testbed simulate', which needs neither", cause, reason)
+}
+
+// WithAdvice adds what to do to an error that a limit of the host caused.
+func WithAdvice(err error) error {
+	switch {
+	case err == nil, strings.Contains(err.Error(), "ulimit -n"):
+	// Package ns gives its causes as text only.
+	case strings.Contains(err.Error(), unix.EMFILE.Error()):
+		return fmt.Errorf("%w; raise the limit on open files (ulimit -n)", err)
+	case errors.Is(err, unix.ENOSPC):
+		return fmt.Errorf("%w; raise the sysctl user.max_net_namespaces", err)
+	case errors.Is(err, unix.EPERM), errors.Is(err, unix.EROFS):
+		return fmt.Errorf("%w; run with sudo, and in a container with --privileged", err)
+	}
+	return err
+}
+
+// DescribeHost names this machine's kernel and size.
+func DescribeHost() string {
+	var system unix.Utsname
+	_ = unix.Uname(&system)
+	release := unix.ByteSliceToString(system.Release[:])
+	return fmt.Sprintf("Linux %s, %s, %d cores", release, runtime.GOARCH, runtime.NumCPU())
 }

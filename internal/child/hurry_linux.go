@@ -11,7 +11,7 @@ import (
 // Urgency is how soon a process needs the CPU when it wakes.
 type Urgency int
 
-// The delay line comes before the agents, and they before whatever else the host runs.
+// RealTime comes before Prompt, and that before whatever else the host runs.
 const (
 	Prompt Urgency = iota
 	RealTime
@@ -19,17 +19,18 @@ const (
 
 // Hurry asks the scheduler to wake this process on time. Root gets a higher
 // priority; anybody gets a short time slice, which kernels since 6.12 serve
-// first. Whatever is refused shows in the verdict.
+// first. A refusal is no error.
 func Hurry(urgency Urgency) (undo func()) {
 	usual, err := unix.SchedGetAttr(0, 0)
-	// A run that was started with chrt has more than this would give it.
+	// A process that was started with chrt has more than this would give it.
 	if err != nil || usual.Priority > 0 && urgency == Prompt {
 		return func() {}
 	}
 	short := uint64(300 * time.Microsecond)
 	wishes := []unix.SchedAttr{{Nice: min(usual.Nice, -10), Runtime: short}, {Nice: usual.Nice, Runtime: short}}
 	if urgency == RealTime {
-		wishes = []unix.SchedAttr{{Policy: unix.SCHED_RR, Priority: usual.Priority + 1}, {Nice: usual.Nice, Runtime: short / 3}}
+		wishes[0] = unix.SchedAttr{Policy: unix.SCHED_RR, Priority: usual.Priority + 1}
+		wishes[1].Runtime = short / 3
 	}
 	schedule(wishes...)
 	return func() { schedule(*usual) }

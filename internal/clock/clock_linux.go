@@ -1,7 +1,6 @@
-// Package clock is a live run's trace time, shared by its processes through
-// memory. It runs at a multiple of wall time, and the controller moves it on
-// when nothing is happening. It is based on the real-time clock because that is
-// what the kernel stamps packets with.
+// Package clock is a virtual time that processes share through memory, and exact timers.
+// The time runs at a multiple of wall time, and can be made to jump. It is based
+// on the real-time clock, so that the kernel's timestamps can be converted to it.
 package clock
 
 import (
@@ -21,14 +20,14 @@ type page struct {
 	skipped atomic.Int64
 }
 
-// Clock reads trace time.
+// Clock reads virtual time.
 type Clock struct {
 	*page
 	memory []byte
 	file   *os.File
 }
 
-// New starts a clock at trace time zero.
+// New starts a clock at virtual time zero.
 func New(speed float64) (*Clock, error) {
 	file, err := SharedFile("clock", make([]byte, unsafe.Sizeof(page{})))
 	if err != nil {
@@ -86,7 +85,7 @@ func (c *Clock) Close() { _, _ = unix.Munmap(c.memory), c.file.Close() }
 // Speed is how many times faster than wall time the clock runs.
 func (c *Clock) Speed() float64 { return c.speed }
 
-// Unskipped is what the trace time would be at a wall time, had the clock never been Set.
+// Unskipped is what the virtual time would be at a wall time, had the clock never been Set.
 func (c *Clock) Unskipped(wall time.Time) time.Duration {
 	return time.Duration(float64(wall.UnixNano()-c.zero) * c.speed)
 }
@@ -94,17 +93,17 @@ func (c *Clock) Unskipped(wall time.Time) time.Duration {
 // Skipped is the sum of the clock's jumps.
 func (c *Clock) Skipped() time.Duration { return time.Duration(c.skipped.Load()) }
 
-// Now is the trace time.
+// Now is the virtual time.
 func (c *Clock) Now() time.Duration { return c.Unskipped(time.Now()) + c.Skipped() }
 
-// Set makes the trace time t, and returns the wall time at which it was.
+// Set makes the virtual time t, and returns the wall time at which it was.
 func (c *Clock) Set(t time.Duration) time.Time {
 	wall := time.Now()
 	c.skipped.Store(int64(t - c.Unskipped(wall)))
 	return wall
 }
 
-// Wall is how long a stretch of trace time takes.
+// Wall is how long a stretch of virtual time takes.
 func (c *Clock) Wall(d time.Duration) time.Duration {
 	return time.Duration(min(float64(d)/c.speed, 1<<62))
 }

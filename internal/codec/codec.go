@@ -8,11 +8,11 @@ import (
 	"github.com/fxamacker/cbor/v2"
 )
 
-// Sorted keys make a message's bytes, and so a simulation, repeatable.
+// Sorted keys make a message's bytes repeatable.
 var encoding = must(cbor.EncOptions{Sort: cbor.SortCoreDeterministic}.EncMode())
 
-// A saved cache has more entries than the default limits allow. The decoder
-// checks a length against the data before it allocates. Names from a log need not be UTF-8.
+// Saved state can have more entries than the default limits allow. The decoder
+// checks a length against the data before it allocates. Strings need not be UTF-8.
 var decoding = must(cbor.DecOptions{
 	MaxArrayElements: math.MaxInt32, MaxMapPairs: math.MaxInt32, UTF8: cbor.UTF8DecodeInvalid,
 }.DecMode())

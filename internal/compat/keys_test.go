@@ -21,8 +21,8 @@ var documents = []struct{ format, name, pkg, typeName string }{
 	{"json", "analyze-captures .connections[]", "analysis/internal/survey", "Connection"},
 	{"json", "trace-info ", "cmd/testbed/cli", "traceInfo"},
 	{"json", "incentives ", "cmd/testbed/cli", "playedGame"},
-	{"json", "doctor ", "internal/netns/probe", "Report"},
-	{"json", "lab ", "internal/netns/lab", "Info"},
+	{"json", "doctor ", "cmd/testbed/internal/doctor", "Report"},
+	{"json", "lab ", "cmd/testbed/internal/lab", "Info"},
 	{"yaml", "scenario ", "emul", "Scenario"},
 	{"yaml", "topology ", "netns/topo", "document"},
 }

@@ -35,6 +35,7 @@ func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)
 // Main runs the command line and exits.
 func Main() {
 	emul.Init()
+	initLab()
 	os.Exit(run(os.Args[1:]))
 }
 

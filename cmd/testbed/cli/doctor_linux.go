@@ -5,14 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
-	"testbed/emul"
+	"testbed/cmd/testbed/internal/doctor"
 	"testbed/internal/fault"
-	"testbed/internal/netns/probe"
-	"testbed/internal/progress"
+	"testbed/netns"
 	"testbed/netns/topo"
 )
 
@@ -32,22 +32,21 @@ the exit status is then 3 if one is not as asked.`,
 		if len(args) == 0 && (cmd.Flags().Changed("link-emulator") || cmd.Flags().Changed("seed")) {
 			return fault.Inputf("--link-emulator and --seed say how to build a topology: name one")
 		}
-		if err := emul.Elevate(); err != nil {
+		if err := netns.Elevate(); err != nil {
 			return err
 		}
 		var t *topo.Topology
 		if len(args) == 1 {
-			if t, err = topo.Load(args[0], topo.Options{Seed: options.Seed}); err != nil {
+			t, err = topo.Load(args[0], topo.Options{Seed: options.Seed})
+			if err != nil {
 				return err
 			}
 		}
 		c := newConsole(cmd, *asJSON)
-		report, err := probe.Examine()
+		report, err := doctor.Examine()
 		if err == nil && t != nil && report.Usable {
 			err = interruptibly(cmd, func(ctx context.Context) (err error) {
-				stage := progress.Begin(ctx, "measuring the links")
-				defer stage.End()
-				report.Links, err = probe.Links(ctx, t, *options, func(done, total int) { stage.Set(int64(done), int64(total)) })
+				report.Links, err = doctor.Links(ctx, t, *options)
 				return err
 			})
 		}
@@ -58,7 +57,8 @@ the exit status is then 3 if one is not as asked.`,
 		for _, d := range report.Links {
 			faithful = faithful && d.Faithful
 		}
-		if err = c.finish(report, faithful, func() { printDoctor(c.out, report) }); err == nil && !report.Usable {
+		err = c.finish(report, faithful, func() { printDoctor(c.out, report) })
+		if err == nil && !report.Usable {
 			return errors.New("this host lacks something that live runs need; 'testbed simulate' needs none of it")
 		}
 		return err
@@ -66,7 +66,7 @@ the exit status is then 3 if one is not as asked.`,
 	return cmd
 }
 
-func printDoctor(w io.Writer, r *probe.Report) {
+func printDoctor(w io.Writer, r *doctor.Report) {
 	privileges := "as root"
 	if r.UserNamespace {
 		privileges = "in a user namespace"
@@ -80,10 +80,12 @@ func printDoctor(w io.Writer, r *probe.Report) {
 		}
 		fmt.Fprintf(table, "  %s\t%s\n", f.Name, offered)
 	}
-	fmt.Fprintf(table, "  congestion control\t%s\n", joined(r.CongestionControls))
+	fmt.Fprintf(table, "  congestion control\t%s\n", strings.Join(r.CongestionControls, ", "))
 	if r.Usable {
-		fmt.Fprintf(table, "  faithful traffic\tup to %v over all links together (at most %v)\n", r.Traffic, r.Capacity)
-		fmt.Fprintf(table, "  faithful delay\tfrom %s (the host adds %s)\n", showTime(r.ShortestDelay), showTime(r.Lateness))
+		fmt.Fprintf(table, "  faithful traffic\tup to %v over all links together (at most %v)\n",
+			r.Traffic, r.Capacity)
+		fmt.Fprintf(table, "  faithful delay\tfrom %s (the host adds %s)\n",
+			showTime(r.ShortestDelay), showTime(r.Lateness))
 		fmt.Fprintln(table, "\nA run at --speed N needs N times its traffic, and delays N times shorter.")
 	}
 	_ = table.Flush()
@@ -103,17 +105,8 @@ func printDoctor(w io.Writer, r *probe.Report) {
 			verdict = "NOT AS ASKED"
 		}
 		fmt.Fprintf(table, "  %s\t%s\t%s\t%s\t%.2f%%\t%.2f%%\t%s\t%s\n",
-			name, rates, showTime(d.Asked.Delay), showTime(d.Measured.Delay), 100*d.Asked.Loss, 100*d.Measured.Loss, d.Emulator, verdict)
+			name, rates, showTime(d.Asked.Delay), showTime(d.Measured.Delay),
+			100*d.Asked.Loss, 100*d.Measured.Loss, d.Emulator, verdict)
 	}
 	_ = table.Flush()
-}
-
-func joined[Word ~string](words []Word) (list Word) {
-	for i, word := range words {
-		if i > 0 {
-			list += ", "
-		}
-		list += word
-	}
-	return list
 }

@@ -5,18 +5,22 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"strings"
 	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"testbed/cmd/testbed/internal/lab"
+	"testbed/emul"
 	"testbed/internal/fault"
-	"testbed/internal/netns/kernel"
-	"testbed/internal/netns/lab"
 	"testbed/internal/safetext"
+	"testbed/netns"
 	"testbed/netns/topo"
 )
+
+func initLab() { lab.Init() }
 
 func newLabCommand() *cobra.Command {
 	cmd := commandGroup(&cobra.Command{
@@ -39,38 +43,68 @@ other by name, and it has no route out. Only the user who brought it up can see 
 	return cmd
 }
 
-func addNetworkFlags(flags *pflag.FlagSet) *kernel.Options {
-	options := &kernel.Options{Speed: 1}
-	flags.StringVar((*string)(&options.Emulator), "link-emulator", string(kernel.Auto), "the `KIND` of delay and loss: auto, netem or delay-line")
+func addNetworkFlags(flags *pflag.FlagSet) *netns.Options {
+	options := &netns.Options{}
+	flags.StringVar(&options.Emulator, "link-emulator", "auto",
+		"the `KIND` of delay and loss: auto, netem or delay-line")
 	flags.Uint64Var(&options.Seed, "seed", 0, "seeds losses, jitter and random topologies with `N`")
 	return options
 }
 
+// labAgentFlags are the run flags that 'lab up' has. Any of them asks for agents.
+var labAgentFlags = []string{
+	"media", "scheme", "set", "policy", "segment", "proxy-cache", "client-cache", "bitrate", "out",
+}
+
+func addLabAgentFlags(flags *pflag.FlagSet) *emul.Scenario {
+	var run runFlags
+	all := pflag.NewFlagSet("", pflag.ContinueOnError)
+	run.add(all)
+	all.Lookup("bitrate").Usage = "the `RATE` at which the scheme expects the files to play (default: 2mbit)"
+	all.Lookup("out").Usage = "a new or empty `DIR` for the agents' logs (default: a new one in testbed-runs)"
+	for _, name := range labAgentFlags {
+		flags.AddFlag(all.Lookup(name))
+	}
+	return &run.scenario
+}
+
 func newLabUpCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "up TOPOLOGY", Short: "Build a lab, and return once it is ready", Args: cobra.ExactArgs(1)}
+	cmd := &cobra.Command{Use: "up TOPOLOGY", Short: "Build a lab, and return once it is ready"}
+	cmd.Args = cobra.ExactArgs(1)
 	name := cmd.Flags().String("name", "lab", "the lab's `NAME`")
 	options := addNetworkFlags(cmd.Flags())
 	asJSON := cmd.Flags().Bool("json", false, "describe the lab as JSON")
 	scenario := addLabAgentFlags(cmd.Flags())
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if scenario.Topology = args[0]; slices.ContainsFunc(labAgentFlags, cmd.Flags().Changed) {
-			return labUpWithAgents(cmd, *name, *scenario, *options, *asJSON)
+		var agents *emul.Scenario
+		if slices.ContainsFunc(labAgentFlags, cmd.Flags().Changed) {
+			agents = scenario
+			agents.Seed, agents.Out = options.Seed, cmp.Or(agents.Out, newRunFolder("lab"))
 		}
 		t, err := topo.Load(args[0], topo.Options{Seed: options.Seed})
 		if err != nil {
 			return err
 		}
-		info, err := lab.Up(*name, t, *options, nil)
+		info, warnings, err := lab.Up(*name, t, *options, agents)
 		if err != nil {
 			return err
 		}
 		c := newConsole(cmd, *asJSON)
-		if slices.ContainsFunc(t.Events, topo.Event.OnNode) {
+		for _, warning := range warnings {
+			c.note(warning)
+		}
+		if agents == nil && slices.ContainsFunc(t.Events, topo.Event.OnNode) {
 			c.note("The events on nodes have no effect: this lab runs no agents.")
 		}
 		return c.finish(info, true, func() {
-			fmt.Fprintf(c.out, "The lab %s is up, with %s (links: %s).\nEnter it with: testbed lab exec %[1]s NODE -- COMMAND\n",
-				info.Name, info.NodeNames(), joined(info.Emulators))
+			fmt.Fprintf(c.out, "The lab %s is up, with %s", info.Name, info.NodeNames())
+			if agents == nil {
+				fmt.Fprintf(c.out, " (links: %s).\nEnter it with: testbed lab exec %s NODE -- COMMAND\n",
+					strings.Join(info.Emulators, ", "), info.Name)
+				return
+			}
+			fmt.Fprintf(c.out, ". Its agents log to %s.\n", agents.Out)
+			fmt.Fprintf(c.out, "Play with: testbed lab exec %s CLIENT -- ffplay http://localhost/FILE\n", info.Name)
 		})
 	}
 	return cmd
@@ -83,7 +117,8 @@ func newLabExecCommand() *cobra.Command {
 		Args:  cobra.MinimumNArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if dash := cmd.ArgsLenAtDash(); dash >= 0 && dash != 2 {
-				return fault.Inputf("name the lab and the node, and then the command: testbed lab exec NAME NODE -- COMMAND")
+				return fault.Inputf("name the lab and the node, and then the command: " +
+					"testbed lab exec NAME NODE -- COMMAND")
 			}
 			if len(args) == 2 {
 				args = append(args, cmp.Or(os.Getenv("SHELL"), "/bin/sh"))
@@ -110,7 +145,8 @@ func newLabListCommand() *cobra.Command {
 			table := tabwriter.NewWriter(c.out, 0, 0, 2, ' ', 0)
 			fmt.Fprintln(table, "NAME\tTOPOLOGY\tUP FOR\tNODES")
 			for _, l := range labs {
-				fmt.Fprintf(table, "%s\t%s\t%v\t%s\n", l.Name, safetext.Terminal(l.Topology), time.Since(l.Started).Truncate(time.Second), l.NodeNames())
+				fmt.Fprintf(table, "%s\t%s\t%v\t%s\n",
+					l.Name, safetext.Terminal(l.Topology), time.Since(l.Started).Truncate(time.Second), l.NodeNames())
 			}
 			_ = table.Flush()
 		})

@@ -8,6 +8,7 @@ import (
 	"testbed/emul"
 )
 
+func initLab()                         {}
 func newLabCommand() *cobra.Command    { return linuxOnly("lab") }
 func newDoctorCommand() *cobra.Command { return linuxOnly("doctor") }
 

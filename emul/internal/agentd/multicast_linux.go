@@ -56,7 +56,7 @@ func (n *node) Multicast(req agents.Request) (_ agents.Channel, err error) {
 		return nil, err
 	}
 	c.outlet = outlet{node: n, req: c.Request, position: req.Span.Start, pace: c.Request.Pace}
-	c.outlet.grain = func() units.Bytes { return multicast.Room(c.Size()) }
+	c.outlet.grain = func() units.Bytes { return wire.Room(c.Size()) }
 	c.outlet.changed.L = &n.mu
 	reserve(n.disk, c, req)
 	n.channels[c.ID()] = c
@@ -96,7 +96,7 @@ func (c *channel) write(buffer []byte, forged store.Forgeries) error {
 	c.forged = c.forged.Merge(forged, agents.Span{Start: packet.Offset, End: c.sent})
 	n.mu.Unlock()
 	c.outlet.fill(buffer, forged)
-	for packet.Media = range slices.Chunk(buffer, int(multicast.Room(len(packet.Members)))) {
+	for packet.Media = range slices.Chunk(buffer, int(wire.Room(len(packet.Members)))) {
 		n.port.Send(&packet)
 		packet.Offset += units.Bytes(len(packet.Media))
 	}

@@ -1,122 +1,83 @@
 package live
 
 import (
+	"context"
 	"errors"
 	"fmt"
-	"os"
 	"path"
-	"sync"
 
 	"golang.org/x/sync/errgroup"
 
 	"testbed/analysis"
 	"testbed/emul/internal/plan"
-	"testbed/internal/netns/capture"
-	"testbed/internal/netns/kernel"
+	"testbed/internal/child"
 	"testbed/internal/userfile"
+	"testbed/netns"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
-	"testbed/units"
 )
 
-// captures is the taps of a run: one at each node that has an agent.
+// captures is the packet captures of a run: one at each node that has an agent.
 type captures struct {
-	taps     []*tap
-	compress bool
-	writers  sync.WaitGroup
-	// failed receives the first error in writing, such as a full disk.
-	failed chan error
+	writers *errgroup.Group
+	// ended is done once they are to stop, or one has failed, as on a full disk.
+	ended  context.Context
+	cancel func()
 }
 
-type tap struct {
-	*capture.Tap
-	node  topo.NodeID
-	name  string
-	stats capture.Stats
-	err   error
-}
-
-func (t *tap) failure() error {
-	return fmt.Errorf("writing a capture: %w; choose a folder with more room (--out), use --compress, or emulate less (--budget, --for)", t.err)
-}
-
-// ringSize gives clients, of which there may be hundreds, a share of a fixed total.
-func ringSize(t *topo.Topology, role topo.Role) units.Bytes {
-	if role != topo.Client {
-		return 16 * units.MiB
-	}
-	return min(max(256*units.MiB/units.Bytes(len(t.Nodes)), 512*units.KiB), 8*units.MiB)
-}
-
-func startCaptures(network *kernel.Network, p *plan.Plan, run *userfile.Dir, compress bool) (*captures, error) {
+func startCaptures(network *netns.Network, p *plan.Plan, m *analysis.Record, run *userfile.Dir,
+	compress bool) (*captures, error) {
 	dir, err := run.Sub(CapturesFolder)
 	if err != nil {
 		return nil, err
 	}
 	defer dir.Close()
-	c, extension := &captures{compress: compress, failed: make(chan error, 1)}, ".pcapng"
+	ctx, cancel := context.WithCancel(context.Background())
+	c, extension := &captures{cancel: cancel}, ".pcapng"
+	c.writers, c.ended = errgroup.WithContext(ctx)
 	if compress {
 		extension += ".gz"
+	}
+	start := func(node topo.NodeID, name string) error {
+		file, err := dir.Create(name)
+		if err != nil {
+			return child.WithAdvice(err)
+		}
+		capture, err := network.Capture(node, file, netns.CaptureOptions{Gzip: compress})
+		if err != nil {
+			return errors.Join(err, file.Close())
+		}
+		c.writers.Go(func() error {
+			select {
+			case <-c.ended.Done():
+			case <-capture.Failed():
+			}
+			packets, drops, err := capture.Stop()
+			m.SetCapture(node, path.Join(CapturesFolder, name), packets, drops)
+			return errors.Join(err, file.Close())
+		})
+		return nil
 	}
 	// Opening or closing a ring waits for the kernel for some milliseconds, so all wait together.
 	var opening errgroup.Group
 	opening.SetLimit(128)
 	for id, node := range p.Topology.Nodes {
-		if t := (&tap{node: topo.NodeID(id), name: node.Name + extension}); p.RunsAgent(t.node) {
-			c.taps = append(c.taps, t)
-			opening.Go(func() error {
-				err := network.Do(t.node, func() (err error) {
-					t.Tap, err = capture.Open(wire.Address(t.node), ringSize(p.Topology, node.Role))
-					return err
-				})
-				if err != nil {
-					return err
-				}
-				file, err := dir.Create(t.name)
-				if err != nil {
-					t.Close()
-					return err
-				}
-				c.writers.Go(func() { c.record(t, node.Name, file) })
-				return nil
-			})
+		if p.RunsAgent(topo.NodeID(id)) {
+			opening.Go(func() error { return start(topo.NodeID(id), node.Name+extension) })
 		}
 	}
 	if err := opening.Wait(); err != nil {
-		c.close()
-		return nil, fmt.Errorf("starting the captures: %w", kernel.WithAdvice(err))
+		_ = c.stop()
+		return nil, fmt.Errorf("starting the captures: %w", err)
 	}
 	return c, nil
 }
 
-func (c *captures) record(t *tap, node string, file *os.File) {
-	defer t.Close()
-	t.stats, t.err = t.Record(node, file, c.compress)
-	if t.err = errors.Join(t.err, file.Close()); t.err != nil {
-		select {
-		case c.failed <- t.failure():
-		default:
-		}
-	}
-}
-
-func (c *captures) close() {
-	for _, t := range c.taps {
-		if t.Tap != nil {
-			t.Stop()
-		}
-	}
-	c.writers.Wait()
-}
-
-// stop ends the captures and enters them in the record.
-func (c *captures) stop(m *analysis.Record) error {
-	c.close()
-	for _, t := range c.taps {
-		if t.err != nil {
-			return t.failure()
-		}
-		m.SetCapture(t.node, path.Join(CapturesFolder, t.name), t.stats.Packets, t.stats.Drops)
+// stop ends the captures, which enter themselves in the record, and returns the first error in writing.
+func (c *captures) stop() error {
+	c.cancel()
+	if err := c.writers.Wait(); err != nil {
+		return fmt.Errorf("writing a capture: %w; choose a folder with more room (--out), use --compress, "+
+			"or emulate less (--budget, --for)", err)
 	}
 	return nil
 }

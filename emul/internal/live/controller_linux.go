@@ -18,30 +18,30 @@ import (
 )
 
 const (
-	// watchedAtOnce keeps the watchdog from waking hundreds of agents together.
-	watchedAtOnce = 8
+	// pingsPerTick keeps the watchdog from waking hundreds of agents together.
+	pingsPerTick = 8
 	// startedAtOnce keeps the first viewings from queueing for a CPU behind the first steps of hundreds of agents.
 	startedAtOnce = 2
 	// leastSkip is the shortest idle stretch, in wall time, that is worth a jump of the clock.
 	leastSkip = 2 * time.Millisecond
 )
 
-// controller conducts a run from one goroutine.
+// controller drives a run from one goroutine.
 type controller struct {
 	*fleet
-	record  *analysis.Record
-	options Options
-	failed  <-chan error
+	record   *analysis.Record
+	options  Options
+	captures *captures
 
-	// begun counts the viewings that have fallen due, and playing holds the numbers of those under way.
-	begun   int
-	playing map[int]bool
-	events  []topo.Event
-	// watched is where the watchdog goes on.
-	watched int
-	lull    lull
-	// standing is set in a lab, where players come unannounced: the clock never jumps, and there is no end.
-	standing    bool
+	// dispatched counts the viewings that have fallen due, and playing holds the numbers of those under way.
+	dispatched int
+	playing    map[int]bool
+	events     []topo.Event
+	// lastPinged is the index of the agent that the watchdog pinged last.
+	lastPinged  int
+	quietPeriod quietPeriod
+	// serving is set if requests come from outside the plan: the clock never jumps, and there is no end.
+	serving     bool
 	interrupted bool
 }
 
@@ -52,8 +52,8 @@ func (c *controller) startAll(ctx context.Context) error {
 	steps, waiting := int64(2*len(c.all)), 0
 	for i, a := range c.all {
 		snapshot, running := c.plan.AtStart(a.id)
-		a.dismissed = !running
-		if a.dismissed {
+		a.exitExpected = !running
+		if a.exitExpected {
 			continue
 		}
 		if err := cmp.Or(c.start(a, snapshot), ctx.Err()); err != nil {
@@ -74,7 +74,7 @@ func (c *controller) startAll(ctx context.Context) error {
 			if err := c.startFailure(r); err != nil {
 				return err
 			}
-			c.note(r)
+			c.handleReport(r)
 			waiting--
 			stage.Set(steps-int64(waiting), steps)
 		}
@@ -97,10 +97,15 @@ func (c *controller) startFailure(r agentd.Report) error {
 }
 
 func (c *controller) setClock(t time.Duration) {
-	c.record.SetClock(c.network.Clock.Set(t), t)
+	c.record.SetClock(c.network.SetTime(t), t)
 }
 
-func (c *controller) conduct(ctx context.Context) error {
+// wallTime is how long a stretch of trace time takes.
+func (c *controller) wallTime(d time.Duration) time.Duration {
+	return time.Duration(min(float64(d)/c.options.Speed, 1<<62))
+}
+
+func (c *controller) eventLoop(ctx context.Context) error {
 	alarm, err := clock.NewAlarm()
 	if err != nil {
 		return err
@@ -108,42 +113,45 @@ func (c *controller) conduct(ctx context.Context) error {
 	defer alarm.Close()
 	watch := time.NewTicker(watchInterval)
 	defer watch.Stop()
-	c.events, c.lull = c.plan.NodeEvents(), c.newLull()
+	c.events, c.quietPeriod = c.plan.NodeEvents(), c.newQuietPeriod()
 	stage := progress.Begin(ctx, "playing")
 	defer stage.End()
 	c.setClock(c.plan.Start())
 	for {
-		now := c.network.Clock.Now()
+		now := c.network.Now()
 		if err := c.dispatch(now); err != nil {
 			return err
 		}
-		next, busy, fetching := c.survey(now)
-		wait := c.network.Clock.Wall(next - now)
-		switch unsettled := c.unsettled(); {
-		case c.standing:
-		case unsettled > 0:
-			wait = min(wait, unsettled)
-		case c.begun == len(c.plan.Trace.Viewings) && len(c.playing) == 0 && !fetching:
+		next, busy, fetching := c.pollAgents(now)
+		wait := c.wallTime(next - now)
+		quiet := c.quietRemaining()
+		switch {
+		case c.serving:
+		case quiet > 0:
+			wait = min(wait, quiet)
+		case c.dispatched == len(c.plan.Trace.Viewings) && len(c.playing) == 0 && !fetching:
 			return nil
 		case !busy && wait > leastSkip && next != topo.Never:
 			c.setClock(next)
 			continue
 		}
-		if err := alarm.Set(min(wait-time.Duration(float64(c.network.Clock.Now()-now)/c.options.Speed), time.Hour)); err != nil {
+		wait -= c.wallTime(c.network.Now() - now)
+		if err := alarm.Set(min(wait, time.Hour)); err != nil {
 			return err
 		}
 		select {
 		case r := <-c.reports:
-			for c.note(r); len(c.reports) > 0; {
-				c.note(<-c.reports)
+			c.handleReport(r)
+			for len(c.reports) > 0 {
+				c.handleReport(<-c.reports)
 			}
 		case <-alarm.C:
 		case <-watch.C:
 			c.watch()
 			c.showProgress(stage)
-		case err := <-c.failed:
-			return err
-		case <-c.network.LineEnded():
+		case <-c.captures.ended.Done():
+			return c.captures.stop()
+		case <-c.network.Failed():
 			c.interrupt("the delay line died")
 			return nil
 		case <-ctx.Done():
@@ -166,10 +174,10 @@ func (c *controller) dispatch(now time.Duration) error {
 		case min(viewingAt, eventAt) > now:
 			return nil
 		case viewingAt < eventAt:
-			c.begun++
-			c.play(c.begun, now)
+			c.dispatched++
+			c.play(c.dispatched, now)
 		default:
-			if err := c.happen(c.events[0]); err != nil {
+			if err := c.applyEvent(c.events[0]); err != nil {
 				return err
 			}
 			c.events = c.events[1:]
@@ -179,8 +187,8 @@ func (c *controller) dispatch(now time.Duration) error {
 
 func (c *controller) nextTimes() (viewing, event time.Duration) {
 	viewing, event = topo.Never, topo.Never
-	if c.begun < len(c.plan.Trace.Viewings) {
-		viewing = c.plan.Trace.Viewings[c.begun].Start
+	if c.dispatched < len(c.plan.Trace.Viewings) {
+		viewing = c.plan.Trace.Viewings[c.dispatched].Start
 	}
 	if len(c.events) > 0 {
 		event = c.events[0].At
@@ -188,8 +196,8 @@ func (c *controller) nextTimes() (viewing, event time.Duration) {
 	return viewing, event
 }
 
-// survey wakes the agents that are due, and says when to look again and what is going on.
-func (c *controller) survey(now time.Duration) (next time.Duration, busy, fetching bool) {
+// pollAgents wakes the agents that are due, and says when to look again and what is going on.
+func (c *controller) pollAgents(now time.Duration) (next time.Duration, busy, fetching bool) {
 	next, waking := min(c.nextTimes()), 0
 	for _, a := range c.all {
 		if !a.running {
@@ -213,8 +221,9 @@ func (c *controller) survey(now time.Duration) (next time.Duration, busy, fetchi
 }
 
 func (c *controller) play(viewing int, now time.Duration) {
-	switch a := c.agents[c.plan.Node(viewing)]; {
-	case a.dismissed:
+	a := c.agents[c.plan.Node(viewing)]
+	switch {
+	case a.exitExpected:
 		c.end(viewing, now, analysis.Abandoned, plan.CauseAway)
 	case !a.running:
 		c.end(viewing, now, analysis.Failed, "its client's agent had died")
@@ -232,14 +241,14 @@ func (c *controller) end(viewing int, at time.Duration, outcome analysis.Outcome
 func (c *controller) endAllOn(a *agent, outcome analysis.Outcome, cause string) {
 	for viewing := range c.playing {
 		if c.plan.Node(viewing) == a.id {
-			c.end(viewing, c.network.Clock.Now(), outcome, cause)
+			c.end(viewing, c.network.Now(), outcome, cause)
 		}
 	}
 }
 
-func (c *controller) happen(e topo.Event) error {
+func (c *controller) applyEvent(e topo.Event) error {
 	a := c.agents[e.Node]
-	a.dismissed = true
+	a.exitExpected = true
 	if e.Action == topo.Leave {
 		a.send(agentd.Command{Leave: true})
 		return nil
@@ -265,12 +274,12 @@ func (c *controller) killHung() {
 	}
 }
 
-// watch kills the agents that have stopped obeying, and gives a few others something to obey.
+// watch kills the agents that have stopped answering, and pings a few others.
 func (c *controller) watch() {
 	c.killHung()
-	for range min(watchedAtOnce, len(c.all)) {
-		c.watched = (c.watched + 1) % len(c.all)
-		if a := c.all[c.watched]; a.status.Obeyed == a.sent {
+	for range min(pingsPerTick, len(c.all)) {
+		c.lastPinged = (c.lastPinged + 1) % len(c.all)
+		if a := c.all[c.lastPinged]; a.status.Obeyed == a.sent {
 			a.send(agentd.Command{})
 		}
 	}
@@ -278,19 +287,19 @@ func (c *controller) watch() {
 
 func (c *controller) showProgress(stage *progress.Stage) {
 	const steps = 1000
-	now := c.network.Clock.Now()
+	now := c.network.Now()
 	if c.options.Expected != nil {
 		stage.Set(int64(steps*c.options.Expected(now)), steps)
 	}
 	if c.options.Progress != nil {
-		c.options.Progress(c.begun-len(c.playing), len(c.plan.Trace.Viewings), now)
+		c.options.Progress(c.dispatched-len(c.playing), len(c.plan.Trace.Viewings), now)
 	}
 }
 
 // stopAll ends the agents in good order, and takes their counters.
 func (c *controller) stopAll() {
 	for _, a := range c.all {
-		a.dismissed = true
+		a.exitExpected = true
 		a.send(agentd.Command{Stop: true})
 	}
 	watch := time.NewTicker(watchInterval)
@@ -298,7 +307,7 @@ func (c *controller) stopAll() {
 	for slices.ContainsFunc(c.all, func(a *agent) bool { return a.running }) {
 		select {
 		case r := <-c.reports:
-			c.note(r)
+			c.handleReport(r)
 		case <-watch.C:
 			for _, a := range c.all {
 				if a.running {

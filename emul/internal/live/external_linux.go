@@ -16,9 +16,10 @@ import (
 // storesFolder holds the external caches' folders while a run lasts.
 const storesFolder = "stores"
 
-// houseCache gives an agent that runs an external cache its namespaces, an empty folder and one for logs.
-func (f *fleet) houseCache(a *agent, cmd *exec.Cmd, config *agentd.Config) error {
-	if config.External = f.plan.External; config.External == nil || !config.Place.RunsScheme {
+// configureCache gives an agent that runs an external cache its namespaces, an empty folder and one for logs.
+func (f *fleet) configureCache(a *agent, cmd *exec.Cmd, config *agentd.Config) error {
+	config.External = f.plan.External
+	if config.External == nil || !config.Place.RunsScheme {
 		return nil
 	}
 	cmd.SysProcAttr.Cloneflags |= unix.CLONE_NEWPID | unix.CLONE_NEWNS
@@ -30,7 +31,8 @@ func (f *fleet) houseCache(a *agent, cmd *exec.Cmd, config *agentd.Config) error
 	if err := stores.Remove(a.name); err != nil {
 		return err
 	}
-	if config.CacheDir, err = subfolder(stores, a.name); err == nil {
+	config.CacheDir, err = subfolder(stores, a.name)
+	if err == nil {
 		config.CacheLogs, err = subfolder(f.logs, a.name)
 	}
 	return err
@@ -39,8 +41,8 @@ func (f *fleet) houseCache(a *agent, cmd *exec.Cmd, config *agentd.Config) error
 // playersFolder, among the logs, has the output of each viewing's player command. No node can have its name.
 const playersFolder = "_players"
 
-// housePlayers sees to it that a client's player commands end with its agent.
-func (f *fleet) housePlayers(a *agent, cmd *exec.Cmd, config *agentd.Config) (err error) {
+// configurePlayers sees to it that a client's player commands end with its agent.
+func (f *fleet) configurePlayers(a *agent, cmd *exec.Cmd, config *agentd.Config) (err error) {
 	if f.plan.Player != "" && f.plan.Topology.Nodes[a.id].Role == topo.Client {
 		cmd.SysProcAttr.Cloneflags |= unix.CLONE_NEWPID | unix.CLONE_NEWNS
 		config.Player = f.plan.Player
@@ -58,20 +60,20 @@ func subfolder(parent *userfile.Dir, name string) (string, error) {
 	return filepath.Abs(filepath.Join(parent.Path(), name))
 }
 
-// thinkingTime is the wall time that an external cache is given to make its next request.
-const thinkingTime = 5 * time.Millisecond
+// cacheProcessingTime is the wall time that an external cache is given to make its next request.
+const cacheProcessingTime = 5 * time.Millisecond
 
-// lull tells when external caches have come to rest. The origin reports their fetches, but
+// quietPeriod tells when external caches have gone idle. The origin reports their fetches, but
 // only once a request has reached it, which takes up to a handshake and a crossing.
-type lull struct {
+type quietPeriod struct {
 	length time.Duration
 	// ends is zero while agents are at work.
 	ends time.Time
 }
 
-func (c *controller) newLull() lull {
+func (c *controller) newQuietPeriod() quietPeriod {
 	if c.plan.External == nil {
-		return lull{}
+		return quietPeriod{}
 	}
 	t, longest := c.plan.Topology, time.Duration(0)
 	table := topo.NewRoutes(t)
@@ -82,19 +84,19 @@ func (c *controller) newLull() lull {
 		}
 		longest = max(longest, roundTrip)
 	}
-	return lull{length: c.network.Clock.Wall(2*longest) + thinkingTime}
+	return quietPeriod{length: c.wallTime(2*longest) + cacheProcessingTime}
 }
 
-// unsettled is how much longer an external cache may have a request on its way unseen.
-func (c *controller) unsettled() time.Duration {
+// quietRemaining is how much longer an external cache may have a request on its way unseen.
+func (c *controller) quietRemaining() time.Duration {
 	switch {
-	case c.lull.length == 0:
+	case c.quietPeriod.length == 0:
 		return 0
 	case slices.ContainsFunc(c.all, func(a *agent) bool { return a.running && a.status.Busy }):
-		c.lull.ends = time.Time{}
+		c.quietPeriod.ends = time.Time{}
 		return time.Hour
-	case c.lull.ends.IsZero():
-		c.lull.ends = time.Now().Add(c.lull.length)
+	case c.quietPeriod.ends.IsZero():
+		c.quietPeriod.ends = time.Now().Add(c.quietPeriod.length)
 	}
-	return max(time.Until(c.lull.ends), 0)
+	return max(time.Until(c.quietPeriod.ends), 0)
 }

@@ -13,8 +13,8 @@ import (
 	"testbed/emul/internal/plan"
 	"testbed/internal/child"
 	"testbed/internal/codec"
-	"testbed/internal/netns/kernel"
 	"testbed/internal/userfile"
+	"testbed/netns"
 	"testbed/netns/topo"
 )
 
@@ -30,17 +30,17 @@ type agent struct {
 	// reaped is closed once the process has gone, and running is cleared once that has been reported.
 	reaped  chan struct{}
 	running bool
-	// dismissed is set if the scenario ends the process, or has it away; hung if the controller did.
-	dismissed, hung bool
-	// fatal is the process's own account of its death.
+	// exitExpected is set if the scenario ends the process, or has it offline; hung if the watchdog killed it.
+	exitExpected, hung bool
+	// fatal is the error with which the process said that it would exit.
 	fatal string
 
 	// ready is set once the process has given its first status.
 	ready  bool
 	sent   int
 	status agentd.Status
-	// silence is the watchdog's account since the agent last obeyed.
-	silence silence
+	// watchdog is reset whenever the agent acknowledges a command.
+	watchdog watchdog
 }
 
 func (a *agent) busy() bool { return a.running && (a.status.Busy || a.status.Obeyed != a.sent) }
@@ -50,9 +50,11 @@ type fleet struct {
 	// interrupted is closed when the run is to end early.
 	interrupted <-chan struct{}
 
-	network   *kernel.Network
+	network   *netns.Network
 	plan      *plan.Plan
 	run, logs *userfile.Dir
+	// workDir, if not empty, is the agents' working folder.
+	workDir string
 	// catalogue and settings are in memory that every agent maps.
 	catalogue, settings *os.File
 	// agents is indexed by node, and nil where a node has none; all lists the others.
@@ -63,17 +65,19 @@ type fleet struct {
 	waiters               sync.WaitGroup
 }
 
-func newFleet(ctx context.Context, network *kernel.Network, p *plan.Plan, run *userfile.Dir) (*fleet, error) {
+func newFleet(ctx context.Context, network *netns.Network, p *plan.Plan, run *userfile.Dir) (*fleet, error) {
 	f := &fleet{
 		interrupted: ctx.Done(), network: network, plan: p, run: run,
 		agents: make([]*agent, len(p.Topology.Nodes)), reports: make(chan agentd.Report, 1024),
 	}
 	var err error
-	if f.reportsOut, f.reportsIn, err = os.Pipe(); err != nil {
+	f.reportsOut, f.reportsIn, err = os.Pipe()
+	if err != nil {
 		return nil, err
 	}
 	go readReports(f.reportsOut, f.reports)
-	if f.catalogue, err = agentd.ShareCatalogue(p.Catalogue); err == nil {
+	f.catalogue, err = agentd.ShareCatalogue(p.Catalogue)
+	if err == nil {
 		f.settings, err = agentd.ShareSettings(&p.Settings)
 	}
 	if err == nil {
@@ -87,30 +91,30 @@ func newFleet(ctx context.Context, network *kernel.Network, p *plan.Plan, run *u
 	}
 	if err != nil {
 		f.close()
-		return nil, kernel.WithAdvice(err)
+		return nil, child.WithAdvice(err)
 	}
 	return f, nil
 }
 
-// start begins a new life of an agent, which waits for its first command.
+// start starts or restarts an agent, which waits for its first command.
 func (f *fleet) start(a *agent, snapshot *host.Snapshot) error {
 	input, commands, err := os.Pipe()
 	if err != nil {
-		return kernel.WithAdvice(err)
+		return child.WithAdvice(err)
 	}
 	defer input.Close()
 	cmd := child.Command(agentd.Role, a.name)
-	cmd.Stdin, cmd.Stdout, cmd.Stderr = input, a.log, a.log
-	cmd.ExtraFiles = []*os.File{f.network.Clock.File(), f.catalogue, f.settings, f.reportsIn}
-	config := agentd.Config{Place: f.plan.Places[a.id], Life: a.life + 1, Snapshot: snapshot}
-	if config.Born = f.plan.Start(); a.life > 0 || snapshot == nil && f.plan.Warm != nil {
-		config.Born = f.network.Clock.Now()
+	cmd.Dir, cmd.Stdin, cmd.Stdout, cmd.Stderr = f.workDir, input, a.log, a.log
+	cmd.ExtraFiles = []*os.File{f.network.ClockFile(), f.catalogue, f.settings, f.reportsIn}
+	config := agentd.Config{Place: f.plan.Places[a.id], Life: a.life + 1, Snapshot: snapshot, Born: f.plan.Start()}
+	if a.life > 0 || snapshot == nil && f.plan.Warm != nil {
+		config.Born = f.network.Now()
 	}
 	config.Media, config.DiskDir = f.plan.Media, f.run.Path()
-	if err := errors.Join(f.houseCache(a, cmd, &config), f.housePlayers(a, cmd, &config)); err != nil {
+	if err := errors.Join(f.configureCache(a, cmd, &config), f.configurePlayers(a, cmd, &config)); err != nil {
 		return errors.Join(err, commands.Close())
 	}
-	config.Prewarm = f.plan.Trace != nil && a.life == 0 && config.CacheDir == ""
+	config.Prewarm = len(f.plan.Trace.Viewings) > 0 && a.life == 0 && config.CacheDir == ""
 	if err := f.network.Start(a.id, cmd, config.TimerSlack()); err != nil {
 		return fmt.Errorf("starting the agent of %s: %w", a.name, errors.Join(err, commands.Close()))
 	}
@@ -123,7 +127,7 @@ func (f *fleet) start(a *agent, snapshot *host.Snapshot) error {
 	f.waiters.Go(func() {
 		_ = cmd.Wait()
 		close(reaped)
-		// Through the pipe, this comes after the process's last words.
+		// Through the pipe, this comes after the process's last report.
 		exit.Exit = cmd.ProcessState.String()
 		_ = codec.Write(f.reportsIn, exit)
 	})

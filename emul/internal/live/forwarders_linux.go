@@ -4,7 +4,8 @@ import (
 	"sync"
 
 	"testbed/emul/internal/multicast"
-	"testbed/internal/netns/kernel"
+	"testbed/internal/child"
+	"testbed/netns"
 	"testbed/netns/topo"
 )
 
@@ -12,7 +13,7 @@ import (
 // It is part of the network, and so outlives a node's agent as the kernel's forwarding does.
 type forwarders []*multicast.Port
 
-func startForwarders(network *kernel.Network, t *topo.Topology) (f forwarders, err error) {
+func startForwarders(network *netns.Network, t *topo.Topology) (f forwarders, err error) {
 	table, links := topo.NewRoutes(t), make([]int, len(t.Nodes))
 	for _, l := range t.Links {
 		links[l.From]++
@@ -23,12 +24,13 @@ func startForwarders(network *kernel.Network, t *topo.Topology) (f forwarders, e
 			continue
 		}
 		var port *multicast.Port
-		if err := network.Do(topo.NodeID(id), func() (err error) {
+		err := network.Do(topo.NodeID(id), func() (err error) {
 			port, err = multicast.Open(t, table, topo.NodeID(id))
 			return err
-		}); err != nil {
+		})
+		if err != nil {
 			f.close()
-			return nil, kernel.WithAdvice(err)
+			return nil, child.WithAdvice(err)
 		}
 		f = append(f, port)
 		go port.Forward()

@@ -5,7 +5,7 @@ package live
 import (
 	"time"
 
-	"testbed/internal/netns/kernel"
+	"testbed/netns"
 	"testbed/units"
 )
 
@@ -17,7 +17,7 @@ const (
 
 // Options is what a live run needs besides its plan.
 type Options struct {
-	kernel.Options
+	netns.Options
 	// Compress writes the captures in gzip.
 	Compress bool
 	// Expected, if not nil, says what share of the run's wall time should have passed by a trace time.

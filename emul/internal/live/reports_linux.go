@@ -12,7 +12,7 @@ import (
 	"testbed/internal/codec"
 )
 
-func (c *controller) note(r agentd.Report) {
+func (c *controller) handleReport(r agentd.Report) {
 	a := c.agents[r.Node]
 	if r.Life != a.life || !a.running {
 		return
@@ -20,7 +20,7 @@ func (c *controller) note(r agentd.Report) {
 	switch {
 	case r.Status != nil:
 		if r.Status.Obeyed > a.status.Obeyed || !a.ready {
-			a.silence = silence{}
+			a.watchdog = watchdog{}
 		}
 		a.status, a.ready = *r.Status, true
 	case r.Ending != nil:
@@ -51,7 +51,7 @@ func (c *controller) exited(a *agent, how string) {
 		// Counters of one life cannot be held against the packets of several.
 		c.record.SetCounters(a.id, nil)
 	}
-	if a.dismissed && !a.hung && (how == "" || how == "exit status 0") {
+	if a.exitExpected && !a.hung && (how == "" || how == "exit status 0") {
 		cause := plan.CauseLeft
 		if c.interrupted {
 			cause = "the run was cut short"
@@ -59,11 +59,13 @@ func (c *controller) exited(a *agent, how string) {
 		c.endAllOn(a, analysis.Abandoned, cause)
 		return
 	}
-	if how = "died (" + how + ")"; a.hung {
+	how = "died (" + how + ")"
+	if a.hung {
 		how = "hung, and was killed"
 	}
-	c.record.AddDeath(cmp.Or(a.fatal, fmt.Sprintf("the agent of %s %s at %v of trace time; see %s/%s.log",
-		a.name, how, c.network.Clock.Now().Round(time.Millisecond), LogsFolder, a.name)))
+	death := fmt.Sprintf("the agent of %s %s at %v of trace time; see %s/%s.log",
+		a.name, how, c.network.Now().Round(time.Millisecond), LogsFolder, a.name)
+	c.record.AddDeath(cmp.Or(a.fatal, death))
 	c.endAllOn(a, analysis.Failed, "its client's agent died")
 }
 

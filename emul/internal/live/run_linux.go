@@ -2,21 +2,26 @@ package live
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"testbed/analysis"
+	"testbed/emul/internal/agentd"
 	"testbed/emul/internal/plan"
 	"testbed/internal/child"
-	"testbed/internal/netns/kernel"
 	"testbed/internal/userfile"
-	"testbed/netns/topo"
+	"testbed/netns"
 )
+
+// RunRole does not return in a process that was started as an agent.
+func RunRole() { child.RunRole(agentd.Role, agentd.Main) }
 
 // Run emulates a plan, and completes the record with what happened. The
 // folder is asked for once the network stands, so that a host which cannot build it is left clean.
 // An interrupted run is no error.
-func Run(ctx context.Context, p *plan.Plan, options Options, m *analysis.Record, folder func() (*userfile.Dir, error)) error {
-	network, err := kernel.Build(ctx, p.Topology, options.Options)
+func Run(ctx context.Context, p *plan.Plan, options Options, m *analysis.Record,
+	folder func() (*userfile.Dir, error)) error {
+	network, err := netns.Build(ctx, p.Topology, options.Options)
 	if err != nil {
 		return err
 	}
@@ -26,16 +31,18 @@ func Run(ctx context.Context, p *plan.Plan, options Options, m *analysis.Record,
 		return err
 	}
 	defer forwarders.close()
-	describe(m, p.Topology, network)
+	emulators := network.Emulators()
+	m.SetNetwork(options.Speed, child.DescribeHost(), network.Topology().CongestionControl,
+		emulators, slices.Compact(slices.Sorted(slices.Values(emulators))))
 	dir, err := folder()
 	if err != nil {
 		return err
 	}
-	taps, err := startCaptures(network, p, dir, options.Compress)
+	taps, err := startCaptures(network, p, m, dir, options.Compress)
 	if err != nil {
 		return err
 	}
-	defer taps.close()
+	defer func() { _ = taps.stop() }()
 	fleet, err := newFleet(ctx, network, p, dir)
 	if err != nil {
 		return err
@@ -44,12 +51,12 @@ func Run(ctx context.Context, p *plan.Plan, options Options, m *analysis.Record,
 
 	// The agents inherit this.
 	defer child.Hurry(child.Prompt)()
-	c := &controller{fleet: fleet, record: m, options: options, failed: taps.failed, playing: map[int]bool{}}
+	c := &controller{fleet: fleet, record: m, options: options, captures: taps, playing: map[int]bool{}}
 	if err := c.startAll(ctx); err != nil {
 		return err
 	}
 	began := time.Now()
-	if err := c.conduct(ctx); err != nil {
+	if err := c.eventLoop(ctx); err != nil {
 		return err
 	}
 	c.stopAll()
@@ -61,16 +68,5 @@ func Run(ctx context.Context, p *plan.Plan, options Options, m *analysis.Record,
 	if line != nil {
 		m.SetDelayLine(line.Frames, line.Drops, line.MeanLateness, line.P99Lateness, line.MaxLateness)
 	}
-	return taps.stop(m)
-}
-
-func describe(m *analysis.Record, t *topo.Topology, network *kernel.Network) {
-	names := func(emulators []kernel.Emulator) (all []string) {
-		for _, e := range emulators {
-			all = append(all, string(e))
-		}
-		return all
-	}
-	m.SetNetwork(network.Clock.Speed(), kernel.Describe(), kernel.CongestionControl(t),
-		names(network.Emulators), names(network.EmulatorsUsed()))
+	return taps.stop()
 }

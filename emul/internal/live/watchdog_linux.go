@@ -21,24 +21,24 @@ const (
 	clockTick = 10 * time.Millisecond
 )
 
-// silence is what an agent has done since it fell silent. It counts the watchdog's
-// visits and not the time, so a controller that was itself suspended blames nobody.
-type silence struct {
-	visits, asleep int
+// watchdog is what an agent has done since it stopped answering. It counts
+// checks and not the time, so a controller that was itself suspended blames nobody.
+type watchdog struct {
+	checks, asleep int
 	cpuAtFirst     time.Duration
 }
 
-// killIfHung is the watchdog's visit to an agent that owes an answer.
+// killIfHung checks an agent that owes an answer.
 func (a *agent) killIfHung() (killed bool) {
 	// Most answers are only a moment away, and not worth a look into /proc.
 	const grace = 2
-	s := &a.silence
-	s.visits++
-	if s.visits < grace {
+	s := &a.watchdog
+	s.checks++
+	if s.checks < grace {
 		return false
 	}
 	cpu, runnable := activity(a.process.Pid)
-	if s.visits == grace {
+	if s.checks == grace {
 		s.cpuAtFirst = cpu
 	}
 	if !runnable {

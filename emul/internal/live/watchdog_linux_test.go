@@ -13,15 +13,15 @@ func TestWatchdogTellsASlowAgentFromAHungOne(t *testing.T) {
 			t.Fatal(err)
 		}
 		a := &agent{process: cmd.Process, ready: true}
-		// The visits come so fast that they stand for minutes, in which the busy one gets next to no CPU.
-		for visit := 0; visit < 300 && !a.killIfHung(); visit++ {
+		// The checks come so fast that they stand for minutes, in which the busy one gets next to no CPU.
+		for check := 0; check < 300 && !a.killIfHung(); check++ {
 			time.Sleep(time.Millisecond)
 		}
 		if a.hung != hangs {
 			t.Errorf("%q was taken for hung: %v", script, a.hung)
 		}
 		// One that has computed for the whole limit hangs too.
-		a.silence.cpuAtFirst = -hangTime - clockTick
+		a.watchdog.cpuAtFirst = -hangTime - clockTick
 		if !a.killIfHung() {
 			t.Errorf("%q may compute for ever", script)
 		}

@@ -4,9 +4,7 @@ import (
 	"encoding/binary"
 	"net/netip"
 
-	"testbed/netns/topo"
 	"testbed/netns/wire"
-	"testbed/units"
 )
 
 // The lengths of an IPv4 header without options and of a UDP header, and UDP's protocol number.
@@ -55,6 +53,3 @@ func unseal(packet []byte) (payload []byte, from netip.Addr, ttl uint8) {
 func channelGroup(channel int) netip.Addr {
 	return netip.AddrFrom4([4]byte{239, 192, byte(channel >> 8), byte(channel)})
 }
-
-// Room is how much media fits a frame beside so many members.
-func Room(members int) units.Bytes { return topo.Payload - units.Bytes(members*wire.MemberSize) }

@@ -18,23 +18,24 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"testbed/emul"
 	"testbed/internal/codec"
 	"testbed/internal/fault"
 	"testbed/internal/lazy"
-	"testbed/internal/netns/kernel"
+	"testbed/netns"
 	"testbed/netns/topo"
 )
 
-// Role is the name under which the program runs as a lab's keeper.
-const Role = "testbed-lab"
+// role is the name under which the program runs as a lab's keeper.
+const role = "testbed-lab"
 
 // Info describes a lab.
 type Info struct {
-	Name      string            `json:"name"`
-	Topology  string            `json:"topology"`
-	Started   time.Time         `json:"started"`
-	Nodes     []Node            `json:"nodes"`
-	Emulators []kernel.Emulator `json:"link_emulators"`
+	Name      string    `json:"name"`
+	Topology  string    `json:"topology"`
+	Started   time.Time `json:"started"`
+	Nodes     []Node    `json:"nodes"`
+	Emulators []string  `json:"link_emulators"`
 }
 
 // Node is a host of a lab.
@@ -48,13 +49,9 @@ type Node struct {
 type config struct {
 	Name     string
 	Topology *topo.Topology
-	Options  kernel.Options
-	// Agents, if not nil, is for the Tenant.
-	Agents []byte
+	Options  netns.Options
+	Agents   *emul.Scenario
 }
-
-// Tenant starts agents in a new lab, from what Up was given. The lab calls clean as it goes down, once they have ended.
-type Tenant func(network *kernel.Network, t *topo.Topology, agents []byte) (clean func(), err error)
 
 // request is the first message on a connection. With neither field set, it asks for the Info.
 type request struct {
@@ -71,9 +68,10 @@ type command struct {
 }
 
 type reply struct {
-	Info    *Info
-	Status  int
-	Problem string
+	Info     *Info
+	Warnings []string
+	Status   int
+	Problem  string
 	// BadInput says that the problem is the user's to mend.
 	BadInput bool
 }
@@ -97,7 +95,8 @@ func socketPrefix() string { return fmt.Sprintf("@testbed-lab/%d/", os.Geteuid()
 
 func address(name string) (*net.UnixAddr, error) {
 	if !validName().MatchString(name) {
-		return nil, fault.Inputf("%q cannot name a lab: use up to 63 letters, digits, dots, dashes and underscores", name)
+		return nil, fault.Inputf("%q cannot name a lab: use up to 63 letters, digits, dots, dashes and underscores",
+			name)
 	}
 	return &net.UnixAddr{Net: "unix", Name: socketPrefix() + name}, nil
 }
@@ -126,7 +125,8 @@ func sendRequest(conn *net.UnixConn, r request, files ...*os.File) error {
 	if len(files) > 0 {
 		rights = syscall.UnixRights(int(files[0].Fd()), int(files[1].Fd()), int(files[2].Fd()))
 	}
-	if _, _, err := conn.WriteMsgUnix(binary.BigEndian.AppendUint32(nil, uint32(len(encoded))), rights, nil); err != nil {
+	length := binary.BigEndian.AppendUint32(nil, uint32(len(encoded)))
+	if _, _, err := conn.WriteMsgUnix(length, rights, nil); err != nil {
 		return err
 	}
 	_, err = conn.Write(encoded)

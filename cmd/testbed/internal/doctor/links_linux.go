@@ -1,4 +1,4 @@
-package probe
+package doctor
 
 import (
 	"context"
@@ -17,8 +17,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"testbed/analysis"
-	"testbed/internal/netns/kernel"
+	"testbed/internal/progress"
 	"testbed/internal/socket"
+	"testbed/netns"
 	"testbed/netns/topo"
 	"testbed/netns/wire"
 	"testbed/units"
@@ -46,40 +47,44 @@ type Direction struct {
 	From string `json:"from"`
 	To   string `json:"to"`
 	// Alike counts the other directions that have the same settings, and were not measured again.
-	Alike    int             `json:"alike"`
-	Emulator kernel.Emulator `json:"emulator"`
+	Alike    int    `json:"alike"`
+	Emulator string `json:"emulator"`
 	// Asked has, for a rate trace, the mean over the stretch that was measured.
 	Asked    Figures `json:"asked"`
 	Measured Figures `json:"measured"`
 	Faithful bool    `json:"faithful"`
 
 	from, to topo.NodeID
-	port     int
+	// device is the sender's end of the link.
+	device   string
+	link     int
 	schedule topo.Schedule
 }
 
 // Links builds a topology, without its events, and measures each link with UDP.
-func Links(ctx context.Context, t *topo.Topology, options kernel.Options, progress func(done, total int)) ([]*Direction, error) {
+func Links(ctx context.Context, t *topo.Topology, options netns.Options) ([]*Direction, error) {
+	stage := progress.Begin(ctx, "measuring the links")
+	defer stage.End()
 	still := *t
 	still.Events = nil
-	network, err := kernel.Build(context.Background(), &still, options)
+	network, err := netns.Build(context.Background(), &still, options)
 	if err != nil {
 		return nil, err
 	}
 	defer network.Close()
-	directions := distinctDirections(&still, network.Emulators)
+	directions := distinctDirections(&still, network.Emulators())
 	group, ctx := errgroup.WithContext(ctx)
 	room := semaphore.NewWeighted(int64(parallelRate))
 	var done atomic.Int64
 	for _, d := range directions {
 		weight := min(max(d.schedule[0].Mean, parallelRate/4), parallelRate)
-		if t.Links[d.port/2].Medium != "" || !d.schedule[0].Shaped() {
+		if t.Links[d.link].Medium != "" || !d.schedule[0].Shaped() {
 			weight = parallelRate
 		}
 		if err := room.Acquire(ctx, int64(weight)); err != nil {
 			return nil, errors.Join(group.Wait(), err)
 		}
-		progress(int(done.Load()), len(directions))
+		stage.Set(done.Load(), int64(len(directions)))
 		group.Go(func() error {
 			defer room.Release(int64(weight))
 			defer done.Add(1)
@@ -89,23 +94,27 @@ func Links(ctx context.Context, t *topo.Topology, options kernel.Options, progre
 	return directions, group.Wait()
 }
 
-func distinctDirections(t *topo.Topology, emulators []kernel.Emulator) (directions []*Direction) {
+func distinctDirections(t *topo.Topology, emulators []string) (directions []*Direction) {
 	type settings struct {
 		topo.Direction
-		kernel.Emulator
+		emulator string
 	}
 	const mostInFull = 64
-	seen := map[settings]*Direction{}
+	seen, devices := map[settings]*Direction{}, make([]int, len(t.Nodes))
 	for i, link := range t.Schedules() {
 		ends := [2]topo.NodeID{t.Links[i].From, t.Links[i].To}
 		for side, s := range link {
+			from, to := ends[side], ends[1-side]
+			devices[from]++
 			key := settings{s[0].Direction, emulators[i]}
 			if seen[key] != nil && 2*len(t.Links) > mostInFull {
 				seen[key].Alike++
 				continue
 			}
-			from, to := ends[side], ends[1-side]
-			seen[key] = &Direction{From: t.Nodes[from].Name, To: t.Nodes[to].Name, Emulator: emulators[i], from: from, to: to, port: 2*i + side, schedule: s}
+			seen[key] = &Direction{
+				From: t.Nodes[from].Name, To: t.Nodes[to].Name, Emulator: emulators[i],
+				from: from, to: to, device: wire.Interface(devices[from] - 1), link: i, schedule: s,
+			}
 			directions = append(directions, seen[key])
 		}
 	}
@@ -115,7 +124,7 @@ func distinctDirections(t *topo.Topology, emulators []kernel.Emulator) (directio
 // trip is one datagram's departure and arrival.
 type trip struct{ sent, arrived time.Time }
 
-func (d *Direction) measure(network *kernel.Network) error {
+func (d *Direction) measure(network *netns.Network) error {
 	asked := d.schedule[0]
 	d.Asked = Figures{asked.Mean, analysis.Seconds(asked.Delay.Seconds()), float64(asked.Loss)}
 	// Small frames, far enough apart that none waits for another.
@@ -129,7 +138,8 @@ func (d *Direction) measure(network *kernel.Network) error {
 		count = max(min(count, int(5*time.Second/gap)), 3)
 	}
 	trips, err := d.send(network, smallFrame, count, gap)
-	if d.Measured.Loss = 1 - float64(len(trips))/float64(count); err != nil || len(trips) == 0 {
+	d.Measured.Loss = 1 - float64(len(trips))/float64(count)
+	if err != nil || len(trips) == 0 {
 		d.Faithful = asked.Loss >= 1
 		return err
 	}
@@ -142,7 +152,7 @@ func (d *Direction) measure(network *kernel.Network) error {
 	if asked.Trace != nil {
 		// Most frames wait for the trace's next chance to send.
 		delay = delays[0]
-	} else if d.Emulator == kernel.DelayLine {
+	} else if d.Emulator == "delay-line" {
 		delay -= sending
 	}
 	d.Measured.Delay = analysis.Seconds(delay.Seconds())
@@ -151,28 +161,32 @@ func (d *Direction) measure(network *kernel.Network) error {
 	}
 	lossError := 4 * math.Sqrt(d.Asked.Loss*(1-d.Asked.Loss)*max(2*asked.LossBurst, 1)/float64(count))
 	d.Faithful = math.Abs(float64(d.Measured.Rate-d.Asked.Rate)) <= 0.03*float64(d.Asked.Rate) &&
-		(delay-asked.Delay).Abs() <= 200*time.Microsecond+asked.Delay/100+asked.Jitter && math.Abs(d.Measured.Loss-d.Asked.Loss) <= lossError
+		(delay-asked.Delay).Abs() <= 200*time.Microsecond+asked.Delay/100+asked.Jitter &&
+		math.Abs(d.Measured.Loss-d.Asked.Loss) <= lossError
 	return err
 }
 
 // measureRate overfills the link with full frames.
-func (d *Direction) measureRate(network *kernel.Network) error {
+func (d *Direction) measureRate(network *netns.Network) error {
 	asked := d.schedule[0]
-	offered, length := 1.3/(1-min(float64(asked.Loss), 0.9)), max(rateTime, min(asked.Mean.Time(20*topo.Frame), 5*time.Second), 20*asked.Jitter)
+	offered := 1.3 / (1 - min(float64(asked.Loss), 0.9))
+	length := max(rateTime, min(asked.Mean.Time(20*topo.Frame), 5*time.Second), 20*asked.Jitter)
 	if asked.Trace != nil {
 		offered, length = 4*offered, traceTime
 	}
 	gap := max(time.Duration(float64(asked.Mean.Time(topo.Frame))/offered), time.Microsecond)
 	trips, err := d.send(network, topo.Frame, max(int(length/gap), 8), gap)
 	// The first frames find a token bucket full.
-	if trips = trips[len(trips)/5:]; err != nil || len(trips) < 2 {
+	trips = trips[len(trips)/5:]
+	if err != nil || len(trips) < 2 {
 		return err
 	}
 	first, last := trips[0].arrived, trips[len(trips)-1].arrived
 	d.Measured.Rate = units.RateOf(units.Bytes(len(trips)-1)*topo.Frame, max(last.Sub(first), 1))
 	if asked.Trace != nil {
 		var size float64
-		from, to := network.Clock.Unskipped(first)-asked.Delay, network.Clock.Unskipped(last)-asked.Delay
+		from := network.Now() - time.Since(first) - asked.Delay
+		to := from + last.Sub(first)
 		for at := from; at < to; {
 			rate, until := d.schedule.RateAt(at)
 			size, at = size+float64(rate)/8*(min(until, to)-at).Seconds(), until
@@ -183,7 +197,7 @@ func (d *Direction) measureRate(network *kernel.Network) error {
 }
 
 // send paces datagrams straight into the link, whatever the routes say, and returns those that arrive.
-func (d *Direction) send(network *kernel.Network, frame units.Bytes, count int, gap time.Duration) (trips []trip, err error) {
+func (d *Direction) send(network *netns.Network, frame units.Bytes, count int, gap time.Duration) ([]trip, error) {
 	sender, receiver, err := d.open(network)
 	if err != nil {
 		return nil, err
@@ -204,6 +218,7 @@ func (d *Direction) send(network *kernel.Network, frame units.Bytes, count int, 
 		}
 		_ = receiver.SetReadDeadline(time.Now().Add(drain + 2*gap))
 	}()
+	var trips []trip
 	datagram, stamp := make([]byte, topo.Frame), make([]byte, 64)
 	for len(trips) < count {
 		_, stampLength, _, _, err := receiver.ReadMsgUDPAddrPort(datagram, stamp)
@@ -221,7 +236,7 @@ func (d *Direction) send(network *kernel.Network, frame units.Bytes, count int, 
 	return trips, nil
 }
 
-func (d *Direction) open(network *kernel.Network) (sender net.Conn, receiver *net.UDPConn, err error) {
+func (d *Direction) open(network *netns.Network) (sender net.Conn, receiver *net.UDPConn, err error) {
 	err = network.Do(d.to, func() error {
 		config := net.ListenConfig{Control: socket.Control(func(fd int) error {
 			// Only root may go beyond the host's limit; for others the largest allowed must do.
@@ -230,7 +245,7 @@ func (d *Direction) open(network *kernel.Network) (sender net.Conn, receiver *ne
 			}
 			return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS_NEW, 1)
 		})}
-		conn, err := config.ListenPacket(context.Background(), "udp4", netip.AddrPortFrom(wire.Address(d.to), 0).String())
+		conn, err := config.ListenPacket(context.Background(), "udp4", wire.Address(d.to).String()+":0")
 		receiver, _ = conn.(*net.UDPConn)
 		return err
 	})
@@ -240,7 +255,7 @@ func (d *Direction) open(network *kernel.Network) (sender net.Conn, receiver *ne
 	err = network.Do(d.from, func() (err error) {
 		dialer := net.Dialer{
 			LocalAddr: net.UDPAddrFromAddrPort(netip.AddrPortFrom(wire.Address(d.from), 0)),
-			Control:   socket.Control(func(fd int) error { return unix.BindToDevice(fd, network.Interface(d.from, d.port)) }),
+			Control:   socket.Control(func(fd int) error { return unix.BindToDevice(fd, d.device) }),
 		}
 		sender, err = dialer.Dial("udp4", receiver.LocalAddr().String())
 		return err

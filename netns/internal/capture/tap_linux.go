@@ -27,9 +27,6 @@ const (
 	lastBlockWait = 10 * time.Second
 )
 
-// Stats counts a tap's packets.
-type Stats struct{ Packets, Drops int64 }
-
 // Tap captures on every interface of one namespace. It waits in Go's poller;
 // gopacket's ring holds a thread, and hundreds of those starve each other.
 type Tap struct {
@@ -75,7 +72,8 @@ func (t *Tap) configure(fd int, node netip.Addr, blocks int) error {
 	if err != nil {
 		return err
 	}
-	if t.ring, err = unix.Mmap(fd, 0, blocks*t.blockSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED); err != nil {
+	t.ring, err = unix.Mmap(fd, 0, blocks*t.blockSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	if err != nil {
 		return err
 	}
 	t.socket, err = t.file.SyscallConn()
@@ -89,24 +87,24 @@ func (t *Tap) Stop() { _ = t.file.SetReadDeadline(time.Now()) }
 func (t *Tap) Close() { _, _ = unix.Munmap(t.ring), t.file.Close() }
 
 // Record writes packets as pcapng, or pcapng in gzip, until Stop.
-func (t *Tap) Record(name string, file io.Writer, compress bool) (stats Stats, err error) {
+func (t *Tap) Record(name string, file io.Writer, compress bool) (packets, drops int64, err error) {
 	w := newWriter(file, name, compress)
-	if err := t.copyUntil(1<<62, w, &stats.Packets); err != nil {
-		return stats, err
+	if err := t.copyUntil(1<<62, w, &packets); err != nil {
+		return packets, 0, err
 	}
 	var kernel *unix.TpacketStatsV3
 	controlErr := t.socket.Control(func(fd uintptr) {
 		kernel, err = unix.GetsockoptTpacketStatsV3(int(fd), unix.SOL_PACKET, unix.PACKET_STATISTICS)
 	})
 	if err := errors.Join(controlErr, err, t.file.SetReadDeadline(time.Now().Add(lastBlockWait))); err != nil {
-		return stats, err
+		return packets, 0, err
 	}
 	// The kernel's counters have 32 bits.
-	waiting := max(int32(kernel.Packets-kernel.Drops-uint32(stats.Packets)), 0)
-	seen := stats.Packets + int64(waiting)
-	err = t.copyUntil(seen, w, &stats.Packets)
-	stats.Drops = int64(kernel.Drops) + max(seen-stats.Packets, 0)
-	return stats, errors.Join(err, w.flush())
+	waiting := max(int32(kernel.Packets-kernel.Drops-uint32(packets)), 0)
+	seen := packets + int64(waiting)
+	err = t.copyUntil(seen, w, &packets)
+	drops = int64(kernel.Drops) + max(seen-packets, 0)
+	return packets, drops, errors.Join(err, w.flush())
 }
 
 // copyUntil writes blocks as the kernel hands them over, until the count of packets is reached or the deadline passes.

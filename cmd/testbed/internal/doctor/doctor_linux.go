@@ -1,17 +1,17 @@
-package probe
+// Package doctor examines what this host can emulate, and whether a topology's links come out as asked.
+package doctor
 
 import (
 	"context"
+	"io"
 	"os"
 	"strings"
 	"time"
 
 	"testbed/analysis"
 	"testbed/internal/child"
-	"testbed/internal/netns/capture"
-	"testbed/internal/netns/kernel"
+	"testbed/netns"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 	"testbed/units"
 )
 
@@ -32,7 +32,7 @@ type Report struct {
 	CongestionControls []string  `json:"congestion_controls"`
 	// Usable is set if every topology can be built.
 	Usable bool `json:"usable"`
-	// Traffic is what the host carries faithfully at speed 1, added over all links; Capacity is the most that it carried.
+	// Traffic is what the host carries faithfully at speed 1, over all links; Capacity is the most that it carried.
 	Capacity units.Rate `json:"capacity_bps"`
 	Traffic  units.Rate `json:"faithful_traffic_bps"`
 	// Lateness is what the host adds to a delay, and ShortestDelay the delay of which that is a tenth.
@@ -50,24 +50,22 @@ func twoNodes(d topo.Direction) *topo.Topology {
 }
 
 // try builds a network of one link, and captures on it.
-func try(d topo.Direction, emulator kernel.Emulator) error {
-	network, err := kernel.Build(context.Background(), twoNodes(d), kernel.Options{Speed: 1, Emulator: emulator})
+func try(d topo.Direction, emulator string) error {
+	network, err := netns.Build(context.Background(), twoNodes(d), netns.Options{Emulator: emulator})
 	if err != nil {
 		return err
 	}
 	defer network.Close()
-	return network.Do(0, func() error {
-		tap, err := capture.Open(wire.Address(0), units.MiB)
-		if err == nil {
-			tap.Close()
-		}
-		return err
-	})
+	capture, err := network.Capture(1, io.Discard, netns.CaptureOptions{})
+	if err == nil {
+		_, _, err = capture.Stop()
+	}
+	return err
 }
 
 // Examine tries each thing that a run may need, and measures the host.
 func Examine() (*Report, error) {
-	r := &Report{Host: kernel.Describe(), UserNamespace: child.InUserNamespace(), Usable: true}
+	r := &Report{Host: child.DescribeHost(), UserNamespace: child.InUserNamespace(), Usable: true}
 	need := func(name string, err error) {
 		f := Feature{Name: name, Offered: err == nil}
 		if err != nil {
@@ -75,22 +73,24 @@ func Examine() (*Report, error) {
 		}
 		r.Features = append(r.Features, f)
 	}
-	need("namespaces, veth and capture", try(topo.Direction{}, kernel.Auto))
-	need("tc shaping (tbf)", try(topo.Direction{Rate: units.Mbit}, kernel.Auto))
-	need("delay line", try(topo.Direction{Delay: time.Millisecond}, kernel.DelayLine))
-	if kernel.HasNetem() {
-		need("netem", try(topo.Direction{Rate: units.Mbit, Delay: time.Millisecond, Loss: 0.01}, kernel.Netem))
+	need("namespaces, veth and capture", try(topo.Direction{}, "auto"))
+	need("tc shaping (tbf)", try(topo.Direction{Rate: units.Mbit}, "auto"))
+	need("delay line", try(topo.Direction{Delay: time.Millisecond}, "delay-line"))
+	if netns.Check(twoNodes(topo.Direction{}), netns.Options{Emulator: "netem"}) == nil {
+		need("netem", try(topo.Direction{Rate: units.Mbit, Delay: time.Millisecond, Loss: 0.01}, "netem"))
 	} else {
-		r.Features = append(r.Features, Feature{Name: "netem", Detail: "the delay line is used for delay, jitter and loss"})
+		const instead = "the delay line is used for delay, jitter and loss"
+		r.Features = append(r.Features, Feature{Name: "netem", Detail: instead})
 	}
 	// A namespace has this setting only since Linux 5.8.
 	algorithms, _ := os.ReadFile("/proc/sys/net/ipv4/tcp_available_congestion_control")
-	if r.CongestionControls = strings.Fields(string(algorithms)); !r.Usable {
+	r.CongestionControls = strings.Fields(string(algorithms))
+	if !r.Usable {
 		return r, nil
 	}
-	host, err := Measure()
+	host, err := netns.Measure()
 	r.Capacity = units.Rate(host.FramesPerSecond * 8 * float64(topo.Frame))
-	r.Traffic = units.Rate(FaithfulShare * float64(r.Capacity))
+	r.Traffic = units.Rate(host.FaithfulShare * float64(r.Capacity))
 	r.Lateness = analysis.Seconds(host.Lateness.Seconds())
 	r.ShortestDelay = 10 * r.Lateness
 	return r, err

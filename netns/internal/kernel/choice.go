@@ -14,48 +14,37 @@ import (
 	"testbed/netns/topo"
 )
 
-// Emulator is what gives a link its properties.
-type Emulator string
-
-// The first three can be asked for. The last two are used where they suffice.
+// The emulators, which give a link its properties. The first three can be asked for; the others are used if enough.
 const (
-	Auto      Emulator = "auto"
-	Netem     Emulator = "netem"
-	DelayLine Emulator = "delay-line"
-	TBF       Emulator = "tbf"
-	Veth      Emulator = "veth"
+	Auto      = "auto"
+	Netem     = "netem"
+	DelayLine = "delay-line"
+	TBF       = "tbf"
+	Veth      = "veth"
 )
 
-// MostNodes is far above what a host can run, and keeps a topology meant for the simulator out of the kernel.
-const MostNodes = 4000
-
-// Options says how to build a network.
-type Options struct {
-	// Speed multiplies every rate and divides every delay.
-	Speed    float64
-	Seed     uint64
-	Emulator Emulator
-}
-
 // Choose picks each link's emulator. hasNetem is called only if the answer matters.
-func Choose(t *topo.Topology, asked Emulator, hasNetem func() bool) ([]Emulator, error) {
-	if !slices.Contains([]Emulator{Auto, Netem, DelayLine}, asked) {
+func Choose(t *topo.Topology, asked string, hasNetem func() bool) ([]string, error) {
+	if !slices.Contains([]string{Auto, Netem, DelayLine}, asked) {
 		return nil, fault.Inputf("--link-emulator %s: choose auto, netem or delay-line", asked)
 	}
 	if asked == Netem && !hasNetem() {
-		return nil, fault.Inputf("--link-emulator netem: this kernel has no netem (sch_netem); load that module, or use delay-line")
+		return nil, fault.Inputf("--link-emulator netem: this kernel has no netem (sch_netem); " +
+			"load that module, or use delay-line")
 	}
-	chosen := make([]Emulator, len(t.Links))
+	chosen := make([]string, len(t.Links))
 	for i, s := range t.Schedules() {
 		l := t.Links[i]
-		switch onlyLine := l.Medium != "" || s[0].Varies() || s[1].Varies(); {
+		onlyLine := l.Medium != "" || s[0].Varies() || s[1].Varies()
+		switch {
 		case onlyLine && asked == Netem:
-			return nil, fault.Inputf("--link-emulator netem: the link %s has a rate trace, a shared medium or events, "+
-				"which only the delay line emulates; use auto", linkName(t, i))
+			return nil, fault.Inputf("--link-emulator netem: the link %s has a rate trace, a shared medium "+
+				"or events, which only the delay line emulates; use auto", linkName(t, i))
 		case onlyLine:
 			chosen[i] = DelayLine
 		case impaired(l.Forward) || impaired(l.Reverse):
-			if chosen[i] = DelayLine; asked != DelayLine && hasNetem() {
+			chosen[i] = DelayLine
+			if asked != DelayLine && hasNetem() {
 				chosen[i] = Netem
 			}
 		case !l.Forward.Shaped() && !l.Reverse.Shaped():

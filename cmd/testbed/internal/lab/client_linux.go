@@ -16,58 +16,61 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"testbed/emul"
 	"testbed/internal/child"
 	"testbed/internal/codec"
 	"testbed/internal/fault"
-	"testbed/internal/netns/kernel"
+	"testbed/netns"
 	"testbed/netns/topo"
 )
 
-// Up builds a lab, and returns once it is ready. If agents is not nil, the keeper's Tenant is given it.
-func Up(name string, t *topo.Topology, options kernel.Options, agents []byte) (*Info, error) {
+// Up builds a lab, and returns once it is ready. If a scenario is given, its agents serve there, and it may warn.
+func Up(name string, t *topo.Topology, options netns.Options, agents *emul.Scenario) (*Info, []string, error) {
 	addr, err := address(name)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	listener, err := net.ListenUnix("unix", addr)
 	if errors.Is(err, syscall.EADDRINUSE) {
-		return nil, fault.Inputf("a lab named %s is up already: choose another --name, or run 'testbed lab down %[1]s'", name)
+		return nil, nil, fault.Inputf("a lab named %s is up already: choose another --name, "+
+			"or run 'testbed lab down %[1]s'", name)
 	} else if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	defer listener.Close()
 	socket, err := listener.File()
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	defer socket.Close()
 
 	// The keeper outlives this command, so it must not hold its caller's pipes or locks open.
 	_ = unix.CloseRange(3, math.MaxUint32, unix.CLOSE_RANGE_CLOEXEC)
-	cmd := child.Command(Role, name)
-	cmd.Dir, cmd.ExtraFiles = "/", []*os.File{socket}
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Cloneflags: unix.CLONE_NEWPID | unix.CLONE_NEWNS | unix.CLONE_NEWNET}
+	cmd := child.Command(role, name)
+	cmd.ExtraFiles = []*os.File{socket}
+	const own = unix.CLONE_NEWPID | unix.CLONE_NEWNS | unix.CLONE_NEWNET
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Cloneflags: own}
 	if !child.Privileged() {
 		child.AsNamespaceRoot(cmd)
 	}
 	input, inputErr := cmd.StdinPipe()
 	output, outputErr := cmd.StdoutPipe()
 	if err := errors.Join(inputErr, outputErr); err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	if err := cmd.Start(); err != nil && !child.Privileged() {
-		return nil, child.WhyNotUserNamespace(err)
+		return nil, nil, child.WhyNotUserNamespace(err)
 	} else if err != nil {
-		return nil, kernel.WithAdvice(err)
+		return nil, nil, child.WithAdvice(err)
 	}
 	if err := codec.Write(input, config{name, t, options, agents}); err != nil {
-		return nil, fmt.Errorf("starting the lab: %w", err)
+		return nil, nil, fmt.Errorf("starting the lab: %w", err)
 	}
 	r, err := readReply(output)
 	if err != nil {
 		_ = cmd.Wait()
 	}
-	return r.Info, err
+	return r.Info, r.Warnings, err
 }
 
 func readReply(from io.Reader) (r reply, err error) {
@@ -84,7 +87,8 @@ func dial(name string) (*net.UnixConn, error) {
 	}
 	conn, err := net.DialUnix("unix", nil, addr)
 	if err != nil {
-		return nil, fault.Inputf("you have no lab named %s: 'testbed lab ls' lists yours, and one that was brought up with sudo is root's", name)
+		return nil, fault.Inputf("you have no lab named %s: 'testbed lab ls' lists yours, "+
+			"and one that was brought up with sudo is root's", name)
 	}
 	if !sameUser(conn) {
 		return nil, errors.Join(fmt.Errorf("another user's process has taken the name %s", name), conn.Close())
@@ -144,8 +148,9 @@ func Exec(name, node string, args []string) (status int, err error) {
 		return 0, err
 	}
 	defer conn.Close()
-	c := &command{Node: node, Args: args, Env: os.Environ()}
-	if c.Path, err = exec.LookPath(args[0]); err == nil {
+	c := &command{Node: node, Args: args, Env: os.Environ(), Terminal: atTerminal()}
+	c.Path, err = exec.LookPath(args[0])
+	if err == nil {
 		c.Path, err = filepath.Abs(c.Path)
 	}
 	if err != nil {
@@ -153,7 +158,7 @@ func Exec(name, node string, args []string) (status int, err error) {
 	}
 	c.Dir, _ = os.Getwd()
 	files := []*os.File{os.Stdin, os.Stdout, os.Stderr}
-	if c.Terminal = atTerminal(); c.Terminal {
+	if c.Terminal {
 		detach, err := attachTerminal(files)
 		if err != nil {
 			return 0, err

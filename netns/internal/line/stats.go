@@ -7,12 +7,12 @@ import (
 
 // Stats is the evidence that the line kept time. Lateness is in wall time.
 type Stats struct {
-	Frames int64 `json:"frames"`
+	Frames int64
 	// Drops counts the frames that the host lost, not those that a link did.
-	Drops        int           `json:"drops"`
-	MeanLateness time.Duration `json:"mean_lateness_ns"`
-	P99Lateness  time.Duration `json:"p99_lateness_ns"`
-	MaxLateness  time.Duration `json:"max_lateness_ns"`
+	Drops        int
+	MeanLateness time.Duration
+	P99Lateness  time.Duration
+	MaxLateness  time.Duration
 }
 
 // lateness is a histogram whose buckets keep a duration's exponent and three bits more.
@@ -38,7 +38,8 @@ func (l *lateness) stats() Stats {
 	s := Stats{Frames: l.count, MeanLateness: l.sum / time.Duration(max(l.count, 1)), MaxLateness: l.worst}
 	var seen int64
 	for i, n := range l.buckets {
-		if seen += n; n > 0 && seen*100 >= l.count*99 {
+		seen += n
+		if n > 0 && seen*100 >= l.count*99 {
 			s.P99Lateness = min(time.Duration(math.Float64frombits(uint64(i+1+firstBucket)<<bucketShift)), l.worst)
 			break
 		}

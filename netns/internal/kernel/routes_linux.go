@@ -13,11 +13,14 @@ import (
 	"testbed/netns/wire"
 )
 
+// ifindexes gives the interface by which a node reaches each neighbour.
+type ifindexes map[topo.NodeID]int
+
 // directTable holds a route over the link to each neighbour that is otherwise reached the long way round.
 const directTable = 100
 
 // addDirectRoutes keeps a node's own connections on wire.DirectPort, in both directions, to the link.
-func (n *Network) addDirectRoutes(h *netlink.Handle, id topo.NodeID, table *topo.Routes, toward map[topo.NodeID]int) error {
+func (n *Namespaces) addDirectRoutes(h *netlink.Handle, id topo.NodeID, table *topo.Routes, toward ifindexes) error {
 	needed := false
 	for _, e := range n.ends[id] {
 		if table.Next(id, e.peer).To == e.peer {
@@ -33,40 +36,39 @@ func (n *Network) addDirectRoutes(h *netlink.Handle, id topo.NodeID, table *topo
 		return nil
 	}
 	asking, answering := netlink.NewRule(), netlink.NewRule()
-	asking.Table, asking.IifName, asking.Dport = directTable, "lo", netlink.NewRulePortRange(wire.DirectPort, wire.DirectPort)
-	answering.Table, answering.IifName, answering.Sport = directTable, "lo", asking.Dport
+	port := netlink.NewRulePortRange(wire.DirectPort, wire.DirectPort)
+	asking.Table, asking.IifName, asking.Dport = directTable, "lo", port
+	answering.Table, answering.IifName, answering.Sport = directTable, "lo", port
 	return errors.Join(h.RuleAdd(asking), h.RuleAdd(answering))
 }
-
-// CongestionControl is the algorithm that a topology's routes pin.
-func CongestionControl(t *topo.Topology) string { return cmp.Or(t.CongestionControl, "cubic") }
 
 // leastRTO is the floor of the dilated retransmission timeout. Below it, a
 // busy host's scheduling would pass for loss.
 const leastRTO = 20 * time.Millisecond
 
-func (n *Network) route(id topo.NodeID, to netip.Prefix, via topo.NodeID, toward map[topo.NodeID]int) netlink.Route {
+func (n *Namespaces) route(id topo.NodeID, to netip.Prefix, via topo.NodeID, toward ifindexes) netlink.Route {
 	return netlink.Route{
 		Dst: ipNet(to), Gw: wire.Address(via).AsSlice(), LinkIndex: toward[via], Flags: int(netlink.FLAG_ONLINK),
-		Src: wire.Address(id).AsSlice(), Congctl: CongestionControl(n.topology), RtoMinLock: true,
+		Src: wire.Address(id).AsSlice(), Congctl: n.Topology.CongestionControl, RtoMinLock: true,
 		RtoMin: int(max(n.Clock.Wall(200*time.Millisecond), leastRTO).Milliseconds()),
 	}
 }
 
 // routesOf covers the emulated network, and nothing else, with a route through
 // the most used neighbour, and adds a route for each node that is reached otherwise.
-func (n *Network) routesOf(id topo.NodeID, table *topo.Routes, toward map[topo.NodeID]int) []netlink.Route {
+func (n *Namespaces) routesOf(id topo.NodeID, table *topo.Routes, toward ifindexes) []netlink.Route {
 	route := func(to netip.Prefix, via topo.NodeID) netlink.Route { return n.route(id, to, via, toward) }
 	usual := n.ends[id][0].peer
 	if len(n.ends[id]) == 1 {
 		return []netlink.Route{route(allNodes, usual)}
 	}
-	next := make([]topo.NodeID, len(n.nodes))
+	next := make([]topo.NodeID, len(n.Nodes))
 	uses := map[topo.NodeID]int{}
 	for to := range next {
 		if topo.NodeID(to) != id {
 			next[to] = table.Next(id, topo.NodeID(to)).To
-			if uses[next[to]]++; uses[next[to]] > uses[usual] {
+			uses[next[to]]++
+			if uses[next[to]] > uses[usual] {
 				usual = next[to]
 			}
 		}

@@ -86,7 +86,9 @@ func dump[T any](list func() ([]T, error)) ([]T, error) {
 func awaitCarrier(h *netlink.Handle) ([]netlink.Link, error) {
 	for deadline := time.Now().Add(10 * time.Second); ; time.Sleep(time.Millisecond) {
 		links, err := dump(h.LinkList)
-		down := slices.IndexFunc(links, func(l netlink.Link) bool { return l.Type() == "veth" && l.Attrs().OperState != netlink.OperUp })
+		down := slices.IndexFunc(links, func(l netlink.Link) bool {
+			return l.Type() == "veth" && l.Attrs().OperState != netlink.OperUp
+		})
 		if err != nil || down < 0 {
 			return links, err
 		}
@@ -103,7 +105,7 @@ func ipNet(p netip.Prefix) *net.IPNet {
 func hostPrefix(id topo.NodeID) netip.Prefix { return netip.PrefixFrom(wire.Address(id), 32) }
 
 // configure brings up a node's interfaces, and gives it its address, neighbours and routes.
-func (n *Network) configure(h *netlink.Handle, id topo.NodeID, table *topo.Routes) error {
+func (n *Namespaces) configure(h *netlink.Handle, id topo.NodeID, table *topo.Routes) error {
 	links, err := dump(h.LinkList)
 	if err != nil {
 		return err
@@ -115,7 +117,7 @@ func (n *Network) configure(h *netlink.Handle, id topo.NodeID, table *topo.Route
 	if err := h.LinkSetUp(byName["lo"]); err != nil {
 		return err
 	}
-	toward := map[topo.NodeID]int{}
+	toward := ifindexes{}
 	for i, e := range n.ends[id] {
 		l := byName[wire.Interface(i)]
 		toward[e.peer] = l.Attrs().Index
@@ -134,7 +136,8 @@ func (n *Network) configure(h *netlink.Handle, id topo.NodeID, table *topo.Route
 	wanted := n.routesOf(id, table, toward)
 	for _, r := range wanted {
 		if err := h.RouteAdd(&r); err != nil {
-			return fmt.Errorf("adding a route with the congestion control %s (is it in net.ipv4.tcp_available_congestion_control?): %w", r.Congctl, err)
+			return fmt.Errorf("adding a route with the congestion control %s "+
+				"(is it in net.ipv4.tcp_available_congestion_control?): %w", r.Congctl, err)
 		}
 	}
 	if err := n.addDirectRoutes(h, id, table, toward); err != nil {
@@ -159,7 +162,8 @@ func disableOffloads(name string) error {
 			_    [16]byte
 		}{data: unsafe.Pointer(value)}
 		copy(request.name[:], name)
-		if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request))); errno != 0 {
+		_, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request)))
+		if errno != 0 {
 			return fmt.Errorf("turning offloads off: %w", errno)
 		}
 		if value.on != 0 {

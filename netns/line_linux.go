@@ -1,7 +1,8 @@
-package kernel
+package netns
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -12,42 +13,48 @@ import (
 
 	"testbed/internal/child"
 	"testbed/internal/codec"
-	"testbed/internal/netns/line"
+	"testbed/netns/internal/kernel"
+	"testbed/netns/internal/line"
 )
 
 // lineProcess is the delay line, in a process of its own so that no other work delays it.
 type lineProcess struct {
-	cmd        *exec.Cmd
-	input      io.WriteCloser
-	output     *cbor.Decoder
-	complaints bytes.Buffer
-	stats      line.Stats
-	err        error
+	cmd    *exec.Cmd
+	input  io.WriteCloser
+	output *cbor.Decoder
+	stderr bytes.Buffer
+	stats  line.Stats
+	err    error
 	// ended is closed when the process has written its Stats, or died.
 	ended chan struct{}
 }
 
-func (n *Network) startLine() (err error) {
-	config := line.Config{Topology: n.topology, Seed: n.options.Seed}
-	for i, e := range n.Emulators {
-		if e == DelayLine {
+func (n *Network) startLine(seed uint64) (err error) {
+	if !initialised {
+		return errors.New("the delay line needs main, or TestMain, to call Init first")
+	}
+	config := line.Config{Topology: &n.topology, Seed: seed}
+	for i, e := range n.emulators {
+		if e == kernel.DelayLine {
 			config.Links = append(config.Links, i)
 		}
 	}
 	p := &lineProcess{cmd: child.Command(line.Role), ended: make(chan struct{})}
-	p.cmd.Stderr, p.cmd.ExtraFiles = &p.complaints, []*os.File{n.Clock.File()}
-	if p.input, err = p.cmd.StdinPipe(); err != nil {
+	p.cmd.Dir, p.cmd.Stderr, p.cmd.ExtraFiles = "/", &p.stderr, []*os.File{n.clock.File()}
+	p.input, err = p.cmd.StdinPipe()
+	if err != nil {
 		return err
 	}
 	output, err := p.cmd.StdoutPipe()
 	if err != nil {
 		return err
 	}
-	if err := n.start(n.middles[true], p.cmd, 0); err != nil {
+	if err := n.start(n.spaces.Middles[true], p.cmd, 0); err != nil {
 		return fmt.Errorf("starting the delay line: %w", err)
 	}
 	p.output = codec.NewDecoder(output)
-	if err = codec.Write(p.input, config); err == nil {
+	err = codec.Write(p.input, config)
+	if err == nil {
 		err = p.output.Decode(new(bool))
 	}
 	if err != nil {
@@ -68,19 +75,19 @@ func (n *Network) startLine() (err error) {
 func (p *lineProcess) failure() error {
 	_ = p.cmd.Process.Kill()
 	_ = p.cmd.Wait()
-	return fmt.Errorf("the delay line died (%v) %s", p.cmd.ProcessState, bytes.TrimSpace(p.complaints.Bytes()))
+	return fmt.Errorf("the delay line died (%v) %s", p.cmd.ProcessState, bytes.TrimSpace(p.stderr.Bytes()))
 }
 
-// LineEnded is closed if the delay line dies. It is nil if no link needs the line.
-func (n *Network) LineEnded() <-chan struct{} {
+// Failed is closed once the delay line has died or been stopped, and its links carry nothing. StopLine says why.
+func (n *Network) Failed() <-chan struct{} {
 	if n.line == nil {
 		return nil
 	}
 	return n.line.ended
 }
 
-// StopLine ends the delay line and returns its evidence, which is nil if no link needs it.
-func (n *Network) StopLine() (*line.Stats, error) {
+// StopLine ends the delay line and says how well it kept time. If no link needs the line, it returns nil.
+func (n *Network) StopLine() (*LineStats, error) {
 	if n.line == nil {
 		return nil, nil
 	}
@@ -88,5 +95,5 @@ func (n *Network) StopLine() (*line.Stats, error) {
 	stuck := time.AfterFunc(5*time.Second, func() { _ = n.line.cmd.Process.Kill() })
 	defer stuck.Stop()
 	<-n.line.ended
-	return &n.line.stats, n.line.err
+	return new(LineStats(n.line.stats)), n.line.err
 }

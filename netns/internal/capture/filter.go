@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/net/bpf"
 
+	"testbed/netns/internal/xcast"
 	"testbed/netns/wire"
 )
 
@@ -112,9 +113,9 @@ func filter(node netip.Addr) ([]bpf.RawInstruction, error) {
 	p.jumpIf(bpf.JumpEqual, outgoing, "drop")
 	p.label("members")
 	p.add(
-		bpf.LoadAbsolute{Off: udpPayload + wire.MemberCountAt, Size: 4},
-		bpf.ALUOpConstant{Op: bpf.ALUOpMul, Val: wire.MemberSize},
-		bpf.ALUOpConstant{Op: bpf.ALUOpAdd, Val: udpPayload + wire.DatagramHead},
+		bpf.LoadAbsolute{Off: udpPayload + xcast.MemberCountAt, Size: 4},
+		bpf.ALUOpConstant{Op: bpf.ALUOpMul, Val: xcast.MemberSize},
+		bpf.ALUOpConstant{Op: bpf.ALUOpAdd, Val: udpPayload + xcast.FixedSize},
 		bpf.RetA{},
 	)
 

@@ -180,7 +180,8 @@ func (l *Line) advance(m *medium, now time.Duration) {
 	for m.first != nil && m.finish <= now {
 		p, f := m.first, m.first.first
 		p.first, p.queued = f.next, p.queued-units.Bytes(len(f.Data))
-		if m.first = p.nextInTurn; p.first != nil {
+		m.first = p.nextInTurn
+		if p.first != nil {
 			m.join(p)
 		}
 		l.launch(p, f, m.finish)
@@ -216,7 +217,8 @@ func (l *Line) Leave(now time.Duration, due []*Frame) (frames []*Frame, next tim
 	busy := l.sending[:0]
 	for _, m := range l.sending {
 		l.advance(m, now)
-		if m.listed = m.first != nil; m.listed {
+		m.listed = m.first != nil
+		if m.listed {
 			busy = append(busy, m)
 			next = min(next, m.finish+m.leastDelay)
 		}

@@ -1,46 +1,18 @@
+// Package probe measures a path by the two ends of a TCP connection.
 package probe
 
 import (
 	"errors"
 	"net"
-	"net/netip"
 	"os"
 	"slices"
 	"time"
 
-	"testbed/internal/netns/kernel"
-	"testbed/netns/topo"
-	"testbed/netns/wire"
 	"testbed/units"
 )
 
-// connect opens a TCP connection between two nodes, and returns its ends.
-func connect(network *kernel.Network, from, to topo.NodeID) (near, far net.Conn, err error) {
-	var listener *net.TCPListener
-	if err := network.Do(to, func() (err error) {
-		listener, err = net.ListenTCP("tcp4", net.TCPAddrFromAddrPort(netip.AddrPortFrom(wire.Address(to), 0)))
-		return err
-	}); err != nil {
-		return nil, nil, err
-	}
-	defer listener.Close()
-	if err := network.Do(from, func() (err error) {
-		near, err = net.DialTimeout("tcp4", listener.Addr().String(), 10*time.Second)
-		return err
-	}); err != nil {
-		return nil, nil, err
-	}
-	if err = listener.SetDeadline(time.Now().Add(10 * time.Second)); err == nil {
-		far, err = listener.Accept()
-	}
-	if err != nil {
-		return nil, nil, errors.Join(err, near.Close())
-	}
-	return near, far, nil
-}
-
-// medianRoundTrip bounces a byte between the ends of a connection.
-func medianRoundTrip(near, far net.Conn, count int) (time.Duration, error) {
+// MedianRoundTrip bounces a byte between the ends of a connection.
+func MedianRoundTrip(near, far net.Conn, count int) (time.Duration, error) {
 	var times []time.Duration
 	for one := make([]byte, 1); len(times) < count; {
 		began := time.Now()
@@ -57,8 +29,8 @@ func medianRoundTrip(near, far net.Conn, count int) (time.Duration, error) {
 	return times[count/2], nil
 }
 
-// goodput sends as much as it can, and returns the rate at which it arrived once TCP has had time to settle.
-func goodput(sender, receiver net.Conn, settle, length time.Duration) (units.Rate, error) {
+// Goodput sends as much as it can, and returns the rate at which it arrived once TCP has had time to settle.
+func Goodput(sender, receiver net.Conn, settle, length time.Duration) (units.Rate, error) {
 	began := time.Now()
 	end := began.Add(settle + length)
 	if err := errors.Join(sender.SetWriteDeadline(end), receiver.SetReadDeadline(end)); err != nil {

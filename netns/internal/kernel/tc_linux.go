@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"sync"
 	"time"
 
+	"github.com/containernetworking/plugins/pkg/ns"
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
@@ -32,19 +34,20 @@ var (
 )
 
 // shape passes the frames that come in on one interface out through another, with the direction's properties.
-func shape(h *netlink.Handle, in, out netlink.Link, d topo.Direction, options Options) error {
+func (n *Namespaces) shape(h *netlink.Handle, in, out netlink.Link, d topo.Direction) error {
 	if err := redirect(h, in, out); err != nil {
-		return fmt.Errorf("joining the link's ends (the kernel needs sch_ingress, cls_u32 and act_mirred; or try --link-emulator delay-line): %w", err)
+		return fmt.Errorf("joining the link's ends (the kernel needs sch_ingress, cls_u32 and act_mirred; "+
+			"or try --link-emulator delay-line): %w", err)
 	}
 	parent := uint32(netlink.HANDLE_ROOT)
 	if impaired(d) {
-		if err := addNetem(out.Attrs().Index, d, options); err != nil {
+		if err := addNetem(out.Attrs().Index, d, n.Clock.Speed(), n.Seed); err != nil {
 			return fmt.Errorf("adding netem: %w", err)
 		}
 		parent = netemClass
 	}
 	if d.Rate > 0 {
-		if err := addTBF(h, out, parent, d, options.Speed); err != nil {
+		if err := addTBF(h, out, parent, d, n.Clock.Speed()); err != nil {
 			return fmt.Errorf("adding tbf: %w", err)
 		}
 	}
@@ -55,7 +58,8 @@ func shape(h *netlink.Handle, in, out netlink.Link, d topo.Direction, options Op
 // frame, the copy does not belong to the sender's socket, so TCP cannot feel the queue.
 func redirect(h *netlink.Handle, in, out netlink.Link) error {
 	index := in.Attrs().Index
-	err := h.QdiscAdd(&netlink.Ingress{QdiscAttrs: netlink.QdiscAttrs{LinkIndex: index, Handle: ingressHandle, Parent: netlink.HANDLE_INGRESS}})
+	attrs := netlink.QdiscAttrs{LinkIndex: index, Handle: ingressHandle, Parent: netlink.HANDLE_INGRESS}
+	err := h.QdiscAdd(&netlink.Ingress{QdiscAttrs: attrs})
 	if err != nil {
 		return err
 	}
@@ -102,7 +106,8 @@ func addTBF(h *netlink.Handle, out netlink.Link, parent uint32, d topo.Direction
 		rate = binary.NativeEndian.Uint64(wide)
 	}
 	if rate != want.Rate || got.Limit != want.Limit || got.Buffer != want.Buffer {
-		return mismatch("rate, limit and bucket", []any{want.Rate, want.Limit, want.Buffer}, []any{rate, got.Limit, got.Buffer})
+		return mismatch("rate, limit and bucket",
+			[]any{want.Rate, want.Limit, want.Buffer}, []any{rate, got.Limit, got.Buffer})
 	}
 	return nil
 }
@@ -118,6 +123,18 @@ const (
 // netemLimit counts delayed frames too, so it is left out of reach; the queue is TBF's.
 const netemLimit = 1 << 18
 
+// HasNetem reports whether the kernel has netem, by trying it.
+var HasNetem = sync.OnceValue(func() bool {
+	space, err := ns.TempNetNS()
+	if err != nil {
+		return false
+	}
+	defer space.Close()
+	loopback := netlink.QdiscAttrs{LinkIndex: 1, Parent: netlink.HANDLE_ROOT}
+	add := func(h *netlink.Handle) error { return h.QdiscAdd(&netlink.Netem{QdiscAttrs: loopback, Limit: 1}) }
+	return inside(space, add) == nil
+})
+
 func chance(p float64) uint32 { return uint32(math.Round(p * math.MaxUint32)) }
 
 func words(values ...uint32) (encoded []byte) {
@@ -127,14 +144,15 @@ func words(values ...uint32) (encoded []byte) {
 	return encoded
 }
 
-func addNetem(ifindex int, d topo.Direction, o Options) error {
-	dilated := func(d time.Duration) []byte { return nl.Uint64Attr(uint64(float64(d) / o.Speed)) }
+func addNetem(ifindex int, d topo.Direction, speed float64, seed uint64) error {
+	dilated := func(d time.Duration) []byte { return nl.Uint64Attr(uint64(float64(d) / speed)) }
 	head := nl.TcNetemQopt{Limit: netemLimit}
 	want := map[uint16][]byte{netemLatency64: dilated(d.Delay), netemJitter64: dilated(d.Jitter)}
 	if afterPass, afterLoss := d.LossChances(); afterPass == afterLoss {
 		head.Loss = chance(afterPass)
 	} else {
-		want[nl.TCA_NETEM_LOSS] = nl.NewRtAttr(netemGilbertLoss, words(chance(afterPass), chance(1-afterLoss), 0, 0)).Serialize()
+		model := words(chance(afterPass), chance(1-afterLoss), 0, 0)
+		want[nl.TCA_NETEM_LOSS] = nl.NewRtAttr(netemGilbertLoss, model).Serialize()
 	}
 	if d.Jitter > 0 && !d.Reorder {
 		// netem keeps order only when it has a rate, so it gets one that it never reaches.
@@ -145,7 +163,7 @@ func addNetem(ifindex int, d topo.Direction, o Options) error {
 		options.AddRtAttr(int(kind), value)
 	}
 	// Kernels before 6.6 pass over the seed.
-	options.AddRtAttr(netemSeed, nl.Uint64Attr(o.Seed<<32|uint64(ifindex)))
+	options.AddRtAttr(netemSeed, nl.Uint64Attr(seed<<32|uint64(ifindex)))
 	request := nl.NewNetlinkRequest(unix.RTM_NEWQDISC, unix.NLM_F_CREATE|unix.NLM_F_EXCL|unix.NLM_F_ACK)
 	request.AddData(&nl.TcMsg{Ifindex: int32(ifindex), Handle: netemHandle, Parent: netlink.HANDLE_ROOT})
 	request.AddData(nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated("netem")))

@@ -16,10 +16,11 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"testbed/emul"
 	"testbed/internal/child"
 	"testbed/internal/codec"
 	"testbed/internal/fault"
-	"testbed/internal/netns/kernel"
+	"testbed/netns"
 	"testbed/netns/topo"
 	"testbed/netns/wire"
 )
@@ -28,30 +29,37 @@ const listenerFile = 3
 
 type keeper struct {
 	info     Info
-	network  *kernel.Network
+	network  *netns.Network
 	listener net.Listener
-	clean    func()
+	// stopAgents is nil in a lab that has none.
+	stopAgents func()
+	warnings   []string
 
 	// mu guards waiting, and keeps a child from being reaped before it is listed there.
 	mu      sync.Mutex
 	waiting map[int]chan syscall.WaitStatus
 }
 
-// Main is the keeper's process. It writes one reply, once the lab is ready or has failed.
-func Main(tenant Tenant) error {
-	k, err := newKeeper(tenant)
+// Init does not return in a process that was started as a lab's keeper. It follows emul.Init.
+func Init() { child.RunRole(role, keep) }
+
+// keep is the keeper's process. It writes one reply, once the lab is ready or has failed.
+func keep() error {
+	k, err := newKeeper()
 	if err != nil {
 		return codec.Write(os.Stdout, failure(err))
 	}
+	// The scenario's paths have been read, and the caller's folder need not be kept busy.
+	_ = os.Chdir("/")
 	// If whoever asked for the lab has gone, nobody knows of it, and it ends here.
-	if err := codec.Write(os.Stdout, reply{Info: &k.info}); err != nil {
+	if err := codec.Write(os.Stdout, reply{Info: &k.info, Warnings: k.warnings}); err != nil {
 		return err
 	}
 	// A signal that the lab's starter ignored, as a shell's background job does, would stay ignored in every command.
 	signal.Notify(make(chan os.Signal, 1), os.Interrupt, syscall.SIGQUIT, syscall.SIGHUP)
 	go k.reap()
 	go func() {
-		<-k.network.LineEnded()
+		<-k.network.Failed()
 		k.down()
 	}()
 	for {
@@ -63,7 +71,7 @@ func Main(tenant Tenant) error {
 	}
 }
 
-func newKeeper(tenant Tenant) (*keeper, error) {
+func newKeeper() (*keeper, error) {
 	var c config
 	if err := codec.NewDecoder(os.Stdin).Decode(&c); err != nil {
 		return nil, err
@@ -71,26 +79,29 @@ func newKeeper(tenant Tenant) (*keeper, error) {
 	if !child.Privileged() {
 		return nil, child.WhyNotUserNamespace(unix.EPERM)
 	}
-	k := &keeper{info: Info{Name: c.Name, Topology: c.Topology.Name, Started: time.Now()}, waiting: map[int]chan syscall.WaitStatus{}}
+	k := &keeper{waiting: map[int]chan syscall.WaitStatus{}}
+	k.info = Info{Name: c.Name, Topology: c.Topology.Name, Started: time.Now()}
 	for id, n := range c.Topology.Nodes {
 		k.info.Nodes = append(k.info.Nodes, Node{n.Name, n.Role, wire.Address(topo.NodeID(id)).String()})
 	}
 	inherited := os.NewFile(listenerFile, "listener")
 	defer inherited.Close()
 	var err error
-	if k.listener, err = net.FileListener(inherited); err != nil {
+	k.listener, err = net.FileListener(inherited)
+	if err != nil {
 		return nil, err
 	}
 	if err := mountOwnFiles(k.info.Nodes); err != nil {
-		return nil, fmt.Errorf("giving the lab its own /proc and /etc/hosts: %w", kernel.WithAdvice(err))
+		return nil, fmt.Errorf("giving the lab its own /proc and /etc/hosts: %w", child.WithAdvice(err))
 	}
-	if k.network, err = kernel.Build(context.Background(), c.Topology, c.Options); err != nil {
+	k.network, err = netns.Build(context.Background(), c.Topology, c.Options)
+	if err != nil {
 		return nil, err
 	}
-	k.info.Emulators = k.network.EmulatorsUsed()
-	k.network.Clock.Set(0)
+	k.info.Emulators = slices.Compact(slices.Sorted(slices.Values(k.network.Emulators())))
+	k.network.SetTime(0)
 	if c.Agents != nil {
-		k.clean, err = tenant(k.network, c.Topology, c.Agents)
+		k.stopAgents, k.warnings, err = emul.Serve(context.Background(), k.network, *c.Agents)
 	}
 	return k, err
 }
@@ -152,8 +163,8 @@ func (k *keeper) down() {
 			}
 		}
 	}
-	if k.clean != nil {
-		k.clean()
+	if k.stopAgents != nil {
+		k.stopAgents()
 	}
 	os.Exit(0)
 }
@@ -192,8 +203,10 @@ func (k *keeper) start(c *command, files []*os.File, ended chan syscall.WaitStat
 		return nil, fault.Inputf("the lab %s has no node %q; it has %s", k.info.Name, c.Node, k.info.NodeNames())
 	}
 	cmd := &exec.Cmd{
-		Path: c.Path, Args: c.Args, Dir: c.Dir, Env: append(c.Env, "TESTBED_LAB="+k.info.Name, "TESTBED_NODE="+c.Node),
-		Stdin: files[0], Stdout: files[1], Stderr: files[2], SysProcAttr: &syscall.SysProcAttr{Setsid: true, Setctty: c.Terminal},
+		Path: c.Path, Args: c.Args, Dir: c.Dir,
+		Env:   append(c.Env, "TESTBED_LAB="+k.info.Name, "TESTBED_NODE="+c.Node),
+		Stdin: files[0], Stdout: files[1], Stderr: files[2],
+		SysProcAttr: &syscall.SysProcAttr{Setsid: true, Setctty: c.Terminal},
 	}
 	// A user may stand in a folder that they could not enter by its name.
 	if unix.Access(c.Dir, unix.X_OK) != nil {

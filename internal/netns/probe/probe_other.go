@@ -1,8 +1,0 @@
-//go:build !linux
-
-package probe
-
-import "errors"
-
-// Measure fails.
-func Measure() (Host, error) { return Host{}, errors.ErrUnsupported }
