@@ -7,7 +7,6 @@ import (
 
 	"testbed/analysis"
 	"testbed/emul/internal/sim"
-	"testbed/internal/netns/kernel"
 	"testbed/internal/words"
 	"testbed/traces"
 )
@@ -60,10 +59,6 @@ func (p *preparation) foresee(ctx context.Context, how foreseeing) (*forecast, e
 		p.observer.Simulated(f.answer)
 	}
 	return f, nil
-}
-
-func (p *preparation) emulator() kernel.Emulator {
-	return cmp.Or(kernel.Emulator(p.LinkEmulator), kernel.Auto)
 }
 
 func (p *preparation) budget() time.Duration { return cmp.Or(p.Budget, defaultBudget) }

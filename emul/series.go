@@ -9,11 +9,10 @@ import (
 	"time"
 
 	"testbed/analysis"
-	"testbed/emul/internal/live"
 	"testbed/internal/fault"
-	"testbed/internal/netns/probe"
 	"testbed/internal/progress"
 	"testbed/internal/words"
+	"testbed/netns"
 )
 
 const (
@@ -116,7 +115,7 @@ func (s *Series) foresee(ctx context.Context, run int, observer Observer, how fo
 	if !s.alone {
 		scenario.Out = ""
 	}
-	if s.Runs > 1 && s.pacer.host == (probe.Host{}) {
+	if s.Runs > 1 && s.pacer.host == (netns.Host{}) {
 		ctx = progress.Within(ctx, fmt.Sprintf("run %d of %d", run+1, s.Runs))
 	}
 	if scenario.Network == idealNetwork {
@@ -126,15 +125,15 @@ func (s *Series) foresee(ctx context.Context, run int, observer Observer, how fo
 	if err != nil {
 		return nil, err
 	}
-	if _, err := live.Check(p.topology, p.emulator()); err != nil {
+	if err := netns.Check(p.topology, netns.Options{Emulator: p.LinkEmulator}); err != nil {
 		return nil, err
 	}
 	return p.foresee(ctx, how)
 }
 
 func (s *Series) measureHost() (err error) {
-	if s.pacer.host == (probe.Host{}) {
-		s.pacer.host, err = probe.Measure()
+	if s.pacer.host == (netns.Host{}) {
+		s.pacer.host, err = netns.Measure()
 	}
 	return err
 }

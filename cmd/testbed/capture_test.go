@@ -42,7 +42,7 @@ type capturedDelivery struct {
 }
 
 // fetchAndCapture has curl fetch from nginx over a lossy link, and analyses what 'tcpdump -i any' saw beside curl.
-func (d *desk) fetchAndCapture(lab, file string, requests [][]string) (transfers []curlTransfer, deliveries []capturedDelivery) {
+func (d *workdir) fetchAndCapture(lab, file string, requests [][]string) (transfers []curlTransfer, deliveries []capturedDelivery) {
 	in := func(command ...string) []string { return append([]string{"lab", "exec", lab, "tv", "--"}, command...) }
 	curl := testenv.Program(d, "curl")
 	// The shell opens the file, since tcpdump may be confined, and leaves its process's number to stop it by.
@@ -70,7 +70,7 @@ func (d *desk) fetchAndCapture(lab, file string, requests [][]string) (transfers
 func TestACaptureOfCurlAndNginxAgreesWithCurl(t *testing.T) {
 	nginx := testenv.Program(t, "nginx")
 	needRoot(t)
-	d := newDesk(t)
+	d := newWorkdir(t)
 	video := make([]byte, 1_000_000)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(video)
 	d.write("video", string(video))

@@ -66,7 +66,7 @@ func TestExperimentsRefuseBadInputBeforeRunning(t *testing.T) {
 }
 
 func TestLiveComparisonHasOnePace(t *testing.T) {
-	d := newDesk(t)
+	d := newWorkdir(t)
 	document, _ := d.valid("compare", "sample", "--scheme=none,proxy", "--budget=2s")
 	s := decode[summary.Summary](t, document)
 	none, proxy := s.Schemes[0].Runs[0], s.Schemes[1].Runs[0]
@@ -76,7 +76,7 @@ func TestLiveComparisonHasOnePace(t *testing.T) {
 }
 
 func TestLiveSweepShowsACellThatIsNotValid(t *testing.T) {
-	d := newDesk(t)
+	d := newWorkdir(t)
 	d.write("sweep.yaml", "engine: live\ntraces: sample\ngrid: {speed: [100000]}\n")
 	d.start("sweep", "sweep.yaml", "--out=out").expect(3)
 	if row := d.table("out", "results.csv")[0]; row["status"] != "not valid" || row["problem"] == "" || !strings.Contains(d.contents("out", "report.html"), "NOT VALID") {

@@ -10,7 +10,7 @@ import (
 )
 
 func TestCompressedCapturesAreSmallAndWhole(t *testing.T) {
-	d := newDesk(t)
+	d := newWorkdir(t)
 	const size = 20 * units.MB
 	trace := d.trace("0,tv,a,20000000,80000000,,\n")
 	r, out := d.replay(trace, "--topology", d.oneLink("rate: 100mbit"), "--speed", "1", "--compress")

@@ -13,13 +13,13 @@ import (
 )
 
 // evening writes a log of 600 viewings by 400 homes, far more than a host emulates.
-func (d *desk) evening() string {
+func (d *workdir) evening() string {
 	d.run("trace", "generate", "hls-day", "--viewings=600", "--clients=400", "--objects=60", "--duration=15m", "--prime-time=0%", "--out=evening.log")
 	return "evening.log"
 }
 
 func TestABusyLogIsAnsweredFromAFewHomes(t *testing.T) {
-	d := newDesk(t)
+	d := newWorkdir(t)
 	r, out := d.replay(d.evening(), "--budget", "25s")
 	if r.WholeTrace == nil || r.WholeTrace.Viewings != 600 || r.WholeTrace.Stalls != 0 || r.Viewings == 0 || !strings.Contains(r.Emulated, "stood in") {
 		t.Fatalf("want a few viewings from packets, and all of them simulated: %+v", r)
@@ -34,7 +34,7 @@ func TestABusyLogIsAnsweredFromAFewHomes(t *testing.T) {
 }
 
 func TestTheSimulatedAnswerOutlivesAnInterruptedStart(t *testing.T) {
-	d := newDesk(t)
+	d := newWorkdir(t)
 	// So many agents take seconds to start.
 	p := d.start("replay", "sample", "--topology", "neighborhood:homes=250", "--full", "--out", "run")
 	eventually(t, "an agent has started", func() bool {

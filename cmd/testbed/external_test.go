@@ -15,7 +15,7 @@ import (
 )
 
 // anyVerdict is for runs whose timing does not matter. Every other check must pass.
-func (d *desk) anyVerdict(out string, args ...string) analysis.Results {
+func (d *workdir) anyVerdict(out string, args ...string) analysis.Results {
 	d.Helper()
 	p := d.start(append(append([]string{"replay"}, args...), "--json", "--out", out)...)
 	if p.status() != 3 {
@@ -58,7 +58,7 @@ func TestRecipesAgreeWithTheirOwnLogs(t *testing.T) {
 			t.Run(c.cache+"/"+user, func(t *testing.T) {
 				t.Parallel()
 				testenv.Program(t, c.program)
-				d := newDesk(t)
+				d := newWorkdir(t)
 				if user == "nobody" {
 					d.prepare = asNobody
 				}
@@ -79,7 +79,7 @@ func TestRecipesAgreeWithTheirOwnLogs(t *testing.T) {
 const shortViewing = "0,tv,a,1000,8000,0,1000\n"
 
 // ownServer runs nginx as a user's own cache, with one directive.
-func (d *desk) ownServer(before, directive string) []string {
+func (d *workdir) ownServer(before, directive string) []string {
 	config := d.write("own.conf", `pid {{.Dir}}/pid; error_log stderr; events {}
 http { access_log off; client_body_temp_path {{.Dir}}; proxy_temp_path {{.Dir}}; fastcgi_temp_path {{.Dir}}; uwsgi_temp_path {{.Dir}}; scgi_temp_path {{.Dir}};
 server { listen {{.Listen}}; location / { `+directive+` } } }`)
@@ -90,7 +90,7 @@ server { listen {{.Listen}}; location / { `+directive+` } } }`)
 }
 
 func TestACacheThatServesWrongBytesIsReported(t *testing.T) {
-	d := newDesk(t)
+	d := newWorkdir(t)
 	r := d.anyVerdict("run", append(d.ownServer("", `return 200 "`+strings.Repeat("x", 1000)+`";`), d.trace(shortViewing))...)
 	if r.FailedViewings != 1 || !strings.Contains(strings.Join(r.Warnings, " "), "gw: wrong bytes") {
 		t.Errorf("%d viewings failed: %q", r.FailedViewings, r.Warnings)
@@ -98,7 +98,7 @@ func TestACacheThatServesWrongBytesIsReported(t *testing.T) {
 }
 
 func TestACacheThatDiesIsReported(t *testing.T) {
-	d := newDesk(t)
+	d := newWorkdir(t)
 	flags := d.ownServer("until [ -e die ]; do sleep 0.1; done; echo out of cheese; exit 7", "proxy_pass http://{{.Origin}};")
 	p := d.start(append([]string{"replay", d.trace("0,tv,a,30000000,2000000,0,30000000\n"), "--full", "--json", "--out", "run"}, flags...)...)
 	d.awaitFetch("run")
@@ -110,7 +110,7 @@ func TestACacheThatDiesIsReported(t *testing.T) {
 }
 
 // awaitFetch waits until media flows.
-func (d *desk) awaitFetch(out string) {
+func (d *workdir) awaitFetch(out string) {
 	eventually(d, "the origin sends", func() bool {
 		log, _ := os.ReadFile(d.path(out, "logs/origin.log"))
 		return strings.Contains(string(log), `"served"`)
@@ -118,7 +118,7 @@ func (d *desk) awaitFetch(out string) {
 }
 
 func TestWorkersDieWithAKilledController(t *testing.T) {
-	d := newDesk(t)
+	d := newWorkdir(t)
 	// The command exits at once, and leaves a daemon and its worker, in this folder.
 	p := d.start(append([]string{"replay", d.trace("0,tv,a,30000000,2000000,0,30000000\n"), "--full", "--out", "run"}, d.ownServer("", "proxy_pass http://{{.Origin}};")...)...)
 	servers := func() (count int) {
@@ -141,7 +141,7 @@ func TestWorkersDieWithAKilledController(t *testing.T) {
 }
 
 func TestExternalRefusals(t *testing.T) {
-	d := newDesk(t)
+	d := newWorkdir(t)
 	for i, c := range []struct {
 		args, want string
 		status     int

@@ -22,10 +22,10 @@ import (
 const memoryCap = 500 * units.MiB
 
 // refuses runs a command under the cap, and under one on CPU time, which a busy host does not use up.
-func (d *desk) refuses(command, want string) {
+func (d *workdir) refuses(command, want string) {
 	d.Run(command, func(t *testing.T) {
 		t.Parallel()
-		capped := &desk{T: t, dir: d.dir, prepare: through(t, fmt.Sprintf(`ulimit -d %d && ulimit -t 15 && exec "$@"`, memoryCap/units.KiB), "env")}
+		capped := &workdir{T: t, dir: d.dir, prepare: through(t, fmt.Sprintf(`ulimit -d %d && ulimit -t 15 && exec "$@"`, memoryCap/units.KiB), "env")}
 		p := capped.start(strings.Fields(command)...)
 		if said := func() string { p.status(); return p.stderr.String() }(); p.status() != 2 || !strings.Contains(said, want) || len(said) > 1000 {
 			t.Errorf("the status is %d, after %.1000q; want %q", p.status(), said, want)

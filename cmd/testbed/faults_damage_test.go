@@ -31,7 +31,7 @@ var damages = map[string]func([]byte) []byte{
 }
 
 // snapshot has the contents of the plain files below a folder, by their paths in it.
-func (d *desk) snapshot(folder string) map[string]string {
+func (d *workdir) snapshot(folder string) map[string]string {
 	d.Helper()
 	files := map[string]string{}
 	if err := fs.WalkDir(os.DirFS(d.path(folder)), ".", func(path string, entry fs.DirEntry, err error) error {
@@ -46,7 +46,7 @@ func (d *desk) snapshot(folder string) map[string]string {
 }
 
 // restore makes a folder from a snapshot.
-func (d *desk) restore(folder string, files map[string]string) {
+func (d *workdir) restore(folder string, files map[string]string) {
 	d.Helper()
 	for path, content := range files {
 		if err := os.MkdirAll(filepath.Dir(d.path(folder, path)), 0o755); err != nil {
@@ -98,7 +98,7 @@ func (c damageCase) unless(damage string, r response) damageCase {
 }
 
 // tryDamages runs a command on copies of the folder out, each of which has one damage in one file.
-func (d *desk) tryDamages(command string, cases ...damageCase) {
+func (d *workdir) tryDamages(command string, cases ...damageCase) {
 	args, whole := strings.Fields(command+" --json"), d.snapshot("out")
 	good := d.start(args...)
 	if status := good.status(); status != 0 && status != 3 {
@@ -132,7 +132,7 @@ func (d *desk) tryDamages(command string, cases ...damageCase) {
 	}
 }
 
-func (d *desk) checkResponse(p, good *process, want response, file string, whole, before map[string]string) {
+func (d *workdir) checkResponse(p, good *process, want response, file string, whole, before map[string]string) {
 	switch want {
 	case refuses:
 		if p.expect(2); !regexp.MustCompile(regexp.QuoteMeta(file) + `.*: \S+ \S+`).Match(p.stderr.Bytes()) {
@@ -167,7 +167,7 @@ func (d *desk) checkResponse(p, good *process, want response, file string, whole
 }
 
 // shortRun makes a live run, whatever its verdict.
-func (d *desk) shortRun(command, out string) *process {
+func (d *workdir) shortRun(command, out string) *process {
 	d.Helper()
 	return d.start(command, d.trace("0,tv,a,200000,1000000,,\n9,tv,a,200000,1000000,,\n"), "--out", out, "--speed", "2", "--json",
 		"--topology", d.viaProxy("rate: 50mbit, delay: 1ms", "rate: 20mbit"), "--proxy-cache", "1MB")
@@ -182,7 +182,7 @@ func (p *process) finished() {
 }
 
 func TestDamagedLiveRun(t *testing.T) {
-	d := newDesk(t)
+	d := newWorkdir(t)
 	d.shortRun("replay", "out").finished()
 	checksums := always("checksums.json", refuses).unless("missing", unmoved)
 	d.tryDamages("analyze out",

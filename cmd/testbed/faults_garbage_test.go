@@ -128,7 +128,7 @@ func TestAgentsServeOthersDespiteAStranger(t *testing.T) {
 	for scheme, agents := range map[string]string{"proxy": "origin gw tv pc", "prop": "origin gw tv pc", "domical": "origin tv pc", "dcoord": "origin tv pc", "copacc": "origin gw tv pc", "loopback": "origin gw tv pc"} {
 		t.Run(scheme, func(t *testing.T) {
 			t.Parallel()
-			d := newDesk(t)
+			d := newWorkdir(t)
 			d.restore("media", files)
 			topology := d.write("home.yaml", "nodes: {origin: {role: origin}, gw: {role: proxy}, tv: {role: client}, pc: {role: client}}\n"+
 				"links: [{from: origin, to: gw, rate: 2gbit}, {from: gw, to: tv, rate: 2gbit}, {from: gw, to: pc, rate: 2gbit}, {from: tv, to: pc, rate: 2gbit}]\n")
@@ -149,7 +149,7 @@ func TestAgentsServeOthersDespiteAStranger(t *testing.T) {
 			d.check(err)
 			defer input.Close()
 			defer hangUp.Close()
-			own := &desk{T: t, dir: d.dir, prepare: func(cmd *exec.Cmd) { cmd.Stdin = input }}
+			own := &workdir{T: t, dir: d.dir, prepare: func(cmd *exec.Cmd) { cmd.Stdin = input }}
 			stranger := own.start(append([]string{"lab", "exec", lab, "tv", "--", testenv.Must(os.Executable()), strangerFlag}, strings.Fields(agents)...)...)
 			eventually(t, "the stranger has connected", func() bool {
 				_, err := os.Stat(d.path("misbehaving"))
@@ -168,7 +168,7 @@ func TestAgentsServeOthersDespiteAStranger(t *testing.T) {
 }
 
 // crashes quotes the agents' logs from where they tell of a panic or a fatal error.
-func (d *desk) crashes(out string) (quoted string) {
+func (d *workdir) crashes(out string) (quoted string) {
 	for name, log := range d.snapshot(out + "/logs") {
 		for _, mark := range []string{"\npanic: ", "\nfatal error: ", `"level":"fatal"`, "a handler panicked"} {
 			if at := strings.Index(log, mark); at >= 0 {

@@ -119,7 +119,7 @@ func TestKillsAtRandomMoments(t *testing.T) {
 
 // killRound reports whether the victim was still there to be killed.
 func killRound(t *testing.T, v victim, m moment, delay time.Duration) (hit bool) {
-	d, before := newDesk(t), hostState()
+	d, before := newWorkdir(t), hostState()
 	if strings.Contains(v.flags, "external") {
 		testenv.Program(t, "nginx")
 	}
@@ -193,13 +193,13 @@ links: [{from: origin, to: gw, rate: 5mbit, delay: 5ms}, {from: gw, to: hub, rat
 	return hit
 }
 
-func (d *desk) hasReached(m moment) bool {
+func (d *workdir) hasReached(m moment) bool {
 	content, err := os.ReadFile(d.path("run", m.file))
 	return m.file == "" || err == nil && strings.Contains(string(content), m.text)
 }
 
-// processes lists those that work in the desk, as all that a command starts there do, orphans too.
-func (d *desk) processes() (pids []int) {
+// processes lists those that work in the workdir, as all that a command starts there do, orphans too.
+func (d *workdir) processes() (pids []int) {
 	entries, _ := os.ReadDir("/proc")
 	for _, entry := range entries {
 		if dir, _ := os.Readlink("/proc/" + entry.Name() + "/cwd"); dir == d.dir {
@@ -211,7 +211,7 @@ func (d *desk) processes() (pids []int) {
 }
 
 // wantWholeFiles checks each file of a folder but the captures and logs, which grow during a run. There may be no folder.
-func (d *desk) wantWholeFiles(folder string) {
+func (d *workdir) wantWholeFiles(folder string) {
 	d.Helper()
 	if _, err := os.Stat(d.path(folder)); err != nil {
 		return
@@ -237,7 +237,7 @@ func (d *desk) wantWholeFiles(folder string) {
 }
 
 func TestKilledWriterLeavesNoDraft(t *testing.T) {
-	d := &desk{T: t, dir: t.TempDir()}
+	d := &workdir{T: t, dir: t.TempDir()}
 	p := d.start("trace", "generate", "--viewings", "500000", "--out", "big.csv.gz")
 	eventually(t, "the trace is being written", func() bool {
 		open, _ := filepath.Glob(fmt.Sprintf("/proc/%d/fd/*", p.Process.Pid))
@@ -258,7 +258,7 @@ func TestKilledWriterLeavesNoDraft(t *testing.T) {
 }
 
 func TestKilledLabLeavesNothing(t *testing.T) {
-	d, before := newDesk(t), hostState()
+	d, before := newWorkdir(t), hostState()
 	d.restore("media", map[string]string{"a": "video"})
 	lab := d.lab(d.viaProxy("delay: 1ms", "rate: 9mbit"), "--media", "media", "--out", "run")
 	var members map[int]string

@@ -14,9 +14,9 @@ import (
 	"testbed/internal/testenv"
 )
 
-// withFiles is a desk in the same folder, whose commands may open so many files.
-func (d *desk) withFiles(limit int) *desk {
-	return &desk{T: d.T, dir: d.dir, prepare: through(d.T, fmt.Sprintf(`ulimit -n %d && exec "$@"`, limit), "env")}
+// withFiles is a workdir in the same folder, whose commands may open so many files.
+func (d *workdir) withFiles(limit int) *workdir {
+	return &workdir{T: d.T, dir: d.dir, prepare: through(d.T, fmt.Sprintf(`ulimit -n %d && exec "$@"`, limit), "env")}
 }
 
 // limited reports whether a command failed, and checks that it then named the limit.
@@ -35,7 +35,7 @@ func (p *process) limited() bool {
 const fewestFiles = 8
 
 // climb raises the limit until try succeeds, which it must not do at first.
-func (d *desk) climb(step int, try func(limited *desk, out string) (succeeded bool)) {
+func (d *workdir) climb(step int, try func(limited *workdir, out string) (succeeded bool)) {
 	d.Helper()
 	for limit := fewestFiles; limit < 200; limit += step {
 		if try(d.withFiles(limit), fmt.Sprint("out", limit)) {
@@ -50,8 +50,8 @@ func (d *desk) climb(step int, try func(limited *desk, out string) (succeeded bo
 
 func TestFewOpenFilesInALiveRun(t *testing.T) {
 	t.Parallel()
-	d := newDesk(t)
-	d.climb(3, func(limited *desk, out string) bool {
+	d := newWorkdir(t)
+	d.climb(3, func(limited *workdir, out string) bool {
 		p := limited.shortRun("replay", out)
 		failed := p.limited()
 		eventually(t, "no process of the run is left", func() bool { return len(d.processes()) == 0 })
@@ -67,7 +67,7 @@ func TestFewOpenFilesInALiveRun(t *testing.T) {
 
 	// Captures that cannot be opened must not pass for damaged ones.
 	whole := d.snapshot("run")
-	d.climb(1, func(limited *desk, _ string) bool {
+	d.climb(1, func(limited *workdir, _ string) bool {
 		p := limited.start("analyze", "run", "--json")
 		failed := p.limited()
 		if !failed && p.stdout.String() != whole["results.json"] {
@@ -75,7 +75,7 @@ func TestFewOpenFilesInALiveRun(t *testing.T) {
 		}
 		return !failed
 	})
-	d.climb(1, func(limited *desk, _ string) bool { return !limited.start("report", "run").limited() })
+	d.climb(1, func(limited *workdir, _ string) bool { return !limited.start("report", "run").limited() })
 	if changed := differing(whole, d.snapshot("run")); len(changed) > 0 {
 		t.Errorf("these files have changed: %v", changed)
 	}
@@ -85,7 +85,7 @@ func TestFewOpenFilesInASweep(t *testing.T) {
 	t.Parallel()
 	d := sweepDesk(t)
 	d.run("sweep", d.write("sweep.yaml", twoCells), "--out", "whole")
-	d.climb(1, func(limited *desk, _ string) bool {
+	d.climb(1, func(limited *workdir, _ string) bool {
 		failed := limited.start("sweep", "sweep.yaml", "--out", "out").limited()
 		d.wantWholeFiles("out")
 		return !failed
@@ -97,7 +97,7 @@ func TestFewOpenFilesInASweep(t *testing.T) {
 
 func TestAnAgentShortOfFilesSpoilsTheVerdict(t *testing.T) {
 	t.Parallel()
-	d := newDesk(t)
+	d := newWorkdir(t)
 	var rows strings.Builder
 	for i := range 150 {
 		fmt.Fprintf(&rows, "0,tv,o%d,20000,100000,,\n", i)
@@ -109,7 +109,7 @@ func TestAnAgentShortOfFilesSpoilsTheVerdict(t *testing.T) {
 }
 
 // onSmallDisk makes a live run on a disk of so many pages, and leaves a copy of its folder in run.
-func (d *desk) onSmallDisk(pages int) *process {
+func (d *workdir) onSmallDisk(pages int) *process {
 	d.Helper()
 	testenv.Unavailable(d, exec.Command(testenv.Program(d, "unshare"), "--map-root-user", "--mount", "mount", "-t", "tmpfs", "none", d.dir).Run())
 	line := fmt.Sprintf(`mkdir disk && mount -t tmpfs -o nr_blocks=%d none disk || exit 99; "$@"; status=$?; cp -r disk/run .; exit $status`, pages)
@@ -122,7 +122,7 @@ func (d *desk) onSmallDisk(pages int) *process {
 
 func TestFullDiskAtEachStageOfALiveRun(t *testing.T) {
 	t.Parallel()
-	roomy := newDesk(t)
+	roomy := newWorkdir(t)
 	roomy.onSmallDisk(10000).finished()
 	pages := func(which func(path string) bool) (total int) {
 		for path, content := range roomy.snapshot("run") {
@@ -137,7 +137,7 @@ func TestFullDiskAtEachStageOfALiveRun(t *testing.T) {
 	var outcomes []string
 	// The disk fills at the start, among the packets, about the manifest and the results, and among the charts.
 	for _, size := range []int{1, measured / 3, measured - 5, measured - 3, measured + drawn/2} {
-		d := newDesk(t)
+		d := newWorkdir(t)
 		p := d.onSmallDisk(size)
 		eventually(t, "no process of the run is left", func() bool { return len(d.processes()) == 0 })
 		d.wantWholeFiles("run")

@@ -16,9 +16,9 @@ import (
 )
 
 // sudoDesk runs commands as sudo does for the user nobody, whose folder is home. The folder theirs is root's.
-func sudoDesk(t *testing.T) *desk {
+func sudoDesk(t *testing.T) *workdir {
 	needRoot(t)
-	d := newDesk(t)
+	d := newWorkdir(t)
 	d.prepare = func(cmd *exec.Cmd) {
 		cmd.Env = append(os.Environ(), fmt.Sprint("SUDO_UID=", nobody), fmt.Sprint("SUDO_GID=", nobody))
 	}
@@ -29,7 +29,7 @@ func sudoDesk(t *testing.T) *desk {
 	return d
 }
 
-func (d *desk) check(errs ...error) {
+func (d *workdir) check(errs ...error) {
 	d.Helper()
 	if err := errors.Join(errs...); err != nil {
 		d.Fatal(err)
@@ -37,14 +37,14 @@ func (d *desk) check(errs ...error) {
 }
 
 // link puts a symbolic link of the caller's in the place of a name.
-func (d *desk) link(name, target string) {
+func (d *workdir) link(name, target string) {
 	d.Helper()
 	relative, err := filepath.Rel(filepath.Dir(name), target)
 	d.check(err, os.RemoveAll(d.path(name)), os.Symlink(relative, d.path(name)), os.Lchown(d.path(name), nobody, nobody))
 }
 
 // guardTheirs returns a check that the folder theirs has the same entries, contents and owners as now.
-func (d *desk) guardTheirs() (same func(after string)) {
+func (d *workdir) guardTheirs() (same func(after string)) {
 	state := func() map[string]string {
 		files := d.snapshot("theirs")
 		owners, err := exec.Command("find", d.path("theirs"), "-printf", "%P %U %i\n").Output()
@@ -137,7 +137,7 @@ func TestSudoWritesThroughNoLinkInAFolder(t *testing.T) {
 					theirs[path] = "theirs"
 				}
 			}
-			try := func(what string, plant func(d *desk)) (d *desk, status int) {
+			try := func(what string, plant func(d *workdir)) (d *workdir, status int) {
 				d = sudoDesk(t)
 				d.restore("theirs/out", theirs)
 				d.restore("home/out", files)
@@ -149,12 +149,12 @@ func TestSudoWritesThroughNoLinkInAFolder(t *testing.T) {
 				return d, status
 			}
 			for _, folder := range append(c.subfolders, ".") {
-				if _, status := try("a link at "+folder, func(d *desk) { d.link(filepath.Join("home/out", folder), filepath.Join("theirs/out", folder)) }); status != 2 {
+				if _, status := try("a link at "+folder, func(d *workdir) { d.link(filepath.Join("home/out", folder), filepath.Join("theirs/out", folder)) }); status != 2 {
 					t.Errorf("with a link at %s the status is %d", folder, status)
 				}
 			}
 			for _, hard := range []bool{false, true} {
-				d, _ := try(fmt.Sprint("links at the files, hard ", hard), func(d *desk) {
+				d, _ := try(fmt.Sprint("links at the files, hard ", hard), func(d *workdir) {
 					for path := range files {
 						switch mine, other := "home/out/"+path, "theirs/out/"+path; {
 						case isOutput(path) && hard:

@@ -37,7 +37,7 @@ func descendants(pid int) map[int]string {
 }
 
 // startSlowRun returns in the middle of a run's first viewing, which takes three seconds. A second follows.
-func (d *desk) startSlowRun(out string) *process {
+func (d *workdir) startSlowRun(out string) *process {
 	d.Helper()
 	p := d.start("replay", d.trace("0,tv,a,750000,1000000,,\n100,tv,b,100000,1000000,,\n"), "--json", "--out", out, "--speed", "1",
 		"--topology", d.viaProxy("rate: 50mbit, delay: 1ms", "rate: 2mbit"), "--patience", "3s")
@@ -87,7 +87,7 @@ func holders(namespaces []string) (found []string) {
 
 func TestKillLeavesNothing(t *testing.T) {
 	for _, unprivileged := range []bool{false, true} {
-		d := newDesk(t)
+		d := newWorkdir(t)
 		if unprivileged {
 			d.prepare = asNobody
 		}
@@ -118,7 +118,7 @@ func TestKillLeavesNothing(t *testing.T) {
 }
 
 func TestTwoRunsAtOnce(t *testing.T) {
-	d := newDesk(t)
+	d := newWorkdir(t)
 	trace, topology := d.trace("0,tv,a,250000,1000000,,\n"), d.oneLink("rate: 2mbit, delay: 1ms")
 	runs := []*process{d.start("replay", trace, "--topology", topology, "--json"), d.start("replay", trace, "--topology", topology, "--json")}
 	for _, p := range runs {
@@ -132,7 +132,7 @@ func TestTwoRunsAtOnce(t *testing.T) {
 }
 
 func TestInterruptKeepsWhatWasCaptured(t *testing.T) {
-	d := newDesk(t)
+	d := newWorkdir(t)
 	p := d.startSlowRun("run")
 	_ = p.Process.Signal(os.Interrupt)
 	document := p.expect(3)
@@ -160,7 +160,7 @@ func TestDeathsAreReported(t *testing.T) {
 	} {
 		t.Run(c.said, func(t *testing.T) {
 			t.Parallel()
-			p := newDesk(t).startSlowRun("run")
+			p := newWorkdir(t).startSlowRun("run")
 			p.signalChild(c.child, c.signal)
 			r := decode[analysis.Results](t, p.expect(3))
 			if !strings.Contains(r.Warnings[0], c.said) || (r.FailedViewings > 0) != c.failed {
@@ -171,7 +171,7 @@ func TestDeathsAreReported(t *testing.T) {
 }
 
 func TestEvents(t *testing.T) {
-	d := newDesk(t)
+	d := newWorkdir(t)
 	topology := d.write("events.yaml", `
 nodes: {origin: {role: origin}, gw: {role: proxy, cache: 1MB}, tv: {role: client}}
 links: [{from: origin, to: gw, rate: 100mbit}, {from: gw, to: tv, rate: 8mbit}]
@@ -206,7 +206,7 @@ events:
 
 func TestAbsurdSpeedIsNotValid(t *testing.T) {
 	for name, link := range map[string]string{"tc": "rate: 200mbit", "delay line": "rate: 200mbit, delay: 5ms"} {
-		d := newDesk(t)
+		d := newWorkdir(t)
 		p := d.start("replay", d.trace("0,tv,a,30000000,20000000,,\n60,tv,a,30000000,20000000,,\n"), "--topology", d.oneLink(link), "--speed", "2000", "--json")
 		if r := decode[analysis.Results](t, p.expect(3)); r.Valid || !strings.Contains(r.Warnings[0], "--speed") {
 			t.Errorf("%s: the warnings are %q", name, r.Warnings)
@@ -228,7 +228,7 @@ func TestLimitsOfTheHostAreNamed(t *testing.T) {
 		// The limit is that of the test's own user namespace.
 		"user.max_user_namespaces is 0": through(t, `echo 0 >/proc/sys/user/max_user_namespaces && exec setpriv --bounding-set=-all "$@"`, "unshare", "--map-root-user"),
 	} {
-		d := newDesk(t)
+		d := newWorkdir(t)
 		d.prepare = prepare
 		p := d.start("replay", d.trace("0,tv,a,3000000,4000000,,\n"), "--topology", "uk-home", "--speed", "2", "--out", "run")
 		if p.expect(1); !strings.Contains(p.stderr.String(), want) {

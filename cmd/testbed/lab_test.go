@@ -18,12 +18,12 @@ import (
 
 	"github.com/creack/pty"
 
-	"testbed/internal/netns/probe"
+	"testbed/cmd/testbed/internal/doctor"
 	"testbed/internal/testenv"
 )
 
 // lab brings up a lab that ends with the test, and returns its name.
-func (d *desk) lab(topology string, flags ...string) string {
+func (d *workdir) lab(topology string, flags ...string) string {
 	d.Helper()
 	name := filepath.Base(d.dir)
 	down := exec.Command(binary, "lab", "down", name)
@@ -36,7 +36,7 @@ func (d *desk) lab(topology string, flags ...string) string {
 }
 
 // goodput is what iperf3's receiver got, in Mbit/s, in the first of a few tries that comes near.
-func (d *desk) goodput(lab string, want float64, flags ...string) (got float64) {
+func (d *workdir) goodput(lab string, want float64, flags ...string) (got float64) {
 	iperf := testenv.Program(d, "iperf3")
 	for try := 0; try < 4 && math.Abs(got/want-1) > 0.02; try++ {
 		server := d.start("lab", "exec", lab, "tv", "--", iperf, "--server", "--one-off")
@@ -60,7 +60,7 @@ func TestEachDirectionCarriesItsOwnRate(t *testing.T) {
 	for _, emulator := range []string{"auto", "delay-line"} {
 		t.Run(emulator, func(t *testing.T) {
 			t.Parallel()
-			d := newDesk(t)
+			d := newWorkdir(t)
 			lab := d.lab(d.oneLink("rate: 9mbit, reverse_rate: 1mbit"), "--link-emulator", emulator)
 			near(t, "goodput forward", d.goodput(lab, 9/overhead), 9/overhead, 0.3)
 			near(t, "goodput in reverse", d.goodput(lab, 1/overhead, "--reverse"), 1/overhead, 0.04)
@@ -70,7 +70,7 @@ func TestEachDirectionCarriesItsOwnRate(t *testing.T) {
 
 func TestUnprivilegedLab(t *testing.T) {
 	ping := testenv.Program(t, "ping")
-	d := newDesk(t)
+	d := newWorkdir(t)
 	d.prepare = asNobody
 	lab := d.lab(d.viaProxy("delay: 20ms, reverse_delay: 5ms", "rate: 10mbit"))
 	in := func(node string, command ...string) *process {
@@ -111,7 +111,7 @@ func TestUnprivilegedLab(t *testing.T) {
 
 func TestOnlyItsOwnerEntersALab(t *testing.T) {
 	needRoot(t)
-	d := newDesk(t)
+	d := newWorkdir(t)
 	d.prepare = asNobody
 	lab := d.lab(d.oneLink("rate: 1mbit"))
 	d.prepare = nil
@@ -131,7 +131,7 @@ func TestOnlyItsOwnerEntersALab(t *testing.T) {
 }
 
 func TestShellInALabControlsJobs(t *testing.T) {
-	d := newDesk(t)
+	d := newWorkdir(t)
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
 	shell := exec.CommandContext(ctx, binary, "lab", "exec", d.lab(d.oneLink("rate: 1mbit")), "tv", "--", testenv.Program(t, "bash"), "--norc")
@@ -155,10 +155,10 @@ func TestShellInALabControlsJobs(t *testing.T) {
 }
 
 func TestDoctorMeasuresEachDirection(t *testing.T) {
-	d := newDesk(t)
+	d := newWorkdir(t)
 	p := d.start("doctor", "--json", d.viaProxy("rate: 20mbit, reverse_rate: 2mbit", "rate_trace: 1s@8mbit 1s@0, reverse_rate: 5mbit, delay: 7ms, loss: 0%, reverse_loss: 5%"))
 	p.status()
-	report := decode[probe.Report](t, p.stdout.String())
+	report := decode[doctor.Report](t, p.stdout.String())
 	if len(report.Links) != 4 || report.Traffic <= 0 || report.ShortestDelay <= 0 {
 		t.Fatalf("got %s", &p.stdout)
 	}

@@ -72,8 +72,8 @@ var hostProblem = sync.OnceValue(func() error {
 	return nil
 })
 
-// desk is a folder in which a test runs the command.
-type desk struct {
+// workdir is a folder in which a test runs the command.
+type workdir struct {
 	*testing.T
 	dir string
 	// prepare, if not nil, adjusts each command.
@@ -81,23 +81,23 @@ type desk struct {
 	runs    int
 }
 
-// newDesk is for tests that build networks.
-func newDesk(t *testing.T) *desk {
+// newWorkdir is for tests that build networks.
+func newWorkdir(t *testing.T) *workdir {
 	t.Helper()
 	testenv.Unavailable(t, hostProblem())
-	dir, err := os.MkdirTemp(filepath.Dir(binary), "desk-")
+	dir, err := os.MkdirTemp(filepath.Dir(binary), "workdir-")
 	if err == nil {
 		err = os.Chmod(dir, 0o777)
 	}
 	if err != nil {
 		t.Fatal(err)
 	}
-	return &desk{T: t, dir: dir}
+	return &workdir{T: t, dir: dir}
 }
 
-func (d *desk) path(name ...string) string { return filepath.Join(d.dir, filepath.Join(name...)) }
+func (d *workdir) path(name ...string) string { return filepath.Join(d.dir, filepath.Join(name...)) }
 
-func (d *desk) write(name, text string) string {
+func (d *workdir) write(name, text string) string {
 	d.Helper()
 	if err := os.WriteFile(d.path(name), []byte(text), 0o644); err != nil {
 		d.Fatal(err)
@@ -106,17 +106,17 @@ func (d *desk) write(name, text string) string {
 }
 
 // trace writes a native trace with the given rows.
-func (d *desk) trace(rows string) string {
+func (d *workdir) trace(rows string) string {
 	return d.write("trace.csv", "time,client,object,size,bitrate,offset,bytes\n"+rows)
 }
 
 // oneLink writes a topology of the nodes origin and tv.
-func (d *desk) oneLink(keys string) string {
+func (d *workdir) oneLink(keys string) string {
 	return d.write("link.yaml", "nodes: {origin: {role: origin}, tv: {role: client}}\nlinks: [{from: origin, to: tv, "+keys+"}]\n")
 }
 
 // viaProxy writes a topology of the nodes origin, gw and tv.
-func (d *desk) viaProxy(upstream, downstream string) string {
+func (d *workdir) viaProxy(upstream, downstream string) string {
 	return d.write("proxy.yaml", "nodes: {origin: {role: origin}, gw: {role: proxy}, tv: {role: client}}\n"+
 		"links: [{from: origin, to: gw, "+upstream+"}, {from: gw, to: tv, "+downstream+"}]\n")
 }
@@ -127,7 +127,7 @@ type process struct {
 	stdout, stderr bytes.Buffer
 }
 
-func (d *desk) start(args ...string) *process {
+func (d *workdir) start(args ...string) *process {
 	d.Helper()
 	ctx, cancel := context.WithTimeout(d.Context(), 3*time.Minute)
 	d.Cleanup(cancel)
@@ -161,7 +161,7 @@ func (p *process) expect(status int) string {
 	return p.stdout.String()
 }
 
-func (d *desk) run(args ...string) string {
+func (d *workdir) run(args ...string) string {
 	d.Helper()
 	return d.start(args...).expect(0)
 }
@@ -176,7 +176,7 @@ func decode[T any](t testing.TB, document string) (value T) {
 
 // valid runs a live command that must be valid, and returns the JSON and the folder.
 // It repeats a run only if its verdict blames nothing but the host's timing.
-func (d *desk) valid(args ...string) (document, out string) {
+func (d *workdir) valid(args ...string) (document, out string) {
 	d.Helper()
 	const mostAttempts = 4
 	for attempt := 1; ; attempt++ {
@@ -194,7 +194,7 @@ func (d *desk) valid(args ...string) (document, out string) {
 	}
 }
 
-func (d *desk) replay(args ...string) (results analysis.Results, out string) {
+func (d *workdir) replay(args ...string) (results analysis.Results, out string) {
 	d.Helper()
 	document, out := d.valid(append([]string{"replay"}, args...)...)
 	return decode[analysis.Results](d, document), out

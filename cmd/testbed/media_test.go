@@ -31,7 +31,7 @@ func TestFFmpegDecodesTheSameFramesThroughSchemes(t *testing.T) {
 	for _, scheme := range []string{"proxy", "prop", "domical"} {
 		t.Run(scheme, func(t *testing.T) {
 			t.Parallel()
-			d := newDesk(t)
+			d := newWorkdir(t)
 			lab := d.lab("uk-home", "--scheme", scheme, "--media", files, "--proxy-cache", "100%", "--client-cache", "100%", "--out", "run")
 			originServed := func() int {
 				log, _ := os.ReadFile(d.path("run/logs/origin.log"))
@@ -55,7 +55,7 @@ func TestFFmpegDecodesTheSameFramesThroughSchemes(t *testing.T) {
 }
 
 func TestReplayOfRealFiles(t *testing.T) {
-	d := newDesk(t)
+	d := newWorkdir(t)
 	if err := os.Mkdir(d.path("media"), 0o755); err != nil {
 		t.Fatal(err)
 	}
@@ -84,7 +84,7 @@ func TestReplayOfRealFiles(t *testing.T) {
 }
 
 func TestAPlayerCommandTakesTheBuiltInOnesPlace(t *testing.T) {
-	ffmpeg, d := testenv.Program(t, "ffmpeg"), newDesk(t)
+	ffmpeg, d := testenv.Program(t, "ffmpeg"), newWorkdir(t)
 	if err := os.Mkdir(d.path("media"), 0o755); err != nil {
 		t.Fatal(err)
 	}

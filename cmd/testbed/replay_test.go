@@ -26,7 +26,7 @@ func TestClosedForms(t *testing.T) {
 	// Under p2p the bytes pass through the client's own agent, which reads in batches while the player has plenty.
 	for _, flag := range []string{"--link-emulator=auto", "--link-emulator=delay-line", "--scheme=p2p"} {
 		t.Run(flag, func(t *testing.T) {
-			d := newDesk(t)
+			d := newWorkdir(t)
 			trace := d.trace("0,tv,clip,3000000,4000000,,\n")
 			// Two seconds at 4 Mbit/s are 1 MB.
 			r, _ := d.replay(trace, "--topology", d.oneLink("rate: 8mbit, reverse_rate: 1mbit"), flag, "--speed", "2")
@@ -47,7 +47,7 @@ func TestClosedForms(t *testing.T) {
 }
 
 func TestDelayAndJitterShowInThePackets(t *testing.T) {
-	d := newDesk(t)
+	d := newWorkdir(t)
 	// One segment: a handshake, a request and its answer.
 	r, _ := d.replay(d.trace("0,tv,clip,1000,4000,,\n"), "--topology", d.oneLink("rate: 100mbit, delay: 100ms"))
 	near(t, "startup latency", r.StartupLatency.Mean, 0.4, 0.015)
@@ -64,7 +64,7 @@ func TestDelayAndJitterShowInThePackets(t *testing.T) {
 }
 
 // oursByConnection adds up the response bodies of a capture by the client's port.
-func (d *desk) oursByConnection(capture string) map[string]units.Bytes {
+func (d *workdir) oursByConnection(capture string) map[string]units.Bytes {
 	type document struct{ Deliveries []capturedDelivery }
 	byPort := map[string]units.Bytes{}
 	for _, delivery := range decode[document](d, d.run("analyze", capture, "--json")).Deliveries {
@@ -101,7 +101,7 @@ func tsharksByConnection(t *testing.T, capture string) (byPort map[string]units.
 }
 
 func TestInfiniteCacheAgreesWithArithmeticAndTshark(t *testing.T) {
-	d := newDesk(t)
+	d := newWorkdir(t)
 	// Overlapping stretches, two misses at once, and viewings of several requests each.
 	trace := d.trace("0,tv,a,900000,800000,,\n0,tv,a,900000,800000,,\n" +
 		"20,tv,b,2000000,800000,100000,500000\n40,tv,b,2000000,800000,400000,700000\n60,tv,a,900000,800000,0,1234\n")
@@ -145,7 +145,7 @@ func TestInfiniteCacheAgreesWithArithmeticAndTshark(t *testing.T) {
 }
 
 func TestPlayerStaysWithinItsBuffer(t *testing.T) {
-	d := newDesk(t)
+	d := newWorkdir(t)
 	// An hour of video: only skipping the idle stretches lets this end in time.
 	_, out := d.replay(d.trace("0,tv,film,3600000,8000,,\n"), "--topology", d.oneLink("rate: 100mbit"), "--max-buffer", "60s", "--speed", "1")
 	log, err := os.ReadFile(d.path(out, "logs", "origin.log"))
@@ -169,7 +169,7 @@ func TestPlayerStaysWithinItsBuffer(t *testing.T) {
 }
 
 func TestEnginesAndSpeedsAgree(t *testing.T) {
-	d := newDesk(t)
+	d := newWorkdir(t)
 	scenario := []string{"sample", "--topology", "uk-home", "--from", "5m", "--for", "3m"}
 	document, _ := d.valid(append([]string{"validate", "--speed", "1"}, scenario...)...)
 	v := decode[emul.Validation](t, document)
@@ -184,7 +184,7 @@ func TestEnginesAndSpeedsAgree(t *testing.T) {
 }
 
 func TestWarmStartHandsOverTheCache(t *testing.T) {
-	d := newDesk(t)
+	d := newWorkdir(t)
 	// At 100 s the cache has room for two of a, b and c, and b is the least recently used.
 	trace := d.trace("0,tv,a,100000,800000,,\n10,tv,b,100000,800000,,\n20,tv,a,100000,800000,,\n" +
 		"110,tv,c,100000,800000,,\n120,tv,a,100000,800000,,\n130,tv,b,100000,800000,,\n500,tv,a,100000,800000,,\n")
@@ -195,7 +195,7 @@ func TestWarmStartHandsOverTheCache(t *testing.T) {
 }
 
 func TestLongTraceGetsItsBusiestWindow(t *testing.T) {
-	d := newDesk(t)
+	d := newWorkdir(t)
 	// Each viewing keeps a link busy for a second. Only around 5000 s do they overlap.
 	var rows strings.Builder
 	for i := range 100 {
@@ -216,7 +216,7 @@ func TestLongTraceGetsItsBusiestWindow(t *testing.T) {
 
 func TestPublicLog(t *testing.T) {
 	log := testenv.Shared(t, "logs/nasa-1995.log.gz")
-	r, _ := newDesk(t).replay(log, "--topology", "uk-home", "--speed", "5")
+	r, _ := newWorkdir(t).replay(log, "--topology", "uk-home", "--speed", "5")
 	if r.Viewings != 281 || r.BytesDelivered != 108_936_945 || r.FailedViewings != 0 {
 		t.Errorf("got %+v", r.Figures)
 	}
@@ -247,7 +247,7 @@ func TestFilesBelongToTheCaller(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			d := newDesk(t)
+			d := newWorkdir(t)
 			d.prepare = prepare
 			r, out := d.replay(d.trace("0,tv,a,300000,800000,,\n5,tv,a,300000,800000,,\n"),
 				"--topology", d.viaProxy("rate: 10mbit, delay: 5ms", "rate: 10mbit"), "--proxy-cache", "1MB")

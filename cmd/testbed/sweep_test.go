@@ -28,13 +28,13 @@ grid:
 `
 
 // sweepDesk has sixtyCells in sweep.yaml, and needs no namespaces.
-func sweepDesk(t *testing.T) *desk {
-	d := &desk{T: t, dir: t.TempDir()}
+func sweepDesk(t *testing.T) *workdir {
+	d := &workdir{T: t, dir: t.TempDir()}
 	d.write("sweep.yaml", sixtyCells)
 	return d
 }
 
-func (d *desk) contents(name ...string) string {
+func (d *workdir) contents(name ...string) string {
 	d.Helper()
 	data, err := os.ReadFile(d.path(name...))
 	if err != nil {
@@ -43,7 +43,7 @@ func (d *desk) contents(name ...string) string {
 	return string(data)
 }
 
-func (d *desk) table(name ...string) (rows []map[string]string) {
+func (d *workdir) table(name ...string) (rows []map[string]string) {
 	d.Helper()
 	records, err := csv.NewReader(strings.NewReader(d.contents(name...))).ReadAll()
 	if err != nil {
@@ -59,7 +59,7 @@ func (d *desk) table(name ...string) (rows []map[string]string) {
 	return rows
 }
 
-func (d *desk) finishedCells(out string) map[string]fs.FileInfo {
+func (d *workdir) finishedCells(out string) map[string]fs.FileInfo {
 	cells := map[string]fs.FileInfo{}
 	paths, _ := fs.Glob(os.DirFS(d.path(out)), "cells/*/cell.json")
 	for _, path := range paths {
@@ -69,7 +69,7 @@ func (d *desk) finishedCells(out string) map[string]fs.FileInfo {
 }
 
 // unbroken runs the sweep in one go, and returns a check that another folder has the same tables.
-func (d *desk) unbroken() (same func(out string)) {
+func (d *workdir) unbroken() (same func(out string)) {
 	d.Helper()
 	d.run("sweep", "sweep.yaml", "--out", "unbroken")
 	hits := map[string]bool{}
@@ -90,7 +90,7 @@ func (d *desk) unbroken() (same func(out string)) {
 }
 
 // holdCell takes one cell as another process would, so that no sweep in the folder can end before it is let go.
-func (d *desk) holdCell(out string) (release func()) {
+func (d *workdir) holdCell(out string) (release func()) {
 	d.Helper()
 	cells, _ := os.ReadDir(d.path("unbroken", "cells"))
 	cell := filepath.Join(out, "cells", cells[0].Name())
@@ -108,7 +108,7 @@ func (d *desk) holdCell(out string) (release func()) {
 	return func() { _ = lock.Close() }
 }
 
-func (d *desk) noDrafts(out string) {
+func (d *workdir) noDrafts(out string) {
 	d.Helper()
 	_ = filepath.WalkDir(d.path(out), func(path string, _ fs.DirEntry, _ error) error {
 		if strings.HasSuffix(path, ".tmp") {
@@ -166,8 +166,8 @@ func TestProcessesShareAFolder(t *testing.T) {
 	same("shards")
 }
 
-// startSlurm gives the desk's commands a cluster of their own.
-func (d *desk) startSlurm() {
+// startSlurm gives the workdir's commands a cluster of their own.
+func (d *workdir) startSlurm() {
 	d.Helper()
 	for _, program := range []string{"sbatch", "slurmctld", "slurmd", "munged"} {
 		testenv.Program(d, program)
