@@ -15,6 +15,7 @@ import (
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/sample"
 	"testbed/internal/fault"
+	"testbed/internal/progress"
 	"testbed/internal/userfile"
 	"testbed/internal/version"
 	"testbed/netns/topo"
@@ -110,6 +111,8 @@ func prepare(ctx context.Context, s Scenario, observer Observer) (*preparation, 
 	if err != nil {
 		return nil, err
 	}
+	stage := progress.Begin(ctx, "placing the clients")
+	defer stage.End()
 	trace = p.chooseClients(trace)
 	if p.topology == nil {
 		options := topo.Options{Clients: len(trace.Clients), Demands: demands(trace), Seed: s.Seed}
@@ -121,7 +124,7 @@ func prepare(ctx context.Context, s Scenario, observer Observer) (*preparation, 
 		return nil, err
 	}
 	trace, err = p.withMedia(p.fitClients(trace))
-	if err != nil {
+	if err = cmp.Or(err, ctx.Err()); err != nil {
 		return nil, err
 	}
 	noted := *trace

@@ -125,6 +125,10 @@ func (s *Series) foresee(ctx context.Context, run int, observer Observer, how fo
 	if err != nil {
 		return nil, err
 	}
+	if nodes := len(p.topology.Nodes); p.Full && p.LiveHomes == 0 && nodes > netns.MaxNodes() {
+		return nil, fault.Inputf("--full would build %d nodes, and a live network takes at most %d: leave it out, "+
+			"or give --clients N", nodes, netns.MaxNodes())
+	}
 	if err := netns.Check(p.topology, netns.Options{Emulator: p.LinkEmulator}); err != nil {
 		return nil, err
 	}

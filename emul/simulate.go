@@ -56,6 +56,7 @@ func (p *preparation) simulateInto(ctx context.Context, run *plan.Plan, out stri
 		return nil, nil, err
 	}
 	defer dir.Close()
+	defer progress.Begin(ctx, "writing the report").End()
 	return results, collector, p.finishFolder(dir, collector, results)
 }
 

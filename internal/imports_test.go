@@ -6,6 +6,7 @@ import (
 	"go/parser"
 	"go/token"
 	"io/fs"
+	"os"
 	"path/filepath"
 	"regexp"
 	"strconv"
@@ -73,6 +74,14 @@ func checkScheme(t *testing.T, name string, file *ast.File) {
 			if from, ok := node.X.(*ast.Ident); ok && from.Name == "time" && wallClock.MatchString(node.Sel.Name) {
 				t.Errorf("%s uses time.%s", name, node.Sel.Name)
 			}
+		}
+	}
+}
+
+func TestNoFolderIsShadowedUnderInternal(t *testing.T) {
+	for _, entry := range testenv.Must(os.ReadDir(filepath.Join(testenv.Root(), "internal"))) {
+		if _, err := os.Stat(filepath.Join(testenv.Root(), entry.Name())); err == nil && entry.IsDir() {
+			t.Errorf("internal/%s belongs in the top-level folder of that name", entry.Name())
 		}
 	}
 }
