@@ -19,10 +19,11 @@ import (
 // rules says which imports the packages under a folder may not have.
 var rules = []struct{ from, mayNotImport string }{
 	{`^(emul|agents|analysis|traces|netns|units|internal)/`, `^testbed/cmd/`},
-	{`^(internal/)?(agents|analysis|traces|netns|units)/`, `^testbed/(internal/)?emul\b`},
-	// The small packages that all parts share know at most traces and topologies.
-	{`^internal/[^/]+/[^/]+$`, `^testbed/(internal/)?(emul|agents|analysis)\b|^testbed/netns$`},
-	{`^(traces|netns|units)/`, `^testbed/(internal/)?(agents|analysis)\b`},
+	{`^(agents|analysis|traces|netns|units|emul)/`, `^testbed/internal/experiments/`},
+	{`^(agents|analysis|traces|netns|units)/`, `^testbed/emul\b`},
+	// The helpers that all parts share know nothing of video, packets or runs.
+	{`^internal/[^/]+/[^/]+$`, `^testbed/(emul|agents|analysis|traces|netns)\b`},
+	{`^(traces|netns|units)/`, `^testbed/(agents|analysis)\b`},
 	{`^traces/`, `^testbed/netns/`},
 	// The model and the wire format need no kernel.
 	{`^netns/(topo|wire)/`, `^testbed/netns(/internal/(kernel|line|capture))?$`},

@@ -15,9 +15,10 @@ import (
 var otherWriters = map[string]string{
 	"emul/internal/agentd/cache_linux.go":      "a sysctl, and an external cache's configuration and log",
 	"emul/internal/agentd/command_linux.go":    "a player's log",
-	"emul/internal/live/captures_linux.go":     "captures grow; the manifest, which is written last, counts their packets",
+	"emul/internal/live/captures_linux.go":     "captures grow; the record, which is written last, counts their packets",
 	"emul/internal/live/fleet_linux.go":        "the agents' logs",
 	"emul/internal/sample/sample.go":           "a copy of the built-in log, in a new temporary folder",
+	"cmd/testbed/cli/hidden.go":                "the manual page and completions of a package that is being built",
 	"internal/child/child_linux.go":            "the process's own name",
 	"cmd/testbed/internal/lab/keeper_linux.go": "a lab's hosts file, in a mount of its own",
 }

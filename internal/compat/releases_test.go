@@ -27,6 +27,9 @@ type release struct {
 }
 
 func TestFilesOfEveryReleaseOpen(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it builds the command, and makes a live run")
+	}
 	binary := testenv.Build(t, "./cmd/testbed")
 	if _, err := os.Stat(filepath.Join("testdata", version.Version)); err != nil {
 		t.Errorf("this release has kept no files: run scripts/keep-release (%v)", err)

@@ -32,6 +32,9 @@ type reader struct {
 }
 
 func TestExamplesRunAsPrinted(t *testing.T) {
+	if testing.Short() {
+		t.Skip("the examples make live runs")
+	}
 	testenv.Unavailable(t, isolated(t.Context(), "true").Run())
 	binary := testenv.Build(t, "./cmd/testbed")
 	own := readersFiles(t)
