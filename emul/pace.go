@@ -27,7 +27,7 @@ type Pace struct {
 const (
 	// mostIdleNodes is the size beyond which a network is not built whole if the simulator can stand in for a part.
 	mostIdleNodes = 300
-	// enoughViewings is a sample for which neither slow motion nor the time for a second try is given up.
+	// enoughViewings is a sample for which the time for a second try is not given up.
 	enoughViewings = 25
 	// mostTries bounds the search at one speed.
 	mostTries = 8
@@ -158,55 +158,55 @@ func (c *pacer) choose(ctx context.Context, usual, most time.Duration) (*estimat
 }
 
 // bestWindow prefers to have every node live, unless that takes slow motion.
-func (c *pacer) bestWindow(ctx context.Context, allowed time.Duration) (*estimate, error) {
+func (c *pacer) bestWindow(ctx context.Context, allowed time.Duration) (best *estimate, err error) {
 	lead := c.runs[0]
-	var best *estimate
+	// try keeps a window that fits over one that does not, and then the one with more viewings.
+	try := func(pace Pace, thin bool) (better bool) {
+		var e *estimate
+		if err == nil {
+			e, err = c.fit(ctx, pace, thin, allowed)
+		}
+		if err != nil {
+			return false
+		}
+		over := func(e *estimate) time.Duration { return max(c.takes(e), allowed) }
+		better = best == nil || cmp.Or(cmp.Compare(over(best), over(e)), e.viewings-best.viewings) > 0
+		if better {
+			best = e
+		}
+		return better
+	}
+	realTime := cmp.Or(lead.Speed, min(1, c.top))
+	carried := func() bool { return err != nil || best.loadSpeed >= float64(realTime) && c.takes(best) <= allowed }
 	if c.allLive() {
 		whole, err := c.estimate(ctx, Pace{From: lead.From})
 		if err != nil {
 			return nil, err
 		}
-		best, err = c.fit(ctx, Pace{Speed: c.faithful(whole)}, allowed)
-		if err != nil {
-			return nil, err
-		}
-		carried := best.loadSpeed >= float64(cmp.Or(lead.Speed, min(1, c.top)))
-		if carried && c.takes(best) <= allowed {
-			return best, nil
-		}
+		try(Pace{Speed: c.faithful(whole)}, false)
 	}
-	better := func(e *estimate) bool {
-		return best == nil || c.takes(best) > allowed && c.takes(e) < c.takes(best) || e.viewings > best.viewings && c.takes(e) <= allowed
+	if c.allLive() && carried() {
+		return best, err
 	}
-	// From speed 1 the search goes up while the host has room for more, or down while it has too little for enough.
-	pace := Pace{Speed: cmp.Or(lead.Speed, min(1, c.top)), LiveHomes: cmp.Or(lead.LiveHomes, everyHome)}
-	for tried := map[Speed]bool{}; !tried[pace.Speed]; {
-		tried[pace.Speed] = true
-		e, err := c.fit(ctx, pace, allowed)
-		if err != nil {
-			return nil, err
-		}
-		if !better(e) && len(tried) > 1 {
-			break
-		}
-		if better(e) {
-			best = e
-		}
-		switch {
-		case lead.Speed != 0 || c.hurried(allowed):
-		case c.faithful(e) > e.Speed:
-			pace.Speed = min(roundSpeed(2*float64(e.Speed)), c.faithful(e))
-		case e.viewings < enoughViewings:
-			pace.Speed = roundSpeed(0.9 * float64(e.Speed))
-		}
+	some := Pace{Speed: realTime, LiveHomes: cmp.Or(lead.LiveHomes, everyHome)}
+	better := try(some, lead.Speed != 0)
+	for better && c.faithful(best) > some.Speed && !c.hurried(allowed) {
+		some.Speed = min(roundSpeed(2*float64(some.Speed)), c.faithful(best))
+		better = try(some, false)
 	}
-	return best, nil
+	// Where starts are many, fewer homes in real time measure more than all of them in slow motion.
+	if !carried() && lead.Speed == 0 {
+		some.Speed = realTime
+		try(some, true)
+	}
+	return best, err
 }
 
-// fit finds the longest window that takes no more than allowed. Where the host
-// could not keep up, it takes fewer homes if it may, and otherwise a lower speed.
-func (c *pacer) fit(ctx context.Context, pace Pace, allowed time.Duration) (e *estimate, err error) {
-	lead, playing := c.runs[0], float64(allowed)*0.8
+// fit finds the longest window that takes no more than allowed. Where the host could not
+// keep up it takes a lower speed, or if it is to thin them, fewer homes while that helps.
+func (c *pacer) fit(ctx context.Context, pace Pace, thin bool, allowed time.Duration) (e *estimate, err error) {
+	thin = thin && c.runs[0].LiveHomes == 0
+	playing, roomBefore := 0.8*float64(allowed), 0.0
 	for try := 1; ; try++ {
 		pace.From, pace.For = c.window(time.Duration(playing * float64(pace.Speed)))
 		previous := e
@@ -214,17 +214,19 @@ func (c *pacer) fit(ctx context.Context, pace Pace, allowed time.Duration) (e *e
 		if err != nil {
 			return nil, err
 		}
-		excess, room := c.excess(e, allowed), e.loadSpeed/float64(e.Speed)
+		excess, room := float64(c.excess(e, allowed)), e.loadSpeed/float64(e.Speed)
 		switch {
 		case try == mostTries || previous != nil && previous.Pace == e.Pace:
 			e.Speed = min(e.Speed, c.faithful(e))
 			return e, nil
-		case room < 1 && e.LiveHomes > 1 && lead.LiveHomes == 0:
-			pace.LiveHomes = max(int(float64(e.LiveHomes)*min(max(room, 0.5), 0.85)), 1)
+		case thin && room < 1 && room > roomBefore && e.LiveHomes > 1:
+			pace.LiveHomes, roomBefore = max(int(float64(e.LiveHomes)*min(room, 0.8)), 1), room
 		case c.faithful(e) < e.Speed:
 			pace.Speed = c.faithful(e)
 		case excess > 0:
-			playing = 0.95 * max(playing-float64(excess), playing*float64(allowed)/float64(allowed+excess)/2)
+			// Part of the time is in proportion to the window, and part is not.
+			scaled := playing * float64(allowed) / (float64(allowed) + excess)
+			playing = 0.97 * (scaled + max(playing-excess, 0)) / 2
 		default:
 			return e, nil
 		}

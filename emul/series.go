@@ -3,6 +3,7 @@ package emul
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -50,10 +51,10 @@ func (s *Series) Pace(ctx context.Context, observer Observer) (Pace, error) {
 	if err := s.foreseeAll(ctx, observer, began); err != nil {
 		return Pace{}, err
 	}
-	if err := s.measureHost(); err != nil {
+	lead := s.pacer.runs[0]
+	if err := s.measureHost(lead); err != nil {
 		return Pace{}, err
 	}
-	lead := s.pacer.runs[0]
 	left, runs := lead.budget()-lead.took, 1.0
 	if !s.Began.IsZero() {
 		left, runs = lead.budget()-time.Since(began), float64(s.Runs)
@@ -135,11 +136,25 @@ func (s *Series) foresee(ctx context.Context, run int, observer Observer, how fo
 	return p.foresee(ctx, how)
 }
 
-func (s *Series) measureHost() (err error) {
-	if s.pacer.host == (netns.Host{}) {
-		s.pacer.host, err = netns.Measure()
+// measureHost takes the better of two looks, since one may fall in a busy spell.
+func (s *Series) measureHost(f *forecast) error {
+	if s.pacer.host != (netns.Host{}) {
+		return nil
 	}
-	return err
+	for range 2 {
+		host, err := netns.Measure()
+		if host.FramesPerSecond > s.pacer.host.FramesPerSecond {
+			s.pacer.host = host
+		}
+		// What is over in a moment, or has its speed, does not depend on a close look.
+		if err != nil || s.pacer.host.FramesPerSecond > 0 && (f.Speed != 0 || f.asked.profile.Total().Busy <= quickRun) {
+			return err
+		}
+	}
+	if s.pacer.host.FramesPerSecond == 0 {
+		return errors.New("the host is too busy to carry any traffic: stop other work")
+	}
+	return nil
 }
 
 // announce says what is going to be emulated, and why it is not all.
@@ -186,7 +201,7 @@ func (s *Series) replay(ctx context.Context, run int, pace Pace, out string, obs
 			return nil, err
 		}
 	}
-	if err := s.measureHost(); err != nil {
+	if err := s.measureHost(f); err != nil {
 		return nil, err
 	}
 	own := pacer{runs: []*forecast{f}, host: s.pacer.host, smallCopy: pace.SmallCopy || f.needsCopy(), top: pace.Speed}

@@ -1,6 +1,7 @@
 package emul
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -63,8 +64,13 @@ func (e *excerpt) wallTime(host netns.Host, speed Speed) time.Duration {
 
 func (e *excerpt) disk() units.Bytes { return units.Bytes(e.profile.Total().Frames * diskPerFrame) }
 
-// roundSpeed is the automatic speed that does not exceed a limit.
-func roundSpeed(limit float64) Speed { return Speed(words.RoundDown(max(limit, lowestAutoSpeed))) }
+// roundSpeed is the automatic speed that does not exceed a limit. Slow motion is dear, and so goes in tenths.
+func roundSpeed(limit float64) Speed {
+	if limit > 0.1 && limit < 1 {
+		return Speed(math.Floor(10*limit+1e-9) / 10)
+	}
+	return Speed(words.RoundDown(max(limit, lowestAutoSpeed)))
+}
 
 func hasUnshapedClient(t *topo.Topology) bool {
 	return slices.ContainsFunc(t.Links, func(l topo.Link) bool {

@@ -12,8 +12,8 @@ import (
 const (
 	// leadIn is long enough for the slowest line to take a request. What is idle of it is skipped.
 	leadIn = time.Minute
-	// warmConnections is about as many as a cache has in use at once for the viewings that a host can emulate.
-	warmConnections = 8
+	// A cache has about one connection in use at once for so many starting clients, beside its first two.
+	clientsPerConnection, mostConnections = 6, 8
 )
 
 // addLeadIn begins a warm plan earlier, with unmeasured requests for some of the parts that each cache
@@ -38,7 +38,8 @@ func (p *Plan) addLeadIn(lacking map[topo.NodeID][]traces.Part) {
 		parts := slices.DeleteFunc(slices.Clone(lacking[topo.NodeID(cache)]), func(part traces.Part) bool { return wanted[part.Object] })
 		// The largest open a window furthest.
 		slices.SortStableFunc(parts, func(a, b traces.Part) int { return cmp.Compare(b.Bytes, a.Bytes) })
-		for i, part := range parts[:min(len(parts), len(clients), warmConnections)] {
+		connections := min(2+len(clients)/clientsPerConnection, mostConnections, len(clients), len(parts))
+		for i, part := range parts[:connections] {
 			requests = append(requests, traces.Viewing{Start: p.Start() - leadIn, Client: clients[i], Parts: []traces.Part{part}})
 		}
 	}

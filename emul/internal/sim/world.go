@@ -69,6 +69,10 @@ func Run(ctx context.Context, p *plan.Plan, options Options) (*analysis.Collecto
 	if err := w.run(ctx, topo.Never); err != nil {
 		return nil, err
 	}
+	if options.Profile != nil {
+		// A profile is kept, and must not keep the caches with it.
+		options.Profile.world = nil
+	}
 	for _, n := range w.nodes {
 		if n != nil {
 			w.collector.Report(n.Figures())
