@@ -34,8 +34,7 @@ var (
 type part int
 
 const (
-	wholePart part = iota
-	nodePart
+	nodePart part = iota
 	linkPart
 	eventPart
 )
@@ -49,18 +48,14 @@ type flaw struct {
 
 // Validate reports the first thing that makes the topology unusable. Load has
 // called it; a program that builds or changes a Topology calls it again.
-func (t *Topology) Validate() error {
-	if f := t.firstFlaw(); f != nil {
-		return fault.Input(f.error)
-	}
-	return nil
-}
+func (t *Topology) Validate() error { return fault.Input(t.check()) }
 
-func (t *Topology) firstFlaw() *flaw {
+// check returns a flaw if one node, link or event is to blame.
+func (t *Topology) check() error {
 	c := checker{Topology: t, soundTraces: map[*RateTrace]bool{}}
-	for _, check := range []func() *flaw{c.whole, c.nodes, c.links, c.connected, c.events} {
-		if f := check(); f != nil {
-			return f
+	for _, check := range []func() error{c.whole, c.nodes, c.links, c.connected, c.events} {
+		if err := check(); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -76,17 +71,14 @@ func tooManyNodes() error {
 	return fmt.Errorf("the topology has more than %d nodes; use fewer, since several viewers can share a client", maxNodes)
 }
 
-func (c checker) whole() *flaw {
+func (c checker) whole() error {
 	switch {
 	case len(c.Nodes) > maxNodes:
-		return &flaw{error: tooManyNodes()}
+		return tooManyNodes()
 	case len(c.Links) > maxLinks:
-		return &flaw{error: fmt.Errorf("the topology has more than %d links; use fewer", maxLinks)}
+		return fmt.Errorf("the topology has more than %d links; use fewer", maxLinks)
 	}
-	if err := checkAlgorithm(c.CongestionControl); err != nil {
-		return &flaw{error: err}
-	}
-	return nil
+	return checkAlgorithm(c.CongestionControl)
 }
 
 func checkAlgorithm(name string) error {
@@ -96,9 +88,9 @@ func checkAlgorithm(name string) error {
 	return nil
 }
 
-func (c checker) nodes() *flaw {
+func (c checker) nodes() error {
 	taken := make(map[string]string, len(c.Nodes))
-	origin, clients := "", 0
+	origin := ""
 	for i, n := range c.Nodes {
 		err := checkNode(n)
 		folded := strings.ToLower(n.Name)
@@ -113,18 +105,15 @@ func (c checker) nodes() *flaw {
 			return &flaw{nodePart, i, fmt.Errorf("node %.70q: %w", n.Name, err)}
 		}
 		taken[folded] = n.Name
-		switch n.Role {
-		case Origin:
+		if n.Role == Origin {
 			origin = n.Name
-		case Client:
-			clients++
 		}
 	}
 	switch {
 	case origin == "":
-		return &flaw{error: errors.New("there is no origin; add a node such as \"origin: {role: origin}\"")}
-	case clients == 0:
-		return &flaw{error: errors.New("there is no client; add a node such as \"tv: {role: client}\"")}
+		return errors.New("there is no origin; add a node such as \"origin: {role: origin}\"")
+	case len(c.WithRole(Client)) == 0:
+		return errors.New("there is no client; add a node such as \"tv: {role: client}\"")
 	}
 	return nil
 }
@@ -164,7 +153,7 @@ func (t *Topology) linkName(l Link) string {
 	return fmt.Sprintf("link from %s to %s", t.Nodes[l.From].Name, t.Nodes[l.To].Name)
 }
 
-func (c checker) links() *flaw {
+func (c checker) links() error {
 	joined := make(map[ends]bool, len(c.Links))
 	for i, l := range c.Links {
 		var err error
@@ -231,7 +220,7 @@ func checkTrace(trace *RateTrace) error {
 	return nil
 }
 
-func (c checker) connected() *flaw {
+func (c checker) connected() error {
 	groups := newGroups(len(c.Nodes))
 	for _, l := range c.Links {
 		groups.join(int(l.From), int(l.To))

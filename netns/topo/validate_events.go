@@ -5,7 +5,7 @@ import (
 	"fmt"
 )
 
-func (c checker) events() *flaw {
+func (c checker) events() error {
 	linkDown, nodeStopped := make([]bool, len(c.Links)), make([]bool, len(c.Nodes))
 	for i, e := range c.Events {
 		var err error

@@ -130,17 +130,17 @@ type linkSettings struct {
 }
 
 // apply takes the keys of a link or a change. Backwards says that they name the link's ends the other way round.
-func (s *linkSettings) apply(keys propertyKeys, backwards bool, traces *traceReader) error {
+func (s *linkSettings) apply(keys propertyKeys, backwards bool, r *yamlReader) error {
 	if line, given := keys.written[accessKey].(*accessLine); given {
 		delete(s.apart, delayKey)
 		s.set(map[string]any{
 			rateKey: steady(line.down), reversePrefix + rateKey: steady(line.up), delayKey: new(line.roundTrip / 2),
 		}, backwards)
 	}
-	if err := keys.readTrace("", traces); err != nil {
+	if err := keys.readTrace("", r); err != nil {
 		return err
 	}
-	if err := keys.readTrace(reversePrefix, traces); err != nil {
+	if err := keys.readTrace(reversePrefix, r); err != nil {
 		return fmt.Errorf("in reverse, %w", err)
 	}
 	s.set(keys.written, backwards)
@@ -148,13 +148,13 @@ func (s *linkSettings) apply(keys propertyKeys, backwards bool, traces *traceRea
 }
 
 // readTrace makes a direction's trace, if it has one, the value of its rate.
-func (k propertyKeys) readTrace(prefix string, traces *traceReader) (err error) {
+func (k propertyKeys) readTrace(prefix string, r *yamlReader) (err error) {
 	trace, given := k.written[prefix+traceKey].(**yaml.Node)
 	switch {
 	case given && k.written[prefix+rateKey] != nil:
 		return errors.New("there is both a rate and a rate_trace; keep one")
 	case given:
-		k.written[prefix+rateKey], err = traces.read(*trace)
+		k.written[prefix+rateKey], err = r.trace(*trace)
 	}
 	return err
 }

@@ -64,7 +64,9 @@ type yamlReader struct {
 	linkIDs map[ends]int
 	// settings follows each link through the events.
 	settings []linkSettings
-	traces   traceReader
+	// Each rate trace is read once, however many links use it.
+	tracesByNode map[*yaml.Node]*capacity
+	tracesByPath map[string]*capacity
 	// lines locates each node, link and event.
 	lines map[part][]int
 }
@@ -82,7 +84,7 @@ func readYAML(file string, text []byte) (*Topology, error) {
 	r := yamlReader{
 		Topology: t, file: file, lines: map[part][]int{},
 		nodeIDs: make(map[string]NodeID, len(doc.Nodes)), linkIDs: make(map[ends]int, len(doc.Links)),
-		traces: traceReader{topology: t, file: file, byNode: map[*yaml.Node]*capacity{}, byPath: map[string]*capacity{}},
+		tracesByNode: map[*yaml.Node]*capacity{}, tracesByPath: map[string]*capacity{},
 	}
 	for _, n := range doc.Nodes {
 		r.nodeIDs[n.Key] = t.add(n.Key, n.Value.Role)
@@ -98,14 +100,14 @@ func readYAML(file string, text []byte) (*Topology, error) {
 	if err := r.events(doc.Events); err != nil {
 		return nil, err
 	}
-	switch f := t.firstFlaw(); {
-	case f == nil:
-		return t, nil
-	case f.part == wholePart:
-		return nil, fault.Inputf("%s: %w", file, f.error)
-	default:
+	err := t.check()
+	if f, located := errors.AsType[*flaw](err); located {
 		return nil, strictyaml.Errorf(file, r.lines[f.part][f.index], "%w", f.error)
 	}
+	if err != nil {
+		return nil, fault.Inputf("%s: %w", file, err)
+	}
+	return t, nil
 }
 
 func (r *yamlReader) node(name string) (NodeID, error) {
@@ -134,7 +136,7 @@ func (r *yamlReader) link(keys linkKeys) error {
 		return err
 	}
 	settings := linkSettings{apart: map[string]bool{}}
-	if err := settings.apply(keys.Properties, false, &r.traces); err != nil {
+	if err := settings.apply(keys.Properties, false, r); err != nil {
 		return err
 	}
 	l := Link{From: from, To: to, Forward: settings.direction(0), Reverse: settings.direction(1), Medium: keys.Medium}
@@ -207,7 +209,7 @@ func (r *yamlReader) linkEvent(e *Event, keys eventKeys) error {
 		return errors.New("the event does nothing; add \"action: down\", \"action: up\", or the properties that change")
 	}
 	settings := &r.settings[e.Link]
-	err = settings.apply(keys.Properties, from != r.Links[e.Link].From, &r.traces)
+	err = settings.apply(keys.Properties, from != r.Links[e.Link].From, r)
 	e.Action = Change
 	e.Forward, e.Reverse = settings.direction(0), settings.direction(1)
 	return err

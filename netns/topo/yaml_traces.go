@@ -16,19 +16,11 @@ import (
 	"testbed/netns/topo/internal/ratefile"
 )
 
-// traceReader reads each rate trace of a file once, however many links use it.
-type traceReader struct {
-	topology *Topology
-	file     string
-	byNode   map[*yaml.Node]*capacity
-	byPath   map[string]*capacity
-}
-
 var inlineSteps = lazy.Regexp(`^\s*-?[0-9.][^\s@/]*@[0-9.-]`)
 
-// read takes the value of rate_trace: a file's name, or steps such as "10s@5mbit 2s@0".
-func (r *traceReader) read(value *yaml.Node) (c *capacity, err error) {
-	if c = r.byNode[value]; c != nil {
+// trace takes the value of rate_trace: a file's name, or steps such as "10s@5mbit 2s@0".
+func (r *yamlReader) trace(value *yaml.Node) (c *capacity, err error) {
+	if c = r.tracesByNode[value]; c != nil {
 		return c, nil
 	}
 	switch {
@@ -43,23 +35,23 @@ func (r *traceReader) read(value *yaml.Node) (c *capacity, err error) {
 	case inlineSteps().MatchString(value.Value):
 		c, err = parseSteps(value.Value)
 	default:
-		c, err = r.readFile(value.Value)
+		c, err = r.traceFile(value.Value)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("rate_trace: %w", err)
 	}
-	r.byNode[value] = c
+	r.tracesByNode[value] = c
 	return c, nil
 }
 
 func notScalar(n *yaml.Node) bool { return n.Kind != yaml.ScalarNode }
 
-func (r *traceReader) readFile(name string) (*capacity, error) {
+func (r *yamlReader) traceFile(name string) (*capacity, error) {
 	path := name
 	if !filepath.IsAbs(path) {
 		path = filepath.Join(filepath.Dir(r.file), name)
 	}
-	if c := r.byPath[path]; c != nil {
+	if c := r.tracesByPath[path]; c != nil {
 		return c, nil
 	}
 	text, err := textfile.Read(path)
@@ -75,10 +67,10 @@ func (r *traceReader) readFile(name string) (*capacity, error) {
 		steps[i] = RateStep(s)
 	}
 	for _, assumed := range file.Notes {
-		r.topology.note("%s: %s", name, assumed)
+		r.note("%s: %s", name, assumed)
 	}
-	r.byPath[path], err = varying(steps)
-	return r.byPath[path], err
+	r.tracesByPath[path], err = varying(steps)
+	return r.tracesByPath[path], err
 }
 
 func varying(steps []RateStep) (*capacity, error) {
@@ -116,10 +108,7 @@ func parseSteps(text string) (*capacity, error) {
 func formatSteps(trace *RateTrace) string {
 	words := make([]string, len(trace.Steps))
 	for i, s := range trace.Steps {
-		words[i] = formatTime(s.Length) + "@0"
-		if s.Rate > 0 {
-			words[i] = formatTime(s.Length) + "@" + exactText(s.Rate)
-		}
+		words[i] = formatTime(s.Length) + "@" + textOr(s.Rate, "0")
 	}
 	return strings.Join(words, " ")
 }
