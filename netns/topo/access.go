@@ -39,12 +39,10 @@ func (a *accessLine) UnmarshalText(text []byte) error {
 }
 
 // link runs the line from the provider's side to the home.
-func (a accessLine) link(provider, home NodeID, parameter string) Link {
-	return Link{
-		From: provider, To: home, Parameter: parameter,
-		Forward: Direction{Rate: a.down, Delay: a.roundTrip / 2},
-		Reverse: Direction{Rate: a.up, Delay: a.roundTrip / 2},
-	}
+func (a accessLine) link(parameter string) Link {
+	l := symmetric(a.down, a.roundTrip/2, parameter)
+	l.Reverse.Rate = a.up
+	return l
 }
 
 // headroom is how much faster than its media a line must be, for headers and for a buffer to fill.

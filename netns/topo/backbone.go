@@ -19,7 +19,7 @@ var mapLimits = netmap.Limits{Routers: maxNodes, Links: maxLinks}
 // backbone puts an origin, proxies and clients on a map of routers.
 type backbone struct {
 	population
-	uplink originLink
+	uplink Link
 	// rate and delay are for the links of the map that have none.
 	rate  units.Rate
 	delay time.Duration
@@ -186,11 +186,11 @@ func (b backbone) build(t *Topology, m *netmap.Map, place placement) error {
 		}
 	}
 
-	b.uplink.add(t, origin, originSite)
+	t.join(origin, originSite, b.uplink)
 	var at []string
 	for i, proxy := range proxies {
 		site := proxySites[i%len(proxySites)]
-		t.join(site, proxy, coreRate, 0)
+		t.join(site, proxy, symmetric(coreRate, 0, ""))
 		at = append(at, t.Nodes[site].Name)
 	}
 	t.Links = append(t.Links, accessLinks...)
@@ -234,7 +234,7 @@ func (b backbone) addRouters(t *Topology, m *netmap.Map, names namer) []NodeID {
 			return Direction{Rate: cmp.Or(l.Rate[i], b.rate), Delay: l.Delay[i]}
 		}
 		if groups.find(l.Ends[0]) == largest {
-			t.Links = append(t.Links, Link{From: ids[l.Ends[0]], To: ids[l.Ends[1]], Forward: way(0), Reverse: way(1)})
+			t.join(ids[l.Ends[0]], ids[l.Ends[1]], Link{Forward: way(0), Reverse: way(1)})
 		}
 	}
 	return routers

@@ -24,11 +24,16 @@ func (t *Topology) addNumbered(prefix string, count int, role Role) []NodeID {
 	return ids
 }
 
-// join adds a link that is the same in both directions.
-func (t *Topology) join(from, to NodeID, rate units.Rate, delay time.Duration) *Link {
+// join adds a link between two nodes.
+func (t *Topology) join(from, to NodeID, l Link) {
+	l.From, l.To = from, to
+	t.Links = append(t.Links, l)
+}
+
+// symmetric is a link that is the same in both directions.
+func symmetric(rate units.Rate, delay time.Duration, parameter string) Link {
 	d := Direction{Rate: rate, Delay: delay}
-	t.Links = append(t.Links, Link{From: from, To: to, Forward: d, Reverse: d})
-	return &t.Links[len(t.Links)-1]
+	return Link{Forward: d, Reverse: d, Parameter: parameter}
 }
 
 // addClients deals clients out to the providers in turn, each on an access line.
@@ -42,7 +47,7 @@ func (t *Topology) addClients(prefix string, count int, providers []NodeID, plan
 			line = lineFor(plan.demands[i])
 			upgraded++
 		}
-		t.Links = append(t.Links, line.link(providers[provider], client, plan.parameter))
+		t.join(providers[provider], client, line.link(plan.parameter))
 	}
 	t.note("%s", plan.lines.note())
 	if upgraded > 0 {

@@ -22,7 +22,7 @@ const cableRate = 100 * units.Mbit
 type home struct {
 	scale   float64
 	delay   time.Duration
-	shared  bool
+	medium  string
 	access  accessLine
 	gateway string
 	// accessParameter is set if the line is the default one.
@@ -30,9 +30,12 @@ type home struct {
 }
 
 func homeParams(p *params.Set) home {
+	medium := ""
+	if p.Choice("medium", "shared makes the wireless links share airtime", "independent", "shared") == "shared" {
+		medium = "wifi"
+	}
 	return home{
-		scale:   1,
-		shared:  p.Choice("medium", "shared makes the wireless links share airtime", "independent", "shared") == "shared",
+		medium:  medium,
 		access:  params.Get[accessLine](p, "access", fttc.name, "the line from the origin to the gateway: adsl, fttc, cable or fibre"),
 		gateway: params.Get[string](p, "gateway", "", "the device that is cabled to the gateway (default: the first)"),
 		delay:   params.Get[time.Duration](p, "delay", "1ms", "one-way delay of each wireless link"),
@@ -86,8 +89,8 @@ func (h home) build(t *Topology, file string, text []byte) error {
 			return fmt.Errorf("gateway: %w", err)
 		}
 	}
-	t.Links = append(t.Links, h.access.link(origin, gateway, h.accessParameter))
-	t.join(gateway, cabled, cableRate, 0)
+	t.join(origin, gateway, h.access.link(h.accessParameter))
+	t.join(gateway, cabled, symmetric(cableRate, 0, ""))
 	if h.scale != 1 {
 		t.note("The wireless rates are multiplied by %v.", h.scale)
 	}
@@ -100,10 +103,6 @@ func (h home) build(t *Topology, file string, text []byte) error {
 func (h home) addMesh(t *Topology, devices []NodeID, rates [][]units.Rate) {
 	way := func(rate units.Rate) Direction {
 		return Direction{Rate: max(1, units.Rate(math.Round(float64(rate)*h.scale))), Delay: h.delay}
-	}
-	medium := ""
-	if h.shared {
-		medium = "wifi"
 	}
 	// A triangle is how people write rates that are the same both ways.
 	above, below := false, false
@@ -120,7 +119,7 @@ func (h home) addMesh(t *Topology, devices []NodeID, rates [][]units.Rate) {
 				there, back = there+back, there+back
 			}
 			if there > 0 && back > 0 {
-				t.Links = append(t.Links, Link{From: from, To: devices[j], Forward: way(there), Reverse: way(back), Medium: medium})
+				t.join(from, devices[j], Link{Forward: way(there), Reverse: way(back), Medium: h.medium})
 			} else if there > 0 || back > 0 {
 				oneWay++
 			}

@@ -14,23 +14,11 @@ const (
 	coreDelay = 2 * time.Millisecond
 )
 
-// originLink is the way from the origin into the provider's network.
-type originLink struct {
-	rate      units.Rate
-	delay     time.Duration
-	parameter string
-}
-
-func originParams(p *params.Set) originLink {
-	return originLink{
-		rate:      units.Rate(params.Get[rateLimit](p, "origin_rate", "1gbit", "rate of the origin's link")),
-		delay:     params.Get[time.Duration](p, "origin_delay", "10ms", "one-way delay of the origin's link"),
-		parameter: p.IfDefault("origin_rate"),
-	}
-}
-
-func (o originLink) add(t *Topology, origin, provider NodeID) {
-	t.join(origin, provider, o.rate, o.delay).Parameter = o.parameter
+// originParams gives the link from the origin into the provider's network, without its ends.
+func originParams(p *params.Set) Link {
+	rate := params.Get[rateLimit](p, "origin_rate", "1gbit", "rate of the origin's link")
+	delay := params.Get[time.Duration](p, "origin_delay", "10ms", "one-way delay of the origin's link")
+	return symmetric(units.Rate(rate), delay, p.IfDefault("origin_rate"))
 }
 
 func neighborhood(p *params.Set, opts Options) builder {
@@ -41,13 +29,13 @@ func neighborhood(p *params.Set, opts Options) builder {
 	uplink := originParams(p)
 	return func(t *Topology) error {
 		origin, proxy := t.add("origin", Origin), t.add("proxy", Proxy)
-		uplink.add(t, origin, proxy)
+		t.join(origin, proxy, uplink)
 		if !p.Given("homes") && len(mix.lines) > 1 {
 			mix.demands = opts.Demands
 		}
 		t.addClients("home", homes, []NodeID{proxy}, mix)
 		t.note("We chose to put a line's whole round trip between the home and the proxy, "+
-			"and the origin %s further each way.", formatTime(uplink.delay))
+			"and the origin %s further each way.", formatTime(uplink.Forward.Delay))
 		return nil
 	}
 }
@@ -85,14 +73,14 @@ func isp(p *params.Set, _ Options) builder {
 			return err
 		}
 		origin, core := t.add("origin", Origin), t.add("core", Router)
-		uplink.add(t, origin, core)
+		t.join(origin, core, uplink)
 		proxies := t.addNumbered("proxy", pop.proxies, Proxy)
 		for _, proxy := range proxies {
-			t.join(core, proxy, units.Rate(rate), delay).Parameter = p.IfDefault("core_rate")
+			t.join(core, proxy, symmetric(units.Rate(rate), delay, p.IfDefault("core_rate")))
 		}
 		access := t.addNumbered("access", pop.proxies, Router)
 		for i, router := range access {
-			t.join(proxies[i], router, 0, 0)
+			t.join(proxies[i], router, Link{})
 		}
 		t.addClients("client", pop.clients, access, pop.mix)
 		t.note("The star of proxies around one core router, its rates and delays, and the access router behind each proxy are our choice.")
