@@ -59,7 +59,7 @@ func (d *decoder) value(n *yaml.Node, into reflect.Value, key string) error {
 		return nil
 	case ordered:
 		pairs, err := d.pairs(n, key)
-		target.reset(len(pairs))
+		into.Set(reflect.MakeSlice(into.Type(), 0, len(pairs)))
 		for i := 0; err == nil && i < len(pairs); i++ {
 			err = d.value(pairs[i].value, target.add(pairs[i].key), pairs[i].key.Value)
 		}

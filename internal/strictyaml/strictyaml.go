@@ -69,11 +69,8 @@ type Entry[T any] struct {
 
 // ordered lets the decoder fill an Ordered of any type.
 type ordered interface {
-	reset(capacity int)
 	add(key *yaml.Node) (value reflect.Value)
 }
-
-func (o *Ordered[T]) reset(capacity int) { *o = make(Ordered[T], 0, capacity) }
 
 func (o *Ordered[T]) add(key *yaml.Node) reflect.Value {
 	*o = append(*o, Entry[T]{Key: key.Value, Line: key.Line})

@@ -1,6 +1,8 @@
 package topo
 
 import (
+	"slices"
+
 	"testbed/units"
 )
 
@@ -56,8 +58,7 @@ func (t *Routes) stripTrees() []NodeID {
 		}
 	}
 	// Parents were stripped after their children, so backwards they come first.
-	for i := len(stripped) - 1; i >= 0; i-- {
-		v := stripped[i]
+	for _, v := range slices.Backward(stripped) {
 		p := &t.places[v]
 		parent, down := &t.places[t.arcs[p.up].to], p.up.opposite()
 		p.root, p.width = parent.root, min(parent.width, t.arcs[down].rate)

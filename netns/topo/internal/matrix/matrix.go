@@ -90,7 +90,6 @@ func parseRate(cell string) (units.Rate, bool) {
 type table struct {
 	file               string
 	rows               []textfile.Row
-	header             *textfile.Row
 	rowNames, colNames []string
 }
 
@@ -125,10 +124,10 @@ func (t *table) takeLabels() error {
 	corner := top.Cells[0]
 	unlikeDiagonal := corner == "" && width > 1 && (countsUp(names) || below[0].Cells[1] != "")
 	numbered := slices.Equal(names, firstColumn) && (len(top.Cells) < width || isWord(corner) || unlikeDiagonal)
-	if numbered || mostlyWords(top.Cells[1:]) || len(top.Cells) == len(below) && countsUp(top.Cells) {
-		t.header, t.rows = &top, below
-	}
-	if t.header == nil {
+	hasHeader := numbered || mostlyWords(top.Cells[1:]) || len(top.Cells) == len(below) && countsUp(top.Cells)
+	if hasHeader {
+		t.rows = below
+	} else {
 		firstColumn = slices.Insert(firstColumn, 0, corner)
 	}
 	if numbered || mostlyWords(firstColumn) || width == len(t.rows)+1 && countsUp(firstColumn) {
@@ -137,7 +136,7 @@ func (t *table) takeLabels() error {
 			t.rows[i].Cells = row.Cells[1:]
 		}
 	}
-	if t.header != nil {
+	if hasHeader {
 		t.colNames = top.Cells
 		if t.rowNames != nil && (len(top.Cells) >= width || top.Cells[0] == "") {
 			t.colNames = top.Cells[1:]

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -97,17 +98,14 @@ func GraphML(file string, text []byte, limits Limits) (*Map, error) {
 		r.addEdge(from, to, e.directed, e.rate, fibreDelay(r.positions[from], r.positions[to]))
 	}
 	r.noteMerged()
-	for _, l := range r.Links {
-		if l.Delay[0] != Unknown {
-			r.note("Delays are great-circle distances at %d km a millisecond, the speed of light in fibre; real cables are longer.", fibreKmPerMs)
-			break
-		}
+	if slices.ContainsFunc(r.Links, func(l Link) bool { return l.Delay[0] != Unknown }) {
+		r.note("Delays are great-circle distances at %d km a millisecond, the speed of light in fibre; "+
+			"real cables are longer.", fibreKmPerMs)
 	}
 	return r.finish(), nil
 }
 
 func (r *graphReader) element(stream *xml.Decoder, start xml.StartElement, line int) error {
-	var e element
 	switch start.Name.Local {
 	case "graph":
 		if r.graphs++; r.graphs > 1 {
@@ -118,21 +116,19 @@ func (r *graphReader) element(stream *xml.Decoder, start xml.StartElement, line 
 		}
 	case "hyperedge":
 		return errors.New("a link has two ends; replace the hyperedge with a node and an edge to each of its ends")
-	case "key":
-		err := stream.DecodeElement(&e, &start)
+	case "key", "node", "edge":
+		var e element
+		if err := stream.DecodeElement(&e, &start); err != nil {
+			return err
+		}
+		switch start.Name.Local {
+		case "node":
+			return r.node(e)
+		case "edge":
+			return r.edge(e, line)
+		}
 		r.names[e.ID] = strings.ToLower(cmp.Or(e.Name, e.ID))
 		r.defaults[[2]string{cmp.Or(e.For, "all"), r.names[e.ID]}] = e.Default
-		return err
-	case "node":
-		if err := stream.DecodeElement(&e, &start); err != nil {
-			return err
-		}
-		return r.node(e)
-	case "edge":
-		if err := stream.DecodeElement(&e, &start); err != nil {
-			return err
-		}
-		return r.edge(e, line)
 	}
 	return nil
 }

@@ -2,6 +2,7 @@
 package params
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -41,11 +42,7 @@ func Parse(list string) *Set {
 	return s
 }
 
-func (s *Set) fail(err error) {
-	if s.err == nil {
-		s.err = err
-	}
-}
+func (s *Set) fail(err error) { s.err = cmp.Or(s.err, err) }
 
 // Given reports whether the user set the parameter.
 func (s *Set) Given(name string) bool { return s.given[name] != "" }

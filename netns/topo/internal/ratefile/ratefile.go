@@ -66,7 +66,8 @@ func Parse(file string, text []byte) (*File, error) {
 // isMahimahi reports whether the first row that starts with a number has nothing else.
 func isMahimahi(text []byte) bool {
 	for row := range textfile.Rows(text) {
-		if cells := filled(row); startsWithNumber(cells) {
+		cells := filled(row)
+		if _, isNumber := textfile.Number(cells[0]); isNumber {
 			return len(cells) == 1
 		}
 	}
@@ -83,9 +84,4 @@ func filled(row textfile.Row) []string {
 		cells = cells[:len(cells)-1]
 	}
 	return cells
-}
-
-func startsWithNumber(cells []string) bool {
-	_, ok := textfile.Number(cells[0])
-	return ok
 }
