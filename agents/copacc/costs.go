@@ -52,13 +52,9 @@ func (c *linkCosts) around(n agents.Node, table *topo.Routes, clients []topo.Nod
 			return given
 		}
 		for _, hop := range table.Path(from, to) {
-			direction := t.Links[hop.Link].Forward
-			if hop.Reverse {
-				direction = t.Links[hop.Link].Reverse
-			}
 			if c.text == byHops {
 				total++
-			} else if rate := direction.MeanRate(); rate > 0 {
+			} else if rate := hop.Direction(t).MeanRate(); rate > 0 {
 				total += float64(units.Gbit) / float64(rate)
 			}
 		}

@@ -151,9 +151,6 @@ type leftover struct {
 
 func (l *leftovers) put(viewing int, s agents.Stream, now time.Duration) {
 	const life = 2 * time.Minute
-	if l.byViewing == nil {
-		l.byViewing = map[int]leftover{}
-	}
 	if now-l.swept > life {
 		maps.DeleteFunc(l.byViewing, func(_ int, old leftover) bool { return now-old.since > life })
 		l.swept = now

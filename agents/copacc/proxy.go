@@ -55,6 +55,7 @@ func newProxy(n agents.Node, s *settings) (agents.Agent, error) {
 		Node: n, settings: s, peers: all, rank: slices.Index(all, n.ID()), wake: n.NewSignal(),
 		layouts: map[int]layout{}, arriving: map[extent]agents.Stream{}, counts: map[string]float64{},
 		batches:    batches{open: map[int]*batch{}, byID: map[int]*batch{}},
+		leftovers:  leftovers{byViewing: map[int]leftover{}},
 		proxyState: proxyState{Leader: nobody, Demand: demand{Viewings: map[int]float64{}}, Directory: newDirectory()},
 	}
 	if !s.cooperate {

@@ -12,6 +12,7 @@ import (
 	"testbed/agents/prop/internal/can"
 	"testbed/agents/prop/internal/evict"
 	"testbed/agents/prop/internal/index"
+	"testbed/agents/prop/internal/pack"
 	"testbed/agents/prop/internal/utility"
 	"testbed/netns/topo"
 	"testbed/units"
@@ -167,7 +168,7 @@ func (a *agent) admit(seg segment, stats utility.Stats) bool {
 func (a *agent) Leave() {
 	a.leaving = true
 	a.overlay.Leave()
-	a.unpublishAll()
+	a.tellAll(everywhere, func(m pack.Message, _ can.Key) pack.Message { return m.Number(opUnpublish) })
 	for a.uploads > 0 {
 		a.uploadDone.Wait(0)
 	}

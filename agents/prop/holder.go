@@ -106,21 +106,13 @@ func (a *agent) tellAll(zones can.Zones, operation func(pack.Message, can.Key) p
 	}
 	slices.Sort(keys)
 	shares := slices.Collect(slices.Chunk(keys, max(len(keys)/tasks+1, 32)))
-	rpc.Each(a.node, shares, func(_ int, share []can.Key) {
-		a.overlay.SendAll(share, func(m pack.Message, from, to int) pack.Message {
-			for _, key := range share[from:to] {
-				m = operation(m.Number(opNext).Hash(uint64(key)), key)
-			}
-			return m
-		}, a.hearAnswer)
-	})
+	write := func(m pack.Message, key can.Key) pack.Message {
+		return operation(m.Number(opNext).Hash(uint64(key)), key)
+	}
+	rpc.Each(a.node, shares, func(_ int, share []can.Key) { a.overlay.SendAll(share, write, a.hearAnswer) })
 }
 
 var everywhere = can.Zones{{}}
-
-func (a *agent) unpublishAll() {
-	a.tellAll(everywhere, func(m pack.Message, _ can.Key) pack.Message { return m.Number(opUnpublish) })
-}
 
 // floodTime lets the news of a loss reach every index.
 const floodTime = 30 * time.Second

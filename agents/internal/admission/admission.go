@@ -126,7 +126,6 @@ const (
 
 // Client is a device's side of admission.
 type Client struct {
-	node    agents.Node
 	breaker *rpc.Breaker
 	// admitters is the admission node, then its deputies.
 	admitters []topo.NodeID
@@ -140,7 +139,7 @@ func Start(n agents.Node, breaker *rpc.Breaker, o *Options) (*Client, error) {
 	if first < 0 && o.node != firstClient {
 		return nil, fmt.Errorf("admission=%s: %s has no such client node; name one such as %s", o.node, t.Name, t.Nodes[devices[0]].Name)
 	}
-	c := &Client{node: n, breaker: breaker}
+	c := &Client{breaker: breaker}
 	for i := range min(1+deputies, len(devices)) {
 		c.admitters = append(c.admitters, devices[(max(first, 0)+i)%len(devices)])
 	}

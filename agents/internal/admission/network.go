@@ -37,8 +37,7 @@ type edge struct {
 // network is the topology as agents can use it. A router, or a proxy that runs
 // no agent, passes bytes on only along the routes, so only a device can divert them.
 type network struct {
-	topology *topo.Topology
-	table    *topo.Routes
+	table *topo.Routes
 	// uses has each link's two directions.
 	uses      [][2]use
 	resources int
@@ -48,7 +47,7 @@ type network struct {
 }
 
 func newNetwork(t *topo.Topology) *network {
-	n := &network{topology: t, table: topo.NewRoutes(t), uses: make([][2]use, len(t.Links)), edges: map[[2]topo.NodeID][]*edge{}}
+	n := &network{table: topo.NewRoutes(t), uses: make([][2]use, len(t.Links)), edges: map[[2]topo.NodeID][]*edge{}}
 	media, links := map[string]int{}, make([]int, len(t.Nodes))
 	for i, l := range t.Links {
 		links[l.From]++

@@ -68,10 +68,7 @@ func (p *Problem) space() (proxies, clients int) {
 	for _, v := range p.Videos {
 		all += v.Units
 	}
-	for _, proxy := range p.Proxies {
-		proxies, clients = proxies+proxy.Space, clients+proxy.ClientSpace
-	}
-	return min(proxies, all), min(clients, all)
+	return min(sum(p.spaces(ownSpace)), all), min(sum(p.spaces(clientSpace)), all)
 }
 
 // Trimmed is what is left of a plan in the problem's spaces, if each cache that is too small loses its last videos.

@@ -151,17 +151,18 @@ func (o *Overlay) remember(z Zone, owner topo.NodeID) {
 }
 
 // SendAll sends items, whose keys are sorted, in one message for each zone.
-// The message for keys[from:to] comes from write, and read gets its answer. It gives up at the first failure.
-func (o *Overlay) SendAll(keys []Key, write func(m pack.Message, from, to int) pack.Message, read func(Answer)) {
-	for from, to := 0, 0; from < len(keys); from = to {
-		found, err := o.Send(Message(keys[from]))
+// Write adds each key's item to the message, and read gets its answer. It gives up at the first failure.
+func (o *Overlay) SendAll(keys []Key, write func(pack.Message, Key) pack.Message, read func(Answer)) {
+	for len(keys) > 0 {
+		message := Message(keys[0])
+		found, err := o.Send(Message(keys[0]))
 		if err != nil {
 			return
 		}
-		for to < len(keys) && found.Zone.Has(keys[to]) {
-			to++
+		for ; len(keys) > 0 && found.Zone.Has(keys[0]); keys = keys[1:] {
+			message = write(message, keys[0])
 		}
-		if answer, err := o.Send(write(Message(keys[from]), from, to)); err == nil {
+		if answer, err := o.Send(message); err == nil {
 			read(answer)
 		}
 	}

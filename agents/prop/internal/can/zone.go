@@ -36,12 +36,7 @@ type Zones []Zone
 
 // Has reports whether a key lies in any of the zones.
 func (zs Zones) Has(k Key) bool {
-	for _, z := range zs {
-		if z.Has(k) {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(zs, func(z Zone) bool { return z.Has(k) })
 }
 
 // Volume is the share of the space.

@@ -4,6 +4,7 @@ package utility
 import (
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"testbed/agents/prop/internal/pack"
@@ -108,13 +109,12 @@ func (f Factor) String() string { return factorNames[f] }
 
 // Set reads a factor's name.
 func (f *Factor) Set(name string) error {
-	for i, known := range factorNames {
-		if name == known {
-			*f = Factor(i)
-			return nil
-		}
+	i := slices.Index(factorNames, name)
+	if i < 0 {
+		return fmt.Errorf("choose from %v", factorNames)
 	}
-	return fmt.Errorf("choose from %v", factorNames)
+	*f = Factor(i)
+	return nil
 }
 
 // Of is f(p).
