@@ -157,20 +157,22 @@ func (p *Program) Slices() bool { return strings.Contains(p.Command+p.Config, ".
 
 // Fill fills in the templates.
 func (p *Program) Fill(v Values) (command, config string, err error) {
-	if command, err = fill("command", p.Command, v); err == nil {
-		config, err = fill(p.ConfigName, p.Config, v)
+	const advice = "a template may use {{.Listen}}, {{.Origin}}, {{.Dir}}, {{.Size}} and the others in docs/external.md"
+	command, err = fill("command", p.Command, v, advice)
+	if err == nil {
+		config, err = fill(p.ConfigName, p.Config, v, advice)
 	}
 	return command, config, err
 }
 
-func fill(name, text string, v Values) (string, error) {
+func fill(name, text string, values any, advice string) (string, error) {
 	var filled strings.Builder
-	t, err := template.New(name).Parse(text)
+	t, err := template.New(name).Option("missingkey=error").Parse(text)
 	if err == nil {
-		err = t.Execute(&filled, v)
+		err = t.Execute(&filled, values)
 	}
 	if err != nil {
-		return "", fmt.Errorf("%w; a template may use {{.Listen}}, {{.Origin}}, {{.Dir}}, {{.Size}} and the others in docs/external.md", err)
+		return "", fmt.Errorf("%w; %s", err, advice)
 	}
 	return filled.String(), nil
 }

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"text/template"
 )
 
 // PlayerCommand fills in the template of a player's shell command. The URL is escaped, since a file's name is no shell text.
@@ -21,13 +20,6 @@ func PlayerCommand(text, url string, viewing int) (string, error) {
 			fmt.Fprintf(&safe, "%%%02X", b)
 		}
 	}
-	var command strings.Builder
-	t, err := template.New("--player").Option("missingkey=error").Parse(text)
-	if err == nil {
-		err = t.Execute(&command, map[string]any{"URL": safe.String(), "Viewing": viewing})
-	}
-	if err != nil {
-		return "", fmt.Errorf("%w; it may use {{.URL}} and {{.Viewing}}", err)
-	}
-	return command.String(), nil
+	values := map[string]any{"URL": safe.String(), "Viewing": viewing}
+	return fill("--player", text, values, "it may use {{.URL}} and {{.Viewing}}")
 }

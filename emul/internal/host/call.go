@@ -46,11 +46,8 @@ func (e Envelope) Open() ([]byte, error) {
 
 // Handle implements agents.Node.
 func (h *Host) Handle(method string, handler func(topo.NodeID, []byte) ([]byte, error)) {
-	if i := h.findHandler(method); i >= 0 {
-		h.handlers[i].answer = handler
-	} else {
-		h.handlers = append(h.handlers, methodHandler{method, handler})
-	}
+	h.handlers = slices.DeleteFunc(h.handlers, func(m methodHandler) bool { return m.method == method })
+	h.handlers = append(h.handlers, methodHandler{method, handler})
 }
 
 // methodHandler is kept in a list: a scheme has few, and a map is slower to reach from a cold cache.
@@ -59,13 +56,9 @@ type methodHandler struct {
 	answer func(topo.NodeID, []byte) ([]byte, error)
 }
 
-func (h *Host) findHandler(method string) int {
-	return slices.IndexFunc(h.handlers, func(m methodHandler) bool { return m.method == method })
-}
-
 // Answer runs the handler of a call, in the calling task.
 func (h *Host) Answer(from topo.NodeID, call Envelope) Envelope {
-	i := h.findHandler(call.Text)
+	i := slices.IndexFunc(h.handlers, func(m methodHandler) bool { return m.method == call.Text })
 	if i < 0 || h.handlers[i].answer == nil {
 		return Envelope{Text: fmt.Sprintf("no handler for %q", call.Text)}
 	}
