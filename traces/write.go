@@ -26,10 +26,11 @@ func (t *Trace) WriteCSV(w io.Writer) error {
 		header, ending = header[:len(header)-1]+",time_zero\n", ","+t.Epoch.UTC().Format(time.RFC3339Nano)+"\n"
 	}
 	out := bufio.NewWriterSize(w, 1<<16)
-	row := []byte(header)
+	_, _ = out.WriteString(header) // The next write, or Flush, returns its error.
+	var row []byte
 	for i, v := range t.Viewings {
 		for _, p := range v.Parts {
-			row = t.appendTime(row, v.Start)
+			row = t.appendTime(row[:0], v.Start)
 			row = append(append(append(append(row, ','), clients[v.Client]...), ','), objects[p.Object]...)
 			for _, n := range []int64{int64(p.Bitrate), int64(p.Offset), int64(p.Bytes), int64(i + 1)} {
 				row = strconv.AppendInt(append(row, ','), n, 10)
@@ -37,11 +38,7 @@ func (t *Trace) WriteCSV(w io.Writer) error {
 			if _, err := out.Write(append(row, ending...)); err != nil {
 				return err
 			}
-			row = row[:0]
 		}
-	}
-	if _, err := out.Write(row); err != nil {
-		return err
 	}
 	return out.Flush()
 }

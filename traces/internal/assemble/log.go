@@ -247,10 +247,7 @@ func (l *Log) sortByTime() {
 	l.order = dealOut(l.order, int((last-first)>>shift)+1, func(index uint32) int { return int((startOf(index) - first) >> shift) },
 		func(stretch []uint32) {
 			slices.SortFunc(stretch, func(a, b uint32) int {
-				if order := cmp.Compare(startOf(a), startOf(b)); order != 0 {
-					return order
-				}
-				return cmp.Compare(a, b)
+				return cmp.Or(cmp.Compare(startOf(a), startOf(b)), cmp.Compare(a, b))
 			})
 		})
 }
