@@ -16,7 +16,6 @@ import (
 	"testbed/emul"
 	"testbed/emul/conformance"
 	"testbed/internal/page"
-	"testbed/internal/page/pagetest"
 	"testbed/internal/testenv"
 )
 
@@ -37,7 +36,7 @@ func replay(t *testing.T, s emul.Scenario) string {
 }
 
 func TestReportsInChromium(t *testing.T) {
-	browser := pagetest.Start(t)
+	browser := startChromium(t)
 	open := func(t *testing.T, dir string, pictures int) {
 		t.Helper()
 		for _, problem := range browser.Open(t, filepath.Join(dir, page.File)) {

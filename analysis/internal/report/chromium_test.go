@@ -1,5 +1,4 @@
-// Package pagetest opens reports in headless Chromium, for tests.
-package pagetest
+package report_test
 
 import (
 	"bufio"
@@ -17,8 +16,8 @@ import (
 	"testbed/internal/testenv"
 )
 
-// Browser is one tab, driven by the DevTools protocol over a pair of pipes.
-type Browser struct {
+// chromium is one headless tab, driven by the DevTools protocol over a pair of pipes.
+type chromium struct {
 	commands *os.File
 	replies  *bufio.Reader
 	session  string
@@ -32,8 +31,8 @@ type Browser struct {
 // patience is far beyond what a busy machine takes.
 const patience = 2 * time.Minute
 
-// Start runs Chromium until the test ends, or skips the test if there is none or tests are to be short.
-func Start(t testing.TB) *Browser {
+// startChromium runs Chromium until the test ends, or skips the test if there is none or tests are to be short.
+func startChromium(t testing.TB) *chromium {
 	t.Helper()
 	if testing.Short() {
 		t.Skip("it runs Chromium")
@@ -47,13 +46,15 @@ func Start(t testing.TB) *Browser {
 		t.Fatal(err)
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), patience)
-	cmd := exec.CommandContext(ctx, program, "--headless", "--remote-debugging-pipe", "--user-data-dir="+profile, "--disable-gpu", "--disable-quic",
-		"--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND")
+	cmd := exec.CommandContext(ctx, program, "--headless", "--remote-debugging-pipe", "--user-data-dir="+profile,
+		"--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
+		"--disable-component-update", "--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND")
 	if os.Geteuid() == 0 {
 		cmd.Args = append(cmd.Args, "--no-sandbox")
 	}
 	cmd.ExtraFiles = []*os.File{theirCommands, theirReplies}
-	err = errors.Join(cmd.Start(), theirCommands.Close(), theirReplies.Close(), replies.SetReadDeadline(time.Now().Add(patience)))
+	err = errors.Join(cmd.Start(), theirCommands.Close(), theirReplies.Close(),
+		replies.SetReadDeadline(time.Now().Add(patience)))
 	t.Cleanup(func() {
 		// Chromium ends when its pipe does.
 		_ = errors.Join(commands.Close(), cmd.Wait(), replies.Close(), os.RemoveAll(profile))
@@ -62,7 +63,7 @@ func Start(t testing.TB) *Browser {
 	if err != nil {
 		t.Fatal(err)
 	}
-	b := &Browser{commands: commands, replies: bufio.NewReader(replies)}
+	b := &chromium{commands: commands, replies: bufio.NewReader(replies)}
 	var tab struct{ TargetID, SessionID string }
 	b.call(t, "Target.createTarget", fields{"url": "about:blank"}, &tab)
 	b.call(t, "Target.attachToTarget", fields{"targetId": tab.TargetID, "flatten": true}, &tab)
@@ -75,7 +76,7 @@ func Start(t testing.TB) *Browser {
 
 // Open loads a file, and lists what is wrong with it: any message on the console,
 // any request, and anything that sticks out of a wide or a narrow window or of its own picture.
-func (b *Browser) Open(t testing.TB, path string) (problems []string) {
+func (b *chromium) Open(t testing.TB, path string) (problems []string) {
 	t.Helper()
 	path, err := filepath.Abs(path)
 	if err == nil {
@@ -90,7 +91,8 @@ func (b *Browser) Open(t testing.TB, path string) (problems []string) {
 		b.receive(t)
 	}
 	for _, width := range []int{1280, 360} {
-		b.call(t, "Emulation.setDeviceMetricsOverride", fields{"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": false}, nil)
+		b.call(t, "Emulation.setDeviceMetricsOverride",
+			fields{"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": false}, nil)
 		if b.Eval(t, "document.documentElement.scrollWidth > innerWidth") == "true" {
 			b.problems = append(b.problems, fmt.Sprintf("layout: wider than a window of %d pixels", width))
 		}
@@ -105,13 +107,14 @@ func (b *Browser) Open(t testing.TB, path string) (problems []string) {
 }
 
 // Eval gives the value of a JavaScript expression in the open page, as text.
-func (b *Browser) Eval(t testing.TB, expression string) string {
+func (b *chromium) Eval(t testing.TB, expression string) string {
 	t.Helper()
 	var reply struct {
 		Result           struct{ Value string }
 		ExceptionDetails json.RawMessage
 	}
-	if b.call(t, "Runtime.evaluate", fields{"expression": "String(" + expression + ")"}, &reply); reply.ExceptionDetails != nil {
+	b.call(t, "Runtime.evaluate", fields{"expression": "String(" + expression + ")"}, &reply)
+	if reply.ExceptionDetails != nil {
 		t.Fatalf("%s: %s", expression, reply.ExceptionDetails)
 	}
 	return reply.Result.Value
@@ -125,7 +128,7 @@ type message struct {
 	Params, Result, Error json.RawMessage
 }
 
-func (b *Browser) call(t testing.TB, method string, params fields, result any) {
+func (b *chromium) call(t testing.TB, method string, params fields, result any) {
 	t.Helper()
 	b.lastID++
 	command := fields{"id": b.lastID, "method": method, "params": params}
@@ -148,7 +151,7 @@ func (b *Browser) call(t testing.TB, method string, params fields, result any) {
 	}
 }
 
-func (b *Browser) receive(t testing.TB) (m message) {
+func (b *chromium) receive(t testing.TB) (m message) {
 	t.Helper()
 	data, err := b.replies.ReadBytes(0)
 	if err == nil {
@@ -168,7 +171,8 @@ func (b *Browser) receive(t testing.TB) (m message) {
 			Request struct{ URL string }
 		}
 		// The first document is the page itself, and the empty icon keeps browsers from asking for one.
-		if _ = json.Unmarshal(m.Params, &sent); sent.Type == "Document" && b.address != "" {
+		_ = json.Unmarshal(m.Params, &sent)
+		if sent.Type == "Document" && b.address != "" {
 			b.address = ""
 		} else if sent.Request.URL != "data:," {
 			b.problems = append(b.problems, "request: "+sent.Request.URL)
