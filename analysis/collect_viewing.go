@@ -3,7 +3,7 @@ package analysis
 import (
 	"time"
 
-	"testbed/analysis/internal/record"
+	"testbed/analysis/internal/detail"
 	"testbed/analysis/playout"
 	"testbed/units"
 )
@@ -12,14 +12,16 @@ import (
 type Outcome uint8
 
 const (
-	notDue = Outcome(record.NotDue)
+	notDue Outcome = iota
 	// Complete means that all its bytes arrived.
-	Complete = Outcome(record.Complete)
+	Complete
 	// Failed means that it got wrong bytes, or not all of them.
-	Failed = Outcome(record.Failed)
+	Failed
 	// Abandoned means that its own client left, or that the run was cut short.
-	Abandoned = Outcome(record.Abandoned)
+	Abandoned
 )
+
+var outcomeNames = []string{"", detail.Complete, "failed", "abandoned"}
 
 // watched is what one viewer saw.
 // There may be millions, so it is small and holds no pointer for the garbage collector to follow.

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"testbed/analysis/internal/detail"
-	"testbed/analysis/internal/record"
 	"testbed/analysis/playout"
 )
 
@@ -157,7 +156,7 @@ func (r *recorder) worst() (worst []detail.Viewing) {
 		v, asked := &r.viewings[t.viewing-1], r.w.Trace.Viewings[t.viewing-1]
 		missing := r.missing(t.viewing, v)
 		described := detail.Viewing{
-			Number: t.viewing, Start: asked.Start, Length: asked.Length(), Outcome: record.Outcome(v.Outcome).String(),
+			Number: t.viewing, Start: asked.Start, Length: asked.Length(), Outcome: outcomeNames[v.Outcome],
 			Client: clip(r.w.Trace.Clients[asked.Client]), Node: r.w.Topology.Nodes[r.w.Node(t.viewing)].Name,
 			Object: clip(r.w.Trace.Objects[asked.Parts[0].Object].Name), Cause: clip(r.causes[t.viewing]),
 			Started: v.Started, Stalls: v.Stalls, StallTime: v.StallTime, Demanded: v.Received + missing,

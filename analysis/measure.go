@@ -14,7 +14,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"testbed/analysis/internal/packets"
-	"testbed/analysis/internal/record"
 	"testbed/internal/fault"
 	"testbed/internal/stored"
 	"testbed/internal/words"
@@ -115,7 +114,7 @@ func measure(ctx context.Context, dir string) (*Results, *Collector, error) {
 	// The order of the map must not show in the results.
 	slices.Sort(m.unreadable)
 	for i, v := range m.Viewings {
-		if v.Outcome != record.NotDue {
+		if Outcome(v.Outcome) != notDue {
 			m.collector.End(i+1, v.Ended, Outcome(v.Outcome), v.Cause)
 		}
 		if j, seen := m.jitters[i], &m.collector.viewings[i]; j.packets > 0 {
@@ -145,7 +144,7 @@ func newMeasurement(described *runRecord) *measurement {
 		m.nodeAt[n.Address] = topo.NodeID(id)
 	}
 	for i, v := range m.Viewings {
-		if v.Outcome == record.Failed {
+		if Outcome(v.Outcome) == Failed {
 			m.collector.expectFailure(i + 1)
 		}
 		if v.FirstPort != 0 {

@@ -16,7 +16,6 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 	"pgregory.net/rapid"
 
-	"testbed/analysis/internal/record"
 	"testbed/internal/fault"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
@@ -66,10 +65,10 @@ func forge(t failer, viewings int) *forgery {
 		})
 	}
 	f := &forgery{t: t, runRecord: &NewRecord(Run{Speed: 1}, w, false, 0, nil).stored}
-	f.Clock = []record.Mark{{}}
-	f.Nodes[tv].Counters = &record.Counters{Asked: w.Trace.Bytes(), Received: w.Trace.Bytes()}
+	f.Clock = []storedMark{{}}
+	f.Nodes[tv].Counters = &Counters{Asked: w.Trace.Bytes(), Received: w.Trace.Bytes()}
 	for i := range f.Viewings {
-		f.Viewings[i].Outcome = record.Complete
+		f.Viewings[i].Outcome = storedOutcome(Complete)
 	}
 	for node := range f.writers {
 		f.Nodes[node].Capture = f.Nodes[node].Name + ".pcapng"
@@ -236,8 +235,8 @@ func TestEachCheckCanFail(t *testing.T) {
 		"request lateness":         func(f *forgery) { f.now += 30 * ms },
 		"agent lateness":           func(*forgery) {},
 		"CPU starvation":           func(*forgery) {},
-		"delay line lateness":      func(f *forgery) { f.DelayLine = &record.DelayLine{MeanLateness: 3 * ms} },
-		"delay line drops":         func(f *forgery) { f.DelayLine = &record.DelayLine{Drops: 1} },
+		"delay line lateness":      func(f *forgery) { f.DelayLine = &storedDelayLine{MeanLateness: 3 * ms} },
+		"delay line drops":         func(f *forgery) { f.DelayLine = &storedDelayLine{Drops: 1} },
 		"clock steps":              func(f *forgery) { f.ClockStep = -time.Second },
 		"undilated handshake timeouts": func(f *forgery) {
 			f.Run.Speed = 2
@@ -271,7 +270,7 @@ func TestEachCheckCanFail(t *testing.T) {
 func late(t *testing.T, request, frames, expected time.Duration) *Results {
 	f := forge(t, 1)
 	f.Run.Speed, f.ExpectedStartup = 10, expected
-	f.now, f.DelayLine = request/10, &record.DelayLine{MeanLateness: frames / 10}
+	f.now, f.DelayLine = request/10, &storedDelayLine{MeanLateness: frames / 10}
 	f.connect(1, 1)
 	f.request(1)
 	// The start takes 4 s, as on an overloaded host.

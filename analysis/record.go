@@ -10,7 +10,6 @@ import (
 	"sort"
 	"time"
 
-	"testbed/analysis/internal/record"
 	"testbed/internal/fault"
 	"testbed/internal/stored"
 	"testbed/internal/userfile"
@@ -27,49 +26,43 @@ const RecordFile = "manifest.json"
 // fills it in from one goroutine, and saves it beside the captures. Viewings are numbered from 1.
 type Record struct{ stored runRecord }
 
-// runRecord is what RecordFile holds.
-type runRecord struct {
-	FormatVersion int `json:"format_version"`
-	Run           Run `json:"run"`
-	record.Live
-}
-
 // NewRecord describes a live run that has yet to start. ownPlayer says that a program plays whose requests are not
 // known beforehand. The verdict's tolerance is a share of the expected mean startup latency, or of the measured
 // one if that is zero. The warnings are passed on to the results.
 func NewRecord(run Run, w *Workload, ownPlayer bool, expectedStartup time.Duration, warnings []string) *Record {
-	m := record.Live{
+	m := runRecord{
+		FormatVersion: FormatVersion, Run: run,
 		Warnings: warnings, ExpectedStartup: expectedStartup, OwnPlayer: ownPlayer,
 		StartupBuffer: w.StartupBuffer, MeasureFrom: w.MeasureFrom, NewBytes: w.NewBytes, LocalAgents: w.LocalAgents,
 	}
 	for id, n := range w.Topology.Nodes {
-		m.Nodes = append(m.Nodes, record.Node{Name: n.Name, Role: n.Role, Address: wire.Address(topo.NodeID(id))})
+		m.Nodes = append(m.Nodes, storedNode{Name: n.Name, Role: n.Role, Address: wire.Address(topo.NodeID(id))})
 	}
 	for _, l := range w.Topology.Links {
-		link := record.Link{From: l.From, To: l.To, Rates: [2]units.Rate{l.Forward.MeanRate(), l.Reverse.MeanRate()}}
+		link := storedLink{From: l.From, To: l.To, Rates: [2]units.Rate{l.Forward.MeanRate(), l.Reverse.MeanRate()}}
 		link.Delays[0], link.Delays[1] = l.Forward.Delay, l.Reverse.Delay
 		m.Links = append(m.Links, link)
 	}
 	for i, name := range w.Trace.Clients {
-		m.Clients = append(m.Clients, record.Client{Name: name, Node: w.NodeOf[i]})
+		m.Clients = append(m.Clients, storedClient{Name: name, Node: w.NodeOf[i]})
 	}
 	use := func(id int) {
-		m.Objects = append(m.Objects, make([]record.Object, max(id+1-len(m.Objects), 0))...)
-		m.Objects[id] = record.Object{Name: w.Trace.Objects[id].Name, Size: w.Trace.Objects[id].Size}
+		m.Objects = append(m.Objects, make([]storedObject, max(id+1-len(m.Objects), 0))...)
+		m.Objects[id] = storedObject{Name: w.Trace.Objects[id].Name, Size: w.Trace.Objects[id].Size}
 	}
 	// The user's player may ask for anything.
 	for id := 0; ownPlayer && id < len(w.Trace.Objects); id++ {
 		use(id)
 	}
 	for _, v := range w.Trace.Viewings {
-		viewing := record.Viewing{Start: v.Start, Client: v.Client}
+		viewing := storedViewing{Start: v.Start, Client: v.Client}
 		for _, p := range v.Parts {
 			use(p.Object)
-			viewing.Parts = append(viewing.Parts, record.Part(p))
+			viewing.Parts = append(viewing.Parts, storedPart(p))
 		}
 		m.Viewings = append(m.Viewings, viewing)
 	}
-	return &Record{runRecord{FormatVersion, run, m}}
+	return &Record{m}
 }
 
 // SetNetwork describes the network once it stands. ofLinks names each link's emulator, and used each emulator once.
@@ -83,13 +76,13 @@ func (r *Record) SetNetwork(speed float64, host, congestionControl string, ofLin
 
 // SetClock ties a wall time to a trace time: at the start of the run, and at every jump of trace time.
 func (r *Record) SetClock(wall time.Time, trace time.Duration) {
-	r.stored.Clock = append(r.stored.Clock, record.Mark{Wall: wall.UnixNano(), Trace: trace})
+	r.stored.Clock = append(r.stored.Clock, storedMark{Wall: wall.UnixNano(), Trace: trace})
 }
 
 // End notes how a viewing ended, which packets cannot tell.
 func (r *Record) End(viewing int, at time.Duration, outcome Outcome, cause string) {
 	v := &r.stored.Viewings[viewing-1]
-	v.Ended, v.Outcome, v.Cause = at, record.Outcome(outcome), cause
+	v.Ended, v.Outcome, v.Cause = at, storedOutcome(outcome), cause
 }
 
 // SetPlayer notes the source port of a player's first try to connect. If fetched is not zero,
@@ -98,22 +91,12 @@ func (r *Record) SetPlayer(viewing int, firstPort uint16, fetched units.Bytes) {
 	v := &r.stored.Viewings[viewing-1]
 	v.FirstPort = firstPort
 	if fetched > 0 {
-		v.Parts = []record.Part{{Object: v.Parts[0].Object, Bytes: fetched, Bitrate: v.Parts[0].Bitrate}}
+		v.Parts = []storedPart{{Object: v.Parts[0].Object, Bytes: fetched, Bitrate: v.Parts[0].Bitrate}}
 	}
 }
 
-// Counters is an agent's own account of its media, which its packets are held against.
-type Counters struct {
-	// Asked and Received differ only by fetches that were cut short. Heard came by multicast.
-	Asked, Received, Heard units.Bytes
-	// MulticastDrops counts the datagrams that the agent was too slow to read.
-	MulticastDrops int64
-}
-
 // SetCounters notes a node's counters. They are nil if they do not cover the whole run.
-func (r *Record) SetCounters(node topo.NodeID, c *Counters) {
-	r.stored.Nodes[node].Counters = (*record.Counters)(c)
-}
+func (r *Record) SetCounters(node topo.NodeID, c *Counters) { r.stored.Nodes[node].Counters = c }
 
 // SetFigures notes figures that the scheme's agent on a node reported of itself, beside those of other names.
 func (r *Record) SetFigures(node topo.NodeID, figures map[string]float64) {
@@ -133,7 +116,7 @@ func (r *Record) SetCapture(node topo.NodeID, path string, packets, drops int64)
 // SetDelayLine notes the frames that a delay line carried, those that the host lost,
 // and how late the line released them in wall time.
 func (r *Record) SetDelayLine(frames int64, drops int, mean, p99, longest time.Duration) {
-	r.stored.DelayLine = &record.DelayLine{
+	r.stored.DelayLine = &storedDelayLine{
 		Frames: frames, Drops: drops, MeanLateness: mean, P99Lateness: p99, MaxLateness: longest,
 	}
 }
@@ -168,12 +151,7 @@ func (m *runRecord) write(w io.Writer) error { return json.NewEncoder(w).Encode(
 func readRecord(dir string) (*runRecord, error) {
 	var m runRecord
 	format := stored.Format{Newest: FormatVersion, Remedy: "copy it again, or repeat the run"}
-	err := format.Read(filepath.Join(dir, RecordFile), &m, &m.FormatVersion, func() error {
-		if m.Run.Simulated {
-			return nil
-		}
-		return m.Check(m.Run.Speed)
-	})
+	err := format.Read(filepath.Join(dir, RecordFile), &m, &m.FormatVersion, m.check)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fault.Inputf("%s has no %s: it is not a run's folder, "+
 			"or the run was killed before it ended and must be repeated", dir, RecordFile)
@@ -184,7 +162,7 @@ func readRecord(dir string) (*runRecord, error) {
 // workload is the inverse of NewRecord, as far as metrics need.
 func (m *runRecord) workload() *Workload {
 	w := &Workload{
-		Topology: m.Topology(), Trace: &traces.Trace{},
+		Topology: m.topology(), Trace: &traces.Trace{},
 		StartupBuffer: m.StartupBuffer, MeasureFrom: m.MeasureFrom, NewBytes: m.NewBytes, LocalAgents: m.LocalAgents,
 	}
 	for _, c := range m.Clients {

@@ -13,14 +13,14 @@ import (
 	"path/filepath"
 	"time"
 
-	"testbed/analysis/internal/record"
+	"testbed/analysis/internal/detail"
 	"testbed/analysis/internal/times"
 	"testbed/internal/stored"
 	"testbed/units"
 )
 
 // FormatVersion is the version of the run folders that this release writes.
-const FormatVersion = record.FormatVersion
+const FormatVersion = detail.FormatVersion
 
 // ResultsFile is the name of the results in a run's folder.
 const ResultsFile = "results.json"

@@ -9,7 +9,6 @@ import (
 	"strconv"
 	"time"
 
-	"testbed/analysis/internal/record"
 	"testbed/internal/jsondoc"
 	"testbed/internal/safetext"
 	"testbed/internal/userfile"
@@ -73,7 +72,7 @@ func (c *Collector) writeViewings(w io.Writer) error {
 				c.w.Topology.Nodes[c.w.Node(i+1)].Name, safetext.Cell(c.w.Trace.Objects[asked.Parts[0].Object].Name),
 				number(asked.Bytes()), number(v.Received), number(v.OriginBytes), seconds(v.startup(), v.Started),
 				number(v.Late + c.missing(i+1, v)), number(v.Stalls), seconds(v.StallTime, true),
-				seconds(v.Jitter, v.HasJitter), record.Outcome(v.Outcome).String(), safetext.Cell(c.causes[i+1]),
+				seconds(v.Jitter, v.HasJitter), outcomeNames[v.Outcome], safetext.Cell(c.causes[i+1]),
 			})
 		}
 	}

@@ -11,12 +11,14 @@ import (
 	"slices"
 	"time"
 
-	"testbed/analysis/internal/record"
 	"testbed/internal/stored"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
 	"testbed/units"
 )
+
+// FormatVersion is the version of the run folders that this release writes.
+const FormatVersion = 1
 
 // File is the detail's name in a run's folder.
 const File = "detail.json"
@@ -110,6 +112,9 @@ type Busy struct {
 	Carried []units.Bytes `json:"carried_bytes"`
 }
 
+// Complete is the Outcome of a viewing whose bytes all arrived.
+const Complete = "complete"
+
 // Viewing is one of the worst.
 type Viewing struct {
 	// Number is as in viewings.csv.
@@ -163,7 +168,7 @@ func (d *Detail) Save(dir *userfile.Dir) error {
 // Read opens the detail in a run's folder. The error is fs.ErrNotExist if there is none.
 func Read(dir string) (*Detail, error) {
 	var d Detail
-	format := stored.Format{Newest: record.FormatVersion, Remedy: "move it away, and the report is made from the rest"}
+	format := stored.Format{Newest: FormatVersion, Remedy: "move it away, and the report is made from the rest"}
 	if err := format.Read(filepath.Join(dir, File), &d, &d.FormatVersion, d.check); err != nil {
 		return nil, err
 	}

@@ -4,7 +4,6 @@ import (
 	"math"
 	"time"
 
-	"testbed/analysis/internal/record"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -155,7 +154,7 @@ func (t *Timeline) Detail(until time.Duration) *Detail {
 		steps = max(steps, len(row))
 	}
 	d := &Detail{
-		FormatVersion: record.FormatVersion, Start: t.start, Step: t.step,
+		FormatVersion: FormatVersion, Start: t.start, Step: t.step,
 		Intervals: make([]Interval, steps), Network: t.network(steps), Busiest: t.busiest(steps),
 	}
 	for i := range d.Intervals {

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"testbed/analysis/internal/detail"
-	"testbed/analysis/internal/record"
 	"testbed/internal/chart"
 	"testbed/internal/page"
 	"testbed/internal/words"
@@ -41,7 +40,7 @@ func (r *Run) worst() page.Section {
 		}
 		if !v.Started {
 			f.Facts = append(f.Facts, page.Fact{Name: "Waited", Value: "in vain: it never started"})
-		} else if v.Stalls > 0 || v.Outcome != record.Complete.String() {
+		} else if v.Stalls > 0 || v.Outcome != detail.Complete {
 			f.Facts = append(f.Facts, page.Fact{Name: "Waited", Value: fmt.Sprintf("%s to start, and %s in %s",
 				Span(v.Startup), Span(v.StallTime), words.Count(v.Stalls, "stall"))})
 		}
@@ -62,7 +61,7 @@ func (r *Run) worst() page.Section {
 
 func trouble(v detail.Viewing) string {
 	switch {
-	case v.Outcome != record.Complete.String():
+	case v.Outcome != detail.Complete:
 		return v.Outcome
 	case v.Stalls > 0:
 		return fmt.Sprintf("waited %s, %s", Span(v.Startup+v.StallTime), words.Count(v.Stalls, "stall"))
@@ -86,7 +85,7 @@ func arrivalChart(v detail.Viewing) *chart.Chart {
 		return c
 	}
 	due := v.Length
-	if v.Opening || v.Outcome != record.Complete.String() {
+	if v.Opening || v.Outcome != detail.Complete {
 		due = min(due, max(last.After-v.Startup, 0))
 	} else if end := v.Startup + due; end > last.After {
 		c.Series[0].Points = append(c.Series[0].Points, chart.Point{X: end.Seconds(), Y: last.Media.Seconds()})

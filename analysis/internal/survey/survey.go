@@ -9,9 +9,9 @@ import (
 	"net/netip"
 	"time"
 
+	"testbed/analysis/internal/detail"
 	"testbed/analysis/internal/exchange"
 	"testbed/analysis/internal/packets"
-	"testbed/analysis/internal/record"
 	"testbed/analysis/internal/times"
 	"testbed/internal/fault"
 	"testbed/internal/unpack"
@@ -136,7 +136,7 @@ func Run(ctx context.Context, paths []string, o Options, l Listener) (*Summary, 
 	s.closeAll()
 	s.endViewings(func(*viewing) bool { return true })
 	summary := &Summary{
-		FormatVersion: record.FormatVersion, Duration: s.since(s.last),
+		FormatVersion: detail.FormatVersion, Duration: s.since(s.last),
 		Connections: s.opened, Deliveries: s.deliveries, Needs: []string{}, Warnings: []string{},
 	}
 	if s.begun {

@@ -1,5 +1,4 @@
-// Package record is the format of manifest.json: what analysis needs to know of a live run besides its packets.
-package record
+package analysis
 
 import (
 	"errors"
@@ -13,11 +12,11 @@ import (
 	"testbed/units"
 )
 
-// FormatVersion is the version of the run folders that this release writes.
-const FormatVersion = 1
+// runRecord is what RecordFile holds. That of a simulation ends with Run.
+type runRecord struct {
+	FormatVersion int `json:"format_version"`
+	Run           Run `json:"run"`
 
-// Live is what a live run's record has beyond a simulation's.
-type Live struct {
 	Warnings      []string      `json:"warnings,omitempty"`
 	StartupBuffer time.Duration `json:"startup_buffer_ns,omitempty"`
 	MeasureFrom   time.Duration `json:"measure_from_ns,omitempty"`
@@ -32,8 +31,8 @@ type Live struct {
 	// Interrupted says why the run ended early, if it did.
 	Interrupted string `json:"interrupted,omitempty"`
 	// Deaths describes the processes that ended though the scenario did not say so.
-	Deaths    []string   `json:"deaths,omitempty"`
-	DelayLine *DelayLine `json:"delay_line,omitempty"`
+	Deaths    []string         `json:"deaths,omitempty"`
+	DelayLine *storedDelayLine `json:"delay_line,omitempty"`
 	// Troubles describes what spoiled the run in agents that lived on.
 	Troubles []string `json:"troubles,omitempty"`
 	// ClockStep is how far the host's real-time clock was moved during the run.
@@ -41,17 +40,17 @@ type Live struct {
 	// MulticastDrops counts the datagrams that a node was too slow to forward.
 	MulticastDrops int64 `json:"multicast_drops,omitempty"`
 
-	Nodes    []Node    `json:"nodes,omitempty"`
-	Links    []Link    `json:"links,omitempty"`
-	Clients  []Client  `json:"clients,omitempty"`
-	Objects  []Object  `json:"objects,omitempty"`
-	Viewings []Viewing `json:"viewings,omitempty"`
+	Nodes    []storedNode    `json:"nodes,omitempty"`
+	Links    []storedLink    `json:"links,omitempty"`
+	Clients  []storedClient  `json:"clients,omitempty"`
+	Objects  []storedObject  `json:"objects,omitempty"`
+	Viewings []storedViewing `json:"viewings,omitempty"`
 	// Clock has the start of the run and every jump of trace time.
-	Clock []Mark `json:"clock,omitempty"`
+	Clock []storedMark `json:"clock,omitempty"`
 }
 
-// DelayLine is the evidence that the delay line kept time. Lateness is in wall time.
-type DelayLine struct {
+// storedDelayLine is the evidence that the delay line kept time. Lateness is in wall time.
+type storedDelayLine struct {
 	Frames       int64         `json:"frames"`
 	Drops        int           `json:"drops"`
 	MeanLateness time.Duration `json:"mean_lateness_ns"`
@@ -59,8 +58,8 @@ type DelayLine struct {
 	MaxLateness  time.Duration `json:"max_lateness_ns"`
 }
 
-// Node is one host. Routers have no capture.
-type Node struct {
+// storedNode is one host. Routers have no capture.
+type storedNode struct {
 	Name    string     `json:"name"`
 	Role    topo.Role  `json:"role"`
 	Address netip.Addr `json:"address"`
@@ -73,8 +72,9 @@ type Node struct {
 	Figures map[string]float64 `json:"figures,omitempty"`
 }
 
-// Counters is an agent's own account of its media. The two differ only by fetches that were cut short.
+// Counters is an agent's own account of its media, which its packets are held against.
 type Counters struct {
+	// Asked and Received differ only by fetches that were cut short.
 	Asked    units.Bytes `json:"asked"`
 	Received units.Bytes `json:"received"`
 	// Heard is the media that came by multicast, and MulticastDrops the datagrams that the agent was too slow to read.
@@ -82,8 +82,8 @@ type Counters struct {
 	MulticastDrops int64       `json:"multicast_drops,omitempty"`
 }
 
-// Link has what routes depend on, forward and in reverse. A rate of zero means unshaped.
-type Link struct {
+// storedLink has what routes depend on, forward and in reverse. A rate of zero means unshaped.
+type storedLink struct {
 	From     topo.NodeID      `json:"from"`
 	To       topo.NodeID      `json:"to"`
 	Rates    [2]units.Rate    `json:"rates"`
@@ -91,81 +91,67 @@ type Link struct {
 	Emulator string           `json:"emulator"`
 }
 
-// Client is a client of the trace, and the node that stood for it.
-type Client struct {
+// storedClient is a client of the trace, and the node that stood for it.
+type storedClient struct {
 	Name string      `json:"name"`
 	Node topo.NodeID `json:"node"`
 }
 
-// Object is one entry of the catalogue. It is blank if the run has no use for it.
-type Object struct {
+// storedObject is one entry of the catalogue. It is blank if the run has no use for it.
+type storedObject struct {
 	Name string      `json:"name,omitempty"`
 	Size units.Bytes `json:"size,omitempty"`
 }
 
-// Viewing is what a player was asked to play, and what packets cannot tell of
+// storedViewing is what a player was asked to play, and what packets cannot tell of
 // its end: they hold headers only, and not whether the bytes were right.
-type Viewing struct {
+type storedViewing struct {
 	Start  time.Duration `json:"start_ns"`
 	Client int           `json:"client"`
-	Parts  []Part        `json:"parts"`
+	Parts  []storedPart  `json:"parts"`
 
-	Outcome Outcome       `json:"outcome,omitempty"`
+	Outcome storedOutcome `json:"outcome,omitempty"`
 	Cause   string        `json:"cause,omitempty"`
 	Ended   time.Duration `json:"ended_ns,omitempty"`
 	// FirstPort is the source port of the player's first try to connect, which may have carried no request.
 	FirstPort uint16 `json:"first_port,omitempty"`
 }
 
-// Part is a traces.Part.
-type Part struct {
+// storedPart is a traces.Part.
+type storedPart struct {
 	Object  int         `json:"object"`
 	Offset  units.Bytes `json:"offset"`
 	Bytes   units.Bytes `json:"bytes"`
 	Bitrate units.Rate  `json:"bitrate"`
 }
 
-// Mark ties a wall time, in nanoseconds since 1970, to a trace time.
-type Mark struct {
+// storedMark ties a wall time, in nanoseconds since 1970, to a trace time.
+type storedMark struct {
 	Wall  int64         `json:"wall_ns"`
 	Trace time.Duration `json:"trace_ns"`
 }
 
-// Outcome is how a viewing ended.
-type Outcome uint8
+// storedOutcome is written as its name.
+type storedOutcome Outcome
 
-// The outcomes.
-const (
-	NotDue Outcome = iota
-	Complete
-	Failed
-	Abandoned
-)
+func (o storedOutcome) MarshalText() ([]byte, error) { return []byte(outcomeNames[o]), nil }
 
-var outcomeNames = []string{"", "complete", "failed", "abandoned"}
-
-func (o Outcome) String() string { return outcomeNames[o] }
-
-// MarshalText is String.
-func (o Outcome) MarshalText() ([]byte, error) { return []byte(o.String()), nil }
-
-// UnmarshalText reads what String writes.
-func (o *Outcome) UnmarshalText(text []byte) error {
+func (o *storedOutcome) UnmarshalText(text []byte) error {
 	i := slices.Index(outcomeNames, string(text))
 	if i < 0 {
 		return fmt.Errorf("%q is not an outcome", text)
 	}
-	*o = Outcome(i)
+	*o = storedOutcome(i)
 	return nil
 }
 
-// Topology has what routes and metrics depend on.
-func (r *Live) Topology() *topo.Topology {
+// topology has what routes and metrics depend on.
+func (m *runRecord) topology() *topo.Topology {
 	t := &topo.Topology{}
-	for _, n := range r.Nodes {
+	for _, n := range m.Nodes {
 		t.Nodes = append(t.Nodes, topo.Node{Name: n.Name, Role: n.Role})
 	}
-	for _, l := range r.Links {
+	for _, l := range m.Links {
 		t.Links = append(t.Links, topo.Link{
 			From: l.From, To: l.To,
 			Forward: topo.Direction{Rate: l.Rates[0], Delay: l.Delays[0]},
@@ -175,28 +161,31 @@ func (r *Live) Topology() *topo.Topology {
 	return t
 }
 
-// Check reports whether the record of a run at a speed hangs together.
-func (r *Live) Check(speed float64) error {
-	if len(r.Clock) == 0 || speed <= 0 || r.StartupBuffer <= 0 {
+// check reports whether the record hangs together.
+func (m *runRecord) check() error {
+	if m.Run.Simulated {
+		return nil
+	}
+	if len(m.Clock) == 0 || m.Run.Speed <= 0 || m.StartupBuffer <= 0 {
 		return errors.New("its clock, speed or startup buffer is missing")
 	}
-	if err := r.Topology().Validate(); err != nil {
+	if err := m.topology().Validate(); err != nil {
 		return err
 	}
-	for _, n := range r.Nodes {
+	for _, n := range m.Nodes {
 		if n.Capture != "" && !filepath.IsLocal(n.Capture) {
 			return fmt.Errorf("the capture of %s lies outside the folder", n.Name)
 		}
 	}
-	for _, c := range r.Clients {
-		if c.Node < 0 || int(c.Node) >= len(r.Nodes) {
+	for _, c := range m.Clients {
+		if c.Node < 0 || int(c.Node) >= len(m.Nodes) {
 			return fmt.Errorf("there is no node %d", c.Node)
 		}
 	}
-	for i, v := range r.Viewings {
-		sound := v.Client >= 0 && v.Client < len(r.Clients) && len(v.Parts) > 0
+	for i, v := range m.Viewings {
+		sound := v.Client >= 0 && v.Client < len(m.Clients) && len(v.Parts) > 0
 		for _, p := range v.Parts {
-			sound = sound && p.Object >= 0 && p.Object < len(r.Objects) && p.Offset >= 0 && p.Bytes > 0 && p.Bitrate > 0
+			sound = sound && p.Object >= 0 && p.Object < len(m.Objects) && p.Offset >= 0 && p.Bytes > 0 && p.Bitrate > 0
 		}
 		if !sound {
 			return fmt.Errorf("viewing %d has no client, or a part that cannot be played", i+1)
