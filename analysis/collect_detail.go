@@ -6,6 +6,7 @@ import (
 
 	"testbed/analysis/internal/detail"
 	"testbed/analysis/playout"
+	"testbed/internal/spare"
 )
 
 // recorder keeps what a report shows beyond the figures: a timeline, and a track for each viewing under way.
@@ -17,7 +18,7 @@ type recorder struct {
 	// failed and slowest are sorted, the worst first.
 	failed, slowest []*track
 	tracks          map[int]*track
-	spareTracks     []*track
+	spareTracks     spare.Pile[track]
 }
 
 func newRecorder(c *Collector) *recorder {
@@ -60,7 +61,6 @@ func (r *recorder) detail() *detail.Detail {
 		}
 	}
 	d := r.timeline.Detail(lastDue)
-	startups, jitters := make([]time.Duration, 0, len(r.viewings)), []time.Duration(nil)
 	waited := make([]float64, len(d.Intervals))
 	for i := range r.viewings {
 		if !r.counted(i + 1) {
@@ -71,16 +71,13 @@ func (r *recorder) detail() *detail.Detail {
 		in.Demanded += v.Received + missing
 		in.Late += v.Late + missing
 		if v.Started {
-			startups = append(startups, v.startup())
 			waited[step] += float64(v.startup())
 			in.Started++
 			in.MeanStartup = time.Duration(waited[step] / float64(in.Started))
 			in.LongestStartup = max(in.LongestStartup, v.startup())
 		}
-		if v.HasJitter {
-			jitters = append(jitters, v.Jitter)
-		}
 	}
-	d.Startup, d.PacketJitter, d.Worst = detail.Quantiles(startups), detail.Quantiles(jitters), r.worst()
+	t := r.tally()
+	d.Startup, d.PacketJitter, d.Worst = detail.Quantiles(t.startups), detail.Quantiles(t.jitters), r.worst()
 	return d
 }

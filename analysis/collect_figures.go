@@ -42,10 +42,7 @@ func (c *Collector) Results(run Run) *Results {
 // Figures computes the metrics, once every viewing has ended.
 func (c *Collector) Figures() Figures {
 	t := c.tally()
-	f := Figures{
-		Viewings: t.viewings, FailedViewings: t.failed, AbandonedViewings: t.abandoned, BytesDelivered: t.delivered,
-		Stalls: t.stalls,
-	}
+	f := t.Figures
 	var planned units.Bytes
 	for i := range c.w.Trace.Viewings {
 		if c.w.Measured(i + 1) {

@@ -11,10 +11,12 @@ import (
 
 // tally is the sums over the viewings that count.
 type tally struct {
-	viewings, failed, abandoned, delayed, stalls int
-	delivered, late, missing                     units.Bytes
-	stallTime                                    time.Duration
-	startups, jitters                            []time.Duration
+	// Figures has those that are plain counts.
+	Figures
+	delayed           int
+	late, missing     units.Bytes
+	stallTime         time.Duration
+	startups, jitters []time.Duration
 	// firstFailed is the lowest number of a viewing that failed, or zero.
 	firstFailed int
 }
@@ -23,18 +25,18 @@ func (t *tally) add(c *Collector, viewing int, v *watched) {
 	if v.Outcome == notDue || !c.w.Measured(viewing) {
 		return
 	}
-	t.viewings++
+	t.Viewings++
 	switch v.Outcome {
 	case Failed:
-		t.failed, t.missing = t.failed+1, t.missing+c.missing(viewing, v)
+		t.FailedViewings, t.missing = t.FailedViewings+1, t.missing+c.missing(viewing, v)
 		if t.firstFailed == 0 || viewing < t.firstFailed {
 			t.firstFailed = viewing
 		}
 	case Abandoned:
-		t.abandoned++
+		t.AbandonedViewings++
 	}
-	t.delivered, t.late = t.delivered+v.Received, t.late+v.Late
-	t.stalls, t.stallTime = t.stalls+v.Stalls, t.stallTime+v.StallTime
+	t.BytesDelivered, t.late = t.BytesDelivered+v.Received, t.late+v.Late
+	t.Stalls, t.stallTime = t.Stalls+v.Stalls, t.stallTime+v.StallTime
 	if v.Started {
 		t.startups = append(t.startups, v.startup())
 	}
@@ -67,12 +69,13 @@ func (c *Collector) failureWarnings() []string {
 		return nil
 	}
 	t := c.tally()
-	if t.failed == 0 {
+	if t.FailedViewings == 0 {
 		return nil
 	}
+	node := c.w.Topology.Nodes[c.w.Node(t.firstFailed)].Name
 	return []string{fmt.Sprintf(
 		"%d of %d viewings failed (viewings.csv has each cause); the first was viewing %d on %s: %s",
-		t.failed, t.viewings, t.firstFailed, c.w.Topology.Nodes[c.w.Node(t.firstFailed)].Name, c.causes[t.firstFailed])}
+		t.FailedViewings, t.Viewings, t.firstFailed, node, c.causes[t.firstFailed])}
 }
 
 // briefTally takes the place of Collector.viewings where only the figures are wanted.

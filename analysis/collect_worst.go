@@ -32,13 +32,8 @@ type track struct {
 }
 
 func (r *recorder) newTrack() *track {
-	last := len(r.spareTracks) - 1
-	if last < 0 {
-		return &track{arrivals: make([]detail.Arrival, 1, 8)}
-	}
-	t := r.spareTracks[last]
-	r.spareTracks = r.spareTracks[:last]
-	*t = track{arrivals: t.arrivals[:1], opening: t.opening[:0]}
+	t := r.spareTracks.Take()
+	*t = track{arrivals: append(t.arrivals[:0], detail.Arrival{}), opening: t.opening[:0]}
 	return t
 }
 
@@ -139,8 +134,9 @@ func (r *recorder) rank(viewing int, at time.Duration) {
 	*list = slices.Insert(*list, place, t)
 	if len(*list) > most {
 		dropped := (*list)[most]
-		*list, r.spareTracks = (*list)[:most], append(r.spareTracks, dropped)
+		*list = (*list)[:most]
 		delete(r.tracks, dropped.viewing)
+		r.spareTracks.Put(dropped)
 	}
 }
 
