@@ -1,7 +1,6 @@
 package analysis
 
 import (
-	"net/netip"
 	"slices"
 	"time"
 
@@ -13,7 +12,6 @@ const (
 	// Of the worst viewings at most mostFailed are failures, so that many alike do not hide the slow ones.
 	mostWorst, mostFailed = 6, 4
 	mostArrivals          = 400
-	mostPorts             = 32
 	// A viewing's opening lasts this many times its startup latency.
 	openingLength = 4
 )
@@ -82,27 +80,6 @@ func (t *track) add(p detail.Arrival) {
 
 // expectFailure says ahead that a viewing will End as Failed, so that its curve is kept even if all its bytes arrive.
 func (c *Collector) expectFailure(viewing int) { c.viewings[viewing-1].Outcome = Failed }
-
-// sawPackets notes a stretch of one of a player's connections, in wall time.
-func (c *Collector) sawPackets(viewing int, capture string, from, to netip.AddrPort, first, last time.Time) {
-	t := c.trackOf(viewing)
-	if t == nil {
-		return
-	}
-	if t.packets == nil {
-		t.packets = &detail.Packets{Capture: capture, Player: from.Addr(), Server: to.Addr(), First: first.UTC()}
-	}
-	p := t.packets
-	if last.After(p.Last) {
-		p.Last = last.UTC()
-	}
-	if i, known := slices.BinarySearch(p.Ports, from.Port()); !known && !p.TooMany {
-		p.Ports = slices.Insert(p.Ports, i, from.Port())
-		if len(p.Ports) > mostPorts {
-			p.Ports, p.TooMany = nil, true
-		}
-	}
-}
 
 // rank keeps the track of a viewing that has ended if it is among the worst. A viewing may be ranked again as Failed.
 func (r *recorder) rank(viewing int, at time.Duration) {

@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"testbed/analysis/internal/exchange"
 	"testbed/analysis/internal/packets"
 	"testbed/internal/fault"
 	"testbed/internal/stored"
@@ -217,7 +218,10 @@ func (m *measurement) open(old *flow, e ends, syn *packets.Packet) *flow {
 		m.sawPlayer(tries[0], e, syn.Time, syn.Time)
 		m.firstTries[e.client] = tries[1:]
 	}
-	f := newFlow(m, e, m.nodeOfFile[syn.File], server, syn)
+	f := &flow{m: m, ends: e, clientNode: m.nodeOfFile[syn.File], serverNode: server, firstSeq: syn.Seq}
+	if carriesMedia(e.server.Port()) {
+		f.http = new(exchange.Memory).Open(syn, f)
+	}
 	m.flows[e] = f
 	return f
 }

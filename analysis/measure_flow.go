@@ -2,9 +2,11 @@ package analysis
 
 import (
 	"net/http"
+	"slices"
 	"strconv"
 	"time"
 
+	"testbed/analysis/internal/detail"
 	"testbed/analysis/internal/exchange"
 	"testbed/analysis/internal/packets"
 	"testbed/analysis/playout"
@@ -37,14 +39,6 @@ type flow struct {
 	// has yet to react to.
 	connected, asked int64
 	established      bool
-}
-
-func newFlow(m *measurement, e ends, client, server topo.NodeID, syn *packets.Packet) *flow {
-	f := &flow{m: m, ends: e, clientNode: client, serverNode: server, firstSeq: syn.Seq}
-	if carriesMedia(e.server.Port()) {
-		f.http = exchange.Open(syn, f)
-	}
-	return f
 }
 
 // atClient takes a packet of the client's capture, and reports whether the connection is over.
@@ -124,12 +118,9 @@ func (m *measurement) react(since *int64, now int64) {
 	}
 }
 
-func (f *flow) onShapedPath() bool {
-	return f.viewing > 0 && f.m.shaped[f.m.collector.w.Node(f.viewing)]
-}
-
 func (f *flow) judgesOrigin() bool {
-	return f.m.Nodes[f.serverNode].Role == topo.Origin && f.onShapedPath() && !f.paced
+	return f.m.Nodes[f.serverNode].Role == topo.Origin && !f.paced &&
+		f.viewing > 0 && f.m.shaped[f.m.collector.w.Node(f.viewing)]
 }
 
 func (f *flow) toPlayer() bool {
@@ -192,8 +183,27 @@ func (f *flow) delivery(e *exchange.Exchange) Delivery {
 	}
 }
 
-// sawPlayer notes where a viewing's packets are, so that the report can point to them.
+// sawPlayer notes a stretch of one of a player's connections, so that the report can point to its packets.
 func (m *measurement) sawPlayer(viewing int, e ends, first, last int64) {
-	m.collector.sawPackets(viewing, m.Nodes[m.collector.w.Node(viewing)].Capture, e.client, e.server,
-		time.Unix(0, first), time.Unix(0, last))
+	const mostPorts = 32
+	t := m.collector.trackOf(viewing)
+	if t == nil {
+		return
+	}
+	if t.packets == nil {
+		t.packets = &detail.Packets{
+			Capture: m.Nodes[m.collector.w.Node(viewing)].Capture, Player: e.client.Addr(), Server: e.server.Addr(),
+			First: time.Unix(0, first).UTC(),
+		}
+	}
+	p := t.packets
+	if at := time.Unix(0, last).UTC(); at.After(p.Last) {
+		p.Last = at
+	}
+	if i, known := slices.BinarySearch(p.Ports, e.client.Port()); !known && !p.TooMany {
+		p.Ports = slices.Insert(p.Ports, i, e.client.Port())
+		if len(p.Ports) > mostPorts {
+			p.Ports, p.TooMany = nil, true
+		}
+	}
 }

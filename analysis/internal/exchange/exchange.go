@@ -66,9 +66,6 @@ type Conn struct {
 }
 
 // Open starts to follow the connection that a SYN opens. Feed it that SYN too.
-func Open(syn *packets.Packet, o Observer) *Conn { return new(Memory).Open(syn, o) }
-
-// Open is the function Open, for one of many connections.
 func (m *Memory) Open(syn *packets.Packet, o Observer) *Conn {
 	c := m.Join(syn.From, o)
 	c.opened, c.requests.seeking, c.responses.seeking = syn.Time, false, false

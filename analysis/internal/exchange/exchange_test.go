@@ -154,7 +154,7 @@ func TestAResetLeavesABodyWithoutALengthIncomplete(t *testing.T) {
 
 func TestUnansweredRequestsAreBounded(t *testing.T) {
 	c, seen := dial().say(strings.Repeat(get("/a"), mostWaiting+10)), &transcript{}
-	conn := Open(&c.packets[0], seen)
+	conn := new(Memory).Open(&c.packets[0], seen)
 	for _, p := range c.packets {
 		conn.Feed(&p)
 	}

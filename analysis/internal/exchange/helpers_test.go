@@ -126,7 +126,7 @@ func (t *transcript) String() string {
 func follow(all []packets.Packet, size units.Bytes) *transcript {
 	t := &transcript{size: size}
 	if all[0].SYN {
-		t.Conn = Open(&all[0], t)
+		t.Conn = new(Memory).Open(&all[0], t)
 	} else {
 		t.Conn = new(Memory).Join(addresses[client], t)
 	}

@@ -1,6 +1,7 @@
 package packets
 
 import (
+	"cmp"
 	"encoding/binary"
 	"net/netip"
 
@@ -82,14 +83,6 @@ func (d *decoder) decodeEtherType(kind layers.EthernetType, data []byte, cut int
 	return (kind == layers.EthernetTypeIPv4 || kind == layers.EthernetTypeIPv6) && d.decodeIP(data, cut)
 }
 
-// lengthOr takes the frame's length where the IP length is zero, as it may be if a card is left to cut up the packet.
-func lengthOr(ipLength uint16, ofFrame int) int {
-	if ipLength == 0 {
-		return ofFrame
-	}
-	return int(ipLength)
-}
-
 func (d *decoder) decodeIP(data []byte, cut int) bool {
 	if len(data) >= ip6Header && data[0]>>4 == 6 {
 		return d.decodeIPv6(data, cut)
@@ -102,8 +95,9 @@ func (d *decoder) decodeIP(data []byte, cut int) bool {
 		d.Fragments++
 		return false
 	}
-	// The layer puts the captured length in the place of a zero.
-	length := lengthOr(binary.BigEndian.Uint16(data[2:]), len(data)+cut)
+	// The IP length may be zero if a card is left to cut up the packet. The frame's length then counts,
+	// and not the captured one that the layer puts in its place.
+	length := cmp.Or(int(binary.BigEndian.Uint16(data[2:])), len(data)+cut)
 	d.next.ID = ip.Id
 	return d.decodeTransport(ip.Protocol, ip.SrcIP, ip.DstIP, ip.Payload, length-len(ip.Contents))
 }
@@ -115,7 +109,7 @@ func (d *decoder) decodeIPv6(data []byte, cut int) bool {
 	ip := &d.ip6
 	_ = ip.DecodeFromBytes(data[:ip6Header], noFeedback)
 	protocol, data := ip.NextHeader, data[ip6Header:]
-	length := lengthOr(ip.Length, len(data)+cut)
+	length := cmp.Or(int(ip.Length), len(data)+cut)
 	data = data[:min(length, len(data))]
 	for protocol == layers.IPProtocolIPv6HopByHop || protocol == layers.IPProtocolIPv6Routing ||
 		protocol == layers.IPProtocolIPv6Destination || protocol == layers.IPProtocolIPv6Fragment {

@@ -68,10 +68,6 @@ type viewing struct {
 	complete bool
 }
 
-func newAudience(o Options) audience {
-	return audience{Options: o, caches: map[netip.Addr]bool{}, paused: map[watching]*viewing{}}
-}
-
 var (
 	pageTypes          = []string{"html", "css", "javascript", "json", "xml", "mpegurl", "image/", "font/"}
 	playlistExtensions = []string{".m3u8", ".mpd"}

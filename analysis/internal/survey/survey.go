@@ -114,7 +114,10 @@ type Hits struct {
 // survey is one pass over the captures.
 type survey struct {
 	listener Listener
-	table
+	// open is the connections that may still have packets to come, and lingering those that have ended, oldest first.
+	open      map[ends]*connection
+	lingering []*connection
+	opened    int
 	audience
 	memory exchange.Memory
 	// first and last are times of packets.
@@ -127,7 +130,8 @@ type survey struct {
 // Run reads captures, merged by time. It fails only if one is no capture at all, or a decompression bomb,
 // or if the context ends.
 func Run(ctx context.Context, paths []string, o Options, l Listener) (*Summary, error) {
-	s := &survey{listener: l, table: table{open: map[ends]*connection{}}, audience: newAudience(o)}
+	s := &survey{listener: l, open: map[ends]*connection{}}
+	s.audience = audience{Options: o, caches: map[netip.Addr]bool{}, paused: map[watching]*viewing{}}
 	s.doubts.opaque = map[string]traffic{}
 	files := packets.Merge(ctx, paths, s.take)
 	if ctx.Err() != nil {

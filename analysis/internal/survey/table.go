@@ -32,14 +32,6 @@ func endsOf(p *packets.Packet) ends {
 	return ends{p.To.Addr(), p.From.Addr(), to, from}
 }
 
-// table is the connections that may still have packets to come.
-type table struct {
-	open map[ends]*connection
-	// lingering is those that have ended, oldest first.
-	lingering []*connection
-	opened    int
-}
-
 // find returns a packet's connection, or nil for a packet that says nothing and belongs to none.
 func (s *survey) find(p *packets.Packet) *connection {
 	e := endsOf(p)
