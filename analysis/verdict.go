@@ -103,7 +103,8 @@ func (m *measurement) judge(results *Results) {
 	for _, node := range m.collector.w.NodeOf {
 		if !m.shaped[node] {
 			results.Warnings = append(results.Warnings, fmt.Sprintf(
-				"no link from the origin to %s has a rate, so its times measure this host and not a network", m.Nodes[node].Name))
+				"no link from the origin to %s has a rate, so its times measure this host and not a network",
+				m.Nodes[node].Name))
 			break
 		}
 	}
@@ -111,6 +112,7 @@ func (m *measurement) judge(results *Results) {
 }
 
 func (m *measurement) judgeCaptures(v *verdict) {
+	const form = "the packets show %d %s reaching %s, but its agent counted %d"
 	var (
 		drops  int64
 		unread = m.MulticastDrops
@@ -125,18 +127,19 @@ func (m *measurement) judgeCaptures(v *verdict) {
 		unread += n.Counters.MulticastDrops
 		if off := n.Counters.Heard - m.heard[id]; off > 0 {
 			gap += off
-			gaps = append(gaps, fmt.Sprintf("the packets show %d bytes of multicast reaching %s, but its agent counted %d", m.heard[id], n.Name, n.Counters.Heard))
+			gaps = append(gaps, fmt.Sprintf(form, m.heard[id], "bytes of multicast", n.Name, n.Counters.Heard))
 		}
 		if off := max(n.Counters.Received-m.received[id], m.received[id]-n.Counters.Asked); off > 0 {
 			gap += off
-			gaps = append(gaps, fmt.Sprintf("the packets show %d media bytes reaching %s, but its agent counted %d", m.received[id], n.Name, n.Counters.Received))
+			gaps = append(gaps, fmt.Sprintf(form, m.received[id], "media bytes", n.Name, n.Counters.Received))
 		}
 	}
 	v.checkDrops("capture drops", drops, "packets", "the captures dropped %d packets")
 	if len(m.lastSent) > 0 {
 		v.checkDrops("multicast drops", unread, "packets", "the host lost %d datagrams that their links did not")
 	}
-	v.check("unreadable captures", int64(len(m.unreadable)), "places", "the captures cannot all be read: "+firstOf(m.unreadable))
+	v.check("unreadable captures", int64(len(m.unreadable)), "places",
+		"the captures cannot all be read: "+firstOf(m.unreadable))
 	v.check("packets against counters", int64(gap), "bytes", firstOf(gaps)+": the captures are incomplete")
 }
 
@@ -147,7 +150,7 @@ const (
 	agreedStartup      = 20 * time.Millisecond
 )
 
-// disagreements says, a sentence each, where the simulator's figures for the same viewings are not those of the packets.
+// disagreements says, a sentence each, where the simulator's figures for the same viewings differ from the packets'.
 func disagreements(live, simulated *Figures) (sentences []string) {
 	const form = "the engines disagree: the %s is %s from packets and %s simulated; 'testbed validate' shows where"
 	asRatio := Metric{Unit: "ratio"}.Format

@@ -74,7 +74,8 @@ func (m *measurement) hostDelays() (delays []delay, starts int) {
 	// What lifts the mean above the median is waiting for a CPU. That also interrupts the transfer, so it counts twice.
 	reactions := summarize(m.reactions)
 	step := (reactions.Mean + max(reactions.Mean-reactions.P50, 0)).Duration()
-	delays = append(delays, delay{"agent lateness", step, float64(stepsToStart(m.LocalAgents)), "each step of an agent added about"})
+	steps := float64(stepsToStart(m.LocalAgents))
+	delays = append(delays, delay{"agent lateness", step, steps, "each step of an agent added about"})
 
 	// A start meets the origin's pauses in proportion to the media that it waits for.
 	var media, toStart time.Duration
@@ -82,12 +83,15 @@ func (m *measurement) hostDelays() (delays []delay, starts int) {
 		media += v.Length()
 		toStart += min(v.Length(), m.StartupBuffer)
 	}
-	idle := time.Duration(float64(m.dilate(m.originIdle)) * float64(toStart) / float64(max(media, 1)) / float64(max(len(m.Viewings), 1)))
-	delays = append(delays, delay{"CPU starvation", idle, 1, "for want of CPU, the origin left its link idle in each start for"})
+	idleInStarts := float64(m.dilate(m.originIdle)) * float64(toStart) / float64(max(media, 1))
+	idle := time.Duration(idleInStarts / float64(max(len(m.Viewings), 1)))
+	delays = append(delays,
+		delay{"CPU starvation", idle, 1, "for want of CPU, the origin left its link idle in each start for"})
 
 	if line := m.DelayLine; line != nil {
 		late := m.dilate(line.MeanLateness)
-		delays = append(delays, delay{"delay line lateness", late, crossingsToStart, "the delay line released frames late by an average of"})
+		delays = append(delays,
+			delay{"delay line lateness", late, crossingsToStart, "the delay line released frames late by an average of"})
 	}
 	return delays, len(lateness)
 }
@@ -108,11 +112,13 @@ func (m *measurement) judgeTiming(v *verdict) {
 		v.record(d.name, d.measured.Seconds(), tolerance.Seconds()/d.times, "s")
 	}
 	if line := m.DelayLine; line != nil {
-		v.checkDrops("delay line drops", int64(line.Drops), "frames", "the delay line lost %d frames that their links did not")
+		v.checkDrops("delay line drops", int64(line.Drops), "frames",
+			"the delay line lost %d frames that their links did not")
 	}
 
 	// TCP repeats a lost SYN after a second of wall time, whatever the speed.
-	timeouts := (m.dilate(time.Second) - time.Second).Abs() * time.Duration(m.handshakeRetries) / time.Duration(max(starts, 1))
+	perRetry := (m.dilate(time.Second) - time.Second).Abs()
+	timeouts := perRetry * time.Duration(m.handshakeRetries) / time.Duration(max(starts, 1))
 	v.record("undilated handshake timeouts", timeouts.Seconds(), tolerance.Seconds(), "s")
 	clockStep := m.dilate(m.ClockStep.Abs())
 	v.record("clock steps", clockStep.Seconds(), tolerance.Seconds(), "s")
@@ -129,13 +135,15 @@ func (m *measurement) judgeTiming(v *verdict) {
 	case late:
 		worst := slices.MaxFunc(delays, func(a, b delay) int { return cmp.Compare(a.total(), b.total()) })
 		v.slowdown = float64(total) / float64(tolerance)
-		v.overloads = append(v.overloads, fmt.Sprintf("the host added about %s of trace time to each start, and %s is tolerated (%s %s)",
+		v.overloads = append(v.overloads, fmt.Sprintf(
+			"the host added about %s of trace time to each start, and %s is tolerated (%s %s)",
 			brief(total), brief(tolerance), worst.what, brief(worst.measured)))
 	case timeouts:
 		v.fail(fmt.Sprintf("%d lost handshakes waited for a kernel timer that does not follow the speed, "+
 			"which moves the mean startup latency by %s: use --speed 1", m.handshakeRetries, brief(timeouts)))
 		v.AdvisedSpeed = 1
 	default:
-		v.fail(fmt.Sprintf("the host's clock was set, or the host slept, by %s during the run: run it again", brief(m.ClockStep)))
+		v.fail(fmt.Sprintf("the host's clock was set, or the host slept, by %s during the run: run it again",
+			brief(m.ClockStep)))
 	}
 }
