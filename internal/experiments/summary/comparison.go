@@ -2,7 +2,6 @@ package summary
 
 import (
 	"fmt"
-	"slices"
 	"time"
 
 	"testbed/analysis"
@@ -60,16 +59,16 @@ func compare(t *sweep.Table, g Grid) (schemes []Scheme) {
 
 // Conditions says what all runs of a comparison had in common.
 func (s *Summary) Conditions() string {
-	i := slices.IndexFunc(s.Schemes, func(scheme Scheme) bool { return len(scheme.Runs) > 0 })
-	if i < 0 {
+	runs := s.runs()
+	if len(runs) == 0 {
 		return "No run has finished"
 	}
-	run, times := s.Schemes[i].Runs[0], "once each"
+	run, times := runs[0], "once each"
 	if n := len(s.Grids[0].Seeds); n > 1 {
 		times = fmt.Sprintf("%d times each", n)
 	}
 	slowest, fastest := run.Speed, run.Speed
-	for _, other := range s.runs() {
+	for _, other := range runs {
 		slowest, fastest = min(slowest, other.Speed), max(fastest, other.Speed)
 	}
 	how := fmt.Sprintf("from packets at speed %v", slowest)

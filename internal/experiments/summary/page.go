@@ -223,17 +223,13 @@ func (s *Summary) facts() (facts page.Facts) {
 			Value: fmt.Sprintf("%s; seeds %s; each cell is in %s, and the means in %s", g.Engine, seeds, g.fileName("results"), g.fileName("summary")),
 		})
 	}
-	for _, scheme := range s.Schemes {
-		if len(scheme.Runs) == 0 {
-			continue
-		}
-		if host := scheme.Runs[0].Host; host != "" {
+	if runs := s.runs(); len(runs) > 0 {
+		if host := runs[0].Host; host != "" {
 			facts = append(facts, page.Fact{Name: "Host", Value: host})
 		}
-		for _, sentence := range scheme.Runs[0].Assumptions {
+		for _, sentence := range runs[0].Assumptions {
 			facts = append(facts, page.Fact{Name: "Assumed", Value: sentence})
 		}
-		break
 	}
 	return append(facts, page.Fact{Name: "Version", Value: "testbed " + s.Version})
 }

@@ -3,6 +3,7 @@ package summary
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strconv"
@@ -175,9 +176,7 @@ func (c Chart) Figures(g *sweep.Grid) (figures []study.Figure, leftOut bool) {
 		ys = []string{c.Y}
 	}
 	for _, where := range panels[:min(len(panels), mostPanels)] {
-		for axis, value := range c.Where {
-			where[axis] = value
-		}
+		maps.Copy(where, c.Where)
 		for _, y := range ys {
 			figures = append(figures, study.Figure{
 				Name: sweep.FileName(y + " by " + x.Name + " " + g.Describe(where)), X: x.Name, Metric: y, Where: where, LogX: c.LogX,

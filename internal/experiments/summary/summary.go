@@ -103,8 +103,12 @@ func New(e Experiment, results *sweep.Results, warnings []string) *Summary {
 	for _, table := range results.Tables {
 		s.Cells += len(table.Rows)
 		s.Grids = append(s.Grids, newGrid(table))
+		for _, row := range table.Rows {
+			if row.Status == sweep.Failed || row.Status == sweep.NotValid {
+				s.Problems = append(s.Problems, Problem{table.CellName(row.Cell), row.Status, cause(row)})
+			}
+		}
 	}
-	s.addProblems(results)
 	s.addWarnings(results)
 	s.addIntervalNotes(results)
 	if e.Kind == Comparison {
@@ -152,16 +156,6 @@ func newGrid(t *sweep.Table) Grid {
 		g.Points = append(g.Points, point)
 	}
 	return g
-}
-
-func (s *Summary) addProblems(results *sweep.Results) {
-	for _, table := range results.Tables {
-		for _, row := range table.Rows {
-			if row.Status == sweep.Failed || row.Status == sweep.NotValid {
-				s.Problems = append(s.Problems, Problem{table.CellName(row.Cell), row.Status, cause(row)})
-			}
-		}
-	}
 }
 
 func cause(row sweep.Row) string {

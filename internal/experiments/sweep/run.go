@@ -114,8 +114,8 @@ func (f *Folder) Run(ctx context.Context, options Options) error {
 			simulated = append(simulated, j)
 		}
 	}
-	if r.done > 0 {
-		r.note(fmt.Sprintf("Resuming: %d of %d runs are done already.", r.done, r.total))
+	if r.done > 0 && r.Note != nil {
+		r.Note(fmt.Sprintf("Resuming: %d of %d runs are done already.", r.done, r.total))
 	}
 	r.resumed, r.stage = r.done, progress.Begin(ctx, words.Count(r.total-r.done, "run"))
 	defer r.stage.End()
@@ -125,12 +125,6 @@ func (f *Folder) Run(ctx context.Context, options Options) error {
 		return err
 	}
 	return r.runAll(ctx, live, 1)
-}
-
-func (r *runner) note(sentence string) {
-	if r.Note != nil {
-		r.Note(sentence)
-	}
 }
 
 // runAll passes over the jobs that other processes are at, and then waits for those, since their process may die.
