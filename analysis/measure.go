@@ -20,6 +20,7 @@ import (
 	"testbed/internal/words"
 	"testbed/netns/topo"
 	"testbed/netns/wire"
+	"testbed/traces"
 	"testbed/units"
 )
 
@@ -122,8 +123,9 @@ func measure(ctx context.Context, dir string) (*Results, *Collector, error) {
 			seen.HasJitter, seen.Jitter = true, m.dilate(time.Duration(j.sum/float64(j.packets)))
 		}
 	}
-	if m.OwnPlayer {
-		m.collector.w.NewBytes = m.fetches.distinct()
+	if w := m.collector.w; m.OwnPlayer {
+		fetched := traces.Trace{Objects: w.Trace.Objects, Viewings: []traces.Viewing{{Parts: m.fetches.parts}}}
+		w.NewBytes = fetched.DistinctBytes()
 	}
 	results := &Results{
 		FormatVersion: m.FormatVersion, Partial: m.Interrupted != "", Figures: m.collector.Figures(), Run: m.Run,

@@ -169,6 +169,21 @@ func (f *forgery) analyse(dir string) (*Results, *Collector) {
 	return results, collector
 }
 
+func TestWhatOwnPlayersFetchTwiceIsNewOnce(t *testing.T) {
+	const viewings = 4
+	f := forge(t, viewings)
+	f.OwnPlayer = true
+	for viewing := range viewings {
+		f.now = time.Duration(viewing) * time.Second
+		f.connect(uint32(viewing), 0)
+		f.request(viewing + 1)
+		f.respond(inOrder, steady)
+	}
+	if results, _ := f.analyse(t.TempDir()); results.ByteHitBound != 0.75 {
+		t.Errorf("an infinite cache would hit %v, want three viewings of four", results.ByteHitBound)
+	}
+}
+
 // Every connection has the same ports, may start just before the sequence numbers wrap, and may be kept for the next viewing.
 func TestDisorderChangesNoByteCount(t *testing.T) {
 	dir := t.TempDir()
