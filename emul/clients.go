@@ -38,7 +38,7 @@ func (p *preparation) chooseClients(t *traces.Trace) *traces.Trace {
 	if count <= 0 || count >= len(t.Clients) {
 		return t
 	}
-	p.assume("Only the %s of the log's %s are replayed (--clients).", words.Number(count)+" busiest", words.Count(len(t.Clients), "client"))
+	p.assume("Only the %d busiest of the log's %s clients are replayed (--clients).", count, words.Number(len(t.Clients)))
 	return busiestClients(t, count)
 }
 
@@ -50,17 +50,16 @@ func (p *preparation) fitClients(t *traces.Trace) *traces.Trace {
 		return t
 	}
 	nodeOf, _ := placeClients(t.Clients, p.topology)
-	crowd := fmt.Sprintf("The log's %s share %s", words.Count(len(t.Clients), "client"), words.Count(nodes, "node"))
+	crowd := fmt.Sprintf("The log's %s clients on %s", words.Number(len(t.Clients)), words.Count(nodes, "node"))
 	if p.Clients == 0 && p.Network != idealNetwork {
 		if times := overload(t, p.topology, nodeOf); times > mostOverload {
-			p.warnf("only a household of the log's clients is replayed, since all of them would swamp the topology: --clients all replays every one")
-			p.assume("On %s, the log's %s would ask %.1f times what the links can carry in the busiest hour, "+
-				"so only the %s busiest are replayed, as a household (--clients N or all).",
-				words.Count(nodes, "node"), words.Count(len(t.Clients), "client"), times, words.Number(nodes))
+			p.warnf("only a household of the log's clients is replayed, since all would swamp the topology (--clients)")
+			p.assume("%s would ask %.1f times what the links can carry in the busiest hour, "+
+				"so only the %d busiest are replayed, as a household (--clients N or all).", crowd, times, nodes)
 			return busiestClients(t, nodes)
 		}
 	}
-	p.assume("%s, so %.1f%% of the viewings share their line with another client's for a time.", crowd, 100*sharing(t, nodeOf))
+	p.assume("%s share their line with another client in %.1f%% of the viewings.", crowd, 100*sharing(t, nodeOf))
 	return t
 }
 
@@ -140,7 +139,7 @@ func sharing(t *traces.Trace, nodeOf []topo.NodeID) float64 {
 	type line struct {
 		// latest ends last, and other ends last of those of other clients than that one's.
 		latest, other span
-		// alone has the ends of the viewings that have shared with nobody so far. Those that still play are of one client.
+		// alone has the ends of one client's viewings that have shared with nobody so far.
 		alone       []time.Duration
 		aloneClient int
 	}
@@ -196,7 +195,7 @@ func busiestHour(t *traces.Trace) (start time.Duration) {
 	return start
 }
 
-// overload is how many times more the clients ask for in the busiest hour than the links from the origin can bring them.
+// overload is how many times more the clients ask for in the busiest hour than the links from the origin carry.
 // It leaves caches out, so that every scheme gets the same viewings.
 func overload(t *traces.Trace, network *topo.Topology, nodeOf []topo.NodeID) float64 {
 	hour, asked := busiestHour(t), make([]float64, len(network.Nodes))

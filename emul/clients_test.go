@@ -77,9 +77,9 @@ func TestACrowdBecomesAHouseholdOnlyIfItSwampsTheLinks(t *testing.T) {
 		kept  int
 		said  string
 	}{
-		{7, 0, 7, "100.0% of the viewings share their line"},
+		{7, 0, 7, "another client in 100.0% of the viewings"},
 		{8, 0, 2, "would ask 2.1 times"},
-		{8, AllClients, 8, "share 2 nodes"},
+		{8, AllClients, 8, "8 clients on 2 nodes share"},
 		{8, 3, 3, "Only the 3 busiest"},
 	} {
 		s := Scenario{Workload: crowd(c.log), Topology: "neighborhood:homes=2,access=adsl", Clients: c.asked}

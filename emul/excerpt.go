@@ -3,6 +3,7 @@ package emul
 import (
 	"context"
 	"fmt"
+	"math"
 	"strings"
 
 	"testbed/analysis"
@@ -12,6 +13,7 @@ import (
 	"testbed/internal/words"
 	"testbed/netns/topo"
 	"testbed/traces"
+	"testbed/units"
 )
 
 // excerpt is the part of a scenario that a live run emulates, and what the simulator foresees of it.
@@ -81,7 +83,6 @@ func (p *preparation) planReference(ctx context.Context) (run *plan.Plan, homes 
 func (p *preparation) smallCopy(ctx context.Context, homes map[topo.NodeID]bool) (*plan.Plan, error) {
 	whole, subnet := p.whole, plan.NewSubnet(p.topology, homes)
 	small := *p
-	small.Set = p.givenSet
 	small.topology = subnet.Topology
 	nodeOfName := map[string]topo.NodeID{}
 	for client, name := range whole.Trace.Clients {
@@ -89,7 +90,8 @@ func (p *preparation) smallCopy(ctx context.Context, homes map[topo.NodeID]bool)
 			nodeOfName[name] = subnet.Node(node)
 		}
 	}
-	trace, err := small.withMedia(whole.Trace.Filter(func(v traces.Viewing) bool { return homes[whole.NodeOf[v.Client]] }))
+	atHome := func(v traces.Viewing) bool { return homes[whole.NodeOf[v.Client]] }
+	trace, err := small.withMedia(whole.Trace.Filter(atHome))
 	if err != nil {
 		return nil, err
 	}
@@ -124,24 +126,27 @@ func (p *preparation) planExcerpt(ctx context.Context) (*excerpt, error) {
 	subnet.SetEvents(cross.Events(reference.Topology))
 
 	// What the viewings found in the caches is all that they need, unless they evict some of it themselves.
-	e.live = reference.MeasuredOn(subnet, func(id topo.NodeID) *host.Snapshot { return &host.Snapshot{Store: cross.Found[id]} }, cross.Fetched)
-	alone, load, err := profile(ctx, e.live)
-	e.profile = load
-	if err != nil || alone.OriginBytes == e.simulated.OriginBytes {
-		return e, err
-	}
-	full := reference.MeasuredOn(subnet, func(id topo.NodeID) *host.Snapshot {
+	found := func(id topo.NodeID) *host.Snapshot { return &host.Snapshot{Store: cross.Found[id]} }
+	everything := func(id topo.NodeID) *host.Snapshot {
 		snapshot, _ := reference.AtStart(id)
 		return snapshot
-	}, cross.Fetched)
-	withAll, load, err := profile(ctx, full)
-	miss := func(f analysis.Figures) int64 {
-		return int64(max(f.OriginBytes-e.simulated.OriginBytes, e.simulated.OriginBytes-f.OriginBytes))
 	}
-	if miss(withAll) < miss(alone) {
-		e.live, e.profile = full, load
+	leastMiss := units.Bytes(math.MaxInt64)
+	for _, snapshot := range []plan.Snapshots{found, everything} {
+		alone := reference.MeasuredOn(subnet, snapshot, cross.Fetched)
+		figures, load, err := profile(ctx, alone)
+		if err != nil {
+			return nil, err
+		}
+		miss := figures.OriginBytes - e.simulated.OriginBytes
+		if max(miss, -miss) < leastMiss {
+			e.live, e.profile, leastMiss = alone, load, max(miss, -miss)
+		}
+		if miss == 0 {
+			break
+		}
 	}
-	return e, err
+	return e, nil
 }
 
 func profile(ctx context.Context, run *plan.Plan) (analysis.Figures, *sim.Profile, error) {
@@ -155,20 +160,17 @@ func profile(ctx context.Context, run *plan.Plan) (analysis.Figures, *sim.Profil
 
 // sentence says what a run of the excerpt emulates, and what stands in for the rest.
 func (p *preparation) sentence(e *excerpt) string {
-	what := "all " + words.Count(e.simulated.Viewings, "viewing")
-	if p.From+p.Warmup+p.For > 0 || e.homes > 0 {
-		what = words.Count(e.simulated.Viewings, "viewing")
-	}
+	what, from := words.Count(e.simulated.Viewings, "viewing"), p.From+p.Warmup
 	if p.For > 0 {
-		what += fmt.Sprintf(" that start from %v to %v, as far as they get by then,", words.Moment(p.From+p.Warmup), words.Moment(p.From+p.For))
-	} else if p.From+p.Warmup > 0 {
-		what += fmt.Sprintf(" from %v on", words.Moment(p.From+p.Warmup))
+		what += fmt.Sprintf(" that start from %v to %v, as far as they get by then,", from, p.From+p.For)
+	} else if from > 0 {
+		what += fmt.Sprintf(" from %v on", from)
 	}
 	var simulated []string
 	if p.From > 0 {
 		simulated = append(simulated, "all that came before")
 	}
-	homes := fmt.Sprintf("%s of the %s", words.Number(e.homes), words.Count(len(p.topology.WithRole(topo.Client)), "home"))
+	homes := fmt.Sprintf("%d of the %s", e.homes, words.Count(len(p.topology.WithRole(topo.Client)), "home"))
 	switch {
 	case e.homes == 0:
 		what += " on all " + words.Count(len(p.topology.Nodes), "node")
@@ -176,10 +178,8 @@ func (p *preparation) sentence(e *excerpt) string {
 		what += " on a copy of the network that has only " + homes + ", and only their viewings"
 	default:
 		what += " in " + homes
-		if others := len(e.reference.Trace.Viewings) - e.simulated.Viewings; others > 0 {
-			simulated = append(simulated, fmt.Sprintf("the %s under way, whose share of the links and caches was replayed",
-				words.Count(others, "other viewing")))
-		}
+		others := words.Count(len(e.reference.Trace.Viewings)-e.simulated.Viewings, "other viewing")
+		simulated = append(simulated, "what "+others+" took of the links and caches")
 	}
 	if len(simulated) > 0 {
 		what += "; the simulator stood in for " + strings.Join(simulated, ", and for ")

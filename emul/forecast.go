@@ -72,8 +72,8 @@ func (p *preparation) overBudgetNotice(began time.Time) func(left time.Duration)
 	return func(left time.Duration) {
 		if !said && time.Since(began)+left > p.budget() {
 			said = true
-			p.observer.notef("Simulating the trace will take about %v more, which is over the budget of %v. A short live run follows it. "+
-				"--clients N replays less of the log.", words.Roughly(left), p.budget())
+			p.observer.notef("Simulating the trace will take about %v more, which is over the budget of %v. "+
+				"A short live run follows. --clients N replays less of the log.", words.Roughly(left), p.budget())
 		}
 	}
 }

@@ -63,8 +63,6 @@ type preparation struct {
 	library  *media.Library
 	// assumptions says how the trace was fitted to the topology.
 	warnings, assumptions []string
-	// givenSet is Set without the defaults.
-	givenSet map[string]string
 	// stateful is set once an agent is known to have state of its own.
 	stateful bool
 	// warm holds the states at which simulations of the whole plan have been stopped. Copies share it.
@@ -90,7 +88,7 @@ func (s Scenario) Check(ctx context.Context, observer Observer) error {
 }
 
 func prepare(ctx context.Context, s Scenario, observer Observer) (*preparation, error) {
-	p := &preparation{Scenario: s, observer: observer, topology: s.Net, givenSet: s.Set}
+	p := &preparation{Scenario: s, observer: observer, topology: s.Net}
 	if err := s.check(); err != nil {
 		return nil, err
 	}

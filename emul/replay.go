@@ -66,14 +66,16 @@ func replayAlone(ctx context.Context, s Scenario, out string, observer Observer)
 // saveAnswer puts the simulator's answer in the place of a live run's.
 func (f *forecast) saveAnswer(out string, cause error) error {
 	f.answer.Valid, f.answer.Partial = false, errors.Is(cause, context.Canceled)
-	why := "failed (" + cause.Error() + ")"
-	if f.answer.Partial {
-		why = "was interrupted"
+	why := "not valid: these figures are simulated, since the live run "
+	switch {
+	case errors.Is(cause, errNotAnalysed):
+		why += "was interrupted before its packets were analysed, which 'testbed analyze' can still do"
+	case f.answer.Partial:
+		why += "was interrupted"
+	default:
+		why += "failed (" + cause.Error() + ")"
 	}
-	if errors.Is(cause, errNotAnalysed) {
-		why += " before its packets were analysed, which 'testbed analyze' can still do"
-	}
-	f.answer.Warnings = slices.Insert(f.answer.Warnings, 0, "not valid: these figures are simulated, since the live run "+why)
+	f.answer.Warnings = slices.Insert(f.answer.Warnings, 0, why)
 	open := f.startFolder
 	if f.started {
 		open = userfile.OpenDir
@@ -95,8 +97,11 @@ type attempt struct {
 	collector *analysis.Collector
 }
 
+// retry plans another try, or returns nil if there is no time for one.
+type retry func(advised Speed) *estimate
+
 // emulate makes a live run and saves it. While the host does not keep up, it asks for another try.
-func (f *forecast) emulate(ctx context.Context, e *estimate, out string, again func(advised Speed) (*estimate, error)) (*attempt, error) {
+func (f *forecast) emulate(ctx context.Context, e *estimate, out string, again retry) (*attempt, error) {
 	const mostAttempts = 3
 	var discarded []Speed
 	for {
@@ -114,8 +119,7 @@ func (f *forecast) emulate(ctx context.Context, e *estimate, out string, again f
 		}
 		e = nil
 		if a.results.AdvisedSpeed > 0 && len(discarded)+1 < mostAttempts {
-			// If no other try can be planned, this one stands.
-			e, _ = again(Speed(a.results.AdvisedSpeed))
+			e = again(Speed(a.results.AdvisedSpeed))
 		}
 		if e == nil || ctx.Err() != nil {
 			return a, a.finishFolder(dir, a.collector, a.results)
@@ -123,7 +127,8 @@ func (f *forecast) emulate(ctx context.Context, e *estimate, out string, again f
 		discarded = append(discarded, a.Speed)
 		f.observer.notef("The host did not keep up at speed %v; trying %s at speed %v.",
 			float64(a.Speed), words.Count(e.viewings, "viewing"), float64(e.Speed))
-		if err := dir.Remove(live.CapturesFolder, live.LogsFolder, analysis.RecordFile, topologyFile, scenarioFile); err != nil {
+		err = dir.Remove(live.CapturesFolder, live.LogsFolder, analysis.RecordFile, topologyFile, scenarioFile)
+		if err != nil {
 			return nil, err
 		}
 		f.started = false

@@ -45,7 +45,7 @@ type Series struct {
 	alone bool
 }
 
-// Pace simulates the runs, measures this host and chooses for them all. Those that cannot run are passed over, unless none can.
+// Pace simulates the runs, measures this host and chooses for all that can run.
 func (s *Series) Pace(ctx context.Context, observer Observer) (Pace, error) {
 	began := cmp.Or(s.Began, time.Now())
 	if err := s.foreseeAll(ctx, observer, began); err != nil {
@@ -136,23 +136,21 @@ func (s *Series) foresee(ctx context.Context, run int, observer Observer, how fo
 	return p.foresee(ctx, how)
 }
 
-// measureHost takes the better of two looks, since one may fall in a busy spell.
+// measureHost takes the better of two looks where the speed depends on it, since one may fall in a busy spell.
 func (s *Series) measureHost(f *forecast) error {
-	if s.pacer.host != (netns.Host{}) {
-		return nil
-	}
-	for range 2 {
-		host, err := netns.Measure()
-		if host.FramesPerSecond > s.pacer.host.FramesPerSecond {
-			s.pacer.host = host
+	glance := f.Speed != 0 || f.asked.profile.Total().Busy <= quickRun
+	best := &s.pacer.host
+	for looks := 0; best.FramesPerSecond == 0 || looks == 1 && !glance; looks++ {
+		if looks == 3 {
+			return errors.New("the host is too busy to carry any traffic: stop other work")
 		}
-		// What is over in a moment, or has its speed, does not depend on a close look.
-		if err != nil || s.pacer.host.FramesPerSecond > 0 && (f.Speed != 0 || f.asked.profile.Total().Busy <= quickRun) {
+		host, err := netns.Measure()
+		if err != nil {
 			return err
 		}
-	}
-	if s.pacer.host.FramesPerSecond == 0 {
-		return errors.New("the host is too busy to carry any traffic: stop other work")
+		if host.FramesPerSecond > best.FramesPerSecond {
+			*best = host
+		}
 	}
 	return nil
 }
@@ -168,7 +166,7 @@ func (s *Series) announce(observer Observer, e *estimate, most time.Duration) {
 		if lead.whole.External != nil {
 			which += ", since an external cache cannot be given a warm start"
 		}
-		observer.notef("All of the trace does not fit the budget of %v, so the emulation takes %s. --budget gives it longer.", lead.budget(), which)
+		observer.notef("The trace does not fit in --budget %v, so the emulation takes %s.", lead.budget(), which)
 		if s.pacer.takes(e) > most {
 			observer.notef("Not even the shortest window fits the budget.")
 		}
@@ -177,14 +175,15 @@ func (s *Series) announce(observer Observer, e *estimate, most time.Duration) {
 	if s.Runs > 1 {
 		runs = fmt.Sprintf(" for each of %d runs", s.Runs)
 	}
-	observer.notef("Emulating %s on %s at speed %v: about %v and %v of captures%s.", words.Count(e.viewings, "viewing"),
-		words.Count(len(part.live.Places), "node"), float64(e.Speed), words.Roughly(s.pacer.takes(e)), part.disk(), runs)
+	observer.notef("Emulating %s on %d nodes at speed %v: about %v and %v of captures%s.",
+		words.Count(e.viewings, "viewing"), len(part.live.Places), float64(e.Speed),
+		words.Roughly(s.pacer.takes(e)), part.disk(), runs)
 }
 
 // Replay makes one of the runs at a pace, which another process may have chosen, and saves it in a new folder.
 // If the speed was ours to choose and the host does not keep up, it tries again while the budget allows.
-func (s *Series) Replay(ctx context.Context, run int, pace Pace, out string, observer Observer) (*analysis.Results, error) {
-	a, err := s.replay(ctx, run, pace, out, observer)
+func (s *Series) Replay(ctx context.Context, run int, pace Pace, out string, o Observer) (*analysis.Results, error) {
+	a, err := s.replay(ctx, run, pace, out, o)
 	if err != nil {
 		return nil, err
 	}
@@ -218,34 +217,32 @@ func (s *Series) replay(ctx context.Context, run int, pace Pace, out string, obs
 		deadline = deadline.Add(-own.takes(e) * time.Duration(max(s.Runs-s.finished, 0)))
 	}
 	f.observer = observer
-	return f.emulate(ctx, e, out, func(advised Speed) (*estimate, error) {
+	return f.emulate(ctx, e, out, func(advised Speed) *estimate {
 		return s.secondTry(ctx, own, e, advised, time.Until(deadline))
 	})
 }
 
-// secondTry changes an estimate to that of another try, and returns it. It returns nil if there is no time for one.
-func (s *Series) secondTry(ctx context.Context, c pacer, e *estimate, advised Speed, left time.Duration) (*estimate, error) {
+// secondTry changes an estimate to that of another try and returns it, or returns nil if none fits.
+func (s *Series) secondTry(ctx context.Context, c pacer, e *estimate, advised Speed, left time.Duration) *estimate {
 	left = time.Duration(planShare * float64(left))
-	if c.runs[0].Speed != 0 || advised >= e.Speed {
-		return nil, nil
+	if c.runs[0].Speed != 0 || advised >= e.Speed || left <= 0 {
+		return nil
 	}
 	next := *e
 	next.Speed = max(advised, lowestAutoSpeed)
-	if c.takes(&next) > left && s.alone && c.runs[0].budgeted() && left > 0 {
+	if c.takes(&next) > left && s.alone && c.runs[0].budgeted() {
 		c.top = next.Speed
-		shorter, err := c.choose(ctx, left, left)
-		if err != nil {
-			return nil, err
+		if shorter, err := c.choose(ctx, left, left); err == nil {
+			next = *shorter
 		}
-		next = *shorter
 	}
 	// Failing that, any speed is worth another try: the host may only have had a busy spell.
 	for c.takes(&next) > left && next.Speed < e.Speed && !s.alone {
-		next.Speed = roundSpeed(2 * float64(next.Speed))
+		next.Speed = min(roundSpeed(2*float64(next.Speed)), e.Speed)
 	}
-	if c.takes(&next) > left || next.Speed > e.Speed {
-		return nil, nil
+	if c.takes(&next) > left {
+		return nil
 	}
 	*e = next
-	return e, nil
+	return e
 }

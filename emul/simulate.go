@@ -46,7 +46,8 @@ func Simulate(ctx context.Context, s Scenario, observer Observer) (*analysis.Res
 }
 
 // simulateInto runs a plan, and saves it in a folder unless that is "".
-func (p *preparation) simulateInto(ctx context.Context, run *plan.Plan, out string) (*analysis.Results, *analysis.Collector, error) {
+func (p *preparation) simulateInto(ctx context.Context, run *plan.Plan, out string) (
+	*analysis.Results, *analysis.Collector, error) {
 	results, collector, err := p.simulate(ctx, run, sim.Options{Detail: out != ""}, func(time.Duration) {})
 	if err != nil || out == "" {
 		return results, collector, err
@@ -61,7 +62,8 @@ func (p *preparation) simulateInto(ctx context.Context, run *plan.Plan, out stri
 }
 
 // simulate runs a plan. Once it can tell, it calls estimated now and then with the wall time left.
-func (p *preparation) simulate(ctx context.Context, run *plan.Plan, options sim.Options, estimated func(time.Duration)) (*analysis.Results, *analysis.Collector, error) {
+func (p *preparation) simulate(ctx context.Context, run *plan.Plan, options sim.Options, estimated func(time.Duration)) (
+	*analysis.Results, *analysis.Collector, error) {
 	const settled = 2 * time.Second
 	stage, began := progress.Begin(ctx, "simulating"), time.Now()
 	defer stage.End()

@@ -74,12 +74,13 @@ func roundSpeed(limit float64) Speed {
 
 func hasUnshapedClient(t *topo.Topology) bool {
 	return slices.ContainsFunc(t.Links, func(l topo.Link) bool {
-		return t.Nodes[l.To].Role == topo.Client && !l.Forward.Shaped() || t.Nodes[l.From].Role == topo.Client && !l.Reverse.Shaped()
+		return t.Nodes[l.To].Role == topo.Client && !l.Forward.Shaped() ||
+			t.Nodes[l.From].Role == topo.Client && !l.Reverse.Shaped()
 	})
 }
 
 func hasLoss(t *topo.Topology) bool {
-	lossy := func(forward, reverse topo.Direction) bool { return forward.Loss > 0 || reverse.Loss > 0 }
-	return slices.ContainsFunc(t.Links, func(l topo.Link) bool { return lossy(l.Forward, l.Reverse) }) ||
-		slices.ContainsFunc(t.Events, func(e topo.Event) bool { return e.Action == topo.Down || lossy(e.Forward, e.Reverse) })
+	lossy := func(l topo.Link) bool { return l.Forward.Loss > 0 || l.Reverse.Loss > 0 }
+	loses := func(e topo.Event) bool { return e.Action == topo.Down || e.Forward.Loss > 0 || e.Reverse.Loss > 0 }
+	return slices.ContainsFunc(t.Links, lossy) || slices.ContainsFunc(t.Events, loses)
 }

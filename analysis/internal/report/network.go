@@ -25,7 +25,7 @@ func (r *Run) network() page.Section {
 		caption += " Like nodes are drawn as one, with the rate and the mean load of one of their links."
 	}
 	if r.Windowed {
-		caption += " Load includes the viewings that were under way before the window."
+		caption += " Load includes the unmeasured viewings that ran, but none that the simulator stood in for."
 	}
 	if r.Ideal {
 		caption += " The ideal network ignored the rates, so a load may exceed 100%."

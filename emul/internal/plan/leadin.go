@@ -35,17 +35,18 @@ func (p *Plan) addLeadIn(lacking map[topo.NodeID][]traces.Part) {
 	}
 	var requests []traces.Viewing
 	for cache, clients := range clientsOf {
-		parts := slices.DeleteFunc(slices.Clone(lacking[topo.NodeID(cache)]), func(part traces.Part) bool { return wanted[part.Object] })
+		parts := slices.Clone(lacking[topo.NodeID(cache)])
+		parts = slices.DeleteFunc(parts, func(part traces.Part) bool { return wanted[part.Object] })
 		// The largest open a window furthest.
 		slices.SortStableFunc(parts, func(a, b traces.Part) int { return cmp.Compare(b.Bytes, a.Bytes) })
 		connections := min(2+len(clients)/clientsPerConnection, mostConnections, len(clients), len(parts))
-		for i, part := range parts[:connections] {
-			requests = append(requests, traces.Viewing{Start: p.Start() - leadIn, Client: clients[i], Parts: []traces.Part{part}})
+		for i, client := range clients[:connections] {
+			requests = append(requests, traces.Viewing{Start: p.Start() - leadIn, Client: client, Parts: parts[i : i+1]})
 		}
 	}
 	// The nodes are as they will be when the window begins.
-	network := *p.Topology
-	network.Events = slices.DeleteFunc(slices.Clone(network.Events), func(e topo.Event) bool { return e.OnNode() && e.At < p.Start() })
+	network, past := *p.Topology, func(e topo.Event) bool { return e.OnNode() && e.At < p.Start() }
+	network.Events = slices.DeleteFunc(slices.Clone(network.Events), past)
 	p.Topology, p.Trace.Viewings = &network, append(requests, p.Trace.Viewings...)
 	p.Warm.At -= leadIn
 }

@@ -65,10 +65,13 @@ func (s *Subnet) SetEvents(events []topo.Event) {
 	}
 }
 
+// Snapshots gives the state with which a node starts.
+type Snapshots = func(topo.NodeID) *host.Snapshot
+
 // MeasuredOn is the plan of the measured viewings alone, on a subnet that has
 // their clients. The nodes that run at the start get what snapshot gives them.
 // lacking has parts that each cache fetched for the other viewings.
-func (p *Plan) MeasuredOn(s *Subnet, snapshot func(topo.NodeID) *host.Snapshot, lacking map[topo.NodeID][]traces.Part) *Plan {
+func (p *Plan) MeasuredOn(s *Subnet, snapshot Snapshots, lacking map[topo.NodeID][]traces.Part) *Plan {
 	part := *p
 	part.Topology, part.Background, part.NodeOf, part.Places = s.Topology, nil, nil, nil
 	part.Settings.Topology, part.Settings.Origin = AsConfigured(s.Topology), s.nodeOf[p.Settings.Origin]

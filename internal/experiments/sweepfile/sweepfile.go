@@ -43,7 +43,8 @@ type (
 var ownKeys = []string{"engine", "grid", "seeds", "workload", "scenario", "charts", "slurm", "title"}
 
 var aliases = map[string]string{
-	"trace": "traces", "vary": "grid", "repeat": "seeds", "repeats": "seeds", "schemes": "scheme", "column": "columns", "workload": "workload.preset",
+	"trace": "traces", "vary": "grid", "repeat": "seeds", "repeats": "seeds", "schemes": "scheme",
+	"block": "segment", "column": "columns", "workload": "workload.preset",
 }
 
 type reader struct {
