@@ -172,7 +172,7 @@ var errNotAnalysed = fmt.Errorf("the captures were not analysed: %w", context.Ca
 
 // analyse goes on for a moment after an interrupt, which is enough for a short run's figures.
 func (a *attempt) analyse(ctx context.Context, out string) (err error) {
-	const grace = 700 * time.Millisecond
+	const grace = 500 * time.Millisecond
 	lasting, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
 	stop := context.AfterFunc(ctx, func() { time.AfterFunc(grace, cancel) })
