@@ -162,7 +162,7 @@ func profile(ctx context.Context, run *plan.Plan) (analysis.Figures, *sim.Profil
 func (p *preparation) sentence(e *excerpt) string {
 	what, from := words.Count(e.simulated.Viewings, "viewing"), p.From+p.Warmup
 	if p.For > 0 {
-		what += fmt.Sprintf(" that start from %v to %v, as far as they get by then,", from, p.From+p.For)
+		what += fmt.Sprintf(" starting from %v to %v, each cut at that end,", from, p.From+p.For)
 	} else if from > 0 {
 		what += fmt.Sprintf(" from %v on", from)
 	}
