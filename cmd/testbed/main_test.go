@@ -13,9 +13,9 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"runtime/debug"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -174,8 +174,10 @@ func decode[T any](t testing.TB, document string) (value T) {
 	return value
 }
 
+var advisedSpeed = regexp.MustCompile(`"advised_speed": *([0-9.]+)`)
+
 // valid runs a live command that must be valid, and returns the JSON and the folder.
-// It repeats a run only if its verdict blames nothing but the host's timing.
+// It repeats a run only if its verdict blames nothing but the host's timing: once as it was, and then as advised.
 func (d *workdir) valid(args ...string) (document, out string) {
 	d.Helper()
 	const mostAttempts = 4
@@ -184,11 +186,16 @@ func (d *workdir) valid(args ...string) (document, out string) {
 		liveRuns.Add(1)
 		out = fmt.Sprint("run", d.runs)
 		p := d.start(append(args, "--json", "--out", out)...)
-		if p.status() != 3 || !strings.Contains(p.stdout.String(), `"advised_speed"`) || attempt == mostAttempts {
+		status := p.status()
+		advice := advisedSpeed.FindStringSubmatch(p.stdout.String())
+		if status != 3 || advice == nil || attempt == mostAttempts {
 			return p.expect(0), out
 		}
 		repeats.Add(1)
-		d.Logf("the host did not keep time; trying again: %v", decode[analysis.Results](d, p.stdout.String()).Warnings)
+		d.Logf("the host did not keep time, and speed %s is advised", advice[1])
+		if attempt > 1 {
+			args = append(args, "--speed", advice[1])
+		}
 		// A host's busy spells last for seconds.
 		time.Sleep(time.Duration(attempt) * 2 * time.Second)
 	}

@@ -44,7 +44,7 @@ func NodeAt(addr netip.Addr) (topo.NodeID, bool) {
 		return 0, false
 	}
 	a := addr.As4()
-	return topo.NodeID((int(a[1])<<8|int(a[2]))*hostsPerBlock + int(a[3]) - 1), a[3] > 0
+	return topo.NodeID((int(a[1])<<8|int(a[2]))*hostsPerBlock + int(a[3]) - 1), a[3] > 0 && a[3] <= hostsPerBlock
 }
 
 // Interface names a node's end of a link, given how many of the topology's links before it end there.

@@ -16,12 +16,17 @@ func (f *Flow) Bottleneck() (side Side, found bool) {
 	for f.following {
 		f = f.source
 	}
+	// A relay hears of its last bytes once its source has left the link, which was then full if nothing else held it back.
+	justLeft, heaviest := !f.running && f.pace == 0 && !f.path.lossy, 0.0
 	for _, u := range f.path.uses {
 		if u.resource.saturated {
 			return u.direction.side, true
 		}
+		if justLeft && u.weight() > heaviest {
+			side, heaviest = u.direction.side, u.weight()
+		}
 	}
-	return Side{}, false
+	return side, heaviest > 0
 }
 
 // Leftover is one side of a link as the flows that count as cross traffic now leave it to the others:

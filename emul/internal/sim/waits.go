@@ -48,7 +48,8 @@ func (w Waits) OfDefaultLink(t *topo.Topology) string {
 		parameter := t.Links[side.Link].Parameter
 		blamed := parameter != "" && byParameter[parameter] > max(total/2, noticeable)
 		// The order of the map must not show.
-		if blamed && cmp.Or(cmp.Compare(waited, longest), worst.Link-side.Link) > 0 {
+		order := cmp.Or(cmp.Compare(waited, longest), worst.Link-side.Link)
+		if blamed && (order > 0 || order == 0 && worst.Reverse) {
 			worst, longest = side, waited
 		}
 	}

@@ -20,6 +20,7 @@ func TestWaitsBlameTheBottleneck(t *testing.T) {
 	}{
 		"none":    {star(topo.Router, carrying(4000), carrying(2000)), nil},
 		"access":  {star(topo.Router, carrying(4000), carrying(500)), map[fluid.Side]bool{{Link: 1}: true}},
+		"relayed": {star(topo.Proxy, carrying(500), carrying(4000)), map[fluid.Side]bool{{Link: 0}: true}},
 		"reverse": {backwards, map[fluid.Side]bool{{Link: 1, Reverse: true}: true}},
 	} {
 		// All of the video is needed to start, and takes 4 s at 500 frames a second.
@@ -50,6 +51,7 @@ func TestOfDefaultLink(t *testing.T) {
 		"forward":             {sim.Waits{a: 3 * s}, "from hub to a, whose 5 Mbit/s"},
 		"reverse":             {sim.Waits{a: s, {Link: 1, Reverse: true}: 3 * s}, "from a to hub, whose 2 Mbit/s"},
 		"together":            {sim.Waits{chosen: 4 * s, a: 2 * s, b: 3 * s}, "from hub to b, whose 6 Mbit/s"},
+		"a tie on one link":   {sim.Waits{a: 3 * s, {Link: 1, Reverse: true}: 3 * s}, "from hub to a,"},
 		"a tie":               {sim.Waits{a: 2 * s, b: 2 * s}, "from hub to a,"},
 	} {
 		// Each call walks the map in another order.
