@@ -16,7 +16,6 @@ import (
 )
 
 func newAnalyzeCommand() *cobra.Command {
-	var asJSON bool
 	var options analysis.CaptureOptions
 	cmd := &cobra.Command{
 		Use:   "analyze RUN_DIR | CAPTURE...",
@@ -32,7 +31,7 @@ and with --bitrate what the players would have shown. Times are those at the poi
   testbed analyze proxy.pcapng.gz --origin 10.0.0.1 --bitrate 4mbit`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			c := newConsole(cmd, asJSON)
+			c := newConsole(cmd)
 			if info, err := os.Stat(args[0]); err != nil || !info.IsDir() || len(args) > 1 {
 				if cmd.Flags().Changed("startup-buffer") && options.Bitrate == 0 {
 					return fault.Inputf("--startup-buffer is a length of media, which needs --bitrate")
@@ -60,7 +59,7 @@ and with --bitrate what the players would have shown. Times are those at the poi
 		return err
 	})
 	flags.DurationVar(&options.StartupBuffer, "startup-buffer", 2*time.Second, "the media that a player needs before it starts")
-	flags.BoolVar(&asJSON, "json", false, "print the results as JSON")
+	flags.Bool("json", false, "print the results as JSON")
 	return cmd
 }
 

@@ -68,7 +68,7 @@ The exit status is 3 if a run finished but this host could not keep it faithful.
 		}
 		e := summary.NewComparison(scenario, schemes, max(repeats, 1), !simulate)
 		e.Title, e.Source = "Comparison of "+strings.Join(schemes, ", "), commandLine()
-		running.out, running.json = scenario.Out, flags.json
+		running.out = scenario.Out
 		return (&experimentRun{Experiment: e, experimentFlags: running}).run(cmd)
 	}
 	return cmd

@@ -23,7 +23,9 @@ type console struct {
 	json       bool
 }
 
-func newConsole(cmd *cobra.Command, json bool) *console {
+// newConsole obeys the command's --json flag.
+func newConsole(cmd *cobra.Command) *console {
+	json, _ := cmd.Flags().GetBool("json")
 	c := &console{out: progress.Writer(cmd.Context(), cmd.OutOrStdout()), json: json}
 	c.notes = c.out
 	if json {

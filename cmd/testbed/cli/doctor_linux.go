@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"text/tabwriter"
 
@@ -27,7 +28,7 @@ the exit status is then 3 if one is not as asked.`,
 		Args:    cobra.MaximumNArgs(1),
 	}
 	options := addNetworkFlags(cmd.Flags())
-	asJSON := cmd.Flags().Bool("json", false, "print the findings as JSON")
+	cmd.Flags().Bool("json", false, "print the findings as JSON")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		if len(args) == 0 && (cmd.Flags().Changed("link-emulator") || cmd.Flags().Changed("seed")) {
 			return fault.Inputf("--link-emulator and --seed say how to build a topology: name one")
@@ -42,7 +43,7 @@ the exit status is then 3 if one is not as asked.`,
 				return err
 			}
 		}
-		c := newConsole(cmd, *asJSON)
+		c := newConsole(cmd)
 		report, err := doctor.Examine()
 		if err == nil && t != nil && report.Usable {
 			err = interruptibly(cmd, func(ctx context.Context) (err error) {
@@ -53,10 +54,7 @@ the exit status is then 3 if one is not as asked.`,
 		if err != nil {
 			return err
 		}
-		faithful := true
-		for _, d := range report.Links {
-			faithful = faithful && d.Faithful
-		}
+		faithful := !slices.ContainsFunc(report.Links, func(d *doctor.Direction) bool { return !d.Faithful })
 		err = c.finish(report, faithful, func() { printDoctor(c.out, report) })
 		if err == nil && !report.Usable {
 			return errors.New("this host lacks something that live runs need; 'testbed simulate' needs none of it")

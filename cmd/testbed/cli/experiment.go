@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -29,7 +30,6 @@ import (
 // experimentFlags says where and how the cells of a comparison, a sweep or a study run.
 type experimentFlags struct {
 	out   string
-	json  bool
 	jobs  int
 	shard sweep.Shard
 
@@ -52,7 +52,7 @@ func (f *experimentFlags) add(flags *pflag.FlagSet, defaultOut string) {
 	flags.BoolVar(&f.slurm, "slurm", false, "submit the cells as a Slurm job array, wait, and collect them")
 	flags.StringArrayVar(&f.slurmOptions, "slurm-option", nil, "an `OPTION` for sbatch, such as --slurm-option=--partition=short; may be repeated")
 	flags.Var(aboveZero(&f.slurmTasks, parseCount), "slurm-tasks", fmt.Sprintf("divide the cells among at most `N` tasks (default: %d)", slurm.MostTasks))
-	flags.BoolVar(&f.json, "json", false, "print the summary as JSON")
+	flags.Bool("json", false, "print the summary as JSON")
 	flags.StringVar(&f.plan, "plan", "", "")
 	_ = flags.MarkHidden("plan")
 }
@@ -82,23 +82,14 @@ func (r *experimentRun) run(cmd *cobra.Command) error {
 	var err error
 	if r.slurm {
 		err = slurm.Check(r.slurmOptions)
-	} else if r.live() {
+	} else if slices.ContainsFunc(r.Grids, func(g sweep.Grid) bool { return g.Live }) {
 		err = emul.Elevate()
 	}
 	if err != nil {
 		return err
 	}
-	r.console, r.began = newConsole(cmd, r.json), time.Now()
+	r.console, r.began = newConsole(cmd), time.Now()
 	return interruptibly(cmd, r.planAndRun)
-}
-
-func (r *experimentRun) live() bool {
-	for _, grid := range r.Grids {
-		if grid.Live {
-			return true
-		}
-	}
-	return false
 }
 
 func (r *experimentRun) planAndRun(ctx context.Context) error {

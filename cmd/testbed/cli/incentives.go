@@ -12,9 +12,9 @@ import (
 )
 
 type incentiveFlags struct {
-	game, pricing     string
-	distributed, json bool
-	sweep             marketfile.Sweep
+	game, pricing string
+	distributed   bool
+	sweep         marketfile.Sweep
 }
 
 // playedGame is the document that --json prints.
@@ -65,7 +65,7 @@ Without FILE the market is Table 4.2 of Ip's thesis on COPACC. A FILE is YAML:
 				return err
 			}
 			played.Fit = fitted
-			c := newConsole(cmd, f.json)
+			c := newConsole(cmd)
 			return c.finish(played, true, func() { printGame(c.out, market, played) })
 		},
 	}
@@ -80,7 +80,7 @@ Without FILE the market is Table 4.2 of Ip's thesis on COPACC. A FILE is YAML:
 	flags.StringToStringVar(&f.sweep.Where, "fit-where", nil, "use only the rows with `COLUMN=VALUE`")
 	flags.Lookup("fit-where").DefValue = ""
 	flags.Float64Var(&f.sweep.Worth, "fit-worth", 500, "the `CREDITS` that saving the whole cost would bring")
-	flags.BoolVar(&f.json, "json", false, "print the outcome as JSON")
+	flags.Bool("json", false, "print the outcome as JSON")
 	return cmd
 }
 

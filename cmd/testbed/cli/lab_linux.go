@@ -73,7 +73,7 @@ func newLabUpCommand() *cobra.Command {
 	cmd.Args = cobra.ExactArgs(1)
 	name := cmd.Flags().String("name", "lab", "the lab's `NAME`")
 	options := addNetworkFlags(cmd.Flags())
-	asJSON := cmd.Flags().Bool("json", false, "describe the lab as JSON")
+	cmd.Flags().Bool("json", false, "describe the lab as JSON")
 	scenario := addLabAgentFlags(cmd.Flags())
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		var agents *emul.Scenario
@@ -89,7 +89,7 @@ func newLabUpCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		c := newConsole(cmd, *asJSON)
+		c := newConsole(cmd)
 		for _, warning := range warnings {
 			c.note(warning)
 		}
@@ -134,13 +134,13 @@ func newLabExecCommand() *cobra.Command {
 
 func newLabListCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "ls", Short: "List your labs", Args: cobra.NoArgs}
-	asJSON := cmd.Flags().Bool("json", false, "list them as JSON, with their nodes' addresses")
+	cmd.Flags().Bool("json", false, "list them as JSON, with their nodes' addresses")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		labs, err := lab.List()
 		if err != nil {
 			return err
 		}
-		c := newConsole(cmd, *asJSON)
+		c := newConsole(cmd)
 		return c.finish(map[string]any{"labs": labs}, true, func() {
 			table := tabwriter.NewWriter(c.out, 0, 0, 2, ' ', 0)
 			fmt.Fprintln(table, "NAME\tTOPOLOGY\tUP FOR\tNODES")

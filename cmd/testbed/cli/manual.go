@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -94,11 +95,7 @@ func (p *manPage) item(name, value, meaning string) {
 
 func (p *manPage) command(cmd *cobra.Command) {
 	p.line(".SS \"%s\"", escape(strings.TrimSuffix(cmd.UseLine(), " [flags]")))
-	if cmd.Long == "" {
-		p.prose(cmd.Short + ".")
-	} else {
-		p.prose(cmd.Long)
-	}
+	p.prose(cmp.Or(cmd.Long, cmd.Short+"."))
 	p.examples(cmd)
 	var lenders []string
 	borrowed := map[string][]string{}

@@ -17,7 +17,6 @@ import (
 )
 
 func newReportCommand() *cobra.Command {
-	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "report DIR",
 		Short: "Write a folder's report.html and charts again",
@@ -35,7 +34,7 @@ It replaces the older report and charts, and changes no result.`,
 			for _, folder := range folders {
 				written = append(written, filepath.Join(folder, page.File))
 			}
-			c := newConsole(cmd, asJSON)
+			c := newConsole(cmd)
 			return c.finish(map[string][]string{"reports": written}, true, func() {
 				for _, path := range written {
 					fmt.Fprintf(c.out, "Wrote %s\n", safetext.Terminal(path))
@@ -43,7 +42,7 @@ It replaces the older report and charts, and changes no result.`,
 			})
 		},
 	}
-	cmd.Flags().BoolVar(&asJSON, "json", false, "print the reports' paths as JSON")
+	cmd.Flags().Bool("json", false, "print the reports' paths as JSON")
 	return cmd
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/signal"
 	"syscall"
@@ -16,7 +17,9 @@ import (
 )
 
 // scenarioCommand completes a command that runs a scenario. Its context ends on Ctrl-C.
-func scenarioCommand(cmd *cobra.Command, live bool, run func(context.Context, emul.Scenario, *console) error) *cobra.Command {
+func scenarioCommand[R any](cmd *cobra.Command, live bool,
+	run func(context.Context, emul.Scenario, emul.Observer) (R, error),
+	valid func(R) bool, show func(io.Writer, R)) *cobra.Command {
 	var flags runFlags
 	flags.add(cmd.Flags())
 	cmd.Long += "\n\n" + schemeList()
@@ -28,8 +31,17 @@ func scenarioCommand(cmd *cobra.Command, live bool, run func(context.Context, em
 		if err != nil {
 			return err
 		}
-		c := newConsole(cmd, flags.json)
-		return interruptibly(cmd, func(ctx context.Context) error { return run(ctx, scenario, c) })
+		c := newConsole(cmd)
+		return interruptibly(cmd, func(ctx context.Context) error {
+			outcome, err := run(ctx, scenario, c.observer())
+			if err != nil {
+				return err
+			}
+			return c.finish(outcome, valid(outcome), func() {
+				show(c.out, outcome)
+				fmt.Fprintf(c.out, "\nResults are in %s\n", safetext.Terminal(scenario.Out))
+			})
+		})
 	}
 	return cmd
 }
@@ -45,20 +57,7 @@ func interruptibly(cmd *cobra.Command, work func(context.Context) error) error {
 	return err
 }
 
-type engine func(context.Context, emul.Scenario, emul.Observer) (*analysis.Results, error)
-
-func runOn(run engine) func(context.Context, emul.Scenario, *console) error {
-	return func(ctx context.Context, s emul.Scenario, c *console) error {
-		results, err := run(ctx, s, c.observer())
-		if err != nil {
-			return err
-		}
-		return c.finish(results, results.Valid, func() {
-			printResults(c.out, results)
-			fmt.Fprintf(c.out, "\nResults are in %s\n", safetext.Terminal(s.Out))
-		})
-	}
-}
+func validResults(r *analysis.Results) bool { return r.Valid }
 
 func newReplayCommand() *cobra.Command {
 	return scenarioCommand(&cobra.Command{
@@ -73,7 +72,7 @@ The exit status is 3 if the run finished but this host could not keep it faithfu
   sudo testbed replay access.log --topology uk-home --speed 5
   sudo testbed replay access.log.gz --scheme prefix --set prefix=5s --proxy-cache 2GB
   sudo testbed replay access.log --from 20h --for 10m --out evening`,
-	}, true, runOn(emul.Replay))
+	}, true, emul.Replay, validResults, printResults)
 }
 
 func newSimulateCommand() *cobra.Command {
@@ -85,7 +84,7 @@ the network. It needs no privileges, and the same seed gives the same results.`,
 		Example: `  testbed simulate sample --topology uk-home
   testbed simulate week.log.gz --network ideal --block object --policy s3fifo --json
   testbed simulate access.log --client-uptime 30m --client-downtime 10m --crash-share 20%`,
-	}, false, runOn(emul.Simulate))
+	}, false, emul.Simulate, validResults, printResults)
 }
 
 func newValidateCommand() *cobra.Command {
@@ -94,14 +93,5 @@ func newValidateCommand() *cobra.Command {
 		Short:   "Run one scenario live and simulated, and show where they differ",
 		Long:    `Validate says how far the simulator can be trusted for a scenario, by checking it against packets.`,
 		Example: `  sudo testbed validate sample --topology uk-home`,
-	}, true, func(ctx context.Context, s emul.Scenario, c *console) error {
-		v, err := emul.Validate(ctx, s, c.observer())
-		if err != nil {
-			return err
-		}
-		return c.finish(v, v.Valid, func() {
-			printValidation(c.out, v)
-			fmt.Fprintf(c.out, "\nResults are in %s\n", safetext.Terminal(s.Out))
-		})
-	})
+	}, true, emul.Validate, func(v *emul.Validation) bool { return v.Valid }, printValidation)
 }

@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"time"
 
@@ -23,7 +24,6 @@ import (
 type runFlags struct {
 	scenario emul.Scenario
 	file     string
-	json     bool
 }
 
 // setter is a flag whose default is described in its usage.
@@ -42,6 +42,25 @@ func quota(into **units.Quota) setter {
 		*into = new(units.Quota)
 		return (*into).UnmarshalText([]byte(s))
 	}
+}
+
+// aboveZero refuses zero, which its variable holds when the flag is not given.
+func aboveZero[T ~int | ~int64 | ~float64](into *T, parse func(string) (T, error)) setter {
+	return func(s string) (err error) {
+		*into, err = parse(s)
+		if err == nil && *into <= 0 {
+			return errors.New("it must be above zero")
+		}
+		return err
+	}
+}
+
+func parseCount(text string) (int, error) {
+	n, err := strconv.Atoi(text)
+	if err != nil {
+		return 0, errors.New("it must be a whole number")
+	}
+	return n, nil
 }
 
 // length is a time whose zero would be taken for "not set"; moment is one whose zero means just that.
@@ -100,7 +119,7 @@ func (f *runFlags) add(flags *pflag.FlagSet) {
 	addTraceFlags(flags, &s.Options)
 	flags.StringVar(&f.file, "scenario", "", "read these settings from a YAML `FILE`; flags override it")
 	flags.StringVar(&s.Out, "out", "", "a new or empty `DIR` for the results (default: a new one in testbed-runs)")
-	flags.BoolVar(&f.json, "json", false, "print the results as JSON")
+	flags.Bool("json", false, "print the results as JSON")
 }
 
 func (f *runFlags) set(pair string) error {

@@ -11,7 +11,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"testbed/cmd/testbed/internal/demand"
-	"testbed/internal/jsondoc"
 	"testbed/internal/safetext"
 	"testbed/traces"
 	"testbed/units"
@@ -59,7 +58,6 @@ type linePlace struct {
 
 func newTraceInfoCommand() *cobra.Command {
 	var opts traces.Options
-	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "info LOG...",
 		Short: "Say how a log is understood, and what load it holds",
@@ -78,16 +76,15 @@ standard input.`,
 			if err != nil {
 				return err
 			}
-			if asJSON {
-				return jsondoc.Write(cmd.OutOrStdout(), describeTrace(t))
-			}
-			describeTrace(t).print(cmd.OutOrStdout())
-			printTraceNotes(cmd.OutOrStdout(), t)
-			return nil
+			c, info := newConsole(cmd), describeTrace(t)
+			return c.finish(info, true, func() {
+				info.print(c.out)
+				printTraceNotes(c.out, t)
+			})
 		},
 	}
 	cmd.Flags().SortFlags = false
-	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON document")
+	cmd.Flags().Bool("json", false, "print one JSON document")
 	addTraceFlags(cmd.Flags(), &opts)
 	return cmd
 }

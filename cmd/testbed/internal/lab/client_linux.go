@@ -77,7 +77,13 @@ func readReply(from io.Reader) (r reply, err error) {
 	if err := codec.NewDecoder(from).Decode(&r); err != nil {
 		return r, errors.New("the lab has gone down")
 	}
-	return r, r.err()
+	switch {
+	case r.BadInput:
+		return r, fault.Input(errors.New(r.Problem))
+	case r.Problem != "":
+		return r, errors.New(r.Problem)
+	}
+	return r, nil
 }
 
 func dial(name string) (*net.UnixConn, error) {

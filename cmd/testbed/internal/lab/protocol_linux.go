@@ -8,7 +8,6 @@ package lab
 
 import (
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -77,16 +76,6 @@ type reply struct {
 }
 
 func failure(err error) reply { return reply{Problem: err.Error(), BadInput: fault.IsInput(err)} }
-
-func (r reply) err() error {
-	switch {
-	case r.BadInput:
-		return fault.Input(errors.New(r.Problem))
-	case r.Problem != "":
-		return errors.New(r.Problem)
-	}
-	return nil
-}
 
 var validName = lazy.Regexp(`^[A-Za-z0-9][A-Za-z0-9._-]{0,62}$`)
 
