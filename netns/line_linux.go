@@ -9,8 +9,6 @@ import (
 	"os/exec"
 	"time"
 
-	"github.com/fxamacker/cbor/v2"
-
 	"testbed/internal/child"
 	"testbed/internal/codec"
 	"testbed/netns/internal/kernel"
@@ -21,7 +19,6 @@ import (
 type lineProcess struct {
 	cmd    *exec.Cmd
 	input  io.WriteCloser
-	output *cbor.Decoder
 	stderr bytes.Buffer
 	stats  line.Stats
 	err    error
@@ -52,10 +49,10 @@ func (n *Network) startLine(seed uint64) (err error) {
 	if err := n.start(n.spaces.Middles[true], p.cmd, 0); err != nil {
 		return fmt.Errorf("starting the delay line: %w", err)
 	}
-	p.output = codec.NewDecoder(output)
+	replies := codec.NewDecoder(output)
 	err = codec.Write(p.input, config)
 	if err == nil {
-		err = p.output.Decode(new(bool))
+		err = replies.Decode(new(bool))
 	}
 	if err != nil {
 		return p.failure()
@@ -63,7 +60,7 @@ func (n *Network) startLine(seed uint64) (err error) {
 	n.line = p
 	go func() {
 		defer close(p.ended)
-		if p.output.Decode(&p.stats) != nil {
+		if replies.Decode(&p.stats) != nil {
 			p.err = p.failure()
 		} else {
 			_ = p.cmd.Wait()

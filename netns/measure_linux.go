@@ -5,11 +5,12 @@ import (
 	"errors"
 	"io"
 	"net"
+	"os"
+	"slices"
 	"time"
 
 	"testbed/internal/child"
 	"testbed/netns/internal/kernel"
-	"testbed/netns/internal/probe"
 	"testbed/netns/topo"
 	"testbed/netns/wire"
 	"testbed/units"
@@ -19,6 +20,7 @@ const (
 	probeDelay     = 200 * time.Microsecond
 	probeExchanges = 100
 	probeTime      = 150 * time.Millisecond
+	probeSettle    = probeTime / 3
 )
 
 // Measure tries the delay line on a network of two nodes, for a fraction of a second.
@@ -46,11 +48,11 @@ func Measure() (Host, error) {
 	}
 	defer sender.Close()
 	defer receiver.Close()
-	roundTrip, err := probe.MedianRoundTrip(sender, receiver, probeExchanges)
+	roundTrip, err := medianRoundTrip(sender, receiver)
 	if err != nil {
 		return Host{}, err
 	}
-	rate, err := probe.Goodput(sender, receiver, probeTime/3, probeTime)
+	rate, err := goodput(sender, receiver)
 	return Host{
 		FramesPerSecond: float64(rate) / 8 / float64(topo.Payload), FaithfulShare: 0.6,
 		Lateness: max(roundTrip/2-probeDelay, time.Microsecond),
@@ -81,4 +83,55 @@ func (n *Network) connect(from, to topo.NodeID) (near, far net.Conn, err error) 
 		return nil, nil, errors.Join(err, near.Close())
 	}
 	return near, far, nil
+}
+
+// medianRoundTrip bounces a byte between the ends of a connection.
+func medianRoundTrip(near, far net.Conn) (time.Duration, error) {
+	var times []time.Duration
+	for one := make([]byte, 1); len(times) < probeExchanges; {
+		began := time.Now()
+		for _, ends := range [][2]net.Conn{{near, far}, {far, near}} {
+			_, writeErr := ends[0].Write(one)
+			deadlineErr := ends[1].SetReadDeadline(began.Add(30 * time.Second))
+			if _, err := ends[1].Read(one); err != nil || writeErr != nil || deadlineErr != nil {
+				return 0, errors.Join(writeErr, deadlineErr, err)
+			}
+		}
+		times = append(times, time.Since(began))
+	}
+	slices.Sort(times)
+	return times[probeExchanges/2], nil
+}
+
+// goodput sends as much as it can, and returns the rate at which it arrived once TCP has had time to settle.
+func goodput(sender, receiver net.Conn) (units.Rate, error) {
+	began := time.Now()
+	end := began.Add(probeSettle + probeTime)
+	if err := errors.Join(sender.SetWriteDeadline(end), receiver.SetReadDeadline(end)); err != nil {
+		return 0, err
+	}
+	go func() {
+		for buffer := make([]byte, 128<<10); ; {
+			if _, err := sender.Write(buffer); err != nil {
+				return
+			}
+		}
+	}()
+	var first, last time.Time
+	var size units.Bytes
+	for buffer := make([]byte, 128<<10); ; {
+		n, err := receiver.Read(buffer)
+		switch now := time.Now(); {
+		case errors.Is(err, os.ErrDeadlineExceeded) && size > 0:
+			return units.RateOf(size, last.Sub(first)), nil
+		case errors.Is(err, os.ErrDeadlineExceeded):
+			return 0, nil
+		case err != nil:
+			return 0, err
+		case now.Sub(began) < probeSettle || first.IsZero():
+			first = now
+		default:
+			size, last = size+units.Bytes(n), now
+		}
+	}
 }

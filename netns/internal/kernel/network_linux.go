@@ -74,7 +74,7 @@ func (n *Namespaces) Build(ctx context.Context) error {
 		}
 	}
 	for _, space := range n.Middles {
-		if err := inside(space, func(h *netlink.Handle) error { _, err := awaitCarrier(h); return err }); err != nil {
+		if err := inside(space, awaitCarrier); err != nil {
 			return err
 		}
 	}

@@ -82,18 +82,18 @@ func dump[T any](list func() ([]T, error)) ([]T, error) {
 	return nil, netlink.ErrDumpInterrupted
 }
 
-// awaitCarrier lists the namespace's veths once all pass frames, which the kernel sees to in the background.
-func awaitCarrier(h *netlink.Handle) ([]netlink.Link, error) {
+// awaitCarrier returns once all the namespace's veths pass frames, which the kernel sees to in the background.
+func awaitCarrier(h *netlink.Handle) error {
 	for deadline := time.Now().Add(10 * time.Second); ; time.Sleep(time.Millisecond) {
 		links, err := dump(h.LinkList)
 		down := slices.IndexFunc(links, func(l netlink.Link) bool {
 			return l.Type() == "veth" && l.Attrs().OperState != netlink.OperUp
 		})
 		if err != nil || down < 0 {
-			return links, err
+			return err
 		}
 		if time.Now().After(deadline) {
-			return nil, mismatch(links[down].Attrs().Name, "up", links[down].Attrs().OperState)
+			return mismatch(links[down].Attrs().Name, "up", links[down].Attrs().OperState)
 		}
 	}
 }

@@ -57,11 +57,12 @@ func Main() error {
 		return err
 	}
 	stats := carry(l, s, c)
-	drops, err := s.drops()
+	// The kernel counts the frames that found the ring full.
+	ring, err := unix.GetsockoptTpacketStats(s.fd, unix.SOL_PACKET, unix.PACKET_STATISTICS)
 	if err != nil {
 		return err
 	}
-	stats.Drops += drops + l.Overflows
+	stats.Drops += int(ring.Drops) + l.Overflows
 	return codec.Write(os.Stdout, stats)
 }
 

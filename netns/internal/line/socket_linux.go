@@ -122,12 +122,3 @@ func (s *packetSocket) sleep(d time.Duration, orFrame bool, other int) (otherRea
 	_, _, _ = unix.RawSyscall6(unix.SYS_PPOLL, uintptr(unsafe.Pointer(&files)), count, uintptr(unsafe.Pointer(&timeout)), 0, 0, 0)
 	return files[0].Revents != 0
 }
-
-// drops counts the frames that found the ring full.
-func (s *packetSocket) drops() (int, error) {
-	stats, err := unix.GetsockoptTpacketStats(s.fd, unix.SOL_PACKET, unix.PACKET_STATISTICS)
-	if err != nil {
-		return 0, err
-	}
-	return int(stats.Drops), nil
-}
