@@ -42,14 +42,14 @@ const (
 type externalCache struct {
 	*external.Program
 	stopping atomic.Bool
-	// ended says how the cache's command ended, and gone is closed once it has no process left.
+	// ended has room to say that the command failed, and then that no process is left, which closes gone.
 	ended chan string
 	gone  chan struct{}
 }
 
 // runCache starts the node's cache, and returns once that answers.
 func (n *node) runCache() error {
-	c := &externalCache{Program: n.config.External, ended: make(chan string, 1), gone: make(chan struct{})}
+	c := &externalCache{Program: n.config.External, ended: make(chan string, 2), gone: make(chan struct{})}
 	name := n.Topology().Nodes[n.ID()].Name
 	err := c.start(n)
 	if err == nil {
@@ -212,22 +212,16 @@ func mountFolders(cache, logs string) error {
 // reap collects the namespace's processes. A command that succeeds and leaves a daemon behind has not ended.
 func (c *externalCache) reap(command int) {
 	defer close(c.gone)
-	end := func(how string) {
-		select {
-		case c.ended <- how:
-		default:
-		}
-	}
 	for {
 		var status syscall.WaitStatus
 		switch pid, err := syscall.Wait4(-1, &status, 0, nil); {
 		case errors.Is(err, syscall.ECHILD):
-			end("its last process ended")
+			c.ended <- "its last process ended"
 			return
 		case pid == command && status.Signaled():
-			end("signal: " + status.Signal().String())
+			c.ended <- "signal: " + status.Signal().String()
 		case pid == command && status.ExitStatus() != 0:
-			end(fmt.Sprint("exit status ", status.ExitStatus()))
+			c.ended <- fmt.Sprint("exit status ", status.ExitStatus())
 		}
 	}
 }

@@ -22,9 +22,6 @@ func (n *node) Call(to topo.NodeID, method string, message []byte) ([]byte, erro
 	var reply host.Envelope
 	n.unlocked(func() {
 		err = n.idle.use(address(to, wire.ControlPort), n.wallTimeout(0), func(c *conn) error {
-			if c.replies == nil {
-				c.replies = codec.NewDecoder(c)
-			}
 			err := codec.Write(c, host.Envelope{Text: method, Body: message})
 			if err == nil {
 				err = c.replies.Decode(&reply)

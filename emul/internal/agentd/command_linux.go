@@ -7,7 +7,6 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"net/netip"
 	"net/url"
 	"strconv"
 	"sync"
@@ -111,9 +110,10 @@ func (d *playerProxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	defer cancel()
 	silence := time.AfterFunc(d.wallTimeout(0), cancel)
 	defer silence.Stop()
+	entry := address(d.config.Place.Entry, wire.MediaPort)
 	onward := (&http.Request{
 		Method: r.Method, Header: http.Header{wire.ViewingHeader: {strconv.Itoa(d.viewing)}, "Range": r.Header["Range"]},
-		URL: &url.URL{Scheme: "http", Host: netip.AddrPortFrom(wire.Address(d.config.Place.Entry), wire.MediaPort).String(), Path: wire.ObjectPath(object)},
+		URL: &url.URL{Scheme: "http", Host: entry.String(), Path: wire.ObjectPath(object)},
 	}).WithContext(ctx)
 	d.count(&d.counters.Asked, span.Len())
 	response, err := d.transport.RoundTrip(onward)
@@ -130,8 +130,6 @@ func (d *playerProxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		_, _ = io.Copy(w, response.Body)
 		return
 	}
-	var check download
-	check.req.Object.ID = object
 	buffer := buffers.Get().(*[128 << 10]byte)
 	defer buffers.Put(buffer)
 	for err == nil {
@@ -139,7 +137,7 @@ func (d *playerProxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		silence.Reset(d.wallTimeout(0))
 		got, err = response.Body.Read(buffer[:])
 		silence.Stop()
-		wrong := d.checkBytes(check, buffer[:got], span.Start)
+		wrong := d.checkBytes(buffer[:got], object, span.Start, nil)
 		span.Start += units.Bytes(got)
 		d.mu.Lock()
 		d.fetched, d.counters.Received = d.fetched+units.Bytes(got), d.counters.Received+units.Bytes(got)

@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"testbed/emul/internal/host"
+	"testbed/internal/codec"
 	"testbed/internal/socket"
 	"testbed/netns/topo"
 	"testbed/netns/wire"
@@ -145,7 +146,9 @@ func (p *pool) dial(to netip.AddrPort, timeout time.Duration) (*conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &conn{TCPConn: c.(*net.TCPConn), lowWater: 1}, nil
+	return &conn{
+		TCPConn: c.(*net.TCPConn), media: bufio.NewReaderSize(c, 1024), replies: codec.NewDecoder(c), lowWater: 1,
+	}, nil
 }
 
 // setLowWater makes the kernel wake a reader only once that many bytes are waiting.

@@ -1,7 +1,6 @@
 package agentd
 
 import (
-	"bufio"
 	"errors"
 	"fmt"
 	"io"
@@ -98,9 +97,6 @@ func (d download) head() []byte {
 // ask sends the request and reads the head of its answer.
 func (c *conn) ask(d download, postpone func(time.Duration) error) error {
 	span := d.req.Span
-	if c.media == nil {
-		c.media = bufio.NewReaderSize(c, 1024)
-	}
 	err := c.setLowWater(1)
 	if err == nil {
 		_, err = c.Write(d.head())
@@ -138,11 +134,9 @@ func (n *node) readBody(c *conn, d download, timeout time.Duration) error {
 	buffer := buffers.Get().(*[128 << 10]byte)
 	defer buffers.Put(buffer)
 	for rest := d.req.Span; rest.Len() > 0; {
-		var (
-			room = buffer[:min(rest.Len(), units.Bytes(len(buffer)))]
-			got  int
-			err  error
-		)
+		room := buffer[:min(rest.Len(), units.Bytes(len(buffer)))]
+		var got int
+		var err error
 		if d.batch == 1 {
 			got, err = n.readCoalesced(c, room)
 		}
@@ -154,7 +148,7 @@ func (n *node) readBody(c *conn, d download, timeout time.Duration) error {
 		} else if err != nil {
 			return err
 		}
-		if err := n.checkBytes(d, buffer[:got], rest.Start); err != nil {
+		if err := n.checkBytes(buffer[:got], d.req.Object.ID, rest.Start, d.forged); err != nil {
 			return err
 		}
 		rest.Start += units.Bytes(got)
@@ -166,16 +160,17 @@ func (n *node) readBody(c *conn, d download, timeout time.Duration) error {
 	return nil
 }
 
-func (n *node) checkBytes(d download, got []byte, offset units.Bytes) error {
+func (n *node) checkBytes(got []byte, object int, offset units.Bytes, forgeries *store.Forgeries) error {
 	for len(got) > 0 {
-		length, forged := n.take(d, got, offset)
-		if length == 0 || forged && d.forged == nil {
-			return fmt.Errorf("%w in object %d, between %d and %d", player.ErrWrongBytes, d.req.Object.ID, offset, offset+units.Bytes(len(got)))
+		length, forged := n.take(got, object, offset, forgeries != nil)
+		if length == 0 || forged && forgeries == nil {
+			return fmt.Errorf("%w in object %d, between %d and %d",
+				player.ErrWrongBytes, object, offset, offset+units.Bytes(len(got)))
 		}
 		span := agents.Span{Start: offset, End: offset + units.Bytes(length)}
 		if got, offset = got[length:], span.End; forged {
 			n.mu.Lock()
-			*d.forged = d.forged.With(span)
+			*forgeries = forgeries.With(span)
 			n.mu.Unlock()
 		}
 	}

@@ -1,7 +1,6 @@
 package agentd
 
 import (
-	"bufio"
 	"cmp"
 	"errors"
 	"fmt"
@@ -96,8 +95,8 @@ func (l *listener) join() error {
 	if _, err := c.Write(download{from: l.from, req: l.req, header: l.header(wire.ListenHeader)}.head()); err != nil {
 		return err
 	}
-	for reader := bufio.NewReaderSize(c, 1024); ; {
-		response, err := http.ReadResponse(reader, nil) //nolint:bodyclose // The connection is closed.
+	for {
+		response, err := http.ReadResponse(c.media, nil) //nolint:bodyclose // The connection is closed.
 		if errors.Is(err, io.ErrUnexpectedEOF) {
 			return host.ErrClosed
 		} else if err != nil {
@@ -129,7 +128,7 @@ func (n *node) receive(packet *multicast.Packet) {
 	}
 	span := agents.Span{Start: packet.Offset, End: packet.Offset + units.Bytes(len(packet.Media))}
 	var forged store.Forgeries
-	if n.checkBytes(download{req: agents.Request{Object: agents.Object{ID: packet.Object}}, forged: &forged}, packet.Media, span.Start) != nil {
+	if n.checkBytes(packet.Media, packet.Object, span.Start, &forged) != nil {
 		return
 	}
 	n.mu.Lock()

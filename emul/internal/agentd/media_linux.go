@@ -85,8 +85,8 @@ func (n *node) checkMedia(err error) {
 
 // take is content.Run for either kind of content. An agent's real bytes go to its disk. Forged
 // ones are put right first, since the store remembers that they are forged and they are forged again when sent.
-func (n *node) take(d download, got []byte, offset units.Bytes) (length int, forged bool) {
-	object, files := d.req.Object.ID, n.config.Media
+func (n *node) take(got []byte, object int, offset units.Bytes, forAgent bool) (length int, forged bool) {
+	files := n.config.Media
 	if files == nil && content.Matches(got, object, offset) {
 		return len(got), false
 	}
@@ -102,7 +102,7 @@ func (n *node) take(d download, got []byte, offset units.Bytes) (length int, for
 		n.checkMedia(files.ReadAt(want, object, offset))
 	}
 	length, forged = content.Run(got, want)
-	if n.disk != nil && d.forged != nil {
+	if n.disk != nil && forAgent {
 		n.mu.Lock()
 		defer n.mu.Unlock()
 		n.checkMedia(errors.Join(n.disk.write(want[:length], object, offset), n.sweepIfDue()))
