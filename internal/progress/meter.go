@@ -26,7 +26,6 @@ type Meter struct {
 	out      io.Writer
 	terminal bool
 	stop     chan struct{}
-	stopped  sync.WaitGroup
 
 	mu     sync.Mutex
 	stages []*Stage
@@ -40,25 +39,23 @@ type Meter struct {
 // NewMeter starts a meter, which the caller must Close.
 func NewMeter(out io.Writer, terminal bool) *Meter {
 	m := &Meter{out: out, terminal: terminal, stop: make(chan struct{})}
-	m.stopped.Go(func() {
-		ticker := time.NewTicker(tick)
-		defer ticker.Stop()
+	go func() {
+		ticks := time.Tick(tick)
 		for {
 			select {
-			case now := <-ticker.C:
+			case now := <-ticks:
 				m.draw(now)
 			case <-m.stop:
 				return
 			}
 		}
-	})
+	}()
 	return m
 }
 
 // Close stops the meter, and leaves no bar behind.
 func (m *Meter) Close() {
-	close(m.stop)
-	m.stopped.Wait()
+	m.stop <- struct{}{}
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.clearBar()

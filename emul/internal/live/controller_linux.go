@@ -62,13 +62,12 @@ func (c *controller) startAll(ctx context.Context) error {
 		waiting++
 		stage.Set(int64(i), steps)
 	}
-	watch := time.NewTicker(watchInterval)
-	defer watch.Stop()
+	watch := time.Tick(watchInterval)
 	for waiting > 0 {
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
-		case <-watch.C:
+		case <-watch:
 			c.killHung()
 		case r := <-c.reports:
 			if err := c.startFailure(r); err != nil {
@@ -111,8 +110,7 @@ func (c *controller) eventLoop(ctx context.Context) error {
 		return err
 	}
 	defer alarm.Close()
-	watch := time.NewTicker(watchInterval)
-	defer watch.Stop()
+	watch := time.Tick(watchInterval)
 	c.events, c.quietPeriod = c.plan.NodeEvents(), c.newQuietPeriod()
 	stage := progress.Begin(ctx, "playing")
 	defer stage.End()
@@ -146,7 +144,7 @@ func (c *controller) eventLoop(ctx context.Context) error {
 				c.handleReport(<-c.reports)
 			}
 		case <-alarm.C:
-		case <-watch.C:
+		case <-watch:
 			c.watch()
 			c.showProgress(stage)
 		case <-c.captures.ended.Done():
@@ -302,13 +300,12 @@ func (c *controller) stopAll() {
 		a.exitExpected = true
 		a.send(agentd.Command{Stop: true})
 	}
-	watch := time.NewTicker(watchInterval)
-	defer watch.Stop()
+	watch := time.Tick(watchInterval)
 	for slices.ContainsFunc(c.all, func(a *agent) bool { return a.running }) {
 		select {
 		case r := <-c.reports:
 			c.handleReport(r)
-		case <-watch.C:
+		case <-watch:
 			for _, a := range c.all {
 				if a.running {
 					a.killIfHung()
