@@ -19,10 +19,8 @@ import (
 	"testbed/internal/experiments/summary"
 	"testbed/internal/experiments/sweep"
 	"testbed/internal/fault"
-	"testbed/internal/progress"
 	"testbed/internal/safetext"
 	"testbed/internal/userfile"
-	"testbed/internal/words"
 	"testbed/netns/topo"
 	"testbed/traces"
 )
@@ -180,15 +178,10 @@ func (r *experimentRun) submit(ctx context.Context, plan *sweep.Plan, folder *sw
 	if r.jobs > 0 {
 		command = append(command, fmt.Sprint("--jobs=", r.jobs))
 	}
-	stage := progress.Begin(ctx, words.Count(plan.Jobs(), "run"))
-	defer stage.End()
 	return slurm.Run(ctx, folder, slurm.Array{
 		Name: "testbed-" + plan.Digest(), Command: command, Options: r.slurmOptions, Exclusive: plan.Live(),
 		Shards: min(plan.Jobs(), cmp.Or(r.slurmTasks, slurm.MostTasks)),
-	}, slurm.Observer{
-		Note:     r.console.note,
-		Progress: func(finished int) { stage.Set(int64(finished), int64(plan.Jobs())) },
-	})
+	}, plan.Jobs(), r.console.note)
 }
 
 // collect writes the results if all cells have ended, and prints them.

@@ -71,7 +71,7 @@ func printComparison(w io.Writer, s *summary.Summary) {
 	printRows(w, rows)
 	if sentence, whole := s.Excerpt(); whole != nil {
 		fmt.Fprintf(w, "\n%s\n\nThe whole trace, simulated\n", sentence)
-		printRows(w, append(rows[:1], summary.WholeTraceRows(whole)...))
+		printRows(w, append(rows[:1], summary.FigureRows(whole)...))
 	}
 }
 

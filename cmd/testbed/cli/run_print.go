@@ -3,12 +3,14 @@ package cli
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"text/tabwriter"
 	"time"
 
 	"testbed/analysis"
 	"testbed/emul"
+	"testbed/internal/experiments/summary"
 	"testbed/internal/experiments/sweep"
 	"testbed/internal/safetext"
 	"testbed/internal/words"
@@ -42,15 +44,7 @@ func printBeside(w io.Writer, r *analysis.Results) {
 	if r.WholeTrace != nil {
 		heads, columns = append(heads, "whole trace, simulated"), append(columns, r.WholeTrace)
 	}
-	rows := [][]string{heads}
-	for _, metric := range analysis.Headlines(columns...) {
-		row := []string{metric.Label}
-		for _, figures := range columns {
-			row = append(row, metric.Show(figures))
-		}
-		rows = append(rows, row)
-	}
-	printRows(w, rows)
+	printRows(w, append([][]string{heads}, summary.FigureRows(columns)...))
 }
 
 func printFigures(w io.Writer, f *analysis.Figures) {
@@ -73,23 +67,20 @@ func printFigures(w io.Writer, f *analysis.Figures) {
 }
 
 func printVerdict(w io.Writer, r *analysis.Results) {
-	if !r.Simulated {
-		verdict, passed := "Valid", 0
-		for _, check := range r.Evidence {
-			if check.Passed {
-				passed++
-			}
-		}
+	switch {
+	case !r.Simulated:
+		verdict := "Valid"
 		if r.Partial {
 			verdict = "PARTIAL, NOT VALID"
 		} else if !r.Valid {
 			verdict = "NOT VALID"
 		}
+		passed := slices.DeleteFunc(slices.Clone(r.Evidence), func(c analysis.Check) bool { return !c.Passed })
 		fmt.Fprintf(w, "\n%s: %d of %d checks passed (speed %v; %s; links: %s)\n",
-			verdict, passed, len(r.Evidence), r.Speed, r.CongestionControl, strings.Join(r.LinkEmulators, ", "))
-	} else if !r.Valid {
+			verdict, len(passed), len(r.Evidence), r.Speed, r.CongestionControl, strings.Join(r.LinkEmulators, ", "))
+	case !r.Valid:
 		fmt.Fprintln(w, "\nSIMULATED ONLY, NOT VALID")
-	} else if len(r.Warnings) > 0 {
+	case len(r.Warnings) > 0:
 		fmt.Fprintln(w)
 	}
 	for _, warning := range r.Warnings {

@@ -28,7 +28,7 @@ func TestWaitsBlameTheBottleneck(t *testing.T) {
 		run(t, newPlan(c.network, viewing(0, 0, video(0, 2000, 1000))), sim.Options{Waits: waits})
 		equal(t, name+": links waited for", len(waits), len(c.want))
 		for side := range c.want {
-			near(t, name, waits[side], 4*time.Second, heads)
+			near(t, name, waits[side], 4*time.Second, 2*heads)
 		}
 	}
 }

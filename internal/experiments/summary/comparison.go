@@ -116,11 +116,11 @@ func (s *Summary) Excerpt() (sentence string, whole []*analysis.Figures) {
 	return sentence, whole
 }
 
-// WholeTraceRows is the short table of figures that Excerpt gave, with a label and a cell for each scheme in a row.
-func WholeTraceRows(whole []*analysis.Figures) (rows [][]string) {
-	for _, metric := range analysis.Headlines(whole...) {
+// FigureRows is the short table of some runs, with a label and a cell for each run in a row.
+func FigureRows(runs []*analysis.Figures) (rows [][]string) {
+	for _, metric := range analysis.Headlines(runs...) {
 		row := []string{metric.Label}
-		for _, figures := range whole {
+		for _, figures := range runs {
 			row = append(row, metric.Show(figures))
 		}
 		rows = append(rows, row)

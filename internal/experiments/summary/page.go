@@ -142,7 +142,7 @@ func (s *Summary) comparisonBlocks() []page.Block {
 	if sentence, whole := s.Excerpt(); whole != nil {
 		table := schemeTable(s.Schemes, nil, mean)
 		table.Title = "The whole trace, simulated"
-		for _, row := range WholeTraceRows(whole) {
+		for _, row := range FigureRows(whole) {
 			table.Rows = append(table.Rows, page.Row(row...))
 		}
 		blocks = append(blocks, page.Text(sentence), table)

@@ -59,12 +59,11 @@ type Options struct {
 	Began time.Time
 }
 
-// Event is the end of a job. Done and Total count the shard's jobs.
+// Event is the end of a job.
 type Event struct {
-	Cell        string
-	Error       string
-	NotValid    bool
-	Done, Total int
+	Cell     string
+	Error    string
+	NotValid bool
 }
 
 // Unfinished lists, of n shards, those that have a job to run, and counts the jobs that have finished.
@@ -148,7 +147,7 @@ func (r *runner) runAll(ctx context.Context, jobs []*job, workers int) error {
 				r.done++
 				r.stage.Set(int64(r.done-r.resumed), int64(r.total-r.resumed))
 				if r.Ended != nil {
-					r.Ended(Event{j.name(), ended.Error, ended.Results != nil && !ended.Results.Valid, r.done, r.total})
+					r.Ended(Event{j.name(), ended.Error, ended.Results != nil && !ended.Results.Valid})
 				}
 				return err
 			})
