@@ -141,7 +141,9 @@ links: [{from: origin, to: gw, rate: 5mbit, delay: 5ms}, {from: gw, to: hub, rat
 	// The victim is found first, since tear-down is over sooner than a search.
 	var target *os.Process
 	for alive(p.Process.Pid) && (target == nil || !d.hasReached(m)) {
-		if time.Sleep(200 * time.Microsecond); target == nil {
+		time.Sleep(200 * time.Microsecond)
+		// Before the run has a folder, a delay line may be that of the host's measurement.
+		if target == nil && (v.line != "testbed-line" || d.hasReached(moment{file: "scenario.yaml"})) {
 			target = v.find(p)
 		}
 	}

@@ -20,7 +20,7 @@ func newAnalyzeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "analyze RUN_DIR | CAPTURE...",
 		Short: "Compute figures from packets: a live run's, or those of a capture made elsewhere",
-		Long: `Given a run's folder, analyze computes the figures from its captures and manifest alone, and prints them.
+		Long: `Given a run's folder, analyze computes the figures from its captures and record alone, and prints them.
 It leaves the folder as it is, unless the run ended before it could write its results.
 
 Given captures from tcpdump or Wireshark (pcap or pcapng; plain, gzip, zstd or bzip2; - for standard
@@ -40,7 +40,7 @@ and with --bitrate what the players would have shown. Times are those at the poi
 			}
 			for _, name := range []string{"origin", "player", "bitrate", "startup-buffer"} {
 				if cmd.Flags().Changed(name) {
-					return fault.Inputf("--%s is for captures, and a run's folder has its own manifest: leave it out, or name the capture files", name)
+					return fault.Inputf("--%s is for captures, and a run's folder has its own record: leave it out, or name the capture files", name)
 				}
 			}
 			return analyzeRun(cmd.Context(), c, args[0])

@@ -23,17 +23,17 @@ import (
 const (
 	formatVersion = 1
 
-	manifestFile = "experiment.json"
-	cellsFolder  = "cells"
-	recordFile   = "cell.json"
-	lockFile     = ".lock"
-	lockPoll     = 50 * time.Millisecond
+	headerFile  = "experiment.json"
+	cellsFolder = "cells"
+	recordFile  = "cell.json"
+	lockFile    = ".lock"
+	lockPoll    = 50 * time.Millisecond
 )
 
 var format = stored.Format{Newest: formatVersion, Remedy: "remove it to go on"}
 
-// manifest marks a folder as an experiment's, and holds what all its processes must agree on.
-type manifest struct {
+// header marks a folder as an experiment's, and holds what all its processes must agree on.
+type header struct {
 	FormatVersion int    `json:"format_version"`
 	Experiment    string `json:"experiment"`
 	Version       string `json:"version"`
@@ -77,7 +77,7 @@ var thisBuild = sync.OnceValue(func() string {
 type Folder struct {
 	plan       *Plan
 	dir, cells *userfile.Dir
-	manifest   manifest
+	header     header
 }
 
 // Open starts or resumes an experiment, such as "sweep" or "study prop (quick)", in a folder.
@@ -99,7 +99,7 @@ func Open(ctx context.Context, path, experiment string, plan *Plan) (_ *Folder, 
 }
 
 // IsFolder reports whether a folder is an experiment's.
-func IsFolder(path string) bool { return exists(path, manifestFile) }
+func IsFolder(path string) bool { return exists(path, headerFile) }
 
 func exists(path ...string) bool {
 	_, err := os.Lstat(filepath.Join(path...))
@@ -107,12 +107,12 @@ func exists(path ...string) bool {
 }
 
 func (f *Folder) start(experiment string) (err error) {
-	switch err = f.readManifest(); {
+	switch err = f.readHeader(); {
 	case errors.Is(err, fs.ErrNotExist):
-		f.manifest = manifest{FormatVersion: formatVersion, Experiment: experiment, Version: version.Version}
-		err = stored.WriteSealed(f.dir, manifestFile, f.manifest)
-	case err == nil && f.manifest.Experiment != experiment:
-		err = fault.Inputf("%s holds a %s, and this is a %s: name another folder with --out", f.Path(), f.manifest.Experiment, experiment)
+		f.header = header{FormatVersion: formatVersion, Experiment: experiment, Version: version.Version}
+		err = stored.WriteSealed(f.dir, headerFile, f.header)
+	case err == nil && f.header.Experiment != experiment:
+		err = fault.Inputf("%s holds a %s, and this is a %s: name another folder with --out", f.Path(), f.header.Experiment, experiment)
 	}
 	if err == nil {
 		f.cells, err = f.dir.Sub(cellsFolder)
@@ -123,8 +123,8 @@ func (f *Folder) start(experiment string) (err error) {
 	return f.checkUnchanged()
 }
 
-func (f *Folder) readManifest() error {
-	return format.ReadSealed(filepath.Join(f.Path(), manifestFile), &f.manifest, &f.manifest.FormatVersion)
+func (f *Folder) readHeader() error {
+	return format.ReadSealed(filepath.Join(f.Path(), headerFile), &f.header, &f.header.FormatVersion)
 }
 
 func (f *Folder) checkUnchanged() error {

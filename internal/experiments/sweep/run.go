@@ -282,20 +282,20 @@ func (r *runner) seriesOf(of *job) *series {
 // pace returns the speed and window of a live job. The first process to need them chooses for all.
 func (r *runner) pace(ctx context.Context, of *job, among *series) (emul.Pace, error) {
 	err := r.Exclusively(ctx, func(dir *userfile.Dir) error {
-		if err := r.readManifest(); err != nil || r.manifest.Paces[of.paceKey].Speed > 0 {
+		if err := r.readHeader(); err != nil || r.header.Paces[of.paceKey].Speed > 0 {
 			return err
 		}
 		chosen, err := among.Pace(ctx, emul.Observer{Note: r.Note, Simulated: r.Simulated})
 		if err != nil {
 			return err
 		}
-		if r.manifest.Paces == nil {
-			r.manifest.Paces = map[string]storedPace{}
+		if r.header.Paces == nil {
+			r.header.Paces = map[string]storedPace{}
 		}
-		r.manifest.Paces[of.paceKey] = storedPace{chosen, float64(chosen.Speed)}
-		return stored.WriteSealed(dir, manifestFile, r.manifest)
+		r.header.Paces[of.paceKey] = storedPace{chosen, float64(chosen.Speed)}
+		return stored.WriteSealed(dir, headerFile, r.header)
 	})
-	stored := r.manifest.Paces[of.paceKey]
+	stored := r.header.Paces[of.paceKey]
 	stored.Pace.Speed = emul.Speed(stored.Speed)
 	return stored.Pace, err
 }
