@@ -27,6 +27,9 @@ var (
 )
 
 func TestPromisesAreKept(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it compiles the whole module")
+	}
 	module := loadModule(t)
 	now := slices.Concat(module.exports(t), module.keys(t), linkKeys(t), commandLine(t), builtIn())
 	now = slices.Compact(slices.Sorted(slices.Values(now)))

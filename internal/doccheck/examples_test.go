@@ -56,6 +56,9 @@ func TestExamplesRunAsPrinted(t *testing.T) {
 }
 
 func TestExamplesInTheHelpParse(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it builds the command")
+	}
 	binary, checked := testenv.Build(t, "./cmd/testbed"), 0
 	for _, cmd := range allCommands(commandTree(binary)) {
 		help := testenv.Must(exec.Command(binary, append(strings.Fields(cmd.CommandPath())[1:], "--help")...).Output())

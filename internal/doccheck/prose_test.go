@@ -61,6 +61,9 @@ func TestLinksLeadSomewhere(t *testing.T) {
 var othersFlags = []string{"exclusive"}
 
 func TestProseNamesWhatExists(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it builds the command")
+	}
 	root := commandTree(testenv.Build(t, "./cmd/testbed"))
 	root.InitDefaultCompletionCmd()
 	for _, p := range pages(t) {
