@@ -94,9 +94,9 @@ func (s *stream) add(p *packets.Packet) {
 func (s *stream) release(c chunk) {
 	for {
 		if c.end() > s.next {
-			c = c.from(s.next)
+			from := s.next
 			s.next = c.end()
-			s.pass(c)
+			s.pass(c.from(from))
 		}
 		if len(s.held) == 0 || s.held[0].start > s.next {
 			return

@@ -116,6 +116,7 @@ type survey struct {
 	listener Listener
 	// open is the connections that may still have packets to come, and lingering those that have ended, oldest first.
 	open      map[ends]*connection
+	recent    [256]*connection // by the low byte of the higher port, which spares most packets the map
 	lingering []*connection
 	opened    int
 	audience

@@ -35,7 +35,11 @@ func endsOf(p *packets.Packet) ends {
 // find returns a packet's connection, or nil for a packet that says nothing and belongs to none.
 func (s *survey) find(p *packets.Packet) *connection {
 	e := endsOf(p)
-	c := s.open[e]
+	c := s.recent[uint8(e.highPort)]
+	if c == nil || c.ends != e {
+		c = s.open[e]
+		s.recent[uint8(e.highPort)] = c
+	}
 	if c != nil && c.isReplacedBy(p) {
 		s.close(c)
 		c = nil
@@ -70,6 +74,7 @@ func (s *survey) makeRoom() {
 func (s *survey) close(c *connection) {
 	if s.open[c.ends] == c {
 		delete(s.open, c.ends)
+		s.recent[uint8(c.ends.highPort)] = nil
 		c.close()
 	}
 }
