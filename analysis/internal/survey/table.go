@@ -74,7 +74,7 @@ func (s *survey) makeRoom() {
 func (s *survey) close(c *connection) {
 	if s.open[c.ends] == c {
 		delete(s.open, c.ends)
-		s.recent[uint8(c.ends.highPort)] = nil
+		s.recent[uint8(c.highPort)] = nil
 		c.close()
 	}
 }
