@@ -42,7 +42,7 @@ func (b *builder) begin(start time.Duration, client, parts int) {
 	if len(b.parts) < parts {
 		b.parts = make([]Part, max(parts, 4096))
 	}
-	b.viewings = append(b.viewings, Viewing{start, b.clients.of(client), b.parts[:0:parts]})
+	b.viewings = append(b.viewings, Viewing{Start: start, Client: b.clients.of(client), Parts: b.parts[:0:parts]})
 	b.parts = b.parts[parts:]
 }
 

@@ -17,6 +17,9 @@ type Trace struct {
 	Clients []string
 	// Objects is the catalogue, in order of first use.
 	Objects []Object
+	// Titles lists the videos, in order of first viewing. Each object belongs to one.
+	// A trace that a program makes may leave it empty: Filter then adds a title for each object.
+	Titles []Title
 	// Viewings is sorted by Start.
 	Viewings []Viewing
 
@@ -45,6 +48,8 @@ type Viewing struct {
 	Start time.Duration
 	// Client indexes Trace.Clients.
 	Client int
+	// Title indexes Trace.Titles.
+	Title int
 	// Parts are played back to back. There is one unless the viewer sought,
 	// switched bit rate, or played a video that is cut into segments.
 	Parts []Part
