@@ -6,7 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
+	"strings"
 	"testing"
 )
 
@@ -36,10 +36,19 @@ func Program(t testing.TB, name string) string {
 }
 
 // Root is the folder of the repository.
-func Root() string {
-	_, file, _, _ := runtime.Caller(0)
-	return filepath.Join(filepath.Dir(file), "..", "..")
-}
+func Root() string { return root }
+
+// root is found before a test can change folder. The source's own path would not do, since -trimpath hides it.
+var root = func() string {
+	dir, _ := os.Getwd()
+	for ; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		module, _ := os.ReadFile(filepath.Join(dir, "go.mod"))
+		if strings.HasPrefix(string(module), "module testbed\n") {
+			break
+		}
+	}
+	return dir
+}()
 
 // Shared finds a file of the public data that may lie beside the repository. Without it a test is skipped, in CI too.
 func Shared(t testing.TB, name string) string {
