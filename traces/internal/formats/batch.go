@@ -29,7 +29,10 @@ type batch struct {
 
 // keep copies what a record points to out of the reader's buffers.
 func (b *batch) keep(rec *record.Record) {
-	for _, text := range [...]*[]byte{&rec.Client, &rec.Agent, &rec.Host, &rec.Target, &rec.Query, &rec.ContentType, &rec.Group} {
+	for _, text := range [...]*[]byte{
+		&rec.Client, &rec.Agent, &rec.Host, &rec.Target, &rec.Query, &rec.ContentType, &rec.Group,
+		&rec.CMCD, &rec.Listing.Title, &rec.Listing.Rendition,
+	} {
 		if len(*text) > 0 {
 			b.text = append(b.text, *text...)
 			*text = b.text[len(b.text)-len(*text) : len(b.text) : len(b.text)]

@@ -49,6 +49,20 @@ const (
 	fStreamID
 	fApplication
 	fProtocol
+	fCache
+	// fCMCD holds all four of the headers that follow it.
+	fCMCD
+	fCMCDRequest
+	fCMCDObject
+	fCMCDSession
+	fCMCDStatus
+	fTitle
+	fRendition
+	fTrack
+	fSegment
+	fSegmentDuration
+	fRenditionBitrate
+	fLiveSince
 	fieldCount
 )
 
@@ -114,6 +128,13 @@ var vocabulary = [fieldCount]struct {
 	fStreamID:      {"", "xstreamid", nil},
 	fApplication:   {"", "xapp", nil},
 	fProtocol:      {"", "protocol", nil},
+	fCache: {"cache", "upstreamcachestatus xedgeresponseresulttype xedgeresulttype cachestatus cache cachehit xcache " +
+		"senthttpxcache cacheresult", nil},
+	fCMCD:        {"cmcd", "cmcd", nil},
+	fCMCDRequest: {"", "httpcmcdrequest cmcdrequest cscmcdrequest requestheaderscmcdrequest requestcmcdrequest", nil},
+	fCMCDObject:  {"", "httpcmcdobject cmcdobject cscmcdobject requestheaderscmcdobject requestcmcdobject", nil},
+	fCMCDSession: {"", "httpcmcdsession cmcdsession cscmcdsession requestheaderscmcdsession requestcmcdsession", nil},
+	fCMCDStatus:  {"", "httpcmcdstatus cmcdstatus cscmcdstatus requestheaderscmcdstatus requestcmcdstatus", nil},
 }
 
 // A column is what a name means.

@@ -24,7 +24,7 @@ type interpreter struct {
 	// bad is the first unreadable cell of the line.
 	bad error
 	// scratch backs the record's names that are not in the line as they are.
-	scratch []byte
+	scratch, cmcdText []byte
 }
 
 // inferences are remembered line by line and reported once.
@@ -76,13 +76,17 @@ func (in *interpreter) viewing(rec *record.Record) error {
 	rec.Size, rec.Bytes, rec.Offset = max(size, 0), in.size(fBytes), in.size(fOffset)
 	rec.Bitrate = in.bitrate()
 	rec.Length, rec.Position, rec.Watched = in.duration(fLength), in.duration(fPosition), in.duration(fWatched)
+	rec.Cache = cacheStatus(in.text(fCache))
+	if len(in.text(fTitle)) > 0 {
+		in.list(&rec.Listing)
+	}
 	unsized := size == record.Unknown && rec.Bytes == record.Unknown && rec.Length == 0 && rec.Watched == 0
 	switch {
 	case in.has(fClient) && len(rec.Client) == 0:
 		return badLine{reason: "no client named"}
 	case size == 0 || rec.Bytes == 0 || rec.Bytes == record.Unknown && rec.Watched == 0 && len(in.text(fWatched)) > 0:
 		return skip("size or bytes is zero")
-	case unsized && !in.SizeAssumed:
+	case unsized && !in.needsNoSize():
 		return badLine{reason: "no size given"}
 	case size > 0 && max(rec.Offset, 0)+max(rec.Bytes, 1) > size:
 		return badLine{reason: "offset and bytes reach beyond the size"}
@@ -140,6 +144,7 @@ func (in *interpreter) request(rec *record.Record) error {
 	in.placeResponse(rec, status)
 	rec.Host, rec.Query = in.text(fHost), in.text(fQuery)
 	rec.Bitrate, rec.Length = in.bitrate(), in.duration(fLength)
+	rec.Cache, rec.CMCD = cacheStatus(in.text(fCache)), in.cmcd()
 	in.moveToStart(rec)
 	in.followForwarded(rec)
 	if rec.Bytes == 0 {

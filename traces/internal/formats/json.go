@@ -66,7 +66,7 @@ func newJSON(r *reader, out *row) (splitter, error) {
 	if err == nil {
 		out.format = cmp.Or(out.recognise(""), "json")
 		j.messageKey = dialectNamed(out.format).messageKey
-		err = out.check(keys, r.SizeAssumed)
+		err = out.check(keys, r.needsNoSize())
 	}
 	if err != nil && objects > len(r.sample)/2 {
 		err = keyError{err}

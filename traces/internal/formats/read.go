@@ -31,8 +31,12 @@ type Settings struct {
 	Decimal                cell.Mark
 	// SizeAssumed lets a table do without sizes.
 	SizeAssumed bool
+	// TitlesGiven does too, since a row may name a title whose sizes are known.
+	TitlesGiven bool
 	Strict      bool
 }
+
+func (s *Settings) needsNoSize() bool { return s.SizeAssumed || s.TitlesGiven }
 
 // A splitter fills a row's cells from a line, and its layout from a header.
 type splitter interface {

@@ -29,7 +29,8 @@ func (squid) split(line input.Line, r *row) error {
 	for _, f := range squidFields {
 		r.cells[f], rest = word(rest)
 	}
-	_, status, _ := bytes.Cut(r.cells[fStatus], []byte("/"))
+	result, status, _ := bytes.Cut(r.cells[fStatus], []byte("/"))
+	r.cells[fCache] = result
 	if _, ok := cell.Digits(status); !ok || len(status) != 3 || len(r.cells[fObject]) == 0 || line.Unfinished && len(r.cells[fType]) == 0 {
 		return notData(line.Text, errNotSquid)
 	}

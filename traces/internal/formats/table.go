@@ -179,7 +179,10 @@ func newTable(r *reader, out *row) (splitter, error) {
 	if out.has(fViewing) {
 		out.mode = viewingRows
 	}
-	if err := out.check(t.names, r.SizeAssumed); err != nil {
+	if out.mode == viewingRows {
+		out.bindListing(t.names, t.fields)
+	}
+	if err := out.check(t.names, r.needsNoSize()); err != nil {
 		return nil, err
 	}
 	var unused []string
@@ -255,7 +258,7 @@ func (t *table) split(line input.Line, r *row) error {
 // mayEndEarly allows a row that was typed without its optional last cells.
 func (t *table) mayEndEarly(line input.Line) bool {
 	return !line.Unfinished && t.separator != ' ' && !slices.ContainsFunc(t.fields[len(t.values):], func(f field) bool {
-		return f != noField && f != fBitrate && f != fOffset && f != fBytes && f != fViewing
+		return f != noField && f != fBitrate && f != fOffset && f != fBytes && f != fViewing && f < fTitle
 	})
 }
 

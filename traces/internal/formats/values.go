@@ -198,6 +198,10 @@ func (in *interpreter) duration(f field) time.Duration {
 	if len(text) == 0 {
 		return 0
 	}
+	return in.durationOf(f, text)
+}
+
+func (in *interpreter) durationOf(f field, text []byte) time.Duration {
 	d, err := in.parseDuration(text, cmp.Or(time.Duration(in.columns[f].unit), time.Second))
 	if err == nil && d > maxDuration {
 		err = errors.New("longer than ten years")

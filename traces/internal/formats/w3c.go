@@ -142,5 +142,5 @@ func (w *w3c) bind(header []string, r *row) (err error) {
 	if forced := fold(w.Format); forced != "" && forced != "w3c" && forced != r.format {
 		return fmt.Errorf("these are the fields of %s and not of %s: leave out --format", r.format, forced)
 	}
-	return r.check(header, w.SizeAssumed)
+	return r.check(header, w.needsNoSize())
 }

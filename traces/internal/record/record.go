@@ -62,8 +62,44 @@ type Record struct {
 	// Position and Watched stand in for Offset and Bytes, in playing time.
 	Position, Watched time.Duration
 
+	// CMCD is what the player's CMCD headers said, as CTA-5004's key=value text. CMCD in the query is not copied here.
+	CMCD  []byte
+	Cache CacheStatus
+	// Listing is zero unless the row names a title.
+	Listing Listing
+
 	Traits
 }
+
+// CacheStatus is what the server that wrote a line says of its own cache.
+type CacheStatus uint8
+
+// The statuses. A response is a hit if its body came from the cache, even stale or after revalidation.
+const (
+	CacheUnknown CacheStatus = iota
+	CacheHit
+	CacheMiss
+)
+
+// Listing is where a table's row puts its object in a title.
+type Listing struct {
+	Title, Rendition []byte
+	// Segment is a position from 0, InitSegment or NoSegment.
+	Segment int64
+	// Duration is the segment's and Bitrate the rendition's, or zero.
+	Duration time.Duration
+	Bitrate  units.Rate
+	// Began is when a Live title began, in trace time. It may be negative.
+	Began       time.Duration
+	Audio, Live bool
+}
+
+// The values of Listing.Segment that are no position.
+const (
+	InitSegment = -1
+	// NoSegment is for an object that is a whole rendition.
+	NoSegment = -2
+)
 
 // Traits are facts about a line that its format implies.
 type Traits uint8
