@@ -96,15 +96,3 @@ func printMeans(w io.Writer, s *summary.Summary) {
 		fmt.Fprintf(w, "  and %d more points, which are in summary.csv\n", len(g.Points)-mostRows)
 	}
 }
-
-// printClaims gives each claim a few lines, since claims are sentences and would not fit in columns.
-func printClaims(w io.Writer, s *summary.Summary) {
-	fmt.Fprintf(w, "%s\n%s\n", s.Title, s.Subtitle)
-	for _, c := range s.Claims {
-		fmt.Fprintf(w, "\n  %-10s%s\n", c.Verdict, c.Claim)
-		for _, line := range append([]string{"paper: " + c.Paper, fmt.Sprintf("ours:  %s; needs: %s", c.Ours, c.Rule)}, c.Remarks...) {
-			fmt.Fprintf(w, "  %-10s%s\n", "", safetext.Terminal(line))
-		}
-	}
-	fmt.Fprintf(w, "\n%s\n", s.ClaimsVerdict())
-}

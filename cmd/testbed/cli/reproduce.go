@@ -21,6 +21,7 @@ import (
 type reproduceFlags struct {
 	experimentFlags
 	quick, full bool
+	live        bool
 	log         emul.Scenario
 	routers     string
 	// ofLog is --trace and the flags that say how to read it.
@@ -34,10 +35,14 @@ func (f *reproduceFlags) command() *cobra.Command {
 		Use:   "reproduce STUDY",
 		Short: "Run a paper's study, and check its claims",
 		Long: `Reproduce runs a paper's experiments and draws its figures. For each claim it prints the
-paper's value, ours with its interval, and whether the claim holds. A claim that fails is
-a finding, so the exit status is still 0.` + studyList(),
+paper's value, ours with its interval, and a verdict: holds, exceeds, FAILS, inconclusive or
+not testable. A claim that fails is a finding, so the exit status is still 0.
+
+Studies are simulated. --live replays a small case of the paper's main comparison through
+namespaces, and sets the figure from its packets beside the simulator's.` + studyList(),
 		Example: `  testbed reproduce prop --quick
   testbed reproduce prop --trace access.log
+  sudo testbed reproduce domical --live
   testbed reproduce domical --full --slurm --out domical`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -51,6 +56,7 @@ a finding, so the exit status is still 0.` + studyList(),
 	}
 	cmd.Flags().BoolVar(&f.quick, "quick", false, "a small version, which takes under a minute")
 	cmd.Flags().BoolVar(&f.full, "full", false, "the paper's own size, however long it takes")
+	cmd.Flags().BoolVar(&f.live, "live", false, "confirm the headline comparison from packets, which takes about a minute")
 	cmd.Flags().StringVar(&f.routers, "map", "", "a GraphML or Rocketfuel `FILE` of routers, for a study that can use one")
 	f.add(cmd.Flags(), "a new one in testbed-runs")
 	f.ofLog = pflag.NewFlagSet("log", pflag.ContinueOnError)
@@ -74,6 +80,10 @@ func (f *reproduceFlags) experiment(name string) (e summary.Experiment, err erro
 	switch {
 	case f.routers != "" && s.MapUse == "":
 		return e, fault.Inputf("--map: the study %s makes its own topologies, and reads no map", name)
+	case f.live && (f.quick || f.full || f.routers != "" || len(f.log.Traces) > 0):
+		return e, fault.Inputf("--live has its own size, workload and network: leave out --quick, --full, --trace and --map")
+	case f.live:
+		request.Size = study.Live
 	case f.quick && f.full:
 		return e, fault.Inputf("--quick and --full are two sizes: leave one out")
 	case f.quick:
@@ -106,7 +116,7 @@ func (f *reproduceFlags) experiment(name string) (e summary.Experiment, err erro
 func (f *reproduceFlags) taskArgs(cmd *cobra.Command, name string, typed []string) []string {
 	args := []string{"reproduce", name}
 	_ = cmd.Flags().ParseAll(typed, func(flag *pflag.Flag, value string) error {
-		if flag.Name == "quick" || flag.Name == "full" || flag.Name == "map" || f.ofLog.Lookup(flag.Name) != nil {
+		if slices.Contains([]string{"quick", "full", "live", "map"}, flag.Name) || f.ofLog.Lookup(flag.Name) != nil {
 			args = append(args, "--"+flag.Name+"="+value)
 		}
 		return nil

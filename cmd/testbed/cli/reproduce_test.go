@@ -44,7 +44,9 @@ func testOnlyDesign(r study.Request) (study.Design, error) {
 		}},
 		Figures: []study.Figure{{Name: "saved", Grid: "sizes", X: "proxy_cache", Metric: "saved"}},
 		Claims: []study.Claim{
-			{Text: "A cache saves bytes", Paper: "some", Ours: saved, Rule: study.Above(0), Cause: "never shown"},
+			{Text: "Two is at least one", Own: true, Formula: true, Ours: study.Exact(2), Rule: study.AtLeast(1, 1)},
+			{Text: "It does so on their log", Paper: "yes", Untestable: "it is not public"},
+			{Text: "A cache saves bytes", Paper: "some", Headline: true, Ours: saved, Rule: study.Above(0), Cause: "never shown"},
 			{Text: "A cache saves <nothing>", Paper: "none", Ours: saved, Rule: study.Near(0, 1), Cause: "videos are watched twice"},
 		},
 	}, nil
@@ -66,9 +68,13 @@ func TestFailingClaimIsShownAsFailing(t *testing.T) {
 		t.Fatal(err)
 	}
 	for name, wanted := range map[string][]string{
-		"":                  {"holds     A cache saves bytes", "FAILS     A cache saves <nothing>", "videos are watched twice", "one evening"},
-		"report.html":       {"FAILING: 1", "&lt;nothing&gt;", "Scaled down: one evening"},
-		"claims.csv":        {",holds,", ",FAILS,"},
+		"": {
+			"holds         Headline: A cache saves bytes", "FAILS         A cache saves <nothing>", "videos are watched twice",
+			"one evening", "by running a scheme: 1 of 3 hold; FAILING: 1; not testable: 1.", "it is not public",
+			"Checks of our own, by evaluating a formula: 0 of 1 hold; exceeding: 1.",
+		},
+		"report.html":       {"FAILING: 1", "&lt;nothing&gt;", "Scaled down: one evening", "Checks of our own"},
+		"claims.csv":        {",holds,", ",FAILS,", ",paper,scheme,true,", ",own,formula,false,"},
 		"results-sizes.csv": {",saved,"},
 		"charts/saved.svg":  {"Proxy cache"},
 	} {
@@ -103,7 +109,7 @@ func TestStudyReadsTheUsersLog(t *testing.T) {
 	if saved := s.Claims[0].Estimate.Mean; saved != 500000 || s.Size != study.Default {
 		t.Errorf("the %s study saved %v bytes, want the second viewing's 500000", s.Size, saved)
 	}
-	for _, args := range [][]string{{"--bitrate", "1mbit"}, {"--quick", "--full"}} {
+	for _, args := range [][]string{{"--bitrate", "1mbit"}, {"--quick", "--full"}, {"--live"}, {"--live", "--quick"}} {
 		if _, _, err := reproduceTestOnly(t, args...); !fault.IsInput(err) {
 			t.Errorf("%v gave %v", args, err)
 		}

@@ -1,8 +1,8 @@
 package study
 
 import (
+	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"strconv"
 
@@ -10,10 +10,20 @@ import (
 	"testbed/internal/experiments/sweep"
 )
 
-// Claim is a statement of the paper, and the number of ours that decides it.
+// Claim is a statement, and the number of ours that decides it.
+// Unless it says otherwise it is the paper's, and is decided by running a scheme.
 type Claim struct {
-	// Text is the statement, and Paper the value as printed: "40-50%".
+	// Text is the statement, and Paper the value as printed: "40-50%". A check of our own needs no Paper.
 	Text, Paper string
+	// Headline marks the paper's main claim, which is shown first.
+	Headline bool
+	// Own marks a check of ours, which the paper does not make.
+	Own bool
+	// Formula marks a claim that is decided by evaluating a formula or a model, with no scheme run.
+	Formula bool
+	// Untestable says why the claim cannot be decided here. It then has no Rule, and Ours, if any, is a stand-in.
+	Untestable string
+
 	// Ours is usually a paired difference or ratio of two measures.
 	Ours Measure
 	Rule Rule
@@ -25,40 +35,26 @@ type Claim struct {
 	Cause string
 }
 
+func (c Claim) check() error {
+	switch {
+	case c.Text == "" || c.Paper == "" && !c.Own:
+		return errors.New("lacks its Text or Paper")
+	case c.Headline && c.Own:
+		return errors.New("is the headline, and so must be the paper's")
+	case c.Untestable != "" && c.Rule.decide != nil:
+		return errors.New("is not testable, and has a Rule")
+	case c.Untestable == "" && (c.Ours == nil || c.Rule.decide == nil):
+		return errors.New("lacks its Ours or Rule")
+	}
+	return nil
+}
+
 // InPercent joins lists of claims, and gives them all that Format.
 func InPercent(lists ...[]Claim) []Claim {
 	return Each(slices.Concat(lists...), func(c Claim) Claim {
 		c.Format = Percent
 		return c
 	})
-}
-
-// Rule decides a claim.
-type Rule struct {
-	// Text has a %s for each of the Bounds.
-	Text   string
-	Bounds []float64
-	Holds  func(stats.Estimate) bool
-}
-
-// Above holds if the whole interval is above a bound, so noise alone cannot make it hold.
-func Above(bound float64) Rule {
-	return Rule{"interval above %s", []float64{bound}, func(e stats.Estimate) bool { return e.Low > bound }}
-}
-
-// Below holds if the whole interval is below a bound.
-func Below(bound float64) Rule {
-	return Rule{"interval below %s", []float64{bound}, func(e stats.Estimate) bool { return e.High < bound }}
-}
-
-// Between holds if the mean is in a range, ends included. A wide interval that merely touches the range does not do.
-func Between(low, high float64) Rule {
-	return Rule{"mean from %s to %s", []float64{low, high}, func(e stats.Estimate) bool { return e.Mean >= low && e.Mean <= high }}
-}
-
-// Near holds if the mean is within a distance of a value.
-func Near(value, distance float64) Rule {
-	return Rule{"mean within %s of %s", []float64{distance, value}, func(e stats.Estimate) bool { return math.Abs(e.Mean-value) <= distance }}
 }
 
 // Number writes four significant digits.
@@ -72,60 +68,125 @@ func significant(value float64, digits int) string {
 	return strconv.FormatFloat(rounded, 'f', -1, 64)
 }
 
-// Verdict is how a claim came out.
-type Verdict string
+// Source is who makes a claim.
+type Source string
 
-// The verdicts. A claim is Undecided if our value is missing, as when a cell failed.
+// The sources.
 const (
-	Holds     Verdict = "holds"
-	Fails     Verdict = "FAILS"
-	Undecided Verdict = "UNDECIDED"
+	FromPaper Source = "paper"
+	OurOwn    Source = "own"
 )
+
+// Method is how a claim is decided.
+type Method string
+
+// The methods.
+const (
+	RunsScheme       Method = "scheme"
+	EvaluatesFormula Method = "formula"
+)
+
+// Kind is what claims are grouped and counted by. It is empty in the summaries of version 0.1.0.
+type Kind struct {
+	Source Source `json:"source"`
+	Method Method `json:"method"`
+}
+
+func (c Claim) kind() Kind {
+	kind := Kind{FromPaper, RunsScheme}
+	if c.Own {
+		kind.Source = OurOwn
+	}
+	if c.Formula {
+		kind.Method = EvaluatesFormula
+	}
+	return kind
+}
 
 // Finding is a claim that has been checked.
 type Finding struct {
-	Claim string `json:"claim"`
-	Paper string `json:"paper"`
+	Claim    string `json:"claim"`
+	Paper    string `json:"paper"`
+	Headline bool   `json:"headline"`
+	Kind
 	// Ours is the Estimate for people.
 	Ours     string          `json:"ours"`
 	Estimate *stats.Estimate `json:"estimate"`
 	Rule     string          `json:"rule"`
-	Holds    bool            `json:"holds"`
-	Verdict  Verdict         `json:"verdict"`
-	Remarks  []string        `json:"remarks,omitempty"`
+	// Holds is set for the verdicts Holds and Exceeds.
+	Holds   bool     `json:"holds"`
+	Verdict Verdict  `json:"verdict"`
+	Remarks []string `json:"remarks,omitempty"`
+	// Simulated is, for a finding from packets, the simulator's for the same cells.
+	Simulated *Finding `json:"simulated,omitempty"`
 }
 
 // Judge checks the claim against results.
 func (c Claim) Judge(results *sweep.Results) Finding {
-	format := c.Format
-	if format == nil {
-		format = Number
+	if c.Format == nil {
+		c.Format = Number
 	}
-	var bounds []any
-	for _, bound := range c.Rule.Bounds {
-		bounds = append(bounds, format(bound))
+	bounds := Each(c.Rule.bounds, func(bound float64) any { return c.Format(bound) })
+	f := Finding{
+		Claim: c.Text, Paper: c.Paper, Headline: c.Headline, Kind: c.kind(),
+		Ours: "no value", Rule: fmt.Sprintf(c.Rule.text, bounds...), Verdict: Undecided,
 	}
-	f := Finding{Claim: c.Text, Paper: c.Paper, Rule: fmt.Sprintf(c.Rule.Text, bounds...), Verdict: Undecided}
-	e, err := c.Ours(results).Estimate()
-	if err != nil {
-		f.Ours, f.Remarks = "no value", []string{err.Error()}
+	if c.Untestable != "" {
+		f.Verdict, f.Remarks = NotTestable, []string{c.Untestable}
+	}
+	if c.Ours == nil {
 		return f
 	}
-	f.Estimate, f.Ours = &e, format(e.Mean)
-	if e.Identical() {
-		f.Ours += fmt.Sprintf(" (the same under %d seeds)", e.N)
-	} else if e.N > 1 {
-		f.Ours += fmt.Sprintf(" (%s to %s)", format(e.Low), format(e.High))
+	e, err := c.Ours(results).Estimate()
+	if err != nil {
+		f.Remarks = append(f.Remarks, err.Error())
+		return f
 	}
+	f.Estimate, f.Ours = &e, describe(e, c.Format)
 	if c.Detail != nil {
 		f.Remarks = append(f.Remarks, c.Detail(results))
 	}
-	f.Holds, f.Verdict = c.Rule.Holds(e), Holds
-	if !f.Holds {
-		f.Verdict = Fails
-		if c.Cause != "" {
-			f.Remarks = append(f.Remarks, c.Cause)
-		}
+	if c.Untestable != "" {
+		return f
+	}
+	f.Verdict = c.Rule.decide(e)
+	f.Holds = f.Verdict == Holds || f.Verdict == Exceeds
+	if f.Verdict == Fails && c.Cause != "" {
+		f.Remarks = append(f.Remarks, c.Cause)
 	}
 	return f
+}
+
+func describe(e stats.Estimate, format func(float64) string) string {
+	switch {
+	case e.Identical():
+		return fmt.Sprintf("%s (the same under %d seeds)", format(e.Mean), e.N)
+	case e.N > 1:
+		return fmt.Sprintf("%s (%s to %s)", format(e.Mean), format(e.Low), format(e.High))
+	}
+	return format(e.Mean)
+}
+
+// Judge checks all claims, and returns those of each kind together: the paper's before ours, and
+// runs before formulas. The headline, and so its kind, comes first.
+func (d Design) Judge(results *sweep.Results) []Finding {
+	if d.live != nil {
+		return []Finding{d.live.judge(results)}
+	}
+	findings := Each(d.Claims, func(c Claim) Finding { return c.Judge(results) })
+	order := []Kind{
+		{FromPaper, RunsScheme}, {FromPaper, EvaluatesFormula}, {OurOwn, RunsScheme}, {OurOwn, EvaluatesFormula},
+	}
+	headline := slices.IndexFunc(findings, func(f Finding) bool { return f.Headline })
+	if headline >= 0 {
+		order = slices.Insert(order, 0, findings[headline].Kind)
+	}
+	place := func(f Finding) int {
+		if f.Headline {
+			return -1
+		}
+		return slices.Index(order, f.Kind)
+	}
+	slices.SortStableFunc(findings, func(a, b Finding) int { return place(a) - place(b) })
+	return findings
 }

@@ -13,7 +13,9 @@ import (
 )
 
 // caching would have a package of its own, and be listed in studies.All.
-var caching = study.Study{Name: "caching", Title: "What a proxy saves", Paper: "made up for this example", Design: design}
+var caching = study.Study{
+	Name: "caching", Title: "What a proxy saves", Paper: "made up for this example", Design: design, Live: live,
+}
 
 func design(r study.Request) (study.Design, error) {
 	workload, err := traces.Preset("default")
@@ -52,13 +54,62 @@ func design(r study.Request) (study.Design, error) {
 			})},
 		}},
 		Claims: []study.Claim{{
-			Text: "A larger cache hits more", Paper: "yes", Rule: study.Above(0),
+			// A claim is the paper's, and runs a scheme, unless it says otherwise.
+			Text: "A small cache is enough", Paper: "99% hits", Rule: study.Near(0.99, 0.01), Format: study.Percent,
+			Ours: hits("10%"), Cause: "It holds only a few videos.",
+		}, {
+			Text: "A larger cache hits more", Paper: "yes", Headline: true, Rule: study.Above(0),
 			Ours: hits("50%").Minus(hits("10%")),
 		}, {
-			Text: "A small cache is enough", Paper: "99% hits", Rule: study.Near(0.99, 0.01), Format: study.Percent,
-			Ours: hits("10%"),
+			// AtLeast and AtMost can exceed too.
+			Text: "A cache saves up to a tenth", Paper: "10%", Rule: study.UpTo(0.1, 0.02), Format: study.Percent,
+			Ours: study.Greatest(hits("10%"), hits("50%")),
+		}, {
+			// It has no Rule. Ours may be left out, or give a stand-in's figure.
+			Text: "It saves half on the authors' log", Paper: "50%", Untestable: "The log is not public.",
+			Ours: hits("50%"), Format: study.Percent,
+		}, {
+			Text: "With no skew, half the videos give half the hits", Paper: "Eq. 1", Formula: true, Rule: study.Near(0.5, 0),
+			Ours: study.Metric("model", "hits", sweep.At{"size": "50%"}),
+		}, {
+			Text: "No cache has no hits", Own: true, Rule: study.Near(0, 0),
+			Ours: study.Metric("size", "byte_hit_ratio", sweep.At{"scheme": "none"}),
 		}},
 	}, err
+}
+
+// live is what 'reproduce caching --live' both replays and simulates. Its claim is judged on each.
+func live() (study.Confirmation, error) {
+	return study.Confirmation{
+		Scaled: "the sample trace, and one seed",
+		Grid: sweep.Grid{
+			Base: sweep.Setup{Scenario: emul.Scenario{Traces: []string{"sample"}, Scheme: "proxy"}},
+			Axes: []sweep.Axis{{Name: "proxy_cache", Values: []string{"10%", "50%"}}},
+		},
+		Figure: "byte_hit_ratio",
+		Claim: func(grid string) study.Claim {
+			hits := func(size string) study.Measure {
+				return study.Metric(grid, "byte_hit_ratio", sweep.At{"proxy_cache": size})
+			}
+			return study.Claim{
+				Text: "A larger cache hits more", Paper: "yes", Headline: true, Rule: study.Above(0),
+				Ours: hits("50%").Minus(hits("10%")),
+			}
+		},
+	}, nil
+}
+
+func ExampleConfirmation() {
+	d, err := caching.Lay(study.Request{Size: study.Live})
+	if err != nil {
+		log.Panic(err)
+	}
+	for _, grid := range d.Grids {
+		fmt.Println(grid.Name, grid.Live, len(sweep.Points(grid.Axes)))
+	}
+	// Output:
+	// live true 2
+	// simulated false 2
 }
 
 func Example() {
@@ -76,17 +127,20 @@ func Example() {
 	if err != nil {
 		log.Panic(err)
 	}
-	for _, claim := range d.Claims {
-		finding := claim.Judge(results)
-		fmt.Printf("%s (%s): %s\n", finding.Claim, finding.Rule, finding.Verdict)
+	for _, finding := range d.Judge(results) {
+		fmt.Printf("%s, %s: %s: %s\n", finding.Source, finding.Method, finding.Claim, finding.Verdict)
 	}
 	lines, _ := d.Figures[0].Lines(results)
 	for _, line := range lines {
 		fmt.Println(line.Label, len(line.Points))
 	}
 	// Output:
-	// A larger cache hits more (interval above 0): holds
-	// A small cache is enough (mean within 1% of 99%): FAILS
+	// paper, scheme: A larger cache hits more: holds
+	// paper, scheme: A small cache is enough: FAILS
+	// paper, scheme: A cache saves up to a tenth: exceeds
+	// paper, scheme: It saves half on the authors' log: not testable
+	// paper, formula: With no skew, half the videos give half the hits: holds
+	// own, scheme: No cache has no hits: holds
 	// Zipf exponent 0.5 2
 	// Zipf exponent 1.5 2
 	// no skew (model) 2

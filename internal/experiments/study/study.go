@@ -11,6 +11,7 @@ import (
 
 	"testbed/emul"
 	"testbed/internal/experiments/sweep"
+	"testbed/internal/fault"
 )
 
 // Study is one paper.
@@ -25,16 +26,19 @@ type Study struct {
 	MapUse string
 	// Design lays out the study. It should be quick, and leave heavy work to its grids.
 	Design func(Request) (Design, error)
+	// Live lays out what --live runs. It is nil only for a study that has no caching scheme.
+	Live func() (Confirmation, error)
 }
 
 // Size is how much of a study is run.
 type Size string
 
-// The sizes: under a minute, under twenty minutes, and as in the paper.
+// The sizes: under a minute, under twenty minutes, and as in the paper. Live is the study's Confirmation.
 const (
 	Quick   Size = "quick"
 	Default Size = "default"
 	Full    Size = "full"
+	Live    Size = "live"
 )
 
 // Request is what the user asked for.
@@ -76,11 +80,13 @@ type Design struct {
 	Grids   []sweep.Grid
 	Figures []Figure
 	Claims  []Claim
+
+	live *Confirmation
 }
 
 // Lay returns the study's design, and refuses one that is incomplete.
 func (s Study) Lay(r Request) (Design, error) {
-	d, err := s.Design(r)
+	d, err := s.design(r)
 	if err != nil {
 		return d, err
 	}
@@ -94,10 +100,34 @@ func (s Study) Lay(r Request) (Design, error) {
 		}
 		names[f.Name] = true
 	}
+	headlines := 0
 	for _, c := range d.Claims {
-		if c.Text == "" || c.Paper == "" || c.Ours == nil || c.Rule.Holds == nil {
-			return d, fmt.Errorf("the study %s has a claim %q that lacks its Text, Paper, Ours or Rule", s.Name, c.Text)
+		if err := c.check(); err != nil {
+			return d, fmt.Errorf("the study %s has a claim %q that %w", s.Name, c.Text, err)
+		}
+		if c.Headline {
+			headlines++
 		}
 	}
+	if headlines > 1 {
+		return d, fmt.Errorf("the study %s has %d headlines", s.Name, headlines)
+	}
 	return d, nil
+}
+
+func (s Study) design(r Request) (Design, error) {
+	if r.Size != Live {
+		return s.Design(r)
+	}
+	if s.Live == nil {
+		return Design{}, fault.Inputf("--live: the study %s runs no caching scheme, so it has no packets to show: leave it out", s.Name)
+	}
+	c, err := s.Live()
+	if err != nil {
+		return Design{}, err
+	}
+	if c.Claim == nil || c.Figure == "" || c.Grid.Model != nil {
+		return Design{}, fmt.Errorf("the study %s has a live part that lacks its Claim or Figure, or is a model", s.Name)
+	}
+	return c.design(), nil
 }

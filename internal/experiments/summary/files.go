@@ -151,17 +151,3 @@ func (g Grid) meanRows() [][]string {
 	}
 	return rows
 }
-
-func (s *Summary) claimRows() [][]string {
-	rows := [][]string{{"claim", "paper", "ours", "rule", "verdict", "n", "mean", "low", "high"}}
-	for _, c := range s.Claims {
-		row := []string{c.Claim, c.Paper, c.Ours, c.Rule, string(c.Verdict), "0", "", "", ""}
-		if e := c.Estimate; e != nil {
-			if row[5], row[6] = strconv.Itoa(e.N), number(e.Mean); e.N > 1 {
-				row[7], row[8] = number(e.Low), number(e.High)
-			}
-		}
-		rows = append(rows, row)
-	}
-	return rows
-}

@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"testbed/internal/experiments/stats"
-	"testbed/internal/experiments/study"
 	"testbed/internal/page"
 )
 
@@ -27,7 +26,7 @@ func (s *Summary) page() *page.Page {
 		add("Side by side", s.comparisonBlocks()...)
 	}
 	if len(s.Claims) > 0 {
-		add("Claims", s.claimsTable(), page.List(s.Notes))
+		add("Claims", s.claimBlocks()...)
 	}
 	var charts []page.Block
 	for _, plot := range s.Plots {
@@ -67,18 +66,6 @@ func (s *Summary) Verdict() string {
 	return fmt.Sprintf("All %d %s are done.", s.Cells, what)
 }
 
-// ClaimsVerdict is one sentence on how the claims came out.
-func (s *Summary) ClaimsVerdict() string {
-	text := fmt.Sprintf("Claims that hold: %d of %d", s.Verdicts(study.Holds), len(s.Claims))
-	if n := s.Verdicts(study.Fails); n > 0 {
-		text += fmt.Sprintf("; FAILING: %d", n)
-	}
-	if n := s.Verdicts(study.Undecided); n > 0 {
-		text += fmt.Sprintf("; UNDECIDED: %d", n)
-	}
-	return text + "."
-}
-
 // ProblemLines describes the first cells that failed or are not valid.
 func (s *Summary) ProblemLines() (lines []string) {
 	for _, p := range s.Problems[:min(len(s.Problems), mostProblems)] {
@@ -92,14 +79,7 @@ func (s *Summary) ProblemLines() (lines []string) {
 
 func (s *Summary) banners() (blocks []page.Block) {
 	if len(s.Claims) > 0 {
-		claims := page.Banner{Tone: page.Good, Title: s.ClaimsVerdict()}
-		if s.Verdicts(study.Holds) < len(s.Claims) {
-			claims.Tone = page.Caution
-		}
-		if s.Scaled != "" {
-			claims.Items = []string{"Scaled down: " + s.Scaled}
-		}
-		blocks = append(blocks, claims)
+		blocks = append(blocks, s.claimsBanner())
 	}
 	cells := page.Banner{Tone: page.Good, Title: s.Verdict(), Items: slices.Concat(s.ProblemLines(), s.Warnings)}
 	if !s.Valid {
@@ -176,18 +156,6 @@ func (s *Summary) runsTable() page.Table {
 			}
 			table.Rows = append(table.Rows, row)
 		}
-	}
-	return table
-}
-
-func (s *Summary) claimsTable() page.Table {
-	table := page.Table{Columns: []page.Column{{Name: "Verdict"}, {Name: "Claim"}, {Name: "The paper"}, {Name: "Ours"}}}
-	tones := map[study.Verdict]page.Tone{study.Holds: page.Good, study.Fails: page.Bad, study.Undecided: page.Caution}
-	for _, c := range s.Claims {
-		table.Rows = append(table.Rows, []page.Cell{
-			{Text: string(c.Verdict), Tone: tones[c.Verdict], Strong: true},
-			{Text: c.Claim, Note: strings.Join(c.Remarks, " ")}, {Text: c.Paper}, {Text: c.Ours, Note: "needs: " + c.Rule},
-		})
 	}
 	return table
 }

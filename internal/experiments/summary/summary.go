@@ -59,10 +59,10 @@ type Summary struct {
 	Notes      []string  `json:"notes"`
 	Confidence float64   `json:"confidence"`
 
-	Schemes []Scheme        `json:"schemes,omitempty"`
-	Claims  []study.Finding `json:"claims,omitempty"`
-	Grids   []Grid          `json:"grids,omitempty"`
-	Plots   []Plot          `json:"charts"`
+	Schemes []Scheme `json:"schemes,omitempty"`
+	Findings
+	Grids []Grid `json:"grids,omitempty"`
+	Plots []Plot `json:"charts"`
 
 	Source  string `json:"source"`
 	Version string `json:"version"`
@@ -115,9 +115,7 @@ func New(e Experiment, results *sweep.Results, warnings []string) *Summary {
 		s.Schemes = compare(results.Tables[0], s.Grids[0])
 	}
 	if s.Pending == 0 {
-		for _, claim := range e.Claims {
-			s.Claims = append(s.Claims, claim.Judge(results))
-		}
+		s.Findings = judge(e.Design, results)
 		for _, figure := range e.Figures {
 			s.addPlot(figure, results)
 		}
@@ -230,14 +228,4 @@ func (s *Summary) addIntervalNotes(results *sweep.Results) {
 			s.Notes = append(s.Notes, fmt.Sprintf("At %d of %d points the repeats are identical by construction: %s", identical, repeated, why))
 		}
 	}
-}
-
-// Verdicts counts the claims that came out one way.
-func (s *Summary) Verdicts(v study.Verdict) (n int) {
-	for _, claim := range s.Claims {
-		if claim.Verdict == v {
-			n++
-		}
-	}
-	return n
 }
