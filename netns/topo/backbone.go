@@ -68,11 +68,21 @@ func transitStub(p *params.Set, opts Options) builder {
 	}
 }
 
-func graphMLImport(file string, text []byte) preset {
+func graphMLImport(file string, text []byte) preset { return graphImport(netmap.GraphML, file, text) }
+
+func gmlImport(file string, text []byte) preset {
+	// Some programs give GraphML this extension.
+	if isXML(text) {
+		return graphMLImport(file, text)
+	}
+	return graphImport(netmap.GML, file, text)
+}
+
+func graphImport(read func(string, []byte, netmap.Limits) (*netmap.Map, error), file string, text []byte) preset {
 	return func(p *params.Set, opts Options) builder {
 		b := backboneParams(p)
 		b.delay = params.Get[time.Duration](p, "core_delay", formatTime(coreDelay), "one-way delay of a link with an end that has no coordinates")
-		return b.imported(p, opts, func() (*netmap.Map, error) { return netmap.GraphML(file, text, mapLimits) })
+		return b.imported(p, opts, func() (*netmap.Map, error) { return read(file, text, mapLimits) })
 	}
 }
 

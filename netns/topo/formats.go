@@ -23,6 +23,7 @@ type format struct {
 // formats is in the order in which they are tried on a file's text.
 var formats = []format{
 	{"a map in GraphML, as from the Internet Topology Zoo", []string{".graphml", ".xml"}, isXML, graphMLImport},
+	{"a map in GML, as from the Zoo, networkx or igraph", []string{".gml"}, netmap.IsGML, gmlImport},
 	{"nodes, links and events of your own", []string{".yaml", ".yml", ".json"}, yamlKey().Match, nil},
 	{"a Rocketfuel latencies.intra map", []string{".intra"}, netmap.IsRocketfuel, rocketfuelImport},
 	{"a matrix of Mbit/s between the devices of a home", []string{".csv", ".tsv"}, tableRow().Match, matrixImport},

@@ -56,6 +56,17 @@ func TestGraphML(t *testing.T) {
 	}
 }
 
+func TestGMLGivesTheTopologyOfItsTwin(t *testing.T) {
+	want := mustLoad(t, "testdata/triangle.graphml:clients=2")
+	for _, file := range []string{"testdata/triangle.gml", testenv.TempFile(t, "xml.gml", sample(t, "triangle.graphml"))} {
+		got := mustLoad(t, file+":clients=2")
+		got.Name = want.Name
+		if !reflect.DeepEqual(got, want) {
+			t.Errorf("%s: got %+v, want %+v", file, got, want)
+		}
+	}
+}
+
 func TestDirectedGraphMLKeepsEachDirection(t *testing.T) {
 	got := mustLoad(t, testenv.TempFile(t, "m.graphml", strings.Replace(sample(t, "triangle.graphml"), "undirected", "directed", 1)))
 	if there, back := way(t, got, "null-island", "pole-nord"), way(t, got, "pole-nord", "null-island"); there.Rate != 100*mbit || back.Rate != 55*mbit {
@@ -96,7 +107,7 @@ func TestBadMaps(t *testing.T) {
 }
 
 func TestFilesAreReadHoweverTheyWereSaved(t *testing.T) {
-	for _, name := range []string{"home.yaml", "flat.csv", "triangle.graphml", "coast.latencies.intra"} {
+	for _, name := range []string{"home.yaml", "flat.csv", "triangle.graphml", "triangle.gml", "coast.latencies.intra"} {
 		want, text := mustLoad(t, "testdata/"+name), sample(t, name)
 		utf16, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.Replace(text, "utf-8", "UTF-16", 1))
 		forms := map[string]string{"plain": text, "bom": "\ufeff" + text, "utf:16": utf16, "crlf.txt": strings.ReplaceAll(text, "\n", "\r\n")}

@@ -45,9 +45,9 @@ var presets = []struct {
 }
 
 // Load returns the valid topology that spec names: a preset, or a file that
-// holds YAML, a CSV rate matrix, GraphML or a Rocketfuel map. Parameters follow
-// a colon, as in "isp:proxies=2,clients=10" or "map.graphml:clients=40". An
-// empty spec is the default preset, and a preset comes before a file of its name.
+// holds YAML, a CSV rate matrix, or a map in GraphML, GML or Rocketfuel's form.
+// Parameters follow a colon, as in "isp:proxies=2,clients=10" or "map.graphml:clients=40".
+// An empty spec is the default preset, and a preset comes before a file of its name.
 func Load(spec string, opts Options) (*Topology, error) {
 	spec = cmp.Or(spec, presets[0].name)
 	name, list, _ := strings.Cut(spec, ":")

@@ -100,9 +100,10 @@ func (q *queueLimit) UnmarshalText(text []byte) error {
 
 // A capacity is what rate and rate_trace both set, so that each replaces the other.
 type capacity struct {
-	rate  units.Rate
-	trace *RateTrace
-	mean  units.Rate
+	rate    units.Rate
+	trace   *RateTrace
+	mean    units.Rate
+	latency latency
 }
 
 func steady(rate units.Rate) *capacity { return &capacity{rate: rate, mean: rate} }
@@ -127,6 +128,8 @@ type linkSettings struct {
 	way [2]setting
 	// apart has the keys for which the directions have been given values of their own.
 	apart map[string]bool
+	// ownDelay is set once a delay has been written.
+	ownDelay bool
 }
 
 // apply takes the keys of a link or a change. Backwards says that they name the link's ends the other way round.
@@ -143,8 +146,28 @@ func (s *linkSettings) apply(keys propertyKeys, backwards bool, r *yamlReader) e
 	if err := keys.readTrace(reversePrefix, r); err != nil {
 		return fmt.Errorf("in reverse, %w", err)
 	}
+	s.takeLatency(keys, r)
 	s.set(keys.written, backwards)
 	return nil
+}
+
+// takeLatency gives a link that has no delay of its own the round trip that its trace recorded.
+func (s *linkSettings) takeLatency(keys propertyKeys, r *yamlReader) {
+	for _, key := range []string{accessKey, delayKey, reversePrefix + delayKey} {
+		s.ownDelay = s.ownDelay || keys.written[key] != nil
+	}
+	taken := s.ownDelay
+	for _, key := range []string{rateKey, reversePrefix + rateKey} {
+		c, given := keys.written[key].(*capacity)
+		if !given || c.latency.roundTrip == 0 {
+			continue
+		}
+		r.noteLatency(c.latency, !taken)
+		if !taken {
+			s.set(map[string]any{delayKey: new(c.latency.roundTrip / 2)}, false)
+			taken = true
+		}
+	}
 }
 
 // readTrace makes a direction's trace, if it has one, the value of its rate.

@@ -67,6 +67,8 @@ type yamlReader struct {
 	// Each rate trace is read once, however many links use it.
 	tracesByNode map[*yaml.Node]*capacity
 	tracesByPath map[string]*capacity
+	// noted keeps a note about a trace from being made for each link.
+	noted map[string]bool
 	// lines locates each node, link and event.
 	lines map[part][]int
 }
@@ -82,7 +84,7 @@ func readYAML(file string, text []byte) (*Topology, error) {
 	t := &Topology{Name: doc.Name, CongestionControl: string(doc.CongestionControl)}
 	t.Notes = append(t.Notes, doc.Notes...)
 	r := yamlReader{
-		Topology: t, file: file, lines: map[part][]int{},
+		Topology: t, file: file, lines: map[part][]int{}, noted: map[string]bool{},
 		nodeIDs: make(map[string]NodeID, len(doc.Nodes)), linkIDs: make(map[ends]int, len(doc.Links)),
 		tracesByNode: map[*yaml.Node]*capacity{}, tracesByPath: map[string]*capacity{},
 	}

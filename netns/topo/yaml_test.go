@@ -191,12 +191,23 @@ func TestTraceFileIsBesideTheTopologyAndStoredOnce(t *testing.T) {
 		t.Fatal(err)
 	}
 	got := mustLoad(t, path)
-	wantWay(t, got, "c", "o", Direction{Trace: &RateTrace{[]RateStep{{1500 * ms, 800 * units.Kbit}}}})
-	if len(got.Notes) != 1 || got.Events[0].Forward.Trace != got.Links[0].Forward.Trace {
+	wantWay(t, got, "c", "o", Direction{Trace: &RateTrace{[]RateStep{{1500 * ms, 800 * units.Kbit}}}, Delay: 10 * ms})
+	if got.Events[0].Reverse.Delay != ms || got.Events[0].Forward.Trace != got.Links[0].Forward.Trace {
 		t.Errorf("the file was read more than once: %+v", got)
 	}
+	wantNote(t, got, "a round trip of 20ms, its latency_ms")
 	wantNote(t, got, "latency_ms is not applied")
 	wantRoundTrip(t, got)
+}
+
+func TestTraceFileTakesSettings(t *testing.T) {
+	rates := testenv.TempFile(t, "rates.csv", "0,5000\n1,3000\n")
+	_, err := Load(testenv.TempFile(t, "t.yaml", withLink(fmt.Sprintf("rate_trace: %q", rates))), Options{})
+	advised := fmt.Sprintf("%q", rates+":rate_unit=kbit")
+	wantRefused(t, err, advised)
+	got := mustLoad(t, testenv.TempFile(t, "t.yaml", withLink("rate_trace: "+advised)))
+	wantWay(t, got, "o", "c", Direction{Trace: &RateTrace{[]RateStep{{time.Second, 5 * mbit}, {time.Second, 3 * mbit}}}})
+	wantNote(t, got, "rates are kbit/s, as set. That makes a loop of 2s at a mean of 4 Mbit/s.")
 }
 
 func TestPublicTracesHaveTheirKnownMeans(t *testing.T) {

@@ -18,7 +18,7 @@ import (
 
 var inlineSteps = lazy.Regexp(`^\s*-?[0-9.][^\s@/]*@[0-9.-]`)
 
-// trace takes the value of rate_trace: a file's name, or steps such as "10s@5mbit 2s@0".
+// trace takes the value of rate_trace: a file's name with any settings, or steps such as "10s@5mbit 2s@0".
 func (r *yamlReader) trace(value *yaml.Node) (c *capacity, err error) {
 	if c = r.tracesByNode[value]; c != nil {
 		return c, nil
@@ -51,14 +51,17 @@ func (r *yamlReader) traceFile(name string) (*capacity, error) {
 	if !filepath.IsAbs(path) {
 		path = filepath.Join(filepath.Dir(r.file), name)
 	}
-	if c := r.tracesByPath[path]; c != nil {
+	spec := path
+	if c := r.tracesByPath[spec]; c != nil {
 		return c, nil
 	}
+	path, settings := splitFile(spec)
+	name = strings.TrimSuffix(name, ":"+settings)
 	text, err := textfile.Read(path)
 	if err != nil {
 		return nil, err
 	}
-	file, err := ratefile.Parse(path, text)
+	file, err := ratefile.Parse(path, name, text, settings)
 	if err != nil {
 		return nil, err
 	}
@@ -69,8 +72,36 @@ func (r *yamlReader) traceFile(name string) (*capacity, error) {
 	for _, assumed := range file.Notes {
 		r.note("%s: %s", name, assumed)
 	}
-	r.tracesByPath[path], err = varying(steps)
-	return r.tracesByPath[path], err
+	c, err := varying(steps)
+	if err != nil {
+		return nil, err
+	}
+	c.latency = latency{name, file.RoundTrip, file.RoundTripVaries}
+	r.tracesByPath[spec] = c
+	return c, nil
+}
+
+// A latency is the round trip that a file recorded beside its rates.
+type latency struct {
+	file      string
+	roundTrip time.Duration
+	varies    bool
+}
+
+// noteLatency says, once for a file, whether its latency became a link's delay.
+func (r *yamlReader) noteLatency(l latency, applied bool) {
+	what := "its latency_ms"
+	if l.varies {
+		what = "the mean of its latency_ms, which varies"
+	}
+	note := fmt.Sprintf("%s: A link with no delay of its own has a round trip of %s, %s.", l.file, formatTime(l.roundTrip), what)
+	if !applied {
+		note = l.file + ": Sabre's latency_ms is not applied to a link that has a delay of its own."
+	}
+	if !r.noted[note] {
+		r.noted[note] = true
+		r.Notes = append(r.Notes, note)
+	}
 }
 
 func varying(steps []RateStep) (*capacity, error) {

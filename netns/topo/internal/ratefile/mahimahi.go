@@ -20,7 +20,7 @@ func readMahimahi(file string, text []byte) (*File, error) {
 	var now time.Duration
 	var rateNow, rateAtZero units.Rate
 	for row := range textfile.Rows(text) {
-		cells := filled(row)
+		cells := filled(row.Cells)
 		ms, err := strconv.ParseUint(cells[0], 10, 64)
 		if err != nil || len(cells) != 1 || ms > uint64(longest/time.Millisecond) {
 			return nil, fault.Inputf("%s:%d: %.40q is not a time in a Mahimahi trace; write one whole number a line, in milliseconds from the start",

@@ -1,8 +1,10 @@
-// Package ratefile reads recordings of a link's rate: Mahimahi, Sabre JSON and two columns.
+// Package ratefile reads recordings of a link's rate: Mahimahi, Sabre JSON, logs of bytes, and tables.
 package ratefile
 
 import (
 	"bytes"
+	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -28,6 +30,9 @@ type Step struct {
 type File struct {
 	// Steps has no two neighbours of the same rate.
 	Steps []Step
+	// RoundTrip is the mean of Sabre's latency_ms over time, and RoundTripVaries is set if it changes.
+	RoundTrip       time.Duration
+	RoundTripVaries bool
 	// Notes says what in the file was not used, or had to be assumed.
 	Notes []string
 }
@@ -43,40 +48,78 @@ func (f *File) add(length time.Duration, rate units.Rate) {
 	}
 }
 
-// Parse tells the format from the text. The file's name is for messages.
-func Parse(file string, text []byte) (*File, error) {
-	read := readColumns
-	if start := bytes.TrimSpace(text); len(start) > 0 && (start[0] == '[' || start[0] == '{') {
-		read = readSabre
-	} else if isMahimahi(text) {
-		read = readMahimahi
+func (f *File) note(format string, args ...any) {
+	f.Notes = append(f.Notes, fmt.Sprintf(format, args...))
+}
+
+// mean also returns the length of the loop.
+func (f *File) mean() (mean units.Rate, loop time.Duration) {
+	var bits float64
+	for _, s := range f.Steps {
+		bits += float64(s.Rate) * s.Length.Seconds()
+		loop += s.Length
 	}
-	f, err := read(file, text)
+	return units.Rate(math.Round(bits / max(loop, 1).Seconds())), loop
+}
+
+// extent lets a reader of the notes see at once if a unit is wrong.
+func (f *File) extent() string {
+	mean, loop := f.mean()
+	return fmt.Sprintf("a loop of %v at a mean of %v", loop.Round(time.Millisecond), mean)
+}
+
+// Parse tells the format from the text. The settings are a table's, such as "rate_unit=kbit,time_unit=ms".
+// Messages start with the file's path, and their advice has its name, as the topology spells it.
+func Parse(path, name string, text []byte, settings string) (*File, error) {
+	given, err := parseSettings(settings)
+	if err != nil {
+		return nil, fault.Inputf("%s: %w", path, err)
+	}
+	f, err := read(&source{name: name, path: path, text: text, settings: given})
 	switch {
 	case err != nil:
 		return nil, err
 	case len(f.Steps) > maxSteps:
-		return nil, fault.Inputf("%s: the rate changes more than %d times; use a part of the trace, which will loop", file, maxSteps)
+		return nil, fault.Inputf("%s: the rate changes more than %d times; use a part of the trace, which will loop", path, maxSteps)
 	case !slices.ContainsFunc(f.Steps, func(s Step) bool { return s.Rate > 0 }):
-		return nil, fault.Inputf("%s: the trace is empty or its rate is always 0; use one that carries something", file)
+		return nil, fault.Inputf("%s: the trace is empty or its rate is always 0; use one that carries something", path)
 	}
 	return f, nil
 }
 
-// isMahimahi reports whether the first row that starts with a number has nothing else.
+func read(s *source) (*File, error) {
+	format, readFormat := "Mahimahi", readMahimahi
+	if start := bytes.TrimSpace(s.text); len(start) > 0 && (start[0] == '[' || start[0] == '{') {
+		format, readFormat = "Sabre", readSabre
+	} else if !isMahimahi(s.text) {
+		return readTable(s)
+	}
+	if s.written != "" {
+		return nil, s.errorf(0, "this is a %s trace, whose columns and units are fixed; remove %q", format, ":"+s.written)
+	}
+	f, err := readFormat(s.path, s.text)
+	if err != nil {
+		return nil, err
+	}
+	if mean, _ := f.mean(); mean < 50*units.Kbit || mean > 2*units.Gbit {
+		f.note("In the units of a %s trace this is %s, which is unusual for a recording.", format, f.extent())
+	}
+	return f, nil
+}
+
+// isMahimahi reports whether the first row that starts with a number or a date has nothing else.
 func isMahimahi(text []byte) bool {
 	for row := range textfile.Rows(text) {
-		cells := filled(row)
-		if _, isNumber := textfile.Number(cells[0]); isNumber {
+		cells := filled(row.Cells)
+		if isValue(cells[0]) {
 			return len(cells) == 1
 		}
 	}
 	return false
 }
 
-// filled drops the empty cells at either end of a row.
-func filled(row textfile.Row) []string {
-	cells := row.Cells
+// filled drops the empty cells at either end of a row, which has one that is not.
+func filled(cells []string) []string {
 	for cells[0] == "" {
 		cells = cells[1:]
 	}

@@ -34,9 +34,17 @@ var (
 
 func TestSteps(t *testing.T) {
 	for text, want := range samples {
-		if f, err := Parse("f", []byte(text)); err != nil || !slices.Equal(f.Steps, want) || f.Notes != nil {
+		if f, err := Parse("f", "f", []byte(text), ""); err != nil || !slices.Equal(f.Steps, want) {
 			t.Errorf("%q: got %v, %v; want %v", text, f, err, want)
 		}
+	}
+}
+
+func TestSabreLatencyIsAveragedOverTime(t *testing.T) {
+	const text = `[{"duration_ms": 3000, "bandwidth_kbps": 900, "latency_ms": 20},
+		{"duration_ms": 1000, "bandwidth_kbps": 900, "latency_ms": 100}]`
+	if f, err := Parse("f", "f", []byte(text), ""); err != nil || f.RoundTrip != 40*ms || !f.RoundTripVaries {
+		t.Errorf("got %+v, %v", f, err)
 	}
 }
 
@@ -50,11 +58,8 @@ func TestBadTraces(t *testing.T) {
 		"0 0\n1 0\n":               "always 0",
 		"0 1\n2 1\n1 1":            "f:3: the time 1 is before",
 		"0 1\n1 -1":                "f:2: the rate -1 is negative",
-		"0 1 7\n1 1 7":             "f:1: \"0 1 7\" is not two numbers",
+		"0 1 7\n1 1 7":             `f:1: it is not clear which column has the rate; write "f:rate_column=COLUMN"`,
 		"#REF!,1\n1,2\n2,3":        "f:1: ",
-		"time_ms,rate\n0,1\n5,2":   `f:1: the heading gives the unit "ms"`,
-		"time,MB/s\n0,1\n5,2":      `f:1: the heading gives the unit "MB"`,
-		"rate time\n1 0\n2 1":      "the rate before the time",
 		"{}":                       "not a Sabre network trace",
 		"[]":                       "is empty",
 		"[\n{\"duration_ms\": 1}]": "f:2: a period lacks",
@@ -62,7 +67,7 @@ func TestBadTraces(t *testing.T) {
 		`[{"duration_ms": 1, "bandwidth_kbps": 1, "loss": 2}]`: `unknown field "loss"`,
 		`[{"duration_ms": 1, "bandwidth_kbps": 1}`:             "f:1: ",
 	} {
-		if _, err := Parse("f", []byte(text)); !fault.IsInput(err) || !strings.Contains(err.Error(), want) {
+		if _, err := Parse("f", "f", []byte(text), ""); !fault.IsInput(err) || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)
 		}
 	}
@@ -72,8 +77,11 @@ func FuzzParse(f *testing.F) {
 	for text := range samples {
 		f.Add([]byte(text))
 	}
+	for _, c := range tables {
+		f.Add([]byte(c.text))
+	}
 	f.Fuzz(func(t *testing.T, text []byte) {
-		file, err := Parse("f", text)
+		file, err := Parse("f", "f", text, "")
 		if err != nil {
 			if !fault.IsInput(err) {
 				t.Fatalf("not an input error: %v", err)

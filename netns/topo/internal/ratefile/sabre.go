@@ -31,6 +31,7 @@ func readSabre(file string, text []byte) (*File, error) {
 	stream.DisallowUnknownFields()
 	f := new(File)
 	var loop time.Duration
+	var latency, latencySum float64
 	for stream.More() {
 		var p sabrePeriod
 		err := stream.Decode(&p)
@@ -46,15 +47,21 @@ func readSabre(file string, text []byte) (*File, error) {
 			return nil, fail("duration_ms is negative or too large")
 		case *p.BandwidthKbps < 0 || *p.BandwidthKbps > float64(fastest/units.Kbit):
 			return nil, fail("bandwidth_kbps is negative or too large")
-		case p.LatencyMs != 0:
-			f.Notes = []string{"Sabre's latency_ms is not applied; the link's own delay is."}
+		case p.LatencyMs < 0 || p.LatencyMs > float64(time.Minute.Milliseconds()):
+			return nil, fail("latency_ms is negative or over a minute")
 		}
 		length := time.Duration(math.Round(*p.DurationMs * float64(time.Millisecond)))
+		if length > 0 {
+			f.RoundTripVaries = f.RoundTripVaries || loop > 0 && p.LatencyMs != latency
+			latency = p.LatencyMs
+		}
 		loop += length
+		latencySum += p.LatencyMs * float64(length)
 		f.add(length, units.Rate(math.Round(*p.BandwidthKbps*float64(units.Kbit))))
 	}
 	if _, err := stream.Token(); err != nil || len(bytes.TrimSpace(text[stream.InputOffset():])) > 0 {
 		return nil, fail("the list is not closed, or more follows it")
 	}
+	f.RoundTrip = time.Duration(math.Round(1e3*latencySum/float64(max(loop, 1)))) * time.Microsecond
 	return f, nil
 }
