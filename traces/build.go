@@ -33,6 +33,14 @@ func (r *renumbering) of(old int) int {
 	return int(r.fresh[old] - 1)
 }
 
+// lookUp gives NoObject for a number that was never used.
+func (r *renumbering) lookUp(old int) int {
+	if old < 0 || old >= len(r.fresh) {
+		return NoObject
+	}
+	return int(r.fresh[old] - 1)
+}
+
 func newBuilder(viewings, parts int) *builder {
 	return &builder{viewings: make([]Viewing, 0, viewings), parts: make([]Part, parts)}
 }
@@ -54,8 +62,9 @@ func (b *builder) add(p Part) {
 	v.Parts = append(v.Parts, p)
 }
 
-// finish asks for the clients and objects that were used, by their old numbers.
-func (b *builder) finish(client func(int) string, object func(int) (string, units.Bytes)) *Trace {
+// finish asks for the clients and objects that were used, by their old numbers, which the titles have too.
+// An object that is in none of the titles is a title with those that it shares a viewing with.
+func (b *builder) finish(client func(int) string, object func(int) (string, units.Bytes), titles []Title) *Trace {
 	t := &Trace{Viewings: b.viewings, Clients: make([]string, len(b.clients.old)), Objects: make([]Object, len(b.objects.old))}
 	for i, old := range b.clients.old {
 		t.Clients[i] = client(old)
@@ -64,5 +73,6 @@ func (b *builder) finish(client func(int) string, object func(int) (string, unit
 		name, size := object(old)
 		t.Objects[i] = Object{name, size, b.bitrates[i]}
 	}
+	b.addTitles(t, titles)
 	return t
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 	"time"
 
 	"testbed/traces/internal/names"
@@ -19,45 +20,37 @@ func (t *Trace) Window(from, until time.Duration) *Trace {
 	for i := range w.Viewings {
 		w.Viewings[i].Start -= from
 	}
+	for i := range w.Titles {
+		if w.Titles[i].Live {
+			w.Titles[i].Began -= from
+		}
+	}
 	if !w.Epoch.IsZero() {
 		w.Epoch = w.Epoch.Add(from)
 	}
 	return w
 }
 
-// Sample keeps about that share of the videos with all their viewings, which
-// preserves how often each is reused. Objects that share a viewing, such as
-// segments, are one video. A larger share with the same seed keeps a superset.
+// Sample keeps about that share of the titles with all their viewings, which
+// preserves how often each is reused. A larger share with the same seed keeps a superset.
 func (t *Trace) Sample(share units.Share, seed uint64) *Trace {
-	// Each video is led by its object of the least name, whatever the order of viewings.
-	leaders := make([]int, len(t.Objects))
-	for i := range leaders {
-		leaders[i] = i
-	}
-	leader := func(object int) int {
-		for ; leaders[object] != object; object = leaders[object] {
-			leaders[object] = leaders[leaders[object]]
-		}
-		return object
-	}
-	for _, v := range t.Viewings {
-		for _, p := range v.Parts[1:] {
-			if a, b := leader(v.Parts[0].Object), leader(p.Object); t.Objects[a].Name < t.Objects[b].Name {
-				leaders[b] = a
-			} else {
-				leaders[a] = b
+	t = t.Filter(func(Viewing) bool { return true }) // It may have no titles yet.
+	kept := make([]bool, len(t.Titles))
+	for i := range t.Titles {
+		// A title goes by its object of the least name, whatever the order of viewings.
+		var least *Object
+		for object := range t.Titles[i].objects() {
+			if least == nil || t.Objects[object].Name < least.Name {
+				least = &t.Objects[object]
 			}
 		}
-	}
-	kept := make([]bool, len(t.Objects))
-	for i, o := range t.Objects {
-		sum := sha256.Sum256(append(binary.BigEndian.AppendUint64(nil, seed), o.Name...))
+		sum := sha256.Sum256(append(binary.BigEndian.AppendUint64(nil, seed), least.Name...))
 		kept[i] = float64(binary.BigEndian.Uint32(sum[:]))/(math.MaxUint32+1) < float64(share)
 	}
-	return t.Filter(func(v Viewing) bool { return kept[leader(v.Parts[0].Object)] })
+	return t.Filter(func(v Viewing) bool { return kept[v.Title] })
 }
 
-// Anonymize returns the trace with clients and objects numbered in order of
+// Anonymize returns the trace with clients, objects, titles and renditions numbered in order of
 // first use, and without its date and notes. Only media extensions remain of the names.
 func (t *Trace) Anonymize() *Trace {
 	a := t.Filter(func(Viewing) bool { return true })
@@ -68,10 +61,31 @@ func (t *Trace) Anonymize() *Trace {
 	for i, o := range a.Objects {
 		a.Objects[i].Name = fmt.Sprintf("object%d%s", i+1, names.Extension(o.Name))
 	}
+	for i := range a.Titles {
+		a.anonymizeTitle(i)
+	}
 	return a
 }
 
-// Filter copies the viewings that pass, with the clients and objects that they use.
+func (t *Trace) anonymizeTitle(index int) {
+	title := &t.Titles[index]
+	if len(title.Durations) == 0 && len(title.Renditions) == 1 && len(title.Audio) == 0 {
+		title.Name, title.Renditions[0].Name = t.Objects[title.Renditions[0].Objects[0]].Name, ""
+		return
+	}
+	title.Name = fmt.Sprintf("title%d", index+1)
+	// Rungs of one rate are in order of name.
+	digits := len(strconv.Itoa(len(title.Renditions) + len(title.Audio)))
+	for i := range title.Renditions {
+		title.Renditions[i].Name = fmt.Sprintf("video%0*d", digits, i+1)
+	}
+	for i := range title.Audio {
+		title.Audio[i].Name = fmt.Sprintf("audio%0*d", digits, i+1)
+	}
+}
+
+// Filter copies the viewings that pass, with the clients, objects and titles that they use.
+// A title in segments keeps its Durations and its whole ladder.
 func (t *Trace) Filter(keep func(Viewing) bool) *Trace {
 	b := newBuilder(0, 0)
 	for _, v := range t.Viewings {
@@ -83,7 +97,7 @@ func (t *Trace) Filter(keep func(Viewing) bool) *Trace {
 		}
 	}
 	kept := b.finish(func(i int) string { return t.Clients[i] },
-		func(i int) (string, units.Bytes) { return t.Objects[i].Name, t.Objects[i].Size })
+		func(i int) (string, units.Bytes) { return t.Objects[i].Name, t.Objects[i].Size }, t.Titles)
 	kept.Epoch, kept.Format, kept.Skipped, kept.Assumptions = t.Epoch, t.Format, slices.Clone(t.Skipped), slices.Clone(t.Assumptions)
 	return kept
 }

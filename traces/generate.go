@@ -66,7 +66,7 @@ func (w Workload) wholeFiles() (*Trace, error) {
 	digits := len(strconv.Itoa(w.Objects))
 	client := func(i int) string { return "client" + strconv.Itoa(i+1) }
 	object := func(i int) (string, units.Bytes) { return fmt.Sprintf("video%0*d.mp4", digits, i+1), catalogue[i].Size }
-	return b.finish(client, object), nil
+	return b.finish(client, object, nil), nil
 }
 
 // arrival is the start of a viewing. Its object is a rank, from 0.

@@ -79,6 +79,7 @@ func checkTrace(t failer, trace *traces.Trace) {
 	if clients != len(trace.Clients) || objects != len(trace.Objects) {
 		t.Fatalf("%d of %d clients and %d of %d objects are used", clients, len(trace.Clients), objects, len(trace.Objects))
 	}
+	checkTitles(t, trace)
 	var csv bytes.Buffer
 	if err := trace.WriteCSV(&csv); err != nil {
 		t.Fatalf("%v", err)
@@ -89,6 +90,10 @@ func checkTrace(t failer, trace *traces.Trace) {
 	back, err := tryRead(t, csv.String(), traces.Options{Strict: true})
 	if err != nil {
 		t.Fatalf("reading back %.2000q: %v", &csv, err)
+	}
+	checkTitles(t, back)
+	if len(trace.Titles) > 0 && shownTitles(back) != shownTitles(trace) {
+		t.Fatalf("wrote the titles\n%.2000s\nand read back\n%.2000s", shownTitles(trace), shownTitles(back))
 	}
 	if !reflect.DeepEqual(back.Viewings, trace.Viewings) || !slices.Equal(back.Clients, trace.Clients) ||
 		!slices.Equal(back.Objects, trace.Objects) || !back.Epoch.Equal(trace.Epoch) {

@@ -111,7 +111,7 @@ func (w Workload) segmented() (*Trace, error) {
 			b.add(Part{Object: segment, Bytes: size, Bitrate: units.RateOf(size, s.SegmentDuration)})
 		}
 	}
-	return b.finish(clientAddress, s.object), nil
+	return b.finish(clientAddress, s.object, s.titles(b)), nil
 }
 
 // fraction is a random number from 0 to 1 that belongs to one item, whenever it is asked for.
@@ -137,8 +137,42 @@ func (s *service) size(segment int) units.Bytes {
 func (s *service) object(segment int) (name string, size units.Bytes) {
 	title := sort.SearchInts(s.firsts, segment+1) - 1
 	place, rate := (segment-s.firsts[title])/len(s.ladder), s.ladder[segment%len(s.ladder)]
-	digits := len(strconv.Itoa(s.Objects))
-	return fmt.Sprintf("/vod/title%0*d/%dk/seg%d.ts", digits, title+1, int64(rate/units.Kbit), place), s.size(segment)
+	return fmt.Sprintf("%s/%s/seg%d.ts", s.titleName(title), rungName(rate), place), s.size(segment)
+}
+
+func (s *service) titleName(title int) string {
+	return fmt.Sprintf("/vod/title%0*d", len(strconv.Itoa(s.Objects)), title+1)
+}
+
+func rungName(rate units.Rate) string { return fmt.Sprintf("%dk", int64(rate/units.Kbit)) }
+
+// titles has what a log of the viewings would show: the rungs that were played, as far as anybody got.
+func (s *service) titles(b *builder) (titles []Title) {
+	for title := range s.Objects {
+		first, positions := s.firsts[title], 0
+		played := make([]bool, len(s.ladder))
+		for segment := first; segment < min(s.firsts[title+1], len(b.objects.fresh)); segment++ {
+			if b.objects.lookUp(segment) != NoObject {
+				played[segment%len(s.ladder)], positions = true, (segment-first)/len(s.ladder)+1
+			}
+		}
+		if positions == 0 {
+			continue
+		}
+		t := Title{Name: s.titleName(title), Durations: slices.Repeat([]time.Duration{s.SegmentDuration}, positions)}
+		for rung, rate := range s.ladder {
+			if !played[rung] {
+				continue
+			}
+			r := Rendition{Name: rungName(rate), Bitrate: rate, Init: NoObject, Objects: make([]int, positions)}
+			for position := range r.Objects {
+				r.Objects[position] = first + position*len(s.ladder) + rung
+			}
+			t.Renditions = append(t.Renditions, r)
+		}
+		titles = append(titles, t)
+	}
+	return titles
 }
 
 // clientAddress is in the range that is set aside for documentation.

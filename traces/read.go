@@ -120,9 +120,22 @@ func collect(ctx context.Context, log *assemble.Log, stage *progress.Stage) (*Tr
 			b.add(Part(p))
 		}
 	}
-	t := b.finish(log.Client, log.Object)
+	t := b.finish(log.Client, log.Object, titlesOf(log))
 	t.Epoch = log.Epoch()
 	return t, t.checkTotals()
+}
+
+func titlesOf(log *assemble.Log) (titles []Title) {
+	convert := func(renditions []assemble.Rendition) (converted []Rendition) {
+		for _, r := range renditions {
+			converted = append(converted, Rendition(r))
+		}
+		return converted
+	}
+	for _, t := range log.Titles() {
+		titles = append(titles, Title{t.Name, convert(t.Renditions), convert(t.Audio), t.Durations, t.Live, t.Began})
+	}
+	return titles
 }
 
 // measureFiles gives a total of zero if one of the sizes is unknown, as a pipe's is.

@@ -115,6 +115,7 @@ func TestAnyNameSurvivesConversion(t *testing.T) {
 				Objects:  []traces.Object{{Name: name.Draw(t, "object"), Size: 9, Bitrate: 7}},
 				Viewings: []traces.Viewing{{Start: time.Duration(rapid.Int64Range(0, 5e17).Draw(t, "start")), Parts: []traces.Part{{Offset: 2, Bytes: 3, Bitrate: 7}}}},
 			}
+			trace = trace.Filter(func(traces.Viewing) bool { return true })
 			checkTrace(t, trace)
 			var csv strings.Builder
 			_ = trace.WriteCSV(&csv)

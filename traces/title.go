@@ -1,6 +1,7 @@
 package traces
 
 import (
+	"iter"
 	"time"
 
 	"testbed/units"
@@ -38,4 +39,22 @@ type Rendition struct {
 	Objects []int
 	// Offsets is set for one file whose segments are known. It holds where each begins, and then where the last ends.
 	Offsets []units.Bytes
+}
+
+// objects yields each object of the title.
+func (t *Title) objects() iter.Seq[int] {
+	return func(yield func(int) bool) {
+		for _, renditions := range [][]Rendition{t.Renditions, t.Audio} {
+			for _, r := range renditions {
+				if r.Init != NoObject && !yield(r.Init) {
+					return
+				}
+				for _, object := range r.Objects {
+					if object != NoObject && !yield(object) {
+						return
+					}
+				}
+			}
+		}
+	}
 }

@@ -2,8 +2,6 @@ package traces
 
 import (
 	"bufio"
-	"bytes"
-	"fmt"
 	"io"
 	"strconv"
 	"time"
@@ -12,7 +10,7 @@ import (
 )
 
 // WriteCSV writes the native CSV, a row for each part. Read gives the same
-// viewings, clients, objects and epoch back.
+// viewings, clients, objects and epoch back, and of the titles all that those objects show.
 func (t *Trace) WriteCSV(w io.Writer) error {
 	clients, objects := make([]string, len(t.Clients)), make([]string, len(t.Objects))
 	for i, name := range t.Clients {
@@ -21,7 +19,8 @@ func (t *Trace) WriteCSV(w io.Writer) error {
 	for i, o := range t.Objects {
 		objects[i] = names.Escape(o.Name) + "," + strconv.FormatInt(int64(o.Size), 10)
 	}
-	header, ending := "time,client,object,size,bitrate,offset,bytes,viewing\n", "\n"
+	listed, listings := t.listings()
+	header, ending := "time,client,object,size,bitrate,offset,bytes,viewing"+listed+"\n", "\n"
 	if !t.Epoch.IsZero() {
 		header, ending = header[:len(header)-1]+",time_zero\n", ","+t.Epoch.UTC().Format(time.RFC3339Nano)+"\n"
 	}
@@ -35,6 +34,7 @@ func (t *Trace) WriteCSV(w io.Writer) error {
 			for _, n := range []int64{int64(p.Bitrate), int64(p.Offset), int64(p.Bytes), int64(i + 1)} {
 				row = strconv.AppendInt(append(row, ','), n, 10)
 			}
+			row = append(row, listings[p.Object]...)
 			if _, err := out.Write(append(row, ending...)); err != nil {
 				return err
 			}
@@ -48,9 +48,5 @@ func (t *Trace) appendTime(row []byte, start time.Duration) []byte {
 	if start > longestTrace && !t.Epoch.IsZero() {
 		return t.Epoch.Add(start).UTC().AppendFormat(row, time.RFC3339Nano)
 	}
-	row = strconv.AppendInt(row, int64(start/time.Second), 10)
-	if fraction := start % time.Second; fraction != 0 {
-		return bytes.TrimRight(fmt.Appendf(row, ".%09d", int64(fraction)), "0")
-	}
-	return row
+	return appendSeconds(row, start)
 }

@@ -25,12 +25,21 @@ type object struct {
 	// extent is the furthest byte that the parts made so far play.
 	extent units.Bytes
 
+	// firstRate is the bit rate of its first part, and trackRate its own if it is a track in one file.
+	firstRate, trackRate units.Rate
+	firstAsked           time.Duration
+
+	told    *told
 	segment *segment
 	live    *liveStream
 	// cursor is where the viewing numbered cursorOwner has got to.
 	cursor      units.Bytes
 	cursorOwner uint32
 	hostLength  uint32
+	// opener is the manifest, plus 1, of which it is a track in one file.
+	opener uint32
+	// version counts the objects that had its name before it.
+	version uint16
 
 	kind   names.Kind
 	traits record.Traits
@@ -39,6 +48,8 @@ type object struct {
 	listed, ranged bool
 	// piecemeal says that its ranges are far smaller than it is.
 	piecemeal bool
+	// uneven says that ranges of it differed in size.
+	uneven bool
 	// played says that it is in a viewing.
 	played    bool
 	lostQuery bool
@@ -49,6 +60,11 @@ type catalogue struct {
 	clients     list[string]
 	objectIndex map[string]uint32
 	clientIndex map[string]uint32
+	texts       list[string]
+	textIndex   map[string]uint32
+	// sessionClients holds the first client of each CMCD session.
+	sessionClients list[uint32]
+	sessionIndex   map[string]uint32
 	// key is the current line's object, of which hostLength bytes are a host.
 	key          []byte
 	hostLength   int
@@ -153,11 +169,13 @@ func (l *Log) learn(o *object, rec *record.Record) {
 	o.size, o.length = max(o.size, rec.Size), max(o.length, rec.Length)
 	o.rate = cmp.Or(o.rate, rec.Bitrate)
 	o.traits |= rec.Traits
+	l.learnListing(o, &rec.Listing)
 	o.listed = o.listed || rec.Kind == record.Row
 	l.sawVideo = l.sawVideo || o.kind == names.Video && l.picksMedia(rec.Kind)
 }
 
 func (o *object) sent(r *request, offset units.Bytes) {
+	o.uneven = o.uneven || r.kind == record.Range && (offset > 0 || o.ranged && max(r.bytes-o.largest, o.largest-r.bytes) > o.slack())
 	o.largest, o.reach = max(o.largest, r.bytes), max(o.reach, min(max(offset, 0)+r.bytes, record.MaxSize))
 	if r.kind == record.Range {
 		o.ranged = true
@@ -194,3 +212,6 @@ func (o *object) knownSize() units.Bytes {
 	}
 	return 0
 }
+
+// isReadInPieces reports whether players take the object a range at a time, and never whole.
+func (o *object) isReadInPieces() bool { return o.uneven && o.largestWhole == 0 }

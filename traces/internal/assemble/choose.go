@@ -20,6 +20,7 @@ const (
 	// An object of unknown kind is taken for video if a response, or a range, is this large.
 	videoResponse = 5 * units.MB
 	videoRange    = 250 * units.KB
+	largestInit   = 20 * units.KB
 )
 
 // picksMedia reports whether lines of this kind are replayed only if they are media.
@@ -27,29 +28,38 @@ func (l *Log) picksMedia(kind record.Kind) bool {
 	return l.Include == "media" || l.Include == "" && kind != record.Row
 }
 
-// manifestFolders holds the folders from which a manifest was fetched.
-type manifestFolders map[string]bool
+// manifestFolders holds the folders from which a manifest was fetched, and those with an init segment.
+type manifestFolders struct{ manifests, inits map[string]bool }
 
 func (l *Log) manifestFolders() manifestFolders {
-	folders := manifestFolders{}
+	m := manifestFolders{map[string]bool{}, map[string]bool{}}
 	for i := range l.objects.length {
-		if o := l.objects.at(i); o.kind == names.Manifest {
-			folders[names.Folder(o.name)] = true
+		switch o := l.objects.at(i); {
+		case o.kind == names.Manifest:
+			m.manifests[names.Folder(o.name)] = true
+		case o.kind >= names.Audio && o.reach < largestInit && names.MayBeSegment(o.name):
+			if names.ParseSegment(o.name).Number == names.Init {
+				m.inits[names.Folder(o.name)] = true
+			}
 		}
 	}
-	return folders
+	return m
 }
 
 // above reports whether a manifest lies beside the name, or up to three folders above it.
 func (m manifestFolders) above(name string) bool {
 	folder := names.Folder(name)
-	for level := 0; level <= 3 && len(m) > 0; level, folder = level+1, names.Parent(folder) {
+	for level := 0; level <= 3 && len(m.manifests) > 0; level, folder = level+1, names.Parent(folder) {
 		// A playlist at a site's root says nothing of its folders.
-		if m[folder] && (level == 0 || strings.Count(folder, "/") > 1) {
+		if m.manifests[folder] && (level == 0 || strings.Count(folder, "/") > 1) {
 			return true
 		}
 	}
 	return false
+}
+
+func (m manifestFolders) initBeside(name string) bool {
+	return len(m.inits) > 0 && m.inits[names.Folder(name)]
 }
 
 // settleKinds returns the best kind of media in the log.

@@ -57,7 +57,7 @@ func (l *Log) join() {
 	joinable := make([]bool, l.objects.length)
 	for i := range l.objects.length {
 		o := l.objects.at(i)
-		joinable[i] = o.ranged || o.segment != nil || o.kind == names.Manifest
+		joinable[i] = o.ranged || o.segment != nil || o.kind == names.Manifest || o.told != nil
 	}
 	dealOut(l.order, int(l.clients.length), func(index uint32) int {
 		r := l.requests.at(index)
@@ -96,11 +96,20 @@ func (v *fileViewing) startsOver(r *request, offset units.Bytes, whole bool) boo
 
 func (l *Log) joinClient(requests []uint32) {
 	groups := map[uint64]*chain{}
+	sessions := map[uint64]*session{}
 	files := map[fileKey]*fileViewing{}
 	players := map[uint16]*player{}
 	for i, index := range requests {
 		r := l.requests.at(index)
-		if group := l.details.at(r.detail).group; group != 0 {
+		group := l.details.at(r.detail).group
+		if group != 0 && (r.kind == record.Response || r.kind == record.Range) {
+			if sessions[group] == nil {
+				sessions[group] = &session{}
+			}
+			l.joinSession(sessions[group], index)
+			continue
+		}
+		if group != 0 {
 			if groups[group] == nil {
 				groups[group] = &chain{}
 			}
@@ -177,5 +186,6 @@ func (p *player) trackChain(r *request, o *object, offset units.Bytes) *chain {
 	if !goesOn {
 		return nil
 	}
+	o.opener = cmp.Or(o.opener, p.tracksManifest.object+1)
 	return p.tracks
 }

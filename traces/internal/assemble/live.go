@@ -92,6 +92,7 @@ func (l *Log) splitReusedNames() {
 		default:
 			next, extension := *o, path.Ext(o.name[o.hostLength:])
 			h.count++
+			next.version = uint16(min(h.count-1, 1<<15))
 			next.name = fmt.Sprintf("%s#%d%s", strings.TrimSuffix(o.name, extension), h.count, extension)
 			h.current, h.previous = version{l.objects.add(next), size}, h.current
 			l.counts.versions++
@@ -100,6 +101,24 @@ func (l *Log) splitReusedNames() {
 	}
 	if l.counts.versions > 0 {
 		l.measureAgain(func(index uint32) bool { return int(index) >= len(histories) || histories[index].count > 1 })
+		l.findRounds()
+	}
+}
+
+// findRounds marks the segments that a viewing came to again, in turn, and found with other content.
+func (l *Log) findRounds() {
+	for _, first := range l.order {
+		if l.requests.at(first).follows || l.next[first] == endOfViewing {
+			continue
+		}
+		played := map[*segment]uint32{}
+		for r := range l.members(first) {
+			o := l.objects.at(r.object)
+			if earlier, again := played[o.segment]; again && o.segment != nil && earlier != r.object {
+				o.segment.cameRound = true
+			}
+			played[o.segment] = r.object
+		}
 	}
 }
 

@@ -90,13 +90,20 @@ type Log struct {
 	// order lists the replayed requests by time; next links those of a viewing.
 	order, next []uint32
 	// paces holds the segment duration that each title's viewers show.
-	paces map[uint32]time.Duration
+	paces map[uint32]pace
+	// families numbers the tracks' Family names.
+	families numbering
+	// firstNumber is what most titles call their first segment: 0 or 1.
+	firstNumber int64
+	spareHoles  int64
+	titles      []Title
 }
 
 // New returns an empty log.
 func New(s Settings, notes *record.Notes) (*Log, error) {
 	l := &Log{Settings: s, notes: notes, groups: numbering{}, gapWasSet: s.ViewingGap > 0}
 	l.objectIndex, l.clientIndex = map[string]uint32{}, map[string]uint32{}
+	l.textIndex, l.sessionIndex, l.families = map[string]uint32{}, map[string]uint32{}, numbering{}
 	l.ViewingGap = cmp.Or(s.ViewingGap, DefaultViewingGap)
 	l.details.add(noDetail)
 	if s.Include != "" && s.Include != "media" && s.Include != "all" {
@@ -124,7 +131,11 @@ func (l *Log) Add(rec *record.Record) error {
 	case rec.HasZero && (!l.hasZero || rec.Zero < l.zero):
 		l.hasZero, l.zero = true, rec.Zero
 	}
-	kind := l.name(rec)
+	var said cmcd
+	if rec.Kind == record.Response || rec.Kind == record.Range {
+		said = readCMCD(rec)
+	}
+	kind := said.kind(l.name(rec))
 	if kind == names.Other && l.sawVideo && l.picksMedia(rec.Kind) {
 		l.notes.Skip(skipNotMedia, rec.Line)
 		return nil
@@ -146,6 +157,7 @@ func (l *Log) Add(rec *record.Record) error {
 	}
 	d := l.measure(o, rec, &r)
 	d.group = l.groupOf(rec)
+	l.learnCMCD(&said, o, &r, &d)
 	l.keep(r, d)
 	return nil
 }
@@ -221,11 +233,11 @@ func (l *Log) groupOf(rec *record.Record) uint64 {
 // Finish joins the requests into viewings. Between its steps it says how far it has come, and stops if ctx is done.
 func (l *Log) Finish(ctx context.Context, advance func(done, steps int)) error {
 	l.pairEvents()
-	l.objectIndex, l.clientIndex = nil, nil
+	l.objectIndex, l.clientIndex, l.sessionIndex = nil, nil, nil
 	if err := l.choose(); err != nil {
 		return err
 	}
-	steps := []func(){l.sortByTime, l.findSegments, l.join, l.splitReusedNames, l.measureStreams, l.measurePaces}
+	steps := []func(){l.sortByTime, l.findSegments, l.join, l.alignTracks, l.splitReusedNames, l.measureStreams, l.measurePaces}
 	for i, step := range steps {
 		if err := ctx.Err(); err != nil {
 			return err

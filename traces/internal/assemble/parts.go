@@ -71,6 +71,8 @@ func (l *Log) Viewings() iter.Seq[Viewing] {
 				return
 			}
 		}
+		l.compareHosts()
+		l.findTitles()
 		l.report()
 	}
 }
@@ -123,6 +125,10 @@ func (s *shaper) shape(first uint32) []Part {
 		s.add(o, p, r.kind == record.Row)
 	}
 	s.timeSegments()
+	for _, p := range s.parts {
+		o := s.objects.at(uint32(p.Object))
+		o.firstRate = cmp.Or(o.firstRate, p.Bitrate)
+	}
 	return s.parts
 }
 
@@ -132,7 +138,7 @@ func (s *shaper) unmeasured(o *object, kind record.Kind, offset units.Bytes) (fr
 		s.counts.unsized++
 		length := defaultLength
 		if o.segment != nil {
-			length = s.segmentDuration(o.segment)
+			length = s.durationOf(o)
 		}
 		o.size = cmp.Or(s.ObjectSize, min(max(cmp.Or(o.rate, s.Bitrate, DefaultBitrate).Bytes(length), 1), record.MaxSize))
 	}
@@ -192,6 +198,8 @@ func (l *Log) rateOf(o *object) units.Rate {
 		return record.RateOf(o.size, o.length)
 	case o.live != nil:
 		return o.live.rate()
+	case o.told != nil && o.told.rate > 0:
+		return o.told.rate
 	}
 	switch named := names.Bitrate(o.name); {
 	case l.Bitrate > 0:
@@ -212,7 +220,7 @@ func (l *Log) rateOf(o *object) units.Rate {
 
 // timesBySlot reports whether a segment's rate follows from its duration.
 func (l *Log) timesBySlot(o *object) bool {
-	return o.segment != nil && o.length == 0 && (l.Bitrate == 0 || l.SegmentDuration > 0)
+	return o.segment != nil && o.length == 0 && (l.Bitrate == 0 || l.SegmentDuration > 0 || o.toldDuration() > 0)
 }
 
 // A slot is one segment's worth of playing time, shared by the tracks that are fetched for it.
@@ -244,7 +252,8 @@ func (s *shaper) timeSegments() {
 		current := s.slots[o.segment.number]
 		for _, member := range current.parts[:current.filled] {
 			// The same track again is a seek back, and plays anew.
-			if s.objects.at(uint32(s.parts[member].Object)).segment.track == o.segment.track || current.filled == len(current.parts) {
+			other := s.objects.at(uint32(s.parts[member].Object)).segment
+			if other.track == o.segment.track || other.span != o.segment.span || current.filled == len(current.parts) {
 				current = slot{}
 				break
 			}
@@ -252,7 +261,7 @@ func (s *shaper) timeSegments() {
 		current.parts[current.filled], current.bytes = i, current.bytes+max(o.size, o.reach)
 		current.filled++
 		for _, member := range current.parts[:current.filled] {
-			s.parts[member].Bitrate = record.RateOf(current.bytes, s.segmentDuration(o.segment))
+			s.parts[member].Bitrate = record.RateOf(current.bytes, s.durationOf(o))
 		}
 		s.slots[o.segment.number] = current
 		s.counts.timedSegments = true

@@ -115,6 +115,9 @@ func (p *player) fetchSegment(index uint32, later []uint32) {
 	})
 	p.extend(&v.chain, index)
 	v.advance(s)
+	if v.hasManifest && s.opener == 0 && strings.HasPrefix(s.folder, v.manifest.folder) {
+		s.opener = v.manifest.object + 1
+	}
 	s.live = s.live || v.reloads >= liveReloads
 }
 
@@ -150,8 +153,8 @@ func (p *player) begin(s *segment, fresh []manifest) *segmentedViewing {
 	return v
 }
 
-func (v *segmentedViewing) latestIn(track uint32) int {
-	return slices.IndexFunc(v.latest, func(s *segment) bool { return s.track == track })
+func (v *segmentedViewing) latestIn(t *track) int {
+	return slices.IndexFunc(v.latest, func(s *segment) bool { return s.track == t })
 }
 
 func (v *segmentedViewing) advance(s *segment) {
@@ -212,14 +215,16 @@ func (p *player) fit(v *segmentedViewing, r *request, fresh []manifest, later []
 	}
 	startingUp := r.start-v.began <= startUp && v.last.number <= s.number+3 && s.number <= v.first.number+1
 	movesOn := inStep && s.number > v.first.number && s.number > 1
-	if s.title == v.title {
-		firstOfItsKind := !slices.ContainsFunc(v.latest, func(other *segment) bool { return other.audio == s.audio })
+	underManifest := v.hasManifest && strings.HasPrefix(s.folder, v.manifest.folder)
+	// /live/stream2/ may be another rendition of /live/stream1/, but not if a manifest of its own leads to it.
+	elsewhere := v.hasManifest && !underManifest && len(fresh) > 0 && s.Title != v.first.Title
+	if s.title == v.title && (!elsewhere || movesOn) {
+		firstOfItsKind := !slices.ContainsFunc(v.latest, func(other *segment) bool { return other.Audio == s.Audio })
 		if movesOn || !reopened && (s.number > 1 || s.number == names.Unnumbered || startingUp || firstOfItsKind || s.number == v.last.number+1) {
 			return sameTitle
 		}
 		return noFit
 	}
-	underManifest := v.hasManifest && strings.HasPrefix(s.folder, v.manifest.folder)
 	besideIt := names.Parent(s.folder) == names.Parent(v.last.folder) && !v.hasManifest && len(fresh) == 0
 	if underManifest && (movesOn || startingUp && len(fresh) == 0) || besideIt && movesOn && s.number == v.last.number+1 {
 		return nearbyTrack

@@ -14,16 +14,35 @@ type counts struct {
 	severalSizes, timed, rateFromLength                           bool
 	paired, joinedRanges, joinedSegments                          bool
 	placedRanges, timedSegments                                   bool
+	cmcd, unsteadyContentIDs, closedGaps, foundSound              bool
+	toldDurations, untoldDurations                                bool
+	declaredRungs, conventionalRungs, measuredRungs               bool
 
+	liveTitles, unseenRungs                             int
 	lostPlays, overlong, liveStreams, versions, unsized int
 	defaultRates, namedRates, audioRates, pacedRates    int
+}
+
+// compareHosts settles whether names need their hosts.
+func (l *Log) compareHosts() {
+	var host *string
+	for i := range l.objects.length {
+		o := l.objects.at(i)
+		if !o.played {
+			continue
+		}
+		own := o.name[:o.hostLength]
+		if host == nil {
+			host = &own
+		}
+		l.counts.severalHosts = l.counts.severalHosts || own != *host
+	}
 }
 
 // report says what was inferred and how, and which settings changed nothing.
 func (l *Log) report() {
 	c := &l.counts
 	inferredSizes, withHeaders, joinable := 0, false, c.paired
-	var host *string
 	for i := range l.objects.length {
 		o := l.objects.at(i)
 		if !o.played {
@@ -32,11 +51,6 @@ func (l *Log) report() {
 		if o.size == 0 && o.live == nil {
 			inferredSizes++
 		}
-		own := o.name[:o.hostLength]
-		if host == nil {
-			host = &own
-		}
-		c.severalHosts = c.severalHosts || own != *host
 		c.droppedQuery = c.droppedQuery || o.lostQuery
 		joinable = joinable || o.ranged || o.segment != nil
 		withHeaders = withHeaders || o.traits.Has(record.WithHeaders)
@@ -57,6 +71,17 @@ func (l *Log) report() {
 	say(c.versions > 0, "A name came back with another size %s, and is then a new object (name#2).", words.Count(c.versions, "time"))
 	say(c.liveStreams > 0, "%s live: the bit rate is bytes over time listened, and only viewers who overlap in time share bytes.",
 		words.CountAs(c.liveStreams, "stream with no size is", "streams with no size are"))
+	say(c.liveTitles > 0, "%s live: players reload the playlist, fetch low-latency parts, or join where the others are.",
+		words.CountAs(c.liveTitles, "title is", "titles are"))
+	say(c.cmcd, "Players sent CMCD, which is believed: sid tells the viewing, cid the title, d the duration, br the rate and ot the type.")
+	say(c.unsteadyContentIDs, "CMCD's cid differs between viewers of one object, so titles are found without it.")
+	say(c.declaredRungs, "A rendition has the rate that its name declares, where its segments bear that out.")
+	say(c.conventionalRungs, "Renditions of one name have the same rate in most titles, and each whose segments fit that rate is given it.")
+	say(c.measuredRungs, "A rendition with no other sign of its rate has the mean of its segments, or their ratio to the same scenes in a better-seen one.")
+	say(c.unseenRungs > 0, "%s only an init segment in the log, and is given the rate of its title's most played one.",
+		words.CountAs(c.unseenRungs, "rendition has", "renditions have"))
+	say(c.foundSound, "The smallest of the tracks that a player fetches side by side is taken for the sound.")
+	say(c.closedGaps, "A very long stretch of a title that nobody fetched is counted as one segment.")
 	say(c.timed, "Playing times are turned into bytes at a constant bit rate.")
 	say(c.rateFromLength, "A file's bit rate is its size over its length.")
 	say(c.timedSegments, "A segment's bit rate is its size over its duration, %s (--segment-duration).", l.assumedDuration())
@@ -86,12 +111,14 @@ func (l *Log) assumedSize() string {
 }
 
 func (l *Log) assumedDuration() string {
-	pace, measured := l.paces[anyTitle]
+	usual, measured := l.paces[anyTitle]
 	switch {
+	case l.counts.toldDurations && !l.counts.untoldDurations:
+		return "which CMCD tells"
 	case l.SegmentDuration > 0:
 		return fmt.Sprintf("set to %v", l.SegmentDuration)
 	case measured:
-		return fmt.Sprintf("which the steady pace of requests shows to be about %v", pace)
+		return fmt.Sprintf("which the steady pace of requests shows to be about %v", usual.duration)
 	}
 	return fmt.Sprintf("taken as %v since no player shows a steady pace", DefaultSegmentDuration)
 }

@@ -2,9 +2,8 @@ package assemble
 
 import (
 	"cmp"
-	"math"
 	"slices"
-	"time"
+	"strings"
 
 	"testbed/traces/internal/names"
 	"testbed/traces/internal/record"
@@ -15,153 +14,137 @@ const (
 	// Larger files are whole videos, whatever their names: the first limit is for a sure name.
 	largestSegment       = 100 * units.MB
 	largestUnsureSegment = 30 * units.MB
-	// Numbers this far apart are timestamps, as with DASH's $Time$.
-	timestampStep = 500
 )
+
+// track is the segments whose names differ only in their number.
+type track struct {
+	names.Track
+	// title numbers the Family, from 1.
+	title  uint32
+	folder string
+	init   bool
+	// span is how many numbers a segment covers: more than one for whole segments beside their parts.
+	span int64
+	// stamped says that the names hold times, not counts.
+	stamped bool
+	// opener is the manifest that first led a player here, and member one of the segments. Both are plus 1, or zero.
+	opener, member uint32
+	segments       []segment
+}
 
 // segment places an object in its video.
 type segment struct {
-	track, title uint32
-	number       int64
-	audio        bool
-	folder       string
+	*track
+	number int64
+	object uint32
+	part   int16
 	// live says that a player kept reloading the playlist while it played this segment.
 	live bool
+	// cameRound says that one viewing played it twice, with different content.
+	cameRound bool
 }
 
-// findSegments marks the objects that are pieces of a video.
+// findSegments marks the requested objects that are pieces of a video.
 func (l *Log) findSegments() {
-	// There may be millions of objects, so only a track's first keeps all that its name says.
-	type member struct {
-		object uint32
-		number int64
+	l.markSegments(func(o *object) bool { return o.chosen && !o.listed && !o.traits.Has(record.Streamed) })
+}
+
+// findListedSegments does so for rows, once their viewings have been shaped as written.
+func (l *Log) findListedSegments() {
+	l.markSegments(func(o *object) bool { return o.played && o.listed && !o.isPlaced() })
+	type key struct {
+		title, rendition string
+		audio, init      bool
 	}
-	type track struct {
-		first   names.Segment
-		members []member
-	}
-	manifests, byName := l.manifestFolders(), map[string]*track{}
-	var tracks []*track
+	tracks := map[key]*track{}
 	for i := range l.objects.length {
 		o := l.objects.at(i)
-		if !o.chosen || o.listed || o.kind != names.Video || o.traits.Has(record.Streamed) || max(o.reach, o.size) > largestSegment {
+		if !o.isPlaced() || o.told.position == record.NoSegment {
 			continue
 		}
-		if !names.MayBeSegment(o.name) && !manifests.above(o.name) {
+		k := key{o.told.title, o.told.rendition, o.told.audio, o.told.position == record.InitSegment}
+		if tracks[k] == nil {
+			tracks[k] = &track{Track: names.Track{Title: k.title, Label: k.rendition, Audio: k.audio}, init: k.init, span: 1}
+		}
+		o.segment = &segment{track: tracks[k], number: max(o.told.position, names.Init), object: i}
+	}
+}
+
+// candidate is a track that may yet turn out to be whole files.
+type candidate struct {
+	first    names.Segment
+	sure     bool
+	segments []segment
+}
+
+func (l *Log) markSegments(eligible func(*object) bool) {
+	manifests, byName := l.manifestFolders(), map[string]*candidate{}
+	var candidates []*candidate
+	for i := range l.objects.length {
+		o := l.objects.at(i)
+		size := max(o.reach, o.size)
+		if !eligible(o) || o.kind != names.Video && !(o.listed && names.IsSegment(o.name)) || size > largestSegment {
+			continue
+		}
+		if !names.MayBeSegment(o.name) && !o.isToldSegment() && !manifests.above(o.name) && !manifests.initBeside(o.name) {
 			continue
 		}
 		s := names.ParseSegment(o.name)
-		if s.Sure || s.Number == names.Init && o.reach < units.MB || max(o.reach, o.size) <= largestUnsureSegment && manifests.above(o.name) {
-			t := byName[s.Track]
-			if t == nil {
-				t = &track{first: s}
-				byName[s.Track], tracks = t, append(tracks, t)
+		if o.isToldSegment() {
+			s.Sure = true
+			if o.told.init {
+				s.Number = names.Init
 			}
-			t.members = append(t.members, member{i, s.Number})
 		}
-	}
-	titles := numbering{}
-	for i, t := range tracks {
-		if !t.first.Sure && t.first.Number != names.Init && len(t.members) < 3 {
+		if !s.Sure && size > largestUnsureSegment || !s.Sure && s.Number == names.Init && o.reach >= units.MB {
 			continue
 		}
-		segments := make([]segment, len(t.members))
-		title, audio := titles.of(t.first.Title()), t.first.IsAudio()
-		folder := names.Folder(l.objects.at(t.members[0].object).name)
-		for j, m := range t.members {
-			segments[j] = segment{track: uint32(i), title: title, number: m.number, audio: audio, folder: folder}
-			l.objects.at(m.object).segment = &segments[j]
+		if s.Number == names.Init {
+			s.Track += "/init"
 		}
-		countTimestamps(segments)
+		c := byName[s.Track]
+		if c == nil {
+			c = &candidate{first: s, sure: s.Sure || s.Number == names.Init}
+			byName[s.Track], candidates = c, append(candidates, c)
+		}
+		c.segments = append(c.segments, segment{number: s.Number, object: i, part: int16(min(s.Part, 1<<14))})
 	}
+	var tracks []*track
+	for _, c := range candidates {
+		name := l.objects.at(c.segments[0].object).name
+		if !c.sure && !l.seemsSegments(c, manifests.above(name) || manifests.initBeside(name)) {
+			continue
+		}
+		t := &track{Track: c.first.Describe(), folder: names.Folder(name), init: c.first.Number == names.Init, span: 1}
+		t.title, t.segments = l.families.of(t.Family), c.segments
+		for j := range t.segments {
+			s, o := &t.segments[j], l.objects.at(t.segments[j].object)
+			s.track, o.segment = t, s
+			if o.told != nil && (o.told.audio || o.told.picture) {
+				t.Audio, t.Picture = o.told.audio, o.told.picture
+			}
+		}
+		tracks = append(tracks, t)
+	}
+	l.number(tracks)
 }
 
-// countTimestamps renumbers a track whose names hold times, so that its neighbours differ by one.
-func countTimestamps(track []segment) {
-	byNumber := make([]*segment, len(track))
-	for i := range track {
-		byNumber[i] = &track[i]
+// seemsSegments judges files whose names, such as 12.mp4, whole videos could have too.
+func (l *Log) seemsSegments(c *candidate, nearStream bool) bool {
+	const fewest, fewestParts, largestPart = 3, 8, 3 * units.MB
+	if len(c.segments) < fewest {
+		return false
 	}
-	slices.SortFunc(byNumber, func(a, b *segment) int { return cmp.Compare(a.number, b.number) })
-	var times, steps []int64
-	for i, s := range byNumber {
-		if times = append(times, s.number); i > 0 {
-			steps = append(steps, s.number-times[i-1])
-		}
+	if nearStream {
+		// A file that is fetched in many ranges is a whole rendition, whatever its number.
+		return !slices.ContainsFunc(c.segments, func(s segment) bool { return l.objects.at(s.object).isReadInPieces() })
 	}
-	if len(steps) == 0 || slices.Min(steps) < timestampStep {
-		return
-	}
-	step := float64(median(slices.Clone(steps)))
-	byNumber[0].number = int64(math.Round(float64(times[0]) / step))
-	for i, s := range byNumber[1:] {
-		s.number = byNumber[i].number + max(int64(math.Round(float64(steps[i])/step)), 1)
-	}
+	// With nothing else to go by, it takes many small files that are called parts.
+	return len(c.segments) >= fewestParts && c.first.Number >= 0 && strings.Contains(c.first.Track, "part#") &&
+		!slices.ContainsFunc(c.segments, func(s segment) bool { return l.objects.at(s.object).reach > largestPart })
 }
 
 func median[T cmp.Ordered](values []T) T {
 	slices.Sort(values)
 	return values[(len(values)-1)/2]
-}
-
-// measurePaces finds segment durations: a player whose buffer is full asks for one segment in each.
-func (l *Log) measurePaces() {
-	byTitle := map[uint32][]time.Duration{}
-	var all, run []time.Duration
-	for _, first := range l.order {
-		if r := l.requests.at(first); r.follows || l.next[first] == endOfViewing || l.objects.at(r.object).segment == nil {
-			continue
-		}
-		var last *segment
-		endRun := func() {
-			if pace, steady := steadyPace(run); steady {
-				byTitle[last.title], all = append(byTitle[last.title], pace), append(all, pace)
-			}
-			run = run[:0]
-		}
-		for r := range l.members(first) {
-			s := l.objects.at(r.object).segment
-			// Another track's segments fall a little behind or ahead, and only the leading one is timed.
-			if s.number < 0 || last != nil && s.track != last.track && s.number <= last.number {
-				continue
-			}
-			if last != nil && s.number != last.number+1 {
-				endRun()
-			}
-			run, last = append(run, r.start), s
-		}
-		endRun()
-	}
-	l.paces = map[uint32]time.Duration{}
-	for title, paces := range byTitle {
-		l.paces[title] = median(paces)
-	}
-	if len(all) > 0 {
-		l.paces[anyTitle] = median(all)
-	}
-}
-
-// anyTitle holds the pace for titles that no viewer played steadily.
-const anyTitle = 0
-
-// steadyPace looks at the end of a run of consecutive segments, when the buffer
-// has filled. A download's pace follows the segments' sizes, and so wanders.
-func steadyPace(starts []time.Duration) (pace time.Duration, steady bool) {
-	const fewest, most = 4, 30
-	starts = starts[max(len(starts)/3, len(starts)-most):]
-	if len(starts) < fewest {
-		return 0, false
-	}
-	pace = (starts[len(starts)-1] - starts[0]) / time.Duration(len(starts)-1)
-	for i, start := range starts {
-		// Many logs have only whole seconds.
-		if (start - starts[0] - time.Duration(i)*pace).Abs() > time.Second+pace/10 {
-			return 0, false
-		}
-	}
-	return pace.Round(100 * time.Millisecond), pace >= 1500*time.Millisecond && pace <= 20*time.Second
-}
-
-func (l *Log) segmentDuration(s *segment) time.Duration {
-	return cmp.Or(l.SegmentDuration, l.paces[s.title], l.paces[anyTitle], DefaultSegmentDuration)
 }

@@ -17,6 +17,9 @@ import (
 // identifyingKeys are the query parameters that pick a video, where the path does not.
 var identifyingKeys = strings.Fields("id v vid video videoid video_id file filename name path clip movie asset media mediaid media_id itag")
 
+// partKeys are those that pick a low-latency part of the segment that the path names.
+var partKeys = strings.Fields("part _hls_part hls_part")
+
 // SplitURL separates an absolute URL's host, without scheme, password or default port, from the rest.
 func SplitURL(target []byte) (host, rest []byte) {
 	if len(target) == 0 || target[0] == '/' {
@@ -48,7 +51,7 @@ var (
 	// Signatures that CDNs put in a folder's place, and the ids that servlets add to a name.
 	pathToken = lazy.Regexp(`(?i)/[^/]*\b(hmac|token|bcdn_token|signature|sig|hdnts|hdntl)(=|%3d)[^/]*(/)|;jsessionid=[^/]*`)
 	// Wowza numbers each play in the names of its playlists and segments.
-	playNumber = lazy.Regexp(`/(media|chunklist|chunk|manifest)([^/]*)_w\d{5,}`)
+	playNumber = lazy.Regexp(`/(media|chunklist|chunk|segment|manifest)([^/]*)_w\d{5,}`)
 )
 
 // AppendPath appends a path without the parts that differ from one viewer to the next.
@@ -69,10 +72,14 @@ func AppendQuery(path, query []byte, keys []string) (name []byte, dropped bool) 
 		return path, false
 	}
 	if len(keys) == 0 {
-		if KindOf(path) > Unknown {
+		switch kind := KindOf(path); {
+		case kind <= Unknown:
+			keys = identifyingKeys
+		case kind != Manifest && bytes.Contains(query, []byte("part=")):
+			keys = partKeys
+		default:
 			return path, true
 		}
-		keys = identifyingKeys
 	}
 	var kept [][]byte
 	for pair := range bytes.SplitSeq(query, []byte("&")) {

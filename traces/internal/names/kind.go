@@ -27,7 +27,7 @@ const (
 var kindByExtension = func() map[string]Kind {
 	kinds := map[string]Kind{}
 	for kind, extensions := range map[Kind]string{
-		Video: "mp4 m4v mov qt mpg mpeg mpe m1v m2v mp2t ts m2ts mts m4s m4f cmfv cmfa fmp4 webm mkv avi divx flv f4v f4f " +
+		Video: "mp4 m4v mov qt mpg mpeg mpe m1v m2v mp2t ts m2ts mts m4s m4f cmfv cmfa fmp4 dash webm mkv avi divx flv f4v f4f " +
 			"wmv asf ismv isma ogv 3gp 3g2 rm rmvb vob mxf",
 		Audio:    "mp3 m4a m4b aac ac3 ec3 ogg oga opus flac wav wma weba aif aiff au ra",
 		Manifest: "m3u8 m3u mpd f4m pls xspf asx",
@@ -53,15 +53,21 @@ func KindOf(name []byte) Kind {
 			lower[j] = c | 0x20
 		}
 		if kind, known := kindByExtension[string(lower[:len(name)-i-1])]; known {
+			if kind == Video && bytes.Contains(name, []byte("-textstream")) {
+				return Other // Unified Streaming's subtitles
+			}
 			return kind
 		}
 		break
 	}
 	base := name[bytes.LastIndexByte(name, '/')+1:]
 	switch {
-	case bytes.HasPrefix(base, []byte("Fragments(")), bytes.Contains(base, []byte("-Frag")):
+	case bytes.HasPrefix(base, []byte("Fragments(text")):
+		return Other
+	case bytes.HasPrefix(base, []byte("Fragments(")), bytes.HasPrefix(base, []byte("fragments(")),
+		bytes.Contains(base, []byte("-Frag")):
 		return Video
-	case bytes.EqualFold(base, []byte("manifest")) && bytes.Contains(name, []byte(".ism")):
+	case len(base) >= 8 && bytes.EqualFold(base[:8], []byte("manifest")) && bytes.Contains(name, []byte(".ism")):
 		return Manifest
 	}
 	return Unknown

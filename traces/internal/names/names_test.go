@@ -24,8 +24,8 @@ func TestParseSegment(t *testing.T) {
 		{"/vod/film/9f86d081884c7d659a2f.ts", "vod/film", Unnumbered, false},
 		{"/video1/12.mp4", "video1", 12, false},
 	} {
-		if s := ParseSegment(c.name); s.Title() != c.title || s.Number != c.number || s.Sure != c.sure {
-			t.Errorf("%s is number %d of %q, sure: %t", c.name, s.Number, s.Title(), s.Sure)
+		if s := ParseSegment(c.name); s.Describe().Family != c.title || s.Number != c.number || s.Sure != c.sure {
+			t.Errorf("%s is number %d of %q, sure: %t", c.name, s.Number, s.Describe().Family, s.Sure)
 		}
 		if (c.sure || c.number == Init) && !MayBeSegment(c.name) {
 			t.Errorf("the quick test refuses %s", c.name)

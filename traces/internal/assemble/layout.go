@@ -1,0 +1,356 @@
+package assemble
+
+import (
+	"cmp"
+	"fmt"
+	"path"
+	"slices"
+	"strings"
+	"time"
+
+	"testbed/traces/internal/names"
+	"testbed/traces/internal/record"
+	"testbed/units"
+)
+
+const (
+	// A longer stretch that nobody fetched is cut to one position. It is a day of 4 s segments.
+	longestHole = 21600
+	// All titles together have so many places for holes, whatever numbers the log has.
+	spareHoles, holesPerObject = 4 << 20, 16
+)
+
+// rung is a rendition in the making.
+type rung struct {
+	Rendition
+	// track is nil for a file.
+	track *track
+	audio bool
+	// told is the rate that a table or CMCD gives.
+	told units.Rate
+	// sizes sums up the segments that were fetched.
+	sizes moments
+}
+
+// A seat is where a segment goes.
+type seat struct {
+	object   uint32
+	position int64
+	rung     *rung
+}
+
+// layOut gives a video its rungs and its Durations.
+func (l *Log) layOut(v *video) {
+	var seats []seat
+	var inits []uint32
+	for _, index := range v.objects {
+		switch s := l.objects.at(index).segment; {
+		case s == nil:
+			l.layOutFiles(v)
+			return
+		case s.init:
+			inits = append(inits, index)
+		default:
+			seats = append(seats, seat{object: index, position: s.number})
+		}
+	}
+	if len(seats) == 0 {
+		l.layOutFiles(v)
+		return
+	}
+	v.Live = l.isLive(v)
+	if !v.listed {
+		l.placeUnnumbered(v, seats)
+		l.unwrap(v, seats)
+	}
+	slices.SortStableFunc(seats, func(a, b seat) int { return cmp.Compare(a.position, b.position) })
+	l.dealToRungs(v, seats)
+	l.attachInits(v, inits)
+	positions := l.closeGaps(v, seats)
+	if positions == 0 {
+		l.layOutFiles(v)
+		return
+	}
+	for _, r := range v.rungs {
+		r.Objects = slices.Repeat([]int{NoObject}, positions)
+	}
+	v.Durations = make([]time.Duration, positions)
+	for _, s := range seats {
+		s.rung.Objects[s.position] = int(s.object)
+	}
+	l.timePositions(v, seats)
+	l.findSound(v)
+}
+
+// layOutFiles makes each object a rendition.
+func (l *Log) layOutFiles(v *video) {
+	v.rungs, v.Live = nil, false
+	for _, index := range v.objects {
+		o := l.objects.at(index)
+		r := &rung{Rendition: Rendition{Bitrate: o.firstRate, Init: NoObject, Objects: []int{int(index)}}}
+		if len(v.objects) > 1 {
+			r.Name, r.audio = names.Rest(l.shown(o, o.name), v.Name), o.isSound()
+		}
+		if o.trackRate > 0 {
+			r.Bitrate = o.trackRate
+		}
+		if o.told != nil {
+			r.told, r.audio = o.told.rate, r.audio || o.told.audio
+		}
+		if o.isPlaced() || o.isListed() && o.told.rendition != "" {
+			r.Name, r.audio = o.told.rendition, o.told.audio
+		}
+		v.rungs = append(v.rungs, r)
+		v.Live = v.Live || o.live != nil || o.told != nil && o.told.live
+	}
+	l.findSound(v)
+}
+
+func (o *object) isSound() bool {
+	if o.segment != nil {
+		return o.segment.Audio
+	}
+	return names.ParseSegment(o.name).Describe().Audio
+}
+
+// dealToRungs makes a rung of each track. A name that came back with other content goes to a rung beside it.
+func (l *Log) dealToRungs(v *video, seats []seat) {
+	type state struct {
+		rungs []*rung
+		// So many of the rungs have a segment at that position.
+		position int64
+		filled   int
+	}
+	states := map[*track]*state{}
+	for i := range seats {
+		o := l.objects.at(seats[i].object)
+		t := o.segment.track
+		s := states[t]
+		if s == nil {
+			s = &state{}
+			states[t] = s
+		}
+		if s.position != seats[i].position {
+			s.position, s.filled = seats[i].position, 0
+		}
+		if s.filled == len(s.rungs) {
+			r := &rung{Rendition: Rendition{Name: t.Label, Init: NoObject}, track: t, audio: t.Audio}
+			if s.filled > 0 {
+				r.Name += fmt.Sprintf("#%d", s.filled+1)
+			}
+			s.rungs, v.rungs = append(s.rungs, r), append(v.rungs, r)
+		}
+		seats[i].rung = s.rungs[s.filled]
+		s.filled++
+		if o.told != nil {
+			seats[i].rung.told = cmp.Or(seats[i].rung.told, o.told.rate)
+		}
+	}
+	for _, r := range v.rungs {
+		if r.Name == "" && len(v.rungs) > 1 && !v.listed {
+			r.Name = names.Rest(r.track.Title, v.Name)
+		}
+	}
+}
+
+// attachInits gives each init segment to the rung that its name is most like, or else to a rung of its own.
+func (l *Log) attachInits(v *video, inits []uint32) {
+	sameLabel := func(a, b *track) bool { return strings.EqualFold(a.Label, b.Label) && a.Audio == b.Audio }
+	tests := []func(init, t *track) bool{
+		func(init, t *track) bool { return sameLabel(init, t) && init.Title == t.Title },
+		func(init, t *track) bool { return !v.listed && sameLabel(init, t) && init.folder == t.folder },
+		func(init, t *track) bool {
+			return !v.listed && init.Label != "" && strings.HasSuffix(path.Base(t.Label+t.Title), init.Label)
+		},
+		func(init, t *track) bool {
+			alike := init.Label == "" || t.Label == "" || strings.HasSuffix(t.Label, init.Label)
+			return !v.listed && alike && strings.HasPrefix(t.folder, init.folder)
+		},
+	}
+	for _, test := range tests {
+		inits = slices.DeleteFunc(inits, func(init uint32) bool {
+			for _, r := range v.rungs[:min(len(v.rungs), maxTracks)] {
+				if r.Init == NoObject && test(l.objects.at(init).segment.track, r.track) {
+					r.Init = int(init)
+					return true
+				}
+			}
+			return false
+		})
+	}
+	for _, init := range inits {
+		o := l.objects.at(init)
+		r := &rung{Rendition: Rendition{Name: o.segment.Label, Init: int(init)}, track: o.segment.track, audio: o.segment.Audio}
+		if o.told != nil {
+			r.told = o.told.rate
+		}
+		v.rungs = append(v.rungs, r)
+	}
+}
+
+// closeGaps turns the sorted numbers of seats into positions from 0, and returns how many there are.
+// It returns zero if the rungs have too little in common to be worth a table.
+func (l *Log) closeGaps(v *video, seats []seat) int {
+	rungs, first := int64(len(v.rungs)), seats[0].position
+	start := min(first, l.firstNumber)
+	switch {
+	case v.listed:
+		start = 0
+	case v.Live || first > longestHole || first*rungs > l.spareHoles:
+		start = first
+	}
+	spare, previous, position := l.spareHoles, start-1, int64(-1)
+	for i := range seats {
+		step := seats[i].position - previous
+		if step > longestHole+1 || step > 2 && step*rungs > spare {
+			step, l.counts.closedGaps = 2, true
+		}
+		previous, position, spare = seats[i].position, position+step, spare-step*rungs
+		seats[i].position = position
+	}
+	if spare < 0 && (position+1)*rungs > holesPerObject*int64(len(seats)) {
+		return 0
+	}
+	l.spareHoles = max(spare, 0)
+	return int(position + 1)
+}
+
+// timePositions believes a told duration, the picture's before the sound's. The other positions last as long as most.
+func (l *Log) timePositions(v *video, seats []seat) {
+	var known []time.Duration
+	for _, audio := range []bool{false, true} {
+		for _, s := range seats {
+			o := l.objects.at(s.object)
+			if o.told != nil && o.told.duration > 0 && s.rung.audio == audio && v.Durations[s.position] == 0 {
+				v.Durations[s.position], known = o.told.duration, append(known, o.told.duration)
+			}
+		}
+	}
+	var usual time.Duration
+	if len(known) > 0 {
+		usual = median(known)
+	} else {
+		usual = l.usualDuration(seats)
+	}
+	for i, told := range v.Durations {
+		v.Durations[i] = cmp.Or(told, usual)
+	}
+	for _, s := range seats {
+		o := l.objects.at(s.object)
+		length := v.Durations[s.position] * time.Duration(o.segment.span)
+		s.rung.sizes.add(float64(record.RateOf(max(o.size, o.extent), length)))
+	}
+}
+
+// usualDuration is the pace of the title's players. Where rows or --bitrate give rates, it is how long segments play.
+func (l *Log) usualDuration(seats []seat) time.Duration {
+	lead := l.objects.at(seats[len(seats)/2].object)
+	if !lead.listed && l.timesBySlot(lead) || l.SegmentDuration > 0 {
+		return l.titleDuration(lead.segment)
+	}
+	var lengths []time.Duration
+	var length time.Duration
+	for i, s := range seats {
+		o := l.objects.at(s.object)
+		own := o.firstRate.Time(max(o.size, o.extent))
+		// The picture and the sound of one position play one after the other, at one rate.
+		if i > 0 && seats[i-1].position == s.position && l.objects.at(seats[i-1].object).firstRate == o.firstRate {
+			length += own
+			lengths[len(lengths)-1] = length
+		} else {
+			length, lengths = own, append(lengths, own)
+		}
+	}
+	return min(max(median(lengths).Round(time.Millisecond), time.Millisecond), time.Hour)
+}
+
+// placeUnnumbered puts a segment that is named by a hash after the one that its first viewer played before it.
+func (l *Log) placeUnnumbered(v *video, seats []seat) {
+	if !slices.ContainsFunc(seats, func(s seat) bool { return s.position == names.Unnumbered }) {
+		return
+	}
+	positions := map[uint32]int64{}
+	var furthest [2]int64
+	for _, first := range v.viewings {
+		var next [2]int64 // of the picture, and of the sound
+		if v.Live {
+			next = furthest
+		}
+		for r := range l.members(first) {
+			s, medium := l.objects.at(r.object).segment, 0
+			if s.init {
+				continue
+			}
+			if s.Audio {
+				medium = 1
+			}
+			position, placed := positions[r.object]
+			if s.number >= 0 {
+				position = s.number
+			} else if !placed {
+				position, positions[r.object] = next[medium], next[medium]
+			}
+			next[medium] = position + 1
+			furthest[medium] = max(furthest[medium], next[medium])
+		}
+	}
+	for i := range seats {
+		if seats[i].position == names.Unnumbered {
+			seats[i].position = positions[seats[i].object]
+		}
+	}
+}
+
+// findSound knows a track that its name does not give away: the smallest of those that a player fetches side by side.
+func (l *Log) findSound(v *video) {
+	unnamed := func(r *rung) bool { return !r.audio && (r.track == nil || !r.track.Picture) }
+	if v.listed || len(v.rungs) < 2 || len(v.rungs) > maxTracks || !slices.ContainsFunc(v.rungs, unnamed) {
+		return
+	}
+	type place struct{ rung, position int }
+	places := map[uint32]place{}
+	for i, r := range v.rungs {
+		for position, object := range r.Objects {
+			if object != NoObject {
+				places[uint32(object)] = place{i, position}
+			}
+		}
+	}
+	type use struct {
+		requests, returns int
+		bytes             units.Bytes
+	}
+	const sampledViewings, fewestReturns, loudest = 50, 3, 450 * units.Kbit
+	for _, first := range v.viewings[:min(len(v.viewings), sampledViewings)] {
+		uses := make([]use, len(v.rungs))
+		requests, advances, last := 0, 0, place{-1, -1}
+		for r := range l.members(first) {
+			p, placed := places[r.object]
+			if !placed {
+				continue
+			}
+			if p.rung != last.rung {
+				uses[p.rung].returns++
+			}
+			if p.position > last.position {
+				advances++
+			}
+			uses[p.rung].requests++
+			uses[p.rung].bytes += r.bytes
+			requests, last = requests+1, place{p.rung, max(p.position, last.position)}
+		}
+		sound, steady := -1, 0
+		for i, u := range uses {
+			if u.returns >= fewestReturns && 5*u.requests >= requests {
+				steady++
+				if sound < 0 || u.bytes < uses[sound].bytes {
+					sound = i
+				}
+			}
+		}
+		sideBySide := steady > 1 && 3*advances <= 2*requests
+		if sideBySide && unnamed(v.rungs[sound]) && v.rungs[sound].sizes.mean() <= float64(loudest) {
+			v.rungs[sound].audio, l.counts.foundSound = true, true
+		}
+	}
+}

@@ -1,0 +1,160 @@
+package assemble
+
+import (
+	"cmp"
+	"time"
+)
+
+// pace is how often players ask for a segment.
+type pace struct {
+	duration time.Duration
+	// settled is the same from only those runs that are too long to be a buffer filling, or zero.
+	settled time.Duration
+}
+
+const (
+	// anyTitle holds the pace for titles that no viewer played steadily.
+	anyTitle = 0
+	// Only low-latency parts and live streams are believed to be shorter: anything else that fast is a download.
+	shortestSegment = 1500 * time.Millisecond
+	// A run of this many segments has outlasted the filling of a buffer.
+	settledRun = 45
+)
+
+// paceSamples gathers the paces of many runs.
+type paceSamples struct{ all, settled []time.Duration }
+
+func (p *paceSamples) add(duration time.Duration, run int) {
+	p.all = append(p.all, duration)
+	if run >= settledRun {
+		p.settled = append(p.settled, duration)
+	}
+}
+
+// measurePaces finds segment durations: a player whose buffer is full asks for one segment in each.
+func (l *Log) measurePaces() {
+	samples := map[uint32]*paceSamples{}
+	note := func(title uint32, duration time.Duration, run int) {
+		if samples[title] == nil {
+			samples[title] = &paceSamples{}
+		}
+		samples[title].add(duration, run)
+	}
+	var run []time.Duration
+	for _, first := range l.order {
+		if r := l.requests.at(first); r.follows || l.next[first] == endOfViewing || l.objects.at(r.object).segment == nil {
+			continue
+		}
+		var last *segment
+		endRun := func() {
+			duration, steady := steadyPace(run)
+			if steady && duration >= shortestSegment {
+				note(last.title, duration, len(run))
+				note(anyTitle, duration, len(run))
+			} else if last != nil && (last.Parts || last.live) {
+				duration, steady = quickPace(run)
+				if steady {
+					note(last.title, duration, len(run))
+				}
+			}
+			run = run[:0]
+		}
+		for r := range l.members(first) {
+			s := l.objects.at(r.object).segment
+			// Another track's segments fall a little behind or ahead, and only the leading one is timed.
+			if s == nil || s.number < 0 || last != nil && s.track != last.track && s.number <= last.number {
+				continue
+			}
+			if last != nil && s.number != last.number+1 {
+				endRun()
+			}
+			run, last = append(run, r.start), s
+		}
+		endRun()
+	}
+	l.paces = map[uint32]pace{}
+	for title, s := range samples {
+		p := pace{duration: median(s.all)}
+		if len(s.settled) > 0 {
+			p.settled = median(s.settled)
+		}
+		l.paces[title] = p
+	}
+}
+
+const fewestInRun = 4
+
+// steadyPace looks at the end of a run of consecutive segments, when the buffer
+// has filled. A download's pace follows the segments' sizes, and so wanders.
+func steadyPace(starts []time.Duration) (duration time.Duration, steady bool) {
+	const most = 30
+	starts = starts[max(len(starts)/3, len(starts)-most):]
+	if len(starts) < fewestInRun {
+		return 0, false
+	}
+	duration = (starts[len(starts)-1] - starts[0]) / time.Duration(len(starts)-1)
+	return duration.Round(100 * time.Millisecond), duration >= shortestSegment && duration <= 20*time.Second && keepsTo(starts, duration)
+}
+
+// quickPace fits a line, since the log's times may be coarser than the pace.
+func quickPace(starts []time.Duration) (duration time.Duration, steady bool) {
+	const most = 300
+	starts = starts[max(len(starts)/5, len(starts)-most):]
+	if len(starts) < fewestInRun || starts[len(starts)-1]-starts[0] < 2*time.Second {
+		return 0, false
+	}
+	var moment, spread float64
+	for i, start := range starts {
+		x := float64(i) - float64(len(starts)-1)/2
+		moment, spread = moment+x*float64(start-starts[0]), spread+x*x
+	}
+	duration = time.Duration(moment / spread)
+	return duration.Round(10 * time.Millisecond), duration >= 30*time.Millisecond && duration < shortestSegment && keepsTo(starts, duration)
+}
+
+func keepsTo(starts []time.Duration, duration time.Duration) bool {
+	for i, start := range starts {
+		// Many logs have only whole seconds.
+		if (start - starts[0] - time.Duration(i)*duration).Abs() > time.Second+duration/10 {
+			return false
+		}
+	}
+	return true
+}
+
+func (o *object) toldDuration() time.Duration {
+	if o.told == nil {
+		return 0
+	}
+	return o.told.duration
+}
+
+// durationOf is how long an object that is a segment plays.
+func (l *Log) durationOf(o *object) time.Duration {
+	if o.toldDuration() > 0 {
+		l.counts.toldDurations = true
+		return o.told.duration
+	}
+	l.counts.untoldDurations = true
+	return l.segmentDuration(o.segment) * time.Duration(o.segment.span)
+}
+
+// segmentDuration is the time from one of a title's numbers to the next.
+func (l *Log) segmentDuration(s *segment) time.Duration {
+	return cmp.Or(l.SegmentDuration, l.paces[s.title].duration, l.paces[anyTitle].duration, DefaultSegmentDuration)
+}
+
+// titleDuration trusts a title's short runs less than the long ones of the whole log:
+// while a buffer fills, requests come faster than segments play.
+func (l *Log) titleDuration(s *segment) time.Duration {
+	own, usual := l.segmentDuration(s), l.paces[anyTitle].settled
+	switch {
+	case l.SegmentDuration > 0:
+		return own
+	case l.paces[s.title].settled > 0:
+		return l.paces[s.title].settled
+	case own > usual/2+usual/20 && own < usual+usual/8:
+		return usual
+	}
+	return own
+}

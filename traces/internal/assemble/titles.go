@@ -1,0 +1,281 @@
+package assemble
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"testbed/internal/disjoint"
+	"testbed/traces/internal/names"
+	"testbed/traces/internal/record"
+	"testbed/units"
+)
+
+// NoObject is a hole in a Rendition.
+const NoObject = -1
+
+// Title is traces.Title with the Log's numbers. Its name may be another's too.
+type Title struct {
+	Name              string
+	Renditions, Audio []Rendition
+	Durations         []time.Duration
+	Live              bool
+	Began             time.Duration
+}
+
+// Rendition is traces.Rendition.
+type Rendition struct {
+	Name    string
+	Bitrate units.Rate
+	Init    int
+	Objects []int
+	Offsets []units.Bytes
+}
+
+// video is a title in the making.
+type video struct {
+	Title
+	// objects is in order of first request, and viewings holds the first request of each.
+	objects, viewings []uint32
+	// longName serves if Name turns out to be another's too.
+	longName string
+	rungs    []*rung
+	// listed says that a table gives the place of every object.
+	listed bool
+}
+
+// Titles is ready once Viewings has ended. It leaves out each file that is a title by itself,
+// unless there is more to say of it.
+func (l *Log) Titles() []Title { return l.titles }
+
+func (l *Log) findTitles() {
+	l.findListedSegments()
+	videos := l.gatherVideos()
+	l.spareHoles = spareHoles + holesPerObject*int64(l.objects.length)
+	uses := map[string]int{}
+	for _, v := range videos {
+		l.nameVideo(v)
+		uses[v.Name]++
+		l.layOut(v)
+	}
+	l.settleRates(videos)
+	for _, v := range videos {
+		if uses[v.Name] > 1 {
+			v.Name = v.longName
+		}
+		l.findBeginning(v)
+		v.fillLadder()
+		l.titles = append(l.titles, v.Title)
+	}
+}
+
+// gatherVideos puts objects together that share a viewing, a track, or a sign of their title.
+func (l *Log) gatherVideos() (videos []*video) {
+	sets := disjoint.New(int(l.objects.length))
+	// notable marks the objects of which there is more to say than that they are files.
+	notable := make([]bool, l.objects.length)
+	for _, first := range l.order {
+		leader := l.requests.at(first)
+		if leader.follows {
+			continue
+		}
+		for r := range l.members(first) {
+			if r.object != leader.object {
+				sets.Join(int(leader.object), int(r.object))
+				notable[leader.object], notable[r.object] = true, true
+			}
+		}
+	}
+	holders := map[titleSign]uint32{}
+	lone := l.loneManifests()
+	for i := range l.objects.length {
+		o := l.objects.at(i)
+		if !o.played {
+			continue
+		}
+		notable[i] = notable[i] || o.segment != nil || o.told != nil || o.live != nil || o.opener != 0
+		for _, sign := range l.signsOf(o, lone) {
+			holder, held := holders[sign]
+			if !held {
+				holders[sign], holder = i, i
+			}
+			sets.Join(int(holder), int(i))
+		}
+		if o.segment != nil && !o.isListed() {
+			o.segment.member = cmp.Or(o.segment.member, i+1)
+			sets.Join(int(o.segment.member-1), int(i))
+		}
+	}
+	videoOf, seen := map[int]*video{}, make([]bool, l.objects.length)
+	for _, index := range l.order {
+		r := l.requests.at(index)
+		if !notable[r.object] || seen[r.object] && r.follows {
+			continue
+		}
+		leader := sets.Leader(int(r.object))
+		v := videoOf[leader]
+		if v == nil {
+			v = &video{listed: true}
+			videoOf[leader], videos = v, append(videos, v)
+		}
+		if !r.follows {
+			v.viewings = append(v.viewings, index)
+		}
+		if !seen[r.object] {
+			o := l.objects.at(r.object)
+			seen[r.object], o.firstAsked = true, r.start
+			v.objects, v.listed = append(v.objects, r.object), v.listed && o.isPlaced()
+		}
+	}
+	return videos
+}
+
+// A titleSign is the same for some objects of one title, and for none of another.
+type titleSign struct {
+	told, name, family string
+	opener             uint32
+}
+
+// signsOf asks only the first segment of a track, since the rest go with it.
+func (l *Log) signsOf(o *object, lone map[uint32]bool) (signs []titleSign) {
+	if o.isListed() {
+		return []titleSign{{told: o.told.title}}
+	}
+	id := l.contentID(o)
+	if id != "" {
+		return []titleSign{{told: id}}
+	}
+	if o.segment == nil && o.opener != 0 {
+		return []titleSign{{opener: o.opener}}
+	}
+	if o.segment == nil || o.segment.member != 0 {
+		return nil
+	}
+	t := o.segment.track
+	signs = append(signs, titleSign{name: strings.ToLower(t.Title)})
+	if t.opener != 0 {
+		signs = append(signs, titleSign{family: t.Family, opener: t.opener})
+	}
+	if lone[t.opener] && isNear(names.Folder(l.objects.at(t.opener-1).name), t.folder) {
+		signs = append(signs, titleSign{opener: t.opener})
+	}
+	return signs
+}
+
+// isNear reports whether a manifest's folder is so little above a track's that it is the video's own.
+func isNear(manifest, track string) bool {
+	return strings.Count(manifest, "/") > 1 && strings.Count(track, "/")-strings.Count(manifest, "/") <= 2
+}
+
+// loneManifests holds, plus 1, those with no other in their folder. All that such a one opens is one video.
+func (l *Log) loneManifests() map[uint32]bool {
+	byFolder, lone := map[string]uint32{}, map[uint32]bool{}
+	for i := range l.objects.length {
+		o := l.objects.at(i)
+		if o.kind != names.Manifest {
+			continue
+		}
+		folder := names.Folder(o.name)
+		other := byFolder[folder]
+		byFolder[folder], lone[i+1] = i+1, other == 0
+		delete(lone, other)
+	}
+	return lone
+}
+
+func (l *Log) nameVideo(v *video) {
+	var long, short []string
+	var last *track
+	for _, index := range v.objects {
+		o := l.objects.at(index)
+		told := l.contentID(o)
+		if o.isListed() {
+			told = o.told.title
+		}
+		switch {
+		case told != "":
+			v.Name, v.longName = told, told
+			return
+		case o.segment == nil:
+			name := l.shown(o, o.name)
+			long, short = append(long, name), append(short, name)
+		case o.segment.track != last && (!o.segment.init || len(v.objects) == 1):
+			last = o.segment.track
+			long, short = append(long, l.shown(o, last.Title)), append(short, l.shown(o, last.Short))
+		}
+	}
+	if len(long) == 0 {
+		o := l.objects.at(v.objects[0])
+		long, short = []string{l.shown(o, o.segment.Title)}, []string{l.shown(o, o.segment.Short)}
+	}
+	v.Name, v.longName = cmp.Or(names.Shared(short), short[0]), long[0]
+	if shared := names.Shared(long); shared != "" && shared != v.Name {
+		v.longName = shared
+	}
+}
+
+// shown leaves out a host that all objects share.
+func (l *Log) shown(o *object, name string) string {
+	if l.counts.severalHosts {
+		return name
+	}
+	return cmp.Or(strings.TrimPrefix(name, o.name[:o.hostLength]), "/")
+}
+
+// fillLadder sorts the rungs into picture and sound, and names them apart.
+func (v *video) fillLadder() {
+	slices.SortStableFunc(v.rungs, func(a, b *rung) int {
+		return cmp.Or(cmp.Compare(a.Bitrate, b.Bitrate), cmp.Compare(a.Name, b.Name))
+	})
+	hasPicture := slices.ContainsFunc(v.rungs, func(r *rung) bool { return !r.audio })
+	var given names.Distinct
+	for _, r := range v.rungs {
+		if r.Name == "" && len(v.rungs) > 1 {
+			r.Name = "main"
+		}
+		r.Name = given.Name(r.Name)
+		if r.audio && hasPicture {
+			v.Audio = append(v.Audio, r.Rendition)
+		} else {
+			v.Renditions = append(v.Renditions, r.Rendition)
+		}
+	}
+}
+
+// told is what a table's row or a player's CMCD says of an object.
+type told struct {
+	// title and rendition are a table's, and contentID is CMCD's.
+	title, rendition, contentID string
+	// position is a record.Listing's Segment.
+	position        int64
+	duration, began time.Duration
+	rate            units.Rate
+	audio, picture  bool
+	live, onDemand  bool
+	init            bool
+}
+
+func (o *object) isListed() bool { return o.told != nil && o.told.title != "" }
+
+// isPlaced reports whether a table says more of the object than its title, so that its name is not asked.
+func (o *object) isPlaced() bool {
+	return o.isListed() && (o.told.position != record.NoSegment || o.told.rate > 0)
+}
+
+// learnListing keeps what the first row that lists an object says.
+func (l *Log) learnListing(o *object, listing *record.Listing) {
+	if len(listing.Title) == 0 || o.isListed() {
+		return
+	}
+	o.told = &told{
+		title: l.text(names.Unescape(names.Title(listing.Title))), rendition: l.text(names.Unescape(listing.Rendition)),
+		position: listing.Segment, duration: listing.Duration, rate: listing.Bitrate,
+		audio: listing.Audio, live: listing.Live, began: listing.Began,
+	}
+}
+
+// text keeps one copy of what many objects share.
+func (l *Log) text(name []byte) string {
+	return *l.texts.at(l.intern(l.textIndex, name, l.texts.add))
+}
