@@ -107,15 +107,23 @@ func read(s *source) (*File, error) {
 	return f, nil
 }
 
-// isMahimahi reports whether the first row that starts with a number or a date has nothing else.
+// isMahimahi reports whether the first rows that start with a number or a date have nothing else.
 func isMahimahi(text []byte) bool {
+	const enough = 3
+	single := 0
 	for row := range textfile.Rows(text) {
 		cells := filled(row.Cells)
-		if isValue(cells[0]) {
-			return len(cells) == 1
+		switch {
+		case !isValue(cells[0]):
+		case len(cells) > 1:
+			return single == enough
+		case single == enough:
+			return true
+		default:
+			single++
 		}
 	}
-	return false
+	return single > 0
 }
 
 // filled drops the empty cells at either end of a row, which has one that is not.

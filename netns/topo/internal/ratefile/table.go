@@ -9,7 +9,6 @@ import (
 
 	"testbed/internal/textfile"
 	"testbed/internal/words"
-	"testbed/units"
 )
 
 const tableForm = `write seconds and Mbit/s on each line, such as "1.5 20", or use a Mahimahi or Sabre trace`
@@ -24,6 +23,8 @@ type table struct {
 	lines []int
 	times []string
 	rates []float64
+	// pointed is the last line with a rate such as 14.316, and ungrouped counts those that no thousands point explains.
+	pointed, ungrouped int
 }
 
 // readTable reads rows of a time and a rate, among any other columns.
@@ -100,6 +101,7 @@ func (t *table) readRows() error {
 		if stateAt >= 0 && stateAt < len(cells) && cells[stateAt] == "I" {
 			idle++
 		}
+		t.notePoint(cells[t.rateAt], rate, row.Line)
 		t.lines = append(t.lines, row.Line)
 		t.times = append(t.times, strings.Clone(cells[t.timeAt]))
 		t.rates = append(t.rates, rate)
@@ -115,53 +117,6 @@ func (t *table) readRows() error {
 			"though the network could have carried more.", idle, len(t.rates))
 	}
 	return nil
-}
-
-// unitOfRates also says, for a note, what the unit is and how it is known.
-func (t *table) unitOfRates() (unit rateUnit, how string, err error) {
-	name := t.names[t.rateAt]
-	headed, amount := rateUnitIn(name)
-	if headed == 0 {
-		headed, amount = rateUnitIn(t.loose)
-	}
-	why := "by the heading"
-	high := quantile(t.rates, 0.9)
-	switch {
-	case t.rateUnit != 0:
-		unit, why = t.rateUnit, "as set"
-	case amount:
-		return 0, "", t.errorf(t.line, "the heading gives an amount of bytes, not a rate; if they are each second's, write %s",
-			t.with("rate_unit="+headed.String()))
-	case headed.times(high) > 1000*units.Gbit:
-		return 0, "", t.errorf(t.line, "in the heading's %v, rates of %s would be %v; write the true unit, as in %s",
-			headed, plain(high), headed.times(high), t.with("rate_unit=bit"))
-	case headed != 0:
-		unit = headed
-	case slices.Contains([]string{"dl_bitrate", "ul_bitrate"}, strings.ToLower(name)):
-		unit, why = rateUnit(units.Kbit), "as in UCC's traces"
-	default:
-		unit, err = t.guessRateUnit(high)
-		why = fmt.Sprintf("judging by values of up to about %s (rate_unit changes that)", plain(high))
-	}
-	return unit, fmt.Sprintf("%v%s, %s", unit, t.from(t.rateAt), why), err
-}
-
-func (t *table) guessRateUnit(high float64) (rateUnit, error) {
-	plausible := plausibleRateUnits(high)
-	if len(plausible) == 1 {
-		return plausible[0], nil
-	}
-	if len(plausible) == 0 {
-		return 0, t.errorf(0, "rates of %s are too high for a link in any unit; check %s, or write %s",
-			plain(high), t.label(t.rateAt), t.with("rate_unit=bit"))
-	}
-	var readings []string
-	for _, unit := range plausible {
-		setting := "rate_unit=" + strings.ToLower(strings.TrimSuffix(unit.String(), "/s"))
-		readings = append(readings, fmt.Sprintf("%s for %v", t.with(setting), unit.times(high)))
-	}
-	return 0, t.errorf(0, "the rates have no unit, and %s could be in more than one; write %s",
-		plain(high), strings.Join(readings, ", or "))
 }
 
 // from names a column, unless there is no other that it could be.

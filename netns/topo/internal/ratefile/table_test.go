@@ -33,6 +33,7 @@ var tables = []struct{ text, settings, steps, note string }{
 	{"minute,Mbit/s\n0,1\n5,2", "", "5m0s@1 5m0s@2", ""},
 	{"rate time\n1 0\n2 1", "", "1s@1 1s@2", `from column "rate"`},
 	{",time,rate\n0,10,5\n1,12,3", "", "2s@5 2s@3", ""},
+	{"time,rate\n0,\n1,5\n2,3", "", "1s@5 1s@3", "no rate: 1."},
 	{"duration_ms,bandwidth_kbps\n500,5000\n250,3000", "", "500ms@5 250ms@3", "lengths in milliseconds"},
 
 	{"0 5000\n100 3000", "time_unit=ms,rate_unit=kbit", "100ms@5 100ms@3", "as set"},
@@ -92,6 +93,7 @@ func TestDoubtfulTablesNameTheSettingThatSettlesThem(t *testing.T) {
 		{"time,Mbps\n0,5000000\n1,3000000", "", "f:1: in the heading's Mbit/s"},
 		{"seconds,rate\n1767268800000,5\n1767268801000,3", "", "looks like milliseconds since 1970"},
 		{"time,bytes\n0,5\n1,3", "", `"f:rate_unit=B/s"`},
+		{"time;kbps\n0;14.316\n1;800", "", "f:2: the points in the rates may mark thousands"},
 		{"time,rate_a,rate_b\n0,5,1\n1,3,1", "", "rate_column=COLUMN"},
 		{"1767268800100 9 51.0 3.7 2500000 7\n1767268801100 8 51.0 3.7 625000 7", "", "rate_column=COLUMN"},
 		{"0 5\n1 3", "rate_column=speed", "names no single column"},
