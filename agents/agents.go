@@ -35,10 +35,27 @@ type Scheme struct {
 	OwnReplacement bool
 	// Segment is set by such a scheme if it does use Node.Segment, and is the default of --segment.
 	Segment units.Bytes
+	// WholeRenditions is set by a scheme that works on videos, and not on their segments. Each rendition of an
+	// on-demand title is then packaged as one object, of which a player's request for a segment is a span.
+	WholeRenditions bool
+	// Check, if not nil, looks at a run before it starts. An error refuses it. Both should say what to change.
+	Check func(Outline) (warning string, err error)
 	// Setup declares the parameters that --set gives, and returns the factory.
 	// The parameters hold their values by the time the factory is called.
 	// It may be nil if Roles is empty.
 	Setup func(params *flag.FlagSet) Factory
+}
+
+// Outline is what a Scheme's Check is told of a run. It must not be changed.
+type Outline struct {
+	Topology  *topo.Topology
+	Catalogue []Object
+	// Params has every parameter of the scheme, with its default if it was not set.
+	Params   map[string]string
+	Viewings int
+	// Segmented is set if any title is cut into segments, Live if any of those is a live stream,
+	// and Adaptive if players choose their rungs.
+	Segmented, Live, Adaptive bool
 }
 
 // Factory makes a node's agent, at the start and whenever the node rejoins.

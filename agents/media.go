@@ -8,11 +8,17 @@ import (
 	"testbed/units"
 )
 
-// Object is one entry of the catalogue.
+// Object is one entry of the catalogue: a whole file, or a segment of a rendition.
 type Object struct {
 	ID      int
 	Size    units.Bytes
 	Bitrate units.Rate
+	// Title numbers its video, and Rung its rendition, from 0 for the lowest bit rate. Sound tracks count down from -1.
+	Title, Rung int32
+	// Start is its position: the playing time of the title that comes before it.
+	Start time.Duration
+	// Published is set for a segment of a live stream. The origin refuses it until that trace time.
+	Published time.Duration
 }
 
 // Span is the bytes of an object from Start up to, but not including, End.

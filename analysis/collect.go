@@ -6,6 +6,7 @@ import (
 	"testbed/analysis/internal/detail"
 	"testbed/analysis/playout"
 	"testbed/internal/keymap"
+	"testbed/internal/ladder"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -26,6 +27,13 @@ type Workload struct {
 	Background []bool
 	// NewBytes is the part of the measured viewings' bytes that no viewing had played before.
 	NewBytes units.Bytes
+	// Adaptive is set if players choose their rungs. A viewing of a segmented title then says only which
+	// positions are watched, and every rendition must have all its segments.
+	Adaptive bool
+	// AskedBefore takes the place of NewBytes in an adaptive run. It is what the players that were left out of it had.
+	AskedBefore []traces.Part
+	// TotalCache is the storage of all the run's caches.
+	TotalCache units.Bytes
 }
 
 // Node is where a viewing plays. Viewings are numbered from 1.
@@ -102,9 +110,11 @@ type Collector struct {
 	recorder *recorder
 	brief    *briefTally
 	reported map[string]float64
-	// models begins with nil, and spareModels indexes those that no viewing is using.
-	models      []*playout.Model
-	spareModels []int32
+	// screens begins with nil, and spareScreens indexes those that no viewing is using.
+	screens      []*screen
+	spareScreens []int32
+	index        *ladder.Index
+	asked        asked
 	// supplied is what each sent less what it received, so the caches' add up to the bytes that the origin was spared.
 	supplied             [detail.Accounts]units.Bytes
 	fromProxies, control units.Bytes
@@ -122,79 +132,12 @@ func NewCollector(w *Workload) *Collector {
 }
 
 func newCollector(w *Workload) *Collector {
-	return &Collector{w: w, causes: map[int]string{}, models: []*playout.Model{nil}}
+	return &Collector{w: w, causes: map[int]string{}, screens: []*screen{nil}, index: ladder.NewIndex(w.Trace)}
 }
 
 // Measured reports whether a viewing counts.
 func (w *Workload) Measured(viewing int) bool {
 	return w.Trace.Viewings[viewing-1].Start >= w.MeasureFrom && (w.Background == nil || !w.Background[viewing-1])
-}
-
-// Begin notes a viewing's first packet. Later calls change nothing.
-func (c *Collector) Begin(viewing int, at time.Duration) {
-	v := c.viewing(viewing)
-	if v.Begun {
-		return
-	}
-	v.Begun, v.Began = true, at
-	if last := len(c.spareModels) - 1; last >= 0 {
-		v.model, c.spareModels = c.spareModels[last], c.spareModels[:last]
-	} else {
-		v.model, c.models = int32(len(c.models)), append(c.models, new(playout.Model))
-	}
-	*c.models[v.model] = playout.New(c.w.Trace.Viewings[viewing-1].Parts, c.w.StartupBuffer)
-	if c.recorder != nil && c.w.Measured(viewing) {
-		c.recorder.follow(viewing, c.models[v.model])
-	}
-}
-
-// Arrive notes bytes of an object that reached a player in order. Bytes that it had already count once.
-func (c *Collector) Arrive(viewing, object int, offset units.Bytes, a playout.Arrival) {
-	v := c.viewing(viewing)
-	model := c.models[v.model]
-	if model == nil {
-		return
-	}
-	next, _ := model.Next()
-	if object != next.Object || offset > next.Offset {
-		return
-	}
-	a.Bytes = min(a.Bytes-(next.Offset-offset), next.Bytes)
-	model.Arrive(a)
-	if t := c.trackOf(viewing); t != nil && a.Bytes > 0 {
-		t.arrive(v.Began, model, a)
-	}
-	if _, more := model.Next(); !more {
-		c.summarize(viewing, v, a.End)
-	}
-}
-
-func (c *Collector) summarize(viewing int, v *watched, at time.Duration) {
-	v.Summary = c.models[v.model].Summarize(at)
-	v.model, c.spareModels = 0, append(c.spareModels, v.model)
-	if c.trackOf(viewing) != nil {
-		c.recorder.rank(viewing, at)
-	}
-}
-
-// End notes how a viewing ended. One that is said to be complete has failed if its bytes were not all seen.
-func (c *Collector) End(viewing int, at time.Duration, outcome Outcome, cause string) {
-	v := c.viewing(viewing)
-	if outcome == Complete && (v.model != 0 || !v.Begun) {
-		outcome, cause = Failed, "its bytes are not all in the captures"
-	}
-	v.Outcome = outcome
-	if outcome != Complete {
-		c.causes[viewing] = cause
-	}
-	if v.model != 0 {
-		c.summarize(viewing, v, at)
-	} else if c.recorder != nil && outcome == Failed && c.w.Measured(viewing) {
-		c.recorder.rank(viewing, at)
-	}
-	if c.brief != nil {
-		c.brief.retire(c, viewing, v)
-	}
 }
 
 // Carry notes when some of a response's bytes arrived. It refines the report's charts, and changes no figure.
@@ -210,10 +153,16 @@ func (c *Collector) counts(d *Delivery) bool {
 
 // Deliver notes a response that has ended, whole or not.
 func (c *Collector) Deliver(d Delivery) {
+	if c.w.Adaptive && d.Bytes > 0 && d.Leg == Unicast && c.w.toPlayer(d.Viewing, d.From, d.To) {
+		c.asked.add(c.w, d.Viewing, traces.Part{Object: d.Object, Offset: d.Offset, Bytes: d.Bytes})
+	}
 	if d.Bytes == 0 || !c.counts(&d) {
 		return
 	}
 	sender, receiver := c.accountsOf(&d)
+	if c.recorder != nil && c.w.Adaptive {
+		c.recorder.playbacks.noteSource(&d, sender)
+	}
 	if d.Leg.countsAs(Heard) {
 		c.supplied[sender] += d.Bytes
 		c.supplied[receiver] -= d.Bytes

@@ -19,6 +19,7 @@ type recorder struct {
 	failed, slowest []*track
 	tracks          map[int]*track
 	spareTracks     spare.Pile[track]
+	playbacks       playbacks
 }
 
 func newRecorder(c *Collector) *recorder {
@@ -30,7 +31,10 @@ func newRecorder(c *Collector) *recorder {
 	}
 	first = min(first, end)
 	timeline := detail.NewTimeline(c.w.Topology, first, end-first)
-	return &recorder{Collector: c, start: first, timeline: timeline, onStall: timeline.Stall, tracks: map[int]*track{}}
+	return &recorder{
+		Collector: c, start: first, timeline: timeline, onStall: timeline.Stall, tracks: map[int]*track{},
+		playbacks: playbacks{of: map[int]*playback{}},
+	}
 }
 
 func (r *recorder) carry(d *Delivery, a playout.Arrival) {
@@ -62,14 +66,18 @@ func (r *recorder) detail() *detail.Detail {
 	}
 	d := r.timeline.Detail(lastDue)
 	waited := make([]float64, len(d.Intervals))
+	var scores []float64
 	for i := range r.viewings {
 		if !r.counted(i + 1) {
 			continue
 		}
 		v, step := &r.viewings[i], r.timeline.Index(r.w.Trace.Viewings[i].Start)
-		in, missing := &d.Intervals[step], r.missing(i+1, v)
+		in, missing := &d.Intervals[step], v.waitedInVain()
 		in.Demanded += v.Received + missing
 		in.Late += v.Late + missing
+		if qoe, known := v.QoE(v.StallTime); known {
+			scores = append(scores, qoe)
+		}
 		if v.Started {
 			waited[step] += float64(v.startup())
 			in.Started++
@@ -79,5 +87,9 @@ func (r *recorder) detail() *detail.Detail {
 	}
 	t := r.tally()
 	d.Startup, d.PacketJitter, d.Worst = detail.Quantiles(t.startups), detail.Quantiles(t.jitters), r.worst()
+	if r.w.Adaptive || t.quality.Switches > 0 {
+		d.QoE = detail.Scores(scores)
+		d.Playbacks = r.describePlaybacks(scores)
+	}
 	return d
 }

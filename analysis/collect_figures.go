@@ -14,14 +14,6 @@ func (c *Collector) counted(viewing int) bool {
 	return c.viewings[viewing-1].Outcome != notDue && c.w.Measured(viewing)
 }
 
-// missing is the bytes that a viewer waited for in vain.
-func (c *Collector) missing(viewing int, v *watched) units.Bytes {
-	if v.Outcome == Failed {
-		return c.w.Trace.Viewings[viewing-1].Bytes() - v.Received
-	}
-	return 0
-}
-
 // Startup is the startup latency of a viewing that has ended, if it is in the figures and playback began.
 func (c *Collector) Startup(viewing int) (latency time.Duration, known bool) {
 	if c.brief != nil || !c.counted(viewing) || !c.viewings[viewing-1].Started {
@@ -43,12 +35,6 @@ func (c *Collector) Results(run Run) *Results {
 func (c *Collector) Figures() Figures {
 	t := c.tally()
 	f := t.Figures
-	var planned units.Bytes
-	for i := range c.w.Trace.Viewings {
-		if c.w.Measured(i + 1) {
-			planned += c.w.Trace.Viewings[i].Bytes()
-		}
-	}
 	for i, link := range c.linkBytes() {
 		f.TransmissionCost += link[0] + link[1]
 		l, nodes := c.w.Topology.Links[i], c.w.Topology.Nodes
@@ -59,10 +45,20 @@ func (c *Collector) Figures() Figures {
 	delivered := f.BytesDelivered
 	f.OriginBytes, f.ControlBytes, f.SchemeFigures = c.supplied[detail.Origin], c.control, c.reported
 	f.ByteHitRatio = ratio(delivered-c.supplied[detail.Origin], delivered)
-	f.ByteHitBound = ratio(planned-c.w.NewBytes, planned)
+	f.ByteHitBound, f.TotalCache = c.bound(delivered), c.w.TotalCache
+	// Caches that took in more than they gave out saved nothing, and fetched the difference for nobody.
+	for _, cache := range []detail.Account{detail.LocalCache, detail.PeerCache, detail.ProxyCache} {
+		f.UnplayedBytes += max(-c.supplied[cache], 0)
+	}
+	saved := func(cache detail.Account) float64 { return ratio(max(c.supplied[cache], 0), delivered) }
 	f.ByteHitSplit = HitSplit{
-		Local: ratio(c.supplied[detail.LocalCache], delivered), Peer: ratio(c.supplied[detail.PeerCache], delivered),
-		Proxy: ratio(c.supplied[detail.ProxyCache], delivered),
+		Local: saved(detail.LocalCache), Peer: saved(detail.PeerCache), Proxy: saved(detail.ProxyCache),
+	}
+	f.MeanBitrate, f.Switches = t.quality.MeanBitrate(), t.quality.Switches
+	f.RebufferRatio = ratio(t.stallTime, t.stallTime+t.quality.Played)
+	f.LinearQoE, _ = t.quality.QoE(t.stallTime)
+	if len(t.liveDelays) > 0 {
+		f.LiveDelay = new(summarize(t.liveDelays))
 	}
 	f.StartupLatency, f.StallTime = summarize(t.startups), Seconds(t.stallTime.Seconds())
 	f.LateByteRatio = ratio(t.late+t.missing, delivered+t.missing)
@@ -74,6 +70,20 @@ func (c *Collector) Figures() Figures {
 	f.OriginLoad, f.ProxyLoad = ratio(c.supplied[detail.Origin], delivered), ratio(c.fromProxies, delivered)
 	f.HopDistance, f.ControlOverhead = ratio(f.TransmissionCost, delivered), ratio(c.control, delivered)
 	return f
+}
+
+// bound is the byte hit ratio of one infinite cache.
+func (c *Collector) bound(delivered units.Bytes) float64 {
+	if c.w.Adaptive {
+		return ratio(max(delivered-c.asked.newBytes(c.w), 0), delivered)
+	}
+	var planned units.Bytes
+	for i := range c.w.Trace.Viewings {
+		if c.w.Measured(i + 1) {
+			planned += c.w.Trace.Viewings[i].Bytes()
+		}
+	}
+	return ratio(planned-c.w.NewBytes, planned)
 }
 
 func ratio[N ~int | ~int64](part, whole N) float64 {

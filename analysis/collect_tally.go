@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"testbed/internal/keymap"
+	"testbed/internal/ladder"
 	"testbed/internal/spare"
 	"testbed/units"
 )
@@ -13,10 +14,11 @@ import (
 type tally struct {
 	// Figures has those that are plain counts.
 	Figures
-	delayed           int
-	late, missing     units.Bytes
-	stallTime         time.Duration
-	startups, jitters []time.Duration
+	delayed                       int
+	late, missing                 units.Bytes
+	stallTime                     time.Duration
+	quality                       ladder.Quality
+	startups, jitters, liveDelays []time.Duration
 	// firstFailed is the lowest number of a viewing that failed, or zero.
 	firstFailed int
 }
@@ -28,7 +30,7 @@ func (t *tally) add(c *Collector, viewing int, v *watched) {
 	t.Viewings++
 	switch v.Outcome {
 	case Failed:
-		t.FailedViewings, t.missing = t.FailedViewings+1, t.missing+c.missing(viewing, v)
+		t.FailedViewings, t.missing = t.FailedViewings+1, t.missing+v.Missing
 		if t.firstFailed == 0 || viewing < t.firstFailed {
 			t.firstFailed = viewing
 		}
@@ -37,6 +39,11 @@ func (t *tally) add(c *Collector, viewing int, v *watched) {
 	}
 	t.BytesDelivered, t.late = t.BytesDelivered+v.Received, t.late+v.Late
 	t.Stalls, t.stallTime = t.Stalls+v.Stalls, t.stallTime+v.StallTime
+	t.WastedBytes += v.Wasted
+	t.quality.Add(v.Quality)
+	if v.LiveDelay > 0 {
+		t.liveDelays = append(t.liveDelays, v.LiveDelay)
+	}
 	if v.Started {
 		t.startups = append(t.startups, v.startup())
 	}
@@ -119,7 +126,10 @@ func (b *briefTally) retire(c *Collector, number int, v *watched) {
 
 // noteOrigin notes bytes that the origin sent for a viewing.
 func (c *Collector) noteOrigin(d *Delivery) {
-	first := &c.w.Trace.Viewings[d.Viewing-1].Parts[0]
+	first := c.w.Trace.Viewings[d.Viewing-1].Parts[0]
+	if c.w.Adaptive {
+		first = c.index.Opening(c.w.Trace.Viewings[d.Viewing-1])
+	}
 	delays := d.Object == first.Object && d.Offset <= first.Offset && first.Offset < d.Offset+d.Bytes
 	if b := c.brief; b == nil {
 		v := &c.viewings[d.Viewing-1]

@@ -6,6 +6,7 @@ import (
 
 	"testbed/analysis/internal/detail"
 	"testbed/analysis/playout"
+	"testbed/traces"
 )
 
 const (
@@ -35,8 +36,16 @@ func (r *recorder) newTrack() *track {
 	return t
 }
 
-func (r *recorder) follow(viewing int, model *playout.Model) {
-	r.tracks[viewing], model.OnStall = r.newTrack(), r.onStall
+func (r *recorder) follow(viewing int, began time.Duration, s *screen) {
+	r.tracks[viewing], s.model.OnStall = r.newTrack(), r.onStall
+	if s.adaptive {
+		p := r.playbacks.follow(viewing, began)
+		s.segments.playback = p
+		s.model.OnStall = func(from, to time.Duration) {
+			r.onStall(from, to)
+			p.stall(from, to)
+		}
+	}
 }
 
 // trackOf is not nil, if detail is recorded, while a viewing lasts or is among the worst.
@@ -127,11 +136,11 @@ func (r *recorder) worst() (worst []detail.Viewing) {
 			continue
 		}
 		v, asked := &r.viewings[t.viewing-1], r.w.Trace.Viewings[t.viewing-1]
-		missing := r.missing(t.viewing, v)
+		missing := v.waitedInVain()
 		described := detail.Viewing{
 			Number: t.viewing, Start: asked.Start, Length: asked.Length(), Outcome: outcomeNames[v.Outcome],
 			Client: clip(r.w.Trace.Clients[asked.Client]), Node: r.w.Topology.Nodes[r.w.Node(t.viewing)].Name,
-			Object: clip(r.w.Trace.Objects[asked.Parts[0].Object].Name), Cause: clip(r.causes[t.viewing]),
+			Object: clip(r.titleOf(asked)), Cause: clip(r.causes[t.viewing]),
 			Started: v.Started, Stalls: v.Stalls, StallTime: v.StallTime, Demanded: v.Received + missing,
 			Late: v.Late + missing, Packets: t.packets,
 		}
@@ -163,6 +172,14 @@ func until(curve []detail.Arrival, end time.Duration) []detail.Arrival {
 		}
 	}
 	return append(slices.Clip(curve), detail.Arrival{After: end, Media: curve[len(curve)-1].Media})
+}
+
+// titleOf is what a viewing's video is called.
+func (c *Collector) titleOf(v traces.Viewing) string {
+	if t := c.index.Title(v.Title); t != nil {
+		return t.Name
+	}
+	return c.w.Trace.Objects[v.Parts[0].Object].Name
 }
 
 // clip keeps a name of any length from swelling the report. viewings.csv has all of it.

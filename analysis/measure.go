@@ -20,7 +20,6 @@ import (
 	"testbed/internal/words"
 	"testbed/netns/topo"
 	"testbed/netns/wire"
-	"testbed/traces"
 	"testbed/units"
 )
 
@@ -45,7 +44,8 @@ type measurement struct {
 
 	jitters  []jitterSum
 	received []units.Bytes
-	fetches  fetches
+	// streamed is what each viewing of the user's own player has had.
+	streamed map[int]units.Bytes
 	// The rest is evidence.
 	unreadable       []string
 	handshakeRetries int
@@ -124,8 +124,7 @@ func measure(ctx context.Context, dir string) (*Results, *Collector, error) {
 		}
 	}
 	if w := m.collector.w; m.OwnPlayer {
-		fetched := traces.Trace{Objects: w.Trace.Objects, Viewings: []traces.Viewing{{Parts: m.fetches.parts}}}
-		w.NewBytes = fetched.DistinctBytes()
+		w.NewBytes = m.collector.asked.newBytes(w)
 	}
 	results := &Results{
 		FormatVersion: m.FormatVersion, Partial: m.Interrupted != "", Figures: m.collector.Figures(), Run: m.Run,
@@ -142,7 +141,7 @@ func newMeasurement(described *runRecord) *measurement {
 		shaped:  map[topo.NodeID]bool{},
 		jitters: make([]jitterSum, len(described.Viewings)), received: make([]units.Bytes, len(described.Nodes)),
 	}
-	m.fetches.arrived = map[int]units.Bytes{}
+	m.streamed = map[int]units.Bytes{}
 	for id, n := range m.Nodes {
 		m.nodeAt[n.Address] = topo.NodeID(id)
 	}

@@ -15,10 +15,12 @@ import (
 // prominence says which tables show a metric.
 type prominence int
 
-// Every metric is in the full tables. A short one has the headlines, and the occasional ones that are not zero.
+// Every metric is in the full tables. A short one has the headlines, the occasional ones that are not zero,
+// and those of the picture where players switch rungs.
 const (
 	minor prominence = iota
 	occasional
+	ofPicture
 	headline
 )
 
@@ -27,7 +29,7 @@ type Metric struct {
 	// Key is its path in results.json.
 	Key   string
 	Label string
-	// Unit is "count", "bytes", "s" or "ratio".
+	// Unit is "count", "bytes", "s", "bit/s", "ratio" or "score".
 	Unit       string
 	prominence prominence
 }
@@ -65,6 +67,15 @@ var metrics = []Metric{
 	{"packet_jitter_s.mean", "mean packet jitter", "s", occasional},
 	{"packet_jitter_s.p95", "p95 packet jitter", "s", minor},
 	{"client_link_bytes", "bytes on clients' links", "bytes", minor},
+	{"mean_bitrate_bps", "mean bit rate", "bit/s", ofPicture},
+	{"switches", "switches", "count", ofPicture},
+	{"rebuffer_ratio", "rebuffer ratio", "ratio", ofPicture},
+	{"qoe_lin", "linear QoE", "score", ofPicture},
+	{"wasted_bytes", "wasted bytes", "bytes", occasional},
+	{"live_delay_s.mean", "mean delay behind live", "s", occasional},
+	{"live_delay_s.p95", "p95 delay behind live", "s", minor},
+	{"unplayed_bytes", "fetched and never played", "bytes", occasional},
+	{"total_cache_bytes", "total storage", "bytes", minor},
 }
 
 // Of finds the metric by its key. It reports false if the figures lack it, as a simulation's do packet jitter.
@@ -98,12 +109,13 @@ func (m Metric) Show(f *Figures) string {
 
 // Headlines lists the rows of a short table of some runs.
 func Headlines(runs ...*Figures) []Metric {
+	switching := slices.ContainsFunc(runs, func(f *Figures) bool { return f.Switches > 0 })
 	return slices.DeleteFunc(Metrics(), func(m Metric) bool {
 		matters := slices.ContainsFunc(runs, func(f *Figures) bool {
 			value, _ := m.Of(f)
 			return value != 0
 		})
-		return m.prominence == minor || m.prominence == occasional && !matters
+		return m.prominence == minor || m.prominence == occasional && !matters || m.prominence == ofPicture && !switching
 	})
 }
 
@@ -114,7 +126,9 @@ func (m Metric) Format(value float64) string {
 		return units.Bytes(value).String()
 	case "s":
 		return words.Time(time.Duration(value * 1e9))
-	case "ratio":
+	case "bit/s":
+		return units.Rate(value).String()
+	case "ratio", "score":
 		return strconv.FormatFloat(value, 'f', 3, 64)
 	}
 	return strconv.FormatFloat(math.Round(value*100)/100, 'f', -1, 64)

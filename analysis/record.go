@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"testbed/internal/fault"
+	"testbed/internal/ladder"
 	"testbed/internal/stored"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
@@ -34,6 +35,7 @@ func NewRecord(run Run, w *Workload, ownPlayer bool, expectedStartup time.Durati
 		FormatVersion: FormatVersion, Run: run,
 		Warnings: warnings, ExpectedStartup: expectedStartup, OwnPlayer: ownPlayer,
 		StartupBuffer: w.StartupBuffer, MeasureFrom: w.MeasureFrom, NewBytes: w.NewBytes, LocalAgents: w.LocalAgents,
+		Adaptive: w.Adaptive, TotalCache: w.TotalCache,
 	}
 	for id, n := range w.Topology.Nodes {
 		m.Nodes = append(m.Nodes, storedNode{Name: n.Name, Role: n.Role, Address: wire.Address(topo.NodeID(id))})
@@ -46,23 +48,43 @@ func NewRecord(run Run, w *Workload, ownPlayer bool, expectedStartup time.Durati
 	for i, name := range w.Trace.Clients {
 		m.Clients = append(m.Clients, storedClient{Name: name, Node: w.NodeOf[i]})
 	}
+	m.addViewings(w)
+	return &Record{m}
+}
+
+// addViewings stores the viewings with the titles and the objects that they may fetch, and no others.
+func (m *runRecord) addViewings(w *Workload) {
 	use := func(id int) {
 		m.Objects = append(m.Objects, make([]storedObject, max(id+1-len(m.Objects), 0))...)
 		m.Objects[id] = storedObject{Name: w.Trace.Objects[id].Name, Size: w.Trace.Objects[id].Size}
 	}
 	// The user's player may ask for anything.
-	for id := 0; ownPlayer && id < len(w.Trace.Objects); id++ {
+	for id := 0; m.OwnPlayer && id < len(w.Trace.Objects); id++ {
 		use(id)
 	}
+	index, numbers := ladder.NewIndex(w.Trace), map[int]int{}
 	for _, v := range w.Trace.Viewings {
-		viewing := storedViewing{Start: v.Start, Client: v.Client}
+		if t := index.Title(v.Title); t != nil && numbers[v.Title] == 0 {
+			m.Titles = append(m.Titles, storeTitle(t))
+			numbers[v.Title] = len(m.Titles)
+			for id := range index.Objects(v.Title) {
+				if w.Adaptive {
+					use(id)
+				}
+			}
+		}
+		viewing := storedViewing{Start: v.Start, Client: v.Client, Title: numbers[v.Title]}
 		for _, p := range v.Parts {
 			use(p.Object)
 			viewing.Parts = append(viewing.Parts, storedPart(p))
 		}
 		m.Viewings = append(m.Viewings, viewing)
 	}
-	return &Record{m}
+	for _, p := range w.AskedBefore {
+		if m.has(p.Object) && m.Objects[p.Object].Size > 0 {
+			m.AskedBefore = append(m.AskedBefore, storedPart(p))
+		}
+	}
 }
 
 // SetNetwork describes the network once it stands. ofLinks names each link's emulator, and used each emulator once.
@@ -162,8 +184,15 @@ func readRecord(dir string) (*runRecord, error) {
 // workload is the inverse of NewRecord, as far as metrics need.
 func (m *runRecord) workload() *Workload {
 	w := &Workload{
-		Topology: m.topology(), Trace: &traces.Trace{},
+		Topology: m.topology(), Trace: &traces.Trace{Titles: convert(m.Titles, storedTitle.load)},
+		Adaptive: m.Adaptive, AskedBefore: convert(m.AskedBefore, storedPart.load), TotalCache: m.TotalCache,
 		StartupBuffer: m.StartupBuffer, MeasureFrom: m.MeasureFrom, NewBytes: m.NewBytes, LocalAgents: m.LocalAgents,
+	}
+	if m.OwnPlayer {
+		// Its one stream of bytes has no place in a title's segments.
+		for i := range w.Trace.Titles {
+			w.Trace.Titles[i].Durations = nil
+		}
 	}
 	for _, c := range m.Clients {
 		w.Trace.Clients, w.NodeOf = append(w.Trace.Clients, c.Name), append(w.NodeOf, c.Node)
@@ -172,10 +201,7 @@ func (m *runRecord) workload() *Workload {
 		w.Trace.Objects = append(w.Trace.Objects, traces.Object{Name: o.Name, Size: o.Size})
 	}
 	for _, v := range m.Viewings {
-		viewing := traces.Viewing{Start: v.Start, Client: v.Client}
-		for _, p := range v.Parts {
-			viewing.Parts = append(viewing.Parts, traces.Part(p))
-		}
+		viewing := traces.Viewing{Start: v.Start, Client: v.Client, Title: v.Title - 1, Parts: convert(v.Parts, storedPart.load)}
 		w.Trace.Viewings = append(w.Trace.Viewings, viewing)
 	}
 	return w

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"testbed/netns/topo"
+	"testbed/traces"
 	"testbed/units"
 )
 
@@ -27,6 +28,10 @@ type runRecord struct {
 	// OwnPlayer is set if the user's command played.
 	// A viewing then has one part, as long as all that was fetched for it.
 	OwnPlayer bool `json:"own_player,omitempty"`
+	// Adaptive, AskedBefore and TotalCache are the workload's. AskedBefore has only the titles that are watched.
+	Adaptive    bool         `json:"adaptive,omitempty"`
+	AskedBefore []storedPart `json:"asked_before,omitempty"`
+	TotalCache  units.Bytes  `json:"total_cache_bytes,omitempty"`
 
 	// Interrupted says why the run ended early, if it did.
 	Interrupted string `json:"interrupted,omitempty"`
@@ -44,6 +49,7 @@ type runRecord struct {
 	Links    []storedLink    `json:"links,omitempty"`
 	Clients  []storedClient  `json:"clients,omitempty"`
 	Objects  []storedObject  `json:"objects,omitempty"`
+	Titles   []storedTitle   `json:"titles,omitempty"`
 	Viewings []storedViewing `json:"viewings,omitempty"`
 	// Clock has the start of the run and every jump of trace time.
 	Clock []storedMark `json:"clock,omitempty"`
@@ -108,7 +114,9 @@ type storedObject struct {
 type storedViewing struct {
 	Start  time.Duration `json:"start_ns"`
 	Client int           `json:"client"`
-	Parts  []storedPart  `json:"parts"`
+	// Title counts from 1. Release 0.1.0 recorded none.
+	Title int          `json:"title,omitempty"`
+	Parts []storedPart `json:"parts"`
 
 	Outcome storedOutcome `json:"outcome,omitempty"`
 	Cause   string        `json:"cause,omitempty"`
@@ -124,6 +132,8 @@ type storedPart struct {
 	Bytes   units.Bytes `json:"bytes"`
 	Bitrate units.Rate  `json:"bitrate"`
 }
+
+func (p storedPart) load() traces.Part { return traces.Part(p) }
 
 // storedMark ties a wall time, in nanoseconds since 1970, to a trace time.
 type storedMark struct {
@@ -191,5 +201,5 @@ func (m *runRecord) check() error {
 			return fmt.Errorf("viewing %d has no client, or a part that cannot be played", i+1)
 		}
 	}
-	return nil
+	return m.checkTitles()
 }

@@ -54,6 +54,8 @@ type Run struct {
 	Scheme    string `json:"scheme"`
 	Topology  string `json:"topology"`
 	Seed      uint64 `json:"seed"`
+	// ABR is the built-in player's bit-rate rule, with its parameters.
+	ABR string `json:"abr,omitempty"`
 	// Network is the simulator's model: "fluid" or "ideal".
 	Network string `json:"network,omitempty"`
 	// Speed, CongestionControl, LinkEmulators and Host describe a live run.
@@ -69,6 +71,8 @@ type Run struct {
 	WindowSimulated *Figures `json:"window_simulated,omitempty"`
 	// Emulated says in a sentence what a live run emulated, and what stood in for the rest.
 	Emulated string `json:"emulated,omitempty"`
+	// LoggedByteHitRatio is what the log's own cache recorded for all of the trace, if it has cache statuses.
+	LoggedByteHitRatio *float64 `json:"logged_byte_hit_ratio,omitempty"`
 	// Assumptions and Skipped (reason to lines) say how the trace and the topology were read.
 	Assumptions []string       `json:"assumptions"`
 	Skipped     map[string]int `json:"skipped"`
@@ -92,7 +96,7 @@ type Figures struct {
 	BytesDelivered units.Bytes `json:"bytes_delivered"`
 	OriginBytes    units.Bytes `json:"origin_bytes"`
 	ByteHitRatio   float64     `json:"byte_hit_ratio"`
-	// ByteHitSplit adds up to ByteHitRatio.
+	// ByteHitSplit adds up to ByteHitRatio, and to the share of UnplayedBytes if there are any.
 	ByteHitSplit HitSplit `json:"byte_hit_split"`
 	// ByteHitBound is the ratio that one infinite cache would reach.
 	ByteHitBound float64 `json:"byte_hit_bound"`
@@ -117,6 +121,23 @@ type Figures struct {
 
 	// ClientLinkBytes is the part of TransmissionCost that is on links with a client at an end.
 	ClientLinkBytes units.Bytes `json:"client_link_bytes"`
+
+	// UnplayedBytes is what proxies, peers or viewers' own caches took in beyond all that they gave out.
+	UnplayedBytes units.Bytes `json:"unplayed_bytes"`
+	// TotalCache is the storage of all caches.
+	TotalCache units.Bytes `json:"total_cache_bytes"`
+
+	// MeanBitrate is of the pictures' nominal rates, weighted by the time played.
+	MeanBitrate units.Rate `json:"mean_bitrate_bps"`
+	Switches    int        `json:"switches"`
+	// RebufferRatio is the time stalled over the time stalled and played.
+	RebufferRatio float64 `json:"rebuffer_ratio"`
+	// LinearQoE is a mean over the segments after each viewing's first.
+	LinearQoE float64 `json:"qoe_lin"`
+	// WastedBytes reached players and were not played, since their requests were abandoned.
+	WastedBytes units.Bytes `json:"wasted_bytes"`
+	// LiveDelay is how far behind the edge the viewings of live streams ended. It is nil if there are none.
+	LiveDelay *Distribution `json:"live_delay_s"`
 
 	// SchemeFigures is what the scheme's agents reported of themselves, added up.
 	SchemeFigures map[string]float64 `json:"scheme_figures,omitempty"`

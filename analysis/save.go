@@ -64,17 +64,25 @@ func (c *Collector) writeViewings(w io.Writer) error {
 	_ = table.Write([]string{
 		"viewing", "start_s", "client", "node", "object", "bytes", "bytes_delivered", "origin_bytes",
 		"startup_latency_s", "late_bytes", "stalls", "stall_time_s", "packet_jitter_s", "outcome", "cause",
+		"title", "played_s", "mean_bitrate_bps", "switches", "qoe_lin", "wasted_bytes", "live_delay_s",
 	})
 	for i, asked := range c.w.Trace.Viewings {
-		if v := &c.viewings[i]; c.counted(i + 1) {
-			_ = table.Write([]string{
-				number(i + 1), seconds(asked.Start, true), safetext.Cell(c.w.Trace.Clients[asked.Client]),
-				c.w.Topology.Nodes[c.w.Node(i+1)].Name, safetext.Cell(c.w.Trace.Objects[asked.Parts[0].Object].Name),
-				number(asked.Bytes()), number(v.Received), number(v.OriginBytes), seconds(v.startup(), v.Started),
-				number(v.Late + c.missing(i+1, v)), number(v.Stalls), seconds(v.StallTime, true),
-				seconds(v.Jitter, v.HasJitter), outcomeNames[v.Outcome], safetext.Cell(c.causes[i+1]),
-			})
+		if !c.counted(i + 1) {
+			continue
 		}
+		v, score := &c.viewings[i], ""
+		if qoe, known := v.QoE(v.StallTime); known {
+			score = strconv.FormatFloat(qoe, 'f', 4, 64)
+		}
+		_ = table.Write([]string{
+			number(i + 1), seconds(asked.Start, true), safetext.Cell(c.w.Trace.Clients[asked.Client]),
+			c.w.Topology.Nodes[c.w.Node(i+1)].Name, safetext.Cell(c.w.Trace.Objects[asked.Parts[0].Object].Name),
+			number(v.Received + v.Missing), number(v.Received), number(v.OriginBytes), seconds(v.startup(), v.Started),
+			number(v.Late + v.waitedInVain()), number(v.Stalls), seconds(v.StallTime, true),
+			seconds(v.Jitter, v.HasJitter), outcomeNames[v.Outcome], safetext.Cell(c.causes[i+1]),
+			safetext.Cell(c.titleOf(asked)), seconds(v.Played, true), number(v.MeanBitrate()), number(v.Switches),
+			score, number(v.Wasted), seconds(v.LiveDelay, v.LiveDelay > 0),
+		})
 	}
 	table.Flush()
 	return table.Error()

@@ -16,7 +16,7 @@ import (
 const mostOverload = 2
 
 // busiestClients keeps the viewings of the clients that receive the most bytes.
-func busiestClients(t *traces.Trace, count int) *traces.Trace {
+func (p *preparation) busiestClients(t *traces.Trace, count int) *traces.Trace {
 	received, ranked := make([]units.Bytes, len(t.Clients)), make([]int, len(t.Clients))
 	for _, v := range t.Viewings {
 		received[v.Client] += v.Bytes()
@@ -29,7 +29,29 @@ func busiestClients(t *traces.Trace, count int) *traces.Trace {
 	for _, client := range ranked[:count] {
 		kept[client] = true
 	}
-	return t.Filter(func(v traces.Viewing) bool { return kept[v.Client] })
+	return p.filter(t, func(v traces.Viewing) bool { return kept[v.Client] })
+}
+
+// filter is Trace.Filter, but that adaptive players keep every segment to choose from.
+func (p *preparation) filter(t *traces.Trace, keep func(traces.Viewing) bool) *traces.Trace {
+	if !p.rule.Adaptive() {
+		return t.Filter(keep)
+	}
+	kept := *t
+	kept.Clients, kept.Viewings = nil, nil
+	numbers := map[int]int{}
+	for _, v := range t.Viewings {
+		if !keep(v) {
+			continue
+		}
+		if _, known := numbers[v.Client]; !known {
+			numbers[v.Client] = len(kept.Clients)
+			kept.Clients = append(kept.Clients, t.Clients[v.Client])
+		}
+		v.Client = numbers[v.Client]
+		kept.Viewings = append(kept.Viewings, v)
+	}
+	return &kept
 }
 
 // chooseClients applies --clients N.
@@ -39,7 +61,7 @@ func (p *preparation) chooseClients(t *traces.Trace) *traces.Trace {
 		return t
 	}
 	p.assume("Only the %d busiest of the log's %s clients are replayed (--clients).", count, words.Number(len(t.Clients)))
-	return busiestClients(t, count)
+	return p.busiestClients(t, count)
 }
 
 // fitClients says what it means that the trace has more clients than the topology,
@@ -56,7 +78,7 @@ func (p *preparation) fitClients(t *traces.Trace) *traces.Trace {
 			p.warnf("only a household of the log's clients is replayed, since all would swamp the topology (--clients)")
 			p.assume("%s would ask %.1f times what the links can carry in the busiest hour, "+
 				"so only the %d busiest are replayed, as a household (--clients N or all).", crowd, times, nodes)
-			return busiestClients(t, nodes)
+			return p.busiestClients(t, nodes)
 		}
 	}
 	p.assume("%s share their line with another client in %.1f%% of the viewings.", crowd, 100*sharing(t, nodeOf))

@@ -84,6 +84,11 @@ func (p *preparation) smallCopy(ctx context.Context, homes map[topo.NodeID]bool)
 	whole, subnet := p.whole, plan.NewSubnet(p.topology, homes)
 	small := *p
 	small.topology = subnet.Topology
+	if total := p.TotalCache; total != nil && total.Bytes > 0 {
+		// The homes that are left out take their part of the storage with them.
+		share := float64(len(subnet.WithRole(topo.Client))) / float64(len(p.topology.WithRole(topo.Client)))
+		small.TotalCache = &units.Quota{Bytes: units.Bytes(share * float64(total.Bytes))}
+	}
 	nodeOfName := map[string]topo.NodeID{}
 	for client, name := range whole.Trace.Clients {
 		if node := whole.NodeOf[client]; homes[node] {
@@ -91,7 +96,7 @@ func (p *preparation) smallCopy(ctx context.Context, homes map[topo.NodeID]bool)
 		}
 	}
 	atHome := func(v traces.Viewing) bool { return homes[whole.NodeOf[v.Client]] }
-	trace, err := small.withMedia(whole.Trace.Filter(atHome))
+	trace, err := small.withMedia(p.filter(whole.Trace, atHome))
 	if err != nil {
 		return nil, err
 	}
@@ -134,6 +139,7 @@ func (p *preparation) planExcerpt(ctx context.Context) (*excerpt, error) {
 	leastMiss := units.Bytes(math.MaxInt64)
 	for _, snapshot := range []plan.Snapshots{found, everything} {
 		alone := reference.MeasuredOn(subnet, snapshot, cross.Fetched)
+		alone.AskedBefore = collector.Asked(false)
 		figures, load, err := profile(ctx, alone)
 		if err != nil {
 			return nil, err

@@ -60,6 +60,8 @@ func (s *Scenario) checkPlayer() error {
 		return nil
 	case s.Media == "":
 		return fault.Inputf("--player needs real files to play: give --media DIR")
+	case s.ABR != "":
+		return fault.Inputf("--abr steers the built-in player, and --player takes its place: leave one out")
 	case s.Speed != 0 && s.Speed != 1:
 		return fault.Inputf("--player runs in real time: leave out --speed")
 	case s.From > 0 || s.Budget > 0 || s.Warmup > 0 || s.LiveHomes > 0:

@@ -15,6 +15,7 @@ import (
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/sample"
 	"testbed/internal/fault"
+	"testbed/internal/ladder"
 	"testbed/internal/progress"
 	"testbed/internal/userfile"
 	"testbed/internal/version"
@@ -23,6 +24,7 @@ import (
 	"testbed/units"
 
 	// The built-in schemes register themselves.
+	"testbed/agents/abr"
 	_ "testbed/agents/copacc"
 	_ "testbed/agents/dcoord"
 	_ "testbed/agents/domical"
@@ -57,12 +59,15 @@ type preparation struct {
 	Scenario
 	observer Observer
 	scheme   agents.Scheme
+	rule     abr.Spec
 	// topology has no churn yet, so that it can be saved beside the scenario that makes the churn.
 	topology *topo.Topology
 	whole    *plan.Plan
 	library  *media.Library
 	// assumptions says how the trace was fitted to the topology.
 	warnings, assumptions []string
+	// loggedHitRatio is nil unless the log has cache statuses.
+	loggedHitRatio *float64
 	// stateful is set once an agent is known to have state of its own.
 	stateful bool
 	// warm holds the states at which simulations of the whole plan have been stopped. Copies share it.
@@ -105,6 +110,7 @@ func prepare(ctx context.Context, s Scenario, observer Observer) (*preparation, 
 	if err != nil {
 		return nil, fault.Input(err)
 	}
+	p.rule, _ = abr.Parse(s.ABR)
 	trace, err := s.ReadTrace(ctx)
 	if err != nil {
 		return nil, err
@@ -121,7 +127,7 @@ func prepare(ctx context.Context, s Scenario, observer Observer) (*preparation, 
 	if err = cmp.Or(err, ctx.Err()); err != nil {
 		return nil, err
 	}
-	trace, err = p.withMedia(p.fitClients(trace))
+	trace, err = p.withMedia(p.packaged(p.fitClients(trace), scheme))
 	if err = cmp.Or(err, ctx.Err()); err != nil {
 		return nil, err
 	}
@@ -132,6 +138,9 @@ func prepare(ctx context.Context, s Scenario, observer Observer) (*preparation, 
 		p.warnf("the trace's client %s is named like a node that has no player, so it plays on a client node like any other", name)
 	}
 	if err := p.makePlan(&noted, nodeOf); err != nil {
+		return nil, err
+	}
+	if err := p.checkScheme(); err != nil {
 		return nil, err
 	}
 	if observer.Read != nil {
@@ -181,19 +190,21 @@ func (p *preparation) makePlan(trace *traces.Trace, nodeOf []topo.NodeID) error 
 		Workload: analysis.Workload{
 			Topology: churned, Trace: trace, NodeOf: nodeOf,
 			LocalAgents: slices.Contains(p.scheme.Roles, topo.Client), StartupBuffer: p.StartupBuffer, NewBytes: distinct,
+			Adaptive: p.rule.Adaptive(),
 		},
 		Settings: host.Settings{
 			Scheme: p.Scheme, Params: p.Set, Seed: p.Seed,
 			Policy: cmp.Or(p.Policy, defaultPolicy), Block: units.Bytes(cmp.Or(p.Segment, Segment(p.scheme.Segment), defaultBlock)),
 			Topology: plan.AsConfigured(p.topology), Origin: p.topology.WithRole(topo.Origin)[0],
+			ABR: p.ABR, Rule: p.rule,
 			StartupBuffer: p.StartupBuffer, MaxBuffer: p.maxBuffer(), Patience: p.Patience,
 		},
-		Factory: factory, Media: p.library, Player: p.Player, Catalogue: make([]agents.Object, len(trace.Objects)),
+		Factory: factory, Media: p.library, Player: p.Player, Index: ladder.NewIndex(trace),
 	}
-	for id, o := range trace.Objects {
-		p.whole.Catalogue[id] = agents.Object{ID: id, Size: o.Size, Bitrate: o.Bitrate}
+	p.whole.Catalogue = catalogue(trace, p.whole.Index)
+	if err := p.place(distinct); err != nil {
+		return err
 	}
-	p.whole.Places = p.places(distinct)
 	if err := p.chooseExternal(); err != nil {
 		return err
 	}
@@ -231,6 +242,10 @@ func (p *preparation) describe(run *plan.Plan) analysis.Run {
 	r := analysis.Run{
 		Scheme: p.Scheme, Topology: p.topology.Name, Seed: p.Seed, Version: version.Version,
 		Assumptions: append(append([]string{}, trace.Assumptions...), p.topology.Notes...), Skipped: map[string]int{},
+	}
+	r.LoggedByteHitRatio = p.loggedHitRatio
+	if p.Player == "" {
+		r.ABR = p.rule.String()
 	}
 	for _, skip := range trace.Skipped {
 		r.Skipped[skip.Reason] += skip.Lines

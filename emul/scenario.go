@@ -17,6 +17,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"testbed/agents/abr"
 	"testbed/analysis"
 	"testbed/emul/internal/external"
 	"testbed/emul/internal/policy"
@@ -55,7 +56,11 @@ type Scenario struct {
 	Segment     Segment           `yaml:"segment,omitempty"`
 	ProxyCache  *units.Quota      `yaml:"proxy_cache,omitempty"`
 	ClientCache *units.Quota      `yaml:"client_cache,omitempty"`
+	// TotalCache is all of the run's storage. It is divided over the nodes that the scheme caches on.
+	TotalCache *units.Quota `yaml:"total_cache,omitempty"`
 
+	// ABR is the built-in player's bit-rate rule, as RULE[:key=value,...].
+	ABR           string        `yaml:"abr,omitempty"`
 	StartupBuffer time.Duration `yaml:"startup_buffer,omitempty"`
 	MaxBuffer     time.Duration `yaml:"max_buffer,omitempty"`
 	Patience      time.Duration `yaml:"patience,omitempty"`
@@ -267,6 +272,9 @@ func (s *Scenario) check() error {
 			return fault.Inputf("--%s %v: give a time from 1ms to 70 years", d.flag, d.value)
 		}
 	}
+	if _, err := abr.Parse(s.ABR); err != nil {
+		return fault.Inputf("--abr: %w", err)
+	}
 	switch {
 	case len(s.Traces) == 0 && s.Workload == nil:
 		return fault.Inputf("there is no trace: name a log file, or 'sample' for the built-in one")
@@ -278,6 +286,8 @@ func (s *Scenario) check() error {
 		return fault.Inputf("the block size and the speed cannot be negative")
 	case s.Clients < AllClients || s.LiveHomes < 0:
 		return fault.Inputf("--clients and --live-homes cannot be negative")
+	case s.TotalCache != nil && s.ProxyCache != nil && s.ClientCache != nil:
+		return fault.Inputf("--total-cache has nothing left to divide: leave out it, --proxy-cache or --client-cache")
 	case s.SmallCopy && s.LiveHomes == 0:
 		return fault.Inputf("--small-copy needs a size: give --live-homes N")
 	case s.maxBuffer() < s.startupBuffer():

@@ -58,6 +58,7 @@ func (p *preparation) window(ctx context.Context) (*plan.Plan, error) {
 			return nil, err
 		}
 		run.Warm = &plan.Warm{At: warm.At, Nodes: warm.Nodes, Playing: slices.Clone(warm.Playing)}
+		run.AskedBefore = warm.Asked
 		for i := range run.Warm.Playing {
 			job := &run.Warm.Playing[i]
 			resumed := all[job.Viewing-1]
@@ -78,6 +79,9 @@ func (p *preparation) window(ctx context.Context) (*plan.Plan, error) {
 
 // countNewBytes finds what the measured viewings of a window play that no other has, before it or in it.
 func (p *preparation) countNewBytes(run *plan.Plan, s stretch) {
+	if run.Adaptive {
+		return // Only the run can tell.
+	}
 	played := *p.whole.Trace
 	played.Viewings = slices.Clone(played.Viewings[:s.measured])
 	var measured []traces.Viewing

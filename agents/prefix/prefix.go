@@ -1,5 +1,5 @@
 // Package prefix registers the scheme in which a proxy caches only the opening
-// of each object, and fetches the rest while the opening plays.
+// of each video, and fetches the rest while the opening plays.
 package prefix
 
 import (
@@ -14,10 +14,10 @@ import (
 func init() {
 	agents.Register(agents.Scheme{
 		Name:    "prefix",
-		Summary: "each proxy caches the opening of every object, and relays the rest",
+		Summary: "each proxy caches the opening of every video, and relays the rest",
 		Roles:   []topo.Role{topo.Proxy},
 		Setup: func(params *flag.FlagSet) agents.Factory {
-			length := params.Duration("prefix", 10*time.Second, "how much of an object's opening is cached")
+			length := params.Duration("prefix", 10*time.Second, "how much of a video's opening is cached")
 			return func(n agents.Node) (agents.Agent, error) {
 				if *length <= 0 {
 					return nil, errors.New("prefix must be a positive time, such as 10s")
@@ -35,5 +35,7 @@ type prefix struct {
 }
 
 func (p prefix) Serve(req agents.Request, w agents.Response) error {
-	return p.cache.ServePrefix(req, w, p.origin, req.Object.Bitrate.Bytes(p.length))
+	// A later segment has only what is left of the opening, if anything is.
+	within := max(p.length-req.Object.Start, 0)
+	return p.cache.ServePrefix(req, w, p.origin, req.Object.Bitrate.Bytes(within))
 }

@@ -3,6 +3,7 @@ package proxy
 
 import (
 	"flag"
+	"slices"
 
 	"testbed/agents"
 	"testbed/netns/topo"
@@ -13,8 +14,15 @@ func init() {
 		Name:    "proxy",
 		Summary: "each proxy caches blocks or whole objects for its clients",
 		Roles:   []topo.Role{topo.Proxy},
-		Setup: func(*flag.FlagSet) agents.Factory {
-			return func(n agents.Node) (agents.Agent, error) { return proxy{n.Cache(), n.Origin()}, nil }
+		Setup: func(params *flag.FlagSet) agents.Factory {
+			collapse := params.Bool("collapse", true, "requests that miss together share one fetch")
+			return func(n agents.Node) (agents.Agent, error) {
+				p := proxy{n.Cache(), n.Origin()}
+				if *collapse {
+					return p, nil
+				}
+				return uncollapsed{p, n, map[int][]agents.Span{}}, nil
+			}
 		},
 	})
 }
@@ -26,4 +34,30 @@ type proxy struct {
 
 func (p proxy) Serve(req agents.Request, w agents.Response) error {
 	return p.cache.Serve(req, w, p.origin)
+}
+
+// uncollapsed sends a request to the origin while another's miss is fetching its bytes, as a cache without a lock does.
+type uncollapsed struct {
+	proxy
+	node agents.Node
+	// filling has the spans of the misses under way, by object.
+	filling map[int][]agents.Span
+}
+
+func (u uncollapsed) Serve(req agents.Request, w agents.Response) error {
+	id := req.Object.ID
+	overlaps := func(span agents.Span) bool { return span.Within(req.Span).Len() > 0 }
+	if slices.ContainsFunc(u.filling[id], overlaps) {
+		return w.Forward(u.node.Fetch(u.origin, req))
+	}
+	if u.node.Store().Held(id, req.Span) < req.Span.Len() {
+		u.filling[id] = append(u.filling[id], req.Span)
+		defer func() {
+			u.filling[id] = slices.DeleteFunc(u.filling[id], overlaps)
+			if len(u.filling[id]) == 0 {
+				delete(u.filling, id)
+			}
+		}()
+	}
+	return u.proxy.Serve(req, w)
 }

@@ -55,6 +55,11 @@ func New(parts []traces.Part, startup time.Duration) Model {
 	return m
 }
 
+// ForSegments follows a viewing of a length whose parts are chosen as it goes. Tell it of each with Add.
+func ForSegments(length, startup time.Duration) Model {
+	return Model{startup: startup.Seconds(), length: length.Seconds(), resumeAt: min(startup, length).Seconds()}
+}
+
 func seconds(size units.Bytes, rate units.Rate) float64 { return 8 * float64(size) / float64(rate) }
 
 func duration(seconds float64) time.Duration { return time.Duration(min(seconds*1e9+0.5, 4e18)) }
@@ -76,20 +81,31 @@ func (m *Model) Arrive(a Arrival) {
 	}
 	part := m.parts[0]
 	m.inPart += a.Bytes
-	m.received += a.Bytes
-	r := ramp{
-		from: m.media, to: m.partStart + seconds(m.inPart, part.Bitrate), start: float64(a.Start) / 1e9,
-		end: float64(a.End) / 1e9,
-	}
-	m.media = r.to
+	reached := m.partStart + seconds(m.inPart, part.Bitrate)
 	if m.inPart >= part.Bytes {
-		m.parts, m.inPart, m.partStart = m.parts[1:], 0, r.to
+		m.parts, m.inPart, m.partStart = m.parts[1:], 0, reached
 	}
+	m.advance(a, reached)
+}
+
+// Add takes the next segment at the moment that it is whole, since none of it can be played before.
+func (m *Model) Add(at, length time.Duration, size units.Bytes) {
+	m.advance(Arrival{Start: at, End: at, Bytes: size}, m.media+length.Seconds())
+}
+
+// advance takes bytes that bring the media up to a position.
+func (m *Model) advance(a Arrival, reached float64) {
+	r := ramp{from: m.media, to: reached, start: float64(a.Start) / 1e9, end: float64(a.End) / 1e9}
+	m.media = reached
+	m.received += a.Bytes
 	m.play(r)
 	if m.started {
 		m.late += float64(a.Bytes) * r.shareAfter(m.startedAt)
 	}
 }
+
+// Whole reports whether all of the viewing has arrived.
+func (m *Model) Whole() bool { return len(m.parts) == 0 && m.media >= m.length-slack }
 
 // play moves through the pauses and restarts that fall within a ramp.
 func (m *Model) play(r ramp) {
@@ -203,7 +219,7 @@ func (m *Model) Summarize(end time.Duration) Summary {
 	s := Summary{
 		m.started, duration(m.startedAt), m.received, units.Bytes(m.late + 0.5), m.stalls, duration(m.stallSeconds),
 	}
-	if !m.started || len(m.parts) == 0 {
+	if !m.started || m.Whole() {
 		return s
 	}
 	dry := m.stalledAt

@@ -3,6 +3,7 @@
 package detail
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"io"
@@ -38,6 +39,10 @@ type Detail struct {
 	// Busiest has the directions of single links with the highest peaks, the highest first.
 	Busiest []Busy    `json:"busiest"`
 	Worst   []Viewing `json:"worst_viewings"`
+
+	// QoE is empty unless rungs were switched or could have been, and Playbacks unless players chose them.
+	QoE       []Score    `json:"qoe_lin,omitempty"`
+	Playbacks []Playback `json:"playbacks,omitempty"`
 }
 
 // Interval is one step of the run. Bytes count when they arrive.
@@ -194,13 +199,20 @@ func (d *Detail) check() error {
 }
 
 // Quantiles has every time of a small run. Of a large one it has 400, and closer ones in the tail, which matters most.
-func Quantiles(times []time.Duration) (all []Quantile) {
-	slices.Sort(times)
-	for rank, n := 1, len(times); rank <= n; rank += max(min(n/400, (n-rank)/4), 1) {
-		if last := len(all) - 1; last >= 0 && all[last].Time == times[rank-1] {
-			all = all[:last]
+func Quantiles(times []time.Duration) []Quantile {
+	return quantiles(times, func(t time.Duration, share units.Share) Quantile { return Quantile{t, share} })
+}
+
+// quantiles sorts the values.
+func quantiles[V cmp.Ordered, Q any](values []V, quantile func(V, units.Share) Q) (all []Q) {
+	slices.Sort(values)
+	var previous V
+	for rank, n := 1, len(values); rank <= n; rank += max(min(n/400, (n-rank)/4), 1) {
+		if rank > 1 && values[rank-1] == previous {
+			all = all[:len(all)-1]
 		}
-		all = append(all, Quantile{Time: times[rank-1], Share: units.Share(rank) / units.Share(n)})
+		previous = values[rank-1]
+		all = append(all, quantile(previous, units.Share(rank)/units.Share(n)))
 	}
 	return all
 }

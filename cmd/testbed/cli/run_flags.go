@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"testbed/agents"
+	"testbed/agents/abr"
 	"testbed/emul"
 	"testbed/internal/fault"
 	"testbed/units"
@@ -94,6 +95,8 @@ func (f *runFlags) add(flags *pflag.FlagSet) {
 	flags.Var(text(&s.Segment), "segment", "the same as --block `SIZE`")
 	flags.Var(quota(&s.ProxyCache), "proxy-cache", "each proxy's cache: a `SIZE`, or a share of the distinct bytes (default: the topology's, or 20%)")
 	flags.Var(quota(&s.ClientCache), "client-cache", "each client's cache: a `SIZE`, or a share likewise (default: the topology's, or 5%)")
+	flags.Var(quota(&s.TotalCache), "total-cache", "all caches together: a `SIZE`, or a share likewise, divided over the nodes that the scheme caches on")
+	flags.StringVar(&s.ABR, "abr", "", "the players' bit-rate `RULE`, with any parameters as in bola:abandon=false: "+ruleList()+" (default: log, as recorded)")
 	flags.Var(length(&s.StartupBuffer), "startup-buffer", "the `TIME` of media that a player needs to start (default: 2s)")
 	flags.Var(length(&s.MaxBuffer), "max-buffer", "the `TIME` of media that a player fetches ahead (default: 30s)")
 	flags.Var(length(&s.Patience), "patience", "the `TIME` without progress after which a viewing fails (default: 30s)")
@@ -166,4 +169,13 @@ func schemeList() string {
 		fmt.Fprintf(&list, "  %-10s%s\n", s.Name, s.Summary)
 	}
 	return strings.TrimSuffix(list.String(), "\n")
+}
+
+// ruleList is for --help.
+func ruleList() string {
+	names := []string{"log"}
+	for _, r := range abr.Rules() {
+		names = append(names, r.Name)
+	}
+	return strings.Join(names, ", ")
 }

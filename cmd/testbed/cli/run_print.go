@@ -26,11 +26,22 @@ func printResults(w io.Writer, r *analysis.Results) {
 	if r.Window != nil {
 		source += fmt.Sprintf(", for the viewings that start from %v to %v", r.Window.From.Duration().Round(time.Millisecond), r.Window.To.Duration().Round(time.Millisecond))
 	}
-	fmt.Fprintf(w, "\nScheme %s on %s, %s\n", r.Scheme, safetext.Terminal(r.Topology), source)
+	players := ""
+	if r.ABR != "" && r.ABR != "log" {
+		players = " with the rule " + safetext.Terminal(r.ABR)
+	}
+	fmt.Fprintf(w, "\nScheme %s on %s%s, %s\n", r.Scheme, safetext.Terminal(r.Topology), players, source)
 	if r.WindowSimulated != nil {
 		printBeside(w, r)
 	} else {
 		printFigures(w, &r.Figures)
+	}
+	if r.LoggedByteHitRatio != nil {
+		fmt.Fprintf(w, "\nThe log's own cache recorded a byte hit ratio of %.3f.\n", *r.LoggedByteHitRatio)
+	}
+	if r.Stalls > 0 && r.ABR == "log" {
+		fmt.Fprintln(w, "\nThese players keep to the logged bit rates, where a real one would switch down: "+
+			"try --abr dynamic, with --ladder if the log has plain files.")
 	}
 	if r.Emulated != "" {
 		fmt.Fprintf(w, "\n%s\n", r.Emulated)
@@ -58,9 +69,19 @@ func printFigures(w io.Writer, f *analysis.Figures) {
 	row("Viewings", "%d (%s); %v delivered, %v from the origin", f.Viewings, ended, f.BytesDelivered, f.OriginBytes)
 	split := f.ByteHitSplit
 	row("Byte hit ratio", "%.3f (local %.3f, peer %.3f, proxy %.3f); an infinite cache: %.3f", f.ByteHitRatio, split.Local, split.Peer, split.Proxy, f.ByteHitBound)
+	if f.UnplayedBytes > 0 {
+		row("Never played", "%v that caches fetched, which the hit ratio pays for", f.UnplayedBytes)
+	}
 	s := f.StartupLatency
 	row("Startup latency", "mean %s, median %s, p95 %s, max %s", showTime(s.Mean), showTime(s.P50), showTime(s.P95), showTime(s.Max))
 	row("Late byte ratio", "%.3f; %s, %s in all", f.LateByteRatio, words.Count(f.Stalls, "stall"), showTime(f.StallTime))
+	if f.Switches > 0 {
+		row("Picture", "mean %v, %s, rebuffer ratio %.3f, linear QoE %.3f; %v wasted", f.MeanBitrate,
+			words.CountAs(f.Switches, "switch", "switches"), f.RebufferRatio, f.LinearQoE, f.WastedBytes)
+	}
+	if d := f.LiveDelay; d != nil {
+		row("Behind live", "mean %s, p95 %s", showTime(d.Mean), showTime(d.P95))
+	}
 	if j := f.PacketJitter; j != nil {
 		row("Packet jitter", "mean %s, p95 %s", showTime(j.Mean), showTime(j.P95))
 	}

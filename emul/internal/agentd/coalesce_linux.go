@@ -6,16 +6,17 @@ import (
 	"slices"
 	"time"
 
-	"testbed/analysis/playout"
+	"testbed/emul/internal/player"
 )
 
 // coalesceTime is the wall time for which bytes that nobody is waiting for may lie in their socket.
 const coalesceTime = 20 * time.Millisecond
 
 // coalescer lets a client's agent wake once for a batch of packets, and not for each, while that
-// can change no figure: only its own players need the bytes, and all have plenty to play. The node's lock guards it.
+// can change no figure: only its own players need the bytes, all have plenty to play, and none is timing them.
+// The node's lock guards it.
 type coalescer struct {
-	players []*playout.Model
+	players []*player.Player
 	// othersServed counts the responses under way to anybody else.
 	othersServed int
 	// readers holds the connections that are waiting for a batch.
@@ -27,22 +28,22 @@ func (n *node) canCoalesce() bool {
 		return false
 	}
 	now, plenty := n.Now(), time.Second+time.Duration(float64(2*coalesceTime)*n.clock.Speed())
-	return !slices.ContainsFunc(n.players, func(m *playout.Model) bool {
-		ahead, playing := m.Buffered(now)
-		return !playing || ahead < plenty
+	return !slices.ContainsFunc(n.players, func(p *player.Player) bool {
+		ahead, playing := p.Model.Buffered(now)
+		return !playing || ahead < plenty || p.Adapts()
 	})
 }
 
 // beginResponse ends every wait for a batch, whose bytes the response may need at once. Call the result as it ends.
-func (l *coalescer) beginResponse(toOwnPlayer bool) (end func()) {
-	for _, c := range l.readers {
-		_ = c.SetReadDeadline(time.Now())
+func (c *coalescer) beginResponse(toOwnPlayer bool) (end func()) {
+	for _, reader := range c.readers {
+		_ = reader.SetReadDeadline(time.Now())
 	}
 	if toOwnPlayer {
 		return func() {}
 	}
-	l.othersServed++
-	return func() { l.othersServed-- }
+	c.othersServed++
+	return func() { c.othersServed-- }
 }
 
 // readCoalesced waits briefly for a batch. It reads nothing if none came, or if somebody is waiting.

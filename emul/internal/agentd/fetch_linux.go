@@ -9,7 +9,6 @@ import (
 	"os"
 	"strconv"
 	"strings"
-	"sync"
 	"time"
 
 	"go.uber.org/zap"
@@ -31,9 +30,13 @@ type download struct {
 	batch units.Bytes
 	// arrived is called under the lock, with bytes that have been checked.
 	arrived func(units.Bytes)
+	// answered, if not nil, is called under the lock with the head of the response.
+	answered func(http.Header)
+	// review, if not nil, is player.Player.Review. It too is called under the lock.
+	review func(now time.Duration) (abandon bool, again time.Duration)
 	// forged collects the bytes that a node has forged. If it is nil, as for a player, they fail the download.
 	forged *store.Forgeries
-	// header is a further line of the request, if any.
+	// header is further lines of the request, if any.
 	header string
 }
 
@@ -45,7 +48,7 @@ func (n *node) download(connections *pool, d download) (postponed time.Duration,
 	}
 	err = connections.use(to, timeout, func(c *conn) error {
 		n.count(&n.counters.Asked, d.req.Span.Len())
-		err := c.ask(d, func(by time.Duration) error {
+		head, err := c.ask(d, func(by time.Duration) error {
 			by = min(max(by, 0), host.LongestPostponement-postponed)
 			postponed, timeout = postponed+by, timeout+min(n.clock.Wall(by), host.LongestPostponement)
 			return c.SetDeadline(time.Now().Add(timeout))
@@ -56,9 +59,14 @@ func (n *node) download(connections *pool, d download) (postponed time.Duration,
 		if err != nil {
 			return err
 		}
+		if d.answered != nil {
+			n.mu.Lock()
+			d.answered(head)
+			n.mu.Unlock()
+		}
 		return n.readBody(c, d, timeout)
 	})
-	if err != nil {
+	if err != nil && !errors.Is(err, player.ErrAbandoned) {
 		err = n.FetchError(d.from, err)
 		n.log.Warn("fetch failed", append(n.describe(d.req), zap.Error(err))...)
 	}
@@ -95,7 +103,7 @@ func (d download) head() []byte {
 }
 
 // ask sends the request and reads the head of its answer.
-func (c *conn) ask(d download, postpone func(time.Duration) error) error {
+func (c *conn) ask(d download, postpone func(time.Duration) error) (http.Header, error) {
 	span := d.req.Span
 	err := c.setLowWater(1)
 	if err == nil {
@@ -105,7 +113,7 @@ func (c *conn) ask(d download, postpone func(time.Duration) error) error {
 		_, err = c.media.Peek(1)
 	}
 	if err != nil {
-		return fmt.Errorf("%w: %w", errUnanswered, err)
+		return nil, fmt.Errorf("%w: %w", errUnanswered, err)
 	}
 	response, err := http.ReadResponse(c.media, nil) //nolint:bodyclose // Closing would read the body, which readBody does.
 	for err == nil && response.StatusCode == http.StatusProcessing {
@@ -115,37 +123,44 @@ func (c *conn) ask(d download, postpone func(time.Duration) error) error {
 		}
 	}
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if response.StatusCode >= http.StatusBadRequest && response.ContentLength >= 0 && response.ContentLength < 4096 {
 		reason, err := io.ReadAll(response.Body)
 		if err != nil {
-			return err
+			return nil, err
 		}
-		return refusal(strings.TrimSpace(string(reason)))
+		return nil, refusal(strings.TrimSpace(string(reason)))
 	}
 	if response.StatusCode >= http.StatusMultipleChoices || units.Bytes(response.ContentLength) != span.Len() {
-		return fmt.Errorf("asked for %d bytes, and was answered %q with %d", span.Len(), response.Status, response.ContentLength)
+		return nil, fmt.Errorf("asked for %d bytes, and was answered %q with %d", span.Len(), response.Status, response.ContentLength)
 	}
-	return nil
+	return response.Header, nil
 }
 
 func (n *node) readBody(c *conn, d download, timeout time.Duration) error {
 	buffer := buffers.Get().(*[128 << 10]byte)
 	defer buffers.Put(buffer)
+	silentAt := time.Now().Add(timeout)
 	for rest := d.req.Span; rest.Len() > 0; {
+		wait, err := n.review(d, time.Until(silentAt))
+		if err != nil {
+			return err
+		}
 		room := buffer[:min(rest.Len(), units.Bytes(len(buffer)))]
 		var got int
-		var err error
 		if d.batch == 1 {
 			got, err = n.readCoalesced(c, room)
 		}
 		if got == 0 && err == nil {
-			got, err = c.readSome(room, int(min(d.batch, rest.Len())), timeout)
+			got, err = c.readSome(room, int(min(d.batch, rest.Len())), wait)
 		}
-		if errors.Is(err, io.EOF) {
+		switch {
+		case errors.Is(err, os.ErrDeadlineExceeded) && time.Now().Before(silentAt):
+			continue
+		case errors.Is(err, io.EOF):
 			return host.ErrClosed
-		} else if err != nil {
+		case err != nil:
 			return err
 		}
 		if err := n.checkBytes(buffer[:got], d.req.Object.ID, rest.Start, d.forged); err != nil {
@@ -156,8 +171,26 @@ func (n *node) readBody(c *conn, d download, timeout time.Duration) error {
 		n.counters.Received += units.Bytes(got)
 		d.arrived(units.Bytes(got))
 		n.mu.Unlock()
+		silentAt = time.Now().Add(timeout)
 	}
 	return nil
+}
+
+// review lets a player give a download up. It cuts a wait for bytes, in wall time, to when the player must look again.
+func (n *node) review(d download, wait time.Duration) (time.Duration, error) {
+	if d.review == nil {
+		return wait, nil
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	abandon, again := d.review(n.Now())
+	switch {
+	case abandon:
+		return 0, player.ErrAbandoned
+	case again > 0:
+		return min(wait, n.clock.Wall(again)), nil
+	}
+	return wait, nil
 }
 
 func (n *node) checkBytes(got []byte, object int, offset units.Bytes, forgeries *store.Forgeries) error {
@@ -188,68 +221,4 @@ func (c *conn) readSome(buffer []byte, batch int, timeout time.Duration) (int, e
 		return c.readSome(buffer, 1, 10*time.Millisecond)
 	}
 	return got, err
-}
-
-// stream implements agents.Stream. The node's lock guards it.
-type stream struct {
-	node     *node
-	req      agents.Request
-	position units.Bytes
-	done     bool
-	err      error
-	moved    sync.Cond
-	forged   store.Forgeries
-}
-
-// newStream begins a stream, which has ended already if it was refused.
-func (n *node) newStream(req agents.Request, refused error) *stream {
-	s := &stream{node: n, req: req, position: req.Span.Start, done: refused != nil, err: refused}
-	s.moved.L = &n.mu
-	if !s.done {
-		reserve(n.disk, s, req)
-		n.fetching++
-	}
-	return s
-}
-
-func (s *stream) end(err error) {
-	s.done, s.err = true, err
-	s.node.fetching--
-	s.moved.Broadcast()
-}
-
-func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
-	s := n.newStream(req, n.Check(from, req))
-	if s.done {
-		return s
-	}
-	arrived := func(size units.Bytes) {
-		s.position += size
-		s.moved.Broadcast()
-	}
-	go func() {
-		_, err := n.download(&n.idle, download{from: from, req: req, batch: 1, arrived: arrived, forged: &s.forged})
-		n.mu.Lock()
-		s.end(err)
-		n.release()
-	}()
-	return s
-}
-
-func (s *stream) Object() agents.Object { return s.req.Object }
-func (s *stream) Span() agents.Span     { return s.req.Span }
-func (s *stream) Position() units.Bytes { return s.position }
-func (s *stream) Done() bool            { return s.done }
-
-// Forgeries implements store.Forgeable.
-func (s *stream) Forgeries() store.Forgeries { return s.forged }
-
-func (s *stream) Wait(end units.Bytes) error {
-	for s.position < end && !s.done {
-		s.node.await(&s.moved)
-	}
-	if s.position >= end {
-		return nil
-	}
-	return s.err
 }

@@ -11,6 +11,7 @@ import (
 	"go.uber.org/zap/zapcore"
 
 	"testbed/agents"
+	"testbed/agents/abr"
 	"testbed/emul/internal/host"
 	"testbed/internal/clock"
 	"testbed/internal/codec"
@@ -69,6 +70,9 @@ func newNode(config Config) (*node, error) {
 		return nil, err
 	}
 	if config.Settings, err = readSettings(os.NewFile(settingsFile, "settings")); err != nil {
+		return nil, err
+	}
+	if config.Settings.Rule, err = abr.Parse(config.Settings.ABR); err != nil {
 		return nil, err
 	}
 	n := &node{config: config, clock: c, reports: os.NewFile(reportsFile, "reports")}

@@ -32,6 +32,9 @@ type outlet struct {
 	// grain, if not nil, is the size of which paced writes are multiples, as far as the bytes go.
 	grain func() units.Bytes
 
+	// held is how much of the span the store had, or had coming, when it was asked for.
+	held units.Bytes
+
 	queue []store.Piece
 	// position is the end of what has been written.
 	position     units.Bytes
@@ -89,6 +92,7 @@ func (o *outlet) run(channel string) error {
 	n.mu.Lock()
 	defer n.release()
 	reserve(n.disk, o, o.req)
+	o.held = n.Store().Held(o.req.Object.ID, o.req.Span)
 	n.unfinished++
 	finishing := sync.OnceFunc(func() { n.unfinished-- })
 	defer finishing()
@@ -133,6 +137,9 @@ func (o *outlet) drain(write func([]byte, store.Forgeries) error, finishing func
 		}
 		if o.position+size == o.req.Span.End {
 			finishing()
+		}
+		if o.w != nil && o.position == o.req.Span.Start && n.ID() != n.Origin() {
+			o.w.Header().Set(cacheStatusHeader, o.cacheStatus())
 		}
 		var err error
 		forged := o.queue[0].Forgeries()

@@ -2,6 +2,7 @@ package agentd
 
 import (
 	"fmt"
+	"net/http"
 	"slices"
 	"time"
 
@@ -13,7 +14,8 @@ import (
 )
 
 // A player wakes for this much media at a time, not for each packet. Figures
-// come from the packets, so only its own idea of its buffer is that coarse.
+// come from the packets, so only its own idea of its buffer is that coarse. Its samples
+// of throughput are exact, since it wakes at once for a response's head and for its last byte.
 const (
 	batchTime    = 250 * time.Millisecond
 	largestBatch = 64 * units.KiB
@@ -24,9 +26,9 @@ func (n *node) play(job player.Job) {
 	p.Start(n.Now(), &job, n.config.Settings, n.Catalogue())
 	ending := Ending{Viewing: job.Viewing}
 	connections := pool{onFirstPort: func(port uint16) { ending.FirstPort = port }}
-	n.players = append(n.players, &p.Model)
+	n.players = append(n.players, &p)
 	err := n.drive(&p, &connections)
-	n.players = slices.DeleteFunc(n.players, func(m *playout.Model) bool { return m == &p.Model })
+	n.players = slices.DeleteFunc(n.players, func(other *player.Player) bool { return other == &p })
 	connections.close()
 	n.reportEnding(ending, p.Model.Summarize(n.Now()).Received, err)
 }
@@ -46,7 +48,7 @@ func (n *node) reportEnding(e Ending, received units.Bytes, err error) {
 func (n *node) drive(p *player.Player, connections *pool) (err error) {
 	arrived := func(size units.Bytes) {
 		now := n.Now()
-		p.Model.Arrive(playout.Arrival{Start: now, End: now, Bytes: size})
+		p.Arrive(playout.Arrival{Start: now, End: now, Bytes: size})
 	}
 	for err == nil {
 		switch step, wait := p.Next(n.Now()); step {
@@ -55,8 +57,14 @@ func (n *node) drive(p *player.Player, connections *pool) (err error) {
 		case player.Wait:
 			n.Sleep(wait)
 		case player.Download:
-			next, _ := p.Model.Next()
-			d := download{from: n.config.Place.Entry, req: p.Request, batch: min(max(next.Bitrate.Bytes(batchTime), 1), largestBatch), arrived: arrived}
+			d := download{
+				from: n.config.Place.Entry, req: p.Request, header: p.CMCD(n.Now()), arrived: arrived,
+				batch:    min(max(p.Bitrate().Bytes(batchTime), 1), largestBatch),
+				answered: func(http.Header) { arrived(0) },
+			}
+			if p.Adapts() {
+				d.review = p.Review
+			}
 			var postponed time.Duration
 			n.unlocked(func() { postponed, err = n.download(connections, d) })
 			err = p.Downloaded(n.Now(), postponed, err)

@@ -33,6 +33,6 @@ func (n *node) prewarm() {
 	}
 	defer c.Close()
 	if c.SetDeadline(time.Now().Add(time.Second)) == nil {
-		_ = c.ask(download{req: agents.Request{Object: agents.Object{ID: -1}}}, func(time.Duration) error { return nil })
+		_, _ = c.ask(download{req: agents.Request{Object: agents.Object{ID: -1}}}, func(time.Duration) error { return nil })
 	}
 }

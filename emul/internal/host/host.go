@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"testbed/agents"
+	"testbed/agents/abr"
 	"testbed/emul/internal/policy"
 	"testbed/emul/internal/store"
 	"testbed/internal/codec"
@@ -39,6 +40,10 @@ type Settings struct {
 	Topology *topo.Topology
 	Origin   topo.NodeID
 
+	// ABR is the players' bit-rate rule with its parameters, or empty if they play as logged.
+	ABR string
+	// Rule is ABR, parsed. Each process does that for itself.
+	Rule                     abr.Spec `cbor:"-"`
 	StartupBuffer, MaxBuffer time.Duration
 	// Patience is how long a fetch, a call or a viewing may make no progress.
 	Patience time.Duration

@@ -43,6 +43,9 @@ func (h *Host) Serve(req agents.Request, w *Response, outlet Outlet) error {
 	}
 	req.Timeout, req.Direct, req.Pace = 0, false, 0
 	if h.place.ID == h.settings.Origin {
+		if at := h.catalogue[req.Object.ID].Published; at > 0 && at > h.node.Now() {
+			return fmt.Errorf("object %d is not published until %v", req.Object.ID, at)
+		}
 		return outlet.Queue(store.Piece{Span: req.Span})
 	}
 	if h.agent == nil {

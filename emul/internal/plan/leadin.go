@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"testbed/internal/ladder"
 	"testbed/netns/topo"
 	"testbed/traces"
 )
@@ -28,6 +29,11 @@ func (p *Plan) addLeadIn(lacking map[topo.NodeID][]traces.Part) {
 		for _, part := range v.Parts {
 			wanted[part.Object] = true
 		}
+		if p.Adaptive && p.Index.Title(v.Title) != nil {
+			for object := range p.Index.Objects(v.Title) {
+				wanted[object] = true
+			}
+		}
 	}
 	clientsOf := make([][]int, len(p.Places))
 	for client, node := range p.NodeOf {
@@ -36,12 +42,16 @@ func (p *Plan) addLeadIn(lacking map[topo.NodeID][]traces.Part) {
 	var requests []traces.Viewing
 	for cache, clients := range clientsOf {
 		parts := slices.Clone(lacking[topo.NodeID(cache)])
-		parts = slices.DeleteFunc(parts, func(part traces.Part) bool { return wanted[part.Object] })
+		parts = slices.DeleteFunc(parts, func(part traces.Part) bool {
+			return wanted[part.Object] || p.Catalogue[part.Object].Published > p.Start()-leadIn
+		})
 		// The largest open a window furthest.
 		slices.SortStableFunc(parts, func(a, b traces.Part) int { return cmp.Compare(b.Bytes, a.Bytes) })
 		connections := min(2+len(clients)/clientsPerConnection, mostConnections, len(clients), len(parts))
 		for i, client := range clients[:connections] {
-			requests = append(requests, traces.Viewing{Start: p.Start() - leadIn, Client: client, Parts: parts[i : i+1]})
+			requests = append(requests, traces.Viewing{
+				Start: p.Start() - leadIn, Client: client, Title: ladder.NoTitle, Parts: parts[i : i+1],
+			})
 		}
 	}
 	// The nodes are as they will be when the window begins.

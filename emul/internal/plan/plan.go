@@ -10,6 +10,7 @@ import (
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/media"
 	"testbed/emul/internal/player"
+	"testbed/internal/ladder"
 	"testbed/netns/topo"
 	"testbed/traces"
 )
@@ -20,6 +21,7 @@ type Plan struct {
 	Settings  host.Settings
 	Places    []host.Place
 	Catalogue []agents.Object
+	Index     *ladder.Index
 	Factory   agents.Factory
 	// External is the program that the proxies run in place of an agent, if any. Factory then only stands in for it.
 	External *external.Program
@@ -38,6 +40,8 @@ type Warm struct {
 	Nodes map[topo.NodeID]*host.Snapshot
 	// Playing is the viewings under way, with what they have yet to fetch. They come first in the plan's trace.
 	Playing []player.Job
+	// Asked is what adaptive players have had so far.
+	Asked []traces.Part
 }
 
 // RunsAgent reports whether a node has a process in a live run.
@@ -75,10 +79,16 @@ func (p *Plan) NodeEvents() (events []topo.Event) {
 
 // Job is a viewing as its player gets it.
 func (p *Plan) Job(viewing int) player.Job {
+	v := p.Trace.Viewings[viewing-1]
+	job := player.Job{Viewing: viewing, Parts: v.Parts}
 	if p.Warm != nil && viewing <= len(p.Warm.Playing) {
-		return p.Warm.Playing[viewing-1]
+		job = p.Warm.Playing[viewing-1]
 	}
-	return player.Job{Viewing: viewing, Parts: p.Trace.Viewings[viewing-1].Parts}
+	job.Title = p.Index.Title(v.Title)
+	if p.Adaptive {
+		job.Course, _ = p.Index.Course(v)
+	}
+	return job
 }
 
 // End is when the last viewing of a trace would finish playing, if none stalled.

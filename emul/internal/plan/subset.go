@@ -87,7 +87,7 @@ func (p *Plan) MeasuredOn(s *Subnet, snapshot Snapshots, lacking map[topo.NodeID
 		place.ID, place.Upstream, place.Entry = id, s.nodeOf[place.Upstream], s.nodeOf[place.Entry]
 		part.Places = append(part.Places, place)
 	}
-	part.Trace = &traces.Trace{Objects: p.Trace.Objects}
+	part.Trace = &traces.Trace{Objects: p.Trace.Objects, Titles: p.Trace.Titles}
 	clientOf := map[int]int{}
 	for i, v := range p.Trace.Viewings {
 		if !p.Measured(i + 1) {

@@ -36,7 +36,7 @@ func (c *Checkpoint) take(ctx context.Context, w *world) error {
 		return err
 	}
 	w.loop.Advance(c.At)
-	warm := &plan.Warm{At: c.At, Nodes: map[topo.NodeID]*host.Snapshot{}}
+	warm := &plan.Warm{At: c.At, Nodes: map[topo.NodeID]*host.Snapshot{}, Asked: w.collector.Asked(true)}
 	for id, n := range w.nodes {
 		if n == nil || n.leaving {
 			continue

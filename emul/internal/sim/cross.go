@@ -10,6 +10,7 @@ import (
 	"testbed/emul/internal/fluid"
 	"testbed/emul/internal/store"
 	"testbed/emul/internal/vtime"
+	"testbed/internal/ladder"
 	"testbed/netns/topo"
 	"testbed/traces"
 )
@@ -109,8 +110,29 @@ func (c *CrossTraffic) asked(n *node, req *agents.Request) {
 	if !c.measured(req.Viewing) {
 		return
 	}
-	known, object := c.knownAt(n), req.Object.ID
-	for rest := req.Span; rest.Len() > 0; {
+	c.find(n, req.Object.ID, req.Span)
+	// The live player may choose another rung than this one did.
+	w := c.world
+	title := w.Trace.Viewings[req.Viewing-1].Title
+	if !w.Adaptive {
+		return
+	}
+	at := w.Index.Locate(title, req.Object.ID, req.Span.Start)
+	if at.Audio || at.Position == ladder.File {
+		return
+	}
+	for rung := range w.Trace.Titles[title].Renditions {
+		at.Rung = int32(rung)
+		if other := w.Index.Segment(title, at); other.Object != traces.NoObject {
+			c.find(n, other.Object, agents.Span{Start: other.Offset, End: other.Offset + other.Bytes})
+		}
+	}
+}
+
+// find notes what a node holds of a span, and had not been known to.
+func (c *CrossTraffic) find(n *node, object int, span agents.Span) {
+	known := c.knownAt(n)
+	for rest := span; rest.Len() > 0; {
 		unknown := known.Gap(object, rest)
 		if unknown.Len() == 0 {
 			return

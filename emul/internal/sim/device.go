@@ -24,6 +24,8 @@ type device struct {
 	connectedTo *node
 	// transfer is the last one. A player makes them one at a time, so it is used again once its sender is done with it.
 	transfer *transfer
+	// begun is set by the first request, which for a live stream may have to wait for its segment.
+	begun bool
 }
 
 func (w *world) play(viewing int) {
@@ -33,10 +35,9 @@ func (w *world) play(viewing int) {
 		return
 	}
 	d := w.spareDevices.Take()
-	d.node, d.slot, d.connectedTo = n, len(n.devices), nil
+	d.node, d.slot, d.connectedTo, d.begun = n, len(n.devices), nil, false
 	n.devices = append(n.devices, d)
 	w.playing++
-	w.collector.Begin(viewing, w.loop.Now())
 	job := w.Job(viewing)
 	d.player.Start(w.loop.Now(), &job, &w.Settings, w.Catalogue)
 	d.Fire()
@@ -68,6 +69,10 @@ func (d *device) end(outcome analysis.Outcome, cause string) {
 
 func (d *device) download() {
 	n := d.node
+	if !d.begun {
+		d.begun = true
+		n.world.collector.Begin(d.player.Request.Viewing, n.Now())
+	}
 	p := n.peer(n.world.Places[n.ID()].Entry)
 	connected := d.connectedTo != nil && d.connectedTo == p.life
 	if t := d.transfer; t != nil && t.reusable() {
@@ -80,6 +85,29 @@ func (d *device) download() {
 		t.conn = d.conn
 	}
 	t.start(n, p, &d.player.Request, connected)
+	d.review()
+}
+
+// review lets the player look at its download, and has it look again when it wants to.
+func (d *device) review() {
+	loop := &d.node.world.loop
+	abandon, again := d.player.Review(loop.Now())
+	if abandon {
+		d.transfer.finish(player.ErrAbandoned)
+	} else if again > 0 {
+		loop.Set(&d.timer, loop.Now()+again, (*reviewDue)(d))
+	}
+}
+
+// reviewDue is the time for a look at a device's transfer.
+type reviewDue device
+
+func (due *reviewDue) Fire() {
+	d := (*device)(due)
+	if t := d.transfer; !t.done {
+		t.flow.Update()
+		d.review()
+	}
 }
 
 // downloaded is the end of a device's transfer.
@@ -90,6 +118,7 @@ func (done *downloaded) Fire() {
 	if d.node == nil {
 		return
 	}
+	d.node.world.loop.Cancel(&d.timer)
 	t, err := d.transfer, d.transfer.err
 	if d.conn, d.connectedTo = t.conn, t.ends[sending]; err != nil {
 		d.connectedTo = nil
@@ -109,11 +138,10 @@ func (t *transfer) reusable() bool { return t.done && t.served && t.err == nil &
 
 // handOver describes what is left of the viewing, for another engine to go on with.
 func (d *device) handOver() (job player.Job, unfinished bool) {
-	model, now := d.player.Model, d.node.Now()
-	if t := d.transfer; !t.done {
-		model.Arrive(playout.Arrival{Start: t.flow.Since(), End: now, Bytes: t.Position() - t.reported})
+	var untold playout.Arrival
+	if t := d.transfer; d.begun && !t.done {
+		untold = playout.Arrival{Start: t.flow.Since(), End: d.node.Now(), Bytes: t.Position() - t.reported}
 	}
-	ahead, _ := model.Buffered(now)
-	job = player.Job{Viewing: d.player.Request.Viewing, Parts: model.Remaining(), Resumed: true, Ahead: ahead}
+	job = d.player.HandOver(d.node.Now(), untold)
 	return job, len(job.Parts) > 0
 }

@@ -34,7 +34,8 @@ func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
 		s.err = cmp.Or(err, errClosed)
 		return s
 	}
-	if w := n.world; w.options.Ideal && from == w.Settings.Origin && w.nodes[from] != nil && req.Pace == 0 {
+	atOnce := req.Pace == 0 && req.Object.Published <= n.Now()
+	if w := n.world; w.options.Ideal && from == w.Settings.Origin && w.nodes[from] != nil && atOnce {
 		// Nothing can happen between this request and its last byte.
 		now := n.Now()
 		d := w.delivery(from, n.ID(), &req, req.Span.End, now, now)

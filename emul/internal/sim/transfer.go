@@ -195,7 +195,7 @@ func (t *transfer) Moved(start, end time.Duration) {
 	a := playout.Arrival{Start: start, End: end, Bytes: position - t.reported}
 	if t.device != nil && a.Bytes > 0 {
 		t.world().options.Waits.note(t, a)
-		t.device.player.Model.Arrive(a)
+		t.device.player.Arrive(a)
 		t.world().collector.Arrive(t.req.Viewing, t.req.Object.ID, t.reported, a)
 	}
 	if w := t.world(); t.role != nil {

@@ -19,8 +19,7 @@ func (w Waits) note(t *transfer, a playout.Arrival) {
 		return
 	}
 	model := &t.device.player.Model
-	part, _ := model.Next()
-	if part.Bitrate.Time(a.Bytes) >= a.End-a.Start {
+	if t.device.player.Bitrate().Time(a.Bytes) >= a.End-a.Start {
 		return
 	}
 	ahead, playing := model.Buffered(a.Start)
