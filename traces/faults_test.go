@@ -70,7 +70,7 @@ func TestRefusals(t *testing.T) {
 		{cleanTable, traces.Options{Columns: map[string]string{"colour": "size"}}, "not a field"},
 		{cleanTable, traces.Options{Columns: map[string]string{"bytes": "sent"}}, "no such column"},
 		{combined("0 a /m.mp4 404 10"), traces.Options{}, "error status"},
-		{"[\n {\n  \"time\": 1\n }\n]\n", traces.Options{}, "jq"},
+		{"[\n {\n  \"time\": 1\n }\n]\n", traces.Options{}, "--column object"},
 		{`{"when":1,"what":"a"}` + "\n", traces.Options{}, "--column"},
 		{gzipped(log)[:40], traces.Options{}, "cut off"},
 		{"\x7fELF\x02\x01\x01\x00 and some more bytes of a program", traces.Options{}, "binary"},

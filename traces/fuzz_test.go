@@ -1,9 +1,12 @@
 package traces_test
 
 import (
+	"os"
+	"strings"
 	"testing"
 
 	"testbed/internal/fault"
+	"testbed/internal/testenv"
 	"testbed/traces"
 )
 
@@ -33,6 +36,15 @@ func FuzzDetection(f *testing.F) {
 		all = append(all, w.name)
 	}
 	fuzz(f, traces.Options{}, all, gzipped(cleanTable), zstdPacked(cleanTable), "\xff\xfe1\x00 \x00a\x00 \x002\x00")
+}
+
+func FuzzVendors(f *testing.F) {
+	samples := string(testenv.Must(os.ReadFile("internal/formats/testdata/vendors.txt")))
+	var logs []string
+	for _, sample := range strings.Split(samples, "\n== ")[1:] {
+		logs = append(logs, strings.SplitN(sample, "\n", 3)[2])
+	}
+	fuzz(f, traces.Options{}, nil, logs...)
 }
 
 func FuzzNCSA(f *testing.F) {

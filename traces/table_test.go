@@ -70,3 +70,31 @@ func TestALegacyCodePageAndRowsOutOfOrder(t *testing.T) {
 	wantTranscript(t, trace, "1.5s tv café[0+1200000]\n20s pc b[0+300]")
 	wantAssumption(t, trace, "Windows-1252")
 }
+
+func TestMinusOneIsNoRange(t *testing.T) {
+	const table = "time,client,object,objectSize,rangeStart,rangeEnd\n0,a,b,100,-1,-1\n1,a,b,100,10,29\n"
+	wantTranscript(t, read(t, table, traces.Options{Strict: true}), "0s a b[0+100]\n1s a b[10+20]")
+}
+
+func TestAnEmptyClientColumn(t *testing.T) {
+	trace := read(t, "time,client,object,size\n0,,b,1\n1,,b,1\n", traces.Options{Strict: true})
+	wantTranscript(t, trace, "0s client1 b[0+1]\n1s client2 b[0+1]")
+	wantAssumption(t, trace, "nothing in the client column")
+	trace = read(t, "time,client_ip,user,object,size\n0,-,ann,b,1\n", traces.Options{Strict: true})
+	wantTranscript(t, trace, "0s ann b[0+1]")
+	wantAssumption(t, trace, `client from "user"`)
+}
+
+func TestUnusedColumnsThatMatterAreNamed(t *testing.T) {
+	opts := traces.Options{Columns: map[string]string{"time": "w", "object": "o"}}
+	for _, log := range []string{
+		"w,o,size,edge_ip,p,rc,part\n1,a,9,192.0.2.9,192.0.2.1,200,bytes=0-\n",
+		`{"w":1,"o":"a","size":9,"edge_ip":"192.0.2.9","p":"192.0.2.1","rc":200,"part":"bytes=0-"}`,
+		"#Fields: w o size edge_ip p rc part\n1 a 9 192.0.2.9 192.0.2.1 200 bytes=0-\n",
+	} {
+		trace := read(t, log, opts)
+		for _, words := range []string{`time from "w"`, `--column client="p"`, `--column status="rc"`, `--column range="part"`} {
+			wantAssumption(t, trace, words)
+		}
+	}
+}

@@ -64,12 +64,16 @@ func TestWowzaTotalsAndLiveStreams(t *testing.T) {
 }
 
 func TestWindowsMediaPlays(t *testing.T) {
-	trace := read(t, unindent(`
+	log := unindent(`
 		#Fields: c-ip date time cs-uri-stem c-starttime x-duration c-status c-playerid filelength filesize avgbandwidth protocol sc-bytes
 		a 2008-01-01 10:00:00 /talk.wmv 0 10 200 {1} 100 100000 5000000 http 10000
 		a 2008-01-01 10:00:00 /talk.wmv 0 10 200 {1} 100 100000 0 Cache -
 		a 2008-01-01 10:00:10 /talk.wmv 60 20 200 {1} 100 100000 5000000 http 20000
-		b 2008-01-01 10:00:30 /talk.wmv 0 5 408 {2} 100 100000 - rtsp -`), traces.Options{Strict: true})
+		b 2008-01-01 10:00:30 /talk.wmv 0 5 408 {2} 100 100000 - rtsp -`)
+	wantTranscript(t, read(t, log, traces.Options{}), `
+		0s a /talk.wmv[0+10000] /talk.wmv[60000+20000]
+		35s b /talk.wmv[0+5000]`)
+	trace := read(t, log, traces.Options{Strict: true, Stamp: "start"})
 	wantTranscript(t, trace, `
 		0s a /talk.wmv[0+10000] /talk.wmv[60000+20000]
 		30s b /talk.wmv[0+5000]`)
@@ -104,6 +108,24 @@ func TestCloudFrontRangesAndViewersWhoLeft(t *testing.T) {
 		2023-01-01 | 00:00:21 | LHR | 0 | b | GET | two.example | /m.mp4 | 000 | 0.5 | - | -`), traces.Options{Strict: true}), `
 		0s a one.example/m.mp4[0+1000] one.example/m.mp4[70000+5000]
 		19.5s b two.example/m.mp4[0+3000]`)
+}
+
+func TestCloudFrontTellsTheSizeOfAFileThatNobodyFinished(t *testing.T) {
+	const header = "#Fields: date time x-edge-location sc-bytes c-ip cs-uri-stem sc-status sc-content-len sc-range-start sc-range-end\n"
+	for _, lengthAndRange := range []string{"500000000 0 499999999", "500000000 0 19999999"} {
+		trace := read(t, header+"2023-01-01 00:00:09 LHR 20000000 a /m.mp4 206 "+lengthAndRange+"\n", traces.Options{})
+		if trace.Objects[0].Size != 500*units.MB || trace.Bytes() != 20*units.MB {
+			t.Errorf("%s: %v of %v", lengthAndRange, trace.Bytes(), trace.Objects)
+		}
+	}
+}
+
+func TestIcecastAdminCallsAreNotListeners(t *testing.T) {
+	wantTranscript(t, read(t, unindent(`
+		z - - [01/May/2020:12:00:01 +0000] "GET /admin/metadata?mode=updinfo HTTP/1.0" 200 396 "-" "source" 1
+		y - - [01/May/2020:12:00:02 +0000] "GET / HTTP/1.1" 200 2100 "-" "Firefox" 1
+		a - - [01/May/2020:12:01:40 +0000] "GET /radio HTTP/1.1" 200 1600000 "-" "VLC" 100`), traces.Options{}),
+		"0s a /radio[0+1600000]")
 }
 
 func TestW3CHeadersThatChange(t *testing.T) {

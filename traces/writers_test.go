@@ -101,7 +101,7 @@ var logWriters = []logWriter{
 		},
 	},
 	{
-		name: "akamai", format: "akamai",
+		name: "akamai", format: "akamai", opts: traces.Options{DurationUnit: "s"},
 		header: "#Fields: date time cs-ip cs-method cs-uri sc-status sc-bytes time-taken cs(Referer) cs(User-Agent)\n",
 		line: func(_ int, d download) string {
 			return fmt.Sprintf("%s\t%s\tGET\t%s?hdnts=SECRET\t%d\t%d\t%.0f\t\"-\"\t\"Some Player 1.0\"\t", d.end().Format(tabTime), d.client, d.path, d.status, d.bytes, d.took.Seconds())
@@ -112,7 +112,7 @@ var logWriters = []logWriter{
 		header: "#Software: Windows Media Services\n#Fields: c-ip date time cs-uri-stem c-starttime x-duration c-status filelength filesize avgbandwidth protocol sc-bytes c-bytes\n",
 		line: func(_ int, d download) string {
 			status := map[bool]int{true: 200, false: 404}[d.status < 300]
-			return fmt.Sprintf("%s %s mms://example.org%s 0 %.0f %d 60 %d 99999 rtsp %d %[7]d ", d.client, d.start.Format(time.DateTime), d.path, d.took.Seconds(), status, d.bytes, d.bytes)
+			return fmt.Sprintf("%s %s mms://example.org%s 0 %.0f %d 60 %d 99999 rtsp %d %[7]d ", d.client, d.end().Format(time.DateTime), d.path, d.took.Seconds(), status, d.bytes, d.bytes)
 		},
 	},
 	{name: "fms", format: "fms", header: eventFields + "\n", line: func(i int, d download) string { return streamEvents(i, d, "") }},

@@ -36,14 +36,20 @@ var errFarFuture = errors.New("after the year 2200")
 const lastTime = 230 * 365 * 24 * time.Hour
 
 func (l *layout) timeField() field {
-	if l.has(fTime) {
+	switch {
+	case l.has(fTime):
 		return fTime
+	case l.has(fEnd):
+		return fEnd
 	}
 	return fDate
 }
 
 func (in *interpreter) when(rec *record.Record) error {
 	f := in.timeField()
+	if len(in.text(f)) == 0 && in.has(fEnd) {
+		f = fEnd
+	}
 	var err error
 	if rec.Start, rec.Dated, err = in.readTime(in.text(f)); err != nil {
 		in.reject(f, err)
@@ -212,36 +218,17 @@ func (in *interpreter) spreadsheetDate(n cell.Number) (at time.Duration, dated b
 // dateIsWritten tells a date from the number of a day.
 func (in *interpreter) dateIsWritten() bool { return len(in.text(fDate)) >= len("1/1/24") }
 
-func (in *interpreter) moveToStart(rec *record.Record) {
-	if rec.Took = in.took(); rec.Took == 0 {
-		return
-	}
-	if in.Stamp == "end" || in.Stamp == "" && in.endStamped {
-		rec.Start, in.did.movedToStart = max(rec.Start-rec.Took, 0), true
-	} else {
-		in.did.keptStart = true
-	}
-}
-
 var unitNames = map[time.Duration]string{
 	time.Nanosecond: "nanoseconds", time.Microsecond: "microseconds", time.Millisecond: "milliseconds",
 	time.Second: "seconds", time.Minute: "minutes", time.Hour: "hours",
 }
 
 func (in *interpreter) reportClock() {
-	notes, documented := in.notes, dialectNamed(in.format)
+	notes := in.notes
 	notes.Use("time-unit", in.numeric)
 	notes.Use("timezone", in.zoneless)
 	notes.Use("date-order", in.reordered)
-	notes.Use("stamp", in.has(fTook) && in.mode == httpRequests)
-	keptStart := !in.did.movedToStart && in.did.keptStart && in.Stamp == "" && !documented.namesStart
-	notes.Assume(in.did.movedToStart,
-		"Times mark a request's end, and are moved back by its duration in %s (--stamp, --duration-unit).",
-		unitNames[in.tookUnit()])
-	notes.Assume(keptStart, "Times mark a request's start (--stamp end moves them back by its duration).")
-	notes.Assume(!in.did.movedToStart && !keptStart && in.mode == httpRequests && !in.has(fTook),
-		"The log has no durations, so a line's time is taken as the request's start.")
-	notes.Assume(in.unixUnit != 0 && !documented.unixTimes,
+	notes.Assume(in.unixUnit != 0 && !in.vendor.unixTimes,
 		"Times are read as Unix times in %s (--time-unit).", unitNames[in.unixUnit])
 	notes.Assume(in.unixUnit == 0 && in.numeric && !in.dated && in.TimeUnit == 0 && in.format == "time-id-size",
 		"Times are read as seconds (--time-unit).")

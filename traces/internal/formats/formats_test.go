@@ -65,7 +65,7 @@ func TestDialects(t *testing.T) {
 		"w3c":        w3c + "sc-bytes time-taken" + sent + "2 /m.mp4 a 1234 2",
 		"wowza":      w3c + "sc-stream-bytes x-duration x-event x-severity" + sent + "0 /m.mp4 a 1234 2 stop INFO",
 		"fms":        w3c + "sc-stream-bytes x-duration x-event" + sent + "0 /m.mp4 a 1234 2 stop",
-		"wms":        w3c + "sc-bytes x-duration c-starttime" + sent + "0 /m.mp4 a 1234 2 0",
+		"wms":        w3c + "sc-bytes x-duration c-starttime" + sent + "2 /m.mp4 a 1234 2 0",
 		"cloudfront": w3c + "sc-bytes time-taken x-edge-location" + sent + "2 /m.mp4 a 1234 2.000 LHR",
 		"iis":        "#Software: Microsoft HTTP API\n" + w3c + "sc-bytes time-taken" + sent + "2 /m.mp4 a 1234 2000",
 		"akamai":     "#Fields: date time cs-uri cs-ip sc-bytes time-taken" + sent + "2 /m.mp4 a 1234 2",
@@ -76,9 +76,16 @@ func TestDialects(t *testing.T) {
 		"caddy": `{"ts":1588334402,"request":{"remote_ip":"a","uri":"/m.mp4"},"status":200,"size":1234,"duration":2}`,
 		"csv":   "time,client,url,status,bytes,duration\n1588334400,a,/m.mp4,200,1234,2",
 	}
+	sampled := map[string]bool{}
+	for _, s := range vendorSamples(t) {
+		sampled[s.format] = true
+	}
 	for _, d := range dialects() {
-		if d.name == "time-id-size" || d.name == oracleGeneral {
-			continue // They have no clients or durations.
+		if logs[d.name] == "" {
+			if d.name != "time-id-size" && d.name != oracleGeneral && !sampled[d.name] {
+				t.Errorf("%s has no sample", d.name)
+			}
+			continue
 		}
 		for _, forced := range []string{"", d.name} {
 			got, err := parse(t, logs[d.name]+"\n", Settings{Format: forced, Strict: true})

@@ -2,11 +2,11 @@ package formats
 
 import (
 	"bytes"
+	"time"
 
 	"testbed/traces/internal/cell"
 	"testbed/traces/internal/names"
 	"testbed/traces/internal/record"
-	"testbed/units"
 )
 
 const skipNoBytes = skip("no bytes sent")
@@ -20,7 +20,13 @@ type interpreter struct {
 	mark cell.Mark
 	// sizeMark is the mark where it is bytes or bit/s that are counted.
 	sizeMark cell.Mark
-	did      inferences
+	// guessedUnit is that of durations, where the first lines rule out seconds.
+	guessedUnit time.Duration
+	stretch     stretch
+	// clientOptional and playsMarkStart are what the first lines show, and spares the columns that they leave unused.
+	clientOptional, playsMarkStart bool
+	spares                         spares
+	did                            inferences
 	// bad is the first unreadable cell of the line.
 	bad error
 	// scratch backs the record's names that are not in the line as they are.
@@ -29,15 +35,9 @@ type interpreter struct {
 
 // inferences are remembered line by line and reported once.
 type inferences struct {
-	movedToStart, keptStart, absurdDuration, forwarded, roundedSize, readDecimals, lowBitrate bool
-}
-
-// text returns a cell, or nothing for the dash that logs write in its place.
-func (r *row) text(f field) []byte {
-	if text := r.cells[f]; len(text) != 1 || text[0] != '-' {
-		return text
-	}
-	return nil
+	movedToStart, keptStart, absurdDuration, fractionalTook bool
+	forwarded, unnamedClient                                bool
+	sizedByRange, roundedSize, readDecimals, lowBitrate     bool
 }
 
 func (in *interpreter) interpret(rec *record.Record) error {
@@ -74,15 +74,20 @@ func (in *interpreter) viewing(rec *record.Record) error {
 		size = max(in.size(fSize), in.size(fContentLength))
 	}
 	rec.Size, rec.Bytes, rec.Offset = max(size, 0), in.size(fBytes), in.size(fOffset)
+	if last := in.size(fRangeEnd); rec.Bytes == record.Unknown && rec.Offset >= 0 && last >= rec.Offset {
+		rec.Bytes = last - rec.Offset + 1
+	}
 	rec.Bitrate = in.bitrate()
 	rec.Length, rec.Position, rec.Watched = in.duration(fLength), in.duration(fPosition), in.duration(fWatched)
-	rec.Cache = cacheStatus(in.text(fCache))
+	rec.Cache = in.cache()
 	if len(in.text(fTitle)) > 0 {
 		in.list(&rec.Listing)
 	}
 	unsized := size == record.Unknown && rec.Bytes == record.Unknown && rec.Length == 0 && rec.Watched == 0
+	unnamed := in.has(fClient) && len(rec.Client) == 0
+	in.did.unnamedClient = in.did.unnamedClient || unnamed && in.clientOptional
 	switch {
-	case in.has(fClient) && len(rec.Client) == 0:
+	case unnamed && !in.clientOptional:
 		return badLine{reason: "no client named"}
 	case size == 0 || rec.Bytes == 0 || rec.Bytes == record.Unknown && rec.Watched == 0 && len(in.text(fWatched)) > 0:
 		return skip("size or bytes is zero")
@@ -97,7 +102,7 @@ func (in *interpreter) viewing(rec *record.Record) error {
 // status reads 206 and TCP_MISS/206, and returns -1 if there is none.
 func (in *interpreter) status() int64 {
 	text := in.text(fStatus)
-	if len(text) == 0 {
+	if len(text) == 0 || string(text) == "-1" {
 		return -1
 	}
 	status, ok := cell.Digits(text)
@@ -117,11 +122,19 @@ func httpStatus(text []byte) (int64, bool) {
 }
 
 func (in *interpreter) request(rec *record.Record) error {
+	if err := in.fromViewer(); err != nil {
+		return err
+	}
 	method, status := in.text(fMethod), in.status()
-	if line := in.text(fRequest); len(line) > 0 && (line[0] == '/' || bytes.HasPrefix(line, []byte("http"))) {
+	switch line := in.text(fRequest); {
+	case len(line) > 0 && (line[0] == '/' || bytes.HasPrefix(line, []byte("http"))):
 		rec.Target = line
-	} else if in.has(fRequest) && (len(line) > 0 || len(rec.Target) == 0) {
-		if method, rec.Target = splitRequest(line); len(rec.Target) == 0 {
+	case !in.has(fRequest), len(line) == 0 && len(rec.Target) > 0:
+	case len(rec.Target) > 0 && bytes.IndexByte(line, ' ') < 0: // As in Fastly's req.request.
+		method = line
+	default:
+		method, rec.Target = splitRequest(line)
+		if len(rec.Target) == 0 {
 			return skip("not an HTTP request")
 		}
 	}
@@ -138,19 +151,55 @@ func (in *interpreter) request(rec *record.Record) error {
 		return skip("redirect (3xx)")
 	case status >= 400 && status != 499: // Like a CDN's 000, nginx's 499 is a viewer who left.
 		return skip("error status (4xx or 5xx)")
-	case rec.Bytes == 0, status > 0 && status < 200, status == 204:
+	case rec.Bytes == 0, status > 0 && status < 200, status == 204, string(in.cells[fStatus]) == "-1":
 		return skipNoBytes
+	case rec.Has(record.Radio) && isIcecastPage(rec):
+		return skip("Icecast's own page or admin call")
+	}
+	if in.has(fCaptures) {
+		in.readCaptures()
 	}
 	in.placeResponse(rec, status)
+	if in.vendor.rootless && len(rec.Target) > 0 && rec.Target[0] != '/' {
+		in.scratch = append(append(in.scratch[:0], '/'), rec.Target...)
+		rec.Target = in.scratch
+	}
 	rec.Host, rec.Query = in.text(fHost), in.text(fQuery)
 	rec.Bitrate, rec.Length = in.bitrate(), in.duration(fLength)
-	rec.Cache, rec.CMCD = cacheStatus(in.text(fCache)), in.cmcd()
-	in.moveToStart(rec)
+	rec.Cache, rec.CMCD = in.cache(), in.cmcd()
+	in.timeResponse(rec)
+	if in.columns[fClient].withPort {
+		rec.Client = withoutPort(rec.Client)
+	}
 	in.followForwarded(rec)
 	if rec.Bytes == 0 {
 		return skipNoBytes
 	}
 	return nil
+}
+
+// fromViewer skips what a CDN or a store logs beside its viewers' downloads.
+func (in *interpreter) fromViewer() error {
+	subrequest, operation := in.text(fSubrequest), in.text(fOperation)
+	switch {
+	case isFalse(in.text(fAtEdge)), len(subrequest) > 0 && !isFalse(subrequest):
+		return skip("the CDN's own request, such as to a shield")
+	case len(operation) > 0 && !bytes.HasSuffix(operation, []byte(".GET.OBJECT")):
+		return skip("S3 operation other than GET.OBJECT")
+	}
+	return nil
+}
+
+func isFalse(text []byte) bool {
+	return len(text) > 0 && (string(text) == "0" || bytes.EqualFold(text, []byte("false")))
+}
+
+// withoutPort is for servers that put no brackets round an IPv6 address.
+func withoutPort(address []byte) []byte {
+	if colon := bytes.LastIndexByte(address, ':'); colon > 0 {
+		return address[:colon]
+	}
+	return address
 }
 
 // splitRequest reads a request line, whose protocol may be missing and whose path may hold spaces.
@@ -162,62 +211,6 @@ func splitRequest(line []byte) (method, target []byte) {
 		}
 	}
 	return method, bytes.TrimSpace(target)
-}
-
-func (in *interpreter) sentBytes(rec *record.Record) {
-	sent := fBytes
-	if !in.has(fBytes) && in.has(fSize) && (in.has(fFileSize) || !in.has(fOffset)) {
-		sent = fSize
-	} else {
-		rec.Size = max(in.size(fSize), 0)
-	}
-	rec.Size = max(rec.Size, in.size(fFileSize))
-	if in.has(sent) {
-		rec.Bytes = max(in.size(sent), 0)
-	}
-}
-
-// placeResponse finds where in its object a response lies, and leaves out headers where their size shows.
-func (in *interpreter) placeResponse(rec *record.Record, status int64) {
-	rec.Kind, rec.Offset = record.Range, in.size(fOffset)
-	body := in.size(fContentLength)
-	if first, last, size, ok := parseRange(in.text(fContentRange)); ok && first >= 0 && last >= first {
-		rec.Offset, rec.Size, body = first, max(rec.Size, size), last-first+1
-	} else if first, last, _, ok := parseRange(in.text(fRange)); ok && status != 200 && rec.Offset == record.Unknown {
-		if rec.Offset = first; first >= 0 && last >= first && body == record.Unknown && rec.Bytes > last-first {
-			body = last - first + 1
-		}
-	}
-	if status != 206 && rec.Offset <= 0 {
-		if rec.Kind, rec.Offset = record.Response, 0; status == 200 {
-			rec.Size = max(rec.Size, body)
-		}
-	}
-	if rest := rec.Size - max(rec.Offset, 0); rec.Size > 0 && body == record.Unknown && (rec.Bytes == record.Unknown || rec.Has(record.WithHeaders)) {
-		body = max(rest, 0)
-	}
-	if body != record.Unknown {
-		if rec.Traits &^= record.WithHeaders; rec.Bytes == record.Unknown || rec.Bytes > body {
-			rec.Bytes = body
-		}
-	}
-}
-
-// parseRange reads "bytes=0-" and "bytes 0-99/1000". What is left out is Unknown.
-func parseRange(text []byte) (first, last, size units.Bytes, ok bool) {
-	if len(text) == 0 {
-		return 0, 0, 0, false
-	}
-	text = bytes.TrimLeft(bytes.TrimPrefix(bytes.TrimPrefix(text, []byte("bytes")), []byte("%20")), " =+")
-	span, total, _ := bytes.Cut(text, []byte("/"))
-	from, to, ok := bytes.Cut(span, []byte("-"))
-	number := func(digits []byte) units.Bytes {
-		if n, ok := cell.Digits(digits); ok && units.Bytes(n) <= record.MaxSize {
-			return units.Bytes(n)
-		}
-		return record.Unknown
-	}
-	return number(from), number(to), number(total), ok
 }
 
 // followForwarded looks behind a load balancer. A public peer could forge the header, and is kept.
@@ -264,7 +257,8 @@ func (in *interpreter) event(rec *record.Record) error {
 func (in *interpreter) playReport(rec *record.Record) error {
 	status := in.status()
 	rec.Size, rec.Length = max(in.size(fFileSize), 0), in.duration(fLength)
-	rec.Took, rec.Position, rec.Bytes = in.took(), in.duration(fPosition), in.size(fBytes)
+	rec.Position, rec.Bytes = in.duration(fPosition), in.size(fBytes)
+	in.timeResponse(rec)
 	if rec.Kind, rec.Watched = record.Response, rec.Took; rec.Position > 0 {
 		rec.Kind = record.Range
 	} else {

@@ -19,10 +19,9 @@ const (
 
 // jsonLines reads one object a line. Nested keys are joined, as in request.uri.
 type jsonLines struct {
-	mapping    mapping
-	messageKey string
+	words glossary
 	// known caches what each key means.
-	known map[string]column
+	known map[string]*column
 	ranks [fieldCount]int
 	path  []byte
 	// values backs the cells.
@@ -34,13 +33,8 @@ type keyError struct{ error }
 
 var errNotJSON = malformed("it is not a JSON object")
 
-func isJSONDocument(firstLine []byte) bool {
-	compact := bytes.Join(bytes.Fields(firstLine[:min(len(firstLine), 20)]), nil)
-	return string(compact) == "[" || string(compact) == "{" || bytes.HasPrefix(compact, []byte("[{"))
-}
-
 func newJSON(r *reader, out *row) (splitter, error) {
-	j := &jsonLines{mapping: r.mapping, known: map[string]column{}}
+	j := &jsonLines{known: map[string]*column{}}
 	var keys []string
 	seen, objects := map[string]bool{}, 0
 	for _, line := range r.sample {
@@ -60,12 +54,13 @@ func newJSON(r *reader, out *row) (splitter, error) {
 		}
 	}
 	if objects == 0 {
-		return nil, errors.New("it is unreadable as JSON lines: no line is an object nested under 64 deep (jq -c '.[]' makes lines of an array)")
+		return nil, errors.New("it is unreadable as JSON: it holds no object nested under 64 deep")
 	}
-	_, err := out.bind(keys, r.mapping)
+	vendor := r.vendor(keys)
+	j.words = newGlossary(r.mapping, vendor)
+	_, err := out.bind(keys, r.mapping, vendor)
 	if err == nil {
-		out.format = cmp.Or(out.recognise(""), "json")
-		j.messageKey = dialectNamed(out.format).messageKey
+		out.format = cmp.Or(out.format, "json")
 		err = out.check(keys, r.needsNoSize())
 	}
 	if err != nil && objects > len(r.sample)/2 {
@@ -124,6 +119,10 @@ func (j *jsonLines) walk(object gjson.Result, depth int, visit func(key []byte, 
 	outer := len(j.path)
 	object.ForEach(func(key, value gjson.Result) bool {
 		j.path = append(j.path[:outer], key.Str...)
+		if value.IsArray() && key.Str == "headers" {
+			j.walkHeaders(value, visit)
+			return true
+		}
 		if value.IsArray() {
 			value = value.Get("0")
 		}
@@ -131,7 +130,7 @@ func (j *jsonLines) walk(object gjson.Result, depth int, visit func(key []byte, 
 		case value.IsObject() && depth < deepestKey:
 			j.path = append(j.path, '.')
 			j.walk(value, depth+1, visit)
-		case value.Type == gjson.String || value.Type == gjson.Number:
+		case value.Type != gjson.JSON && value.Type != gjson.Null:
 			visit(j.path, value)
 		}
 		return true
@@ -139,12 +138,20 @@ func (j *jsonLines) walk(object gjson.Result, depth int, visit func(key []byte, 
 	j.path = j.path[:outer]
 }
 
+// walkHeaders visits HAR's list of names and values as if it were an object.
+func (j *jsonLines) walkHeaders(list gjson.Result, visit func(key []byte, value gjson.Result)) {
+	j.path = append(j.path, '.')
+	outer := len(j.path)
+	list.ForEach(func(_, header gjson.Result) bool {
+		j.path = append(j.path[:outer], header.Get("name").Str...)
+		visit(j.path, header.Get("value"))
+		return true
+	})
+}
+
 func (j *jsonLines) split(line input.Line, r *row) error {
 	prefix, object, err := jsonObject(line.Text)
 	if err != nil {
-		if bracket := string(bytes.TrimSpace(line.Text)); bracket == "[" || bracket == "]" {
-			return errNoData
-		}
 		return notData(line.Text, err)
 	}
 	r.cells, j.values = [fieldCount][]byte{}, j.values[:0]
@@ -154,13 +161,17 @@ func (j *jsonLines) split(line input.Line, r *row) error {
 		if value.Type == gjson.String {
 			text = value.Str
 		}
-		if c.field == noField || text == "" || text == "-" || r.cells[c.field] != nil && c.rank >= j.ranks[c.field] {
+		if c.field == noField && r.unused != nil {
+			r.unused.add(string(key), []byte(text))
+		}
+		absent := text == "" || text == "-" || text == c.absent || text == "(null)" // The last is Fastly's.
+		if c.field == noField || absent || r.cells[c.field] != nil && c.rank >= j.ranks[c.field] {
 			return
 		}
 		j.values = append(j.values, text...)
 		r.cells[c.field], j.ranks[c.field] = j.values[len(j.values)-len(text):], c.rank
 		if c.rank != mappedRank && c.name != r.columns[c.field].name {
-			r.columns[c.field] = c
+			r.columns[c.field] = *c
 		}
 	})
 	if r.cells[fTime] == nil {
@@ -168,18 +179,19 @@ func (j *jsonLines) split(line input.Line, r *row) error {
 	}
 	unnamed := r.cells[fObject] == nil && r.cells[fRequest] == nil
 	noRequest := r.cells[fStatus] == nil && (unnamed || r.has(fStatus) && object.Get("level").Exists())
-	if r.mode == httpRequests && noRequest || j.messageKey != "" && object.Get(j.messageKey).Exists() {
+	if r.mode == httpRequests && noRequest || r.vendor.messageKey != "" && object.Get(r.vendor.messageKey).Exists() {
 		return skip("server message")
 	}
 	return nil
 }
 
-func (j *jsonLines) lookUp(key []byte) column {
-	c, cached := j.known[string(key)]
-	if !cached {
-		if c = j.mapping.lookUp(string(key), 0); len(j.known) < maxKeys {
-			j.known[string(key)] = c
-		}
+func (j *jsonLines) lookUp(key []byte) *column {
+	if cached := j.known[string(key)]; cached != nil {
+		return cached
 	}
-	return c
+	c := j.words.lookUp(string(key), 0)
+	if len(j.known) < maxKeys {
+		j.known[string(key)] = &c
+	}
+	return &c
 }

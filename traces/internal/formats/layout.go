@@ -2,6 +2,7 @@ package formats
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -24,14 +25,16 @@ const (
 
 // layout is what a format, or a header, says of every line.
 type layout struct {
-	format     string
-	mode       mode
-	endStamped bool
-	traits     record.Traits
+	format string
+	vendor dialect
+	mode   mode
+	marks  moment
+	traits record.Traits
 	// columns holds the winner for each field, and the zero column for a field that is absent.
 	columns [fieldCount]column
-	// names holds the folded names of all columns, known or not.
-	names map[string]bool
+	// header names the columns, if the log or the user does. Those of a numbered table are known by their place.
+	header   []string
+	numbered bool
 	// zone is the header's, for times without one; nil if it gives none.
 	zone *time.Location
 	// day is the header's date, for lines without one.
@@ -42,6 +45,29 @@ type layout struct {
 type row struct {
 	layout
 	cells [fieldCount][]byte
+	// unused is told of the cells that have no field, while the first lines are studied.
+	unused spares
+}
+
+// text returns a cell, or nothing for the dash that logs write in its place.
+func (r *row) text(f field) []byte {
+	if text := r.cells[f]; len(text) != 1 || text[0] != '-' {
+		return text
+	}
+	return nil
+}
+
+// fill sets the cells of all fields, emptying those that have no value.
+func (r *row) fill(fields []field, values [][]byte) {
+	for i, f := range fields {
+		r.cells[f] = nil
+		if i < len(values) {
+			r.cells[f] = values[i]
+		}
+		if r.unused != nil && f == noField && i < len(r.header) {
+			r.unused.add(r.header[i], r.cells[f])
+		}
+	}
 }
 
 func (l *layout) has(f field) bool { return l.columns[f].field != noField }
@@ -52,30 +78,29 @@ func (l *layout) provide(fields ...field) {
 	}
 }
 
-// bind gives each name of a header its field, or noField.
-func (l *layout) bind(header []string, m mapping) ([]field, error) {
-	l.columns, l.names = [fieldCount]column{}, map[string]bool{}
+// bind gives each name of a header its field, or noField, and applies what the vendor documents.
+func (l *layout) bind(header []string, m mapping, vendor dialect) ([]field, error) {
+	l.columns, l.header = [fieldCount]column{}, header
+	words := newGlossary(m, vendor)
 	var winner [fieldCount]int
 	for i, name := range header {
-		c := m.lookUp(name, i+1)
-		if c.rank == mappedRank && c.unit == 0 {
-			c.unit = suffixUnit(c.field, name)
-		}
-		l.names[fold(name)] = true
+		c := words.lookUp(name, i+1)
 		if c.field == noField {
 			continue
 		}
-		if l.has(c.field) && c == l.columns[c.field] && vocabulary[c.field].name != "" {
+		rival := l.columns[c.field]
+		if l.has(c.field) && c.name == rival.name && c.unit == rival.unit && c.rank == rival.rank && vocabulary[c.field].name != "" {
 			return nil, fmt.Errorf("columns %d and %d are both named %q: pick one, as in --column %s=%d",
 				winner[c.field]+1, i+1, name, vocabulary[c.field].name, i+1)
 		}
-		if !l.has(c.field) || c.rank < l.columns[c.field].rank {
+		if !l.has(c.field) || c.rank < rival.rank {
 			l.columns[c.field], winner[c.field] = c, i
 		}
 	}
 	for _, f := range slices.Sorted(maps.Keys(m)) {
 		if !l.has(f) {
-			return nil, fmt.Errorf("--column %s=%s: there is no such column among %s", vocabulary[f].name, m[f], listed(header))
+			return nil, fmt.Errorf("--column %s=%s: there is no such column among %s",
+				vocabulary[f].name, m[f], listed(header))
 		}
 	}
 	fields := make([]field, len(header))
@@ -84,38 +109,12 @@ func (l *layout) bind(header []string, m mapping) ([]field, error) {
 			fields[winner[f]] = f
 		}
 	}
-	return fields, nil
-}
-
-// recognise applies what vendors document of their columns, and returns the vendor if there is one.
-func (l *layout) recognise(software string) (vendor string) {
-	l.mode, l.traits = viewingRows, 0
-	if l.has(fStatus) || l.has(fRequest) || l.has(fMethod) {
+	l.vendor, l.format, l.mode, l.traits = vendor, vendor.name, vendor.mode, vendor.traits
+	if l.mode == viewingRows && (l.has(fStatus) || l.has(fRequest) || l.has(fMethod)) {
 		l.mode = httpRequests
 	}
-	// The W3C draft and nginx both stamp a request's end.
-	took := l.columns[fTook].name
-	l.endStamped = took == "timetaken" || took == "requesttime"
-	if sent := l.columns[fBytes].name; sent == "scbytes" || sent == "bytessent" {
-		l.traits = record.WithHeaders
-	}
-	for _, d := range dialects() {
-		if !d.wrote(l.names, strings.ToLower(software)) {
-			continue
-		}
-		l.mode, l.traits = cmp.Or(d.mode, l.mode), cmp.Or(d.traits, l.traits)
-		l.defaultUnit(fTook, d.tookUnit)
-		atStart := d.namesStart && strings.HasPrefix(l.columns[fTime].name, "start")
-		l.endStamped = (l.endStamped || d.endStamped) && !atStart
-		return d.name
-	}
-	return ""
-}
-
-func (l *layout) defaultUnit(f field, unit time.Duration) {
-	if l.has(f) && l.columns[f].unit == 0 {
-		l.columns[f].unit = int64(unit)
-	}
+	l.marks = cmp.Or(l.columns[fTime].marks, vendor.marks, l.columns[fTook].marks)
+	return fields, nil
 }
 
 // check refuses a header that lacks what every line needs.
@@ -123,13 +122,14 @@ func (l *layout) check(header []string, sizeAssumed bool) error {
 	missing, advice := "", ""
 	sized := l.has(fSize) || l.has(fFileSize) || l.has(fBytes) || l.has(fLength) || l.has(fWatched) || l.has(fContentLength)
 	switch {
-	case !l.has(fTime) && !l.has(fDate):
+	case !l.has(l.timeField()):
 		missing = "time"
 	case !l.has(fObject) && !l.has(fRequest):
 		missing = "object"
 	case l.mode == streamEvents && l.columns[fBytes].name == "scbytes" && l.columns[fBytes].rank != mappedRank:
 		// It counts a whole connection, over any number of streams.
-		return fmt.Errorf("the log has no sc-stream-bytes field, and sc-bytes cannot stand in for it: add it to the server's log, or force it with --column bytes=sc-bytes if each connection plays one stream")
+		return errors.New("the log has no sc-stream-bytes field, and sc-bytes cannot stand in for it: add it to " +
+			"the server's log, or force it with --column bytes=sc-bytes if each connection plays one stream")
 	case l.mode == streamEvents && !l.has(fBytes):
 		missing = "bytes"
 	case l.mode == viewingRows && !sized && !sizeAssumed:

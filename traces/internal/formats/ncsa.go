@@ -2,6 +2,7 @@ package formats
 
 import (
 	"bytes"
+	"cmp"
 	"time"
 
 	"testbed/traces/internal/cell"
@@ -16,6 +17,8 @@ type ncsa struct {
 	notes *record.Notes
 	// counted says that a last whole number is a duration: Icecast's, or Apache's %D or %T.
 	counted bool
+	// marks is what the server stamps, if it is known. Otherwise the form of a line's duration tells.
+	marks moment
 	// combined says that the line before had a user agent.
 	combined bool
 	// lastNumber is a whole number that ends the line.
@@ -25,18 +28,31 @@ type ncsa struct {
 var errNotNCSA = malformed(`it is not like 'client - - [date] "GET /path HTTP/1.1" 200 bytes'`)
 
 func newNCSA(r *reader, out *row) (splitter, error) {
-	out.layout = layout{format: "ncsa", mode: httpRequests, endStamped: true}
+	out.layout = layout{format: "ncsa", mode: httpRequests}
 	out.provide(fTime, fClient, fRequest, fStatus, fBytes)
 	format := fold(r.Format)
 	icecast := format == "icecast" || format == "" && r.looksLikeIcecast()
 	if icecast {
 		out.format, out.traits = "icecast", record.Streamed|record.Radio|record.MayBeLive
 	}
-	out.endStamped = format != "apache" && (icecast || format == "nginx" || r.DurationUnit == 0)
-	return &ncsa{notes: r.notes, counted: icecast || r.DurationUnit != 0}, nil
+	n := &ncsa{notes: r.notes, counted: icecast || r.DurationUnit != 0}
+	switch {
+	case icecast, format == "nginx":
+		n.marks = atEnd
+	case format == "apache":
+		n.marks = atStart
+	}
+	return n, nil
 }
 
-// looksLikeIcecast tells its seconds from Apache's: it has sources, or listeners whose bytes arrive at an audio rate.
+// isIcecastPage knows the server's own pages from a mount, which may be at the root too.
+func isIcecastPage(rec *record.Record) bool {
+	path, _, _ := bytes.Cut(rec.Target, []byte("?"))
+	return bytes.HasPrefix(path, []byte("/admin/")) || string(path) == "/admin" || string(path) == "/admin.cgi" ||
+		string(path) == "/" && rec.Bytes < 32*units.KB
+}
+
+// looksLikeIcecast tells its seconds from Apache's: it has sources, or listeners at an audio rate.
 func (r *reader) looksLikeIcecast() bool {
 	trial, split := row{}, ncsa{notes: &record.Notes{}}
 	listeners, others := 0, 0
@@ -45,7 +61,7 @@ func (r *reader) looksLikeIcecast() bool {
 			continue
 		}
 		method, target := splitRequest(trial.cells[fRequest])
-		if string(method) == "SOURCE" {
+		if string(method) == "SOURCE" || bytes.HasPrefix(target, []byte("/admin/metadata")) {
 			return true
 		}
 		target, _, _ = bytes.Cut(target, []byte("?"))
@@ -180,7 +196,8 @@ func splitPeer(text []byte) (host, client []byte) {
 
 // extras knows each addition by its form, and reports whether the last quote was closed.
 func (n *ncsa) extras(text []byte, r *row) (closed bool) {
-	r.cells[fAgent], r.cells[fTook], r.cells[fForwarded], r.cells[fRange], r.cells[fContentRange] = nil, nil, nil, nil, nil
+	r.cells[fAgent], r.cells[fTook], r.cells[fForwarded] = nil, nil, nil
+	r.forgetHeaders()
 	n.combined, n.lastNumber, closed = false, nil, true
 	for quotes := 0; len(text) > 0; {
 		var extra []byte
@@ -194,10 +211,7 @@ func (n *ncsa) extras(text []byte, r *row) (closed bool) {
 		case quotes == 1:
 		case quotes == 2:
 			r.cells[fAgent], n.combined = extra, true
-		case bytes.HasPrefix(extra, []byte("bytes=")):
-			r.cells[fRange] = extra
-		case bytes.HasPrefix(extra, []byte("bytes ")):
-			r.cells[fContentRange] = extra
+		case r.knowHeader(extra):
 		case isRequestTime(extra):
 			n.bareExtra(extra, false, r)
 		case quotes == 3:
@@ -221,24 +235,31 @@ const unusedNumber = "The number that ends a line is not used; " +
 func (n *ncsa) bareExtra(extra []byte, last bool, r *row) {
 	key, value, _ := bytes.Cut(extra, []byte("="))
 	_, inMilliseconds := cell.Digits(bytes.TrimSuffix(extra, []byte("ms")))
+	value = bytes.Trim(value, `"`)
 	switch {
 	case string(key) == "bytes" && bytes.IndexByte(value, '-') >= 0:
 		r.cells[fRange] = extra
+	case isNginxCacheStatus(extra):
+		r.cells[fCache] = extra
+	case isNginxCacheStatus(value):
+		r.cells[fCache] = value
 	case r.cells[fTook] != nil:
 	case string(key) == "rt" || string(key) == "request_time":
-		r.cells[fTook] = bytes.Trim(value, `"`)
+		n.setTook(value, atEnd, r)
 	case isRequestTime(extra):
-		r.cells[fTook] = extra
-	case last && len(bytes.Trim(extra, "0123456789")) == 0:
+		n.setTook(extra, atEnd, r)
+	case last && len(bytes.Trim(extra, "0123456789")) == 0: // Apache stamps the start.
 		n.lastNumber = extra
 		if n.counted {
-			r.cells[fTook] = extra
+			n.setTook(extra, unsaid, r)
 		}
 		n.notes.Assume(!n.counted, unusedNumber)
-	case last && inMilliseconds: // Traefik, which stamps the start.
-		r.cells[fTook], r.endStamped = extra, false
+	case last && inMilliseconds: // So does Traefik.
+		n.setTook(extra, unsaid, r)
 	}
-	if r.cells[fTook] != nil {
-		r.provide(fTook)
-	}
+}
+
+func (n *ncsa) setTook(text []byte, marks moment, r *row) {
+	r.cells[fTook], r.marks = text, cmp.Or(n.marks, marks)
+	r.columns[fTook].field = fTook
 }

@@ -118,6 +118,9 @@ func Read(f *input.File, s Settings, notes *record.Notes, emit func(*record.Reco
 	if err := r.readLines(f.Name, split, &in, emit); err != nil {
 		return "", err
 	}
+	if err := in.checkStretch(); err != nil {
+		return "", inFile(f.Name, err)
+	}
 	in.report()
 	return in.format, nil
 }
@@ -140,7 +143,8 @@ func (r *reader) open(in *interpreter) (splitter, error) {
 	if err != nil {
 		return nil, err
 	}
-	seen := evidence{orders: map[cell.Order]int{}}
+	seen := &evidence{orders: map[cell.Order]int{}, spares: spares{}}
+	trial.unused = seen.spares
 	for _, line := range r.sample {
 		if split.split(line, &trial) == nil {
 			seen.add(&trial)

@@ -6,7 +6,6 @@ import (
 
 	"testbed/traces/internal/cell"
 	"testbed/traces/internal/input"
-	"testbed/traces/internal/record"
 )
 
 // squid reads the native format: time elapsed client result/status bytes method URL user hierarchy/peer type.
@@ -18,9 +17,9 @@ var (
 )
 
 func newSquid(_ *reader, out *row) (splitter, error) {
-	out.layout = layout{format: "squid", mode: httpRequests, endStamped: true, traits: record.WithHeaders}
+	out.layout = layout{format: "squid", vendor: dialect{unixTimes: true}, mode: httpRequests, marks: atEnd}
 	out.provide(fTime, fTook, fClient, fStatus, fBytes, fMethod, fObject, fType)
-	out.defaultUnit(fTook, time.Millisecond)
+	out.columns[fTook].unit, out.columns[fBytes].withHeaders = int64(time.Millisecond), true
 	return squid{}, nil
 }
 
@@ -29,8 +28,7 @@ func (squid) split(line input.Line, r *row) error {
 	for _, f := range squidFields {
 		r.cells[f], rest = word(rest)
 	}
-	result, status, _ := bytes.Cut(r.cells[fStatus], []byte("/"))
-	r.cells[fCache] = result
+	_, status, _ := bytes.Cut(r.cells[fStatus], []byte("/"))
 	if _, ok := cell.Digits(status); !ok || len(status) != 3 || len(r.cells[fObject]) == 0 || line.Unfinished && len(r.cells[fType]) == 0 {
 		return notData(line.Text, errNotSquid)
 	}

@@ -2,6 +2,7 @@ package formats
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -95,13 +96,13 @@ func (r *reader) findHeader() (best header, found bool) {
 	for _, line := range r.sample[:min(len(r.sample), maxTitleLines)] {
 		for _, separator := range separators {
 			t := table{header: header{separator: separator}}
-			if !t.cut(withoutInvisibles(bytes.TrimLeft(line.Text, "# "))) {
+			if !t.cut(withoutInvisibles(bytes.TrimLeft(line.Text, "# "))) || t.filled() < 2 {
 				continue
 			}
 			var named [fieldCount]bool
-			count := 0
+			count, words := 0, newGlossary(r.mapping, r.vendor(t.texts()))
 			for _, name := range t.texts() {
-				if f := r.mapping.lookUp(name, 0).field; f != noField && !named[f] && len(name) < 100 {
+				if f := words.lookUp(name, 0).field; f != noField && !named[f] && len(name) < 100 {
 					named[f] = true
 					count++
 				}
@@ -135,7 +136,7 @@ var separatorsByShape = []byte{'\t', ';', '|', ',', ' '}
 
 func (r *reader) looksLikeTable() bool {
 	_, _, lines := r.commonShape(separatorsByShape[:4])
-	return lines > len(r.sample)/2 && lines > 1 && !isJSONDocument(r.sample[0].Text)
+	return lines > len(r.sample)/2 && lines > 1
 }
 
 // guessHeader serves a table whose names are unknown or absent: the first full line names the columns unless it has a number.
@@ -152,9 +153,7 @@ func (r *reader) guessHeader() (header, error) {
 		if len(r.mapping) == 0 {
 			return header{}, fmt.Errorf("the table has %d columns and no header: add one such as time,client,object,size, or number the columns, as in --column time=1,client=2,object=3,size=4", width)
 		}
-		for i := range width {
-			t.names = append(t.names, strconv.Itoa(i+1))
-		}
+		t.names = make([]string, width)
 		return t.header, nil
 	}
 	return header{}, errors.New("it is unreadable as a table: it needs a header such as time,client,object,size")
@@ -169,13 +168,24 @@ func newTable(r *reader, out *row) (splitter, error) {
 	if err != nil {
 		return nil, err
 	}
+	return r.openTable(head, r.vendor(head.names), out)
+}
+
+func (r *reader) openTable(head header, vendor dialect, out *row) (splitter, error) {
+	head.names, out.numbered = slices.Clone(head.names), head.line == 0
+	for i, name := range head.names {
+		if out.numbered && name == "" {
+			head.names[i] = strconv.Itoa(i + 1)
+		}
+	}
 	t := &table{lines: r.lines, header: head}
-	t.fields, err = out.bind(t.names, r.mapping)
+	var err error
+	t.fields, err = out.bind(t.names, r.mapping, vendor)
 	if err != nil {
 		return nil, err
 	}
-	out.format = "csv"
-	out.recognise("")
+	r.passOverEmptyClient(t, out)
+	out.format = cmp.Or(out.format, "csv")
 	if out.has(fViewing) {
 		out.mode = viewingRows
 	}
@@ -191,8 +201,26 @@ func newTable(r *reader, out *row) (splitter, error) {
 			unused = append(unused, t.names[i])
 		}
 	}
-	r.notes.Assume(len(unused) > 0, "These columns are not used (--column maps them): %s.", listed(unused))
+	r.notes.Assume(len(unused) > 0 && vendor.name == "", "These columns are not used (--column maps them): %s.", listed(unused))
 	return t, nil
+}
+
+// passOverEmptyClient takes the next best client column, if the best is empty in all the first lines.
+func (r *reader) passOverEmptyClient(t *table, out *row) {
+	at := slices.Index(t.fields, fClient)
+	if at < 0 || r.mapping[fClient] != "" {
+		return
+	}
+	for _, line := range r.sample {
+		if line.Number > t.line && t.cut(line.Text) && at < len(t.values) && len(bytes.Trim(t.values[at], "-")) > 0 {
+			return
+		}
+	}
+	others, without := slices.Clone(t.names), out.layout
+	others[at] = ""
+	if fields, err := without.bind(others, r.mapping, out.vendor); err == nil && without.has(fClient) {
+		t.fields, out.layout = fields, without
+	}
 }
 
 // newTriples reads the traces of cache research: time, id and size, and perhaps more numbers.

@@ -43,58 +43,89 @@ func unquoteDirective(text string) string {
 }
 
 func newTemplate(r *reader, out *row) (splitter, error) {
-	text := unquoteDirective(r.Format)
-	literals := variablePattern().Split(text, -1)
-	t := &template{lead: []byte(literals[0])}
-	var header []string
-	for i, written := range variablePattern().FindAllString(text, -1) {
-		v := variable{name: strings.Trim(written, "${}"), after: []byte(literals[i+1])}
-		if len(v.after) == 0 && i+2 < len(literals) && !v.isHost() {
-			return nil, fmt.Errorf("--format: nothing separates %s from the variable after it, so lines cannot be split", written)
-		}
-		t.variables, header = append(t.variables, v), append(header, v.name)
-		if slices.Index(header, v.name) < i {
-			header[i] = ""
-		}
-	}
-	fields, err := out.bind(header, r.mapping)
+	t, err := parseTemplate(unquoteDirective(r.Format))
 	if err != nil {
 		return nil, err
 	}
-	for i, f := range fields {
-		t.variables[i].field = f
+	header := t.addNames(nil)
+	fields, err := out.bind(header, r.mapping, dialect{marks: atEnd})
+	if err != nil {
+		return nil, err
 	}
-	out.recognise("")
-	out.format, out.mode, out.endStamped = "log_format", httpRequests, true
+	t.bind(header, fields)
+	out.format, out.mode = "log_format", httpRequests
 	if err := out.check(header, true); err != nil {
-		return nil, fmt.Errorf("--format needs $time_local, $time_iso8601 or $msec, and $request, $request_uri or $uri: %w", err)
+		return nil, fmt.Errorf("--format needs $time_local, $time_iso8601 or $msec, "+
+			"and $request, $request_uri or $uri: %w", err)
 	}
 	return t, nil
 }
 
-func (v variable) isHost() bool { return knownColumns()[fold(v.name)].field == fHost }
+func parseTemplate(text string) (*template, error) {
+	literals := variablePattern().Split(text, -1)
+	t := &template{lead: []byte(literals[0])}
+	for i, written := range variablePattern().FindAllString(text, -1) {
+		v := variable{name: strings.Trim(written, "${}"), after: []byte(literals[i+1])}
+		if len(v.after) == 0 && i+2 < len(literals) && !v.isHost() {
+			return nil, fmt.Errorf("--format: nothing separates %s from the variable after it, "+
+				"so lines cannot be split", written)
+		}
+		t.variables = append(t.variables, v)
+	}
+	return t, nil
+}
+
+// addNames adds the variables that a header does not have yet.
+func (t *template) addNames(header []string) []string {
+	for _, v := range t.variables {
+		if !slices.Contains(header, v.name) {
+			header = append(header, v.name)
+		}
+	}
+	return header
+}
+
+func (t *template) bind(header []string, fields []field) {
+	for i, v := range t.variables {
+		t.variables[i].field = fields[slices.Index(header, v.name)]
+	}
+}
+
+func (v *variable) isHost() bool { return commonColumns()[fold(v.name)].field == fHost }
 
 func (t *template) split(line input.Line, r *row) error {
-	text, ok := bytes.CutPrefix(line.Text, t.lead)
-	for i := 0; ok && i < len(t.variables); i++ {
-		v := t.variables[i]
-		end := len(text)
-		if len(v.after) > 0 || i+1 < len(t.variables) {
-			end = v.end(text)
-		}
-		if end < 0 {
-			return notData(line.Text, malformed("it stops matching --format at $"+v.name))
-		}
-		r.cells[v.field], text = bytes.TrimSpace(text[:end]), text[end+len(v.after):]
-	}
-	if !ok || len(bytes.TrimSpace(text)) > 0 {
+	rest, stoppedAt := t.match(line.Text, r)
+	switch {
+	case stoppedAt != "":
+		return notData(line.Text, malformed("it stops matching --format at $"+stoppedAt))
+	case len(bytes.TrimSpace(rest)) > 0:
 		return notData(line.Text, malformed("it has text that --format does not account for"))
 	}
 	return nil
 }
 
+// match fills the row from the start of a line, and returns the rest, or else the variable at which it failed.
+func (t *template) match(text []byte, r *row) (rest []byte, stoppedAt string) {
+	text, ok := bytes.CutPrefix(text, t.lead)
+	for i := range t.variables {
+		v := &t.variables[i]
+		end := len(text)
+		if ok && (len(v.after) > 0 || i+1 < len(t.variables)) {
+			end = v.end(text)
+		}
+		if !ok || end < 0 {
+			return nil, v.name
+		}
+		r.cells[v.field], text = bytes.TrimSpace(text[:end]), text[end+len(v.after):]
+		if v.field == noField && r.header != nil {
+			r.unused.add(v.name, r.cells[noField])
+		}
+	}
+	return text, ""
+}
+
 // end finds where the variable's value ends, or returns -1.
-func (v variable) end(text []byte) int {
+func (v *variable) end(text []byte) int {
 	if len(v.after) == 0 {
 		return bytes.IndexByte(text, '/')
 	}
@@ -118,12 +149,18 @@ func (v variable) end(text []byte) int {
 }
 
 // ownLength covers the separators that are part of a value.
-func (v variable) ownLength(text []byte) int {
+func (v *variable) ownLength(text []byte) int {
 	switch v.name {
 	case "time_local":
 		return len("02/Jan/2006:15:04:05 -0700")
 	case "time_iso8601":
-		return len("2006-01-02T15:04:05+07:00")
+		// It has no zone, Z or an offset, and other servers add decimals.
+		end := min(len(text), len("2006-01-02T15:04:05"))
+		end = len(text) - len(bytes.TrimLeft(text[end:], ".0123456789"))
+		if zone := text[end:]; len(zone) >= len("+07:00") && (zone[0] == '+' || zone[0] == '-') && zone[3] == ':' {
+			end += len("+07:00")
+		}
+		return end
 	case "request":
 		return bytes.Index(text, []byte(" HTTP/")) + 1
 	case "sent_http_content_range":

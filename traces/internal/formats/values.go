@@ -20,70 +20,6 @@ const (
 	lowBitrate = 8 * units.Kbit
 )
 
-var numericFields = []field{fTime, fTook, fSize, fFileSize, fBytes, fOffset, fBitrate, fLength, fPosition, fWatched}
-
-// evidence is what the first lines show of a file's spelling.
-type evidence struct {
-	marks    [256]int
-	orders   map[cell.Order]int
-	statuses int
-	// serials are times that could be a spreadsheet's dates; fineSerials have its many decimals too.
-	times, serials, fineSerials int
-}
-
-func (e *evidence) add(r *row) {
-	for _, f := range numericFields {
-		e.marks[cell.MarkOf(r.cells[f])]++
-	}
-	e.addTime(r.cells[r.timeField()])
-	for _, f := range []field{fTime, fDate} {
-		e.orders[cell.OrderOf(r.cells[f])]++
-	}
-	if status, ok := httpStatus(r.text(fStatus)); ok && status >= 100 {
-		e.statuses++
-	}
-}
-
-func (e *evidence) addTime(text []byte) {
-	const year2000, year2050, dayDigits = 36526, 54789, 5
-	e.times++
-	if n, err := cell.ParseNumber(text, cell.UnknownMark); err == nil && n.Whole >= year2000 && n.Whole < year2050 {
-		if e.serials++; len(text) > dayDigits+len(".0000") {
-			e.fineSerials++
-		}
-	}
-}
-
-// learn settles the spelling. What stays unknown is an error only at a cell that depends on it.
-func (in *interpreter) learn(e evidence, split splitter) error {
-	t, isTable := split.(*table)
-	switch {
-	case in.Decimal != cell.UnknownMark:
-		in.mark, in.sizeMark = in.Decimal, in.Decimal
-	case e.marks[cell.Comma] > e.marks[cell.Point]:
-		in.mark, in.sizeMark = cell.Comma, cell.Comma
-	case e.marks[cell.Point] > 0 || !isTable || t.separator == ' ':
-		in.mark, in.sizeMark = cell.Point, cell.Point
-	case t.separator == ',':
-		in.sizeMark = cell.Point
-	}
-	if dayFirst, monthFirst := e.orders[cell.DayFirst] > 0, e.orders[cell.MonthFirst] > 0; dayFirst && !monthFirst {
-		in.order = cell.DayFirst
-	} else if monthFirst && !dayFirst {
-		in.order = cell.MonthFirst
-	}
-	in.order = cmp.Or(in.DateOrder, in.order)
-	// A table of viewings may have a status column of its own, such as "completed".
-	_, isJSON := split.(*jsonLines)
-	if (isTable || isJSON) && in.mode == httpRequests && !in.has(fRequest) && !in.has(fMethod) && e.statuses == 0 {
-		in.mode = viewingRows
-	}
-	if isTable && !t.triples && !in.has(fViewing) && in.TimeUnit == 0 && in.columns[fTime].unit == 0 && e.fineSerials > 0 && e.serials == e.times {
-		return errors.New("its times may be a spreadsheet's dates, which count days: say which with --time-unit d or --time-unit s")
-	}
-	return nil
-}
-
 // reject remembers the first cell of a line that cannot be read.
 func (in *interpreter) reject(f field, cause error) {
 	if in.bad != nil {
@@ -108,7 +44,8 @@ func (in *interpreter) number(f field) []byte {
 			return nil
 		}
 	}
-	if text[0] == '-' && in.mode != viewingRows && f != fBytes {
+	noRange := (f == fOffset || f == fRangeEnd) && string(text) == "-1"
+	if noRange || text[0] == '-' && in.mode != viewingRows && f != fBytes {
 		return nil
 	}
 	return text
@@ -211,41 +148,4 @@ func (in *interpreter) durationOf(f field, text []byte) time.Duration {
 		return 0
 	}
 	return d
-}
-
-func (in *interpreter) tookUnit() time.Duration {
-	return cmp.Or(in.DurationUnit, time.Duration(in.columns[fTook].unit), time.Second)
-}
-
-// took does not give up a line for its duration: the bytes were still sent.
-func (in *interpreter) took() time.Duration {
-	text := in.number(fTook)
-	if len(text) == 0 {
-		return 0
-	}
-	d, err := in.parseDuration(text, in.tookUnit())
-	if errors.Is(err, cell.ErrDecimalMark) {
-		in.reject(fTook, err)
-	}
-	if err != nil || d > maxTook {
-		in.did.absurdDuration = true
-		return 0
-	}
-	return d
-}
-
-// report says what was inferred, and which settings took effect.
-func (in *interpreter) report() {
-	in.reportClock()
-	in.notes.Assume(in.did.absurdDuration,
-		"Durations that are unreadable or over 90 days are taken as zero (--duration-unit sets their unit).")
-	in.notes.Assume(in.did.forwarded,
-		"Where the peer has a private address, the client is the first address in X-Forwarded-For.")
-	in.notes.Assume(in.did.roundedSize,
-		"Fractional sizes are rounded to bytes; a column name such as size_mb gives another unit.")
-	in.notes.Assume(in.did.lowBitrate,
-		"Bit rates under 8000 are read as bit/s; if they are kbit/s, name the column bitrate_kbps.")
-	in.notes.Use("decimal", in.did.readDecimals)
-	in.notes.Use("column", in.names != nil)
-	in.notes.Use("duration-unit", in.has(fTook) && in.mode != viewingRows)
 }

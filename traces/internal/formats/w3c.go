@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -85,15 +86,6 @@ func (w *w3c) split(line input.Line, r *row) error {
 	return nil
 }
 
-// fill sets the cells of all fields, emptying those that have no value.
-func (r *row) fill(fields []field, values [][]byte) {
-	for i, f := range fields {
-		if r.cells[f] = nil; i < len(values) {
-			r.cells[f] = values[i]
-		}
-	}
-}
-
 // withoutInvisibles removes the zero-width spaces that come with text copied from a web page.
 func withoutInvisibles(text []byte) []byte {
 	for _, invisible := range []string{"\u200b", "\ufeff"} {
@@ -124,6 +116,12 @@ func (w *w3c) directive(text []byte, r *row) error {
 		}
 		r.zone = time.FixedZone("", int(stamp.Offset/time.Second))
 	}
+	// Windows Media gives the minutes that local time is behind UTC, as in Local(480).
+	if format, found := directive(text, "timeformat"); found {
+		if minutes, err := strconv.ParseInt(strings.Trim(format, "Local()"), 10, 11); err == nil {
+			r.zone = time.FixedZone("", -60*int(minutes))
+		}
+	}
 	if list, found := directive(text, "fields"); found {
 		return w.bind(strings.Fields(list), r)
 	}
@@ -132,14 +130,15 @@ func (w *w3c) directive(text []byte, r *row) error {
 
 func (w *w3c) bind(header []string, r *row) (err error) {
 	r.cells = [fieldCount][]byte{}
-	if w.fields, err = r.bind(header, w.mapping); err != nil {
+	w.fields, err = r.bind(header, w.mapping, vendorOf(header, w.software))
+	if err != nil {
 		return err
 	}
-	r.format = cmp.Or(r.recognise(w.software), "w3c")
+	r.format = cmp.Or(r.format, "w3c")
 	if r.mode == viewingRows {
 		r.mode = httpRequests
 	}
-	if forced := fold(w.Format); forced != "" && forced != "w3c" && forced != r.format {
+	if forced := fold(w.Format); forced != "" && forced != "w3c" && forced != fold(r.format) {
 		return fmt.Errorf("these are the fields of %s and not of %s: leave out --format", r.format, forced)
 	}
 	return r.check(header, w.needsNoSize())

@@ -39,9 +39,11 @@ type Lines struct {
 	long   []byte
 	ahead  []Line
 	err    error
+	// document is set if the file is JSON whose records are not its lines.
+	document *document
 }
 
-// Lines decodes the rest of the file.
+// Lines decodes the rest of the file. Each record of a JSON document is a line.
 func (f *File) Lines() *Lines {
 	source := f.Reader
 	if wide := wideEncoding(f.Head()); wide != nil {
@@ -51,7 +53,12 @@ func (f *File) Lines() *Lines {
 	if bytes.IndexByte(head, '\n') < 0 && bytes.IndexByte(head, '\r') >= 0 {
 		source = bufio.NewReaderSize(returnsAsNewlines{source}, bufferSize)
 	}
-	return &Lines{source: source}
+	lines := &Lines{source: source}
+	head, _ = source.Peek(bufferSize)
+	if bytes.ContainsAny(head[:min(len(head), 16)], "[{") && documentStart().Match(head) {
+		lines.document = &document{source: source}
+	}
+	return lines
 }
 
 // returnsAsNewlines reads the line endings of old Macs, whatever the encoding of the rest.
@@ -122,6 +129,11 @@ func (l *Lines) Err() error {
 }
 
 func (l *Lines) read() (Line, bool) {
+	if l.document != nil && l.err == nil {
+		var line Line
+		line, l.err = l.document.next()
+		return line, l.Err() == nil && (len(line.Text) > 0 || line.TooLong)
+	}
 	for l.err == nil {
 		l.number++
 		line := Line{Number: l.number}
