@@ -67,23 +67,29 @@ func (c *calendar) release(device topo.NodeID, tickets []int) {
 	c.bookings = slices.DeleteFunc(c.bookings, func(b booking) bool { return b.owner == device && slices.Contains(tickets, b.ticket) })
 }
 
-// periods runs from now on. In the last of them everything is free.
-func (c *calendar) periods(now time.Duration) []period {
+// periods has what is free of a graph's resources from now on. In the last of them everything is.
+func (c *calendar) periods(now time.Duration, g *graph) []period {
+	var inTheWay []*booking
 	times := []time.Duration{now}
-	for _, b := range c.bookings {
-		times = append(times, max(b.start, now), b.end)
+	for i := range c.bookings {
+		b := &c.bookings[i]
+		if slices.ContainsFunc(b.uses, func(u use) bool { return slices.Contains(g.resources, u.resource) }) {
+			inTheWay = append(inTheWay, b)
+			times = append(times, max(b.start, now), b.end)
+		}
 	}
 	slices.Sort(times)
 	times = slices.Compact(times)
 	periods := make([]period, len(times))
 	for i, start := range times {
-		periods[i] = period{start, slices.Repeat(airtime{1}, c.network.resources)}
+		periods[i] = period{start, g.idle()}
 	}
-	for _, b := range c.bookings {
+	for _, b := range inTheWay {
 		first, _ := slices.BinarySearch(times, b.start)
-		for i := first; times[i] < b.end; i++ {
-			for _, u := range b.uses {
-				periods[i].free[u.resource] -= u.cost
+		for _, u := range b.uses {
+			resource := slices.Index(g.resources, u.resource)
+			for i := first; resource >= 0 && times[i] < b.end; i++ {
+				periods[i].free[resource] -= u.cost
 			}
 		}
 	}
@@ -92,19 +98,27 @@ func (c *calendar) periods(now time.Duration) []period {
 
 // bestOffer tries each source at each time that bandwidth comes free, for the least startup latency and then the earliest end.
 func (c *calendar) bestOffer(now time.Duration, device topo.NodeID, ask Ask, s Stretch) (best offer) {
-	periods := c.periods(now)
+	late := func(start time.Duration, rate units.Rate) time.Duration {
+		ready := max(rate.Time(min(ask.Bitrate.Bytes(opening), s.Size)), prefetchTime(s.Size, ask.Bitrate, rate))
+		return max(start-now+ready-s.Lead, 0)
+	}
+	// A popular clip has many holders, and few of them could do better even on idle links.
+	couldWin := func(g *graph, start time.Duration) bool {
+		rate := max(g.ceiling, 1)
+		return offer{end: start + rate.Time(s.Size), late: late(start, rate), branches: []branch{}}.beats(best)
+	}
 	for _, source := range s.Sources {
 		g := c.network.graph(source, device, !ask.NoRelays)
-		for i, p := range periods {
-			if ideal := (offer{end: p.start, late: max(p.start-now-s.Lead, 0), branches: []branch{}}); !ideal.beats(best) {
-				break
-			}
-			o, rate := c.offerIn(g, periods[i:], ask.Bitrate, s.Size)
+		if !couldWin(g, now) {
+			continue
+		}
+		for periods := c.periods(now, g); len(periods) > 0 && couldWin(g, periods[0].start); periods = periods[1:] {
+			o, rate := c.offerIn(g, periods, ask.Bitrate, s.Size)
 			if o.branches == nil {
 				continue
 			}
-			ready := max(rate.Time(min(ask.Bitrate.Bytes(opening), s.Size)), prefetchTime(s.Size, ask.Bitrate, rate))
-			if o.late = max(o.start-now+ready-s.Lead, 0); o.beats(best) {
+			o.late = late(o.start, rate)
+			if o.beats(best) {
 				best = o
 			}
 		}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"testbed/netns/topo"
+	"testbed/units"
 )
 
 const (
@@ -13,15 +14,21 @@ const (
 	negligible = 0.01
 )
 
-// graph is where one stream can flow.
+// graph is where one stream can flow. It numbers its resources anew, so that work on it does not grow with the network.
 type graph struct {
 	nodes []topo.NodeID
 	arcs  []arc
+	// resources has the network's number for each of its own.
+	resources []int
+	// ceiling is a rate that no flow in it exceeds.
+	ceiling units.Rate
 }
 
 // arc is an edge between two of a graph's nodes, and the bits a second that the stream has on it.
 type arc struct {
-	*edge
+	edge *edge
+	// uses is the edge's, in the graph's numbers.
+	uses       []use
 	tail, head int
 	flow       float64
 }
@@ -36,6 +43,34 @@ type step struct {
 type branch struct {
 	rate  float64
 	edges []*edge
+}
+
+func (g *graph) addArc(e *edge, tail, head int) {
+	a := arc{edge: e, tail: tail, head: head}
+	for _, u := range e.uses {
+		if !slices.Contains(g.resources, u.resource) {
+			g.resources = append(g.resources, u.resource)
+		}
+		a.uses = append(a.uses, use{slices.Index(g.resources, u.resource), u.cost})
+	}
+	g.arcs = append(g.arcs, a)
+}
+
+func (g *graph) idle() airtime { return slices.Repeat(airtime{1}, len(g.resources)) }
+
+// narrowerEnd is what can leave the source or what can reach the sink, whichever is less.
+func (g *graph) narrowerEnd() units.Rate {
+	var leaving, reaching float64
+	idle := g.idle()
+	for _, a := range g.arcs {
+		if a.tail == sourceIndex {
+			leaving += idle.width(a.uses)
+		}
+		if a.head == sinkIndex {
+			reaching += idle.width(a.uses)
+		}
+	}
+	return units.Rate(min(leaving, reaching))
 }
 
 func (free airtime) width(uses []use) float64 {

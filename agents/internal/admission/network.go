@@ -14,6 +14,8 @@ const (
 	usable = 0.95 * float64(topo.Payload) / float64(topo.Frame)
 	// unshapedRate stands for the rate of a link that has none.
 	unshapedRate = 10 * units.Gbit
+	// mostKeptArcs bounds the memory of the graphs.
+	mostKeptArcs = 1 << 17
 )
 
 // airtime is what is free of each resource, from 0 to 1. A resource is one
@@ -44,10 +46,19 @@ type network struct {
 	// relays lists the devices with more than one link.
 	relays []topo.NodeID
 	edges  map[[2]topo.NodeID][]*edge
+	// graphs has those that were made of late, with keptArcs arcs among them.
+	graphs   map[graphKey]*graph
+	keptArcs int
+}
+
+type graphKey struct {
+	source, sink topo.NodeID
+	relays       bool
 }
 
 func newNetwork(t *topo.Topology) *network {
 	n := &network{table: topo.NewRoutes(t), uses: make([][2]use, len(t.Links)), edges: map[[2]topo.NodeID][]*edge{}}
+	n.graphs = map[graphKey]*graph{}
 	media, links := map[string]int{}, make([]int, len(t.Nodes))
 	for i, l := range t.Links {
 		links[l.From]++
@@ -103,9 +114,22 @@ func (n *network) between(from, to topo.NodeID) []*edge {
 	return edges
 }
 
-// graph joins a source, the relays and a sink. A route through a relay is left
-// out, since its parts are there, and so each link of a mesh is exactly one edge.
 func (n *network) graph(source, sink topo.NodeID, relays bool) *graph {
+	key := graphKey{source, sink, relays}
+	if n.graphs[key] == nil {
+		if n.keptArcs > mostKeptArcs {
+			clear(n.graphs)
+			n.keptArcs = 0
+		}
+		n.graphs[key] = n.newGraph(source, sink, relays)
+		n.keptArcs += len(n.graphs[key].arcs)
+	}
+	return n.graphs[key]
+}
+
+// newGraph joins a source, the relays and a sink. A route through a relay is left
+// out, since its parts are there, and so each link of a mesh is exactly one edge.
+func (n *network) newGraph(source, sink topo.NodeID, relays bool) *graph {
 	g := &graph{nodes: []topo.NodeID{source, sink}}
 	for _, id := range n.relays {
 		if relays && id != source && id != sink {
@@ -120,11 +144,12 @@ func (n *network) graph(source, sink topo.NodeID, relays bool) *graph {
 			}
 			for _, e := range n.between(from, to) {
 				if !slices.ContainsFunc(e.hops[1:], throughNode) {
-					g.arcs = append(g.arcs, arc{edge: e, tail: tail, head: head})
+					g.addArc(e, tail, head)
 				}
 			}
 		}
 	}
+	g.ceiling = g.narrowerEnd()
 	return g
 }
 
