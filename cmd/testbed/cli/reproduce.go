@@ -57,7 +57,7 @@ namespaces, and sets the figure from its packets beside the simulator's.` + stud
 	cmd.Flags().BoolVar(&f.quick, "quick", false, "a small version, which takes under a minute")
 	cmd.Flags().BoolVar(&f.full, "full", false, "the paper's own size, however long it takes")
 	cmd.Flags().BoolVar(&f.live, "live", false, "confirm the headline comparison from packets, which takes about a minute")
-	cmd.Flags().StringVar(&f.routers, "map", "", "a GraphML or Rocketfuel `FILE` of routers, for a study that can use one")
+	cmd.Flags().StringVar(&f.routers, "map", "", "a `FILE` that describes a network, for a study that can use one")
 	f.add(cmd.Flags(), "a new one in testbed-runs")
 	f.ofLog = pflag.NewFlagSet("log", pflag.ContinueOnError)
 	f.ofLog.SortFlags = false

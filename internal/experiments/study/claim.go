@@ -35,6 +35,11 @@ type Claim struct {
 	Cause string
 }
 
+// NoBasis is the error of a Measure whose runs turn out to have nothing to compare. Its claim is then not testable.
+type NoBasis string
+
+func (reason NoBasis) Error() string { return string(reason) }
+
 func (c Claim) check() error {
 	switch {
 	case c.Text == "" || c.Paper == "" && !c.Own:
@@ -140,13 +145,19 @@ func (c Claim) Judge(results *sweep.Results) Finding {
 	e, err := c.Ours(results).Estimate()
 	if err != nil {
 		f.Remarks = append(f.Remarks, err.Error())
+	}
+	switch {
+	case err == nil:
+		f.Estimate, f.Ours = &e, describe(e, c.Format)
+	case errors.As(err, new(NoBasis)):
+		f.Verdict = NotTestable
+	default:
 		return f
 	}
-	f.Estimate, f.Ours = &e, describe(e, c.Format)
 	if c.Detail != nil {
 		f.Remarks = append(f.Remarks, c.Detail(results))
 	}
-	if c.Untestable != "" {
+	if f.Verdict == NotTestable {
 		return f
 	}
 	f.Verdict = c.Rule.decide(e)

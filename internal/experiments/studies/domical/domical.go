@@ -4,13 +4,13 @@ package domical
 import (
 	"cmp"
 	"fmt"
-	"slices"
+	"maps"
 
 	"testbed/analysis"
 	"testbed/emul"
-	"testbed/internal/experiments/stats"
 	"testbed/internal/experiments/study"
 	"testbed/internal/experiments/sweep"
+	"testbed/internal/fault"
 	"testbed/netns/topo"
 )
 
@@ -19,14 +19,11 @@ var Study = study.Study{
 	Name: "domical", Title: "Domical against DCOORD in a wireless home",
 	Paper: "Ghandeharizadeh, Shayandeh and Altowim, An Analysis of Two Cooperative Caching Techniques " +
 		"for Streaming Media in Residential Neighborhoods",
-	Design: design,
+	MapUse: "a CSV matrix of six devices' measured rates, in place of our reconstruction",
+	Design: design, Live: live,
 }
 
 const (
-	// The setting of the paper's first figure, which holds wherever a grid has no such axis.
-	usualSkew, usualCache, usualHome = "0.73", "50%", "uk-home"
-	slowestHome                      = "uk-home-0.25x"
-
 	// blocks is Domical with DBR.
 	domical, dcoord, blocks = "domical", "dcoord", "blocks"
 	blockLength             = "5m"
@@ -34,141 +31,127 @@ const (
 	latency, availability = "startup_latency_s.mean", "clips_available"
 )
 
+// usual is the setting of the paper's first figure, which holds wherever a grid has no such axis.
+// A device waits "for an active display of a clip to end" (section 5.1), so a stream reserves its display rate.
+var usual = sweep.At{
+	"home": fullRates, "links": asymmetric, "skew": "0.73", "cache": "50%", "alpha": "0", "reserve": "display",
+}
+
 // layout is the values of the axes at one size.
 type layout struct {
+	// house names the topology that stands for the paper's household.
+	house                   string
 	rounds, seeds, matrices int
-	alphas, caches, skews   []string
-	homes, reserves         []string
+	alphas, caches          []string
 }
 
 func layoutOf(r study.Request) layout {
-	const alphas, caches, skews = "0 0.2 0.4 0.6 0.8 1", "10% 25% 50% 75%", "0.25 0.73 1"
+	const alphas, caches = "0 0.2 0.4 0.6 0.8 1", "10% 25% 50% 75%"
 	return layout{
-		rounds: study.BySize(r, 300, 1000, paperRounds), seeds: study.BySize(r, 1, 3, 3), matrices: study.BySize(r, 4, 20, 20),
-		alphas: r.List("0 0.4 1", alphas, alphas), caches: r.List("10% 50%", caches, caches),
-		skews: r.List("0.25 0.73", skews, skews),
-		homes: []string{usualHome, "uk-home-0.5x", slowestHome}, reserves: []string{"display", "path", "max"},
+		house:  cmp.Or(r.Map, reconstruction),
+		rounds: study.BySize(r, 300, 1000, paperRounds), seeds: study.BySize(r, 1, 3, 3), matrices: study.BySize(r, 3, 10, 20),
+		alphas: r.List("0 0.4 1", alphas, alphas), caches: r.List("10% 75%", caches, caches),
 	}
 }
 
 func design(r study.Request) (study.Design, error) {
 	l := layoutOf(r)
+	house, err := topo.Load(l.house, topo.Options{})
+	if err != nil {
+		return study.Design{}, err
+	}
+	if n := len(house.WithRole(topo.Client)); n != devices || len(wireless(house)) == 0 {
+		return study.Design{}, fault.Inputf("--map: the study needs %d devices with links between them, and %s has %d "+
+			"devices and %d such links: give a CSV matrix of their rates", devices, l.house, n, len(wireless(house)))
+	}
 	d := study.Design{Grids: l.grids(), Figures: l.figures(), Claims: l.claims(), Notes: []string{
-		"The paper does not print its household's rates. Ours are a reconstruction, so the gain is also shown on random households that keep the known facts.",
-		"Every run is simulated. A viewing is one stream of a whole clip, and a round begins on an idle network with the devices a second apart.",
-		"Cache size is that of all six devices, as a share of the repository. Availability is the share of the 864 clips that some device holds whole at the end.",
-		"Unless a figure varies them: uk-home, cache 50%, skew 0.73, alpha 0, reserve=path. Blocks last " + blockLength + ".",
+		"Startup latency is the time until a clip's first byte reaches the player: the wait for admission, " +
+			"and for any prefetch that a stream below its bit rate needs. A local hit has none.",
+		"A viewing is one stream of a whole clip. A round begins on an idle network, with the devices a second apart.",
+		"Cache size is that of all six devices, as a share of the repository. Availability is the share of the 864 " +
+			"clips that can be had without the origin after the last round.",
+		"Unless a figure varies them: cache 50%, skew 0.73, alpha 0, reserve=display. Blocks last " + blockLength + ".",
 	}}
+	if r.Map == "" {
+		d.Notes = append(d.Notes, "The paper does not print its household's rates, and ours are a reconstruction. "+
+			"Where no stream waits on ours, a claim about latency needs the measured ones: give them with --map.")
+	}
 	if l.rounds < paperRounds {
 		d.Scaled = fmt.Sprintf("%d rounds in place of 10,000, on all 864 clips, so the warm start weighs more", l.rounds)
 	}
 	if r.Size == study.Quick {
-		d.Scaled += fmt.Sprintf("; one seed, fewer points, and %d random households in place of 20", l.matrices)
+		d.Scaled += "; one seed, and fewer points"
 	}
 	return d, nil
+}
+
+// setting is a cell's value on every axis that the study has.
+func setting(c sweep.Cell) sweep.Cell {
+	at := maps.Clone(usual)
+	maps.Copy(at, c.At)
+	return sweep.Cell{At: at, Seed: c.Seed}
+}
+
+// build sets a cell up. Defaults are spelt out, so that a point which several grids have is run once.
+func build(house string, workloads *rounds, c sweep.Cell, s *sweep.Setup) (err error) {
+	c = setting(c)
+	s.Scheme, s.Set = c.At["scheme"], map[string]string{"alpha": c.At["alpha"], "reserve": c.At["reserve"]}
+	if s.Scheme == blocks {
+		s.Scheme, s.Set["block"] = domical, blockLength
+	}
+	s.Net, err = household(house, scales[c.At["home"]], c.At["links"])
+	if err != nil {
+		return err
+	}
+	return workloads.setUp(s, c.Number("skew"), c.Number("cache"))
 }
 
 func (l layout) grids() []sweep.Grid {
 	workloads := &rounds{count: l.rounds}
 	grid := func(name string, axes ...sweep.Axis) sweep.Grid {
 		return sweep.Grid{
-			Name: name, Axes: axes, Seeds: sweep.Seeds(l.seeds), Derive: derive,
-			// Defaults are spelt out so that a point which several grids have is run once.
-			Base: sweep.Setup{Scenario: emul.Scenario{Topology: usualHome, Set: map[string]string{"alpha": "0", "reserve": "path"}}},
-			Build: func(c sweep.Cell, s *sweep.Setup) error {
-				s.Scheme = c.At["scheme"]
-				if s.Scheme == blocks {
-					s.Scheme, s.Set["block"] = domical, blockLength
-				}
-				c.At = sweep.At{"skew": cmp.Or(c.At["skew"], usualSkew), "cache": cmp.Or(c.At["cache"], usualCache)}
-				return workloads.setUp(s, c.Number("skew"), c.Number("cache"))
-			},
+			Name: name, Axes: axes, Seeds: sweep.Seeds(l.seeds),
+			// As in the paper's simulator, a stream gets just what it has reserved, and messages take no time.
+			Base:  sweep.Setup{Scenario: emul.Scenario{Network: "ideal"}},
+			Build: func(c sweep.Cell, s *sweep.Setup) error { return build(l.house, workloads, c, s) },
 		}
 	}
 	var (
-		both  = study.Axis("scheme", "", domical, dcoord)
-		all   = study.Axis("scheme", "", domical, dcoord, blocks)
-		alpha = sweep.Axis{Name: "set.alpha", Label: "alpha", Values: l.alphas}
-		cache = study.Axis("cache", cacheLabel, l.caches...)
-		home  = sweep.Axis{Name: "topology", Label: "Household", Values: l.homes}
+		both    = study.Axis("scheme", "", domical, dcoord)
+		alpha   = study.Axis("alpha", "", l.alphas...)
+		cache   = study.Axis("cache", cacheLabel, l.caches...)
+		ends    = study.Axis("home", "link rates", fullRates, quarterRates)
+		quarter = study.Axis("home", "link rates", quarterRates)
+		links   = study.Axis("links", "", asymmetric, symmetric, equal)
 	)
-	on := func(household func(seed uint64) (*topo.Topology, error), g sweep.Grid) sweep.Grid {
-		build := g.Build
-		g.Build = func(c sweep.Cell, s *sweep.Setup) (err error) {
-			if s.Net, err = household(c.Seed); err != nil {
-				return err
-			}
-			return build(c, s)
+	stock := grid("stock", both, alpha)
+	stock.Build = func(c sweep.Cell, s *sweep.Setup) error {
+		if err := build(l.house, workloads, c, s); err != nil {
+			return err
 		}
-		return g
+		takeStock(s)
+		return nil
 	}
-	random := on(randomHousehold, grid("random", both))
+	stock.Derive = func(_ sweep.Cell, r *analysis.Results) sweep.Values {
+		return sweep.Values{availability: 1 - r.DelayedStartRatio}
+	}
+	random := grid("random", both, quarter)
 	random.Seeds = sweep.Seeds(l.matrices)
+	random.Build = func(c sweep.Cell, s *sweep.Setup) (err error) {
+		if err = build(l.house, workloads, c, s); err != nil {
+			return err
+		}
+		s.Net, err = randomHousehold(c.Seed, scales[c.At["home"]])
+		return err
+	}
 	return []sweep.Grid{
-		grid("alpha", both, alpha),
-		on(ownLines, grid("lines", both, alpha)),
-		grid("skew", both, study.Axis("skew", "", l.skews...), cache),
-		grid("household", all, home, cache),
-		grid("reserve", both, home, sweep.Axis{Name: "set.reserve", Label: "reserve", Values: l.reserves}),
+		grid("alpha", both, ends, alpha),
+		stock,
+		grid("skew", both, ends, study.Axis("skew", "", nearlyUniform), cache),
+		grid("household", study.Axis("scheme", "", domical, dcoord, blocks),
+			study.Axis("home", "link rates", fullRates, halfRates, quarterRates), cache),
+		grid("links", both, quarter, links),
+		grid("paths", both, study.Axis("reserve", "", "path"), links),
 		random,
 	}
-}
-
-func derive(_ sweep.Cell, r *analysis.Results) sweep.Values {
-	return sweep.Values{availability: r.SchemeFigures["distinct_clips"] / clips}
-}
-
-// saving is the share by which one scheme starts sooner than another, at a point of a grid.
-func saving(grid, scheme, baseline string, at sweep.At) measure {
-	of := func(scheme string) measure { return study.Metric(grid, latency, at.With("scheme", scheme)) }
-	return of(scheme).SavingOn(of(baseline))
-}
-
-// gain is Domical's saving on DCOORD.
-func gain(grid string, at sweep.At) measure { return saving(grid, domical, dcoord, at) }
-
-const cacheLabel = "Total cache, as a share of the repository"
-
-func (l layout) figures() []study.Figure {
-	// savings draws a line in per cent for each value of an axis.
-	savings := func(grid, scheme, baseline, x string, xs []string, axis, prefix string, values []string) []study.Curve {
-		return study.Family(prefix+"%s", values, xs, func(value, at string) measure {
-			return saving(grid, scheme, baseline, sweep.At{axis: value, x: at}).Over(study.Exact(0.01))
-		})
-	}
-	households := study.Each(sweep.Seeds(l.matrices), func(seed uint64) string { return fmt.Sprint("#", seed) })
-	const gainLabel = "Startup latency saved on DCOORD (%)"
-	return []study.Figure{{
-		Name: "latency", Title: "Startup latency against alpha (the paper's figure 1a)", Grid: "alpha", X: "set.alpha", Metric: latency,
-	}, {
-		Name: "availability", Title: "Availability against alpha (figure 1b)", Grid: "alpha", X: "set.alpha", Metric: availability,
-		YLabel: "Share of the clips that are in the home",
-	}, {
-		Name: "misses", Title: "Viewings that begin at the origin, against alpha", Grid: "alpha", X: "set.alpha", Metric: "delayed_start_ratio",
-	}, {
-		Name: "lines", Title: "Startup latency against alpha if each device had its own line to the origin", Grid: "lines", X: "set.alpha", Metric: latency,
-	}, {
-		Name: "skew", Title: "Domical's gain by cache size and skew (figure 2a)", XLabel: cacheLabel, YLabel: gainLabel,
-		More: savings("skew", domical, dcoord, "cache", l.caches, "skew", "skew ", l.skews),
-	}, {
-		Name: "households", Title: "Domical's gain by cache size and household (figure 2b)", XLabel: cacheLabel, YLabel: gainLabel,
-		More: savings("household", domical, dcoord, "cache", l.caches, "topology", "", l.homes),
-	}, {
-		Name: "blocks", Title: "Blocks against clips under Domical (figure 3)", XLabel: cacheLabel, YLabel: "Startup latency saved on clips (%)",
-		More: savings("household", blocks, domical, "cache", l.caches, "topology", "", l.homes),
-	}, {
-		Name: "reserve", Title: "Domical's gain under each reading of what a stream reserves", XLabel: "Household", YLabel: gainLabel,
-		More: savings("reserve", domical, dcoord, "topology", l.homes, "set.reserve", "reserve=", l.reserves),
-	}, {
-		Name: "random", Title: "Domical's gain on random households", XLabel: "Household", YLabel: gainLabel,
-		More: []study.Curve{study.Along("", households, func(household string) measure {
-			return func(r *sweep.Results) stats.Sample {
-				gains := gain("random", nil)(r)
-				if gains.Err != nil {
-					return gains
-				}
-				return stats.Exact(100 * gains.Values[slices.Index(households, household)])
-			}
-		})},
-	}}
 }

@@ -1,10 +1,12 @@
 package domical
 
 import (
+	"math"
 	"slices"
 	"testing"
 	"time"
 
+	"testbed/analysis"
 	"testbed/emul"
 	"testbed/internal/experiments/study"
 	"testbed/internal/experiments/sweep"
@@ -14,7 +16,7 @@ import (
 
 func TestTheRoundsBeginWithThePopularClipsInEveryCache(t *testing.T) {
 	for _, scheme := range []string{domical, dcoord} {
-		s := sweep.Setup{Scenario: emul.Scenario{Topology: usualHome, Scheme: scheme, Seed: 1}}
+		s := sweep.Setup{Scenario: emul.Scenario{Topology: reconstruction, Scheme: scheme, Seed: 1}}
 		if err := (&rounds{count: 2}).setUp(&s, 0.73, 0.1); err != nil {
 			t.Fatal(err)
 		}
@@ -46,10 +48,82 @@ func TestTheRoundsBeginWithThePopularClipsInEveryCache(t *testing.T) {
 	}
 }
 
+func simulate(t *testing.T, s sweep.Setup) *analysis.Results {
+	t.Helper()
+	r, err := emul.Simulate(t.Context(), s.Scenario, emul.Observer{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return r
+}
+
+func fewRounds(t *testing.T, at sweep.At) sweep.Setup {
+	t.Helper()
+	s := sweep.Setup{Scenario: emul.Scenario{Seed: 1}}
+	if err := build(reconstruction, &rounds{count: 10}, sweep.Cell{At: at.With("cache", "10%")}, &s); err != nil {
+		t.Fatal(err)
+	}
+	return s
+}
+
+func TestTakingStockFindsTheClipsThatTheDevicesReport(t *testing.T) {
+	for _, scheme := range []string{domical, dcoord} {
+		s := fewRounds(t, sweep.At{"scheme": scheme})
+		reported := simulate(t, s).SchemeFigures["distinct_clips"]
+		takeStock(&s)
+		found := clips * (1 - simulate(t, s).DelayedStartRatio)
+		if math.Abs(found-reported) > 1.01 || reported < 10 {
+			t.Errorf("%s: found %v clips, and the devices report %v", scheme, found, reported)
+		}
+	}
+}
+
+func TestLatencyIsTheWaitForAdmission(t *testing.T) {
+	// With whole paths reserved, streams wait and none is slower than its display.
+	s := fewRounds(t, sweep.At{"scheme": dcoord, "reserve": "path"})
+	s.Warmup = 0
+	r := simulate(t, s)
+	imposed := r.SchemeFigures["admission_wait_s"] / float64(r.Viewings)
+	if got := float64(r.StartupLatency.Mean); imposed < 10 || got < imposed || got > 1.1*imposed {
+		t.Errorf("the latency is %v s, and the admission node imposed %v s", got, imposed)
+	}
+}
+
+func TestControlsKeepTheSumOfTheRates(t *testing.T) {
+	for links, distinct := range map[string]int{symmetric: 12, equal: 1} {
+		home, err := household(reconstruction, 1, links)
+		if err != nil {
+			t.Fatal(err)
+		}
+		var sum units.Rate
+		rates := map[units.Rate]bool{}
+		for _, l := range wireless(home) {
+			sum += l.Forward.Rate + l.Reverse.Rate
+			rates[l.Forward.Rate] = true
+			if l.Forward.Rate != l.Reverse.Rate {
+				t.Errorf("%s: a link has %v and %v", links, l.Forward.Rate, l.Reverse.Rate)
+			}
+		}
+		// The matrix adds up to 378 Mbit/s.
+		if sum != 378*units.Mbit || len(rates) != distinct {
+			t.Errorf("%s: %d different rates add up to %v", links, len(rates), sum)
+		}
+	}
+}
+
+func TestNoGainIsClaimedWhereNoStreamWaits(t *testing.T) {
+	for baseline, want := range map[float64]study.Verdict{0.02: study.NotTestable, 20: study.Holds} {
+		claim := study.Claim{Rule: study.Above(0), Ours: saved(study.Exact(0.01), study.Exact(baseline))}
+		if got := claim.Judge(nil).Verdict; got != want {
+			t.Errorf("against %v s the verdict is %s, want %s", baseline, got, want)
+		}
+	}
+}
+
 func TestRandomHouseholdsKeepTheKnownFacts(t *testing.T) {
 	seen := map[[2]units.Rate]bool{}
 	for seed := range uint64(20) {
-		home, err := randomHousehold(seed + 1)
+		home, err := randomHousehold(seed+1, 1)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -2,15 +2,12 @@ package domical
 
 import (
 	"cmp"
-	"math/rand/v2"
 	"slices"
 	"strconv"
-	"strings"
 	"sync"
 	"time"
 
 	"testbed/internal/experiments/sweep"
-	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
 )
@@ -23,7 +20,9 @@ const (
 
 // rounds makes the paper's workloads, and keeps them since a grid builds each cell several times.
 type rounds struct {
-	count     int
+	count int
+	// change, if not nil, alters the paper's workload.
+	change    func(*traces.Workload)
 	generated sync.Map
 }
 
@@ -35,6 +34,9 @@ func (r *rounds) generate(skew float64, seed uint64) (*traces.Trace, error) {
 			return nil, err
 		}
 		w.Zipf, w.Seed = skew, seed
+		if r.change != nil {
+			r.change(&w)
+		}
 		t, err := traces.Generate(w)
 		if err != nil {
 			return nil, err
@@ -84,54 +86,19 @@ func (r *rounds) setUp(s *sweep.Setup, skew, share float64) error {
 	}
 	// A buffer that holds the longest clip makes a viewing one stream, as in the paper.
 	s.Workload, s.ClientCache, s.MaxBuffer = &t, &units.Quota{Bytes: cache}, 3*time.Hour
+	// The paper's latency ends when a stream begins, and not when a player has buffered some of it.
+	s.StartupBuffer = time.Millisecond
 	return nil
 }
 
-// The rates of a random household, in Mbit/s. 802.11a carries about 24 at best.
-const slowest, fastest, leastRelayed = 1, 24, 5
-
-// randomHousehold keeps what the paper says of the house, and draws every other wireless rate.
-func randomHousehold(seed uint64) (*topo.Topology, error) {
-	t, err := topo.Load(usualHome, topo.Options{})
-	if err != nil {
-		return nil, err
-	}
-	random := rand.New(rand.NewPCG(seed, clips))
-	rate := func(from, to string) units.Rate {
-		least := slowest
-		switch from + ">" + to {
-		case "dev5>dev0":
-			return 9 * units.Mbit
-		case "dev0>dev5":
-			return units.Mbit
-		case "dev0>dev2", "dev2>dev5", "dev0>dev3", "dev3>dev5":
-			least = leastRelayed
-		}
-		return units.Rate(least+random.IntN(fastest-least+1)) * units.Mbit
-	}
-	for i := range t.Links {
-		l := &t.Links[i]
-		if from, to := t.Nodes[l.From].Name, t.Nodes[l.To].Name; strings.HasPrefix(from, "dev") && strings.HasPrefix(to, "dev") {
-			l.Forward.Rate, l.Reverse.Rate = rate(from, to), rate(to, from)
-		}
-	}
-	t.Name, t.Notes = "random household "+strconv.FormatUint(seed, 10), nil
-	return t, nil
-}
-
-// ownLines is uk-home with a line from the origin to each device in place of the gateway's cable, so
-// that a miss takes no wireless link. The lines are too slow upstream to carry clips between devices.
-func ownLines(uint64) (*topo.Topology, error) {
-	t, err := topo.Load(usualHome, topo.Options{})
-	if err != nil {
-		return nil, err
-	}
-	t.Links = slices.DeleteFunc(t.Links, func(l topo.Link) bool { return t.Nodes[l.From].Role == topo.Proxy })
-	for _, id := range t.WithRole(topo.Client) {
-		t.Links = append(t.Links, topo.Link{
-			From: t.WithRole(topo.Origin)[0], To: id, Forward: topo.Direction{Rate: fastest * units.Mbit}, Reverse: topo.Direction{Rate: slowest * units.Mbit},
+// takeStock measures, in place of the rounds, a request for one byte of each clip after them.
+// Those that the origin must answer are not in the home. To keep those bytes, one device may evict one clip.
+func takeStock(s *sweep.Setup) {
+	t := s.Workload
+	s.Warmup = t.Viewings[len(t.Viewings)-1].Start + 24*time.Hour
+	for id, o := range t.Objects {
+		t.Viewings = append(t.Viewings, traces.Viewing{
+			Start: s.Warmup + time.Duration(id)*time.Second, Parts: []traces.Part{{Object: id, Bytes: 1, Bitrate: o.Bitrate}},
 		})
 	}
-	t.Name, t.Notes = "uk-home with own lines", nil
-	return t, nil
 }

@@ -9,12 +9,21 @@ import (
 	"testbed/internal/experiments/sweep"
 )
 
+// claims are all the thesis's, and all evaluate its model: no caching scheme is run.
 func claims() []study.Claim {
+	return study.Each(thesisClaims(), func(c study.Claim) study.Claim {
+		c.Formula = true
+		return c
+	})
+}
+
+func thesisClaims() []study.Claim {
 	rounds := func(game string) study.Measure {
 		return study.Metric("games", "rounds", sweep.At{"game": game, "played": byProtocol})
 	}
 	unitCost := func(game string) study.Measure { return central(game, "cost_per_unit") }
 	return []study.Claim{
+		headline(),
 		supplyClaim(utility, []float64{0, 20, 0, 9, 0}, ""),
 		valueClaim(utility, "social_utility", 161.7),
 		valueClaim(utility, "net_profit", 108.28),
@@ -36,8 +45,6 @@ func claims() []study.Claim {
 			Text: "The non-cooperative game settles in fewer rounds than the other two (rounds fewer)", Paper: "converges fast", Rule: study.Above(0),
 			Ours: study.Least(rounds(profit), rounds(utility)).Minus(rounds(noncoop)),
 		},
-		protocolClaim("Price establishing reaches the greatest net profit", "net_profit", profit),
-		protocolClaim("Cost minimisation by shadow price reaches the greatest social utility", "social_utility", utility, utilityTotal),
 		leadClaim("The profit game has the highest net profit", "net_profit", profit, noncoop, utility),
 		leadClaim("The utility game has the highest social utility", "social_utility", utility, noncoop, profit),
 		leadClaim("The utility game with the total price has the highest sum of both", "welfare", utilityTotal, noncoop, profit, utility),
@@ -86,12 +93,22 @@ func atTheta(figure, game, played, theta string) study.Measure {
 	return study.Metric("theta", figure, sweep.At{"game": game, "played": played, "theta": theta})
 }
 
-func protocolClaim(text, figure string, games ...string) study.Claim {
+// shareOfOptimum is the least that the protocols of some games reach of a figure, over all theta'.
+func shareOfOptimum(figure string, games ...string) study.Measure {
+	return study.Least(study.EachPair(thetas, games, func(theta, game string) study.Measure {
+		return atTheta(figure, game, byProtocol, theta).Over(atTheta(figure, game, centrally, theta))
+	})...)
+}
+
+func headline() study.Claim {
+	netProfit := shareOfOptimum("net_profit", profit)
+	socialUtility := shareOfOptimum("social_utility", utility, utilityTotal)
 	return study.Claim{
-		Text: text + " (least share of it, over all theta')", Paper: "converges to the optimum", Rule: study.Above(0.99), Format: study.Percent,
-		Ours: study.Least(study.EachPair(thetas, games, func(theta, game string) study.Measure {
-			return atTheta(figure, game, byProtocol, theta).Over(atTheta(figure, game, centrally, theta))
-		})...),
+		Text: "The cooperative games' protocols reach the greatest net profit and the greatest social utility " +
+			"(least share of either, over all theta')",
+		Paper: "the optimum", Headline: true, Rule: study.Above(0.99), Format: study.Percent,
+		Ours:   study.Least(netProfit, socialUtility),
+		Detail: study.Percentages("Price establishing reaches %s, and the shadow price %s.", netProfit, socialUtility),
 	}
 }
 
