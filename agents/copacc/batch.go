@@ -15,9 +15,10 @@ import (
 type batch struct {
 	id int
 	// suffix counts for the first member's viewing.
-	suffix  agents.Request
-	starts  time.Duration
-	members int
+	suffix agents.Request
+	starts time.Duration
+	// audience counts the members until the first stretch, and then those that tuned in to the latest.
+	audience int
 	// channels is by the first byte of the stretch.
 	channels map[units.Bytes]int
 }
@@ -33,7 +34,18 @@ func (s *settings) stretchAt(o agents.Object, offset units.Bytes) agents.Span {
 	return agents.Span{Start: offset, End: min(offset+max(o.Bitrate.Bytes(s.stretch), smallestPiece), o.Size)}
 }
 
-// onPlay counts a viewing, looks its object up, and puts it in a batch if the prefix lasts until that batch's multicast.
+// ladders finds the titles that have several rungs, or sound apart from the picture.
+func ladders(catalogue []agents.Object) map[int32]bool {
+	titles := map[int32]bool{}
+	for _, o := range catalogue {
+		if o.Rung != 0 {
+			titles[o.Title] = true
+		}
+	}
+	return titles
+}
+
+// onPlay looks an object up, and puts it in a batch if the prefix lasts until that batch's multicast.
 func (p *proxy) onPlay(from topo.NodeID, m playback) (*schedule, error) {
 	if m.Object < 0 || m.Object >= len(p.Catalogue()) {
 		return nil, fmt.Errorf("there is no object %d", m.Object)
@@ -42,11 +54,13 @@ func (p *proxy) onPlay(from topo.NodeID, m playback) (*schedule, error) {
 		// It was taken for dead while its link was down.
 		p.reenrol([]topo.NodeID{from})
 	}
-	p.Demand.count(m.Object)
 	o := p.Catalogue()[m.Object]
 	suffix := agents.Span{Start: p.locate(o.ID).prefixEnd(), End: o.Size}
 	if !p.multicast || m.Viewing == 0 || o.Bitrate <= 0 || m.Offset >= suffix.Start || suffix.Len() == 0 {
 		return nil, nil
+	}
+	if p.ladders[o.Title] && !m.Settled {
+		return &schedule{Later: true}, nil
 	}
 	now := p.Now()
 	latest := func(from units.Bytes) time.Duration { return now + o.Bitrate.Time(max(from-m.Offset, 0)) - p.lead }
@@ -57,7 +71,7 @@ func (p *proxy) onPlay(from topo.NodeID, m playback) (*schedule, error) {
 		}
 		b = p.openBatch(agents.Request{Object: o, Span: suffix, Viewing: m.Viewing}, latest(suffix.Start))
 	}
-	b.members++
+	b.audience++
 	return &schedule{Batch: b.id, Suffix: b.suffix.Span.Start, Wait: b.starts - now}, nil
 }
 
@@ -65,7 +79,8 @@ func (p *proxy) openBatch(suffix agents.Request, starts time.Duration) *batch {
 	// Going by the time keeps these apart from the batches of an earlier life.
 	p.batches.last = max(p.batches.last+1, int(p.Now().Seconds()))
 	b := &batch{id: p.batches.last, suffix: suffix, starts: starts, channels: map[units.Bytes]int{}}
-	p.batches.open[suffix.Object.ID], p.batches.byID[b.id] = b, b
+	p.batches.open[suffix.Object.ID] = b
+	p.batches.byID[b.id] = b
 	p.Go(func() {
 		p.Sleep(b.timeOf(suffix.Span.End) - p.Now())
 		p.closeBatch(b)
@@ -74,7 +89,8 @@ func (p *proxy) openBatch(suffix agents.Request, starts time.Duration) *batch {
 }
 
 func (p *proxy) closeBatch(b *batch) {
-	if delete(p.batches.byID, b.id); p.batches.open[b.suffix.Object.ID] == b {
+	delete(p.batches.byID, b.id)
+	if p.batches.open[b.suffix.Object.ID] == b {
 		delete(p.batches.open, b.suffix.Object.ID)
 	}
 }
@@ -86,32 +102,45 @@ func (b *batch) timeOf(offset units.Bytes) time.Duration {
 
 func (p *proxy) onTuneIn(_ topo.NodeID, m interest) (*int, error) {
 	b := p.batches.byID[m.Batch]
-	switch {
-	case b == nil || m.Offset < b.suffix.Span.Start:
+	if b == nil || m.Offset < b.suffix.Span.Start {
 		return nil, errors.New("there is no such batch")
-	case b.members == 1:
-		// Unicast costs the same, and sends no more than is watched.
-		p.closeBatch(b)
-		return nil, nil
-	}
-	if id, opened := b.channels[m.Offset]; opened {
-		return &id, nil
 	}
 	stretch := b.suffix.For(p.stretchAt(b.suffix.Object, m.Offset))
+	if _, opened := b.channels[m.Offset]; !opened {
+		if b.audience <= 1 {
+			// Unicast costs the same, and sends no more than is watched.
+			p.closeBatch(b)
+			return nil, nil
+		}
+		if err := p.openStretch(b, stretch); err != nil {
+			return nil, err
+		}
+	}
+	b.audience++
+	p.Demand.count(stretch.Object, stretch.Span)
+	return new(b.channels[m.Offset]), nil
+}
+
+func (p *proxy) openStretch(b *batch, stretch agents.Request) error {
 	channel, err := p.Multicast(stretch)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	b.channels[m.Offset] = channel.ID()
+	b.channels[stretch.Span.Start] = channel.ID()
+	b.audience = 0
+	// The audience is now counted as it tunes in, so the batch takes no more members.
+	if p.batches.open[stretch.Object.ID] == b {
+		delete(p.batches.open, stretch.Object.ID)
+	}
 	p.Go(func() {
 		defer channel.Close()
-		p.Sleep(max(b.timeOf(m.Offset)-p.Now(), 0))
-		if m.Offset == b.suffix.Span.Start {
+		p.Sleep(max(b.timeOf(stretch.Span.Start)-p.Now(), 0))
+		if stretch.Span.Start == b.suffix.Span.Start && b.audience > 1 {
 			p.counts["batches"]++
-			p.counts["batched_viewings"] += float64(b.members)
+			p.counts["batched_viewings"] += float64(b.audience)
 		}
 		// Members see the channel close early, and go on by unicast.
 		_ = p.relay(stretch, channel)
 	})
-	return new(channel.ID()), nil
+	return nil
 }

@@ -19,8 +19,7 @@ type client struct {
 	*settings
 	clientState
 	forges bool
-	// members is by viewing.
-	members map[int]*member
+	tracks map[playing]*track
 }
 
 // clientState is what a warm start carries over.
@@ -33,11 +32,12 @@ type clientState struct {
 var errNotHome = errors.New("only the home proxy may ask")
 
 func newClient(n agents.Node, s *settings) (agents.Agent, error) {
-	c := &client{Node: n, settings: s, clientState: clientState{Objects: map[int]bool{}}, members: map[int]*member{}}
-	var err error
-	if c.forges, err = isForger(n, s.forgers); err != nil {
+	forges, err := isForger(n, s.forgers)
+	if err != nil {
 		return nil, err
 	}
+	c := &client{Node: n, settings: s, forges: forges, tracks: map[playing]*track{}}
+	c.Objects = map[int]bool{}
 	reset.Handle(n, c.onReset)
 	keep.Handle(n, c.onKeep)
 	holds.Handle(n, func(_ topo.NodeID, e extent) (bool, error) { return n.Store().Gap(e.Object, e.Span).Len() == 0, nil })
@@ -105,16 +105,13 @@ func (c *client) onKeep(from topo.NodeID, o order) (none, error) {
 
 // Serve implements agents.Agent.
 func (c *client) Serve(req agents.Request, w agents.Response) error {
-	if req.From != c.ID() {
+	switch {
+	case req.From != c.ID():
 		return c.upload(req, w)
+	case !onDemand(req.Object) || req.Object.Bitrate <= 0:
+		return c.unicast(req, w, req.Span.End)
 	}
-	if !req.Continues {
-		c.announce(req)
-	}
-	if m := c.members[req.Viewing]; m != nil {
-		return c.serveMember(m, req, w)
-	}
-	return c.unicast(req, w, req.Span.End)
+	return c.serveTrack(c.follow(req), req, w)
 }
 
 func (c *client) upload(req agents.Request, w agents.Response) error {

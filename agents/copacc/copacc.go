@@ -3,6 +3,7 @@
 package copacc
 
 import (
+	"cmp"
 	"errors"
 	"flag"
 	"fmt"
@@ -17,9 +18,23 @@ import (
 func init() {
 	agents.Register(agents.Scheme{
 		Name: "copacc", Summary: "proxies share out the prefixes of videos, and their clients what follows (COPACC)",
-		Roles: []topo.Role{topo.Proxy, topo.Client}, OwnReplacement: true, Setup: setup,
+		Roles: []topo.Role{topo.Proxy, topo.Client}, OwnReplacement: true, WholeRenditions: true,
+		Setup: setup, Check: check,
 	})
 }
+
+func check(run agents.Outline) (warning string, err error) {
+	if run.Live {
+		warning = "COPACC is for video on demand, and relays live streams from the origin uncached: " +
+			"--scheme proxy caches them"
+	}
+	return warning, nil
+}
+
+func isLive(o agents.Object) bool { return o.Published != 0 }
+
+// The values of the parameter "catalogue".
+const askedFor, allObjects = "asked", "all"
 
 // settings is the scheme's parameters.
 type settings struct {
@@ -28,7 +43,7 @@ type settings struct {
 	costs                        linkCosts
 	rates                        givenRates
 	drift, check, failure        units.Share
-	forgers                      string
+	catalogue, forgers           string
 
 	review, memory, heartbeat, timeout, lead, stretch time.Duration
 
@@ -42,13 +57,14 @@ func setup(params *flag.FlagSet) agents.Factory {
 	params.BoolVar(&s.pooled, "pooled", false, "choose prefixes as if a batch took in the viewings at all proxies")
 	params.TextVar(&s.grain, "grain", units.Bytes(0), "the unit of allocation; 0 is a sixtieth of the mean object, and at least 64kB")
 	params.Var(&s.costs, "costs", "the cost of a byte as ORIGIN:PROXY:CLIENT, or from the topology: hops or bandwidth")
+	params.StringVar(&s.catalogue, "catalogue", askedFor, "the objects that are planned for: those asked for so far, or all")
 	params.Var(&s.rates, "rates", "measured, or each object's viewings a minute at a proxy, as 5+2+1, with / between proxies")
 	params.DurationVar(&s.memory, "memory", 12*time.Hour, "the half-life of a viewing in measured rates")
 	params.DurationVar(&s.review, "review", 10*time.Minute, "the longest time between the coordinator's collections of parameters")
 	params.TextVar(&s.drift, "drift", units.Share(0.05), "the share of the cost that a new allocation must save")
 	params.DurationVar(&s.heartbeat, "heartbeat", 30*time.Second, "the time between a proxy's checks that the coordinator lives")
 	params.DurationVar(&s.timeout, "timeout", 4*time.Second, "how long a proxy waits for a message, or for a block from a client")
-	params.TextVar(&s.block, "block", 256*units.KB, "the most bytes under one hash")
+	params.TextVar(&s.block, "block", units.Bytes(0), "the most bytes under one hash; 0 is 2s of the video, and at least 256kB")
 	params.TextVar(&s.check, "check", units.Share(1), "the share of the blocks from clients that are checked against their hash")
 	params.StringVar(&s.forgers, "forgers", "0%", "the clients that serve forged bytes: a share, or names joined by +")
 	params.TextVar(&s.failure, "client_failure", units.Share(0), "the chance that a client fails to serve a block")
@@ -72,7 +88,9 @@ const (
 
 func (s *settings) validate() error {
 	switch {
-	case s.grain != 0 && s.grain < smallestPiece || s.block < smallestPiece:
+	case s.catalogue != askedFor && s.catalogue != allObjects:
+		return fmt.Errorf("catalogue is %q: choose %s or %s", s.catalogue, askedFor, allObjects)
+	case s.grain != 0 && s.grain < smallestPiece || s.block != 0 && s.block < smallestPiece:
 		return fmt.Errorf("grain and block must be at least %v", smallestPiece)
 	case min(s.drift, s.check, s.failure) < 0 || max(s.drift, s.check, s.failure) > 1:
 		return errors.New("drift, check and client_failure must be from 0% to 100%")
@@ -88,6 +106,13 @@ func (s *settings) validate() error {
 		return errors.New("an incentive game is played between cooperating proxies: leave out incentive or cooperate=false")
 	}
 	return nil
+}
+
+// blockFor is the most that one hash covers. A block is relayed only once it is whole, so the default is
+// what a player needs to start.
+func (s *settings) blockFor(o agents.Object) units.Bytes {
+	const playingTime, leastByDefault = 2 * time.Second, 256 * units.KB
+	return cmp.Or(s.block, max(o.Bitrate.Bytes(playingTime), leastByDefault))
 }
 
 // grainFor is the unit of allocation. The default is the paper's 2 minutes in 120.

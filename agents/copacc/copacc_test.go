@@ -66,6 +66,27 @@ func TestGivenRatesChooseTheVideoAndItsProxy(t *testing.T) {
 	}
 }
 
+// There is room for one video, and the rates favour one that is never watched.
+func TestVideosThatNobodyHasAskedForGetRoomOnlyIfTheCatalogueIsKnown(t *testing.T) {
+	for catalogue, want := range map[string]figures{
+		"catalogue=asked": {"origin": 12, "cached_bytes.proxies": 6e6},
+		"catalogue=all":   {"origin": 24, "cached_bytes.proxies": 0},
+	} {
+		tr := newTrial(t, 2, 4, 0, "rates=1+5", catalogue)
+		tr.watch(5, 1, 0)
+		tr.watch(300, 2, 0)
+		tr.expect(tr.measure(0), want)
+	}
+}
+
+func TestANewVideoGetsOnlySpareRoom(t *testing.T) {
+	tr := newTrial(t, 2, 6, 0, "drift=100%")
+	for i := range time.Duration(4) {
+		tr.watch(5+200*i, int(i%3)+1, int(i%2))
+	}
+	tr.expect(tr.measure(400), figures{"origin": 6, "cached_bytes.proxies": 9e6, "allocations": 1})
+}
+
 func TestAShiftInDemandIsFollowed(t *testing.T) {
 	tr := newTrial(t, 2, 2, 1, "memory=5m", "review=1m")
 	for i := range time.Duration(40) {
@@ -192,6 +213,7 @@ func TestBadParametersAreRefused(t *testing.T) {
 		"costs=1:2": "give hops", "costs=1:NaN:2": "give hops", "rates=1+2": "2 numbers for 1 objects", "rates=1/2": "2 lists for 3 proxies",
 		"rates=-1": "viewings a minute", "forgers=proxy1": "no client", "forgers=200%": "up to 100%", "check=101%": "from 0% to 100%",
 		"grain=1B": "at least", "stretch=0s": "at least 1s", "pooled=true": "leave it out", "incentive=chess": "incentive",
+		"catalogue=some": "choose asked or all",
 	} {
 		if _, err := emul.Simulate(t.Context(), twice(t, param).Scenario, emul.Observer{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: %v", param, err)

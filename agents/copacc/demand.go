@@ -6,6 +6,8 @@ import (
 	"math"
 	"strings"
 	"time"
+
+	"testbed/agents"
 )
 
 const measured = "measured"
@@ -16,7 +18,8 @@ type givenRates struct{ rows [][]float64 }
 func (g *givenRates) String() string { return measured }
 
 func (g *givenRates) Set(text string) error {
-	if g.rows = nil; text == measured {
+	g.rows = nil
+	if text == measured {
 		return nil
 	}
 	for row := range strings.SplitSeq(text, "/") {
@@ -41,35 +44,36 @@ func (g *givenRates) check(objects, proxies int) error {
 	return nil
 }
 
-func (g *givenRates) report(proxy int, into *parameters) {
-	into.Viewings, into.Seconds = map[int]float64{}, time.Minute.Seconds()
-	for object, rate := range g.rows[proxy%len(g.rows)] {
-		into.Viewings[object] = rate
-	}
+func (g *givenRates) perSecond(proxy, object int) float64 {
+	return g.rows[proxy%len(g.rows)][object] / time.Minute.Seconds()
 }
 
 // demand counts a proxy's viewings, and the time in which it has done so. Both decay, a step at each report.
 type demand struct {
-	Viewings map[int]float64
-	Seconds  float64
-	Total    int
-	Reported time.Duration
+	Viewings       map[int]float64
+	Seconds, Total float64
+	Reported       time.Duration
 }
 
-func (d *demand) count(object int) {
-	d.Viewings[object]++
-	d.Total++
+// count takes a span for its share of a viewing. The paper's viewings are all whole, and
+// one segment on a lower rung must not weigh as much as the film.
+func (d *demand) count(o agents.Object, span agents.Span) {
+	share := float64(span.Len()) / float64(o.Size)
+	d.Viewings[o.ID] += share
+	d.Total += share
 }
 
 func (d *demand) report(now, halfLife time.Duration, into *parameters) {
+	const negligible = 1e-4
 	passed := (now - d.Reported).Seconds()
 	kept := math.Exp2(-passed / halfLife.Seconds())
 	into.Viewings, into.Seconds, into.Total = d.Viewings, d.Seconds+passed, d.Total
-	d.Viewings, d.Seconds, d.Reported = map[int]float64{}, kept*into.Seconds, now
-	const negligible = 1e-3
+	d.Viewings = make(map[int]float64, len(into.Viewings))
+	d.Seconds = kept * into.Seconds
+	d.Reported = now
 	for object, count := range into.Viewings {
-		if count *= kept; count > negligible {
-			d.Viewings[object] = count
+		if count*kept > negligible {
+			d.Viewings[object] = count * kept
 		}
 	}
 }

@@ -13,7 +13,9 @@ import (
 type directory struct {
 	// Clients is sorted by ID.
 	Clients []*enrolled
-	Blocked map[topo.NodeID]bool
+	// Turn is where in Clients the search for room goes on, and Free the grains of room that they have.
+	Turn, Free int
+	Blocked    map[topo.NodeID]bool
 	// Grains is by object, then by the grain's first byte.
 	Grains map[int]map[units.Bytes]*cachedGrain
 }
@@ -30,10 +32,11 @@ type enrolled struct {
 
 // cachedGrain is a grain that one client has been chosen for.
 type cachedGrain struct {
+	_      struct{} `cbor:",toarray"`
 	Client topo.NodeID
 	Span   agents.Span
-	// Digests is by first byte, and has the blocks that the client has received.
-	Digests map[units.Bytes]agents.Digest
+	// Digests has one for each block, which is zero until the client has received it.
+	Digests []agents.Digest
 }
 
 func newDirectory() directory {
@@ -53,7 +56,9 @@ func (d *directory) client(id topo.NodeID) *enrolled {
 
 // add enrols a client whose cache is empty.
 func (d *directory) add(id topo.NodeID, space int) {
-	if d.remove(d.client(id)); !d.Blocked[id] {
+	d.remove(d.client(id))
+	if !d.Blocked[id] {
+		d.Free += space
 		i, _ := d.search(id)
 		d.Clients = slices.Insert(d.Clients, i, &enrolled{ID: id, Space: space})
 	}
@@ -66,6 +71,10 @@ func (d *directory) remove(c *enrolled) {
 		return
 	}
 	d.Clients = slices.Delete(d.Clients, i, i+1)
+	d.Free -= c.Space - c.Used
+	if c.Used == 0 {
+		return
+	}
 	for _, grains := range d.Grains {
 		maps.DeleteFunc(grains, func(_ units.Bytes, g *cachedGrain) bool { return g.Client == c.ID })
 	}
@@ -78,27 +87,32 @@ func (d *directory) space() (clients, grains int) {
 	return len(d.Clients), grains
 }
 
-// place finds a grain, or gives it to the client with the most room, which spreads a popular video over many uplinks.
-// It returns nil if none has room.
-func (d *directory) place(object int, span agents.Span) *cachedGrain {
-	if g := d.Grains[object][span.Start]; g != nil {
+// place finds a grain, or gives it to the next client that has room, which spreads a popular video over many uplinks.
+// It returns nil if none has.
+func (d *directory) place(object int, span agents.Span, blocks int) *cachedGrain {
+	if g := d.Grains[object][span.Start]; g != nil || d.Free == 0 {
 		return g
 	}
-	roomiest := &enrolled{}
-	for _, c := range d.Clients {
-		if c.Space-c.Used > roomiest.Space-roomiest.Used {
-			roomiest = c
-		}
-	}
-	if roomiest.Space == 0 {
-		return nil
-	}
+	c := d.nextWithRoom()
+	c.Used++
+	d.Free--
 	if d.Grains[object] == nil {
 		d.Grains[object] = map[units.Bytes]*cachedGrain{}
 	}
-	roomiest.Used++
-	d.Grains[object][span.Start] = &cachedGrain{roomiest.ID, span, map[units.Bytes]agents.Digest{}}
-	return d.Grains[object][span.Start]
+	g := &cachedGrain{Client: c.ID, Span: span, Digests: make([]agents.Digest, blocks)}
+	d.Grains[object][span.Start] = g
+	return g
+}
+
+func (d *directory) nextWithRoom() *enrolled {
+	for {
+		d.Turn %= len(d.Clients)
+		c := d.Clients[d.Turn]
+		d.Turn++
+		if c.Used < c.Space {
+			return c
+		}
+	}
 }
 
 // release frees the room of an object's grains that are out of date.
@@ -106,7 +120,9 @@ func (d *directory) release(object int, outOfDate func(*cachedGrain) bool) {
 	for _, start := range slices.Sorted(maps.Keys(d.Grains[object])) {
 		if g := d.Grains[object][start]; outOfDate(g) {
 			c := d.client(g.Client)
-			c.Used, c.Stale = c.Used-1, append(c.Stale, extent{Object: object, Span: g.Span})
+			c.Used--
+			d.Free++
+			c.Stale = append(c.Stale, extent{Object: object, Span: g.Span})
 			delete(d.Grains[object], start)
 		}
 	}

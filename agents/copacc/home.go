@@ -33,32 +33,49 @@ func (p *proxy) reenrol(clients []topo.NodeID) {
 	}
 }
 
-// blockAt is the grain that has a byte, and the block within it that one hash covers.
-func (p *proxy) blockAt(o agents.Object, position units.Bytes) (grain, block agents.Span) {
-	grain.Start = position - position%p.unit
-	grain.End = min(grain.Start+p.unit, o.Size)
-	block.Start = position - (position-grain.Start)%p.block
-	block.End = min(block.Start+p.block, grain.End)
-	return grain, block
+// cut is how a grain is divided into blocks, each of which one hash covers.
+type cut struct {
+	grain agents.Span
+	// size is that of every block but the last.
+	size units.Bytes
+}
+
+// cutAt is the cut of the grain that has a byte.
+func (p *proxy) cutAt(o agents.Object, position units.Bytes) cut {
+	start := position - position%p.unit
+	c := cut{grain: agents.Span{Start: start, End: min(start+p.unit, o.Size)}, size: p.blockFor(o)}
+	// Blocks are made equal, so that the last is no sliver.
+	blocks := units.Bytes(c.blocks())
+	c.size = (c.grain.Len() + blocks - 1) / blocks
+	return c
+}
+
+func (c cut) blocks() int                    { return c.index(c.grain.End-1) + 1 }
+func (c cut) index(position units.Bytes) int { return int((position - c.grain.Start) / c.size) }
+
+func (c cut) block(index int) agents.Span {
+	start := c.grain.Start + units.Bytes(index)*c.size
+	return agents.Span{Start: start, End: min(start+c.size, c.grain.End)}
 }
 
 // fromClients sends up to one block of the prefix-of-suffix.
 func (p *proxy) fromClients(req agents.Request, w sink, end units.Bytes) error {
-	grain, block := p.blockAt(req.Object, w.Rest().Start)
+	c := p.cutAt(req.Object, w.Rest().Start)
+	index := c.index(w.Rest().Start)
+	block := c.block(index)
 	whole := req.For(block)
 	s := p.leftovers.take(whole)
 	if s == nil {
 		s = p.arriving[extent{Object: req.Object.ID, Span: block}]
 	}
 	if s == nil {
-		g := p.Directory.place(req.Object.ID, grain)
-		if g == nil {
-			return p.fallBack(req, w, min(end, grain.End))
-		}
-		if _, held := g.Digests[block.Start]; held {
-			s = p.retrieve(whole, g)
-		} else {
-			s = p.fill(whole, g)
+		switch g := p.Directory.place(req.Object.ID, c.grain, c.blocks()); {
+		case g == nil:
+			return p.fallBack(req, w, min(end, c.grain.End))
+		case g.Digests[index] == agents.Digest{}:
+			s = p.fill(whole, g, index)
+		default:
+			s = p.retrieve(whole, g, index)
 		}
 	}
 	if s != nil {
@@ -73,7 +90,7 @@ func (p *proxy) fromClients(req agents.Request, w sink, end units.Bytes) error {
 }
 
 // fill fetches a block from the origin. Once it is here, the grain's client is told to take it.
-func (p *proxy) fill(req agents.Request, g *cachedGrain) agents.Stream {
+func (p *proxy) fill(req agents.Request, g *cachedGrain, index int) agents.Stream {
 	block, s := extent{Object: req.Object.ID, Span: req.Span}, p.Fetch(p.Origin(), req)
 	p.arriving[block] = s
 	p.Go(func() {
@@ -86,17 +103,17 @@ func (p *proxy) fill(req agents.Request, g *cachedGrain) agents.Stream {
 		o := order{Drop: c.Stale, Block: block, Viewing: req.Viewing}
 		c.Stale = nil
 		if _, err := keep.Call(p, c.ID, o); err == nil {
-			g.Digests[req.Span.Start] = digest
+			g.Digests[index] = digest
 		} else {
-			p.probe(c, g, block)
+			p.probe(c, block, &g.Digests[index])
 		}
 	})
 	return s
 }
 
 // retrieve returns a block from a client once all of it is here, or nil if it failed, is late or is found to be forged.
-func (p *proxy) retrieve(req agents.Request, g *cachedGrain) agents.Stream {
-	c, trusted := p.Directory.client(g.Client), g.Digests[req.Span.Start]
+func (p *proxy) retrieve(req agents.Request, g *cachedGrain, index int) agents.Stream {
+	c, trusted := p.Directory.client(g.Client), g.Digests[index]
 	if c.overdue > 0 {
 		return nil
 	}
@@ -104,7 +121,7 @@ func (p *proxy) retrieve(req agents.Request, g *cachedGrain) agents.Stream {
 	var abandoned bool
 	if !rpc.Within(p, p.timeout, func() {
 		if s.Wait(req.Span.End) != nil {
-			p.Go(func() { p.probe(c, g, extent{Object: req.Object.ID, Span: req.Span}) })
+			p.Go(func() { p.probe(c, extent{Object: req.Object.ID, Span: req.Span}, &g.Digests[index]) })
 		}
 		if abandoned {
 			c.overdue--
@@ -129,19 +146,19 @@ func (p *proxy) retrieve(req agents.Request, g *cachedGrain) agents.Stream {
 }
 
 // probe finds out why a client did not take or serve a block: it has gone, it has lost the block, or it failed just this once.
-func (p *proxy) probe(c *enrolled, g *cachedGrain, block extent) {
+func (p *proxy) probe(c *enrolled, block extent, digest *agents.Digest) {
 	if held, err := holds.Call(p, c.ID, block); err != nil {
 		p.Directory.remove(c)
 	} else if !held {
-		delete(g.Digests, block.Span.Start)
+		*digest = agents.Digest{}
 	}
 }
 
 // leftovers has the block in which each viewing's last request ended. Only whole blocks can be checked,
 // and the viewing would otherwise have that one fetched again.
 type leftovers struct {
-	byViewing map[int]leftover
-	swept     time.Duration
+	blocks map[playing]leftover
+	swept  time.Duration
 }
 
 type leftover struct {
@@ -152,17 +169,18 @@ type leftover struct {
 func (l *leftovers) put(viewing int, s agents.Stream, now time.Duration) {
 	const life = 2 * time.Minute
 	if now-l.swept > life {
-		maps.DeleteFunc(l.byViewing, func(_ int, old leftover) bool { return now-old.since > life })
+		maps.DeleteFunc(l.blocks, func(_ playing, old leftover) bool { return now-old.since > life })
 		l.swept = now
 	}
-	l.byViewing[viewing] = leftover{s, now}
+	l.blocks[playing{viewing, s.Object().ID}] = leftover{s, now}
 }
 
 func (l *leftovers) take(block agents.Request) agents.Stream {
-	s := l.byViewing[block.Viewing].stream
-	if s == nil || s.Object().ID != block.Object.ID || s.Span() != block.Span {
+	key := playing{block.Viewing, block.Object.ID}
+	s := l.blocks[key].stream
+	if s == nil || s.Span() != block.Span {
 		return nil
 	}
-	delete(l.byViewing, block.Viewing)
+	delete(l.blocks, key)
 	return s
 }

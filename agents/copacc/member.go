@@ -1,6 +1,7 @@
 package copacc
 
 import (
+	"slices"
 	"time"
 
 	"testbed/agents"
@@ -8,17 +9,14 @@ import (
 	"testbed/units"
 )
 
-const (
-	// notice is how long before a stretch goes out a member tunes in.
-	notice = time.Second
-	// grace is how long a player may be silent after it must have run out of media, before it is taken to have stopped.
-	grace = 5 * time.Second
-)
+// notice is how long before a stretch goes out a member tunes in.
+const notice = time.Second
 
 // member is a viewing in a batch. What is multicast before the player asks for it waits
 // here, in a playback buffer of at most the prefix's length that is apart from the cache.
 type member struct {
-	object agents.Object
+	// phase is when the multicast would have sent the object's first byte.
+	phase time.Duration
 	// next is the first byte that has not been tuned in to, and goes out at nextAt.
 	next   units.Bytes
 	nextAt time.Duration
@@ -26,72 +24,47 @@ type member struct {
 	// over is set once nothing more will be tuned in to.
 	over    bool
 	changed agents.Signal
-
-	serving bool
-	// dryAt is when the player will have played all that it has been sent.
-	dryAt time.Duration
 }
 
-// announce tells the home proxy of a new viewing, or of a seek, and joins the batch that it names.
-func (c *client) announce(req agents.Request) {
-	if old := c.members[req.Viewing]; old != nil {
-		c.dismiss(req.Viewing, old)
-	}
-	// The proxy may wait for proxy h(i) and then for the coordinator.
-	start := playback{Object: req.Object.ID, Viewing: req.Viewing, Offset: req.Span.Start}
-	s, err := rpc.Call(c, 3*c.timeout, play, c.Upstream(), start)
-	if err != nil || s == nil {
-		return
-	}
-	m := &member{object: req.Object, next: s.Suffix, nextAt: c.Now() + s.Wait, changed: c.NewSignal()}
-	c.members[req.Viewing] = m
+func (c *client) join(t *track, req agents.Request, s *schedule) {
+	m := &member{next: s.Suffix, nextAt: c.Now() + s.Wait, changed: c.NewSignal()}
+	m.phase = m.nextAt - t.object.Bitrate.Time(m.next)
+	t.member = m
 	c.Go(func() {
-		c.listen(m, req, s.Batch)
-		m.over = true
-		m.changed.Notify()
-		for c.watching(m) {
-			c.Sleep(max(m.dryAt+grace-c.Now(), c.stretch))
-		}
-		c.dismiss(req.Viewing, m)
+		c.listen(t, m, req, s.Batch)
+		m.stop()
 	})
 }
 
-func (c *client) dismiss(viewing int, m *member) {
-	if m.over = true; c.members[viewing] == m {
-		delete(c.members, viewing)
-	}
+func (m *member) stop() {
+	m.over = true
+	m.changed.Notify()
 }
 
-func (c *client) watching(m *member) bool { return m.serving || c.Now() < m.dryAt+grace }
-
 // listen tunes in to one stretch after another, for as long as the player plays.
-func (c *client) listen(m *member, req agents.Request, batch int) {
-	for m.next < m.object.Size {
-		if c.Sleep(max(m.nextAt-notice-c.Now(), 0)); m.over || !c.watching(m) {
+func (c *client) listen(t *track, m *member, req agents.Request, batch int) {
+	for m.next < t.object.Size {
+		c.Sleep(max(m.nextAt-notice-c.Now(), 0))
+		if m.over || !t.watching(c.Now()) {
 			return
 		}
 		channel, err := rpc.Call(c, c.timeout, tuneIn, c.Upstream(), interest{Batch: batch, Offset: m.next})
 		if err != nil || channel == nil {
 			return
 		}
-		req.Span, req.Timeout = c.stretchAt(m.object, m.next), notice+3*c.timeout
+		req.Span, req.Timeout = c.stretchAt(t.object, m.next), notice+3*c.timeout
 		m.heard = append(m.heard, c.Listen(c.Upstream(), *channel, req))
-		m.next, m.nextAt = req.Span.End, m.nextAt+m.object.Bitrate.Time(req.Span.Len())
+		m.next = req.Span.End
+		m.nextAt += t.object.Bitrate.Time(req.Span.Len())
 		m.changed.Notify()
 	}
 }
 
-// serveMember answers a player from the multicast, and by unicast with the prefix and whatever the multicast does not bring.
+// serveMember answers a player from the multicast, and by unicast with the prefix and whatever that does not bring.
 func (c *client) serveMember(m *member, req agents.Request, w agents.Response) (err error) {
-	m.serving = true
-	began := c.Now()
-	defer func() {
-		m.serving = false
-		m.dryAt = max(max(m.dryAt, began)+m.object.Bitrate.Time(w.Rest().Start-req.Span.Start), c.Now())
-	}()
 	// A player with a large buffer asks for the suffix long before it goes out. Nothing has been sent, so this cannot fail.
 	if !m.over && req.Span.End > m.next {
-		_ = w.Postpone(m.nextAt - began)
+		_ = w.Postpone(m.nextAt - c.Now())
 	}
 	for rest := w.Rest(); rest.Len() > 0 && err == nil; rest = w.Rest() {
 		switch {
@@ -106,10 +79,18 @@ func (c *client) serveMember(m *member, req agents.Request, w agents.Response) (
 		case rest.Start >= m.heard[0].Span().End:
 			m.heard = m.heard[1:]
 		default:
-			if err = w.Forward(m.heard[0]); err != nil && !gone(err) {
-				m.heard, err = m.heard[1:], nil
-			}
+			err = m.forward(m.heard[0], w)
 		}
 	}
 	return err
+}
+
+// forward gives up a stretch that has failed, so that the rest of it comes by unicast.
+func (m *member) forward(stretch agents.Stream, w agents.Response) error {
+	err := w.Forward(stretch)
+	if err == nil || gone(err) {
+		return err
+	}
+	m.heard = slices.DeleteFunc(m.heard, func(s agents.Stream) bool { return s == stretch })
+	return nil
 }

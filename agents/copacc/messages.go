@@ -1,6 +1,7 @@
 package copacc
 
 import (
+	"maps"
 	"time"
 
 	"testbed/agents"
@@ -18,6 +19,7 @@ const (
 	heartbeat agents.Method[none, bool]       = "heartbeat"
 	collect   agents.Method[none, parameters] = "collect"
 	allocate  agents.Method[allocation, none] = "allocate"
+	extend    agents.Method[allocation, none] = "extend"
 	lookup    agents.Method[query, layout]    = "lookup"
 )
 
@@ -53,7 +55,7 @@ type parameters struct {
 	// Viewings has each object's count over Seconds. Both are decayed, and Total, the count of all, is not.
 	Viewings map[int]float64
 	Seconds  float64
-	Total    int
+	Total    float64
 }
 
 // allocation is a proxy's part of a plan.
@@ -64,6 +66,12 @@ type allocation struct {
 	Holdings map[int]holding
 	// Index has the layouts that this proxy answers for. The coordinator's has all.
 	Index map[int]layout
+}
+
+// add takes in the objects that were admitted after the plan was made.
+func (a *allocation) add(more allocation) {
+	maps.Copy(a.Holdings, more.Holdings)
+	maps.Copy(a.Index, more.Index)
 }
 
 // holding is the portions of one object that a proxy, and its clients, are to cache.
@@ -96,11 +104,13 @@ type query struct {
 	Object, Epoch int
 }
 
-// playback announces that a viewing starts to play an object.
+// playback announces that a player needs an object's byte at Offset now, and will go on from there at the bit rate.
 type playback struct {
 	_               struct{} `cbor:",toarray"`
 	Object, Viewing int
 	Offset          units.Bytes
+	// Settled is set by a player with a ladder, which was told to ask later.
+	Settled bool
 }
 
 // schedule tells a batch's member that the object from Suffix on is multicast after Wait.
@@ -109,6 +119,8 @@ type schedule struct {
 	Batch  int
 	Suffix units.Bytes
 	Wait   time.Duration
+	// Later, in place of all that, says that the title has a ladder, and the player has yet to settle.
+	Later bool
 }
 
 // interest asks for the channel of the stretch that begins at an offset. There is none for a batch of one.

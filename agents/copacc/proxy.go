@@ -18,13 +18,14 @@ type proxy struct {
 	proxyState
 
 	unit units.Bytes
-	// peers is the proxies that this one cooperates with, itself included, weakest first.
-	peers []topo.NodeID
-	// rank is this proxy's place among all those of the topology.
-	rank   int
-	paths  parameters
-	trader *market.Trader
-	wake   agents.Signal
+	// all is the topology's proxies, weakest first, and peers those that this one cooperates with, itself included.
+	all, peers []topo.NodeID
+	plannable  []agents.Object
+	// ladders has the titles whose players have more to ask for than one rendition.
+	ladders map[int32]bool
+	paths   parameters
+	trader  *market.Trader
+	wake    agents.Signal
 
 	// layouts is the last answer to a lookup of each object, for the viewings under way.
 	layouts   map[int]layout
@@ -52,10 +53,11 @@ const nobody topo.NodeID = -1
 func newProxy(n agents.Node, s *settings) (agents.Agent, error) {
 	all := n.Topology().WithRole(topo.Proxy)
 	p := &proxy{
-		Node: n, settings: s, peers: all, rank: slices.Index(all, n.ID()), wake: n.NewSignal(),
+		Node: n, settings: s, all: all, peers: all, wake: n.NewSignal(),
+		plannable: plannable(n.Catalogue()), ladders: ladders(n.Catalogue()),
 		layouts: map[int]layout{}, arriving: map[extent]agents.Stream{}, counts: map[string]float64{},
 		batches:    batches{open: map[int]*batch{}, byID: map[int]*batch{}},
-		leftovers:  leftovers{byViewing: map[int]leftover{}},
+		leftovers:  leftovers{blocks: map[playing]leftover{}},
 		proxyState: proxyState{Leader: nobody, Demand: demand{Viewings: map[int]float64{}}, Directory: newDirectory()},
 	}
 	if !s.cooperate {
@@ -63,7 +65,7 @@ func newProxy(n agents.Node, s *settings) (agents.Agent, error) {
 	}
 	err := s.rates.check(len(n.Catalogue()), len(all))
 	if err == nil {
-		p.unit, err = s.grainFor(n.Catalogue())
+		p.unit, err = s.grainFor(p.plannable)
 	}
 	if err == nil {
 		p.trader, err = market.Join(n, s.market)
@@ -81,6 +83,7 @@ func newProxy(n agents.Node, s *settings) (agents.Agent, error) {
 	p.handleClients()
 	collect.Handle(n, func(topo.NodeID, none) (parameters, error) { return p.parameters(), nil })
 	allocate.Handle(n, p.onAllocate)
+	extend.Handle(n, p.onExtend)
 	lookup.Handle(n, p.onLookup)
 	play.Handle(n, p.onPlay)
 	tuneIn.Handle(n, p.onTuneIn)
@@ -106,7 +109,7 @@ func (p *proxy) Figures() map[string]float64 {
 	figures["cached_bytes.proxies"], figures["clients_blocked"] = float64(p.Store().Used()), float64(len(p.Directory.Blocked))
 	if p.Leader == p.ID() && p.Term.Planned {
 		// Proxies that do not cooperate are all coordinators, and figures are added up.
-		share := float64(len(p.peers)) / float64(len(p.paths.ToProxy))
+		share := float64(len(p.peers)) / float64(len(p.all))
 		figures["planned_cost"], figures["solver_gap"] = share*p.Term.Cost, share*p.Term.Gap
 	}
 	return figures
@@ -116,11 +119,7 @@ func (p *proxy) parameters() parameters {
 	report := p.paths
 	report.Epoch, report.Space = p.Allocation.Epoch, int(p.Store().Capacity()/p.unit)
 	report.Clients, report.ClientSpace = p.Directory.space()
-	if p.rates.rows != nil {
-		p.rates.report(p.rank, &report)
-	} else {
-		p.Demand.report(p.Now(), p.memory, &report)
-	}
+	p.Demand.report(p.Now(), p.memory, &report)
 	return report
 }
 
@@ -128,6 +127,23 @@ func (p *proxy) onAllocate(from topo.NodeID, a allocation) (none, error) {
 	if from != p.Leader {
 		return none{}, errNotCoordinator
 	}
+	p.adopt(a)
+	return none{}, nil
+}
+
+func (p *proxy) onExtend(from topo.NodeID, more allocation) (none, error) {
+	switch {
+	case from != p.Leader:
+		return none{}, errNotCoordinator
+	case more.Epoch != p.Allocation.Epoch:
+		return none{}, errOutOfDate
+	}
+	p.Allocation.add(more)
+	return none{}, nil
+}
+
+// adopt puts an allocation in force, and drops what it does not leave here.
+func (p *proxy) adopt(a allocation) {
 	for _, object := range slices.Sorted(maps.Keys(p.Allocation.Holdings)) {
 		now := a.Holdings[object]
 		p.Store().Drop(object, agents.Span{End: now.Prefix.Start})
@@ -136,5 +152,4 @@ func (p *proxy) onAllocate(from topo.NodeID, a allocation) (none, error) {
 	}
 	p.Allocation = a
 	clear(p.layouts)
-	return none{}, nil
 }

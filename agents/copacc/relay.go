@@ -2,6 +2,8 @@ package copacc
 
 import (
 	"errors"
+	"fmt"
+	"slices"
 
 	"testbed/agents"
 	"testbed/agents/internal/rpc"
@@ -24,7 +26,8 @@ func gone(err error) bool { return errors.Is(err, agents.ErrReceiverGone) }
 // Serve implements agents.Agent.
 func (p *proxy) Serve(req agents.Request, w agents.Response) error {
 	note := req.Note
-	switch req.Note = ""; note {
+	req.Note = ""
+	switch note {
 	case filling:
 		if s := p.arriving[extent{Object: req.Object.ID, Span: req.Span}]; s != nil {
 			return w.Forward(s)
@@ -33,30 +36,42 @@ func (p *proxy) Serve(req agents.Request, w agents.Response) error {
 	case retrieval:
 		return p.supply(req, w, req.Span.End)
 	}
+	if !onDemand(req.Object) {
+		return p.fromOrigin(req, w, req.Span.End)
+	}
+	p.Demand.count(req.Object, req.Span)
 	return p.relay(req, w)
 }
 
 var errOutOfDate = errors.New("the allocation has not come yet")
 
-func (p *proxy) onLookup(_ topo.NodeID, q query) (layout, error) {
-	if q.Epoch > p.Allocation.Epoch {
+func (p *proxy) onLookup(from topo.NodeID, q query) (layout, error) {
+	switch {
+	case q.Epoch > p.Allocation.Epoch:
 		return nil, errOutOfDate
+	case q.Object < 0 || q.Object >= len(p.Catalogue()) || !onDemand(p.Catalogue()[q.Object]):
+		return nil, fmt.Errorf("there is no video %d", q.Object)
+	case p.Leader == p.ID() && p.Allocation.Index[q.Object] == nil:
+		p.admit(p.Catalogue()[q.Object], from)
 	}
 	return p.Allocation.Index[q.Object], nil
 }
 
 // locate asks proxy h(i) where an object is cached, and failing that the coordinator. With no answer, it is nowhere.
-func (p *proxy) locate(object int) (found layout) {
+func (p *proxy) locate(object int) layout {
 	a := p.Allocation
 	if len(a.Members) == 0 {
 		return nil
 	}
-	for _, at := range []topo.NodeID{indexOf(object, a.Members), p.Leader} {
-		var err error
-		if found = a.Index[object]; at != p.ID() {
-			found, err = rpc.Call(p, p.timeout, lookup, at, query{Object: object, Epoch: a.Epoch})
+	var found layout
+	q := query{Object: object, Epoch: a.Epoch}
+	for _, at := range slices.Compact([]topo.NodeID{indexOf(object, a.Members), p.Leader}) {
+		if at == p.ID() {
+			found, _ = p.onLookup(at, q)
+		} else {
+			found, _ = rpc.Call(p, p.timeout, lookup, at, q)
 		}
-		if err == nil {
+		if len(found) > 0 {
 			break
 		}
 	}
@@ -82,7 +97,8 @@ func (p *proxy) relay(req agents.Request, w sink) error {
 			// The other proxy may itself have to wait for a client.
 			remote := req.For(span)
 			remote.Note, remote.Timeout = retrieval, 2*p.timeout
-			if err = w.Forward(p.Fetch(s.Proxy, remote)); err != nil && !gone(err) {
+			err = w.Forward(p.Fetch(s.Proxy, remote))
+			if err != nil && !gone(err) {
 				err = p.fallBack(req, w, span.End)
 			}
 		}
