@@ -11,9 +11,6 @@ type measure = study.Measure
 
 func costAt(grid string, at sweep.At) measure { return study.Metric(grid, "cost", at) }
 
-// ours stands for the paper's value in a claim that it does not make.
-const ours = "(our claim)"
-
 func (e *experiments) claims() []study.Claim {
 	return study.InPercent(e.sizeClaims(), rivalClaims(), shareClaims(), e.scaleClaims(), adslClaims())
 }
@@ -33,13 +30,16 @@ func (e *experiments) sizeClaims() []study.Claim {
 	}
 	const short = "A batch can last as long as the measured time, so the number that begin in it is uncertain; --full measures longer."
 	return []study.Claim{{
-		Text: "By unicast the simulated cost is within 5% of the cost function at every size", Paper: ours,
+		Text: "By unicast the simulated cost is within 5% of the cost function at every size", Own: true,
 		Ours: misfit(unicast), Rule: study.Between(0, 0.05),
 	}, {
-		Text: "By multicast it is too", Paper: ours,
+		Text: "By multicast it is too", Own: true,
 		Ours: misfit(multicast), Rule: study.Between(0, 0.05), Cause: short,
 	}, {
-		Text: "With multicast, caches of 20% bring the cost down to a fifth", Paper: "0.2",
+		Text: "Prefixes chosen for each proxy's own batches cost less than the paper's, at 20%", Own: true,
+		Ours: costAt("unpooled", nil).SavingOn(cost(multicast, together, "20%")), Rule: study.Above(0),
+	}, {
+		Text: "With multicast, caches of 20% bring the cost down to a fifth", Paper: "0.2", Headline: true,
 		Ours: cost(multicast, together, "20%"), Rule: study.Near(0.2, 0.03),
 		Detail: study.Percentages("The cost function gives %s.", plannedCost(multicast, "20%")),
 		Cause:  "The paper's own formula gives less than it plots at its stated rates. We do not know what its figure assumed.",
@@ -95,8 +95,11 @@ func shareClaims() []study.Claim {
 		Ours: failing("0%", "100%"), Rule: study.Near(1, 0.01),
 		Cause: "By the paper's protocol (Table II) it is the client's own proxy that turns to the origin, and it must then relay to the viewer's. The figure leaves out that step.",
 	}, {
-		Text: "With no failures, clients alone cost far more than a quarter at proxies", Paper: "yes",
-		Ours: failing("25%", "0%").SavingOn(failing("0%", "0%")), Rule: study.Above(0.3),
+		Text: "So a quarter at proxies is far more robust than none: its saving then", Paper: "much more robust",
+		Ours: failing("25%", "100%").SavingOn(failing("0%", "100%")), Rule: study.Above(0.3),
+	}, {
+		Text: "With no failures, that quarter costs about as much as proxies alone: the difference", Paper: "quite close",
+		Ours: failing("25%", "0%").Minus(failing("100%", "0%")), Rule: study.Near(0, 0.05),
 	}}
 }
 
@@ -110,6 +113,10 @@ func (e *experiments) scaleClaims() []study.Claim {
 		return costAt("topologies", sweep.At{"network": network, "proxies": proxies})
 	}
 	mean := func(network string) measure { return costAt("topologies", sweep.At{"network": network}) }
+	var standIn measure
+	if e.Map != "" {
+		standIn = mean("TS-100").SavingOn(mean(imported))
+	}
 	most := last(e.proxyCounts)
 	mostOverTwo := func(network string) measure { return on(network, most).Over(on(network, "2")) }
 	claims := []study.Claim{{
@@ -128,14 +135,12 @@ func (e *experiments) scaleClaims() []study.Claim {
 		Text: "On every network, " + most + " proxies cost less than 2: the greatest ratio", Paper: "less",
 		Ours: study.Greatest(study.Each(e.networks, mostOverTwo)...), Rule: study.Below(1),
 	}}
-	if e.Map != "" {
-		claims = append(claims, study.Claim{
-			Text: "Transit-stub networks cost slightly less than the real one", Paper: "slightly less",
-			Ours: mean("TS-100").SavingOn(mean(imported)), Rule: study.Above(0),
-			Cause: "The origin is equally far on all networks here, relative to the proxies. The paper puts SprintLink's in Asia, at a cost that it does not give.",
-		})
-	}
-	return claims
+	return append(claims, study.Claim{
+		Text: "Transit-stub networks cost slightly less than SprintLink", Paper: "slightly less",
+		Untestable: "The paper gives neither its links' bandwidths nor the cost of reaching SprintLink's origin in Asia. " +
+			"With --map, links of equal cost and an origin as far as on the other networks stand in.",
+		Ours: standIn,
+	})
 }
 
 func adslClaims() []study.Claim {
@@ -144,7 +149,7 @@ func adslClaims() []study.Claim {
 	}
 	claim := func(text, rate string, rule study.Rule) study.Claim {
 		return study.Claim{
-			Text: text, Paper: "(left open)", Rule: rule,
+			Text: text, Own: true, Rule: rule,
 			Ours: on("late_byte_ratio", "adsl", rate).Minus(on("late_byte_ratio", "fttc", rate)),
 			Detail: study.Percentages("The cost is %s on ADSL and %s on FTTC.",
 				on("cost", "adsl", rate), on("cost", "fttc", rate)),

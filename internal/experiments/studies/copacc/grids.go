@@ -93,6 +93,14 @@ func (e *experiments) sizes() sweep.Grid {
 		study.Axis("total", "All caches, of all videos", e.totals...))
 }
 
+// unpooled is the headline's cell, with prefixes chosen for the batches that each proxy really has.
+func (e *experiments) unpooled() sweep.Grid {
+	return e.grid("unpooled", func(c sweep.Cell, to *sweep.Setup) error {
+		to.Set["pooled"] = "false"
+		return e.run(to, c.Number("total"), 0.5)
+	}, study.Axis("total", "All caches, of all videos", "20%"))
+}
+
 // proxyShare is Figure 7.
 func (e *experiments) proxyShare() sweep.Grid {
 	return e.grid("share", func(c sweep.Cell, to *sweep.Setup) error { return e.run(to, c.Number("total"), c.Number("share")) },
@@ -175,10 +183,9 @@ func (e *experiments) topologies() sweep.Grid {
 func (e *experiments) overhead() sweep.Grid {
 	g := e.grid("overhead", func(c sweep.Cell, to *sweep.Setup) error {
 		s := e.grown(int(c.Number("proxies")), clientsEach).withViewings(study.BySize(e.Request, 20, 40, 2000))
-		s.primed, s.warmup, s.bitrate = false, 0, units.Rate(c.Number("rate"))*units.Kbit
-		err := s.onLANs(to, anyLine)
-		delete(to.Set, "rates")
-		return err
+		s.primed, s.learns = false, true
+		s.warmup, s.bitrate = 0, units.Rate(c.Number("rate"))*units.Kbit
+		return s.onLANs(to, anyLine)
 	}, study.Axis("rate", "kbit/s", "128", "512"), study.Axis("proxies", "Proxies", e.proxyCounts...))
 	g.Base.Set, g.Base.MaxBuffer = nil, 30*time.Second
 	return g

@@ -1,6 +1,7 @@
 package copacc
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -35,6 +36,8 @@ type setting struct {
 	// primed releases each video at a random time in the warm-up, with a viewing that fills
 	// the caches. Released together, the videos' batches would keep in step and bias a short run.
 	primed bool
+	// learns leaves the scheme to find out which videos there are, and how popular.
+	learns bool
 }
 
 func (s setting) withSpace(total, proxyShare float64) setting {
@@ -81,7 +84,7 @@ func rankOf(o traces.Object) int {
 	return rank
 }
 
-// rates is the scheme's parameter of that name: the paper takes rates to be known.
+// rates is the scheme's parameter of that name.
 func (s setting) rates(trace *traces.Trace) string {
 	var all float64
 	for rank := range s.videos {
@@ -109,9 +112,20 @@ func (s setting) apply(to *sweep.Setup, net *topo.Topology) (err error) {
 	to.Net, to.Warmup = net, s.warmup
 	if to.Scheme == "copacc" {
 		to.Set["grain"] = fmt.Sprint(int64(s.grain()))
-		to.Set["rates"] = s.rates(to.Workload)
+		s.assume(to)
 	}
 	return nil
+}
+
+// assume gives the scheme what the paper's Sections III and IV-B take for granted.
+func (s setting) assume(to *sweep.Setup) {
+	if s.learns {
+		return
+	}
+	to.Set["catalogue"], to.Set["rates"] = "all", s.rates(to.Workload)
+	if to.Set["multicast"] != "false" && to.Set["cooperate"] != "false" {
+		to.Set["pooled"] = cmp.Or(to.Set["pooled"], "true")
+	}
 }
 
 // onLANs is apply on the regular network.
