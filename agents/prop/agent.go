@@ -1,10 +1,7 @@
 package prop
 
 import (
-	"crypto/sha1"
-	"encoding/binary"
 	"math"
-	"strconv"
 	"strings"
 	"time"
 
@@ -12,7 +9,6 @@ import (
 	"testbed/agents/prop/internal/can"
 	"testbed/agents/prop/internal/evict"
 	"testbed/agents/prop/internal/index"
-	"testbed/agents/prop/internal/pack"
 	"testbed/agents/prop/internal/utility"
 	"testbed/netns/topo"
 	"testbed/units"
@@ -21,21 +17,21 @@ import (
 // agent is a peer or a proxy. Both cache segments, serve them, and maintain the indices of a zone.
 type agent struct {
 	*settings
-	node    *countingNode
+	node    *port
 	overlay *can.Overlay
 	cached  *evict.Queue
 	indices index.Table
 	// uplink is in kbit/s, and zero on a proxy.
 	uplink uint32
 
-	// bounds is the system's popularities as last heard, and scale the factor over them.
-	bounds utility.Bounds
-	scale  utility.Scale
-	// gathered is what the indices have reported, in this round and the one before, if this node owns key zero.
-	gathered      [2]utility.Bounds
-	gatheredSince time.Duration
-	// roundDue is set from the first work after a round of checks until the next round.
-	roundDue bool
+	// seen is the extremes of popularity that this node has seen or heard of, at any time.
+	// Bounds is those by which it judges utility, and scale the factor over them.
+	seen, bounds utility.Bounds
+	scale        utility.Scale
+	// workedAt is the time of the last work, and roundAt that of the next round of checks, or zero.
+	workedAt, roundAt time.Duration
+	// worked is set from the first work after a round until the next round.
+	worked bool
 	// checked is the node at which the check of links goes on.
 	checked topo.NodeID
 
@@ -44,26 +40,16 @@ type agent struct {
 
 	uploads    int
 	uploadDone agents.Signal
-	leaving    bool
+	// leaving is set when the node departs for good, and away while a peer is offline.
+	leaving, away bool
 	// spellSeed seeds the spells for which a peer is offline, which are thus the same under every policy.
 	spellSeed uint64
 
 	evictions, notices int
 }
 
-// countingNode counts the control calls that a node makes.
-type countingNode struct {
-	agents.Node
-	calls int
-}
-
-func (n *countingNode) Call(to topo.NodeID, method string, message []byte) ([]byte, error) {
-	n.calls++
-	return n.Node.Call(to, method, message)
-}
-
 func newAgent(node agents.Node, s *settings) *agent {
-	n := &countingNode{Node: node}
+	n := &port{Node: node}
 	a := &agent{settings: s, node: n, uploadDone: n.NewSignal(), spellSeed: n.Rand().Uint64()}
 	a.bounds, a.scale = utility.Guess, s.factor.Scale(utility.Guess)
 	policy := s.proxyPolicy
@@ -79,6 +65,9 @@ func newAgent(node agents.Node, s *settings) *agent {
 	n.Handle(notifyMethod, a.onNotify)
 	a.overlay = can.New(n, config, a)
 	n.Handle(checkMethod, a.onCheck)
+	if s.offline > 0 && !a.isProxy() {
+		n.Go(a.comeAndGo)
+	}
 	return a
 }
 
@@ -95,7 +84,8 @@ func uplinkOf(t *topo.Topology, id topo.NodeID) uint32 {
 		} else if l.From != id {
 			continue
 		}
-		if fastest = max(fastest, out.Rate); !out.Shaped() {
+		fastest = max(fastest, out.Rate)
+		if !out.Shaped() {
 			fastest = unshaped
 		}
 	}
@@ -119,28 +109,6 @@ func (a *agent) Serve(req agents.Request, w agents.Response) error {
 	return nil
 }
 
-// segment is one of the equal parts of an object, of which the last may be short.
-type segment struct {
-	agents.Span
-	key            can.Key
-	object, number uint32
-}
-
-// segmentAt finds the segment of a byte. Its key is the first 64 bits of the SHA-1 of the object's URL and its offset.
-func (a *agent) segmentAt(object agents.Object, position units.Bytes) segment {
-	number := uint32(position / a.node.Segment())
-	span := a.spanOf(object.ID, number)
-	var room [64]byte
-	name := strconv.AppendInt(append(room[:0], "/objects/"...), int64(object.ID), 10)
-	sum := sha1.Sum(strconv.AppendInt(append(name, '#'), int64(span.Start), 10))
-	return segment{span, can.Key(binary.BigEndian.Uint64(sum[:])), uint32(object.ID), number}
-}
-
-func (a *agent) spanOf(object int, number uint32) agents.Span {
-	start := units.Bytes(number) * a.node.Segment()
-	return agents.Span{Start: start, End: start + min(a.node.Segment(), a.node.Catalogue()[object].Size-start)}
-}
-
 // admit makes room for a segment and lists it. The caller stores its bytes, and publishes it.
 func (a *agent) admit(seg segment, stats utility.Stats) bool {
 	store, now := a.node.Store(), a.node.Now()
@@ -157,19 +125,11 @@ func (a *agent) admit(seg segment, stats utility.Stats) bool {
 		}
 		a.evictions++
 		a.cached.Remove(victim.Key)
-		store.Drop(int(victim.Object), a.spanOf(int(victim.Object), victim.Number))
-		a.node.Go(func() { a.tell(can.Message(victim.Key).Number(opUnpublish)) })
+		store.Drop(int(victim.Object), a.spanOf(a.node.Catalogue()[victim.Object], victim.Number))
+		if a.sharing() {
+			a.node.Go(func() { a.tell(can.Message(victim.Key).Number(opUnpublish)) })
+		}
 	}
 	a.cached.Add(item)
 	return true
-}
-
-// Leave implements agents.Leaver.
-func (a *agent) Leave() {
-	a.leaving = true
-	a.overlay.Leave()
-	a.tellAll(everywhere, func(m pack.Message, _ can.Key) pack.Message { return m.Number(opUnpublish) })
-	for a.uploads > 0 {
-		a.uploadDone.Wait(0)
-	}
 }

@@ -13,8 +13,8 @@ import (
 
 // A message to an index is a row of these operations, each followed by its arguments.
 const (
-	opRequest      = iota // the part that is being accessed, which is an update too; answered by a location
-	opRequestAgain        // the peers that were silent, to the end; answered by a location
+	opRequest      = iota // the bandwidth needed, and the part accessed, as an update; answered by a location
+	opRequestAgain        // the bandwidth needed, then the peers that were silent; answered by a location
 	opUpdate              // the part that was accessed
 	opPublish             // the holder's uplink; answered by a notice
 	opUnpublish           //
@@ -69,7 +69,9 @@ func (a *agent) hearAnswer(answer can.Answer) { _, _ = a.onNotify(answer.Owner, 
 func (a *agent) onNotify(_ topo.NodeID, notices []byte) ([]byte, error) {
 	r := pack.Reader{Rest: notices}
 	for r.More() {
-		if key, stats := can.Key(r.Hash()), utility.ReadStats(&r); r.Err == nil {
+		key := can.Key(r.Hash())
+		stats := utility.ReadStats(&r)
+		if r.Err == nil {
 			a.cached.Hear(key, stats, a.node.Now())
 		}
 	}
@@ -133,8 +135,11 @@ func (a *agent) Lost(zones can.Zones, dead []topo.NodeID) {
 }
 
 func (a *agent) republish(zones can.Zones) {
+	if !a.sharing() {
+		return
+	}
 	a.tellAll(zones, func(m pack.Message, key can.Key) pack.Message {
-		if item, held := a.cached.Find(key); held && !a.leaving {
+		if item, held := a.cached.Find(key); held && a.sharing() {
 			m = item.Stats.Append(m.Number(opRemind)).Number(opPublish).Number(int64(a.uplink))
 		}
 		return m

@@ -21,11 +21,13 @@ func (a *agent) Deliver(from topo.NodeID, key can.Key, message []byte, reply pac
 	r := pack.Reader{Rest: message}
 	switch r.Number() {
 	case opRequest:
-		return a.locate(from, key, r.Number()).appendTo(reply), r.Err
+		needed := uint32(r.Number())
+		return a.locate(from, key, needed, r.Number()).appendTo(reply), r.Err
 	case opRequestAgain:
 		return a.locateByAsking(from, key, r).appendTo(reply), nil
 	case opBounds:
-		return a.gatherBounds(r, reply), nil
+		a.seen = a.seen.Join(readBounds(&r))
+		return appendBounds(reply, a.seen), nil
 	}
 	a.expectRound()
 	var mail outbox
@@ -46,7 +48,8 @@ func (a *agent) Deliver(from topo.NodeID, key can.Key, message []byte, reply pac
 		if published {
 			reply, informed = e.Stats().Append(reply.Hash(uint64(key))), from
 		}
-		if a.notifyPeers(e, informed, &mail); e.Requests != requests {
+		a.notifyPeers(e, informed, &mail)
+		if e.Requests != requests {
 			a.notifyProxies(e, informed, &mail)
 		}
 		if !more {
@@ -83,11 +86,13 @@ func (a *agent) apply(e *index.Entry, from topo.NodeID, r *pack.Reader) (publish
 
 func (a *agent) update(e *index.Entry, part int64) {
 	e.History.Add(a.node.Now(), uint32(min(max(part, 1), utility.Whole)))
+	p := e.Popularity(a.node.Now())
+	a.seen = a.seen.Join(utility.Bounds{Min: p, Max: p})
 }
 
 // locate answers a request with the fastest peer. That one has the most
 // bandwidth to spare unless it is busy, in which case it will refuse.
-func (a *agent) locate(from topo.NodeID, key can.Key, part int64) location {
+func (a *agent) locate(from topo.NodeID, key can.Key, needed uint32, part int64) location {
 	a.expectRound()
 	e := a.indices.Open(key)
 	if part > 0 {
@@ -98,7 +103,7 @@ func (a *agent) locate(from topo.NodeID, key can.Key, part int64) location {
 		a.send(mail)
 	}
 	where := a.locateProxy(e)
-	if fastest, rival, found := e.Fastest(from); found {
+	if fastest, rival, found := e.Fastest(from); found && fastest.Uplink >= needed {
 		where.peer, where.rival = fastest.ID(), rival
 	}
 	return where
@@ -107,11 +112,12 @@ func (a *agent) locate(from topo.NodeID, key can.Key, part int64) location {
 // locateByAsking follows a refusal. It validates the links, and chooses the peer that says it has the most to spare.
 func (a *agent) locateByAsking(from topo.NodeID, key can.Key, r pack.Reader) location {
 	e := a.indices.Open(key)
+	needed := uint32(r.Number())
 	var silent []topo.NodeID
 	for r.More() {
 		silent = append(silent, topo.NodeID(r.Number()))
 	}
-	best, found := e.Dispatch(func(l index.Link) uint32 {
+	best, found := e.Dispatch(needed, func(l index.Link) uint32 {
 		if slices.Contains(silent, l.ID()) {
 			a.node.Go(func() { a.probe(e, l.ID()) })
 		} else if l.ID() != from {
@@ -144,11 +150,13 @@ func (a *agent) probe(e *index.Entry, holder topo.NodeID) uint32 {
 }
 
 // callHolder drops every link to a holder that does not answer.
-func (a *agent) callHolder(holder topo.NodeID, method string, message []byte, local func(topo.NodeID, []byte) ([]byte, error)) (reply []byte, ok bool) {
-	var err error
+func (a *agent) callHolder(holder topo.NodeID, method string, message []byte, local handler) (reply []byte, ok bool) {
 	if holder == a.node.ID() {
-		reply, err = local(holder, message)
-	} else if reply, err = a.node.Call(holder, method, message); err != nil {
+		reply, err := local(holder, message)
+		return reply, err == nil
+	}
+	reply, err := a.node.Call(holder, method, message)
+	if err != nil {
 		a.dropLinksTo(holder)
 	}
 	return reply, err == nil
@@ -158,7 +166,8 @@ func (a *agent) dropLinksTo(holder topo.NodeID) {
 	var mail outbox
 	for _, e := range a.indices.Entries {
 		links := len(e.Links)
-		if e.Remove(holder); len(e.Links) < links {
+		e.Remove(holder)
+		if len(e.Links) < links {
 			a.notifyPeers(e, nobody, &mail)
 		}
 	}

@@ -32,8 +32,9 @@ type settings struct {
 	peerPolicy, proxyPolicy     evict.Policy
 	factor                      utility.Factor
 	streams, dimensions         int
-	shortcuts, census           bool
-	notify                      float64
+	shortcuts, census, recut    bool
+	notify, headroom            float64
+	originRate                  multiples
 	check, timeout, spell, join time.Duration
 	offline                     units.Share
 }
@@ -43,21 +44,7 @@ func register(name, summary string, peerPolicy evict.Policy, roles ...topo.Role)
 		Name: name, Summary: summary, Roles: roles, OwnReplacement: true, Segment: defaultSegment,
 		Setup: func(params *flag.FlagSet) agents.Factory {
 			s := &settings{roles: roles, proxyPolicy: evict.Popularity}
-			if roles[0] == topo.Proxy {
-				params.StringVar((*string)(&s.proxyPolicy), "proxy_policy", string(s.proxyPolicy), "replacement at the proxy: popularity or lru")
-			}
-			params.StringVar((*string)(&s.peerPolicy), "peer_policy", string(peerPolicy), "replacement at peers: utility or lru")
-			params.Var(&s.factor, "factor", "the utility's adjustment factor: log, sqrt, linear, square or simple")
-			params.IntVar(&s.streams, "streams", 5, "the most streams that a peer serves at once")
-			params.IntVar(&s.dimensions, "dimensions", 4, "the dimensions of the CAN")
-			params.BoolVar(&s.shortcuts, "shortcuts", true, "send straight to the node that last answered for a zone")
-			params.Float64Var(&s.notify, "notify", 2, "the ratio by which a utility must change before its holders are told")
-			params.DurationVar(&s.check, "check", 10*time.Minute, "the time between a node's checks of its links and neighbours")
-			params.DurationVar(&s.join, "join", time.Second, "the time from one node's joining the overlay to the next's, at the start")
-			params.DurationVar(&s.timeout, "timeout", 4*time.Second, "how long a viewing waits for a silent index, peer or proxy")
-			params.TextVar(&s.offline, "offline", units.Share(0), "the share of the time for which a peer serves no media but keeps its cache")
-			params.DurationVar(&s.spell, "spell", 30*time.Minute, "how long a peer stays offline, or online, before that is drawn again")
-			params.BoolVar(&s.census, "census", false, "report the replicas of segments by their number of requests")
+			s.declare(params, peerPolicy)
 			return func(n agents.Node) (agents.Agent, error) {
 				if err := s.validate(); err != nil {
 					return nil, err
@@ -66,6 +53,28 @@ func register(name, summary string, peerPolicy evict.Policy, roles ...topo.Role)
 			}
 		},
 	})
+}
+
+func (s *settings) declare(params *flag.FlagSet, peerPolicy evict.Policy) {
+	if s.roles[0] == topo.Proxy {
+		params.StringVar((*string)(&s.proxyPolicy), "proxy_policy", string(s.proxyPolicy),
+			"replacement at the proxy: popularity or lru")
+	}
+	params.StringVar((*string)(&s.peerPolicy), "peer_policy", string(peerPolicy), "replacement at peers: utility or lru")
+	params.Var(&s.factor, "factor", "the utility's adjustment factor: log, sqrt, linear, square or simple")
+	params.IntVar(&s.streams, "streams", 5, "the most streams that a peer serves at once")
+	params.Float64Var(&s.headroom, "headroom", 1, "the multiple of a video's bit rate that a peer must spare to serve it")
+	params.BoolVar(&s.recut, "recut", false, "cut the segments of HLS and DASH into blocks, as files are")
+	params.IntVar(&s.dimensions, "dimensions", 4, "the dimensions of the CAN")
+	params.BoolVar(&s.shortcuts, "shortcuts", true, "keep a title's nearby indices together, and remember their owners")
+	params.Float64Var(&s.notify, "notify", 2, "the ratio by which a utility must change before its holders are told")
+	params.DurationVar(&s.check, "check", 10*time.Minute, "the time between a node's checks of its links and neighbours")
+	params.DurationVar(&s.join, "join", time.Second, "the time from one node's joining to the next's, at the start")
+	params.DurationVar(&s.timeout, "timeout", 4*time.Second, "how long a viewing waits for a silent index, peer or proxy")
+	params.TextVar(&s.offline, "offline", units.Share(0), "the share of the time for which a peer is out of the overlay")
+	params.DurationVar(&s.spell, "spell", 30*time.Minute, "how long a peer is offline, or online, until the next draw")
+	params.Var(&s.originRate, "origin_rate", "the origin's rate for a viewing, in multiples of its bit rate: 0.5-2, or any")
+	params.BoolVar(&s.census, "census", false, "report the replicas of segments by their number of requests")
 }
 
 func (s *settings) validate() error {
@@ -78,6 +87,8 @@ func (s *settings) validate() error {
 		return fmt.Errorf("factor=%v shapes the utility, which LRU peers do not use: also set peer_policy=utility", s.factor)
 	case s.streams < 1:
 		return errors.New("streams must be at least 1")
+	case !(s.headroom >= 0 && s.headroom <= mostMultiple):
+		return fmt.Errorf("headroom must be from 0, which lets any peer serve, to %d", mostMultiple)
 	case s.dimensions < 2 || s.dimensions > can.MostDimensions:
 		return fmt.Errorf("dimensions must be from 2 to %d", can.MostDimensions)
 	case !(s.notify >= 1):

@@ -141,6 +141,31 @@ func TestTheFasterPeerServes(t *testing.T) {
 	}
 }
 
+func TestTheProxyTakesOverFromAPeerThatIsTooSlow(t *testing.T) {
+	e := newExample(2, 1, video, video)
+	e.Net.Links[1].Reverse.Rate = bitrate / 2
+	e.watch(time.Minute, 0, 0)
+	e.watch(2*time.Minute, 1, 0)
+	e.wantSources(t, video, video, 0, 0)
+	e.Set["headroom"] = "0"
+	if r := e.wantSources(t, video, 0, video, 0); r.Stalls == 0 {
+		t.Error("a peer with half the bit rate caused no stall")
+	}
+}
+
+func TestThePapersOriginLinkMakesOnlyMissesLate(t *testing.T) {
+	for _, scheme := range []string{"prop", "p2p"} {
+		e := newExample(2, 1, video, video)
+		e.Scheme, e.Network, e.Set["origin_rate"] = scheme, "ideal", "0.5"
+		e.watch(time.Minute, 0, 0)
+		e.watch(3*time.Minute, 1, 0)
+		// The miss starts with 2 s in hand, which last for 4 s of its 16. The hit is on time.
+		if r := e.simulate(t); math.Abs(r.LateByteRatio-0.75/2) > 0.01 || math.Abs(float64(r.StartupLatency.Max)-4) > 0.1 {
+			t.Errorf("%s: %v of the bytes were late, after a start of %v s", scheme, r.LateByteRatio, r.StartupLatency.Max)
+		}
+	}
+}
+
 func TestABusyPeerYieldsToOneWithMoreToSpare(t *testing.T) {
 	e := newExample(4, 1, 0, video)
 	e.Segment, e.Warmup = emul.WholeObjects, 3*time.Minute
@@ -295,6 +320,7 @@ func TestSettingsAreChecked(t *testing.T) {
 		"proxy_policy=utility": "popularity or lru", "peer_policy=lfu": "utility or lru", "factor=cube": "choose from",
 		"peer_policy=lru factor=sqrt": "LRU peers do not use", "streams=0": "at least 1", "dimensions=9": "from 2 to 8",
 		"notify=NaN": "at least 1", "check=0s": "at least 1s", "join=-1s": "from 0s", "spell=0s": "at least 1s", "offline=101%": "to 100%",
+		"headroom=-1": "from 0", "origin_rate=2-1": "a range such as", "origin_rate=NaN": "a range such as",
 	} {
 		e := newExample(1, 1, 0, 0)
 		e.watch(0, 0, 0)

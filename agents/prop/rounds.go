@@ -14,24 +14,51 @@ import (
 // holdersARound is how many nodes have their links checked in one round.
 const holdersARound = 16
 
-// expectRound plans a round of checks. A node that has had no work since its last one sends nothing.
+// expectRound notes that there was work, and sees that a round of checks follows it.
 func (a *agent) expectRound() {
-	if a.roundDue {
+	a.workedAt = a.node.Now()
+	if !a.worked {
+		a.worked = true
+		a.planRound(a.check)
+	}
+}
+
+// planRound takes the place of any earlier plan, unless that comes sooner.
+func (a *agent) planRound(after time.Duration) {
+	wait := time.Duration((0.75 + a.node.Rand().Float64()/2) * float64(min(after, math.MaxInt64/4)))
+	at := a.node.Now() + wait
+	if a.roundAt != 0 && a.roundAt <= at {
 		return
 	}
-	a.roundDue = true
+	a.roundAt = at
 	a.node.Go(func() {
-		a.node.Sleep(time.Duration((0.75 + a.node.Rand().Float64()/2) * float64(min(a.check, math.MaxInt64/2))))
-		if a.roundDue = false; a.leaving {
-			return
-		}
-		a.overlay.Heartbeat()
-		a.checkLinks()
-		if a.peerPolicy == evict.Utility {
-			a.swapBounds()
-			a.notifyOfAgeing()
+		a.node.Sleep(wait)
+		if a.roundAt == at {
+			a.round()
 		}
 	})
+}
+
+// round checks nothing if there has been no work since the last one. It then only tells of ageing,
+// and ever more seldom, since a popularity halves when its segment has been idle for twice as long.
+func (a *agent) round() {
+	worked := a.worked
+	a.worked, a.roundAt = false, 0
+	if !a.sharing() {
+		return
+	}
+	if worked {
+		a.overlay.Heartbeat()
+		a.checkLinks()
+	}
+	if a.peerPolicy != evict.Utility {
+		return
+	}
+	if len(a.indices.Entries) > 0 {
+		a.planRound(max(a.node.Now()-a.workedAt, a.check))
+	}
+	a.swapBounds()
+	a.notifyOfAgeing()
 }
 
 // checkLinks asks the next few holders whether they still have what the indices say.
@@ -75,27 +102,24 @@ func readBounds(r *pack.Reader) utility.Bounds {
 	return utility.Bounds{Min: math.Float64frombits(r.Hash()), Max: math.Float64frombits(r.Hash())}
 }
 
-// swapBounds reports this node's extremes of popularity to the owner of key zero, which is the proxy until it fails.
+// swapBounds swaps the extremes that have been seen with the owner of key zero, which is the proxy until it fails.
 func (a *agent) swapBounds() {
-	answer, err := a.overlay.Send(appendBounds(can.Message(0).Number(opBounds), a.indices.Bounds(a.node.Now())))
-	heard := readBounds(&answer.Reader)
-	if err != nil || !heard.Known() || heard.Min == heard.Max {
+	a.seen = a.seen.Join(a.indices.Bounds(a.node.Now()))
+	answer, err := a.overlay.Send(appendBounds(can.Message(0).Number(opBounds), a.seen))
+	if err != nil {
 		return
 	}
-	if moved := max(heard.Min/a.bounds.Min, a.bounds.Min/heard.Min, heard.Max/a.bounds.Max, a.bounds.Max/heard.Max); moved >= math.Sqrt(a.notify) {
-		a.setBounds(heard)
+	a.seen = a.seen.Join(readBounds(&answer.Reader))
+	if !a.seen.Known() {
+		return
+	}
+	low, high := a.seen.Min/a.bounds.Min, a.seen.Max/a.bounds.Max
+	if max(low, 1/low, high, 1/high) >= math.Sqrt(a.notify) {
+		a.setBounds(a.seen)
 	}
 }
 
 func (a *agent) setBounds(b utility.Bounds) {
 	a.bounds, a.scale = b, a.factor.Scale(b)
 	a.cached.Rescale(a.scale)
-}
-
-func (a *agent) gatherBounds(r pack.Reader, reply pack.Message) pack.Message {
-	if now := a.node.Now(); now-a.gatheredSince >= a.check {
-		a.gathered, a.gatheredSince = [2]utility.Bounds{1: a.gathered[0]}, now
-	}
-	a.gathered[0] = a.gathered[0].Join(readBounds(&r))
-	return appendBounds(reply, a.gathered[0].Join(a.gathered[1]))
 }

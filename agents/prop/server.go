@@ -2,13 +2,14 @@ package prop
 
 import (
 	"errors"
-	"math/rand/v2"
+	"math"
 	"strconv"
 	"time"
 
 	"testbed/agents"
 	"testbed/agents/prop/internal/can"
 	"testbed/agents/prop/internal/utility"
+	"testbed/units"
 )
 
 // peerNote tells a request that an index dispatched from that of a player. The rival's bandwidth follows it.
@@ -21,20 +22,16 @@ var (
 
 // spare is the bandwidth that one more stream would get from this peer, in kbit/s.
 func (a *agent) spare() uint32 {
-	if a.leaving || a.isOffline() || a.uploads >= a.streams {
+	if !a.sharing() || a.uploads >= a.streams {
 		return 0
 	}
 	return max(a.uplink/uint32(a.uploads+1), 1)
 }
 
-// isOffline is drawn anew for each spell. Peers begin their spells at different times.
-func (a *agent) isOffline() bool {
-	if a.offline == 0 {
-		return false
-	}
-	var random rand.PCG
-	random.Seed(a.spellSeed, (uint64(a.node.Now())+a.spellSeed%uint64(a.spell))/uint64(a.spell))
-	return float64(random.Uint64()>>11)/(1<<53) < float64(a.offline)
+// needed is the bandwidth that a peer must have to spare to stream an object, in kbit/s.
+// The proxy takes over when no peer is capable of that (section 4.2.1).
+func (a *agent) needed(object agents.Object) uint32 {
+	return uint32(min(a.headroom*float64(object.Bitrate/units.Kbit), math.MaxUint32))
 }
 
 // upload sends another peer a cached segment.
@@ -44,7 +41,7 @@ func (a *agent) upload(req agents.Request, w agents.Response, seg segment) error
 		return err
 	case !a.cached.Has(seg.key):
 		return errEvicted
-	case uint64(a.spare()) < max(rival, 1):
+	case uint64(a.spare()) < max(rival, uint64(a.needed(req.Object)), 1):
 		return errBusy
 	}
 	a.uploads++
@@ -75,12 +72,12 @@ func (a *agent) relay(req agents.Request, w agents.Response, seg segment) error 
 	case a.node.Store().Held(req.Object.ID, wanted) == wanted.Len():
 		err = w.Send(wanted.End)
 	case wanted.Start == seg.Start && a.admit(seg, newcomer(a.node.Now())):
-		stream := a.node.Fetch(a.node.Origin(), req.For(seg.Span))
+		stream := a.fetchFrom(a.node.Origin(), req.For(seg.Span))
 		a.node.Store().Keep(stream, seg.Span)
 		a.node.Go(func() { a.publishOnArrival(stream, seg) })
 		err = w.Forward(stream)
 	default:
-		err = w.Forward(a.node.Fetch(a.node.Origin(), req.For(wanted)))
+		err = w.Forward(a.fetchFrom(a.node.Origin(), req.For(wanted)))
 	}
 	if err == nil && w.Rest().Len() == 0 {
 		err = w.Flush()
@@ -88,7 +85,8 @@ func (a *agent) relay(req agents.Request, w agents.Response, seg segment) error 
 	return err
 }
 
-// newcomer stands for a segment until its index has answered. It ranks as just accessed, so that it is not evicted while it arrives.
+// newcomer stands for a segment until its index has answered.
+// It ranks as just accessed, so that it is not evicted while it arrives.
 func newcomer(now time.Duration) utility.Stats {
 	return utility.Stats{History: utility.History{Last: now, First: now, Requests: 2, Accessed: 2 * utility.Whole}}
 }

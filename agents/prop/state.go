@@ -14,10 +14,10 @@ import (
 
 // saved is what a warm start carries.
 type saved struct {
-	Overlay []can.Record
-	Indices []index.Entry
-	Items   []evict.Item
-	Bounds  utility.Bounds
+	Overlay      []can.Record
+	Indices      []index.Entry
+	Items        []evict.Item
+	Seen, Bounds utility.Bounds
 }
 
 // state encodes an agent as saved, and rebuilds its tables from that.
@@ -27,7 +27,7 @@ type state struct{ *agent }
 func (a *agent) State() any { return &state{a} }
 
 func (s *state) MarshalBinary() ([]byte, error) {
-	out := saved{Overlay: s.overlay.Save(), Bounds: s.bounds}
+	out := saved{Overlay: s.overlay.Save(), Seen: s.seen, Bounds: s.bounds}
 	for _, e := range s.indices.Entries {
 		out.Indices = append(out.Indices, *e)
 	}
@@ -42,10 +42,13 @@ func (s *state) UnmarshalBinary(data []byte) error {
 	}
 	s.overlay.Restore(in.Overlay)
 	s.indices.Merge(in.Indices)
+	s.seen = in.Seen
 	s.setBounds(in.Bounds)
 	for _, item := range in.Items {
+		object := int(item.Object)
+		span := s.spanOf(s.node.Catalogue()[object], item.Number)
 		// A segment that was arriving is cut short by the change of engines.
-		if object, span := int(item.Object), s.spanOf(int(item.Object), item.Number); s.node.Store().Held(object, span) == span.Len() {
+		if s.node.Store().Held(object, span) == span.Len() {
 			s.cached.Add(item)
 		} else {
 			s.node.Store().Drop(object, span)

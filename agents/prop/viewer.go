@@ -57,7 +57,8 @@ func (a *agent) play(req agents.Request, w agents.Response, seg segment) error {
 		if wanted.Start == seg.Start && seg.Len() <= max(a.node.Store().Capacity(), largestBuffer) {
 			d.req.Span = seg.Span
 		}
-		a.node.Go(func() { a.fetch(d, a.request(can.Message(seg.key).Number(opRequest).Number(int64(access)))) })
+		message := can.Message(seg.key).Number(opRequest).Number(int64(a.needed(req.Object))).Number(int64(access))
+		a.node.Go(func() { a.fetch(d, a.request(message)) })
 	}
 	err := a.forward(d, w, wanted)
 	if err == nil && wanted.End < d.req.Span.End {
@@ -67,13 +68,15 @@ func (a *agent) play(req agents.Request, w agents.Response, seg segment) error {
 }
 
 // takeDownload finds the viewing's buffer, if it has what is wanted, and lets go of those that are of no more use.
+// A viewing has one for each object, since it fetches sound and picture by turns.
 func (a *agent) takeDownload(viewing int, seg segment, wanted agents.Span) (found *download) {
 	oldest := a.node.Now() - bufferLife
 	a.downloads = slices.DeleteFunc(a.downloads, func(d *download) bool {
-		if d.req.Viewing == viewing && d.segment.key == seg.key && d.err == nil && wanted.Within(d.req.Span) == wanted {
+		own := d.req.Viewing == viewing && d.segment.object == seg.object
+		if own && d.err == nil && wanted.Within(d.req.Span) == wanted {
 			found = d
 		}
-		return d.req.Viewing == viewing || d.began < oldest
+		return own || d.began < oldest
 	})
 	return found
 }
@@ -84,8 +87,10 @@ func (a *agent) forward(d *download, w agents.Response, wanted agents.Span) erro
 		i := slices.IndexFunc(d.streams, func(s agents.Stream) bool { return !s.Done() || s.Position() > at })
 		switch {
 		case i >= 0:
+			stream := d.streams[i]
+			err := w.Forward(stream)
 			// If the stream is not to blame, the player has gone.
-			if err := w.Forward(d.streams[i]); err != nil && (!d.streams[i].Done() || d.streams[i].Position() > w.Rest().Start) {
+			if err != nil && (!stream.Done() || stream.Position() > w.Rest().Start) {
 				return err
 			}
 		case d.err != nil:
@@ -107,7 +112,7 @@ func (a *agent) fetch(d *download, where location) {
 	try := func(source topo.NodeID, note string, timeout time.Duration) error {
 		req := d.req.For(rest)
 		req.Note, req.Timeout = note, timeout
-		stream := a.node.Fetch(source, req)
+		stream := a.fetchFrom(source, req)
 		d.streams = append(d.streams, stream)
 		d.changed.Notify()
 		err := stream.Wait(rest.End)
@@ -117,13 +122,14 @@ func (a *agent) fetch(d *download, where location) {
 	var silent []topo.NodeID
 	for tries := 1; where.peer != nobody; tries++ {
 		began := a.node.Now()
-		if try(where.peer, peerNote+strconv.FormatUint(uint64(where.rival), 10), a.timeout) == nil || tries == mostPeersTried {
+		err := try(where.peer, peerNote+strconv.FormatUint(uint64(where.rival), 10), a.timeout)
+		if err == nil || tries == mostPeersTried {
 			break
 		}
 		if a.node.Now()-began >= a.timeout {
 			silent = append(silent, where.peer)
 		}
-		where = a.requestAgain(d.segment.key, where, silent)
+		where = a.requestAgain(d, where, silent)
 	}
 	home := a.node.Upstream()
 	if rest.Len() > 0 && where.proxy != nobody && where.proxy != home {
@@ -142,8 +148,8 @@ func (a *agent) fetch(d *download, where location) {
 }
 
 // requestAgain asks the index for another peer, but does not wait long for it.
-func (a *agent) requestAgain(key can.Key, last location, silent []topo.NodeID) location {
-	message := can.Message(key).Number(opRequestAgain)
+func (a *agent) requestAgain(d *download, last location, silent []topo.NodeID) location {
+	message := can.Message(d.segment.key).Number(opRequestAgain).Number(int64(a.needed(d.req.Object)))
 	for _, id := range silent {
 		message = message.Number(int64(id))
 	}
@@ -166,5 +172,7 @@ func (a *agent) finish(d *download, stats utility.Stats) {
 	}
 	// The store lets go of streams that have ended when it is next asked about their object.
 	a.node.Store().Held(int(d.segment.object), d.segment.Span)
-	a.tell(can.Message(d.segment.key).Number(opPublish).Number(int64(a.uplink)))
+	if a.sharing() {
+		a.tell(can.Message(d.segment.key).Number(opPublish).Number(int64(a.uplink)))
+	}
 }

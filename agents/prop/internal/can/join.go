@@ -35,6 +35,8 @@ func (o *Overlay) start() {
 	// At the start of a run there is no network for the first node to look for.
 	switch place := slices.Index(o.Members, o.self.Node); {
 	case o.member():
+		o.joining = false
+		return
 	case place == 0 && o.node.Now() <= max(o.JoinSpacing, firstRetry):
 		o.own(Zones{{}})
 	default:
@@ -55,6 +57,18 @@ func (o *Overlay) join() {
 		}
 	}
 	o.joining = false
+	if o.member() {
+		o.app.Joined()
+	}
+}
+
+// Join brings back a node that has left, or that has lost its zones. It returns at once.
+func (o *Overlay) Join() {
+	o.leaving = false
+	if !o.joining && !o.member() {
+		o.joining = true
+		o.node.Go(o.join)
+	}
 }
 
 // findContact looks for a member. If there is none, first says that no node that is up comes before this one.

@@ -25,6 +25,8 @@ type Application interface {
 	Import([]byte) error
 	// Lost says, on every node, that the values in some zones have gone, with the nodes that are named.
 	Lost(Zones, []topo.NodeID)
+	// Joined says that the node has got a zone, having had none. It may block.
+	Joined()
 }
 
 // Config is the same on every node.
@@ -71,7 +73,11 @@ type Overlay struct {
 
 	greeting map[topo.NodeID]bool
 	// scanned is the version whose borders were last checked.
-	scanned          int64
+	scanned int64
+	// pinged counts the pings, which go to the neighbours in turn.
+	pinged int
+	// doubts is set once a node has not answered, after which the network may be in two parts.
+	doubts           bool
 	searches         int
 	joining, leaving bool
 	// receiving is set while a zone may be on its way here.
@@ -95,7 +101,7 @@ func New(n agents.Node, config Config, app Application) *Overlay {
 	}
 	o.self.Node = n.ID()
 	n.Handle(routeMethod, o.onRoute)
-	n.Handle(pingMethod, func(topo.NodeID, []byte) ([]byte, error) { return pack.Message{}.Number(o.self.Version), nil })
+	n.Handle(pingMethod, o.onPing)
 	helloMethod.Handle(n, o.onHello)
 	splitMethod.Handle(n, o.onSplit)
 	adoptMethod.Handle(n, o.onAdopt)
@@ -171,8 +177,6 @@ type hello struct {
 
 const helloMethod agents.Method[hello, []Record] = "hello"
 
-const pingMethod = "ping"
-
 // gossipDelay is how long a node that has changed is given to say so itself.
 const gossipDelay = 500 * time.Millisecond
 
@@ -193,6 +197,7 @@ func (o *Overlay) onHello(from topo.NodeID, h hello) ([]Record, error) {
 func (o *Overlay) greet(id topo.NodeID, suspects []topo.NodeID) []Record {
 	records, err := helloMethod.Call(o.node, id, hello{Records: o.Save(), Suspects: suspects})
 	if err != nil || o.hear(id, records) != nil {
+		o.doubts = true
 		o.forget(id)
 		return nil
 	}
@@ -272,29 +277,5 @@ func (o *Overlay) forget(id topo.NodeID) {
 	if i := o.find(id); i >= 0 {
 		o.watch(id, o.neighbours[i].Zones)
 		o.neighbours = slices.Delete(o.neighbours, i, i+1)
-	}
-}
-
-// Heartbeat is the periodic check that the neighbours are there and unchanged. It
-// also greets one member at random, which brings together a network that was cut in two.
-func (o *Overlay) Heartbeat() {
-	if !o.member() {
-		return
-	}
-	if o.scanned != o.self.Version {
-		o.scanned = o.self.Version
-		o.scanBorders()
-	}
-	for _, n := range o.neighbours {
-		id, version := n.Node, n.Version
-		o.node.Go(func() {
-			reply, err := o.node.Call(id, pingMethod, nil)
-			if r := (pack.Reader{Rest: reply}); err != nil || r.Number() != version {
-				o.greetSoon(id)
-			}
-		})
-	}
-	if id := o.Members[o.node.Rand().IntN(len(o.Members))]; id != o.self.Node {
-		o.greetSoon(id)
 	}
 }

@@ -33,6 +33,7 @@ func (m *member) Serve(req agents.Request, w agents.Response) error {
 }
 
 func (m *member) Leave()                                { m.overlay.Leave() }
+func (m *member) Joined()                               {}
 func (m *member) Lost(zones can.Zones, _ []topo.NodeID) { m.lost = append(m.lost, zones...) }
 
 func (m *member) Deliver(_ topo.NodeID, key can.Key, _ []byte, reply pack.Message) (pack.Message, error) {

@@ -198,9 +198,8 @@ func (o *Overlay) resolve(rival Record) {
 	h := o.give(ceded)
 	o.node.Go(func() {
 		o.handOff(h, []Record{rival})
-		if !o.member() && !o.joining {
-			o.joining = true
-			o.join()
+		if !o.leaving {
+			o.Join()
 		}
 	})
 }

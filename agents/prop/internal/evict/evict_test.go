@@ -17,9 +17,9 @@ func stats(requests, replicas uint32) utility.Stats {
 	return utility.Stats{History: history, Replicas: replicas}
 }
 
-// filled numbers the segments from 1. The bounds are 1 and 256 requests.
+// filled numbers the segments from 1. pmin and pmax are 1 and 256 requests.
 func filled(policy Policy, factor utility.Factor, standings ...utility.Stats) *Queue {
-	s := New(policy, factor.Scale(utility.Bounds{Min: 0.001, Max: 0.256}))
+	s := New(policy, factor.Scale(utility.Bounds{Min: 0.001, Max: 0.128}))
 	for i, stats := range standings {
 		s.Add(*evaluated(s, can.Key(i+1), stats))
 	}
@@ -65,22 +65,22 @@ func TestPopularityFadesWithoutNotices(t *testing.T) {
 }
 
 func TestUtility(t *testing.T) {
-	// In doublings the utilities are 1×7, 4×4/9, 6×2, 7×1/4 and 0; the newcomer's is 4×4.
-	segments := []utility.Stats{stats(2, 1), stats(16, 3), stats(64, 1), stats(128, 2), stats(256, 1)}
+	// In doublings the utilities are 1×7, 4×4/9, 6×2, 7×1/4 and, beyond the hottest seen, 7×1/16; the newcomer's is 4×4.
+	segments := []utility.Stats{stats(2, 1), stats(16, 3), stats(64, 1), stats(128, 2), stats(256, 4)}
 	wantOrder(t, filled(Utility, utility.Log, segments...), now, 5, 4, 2, 1, 3)
 
 	s := filled(Utility, utility.Log, segments...)
 	s.Hear(3, stats(64, 4), now)
 	wantOrder(t, s, now, 5, 3, 4, 2, 1)
 
-	// Up to 4096 requests they are 1×11, 4×8/9, 6×6, 7×5/4 and 8×4. Two are worth the newcomer's 4×8 or more.
+	// Up to 4096 requests they are 1×11, 4×8/9, 6×6 and 7×5/4. One is worth more than the newcomer's 4×8.
 	s = filled(Utility, utility.Log, segments...)
 	s.Remove(5)
-	s.Rescale(utility.Log.Scale(utility.Bounds{Min: 0.001, Max: 4.096}))
+	s.Rescale(utility.Log.Scale(utility.Bounds{Min: 0.001, Max: 2.048}))
 	wantOrder(t, s, now, 2, 4, 1)
 
-	// Linear in p they are 1×254, 15×240/9, 63×192, 127×128/4 and 0, against 15×240.
-	wantOrder(t, filled(Utility, utility.Linear, segments...), now, 5, 1, 2)
+	// Linear in p they are 1×254, 15×240/9, 63×192, 127×128/4 and 127×128/16, against 15×240.
+	wantOrder(t, filled(Utility, utility.Linear, segments...), now, 1, 2, 5)
 }
 
 func TestSimpleDropsDuplicatesAndThenTheLeastPopular(t *testing.T) {

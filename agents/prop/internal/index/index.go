@@ -179,24 +179,22 @@ func (e *Entry) Fastest(asker topo.NodeID) (best Link, rival uint32, found bool)
 	return best, 0, found
 }
 
-// Dispatch chooses the peer with the most spare bandwidth, which spare asks it
-// for, in the unit of Uplink. No peer has more than its uplink, so the slower
+// Dispatch chooses the peer with the most spare bandwidth, if that is what is needed. Spare asks a peer
+// for it, in the unit of Uplink. No peer has more than its uplink, so the slower
 // ones need not be asked once one has that much. Spare may block, and change the entry.
-func (e *Entry) Dispatch(spare func(Link) uint32) (best Link, found bool) {
-	var (
-		room [32]Link
-		most uint32
-	)
+func (e *Entry) Dispatch(needed uint32, spare func(Link) uint32) (best Link, found bool) {
+	var room [32]Link
+	most := max(needed, 1) - 1
 	for _, l := range append(room[:0], e.Peers()...) {
 		if l.Uplink <= most {
 			break
 		}
 		if s := spare(l); s > most {
-			best, most = l, s
+			best, most, found = l, s, true
 		}
 	}
-	if most > 0 && slices.Contains(e.Links, best) {
+	if found && slices.Contains(e.Links, best) {
 		e.Add(best)
 	}
-	return best, most > 0
+	return best, found
 }

@@ -32,13 +32,24 @@ func TestDispatch(t *testing.T) {
 		{"none is free, and a proxy is no peer", map[int32]uint32{2: 99}, 0, []int32{3, 4, 1}},
 	} {
 		var asked []int32
-		best, found := linked(10, 0, 30, 20).Dispatch(func(l Link) uint32 {
+		best, found := linked(10, 0, 30, 20).Dispatch(0, func(l Link) uint32 {
 			asked = append(asked, l.Node)
 			return c.spare[l.Node]
 		})
 		if best.Node != c.want || found != (c.want > 0) || !slices.Equal(asked, c.asked) {
 			t.Errorf("%s: chose %d after asking %v; want %d after %v", c.name, best.Node, asked, c.want, c.asked)
 		}
+	}
+}
+
+func TestDispatchAsksNoPeerThatIsTooSlow(t *testing.T) {
+	var asked []int32
+	_, found := linked(10, 30, 20).Dispatch(20, func(l Link) uint32 {
+		asked = append(asked, l.Node)
+		return l.Uplink / 2
+	})
+	if found || !slices.Equal(asked, []int32{2, 3}) {
+		t.Errorf("found is %v after asking %v; want none after 2 and 3", found, asked)
 	}
 }
 
@@ -50,7 +61,7 @@ func TestEqualPeersTakeTurns(t *testing.T) {
 		}
 	}
 	for _, want := range []int32{1, 2, 3, 1} {
-		if best, _ := e.Dispatch(func(l Link) uint32 { return l.Uplink }); best.Node != want {
+		if best, _ := e.Dispatch(0, func(l Link) uint32 { return l.Uplink }); best.Node != want {
 			t.Fatalf("chose %d; want %d", best.Node, want)
 		}
 	}
@@ -58,7 +69,7 @@ func TestEqualPeersTakeTurns(t *testing.T) {
 
 func TestNoticesArePostponedWhileUtilityChangesLittle(t *testing.T) {
 	const now = 1000 * time.Second
-	scale := utility.Log.Scale(utility.Bounds{Min: 1e-5, Max: 1})
+	scale := utility.Log.Scale(utility.Bounds{Min: 1e-5, Max: 0.5})
 	e := &Entry{History: utility.History{Last: now, Requests: 10, Accessed: 10 * utility.Whole}}
 	var told []int32
 	for replicas := int32(1); replicas <= 12; replicas++ {

@@ -130,20 +130,28 @@ func (f Factor) Of(p float64) float64 {
 	return p
 }
 
+// margin is how far the estimate of pmax lies above the highest popularity that has been seen.
+// Eq. 12 is zero at pmax itself, so with no margin even the only copy of the hottest segment would go first.
+const margin = 2
+
 // Scale is a factor and the system's bounds.
 type Scale struct {
-	Factor    Factor
-	low, high float64
+	Factor Factor
+	// These are f(pmin), f of the highest popularity seen, and f(pmax).
+	low, hottest, high float64
 }
 
-// Scale applies the factor to bounds.
-func (f Factor) Scale(b Bounds) Scale { return Scale{f, f.Of(b.Min), f.Of(b.Max)} }
+// Scale applies the factor to the extremes that have been seen.
+func (f Factor) Scale(seen Bounds) Scale {
+	return Scale{f, f.Of(seen.Min), f.Of(seen.Max), f.Of(margin * seen.Max)}
+}
 
-// Utility is Eq. 12 with α = β = 1, given f(p). It is zero beyond the bounds.
+// Utility is Eq. 12 with α = β = 1, given f(p). A popularity beyond those seen counts as the nearest of them.
 func (s Scale) Utility(adjusted float64, replicas uint32) float64 {
 	r := float64(max(replicas, 1))
 	if s.Factor != Simple {
-		return max((adjusted-s.low)*(s.high-adjusted), 0) / (r * r)
+		adjusted = min(max(adjusted, s.low), s.hottest)
+		return (adjusted - s.low) * (s.high - adjusted) / (r * r)
 	}
 	if replicas > 1 {
 		return 0

@@ -38,7 +38,7 @@ func TestPopularity(t *testing.T) {
 }
 
 func TestUtilityOfEachFactor(t *testing.T) {
-	// p = 4 between 1 and 16, with two replicas.
+	// p = 4 between 1 and twice 8, with two replicas.
 	for name, want := range map[string]float64{
 		"log": math.Log(4) * math.Log(4) / 4, "sqrt": 1.0 * 2 / 4, "linear": 3.0 * 12 / 4, "square": 15.0 * 240 / 4, "simple": 0,
 	} {
@@ -46,12 +46,14 @@ func TestUtilityOfEachFactor(t *testing.T) {
 		if err := f.Set(name); err != nil {
 			t.Fatal(err)
 		}
-		scale := f.Scale(Bounds{1, 16})
+		scale := f.Scale(Bounds{1, 8})
 		if got := scale.Utility(f.Of(4), 2); math.Abs(got-want) > 1e-12 {
 			t.Errorf("%s: got %v, want %v", name, got, want)
 		}
-		if beyond := scale.Utility(f.Of(20), 1); (beyond == 0) != (f != Simple) {
-			t.Errorf("%s: the only copy of a segment above the bounds is worth %v", name, beyond)
+		for _, hot := range []float64{8, 20} {
+			if scale.Utility(f.Of(hot), 1) <= scale.Utility(f.Of(0.5), 1) {
+				t.Errorf("%s: the only copy of a segment with p = %v is worth no more than the coldest", name, hot)
+			}
 		}
 	}
 }
@@ -59,8 +61,8 @@ func TestUtilityOfEachFactor(t *testing.T) {
 // With replicas in the optimal distribution, r = log p, Eq. 14 puts the peak at the harmonic mean of their extremes.
 func TestUtilityPeaksWhereThePaperSays(t *testing.T) {
 	const fewest, most = 3, 15
-	scale, best := Log.Scale(Bounds{math.Exp(fewest), math.Exp(most)}), uint32(fewest)
-	for r := uint32(fewest); r <= most; r++ {
+	scale, best := Log.Scale(Bounds{math.Exp(fewest), math.Exp(most) / margin}), uint32(fewest)
+	for r := uint32(fewest); r < most; r++ {
 		if scale.Utility(float64(r), r) > scale.Utility(float64(best), best) {
 			best = r
 		}
