@@ -41,7 +41,7 @@ func (c contrast) over(pick func(...measure) measure, metric string, compare ver
 func (c contrast) upTo(text string, paper float64, metric string, compare versus, cause string) study.Claim {
 	return study.Claim{
 		Text: text, Paper: "up to " + study.Percent(paper), Format: study.Percent, Cause: cause,
-		Ours: c.over(study.Greatest, metric, compare), Rule: study.Between(paper*(1-tolerance), paper*(1+tolerance)),
+		Ours: c.over(study.Greatest, metric, compare), Rule: study.UpTo(paper, paper*tolerance),
 	}
 }
 
@@ -68,7 +68,22 @@ func overLRU(grid, workload, policy string) contrast {
 	return contrast{grid, sweep.At{"workload": workload, "set.peer_policy": policy}, []sweep.Axis{peersAxis(peerSizes...)}, "set.peer_policy", "lru"}
 }
 
-func claims(workloads []string) (all []study.Claim) {
+// headline is the comparison for which the paper gives "up to 2.4 times" on REAL, and "similar trends" on WEB and PART.
+func headline(lead measure) study.Claim {
+	return study.Claim{
+		Text: "PROP's byte hit ratio is above both a proxy alone's and p2p's (least lead)", Headline: true,
+		Paper: "yes; on REAL by up to 2.4 times", Ours: lead, Rule: study.Above(0), Format: study.Percent,
+	}
+}
+
+func claims(workloads []string) []study.Claim {
+	var leads []measure
+	for _, w := range []string{web, part} {
+		for _, c := range []contrast{overProxyAlone(w), overP2P(w, proxySizes...)} {
+			leads = append(leads, c.over(study.Least, hits, points))
+		}
+	}
+	all := []study.Claim{headline(study.Least(leads...))}
 	for _, w := range workloads {
 		all = append(all,
 			overProxyAlone(w).always(w+": PROP beats a proxy alone", ""),
@@ -81,16 +96,22 @@ func claims(workloads []string) (all []study.Claim) {
 				Ours: census(w, "log", "misplaced"), Rule: study.Below(0.1), Format: study.Percent,
 			})
 	}
-	return slices.Concat(all, syntheticClaims(), realClaims(slices.Contains(workloads, userLog)), []study.Claim{{
-		Text: "Routing overhead with 100 kB segments, headers included", Paper: "under 1%", Rule: study.Below(0.01), Format: study.Percent, Cause: causeOverhead,
-		Ours: overhead("overhead_with_headers", "false"),
+	return slices.Concat(all, syntheticClaims(), overheadClaims(), realClaims(slices.Contains(workloads, userLog)))
+}
+
+func overheadClaims() []study.Claim {
+	const withHeaders, bare = "overhead_with_headers", "control_overhead"
+	greedy, shortened := overhead(withHeaders, "false"), overhead(withHeaders, "true")
+	return study.InPercent([]study.Claim{{
+		Text: "Routing overhead with 100 kB segments, headers included", Paper: "under 1%",
+		Ours: greedy, Rule: study.Below(0.01), Cause: causeOverhead,
 		Detail: func(r *sweep.Results) string {
-			share := func(metric, shortcuts string) string { return study.Percent(overhead(metric, shortcuts).Mean(r)) }
-			return fmt.Sprintf("That is greedy routing, at %.1f hops a message, and %s without headers. "+
-				"With shortcuts it is %s, and %s without headers.",
-				overhead("hops_a_message", "false").Mean(r), share("control_overhead", "false"),
-				share("overhead_with_headers", "true"), share("control_overhead", "true"))
+			return fmt.Sprintf("That is greedy routing, at %.1f hops a message, and %s without headers.",
+				overhead("hops_a_message", "false").Mean(r), study.Percent(overhead(bare, "false").Mean(r)))
 		},
+	}, {
+		Text: "Our shortcuts cut that overhead by a share", Own: true, Ours: shortened.SavingOn(greedy), Rule: study.Above(0),
+		Detail: study.Percentages("It is then %s, and %s without headers.", shortened, overhead(bare, "true")),
 	}})
 }
 
@@ -137,29 +158,29 @@ func syntheticClaims() (all []study.Claim) {
 	})
 }
 
-// realClaims are those of the REAL workload. Without a log they are tried on PART, which is nearest to it in locality.
+// realClaims are those of the REAL workload, which only a user's log can stand in for.
 func realClaims(hasLog bool) []study.Claim {
-	w, name := part, "PART for REAL: "
-	if hasLog {
-		w, name = userLog, "The log for REAL: "
-	}
-	alone, p2p := overProxyAlone(w), overP2P(w, "1%")
-	ratio := alone.upTo(name+"PROP's byte hit ratio over a proxy alone's", 2.4, hits, times, causeLocality)
+	alone, p2p, utility := overProxyAlone(userLog), overP2P(userLog, "1%"), overLRU("no-proxy", userLog, "utility")
+	ratio := alone.upTo("PROP's byte hit ratio over a proxy alone's", 2.4, hits, times, causeLocality)
 	ratio.Paper, ratio.Format = "up to 2.4 times", study.Number
 	all := []study.Claim{
 		ratio,
-		alone.upTo(name+"PROP cuts a proxy alone's jitter", 0.87, jitter, saving, causeLocality),
-		alone.upTo(name+"PROP cuts a proxy alone's delayed starts", 0.82, delayed, saving, causeLocality),
-		alone.upTo(name+"PROP cuts a proxy alone's load", 0.72, load, saving, causeLocality),
-		p2p.upTo(name+"a proxy of 1% cuts p2p's jitter", 0.93, jitter, saving, causeLocality),
-		p2p.upTo(name+"a proxy of 1% cuts p2p's delayed starts", 0.88, delayed, saving, causeLocality),
+		alone.upTo("PROP cuts a proxy alone's jitter", 0.87, jitter, saving, causeLocality),
+		alone.upTo("PROP cuts a proxy alone's delayed starts", 0.82, delayed, saving, causeLocality),
+		alone.upTo("PROP cuts a proxy alone's load", 0.72, load, saving, causeLocality),
+		p2p.upTo("a proxy of 1% cuts p2p's jitter", 0.93, jitter, saving, causeLocality),
+		p2p.upTo("a proxy of 1% cuts p2p's delayed starts", 0.88, delayed, saving, causeLocality),
+		utility.upTo("with no proxy, utility cuts LRU's jitter", 0.36, jitter, saving, causeLocality),
+		utility.upTo("with no proxy, utility cuts LRU's delayed starts", 0.42, delayed, saving, causeLocality),
+		utility.upTo("with no proxy, utility raises LRU's byte hit ratio by a share", 0.59, hits, gain, causeLocality),
 	}
-	if hasLog {
-		utility := overLRU("no-proxy", w, "utility")
-		all = append(all,
-			utility.upTo(name+"with no proxy, utility cuts LRU's jitter", 0.36, jitter, saving, causeLocality),
-			utility.upTo(name+"with no proxy, utility cuts LRU's delayed starts", 0.42, delayed, saving, causeLocality),
-			utility.upTo(name+"with no proxy, utility raises LRU's byte hit ratio by a share", 0.59, hits, gain, causeLocality))
-	}
-	return all
+	return study.Each(all, func(c study.Claim) study.Claim {
+		if hasLog {
+			c.Text = "The log for REAL: " + c.Text
+			return c
+		}
+		return study.Claim{
+			Text: "REAL: " + c.Text, Paper: c.Paper, Untestable: "The log is not public. --trace tries this on yours.",
+		}
+	})
 }

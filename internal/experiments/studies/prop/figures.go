@@ -9,7 +9,7 @@ import (
 )
 
 // The metrics that the paper plots.
-const hits, jitter, delayed, load = "byte_hit_ratio", "paper_jitter", "delayed_start_ratio", "paper_proxy_load"
+const hits, jitter, delayed, load = "byte_hit_ratio", "late_byte_ratio", "delayed_start_ratio", "paper_proxy_load"
 
 func figures(workloads []string) (all []study.Figure) {
 	for _, workload := range workloads {
@@ -20,7 +20,7 @@ func figures(workloads []string) (all []study.Figure) {
 			})
 		}
 		add("hits", "byte hit ratio (Figs. 5-7c)", "sizes", "peers", hits, "")
-		add("jitter", "jitter bytes by the paper's definition (Figs. 5-7a)", "sizes", "peers", jitter, "share of the bytes")
+		add("jitter", "jitter bytes (Figs. 5-7a)", "sizes", "peers", jitter, "share of the bytes")
 		add("delayed", "delayed starts (Figs. 5-7b)", "sizes", "peers", delayed, "")
 		add("load", "proxy load (Fig. 8)", "sizes", "peers", load, "served and fetched, over twice the bytes viewed")
 		add("proxy-policy", "popularity against LRU at a proxy alone (Fig. 9)", "proxy-policy", "proxy", hits, "")
@@ -33,8 +33,6 @@ func figures(workloads []string) (all []study.Figure) {
 		})
 	}
 	return append(all, study.Figure{
-		Name: "late-bytes", Title: "PART, a sixteenth of its population: late bytes measured at the players", Grid: "measured", X: "peers", Metric: "late_byte_ratio",
-	}, study.Figure{
 		Name: "overhead", Title: "Control messages with 100 kB segments and 376 peers", XLabel: "routing", YLabel: "share of the media bytes",
 		More: []study.Curve{
 			byRouting("messages", "control_overhead"), byRouting("with headers and ACKs", "overhead_with_headers"),

@@ -19,17 +19,14 @@ var Study = study.Study{
 	Paper: "Guo, Chen and Zhang, Design and Evaluation of a Scalable and Reliable P2P Assisted Proxy " +
 		"for On-Demand Streaming Media Delivery, IEEE TKDE, 2006",
 	TraceUse: "the REAL workload, whose log is not public",
-	Design:   design,
+	Design:   design, Live: live,
 }
 
 const (
 	// offline is q of the paper's model. The paper says only that peers are online at random.
 	offline units.Share = 0.5
-	// The scheme's defaults, which are shortened with the day.
-	checkPeriod, spell = 10 * time.Minute, 30 * time.Minute
-	// lateShare is the share of a miss that comes late, on average, over a link
-	// of k times the bit rate with k uniform from 0.5 to 2: the mean of max(0, 1-k).
-	lateShare = 1.0 / 12
+	// checkPeriod is the scheme's default.
+	checkPeriod = 10 * time.Minute
 	// framesACall is a request, its reply, and the ACK of that.
 	framesACall = 3
 
@@ -61,40 +58,48 @@ func design(r study.Request) (study.Design, error) {
 	return w.design(r), nil
 }
 
+// papersSetting is that of section 4.1. A player holds two segments: the one that it plays, and the next.
+func papersSetting(network string) sweep.Setup {
+	return sweep.Setup{Scenario: emul.Scenario{
+		Scheme: "prop", Network: network, MaxBuffer: 30 * time.Second,
+		Set: map[string]string{"offline": offline.String(), "origin_rate": "0.5-2", "census": "true"},
+	}}
+}
+
 func (w *workloads) design(r study.Request) study.Design {
 	grid := func(name string, workloads []string, axes ...sweep.Axis) sweep.Grid {
 		return sweep.Grid{
 			Name: name, Seeds: sweep.Seeds(study.BySize(r, 2, 3, 3)), Build: w.build, Derive: derive,
 			Axes: append([]sweep.Axis{{Name: "workload", Values: workloads, Own: true}}, axes...),
-			Base: sweep.Setup{Scenario: emul.Scenario{
-				Scheme: "prop", Network: "ideal", MaxBuffer: 30 * time.Second,
-				Set: map[string]string{"offline": offline.String(), "census": "true", "check": w.shortened(checkPeriod), "spell": w.shortened(spell)},
-			}},
+			Base: papersSetting("ideal"),
 		}
 	}
 	everySize := peersAxis(append([]string{noPeers}, peerSizes...)...)
-	measured := grid("measured", []string{hamlet}, proxyAxis(noProxy, usualProxy), peersAxis(noPeers, "100%", mostPeers))
-	measured.Base.Network, measured.Base.Patience = "fluid", 10*time.Minute
+	peerPolicies := set("peer_policy", "lru", "utility")
 	overhead := grid("overhead", []string{crowd}, proxyAxis(usualProxy), peersAxis("100%"), set("shortcuts", "false", "true"))
 	overhead.Seeds = sweep.Seeds(study.BySize(r, 1, 2, 3))
 	grids := []sweep.Grid{
 		grid("sizes", w.names, proxyAxis(append([]string{noProxy}, proxySizes...)...), everySize),
 		grid("proxy-policy", w.names, proxyAxis(proxySizes...), peersAxis(noPeers), set("proxy_policy", "lru", "popularity")),
-		grid("peer-policy", w.names, proxyAxis(usualProxy), peersAxis(peerSizes...), set("peer_policy", "lru", "utility")),
+		grid("peer-policy", w.names, proxyAxis(usualProxy), peersAxis(peerSizes...), peerPolicies),
 		grid("factors", w.names, proxyAxis(usualProxy), peersAxis(peerSizes[1:]...), set("factor", factors...)),
-		measured, overhead,
+		overhead,
 	}
 	if w.log != nil {
-		grids = append(grids, grid("no-proxy", []string{userLog}, proxyAxis(noProxy), peersAxis(peerSizes...), set("peer_policy", "lru", "utility")))
+		grids = append(grids, grid("no-proxy", []string{userLog}, proxyAxis(noProxy), peersAxis(peerSizes...), peerPolicies))
 	}
 	return study.Design{
 		Scaled: w.scaled, Grids: grids, Figures: figures(w.names), Claims: claims(w.names),
 		Notes: []string{
-			"Cache sizes are shares of the distinct bytes viewed. A peer's part of all peers' caches is in proportion to what it views.",
-			fmt.Sprintf("The paper does not say how often peers are online. Here each serves no media for %v of the time, and keeps its cache.", offline),
-			"As in the paper the network sets no limits, and jitter is the part of each miss that a link of 0.5 to 2 times the bit rate would bring late: a twelfth on average. " +
-				"One figure measures late bytes at the players instead, behind an origin link that just carries the mean demand.",
-			fmt.Sprintf("A figure that the paper gives as \"up to\" is our greatest over the cache sizes, and holds within %s of the paper's.", study.Percent(tolerance)),
+			"Cache sizes are shares of the distinct bytes viewed. " +
+				"A peer's part of all peers' caches is in proportion to what it views.",
+			fmt.Sprintf("The paper does not say how often peers are online. Here each is out of the overlay for %v of "+
+				"the time, keeps its cache, and publishes it again when it returns.", offline),
+			"As in the paper the intranet sets no limits, and each viewing's misses come from the origin at 0.5 to 2 times " +
+				"its bit rate. Jitter is the share of bytes that reach a player after their deadline.",
+			fmt.Sprintf("A figure that the paper gives as \"up to\" is our greatest over the cache sizes. "+
+				"It holds within %s of the paper's, and exceeds beyond that.", study.Percent(tolerance)),
+			"Replicas, hops and the number of control calls are the scheme's own counts. All else is from deliveries.",
 		},
 	}
 }
@@ -103,7 +108,6 @@ func (w *workloads) design(r study.Request) study.Design {
 func derive(c sweep.Cell, r *analysis.Results) sweep.Values {
 	headers := r.SchemeFigures["control_calls"] * framesACall * float64(topo.FrameHeader)
 	values := sweep.Values{
-		"paper_jitter":          r.OriginLoad * lateShare,
 		"overhead_with_headers": (float64(r.ControlBytes) + headers) / float64(r.BytesDelivered),
 		"hops_a_message":        r.SchemeFigures["routing_hops"] / max(r.SchemeFigures["routed_messages"], 1),
 		"paper_proxy_load":      0,

@@ -39,7 +39,8 @@ func TestEveryClaimAndFigureFindsItsCells(t *testing.T) {
 	if testing.Short() {
 		t.Skip("runs the study's grids")
 	}
-	w := &workloads{names: []string{web, part, userLog}, fewer: 50, shorter: 100, crowdViewings: 30, logSegment: syntheticSegment}
+	const coarse = 20 * syntheticSegment
+	w := &workloads{names: []string{web, part, userLog}, fewer: 50, crowdViewings: 3, segment: coarse, logSegment: coarse}
 	var err error
 	if w.log, err = w.generate(part, 7); err != nil {
 		t.Fatal(err)
@@ -57,7 +58,7 @@ func TestEveryClaimAndFigureFindsItsCells(t *testing.T) {
 			t.Errorf("%s: %v", c.Text, s.Err)
 		}
 	}
-	if first := d.Claims[0].Judge(results); !first.Holds {
+	if first := d.Claims[1].Judge(results); !first.Holds {
 		t.Errorf("peers add nothing to a proxy: %+v", first)
 	}
 	for _, f := range d.Figures {

@@ -14,11 +14,13 @@ const zipf = 0.47
 type class struct{ segments, requests, replicas float64 }
 
 // readCensus returns the classes that the indices counted, the most popular first.
+// The model counts offline peers' copies too, and a peer is offline whatever it holds.
 func readCensus(figures map[string]float64) (classes []class) {
+	copies := figures["cached_replicas"] / max(figures["indexed_replicas"], 1)
 	for i := 63; i >= 0; i-- {
 		name := fmt.Sprintf("census_%02d_", i)
 		if n := figures[name+"segments"]; n > 0 {
-			classes = append(classes, class{n, figures[name+"requests"] / n, figures[name+"replicas"] / n})
+			classes = append(classes, class{n, figures[name+"requests"] / n, figures[name+"replicas"] * copies / n})
 		}
 	}
 	return classes

@@ -15,8 +15,7 @@ import (
 )
 
 // The workloads. Crowd is a thinned PART with all 376 peers, since the cost of routing grows with their number.
-// Hamlet is PART for a sixteenth of the population, since a congested link is slow to simulate.
-const web, part, userLog, crowd, hamlet = "WEB", "PART", "log", "crowd", "PART/16"
+const web, part, userLog, crowd = "WEB", "PART", "log", "crowd"
 
 // The paper's segment sizes, the viewings of WEB and PART, and the most peers that it has.
 const (
@@ -29,25 +28,27 @@ const (
 type workloads struct {
 	names  []string
 	scaled string
-	// There are fewer times the paper's peers, videos and viewings, and the videos and the day are shorter times as short.
-	fewer, shorter int
-	crowdViewings  int
-	log            *traces.Trace
-	logSegment     units.Bytes
-	made           sync.Map
+	// There are fewer times the paper's peers, videos and viewings. The videos and the day keep their lengths.
+	fewer, crowdViewings int
+	segment, logSegment  units.Bytes
+	log                  *traces.Trace
+	made                 sync.Map
 }
 
 func newWorkloads(r study.Request) (*workloads, error) {
 	w := &workloads{
-		names: []string{web, part}, fewer: study.BySize(r, 16, 4, 1), shorter: study.BySize(r, 30, 12, 1),
-		crowdViewings: study.BySize(r, 400, 2000, allViewings), logSegment: study.BySize(r, syntheticSegment, syntheticSegment, realSegment),
+		names: []string{web, part}, fewer: study.BySize(r, 16, 16, 1),
+		crowdViewings: study.BySize(r, 40, 200, allViewings),
+		segment:       study.BySize(r, 16*syntheticSegment, syntheticSegment, syntheticSegment),
+		logSegment:    study.BySize(r, syntheticSegment, syntheticSegment, realSegment),
 	}
 	if r.Size != study.Full {
-		w.scaled = fmt.Sprintf("WEB and PART have 1/%d of the paper's peers, videos and viewings, and the videos and the day are 1/%d as long; "+
-			"routing overhead is measured with all 376 peers, over %d viewings", w.fewer, w.shorter, w.crowdViewings)
+		w.scaled = fmt.Sprintf("WEB and PART have 1/%d of the paper's peers, videos and viewings; "+
+			"routing overhead is measured with all 376 peers, over %d viewings", w.fewer, w.crowdViewings)
 	}
 	if r.Size == study.Quick {
-		w.scaled += "; two seeds give wide intervals, so claims that need one mostly fail"
+		w.scaled += fmt.Sprintf("; segments of %v in place of %v change what is tested, and two seeds decide little",
+			w.segment, syntheticSegment)
 	}
 	if r.Log == nil {
 		return w, nil
@@ -66,18 +67,18 @@ func newWorkloads(r study.Request) (*workloads, error) {
 				break
 			}
 		}
-		w.scaled += fmt.Sprintf("; the first %d of the log's %d viewings are played, in segments of %v in place of %v", len(log.Viewings), all, w.logSegment, realSegment)
+		w.scaled += fmt.Sprintf("; the first %d of the log's %d viewings are played, in segments of %v in place of %v",
+			len(log.Viewings), all, w.logSegment, realSegment)
 	}
 	return w, nil
 }
-
-func (w *workloads) shortened(d time.Duration) string { return (d / time.Duration(w.shorter)).String() }
 
 func (w *workloads) trace(name string, seed uint64) (*traces.Trace, error) {
 	if name == userLog {
 		return w.log, nil
 	}
-	generate, _ := w.made.LoadOrStore(fmt.Sprint(name, seed), sync.OnceValues(func() (*traces.Trace, error) { return w.generate(name, seed) }))
+	once := sync.OnceValues(func() (*traces.Trace, error) { return w.generate(name, seed) })
+	generate, _ := w.made.LoadOrStore(fmt.Sprint(name, seed), once)
 	return generate.(func() (*traces.Trace, error))()
 }
 
@@ -90,18 +91,12 @@ func (w *workloads) generate(name string, seed uint64) (*traces.Trace, error) {
 	if err != nil {
 		return nil, err
 	}
-	shorter := time.Duration(w.shorter)
-	g.Seed, g.Duration = seed, g.Duration/shorter
-	g.Lengths = []traces.LengthRange{{Min: g.Lengths[0].Min / shorter, Max: g.Lengths[0].Max / shorter}}
+	g.Seed = seed
 	if name == crowd {
 		share := float64(w.crowdViewings) / float64(g.Viewings)
 		g.Viewings, g.Objects = w.crowdViewings, int(math.Ceil(share*float64(g.Objects)))
 	} else {
-		fewer := w.fewer
-		if name == hamlet {
-			fewer = max(fewer, 16)
-		}
-		g.Viewings, g.Objects, g.Clients = g.Viewings/fewer, g.Objects/fewer, g.Clients/fewer
+		g.Viewings, g.Objects, g.Clients = g.Viewings/w.fewer, g.Objects/w.fewer, g.Clients/w.fewer
 	}
 	return traces.Generate(g)
 }
@@ -112,20 +107,29 @@ func (w *workloads) build(c sweep.Cell, s *sweep.Setup) error {
 	if err != nil {
 		return err
 	}
-	s.Workload, s.Net, s.Segment = trace, intranet(trace, c.Number("peers")), emul.Segment(syntheticSegment)
+	s.Segment = emul.Segment(w.segment)
 	switch name {
 	case userLog:
-		s.Segment, s.Set["check"], s.Set["spell"] = emul.Segment(w.logSegment), checkPeriod.String(), spell.String()
+		s.Segment = emul.Segment(w.logSegment)
 	case crowd:
 		// Checks cost the same however few the viewings, so they are as much rarer as the viewings are.
-		s.Segment, s.Set["check"] = emul.Segment(realSegment), (checkPeriod * allViewings / time.Duration(w.crowdViewings)).String()
+		s.Set["check"] = (checkPeriod * allViewings / time.Duration(w.crowdViewings)).String()
+		// The paper counts the messages for each segment, and none for peers that come and go (section 3.2.4).
+		s.Set["offline"] = "0%"
+		s.Segment = emul.Segment(realSegment)
 	}
+	equip(s, trace, c)
+	return nil
+}
+
+// equip gives a run its viewings, and the caches that a cell's proxy and peers say.
+func equip(s *sweep.Setup, trace *traces.Trace, c sweep.Cell) {
+	s.Workload, s.Net = trace, intranet(trace, c.Number("peers"))
 	if c.At["proxy"] == noProxy {
 		s.Scheme = "p2p"
 	} else {
 		s.ProxyCache = &units.Quota{Share: units.Share(c.Number("proxy"))}
 	}
-	return nil
 }
 
 // intranet is a star of peers on fast links, whose caches add up to a share of the distinct bytes.
@@ -134,8 +138,8 @@ func intranet(trace *traces.Trace, share float64) *topo.Topology {
 	for _, v := range trace.Viewings {
 		viewed[v.Client%len(viewed)] += v.Bytes()
 	}
-	total, span := trace.Bytes(), max(trace.Viewings[len(trace.Viewings)-1].Start, time.Second)
-	outside := topo.Direction{Rate: max(units.RateOf(total, span), 100*units.Kbit), Delay: 10 * time.Millisecond}
+	total := trace.Bytes()
+	outside := topo.Direction{Rate: units.Gbit, Delay: 10 * time.Millisecond}
 	inside := topo.Direction{Rate: 100 * units.Mbit, Delay: 250 * time.Microsecond}
 	t := &topo.Topology{
 		Name: "intranet", Nodes: []topo.Node{{Name: "origin", Role: topo.Origin}, {Name: "proxy", Role: topo.Proxy}},
