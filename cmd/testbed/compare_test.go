@@ -3,8 +3,10 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -37,6 +39,55 @@ func TestComparisonIsItsRunsSideBySide(t *testing.T) {
 	}
 }
 
+func TestComparisonVariesRulesAndPolicies(t *testing.T) {
+	d := sweepDesk(t)
+	const rule = "bola:abandon=false,gamma=4"
+	// One client plays each of two renditions.
+	var log strings.Builder
+	for segment := range 12 {
+		for client, size := range []int{200_000, 900_000} {
+			fmt.Fprintf(&log, "10.0.0.%d - - [01/Jan/2026:12:00:%02d +0000] \"GET /film/%dp/seg%d.ts HTTP/1.1\" 200 %d\n",
+				client+1, 4*segment, 360*(client+1), segment, size)
+		}
+	}
+	d.write("hls.log", log.String())
+	common := []string{"hls.log", "--json"}
+	s := decode[summary.Summary](t, d.run(append([]string{
+		"compare", "--simulate", "--scheme=none,proxy", "--abr=" + rule + ",buffer", "--policy=lru,lfu", "--out=out",
+	}, common...)...))
+	alone := decode[analysis.Results](t, d.run(append([]string{"simulate", "--abr=" + rule, "--policy=lfu"}, common...)...))
+	if c := s.Schemes[5]; c.Scheme != "proxy" || c.Label != "proxy / "+rule+" / lfu" || !reflect.DeepEqual(c.Runs[0].Figures, alone.Figures) {
+		t.Errorf("the column %s gave\n%+v\nand by itself\n%+v", c.Label, c.Runs[0].Figures, alone.Figures)
+	}
+	if alone.Switches == 0 {
+		t.Error("the rule had nothing to choose")
+	}
+	if runs, _ := os.ReadDir(d.path("out", "runs")); len(s.Schemes) != 8 || len(s.Compared()) != 6 || len(runs) != 6 {
+		t.Errorf("%d combinations make %d columns and %d runs", len(s.Schemes), len(s.Compared()), len(runs))
+	}
+	for _, figure := range []string{"mean_bitrate_bps", "switches", "rebuffer_ratio", "qoe_lin", "total_cache_bytes"} {
+		if !slices.Contains(s.ComparedFigures(), figure) {
+			t.Errorf("the table lacks %s", figure)
+		}
+	}
+
+	s = decode[summary.Summary](t, d.run("compare", "sample", "--simulate", "--policy=lru,lfu", "--json"))
+	if c := s.Schemes[1]; c.Scheme != "proxy" || c.Label != "lfu" || slices.Contains(s.ComparedFigures(), "qoe_lin") {
+		t.Errorf("policies alone give the column %s of %s, and the rows %v", c.Label, c.Scheme, s.ComparedFigures())
+	}
+}
+
+func TestComparisonPointsOutUnequalStorage(t *testing.T) {
+	d := sweepDesk(t)
+	args := []string{"compare", "sample", "--simulate", "--scheme=none,proxy,p2p"}
+	if said := d.run(append(args, "--proxy-cache=1MB", "--client-cache=5MB")...); !strings.Contains(said, "--total-cache") {
+		t.Errorf("unequal storage is shown as:\n%s", said)
+	}
+	if said := d.run(append(args, "--total-cache=6MB")...); strings.Contains(said, "not equal") || !strings.Contains(said, "total storage") {
+		t.Errorf("equal storage is shown as:\n%s", said)
+	}
+}
+
 func TestExperimentsRefuseBadInputBeforeRunning(t *testing.T) {
 	d := sweepDesk(t)
 	d.write("typo.yaml", "workload: {viewing: 5}\n")
@@ -45,6 +96,8 @@ func TestExperimentsRefuseBadInputBeforeRunning(t *testing.T) {
 		"compare sample --simulate --scheme none,proxi":                    `no scheme "proxi"`,
 		"compare sample --simulate --scheme none,proxy --set prefix=1s":    "none of the schemes has this parameter",
 		"compare sample --simulate --scheme none,prefix --set prefix=long": "prefix=long",
+		"compare sample --simulate --scheme none,proxy --policy lru,lur":   "--policy lur",
+		"compare sample --simulate --abr log,bolla":                        `no bit-rate rule "bolla"`,
 		"compare sample --simulate --scheme none --repeat 0":               "--repeat",
 		"compare sample --simulate --scheme none --from 100h":              "leave no viewing to measure",
 		"compare missing.log --simulate --scheme none":                     "missing.log",

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"testbed/analysis"
 	"testbed/emul"
 	"testbed/internal/experiments/slurm"
 	"testbed/internal/experiments/study"
@@ -164,9 +165,21 @@ func (r *experimentRun) options() sweep.Options {
 		},
 	}
 	if r.Kind == summary.Comparison {
-		options.Began, options.Simulated = r.began, r.console.showSimulated
+		options.Began = r.began
+		options.Simulated = r.showSimulated
 	}
 	return options
+}
+
+// showSimulated names the run's rule and policy with its scheme.
+func (r *experimentRun) showSimulated(at sweep.At, answer *analysis.Results) {
+	named := *answer
+	for _, axis := range r.Grids[0].Axes {
+		if value, used := at[axis.Name]; used && axis.Name != "scheme" {
+			named.Scheme += safetext.Terminal(fmt.Sprintf(", %s %s", axis.Title(), value))
+		}
+	}
+	r.console.showSimulated(&named)
 }
 
 func (r *experimentRun) submit(ctx context.Context, plan *sweep.Plan, folder *sweep.Folder) error {

@@ -7,8 +7,10 @@ import (
 	"slices"
 	"strings"
 	"text/tabwriter"
+	"unicode/utf8"
 
 	"testbed/internal/experiments/stats"
+	"testbed/internal/experiments/study"
 	"testbed/internal/experiments/summary"
 	"testbed/internal/page"
 	"testbed/internal/safetext"
@@ -57,21 +59,51 @@ func showEstimate(figure string, estimates map[string]stats.Estimate) string {
 
 func printComparison(w io.Writer, s *summary.Summary) {
 	fmt.Fprintln(w, safetext.Terminal(s.Conditions()))
-	rows := [][]string{{""}}
-	for _, scheme := range s.Schemes {
-		rows[0] = append(rows[0], scheme.Scheme)
-	}
+	columns := s.Compared()
+	var rows [][]string
 	for _, figure := range s.ComparedFigures() {
 		row := []string{summary.Label(figure)}
-		for _, scheme := range s.Schemes {
-			row = append(row, showEstimate(figure, scheme.Metrics))
+		for _, column := range columns {
+			row = append(row, showEstimate(figure, column.Metrics))
 		}
 		rows = append(rows, row)
 	}
-	printRows(w, rows)
+	heading := comparisonHeading(s.Varied(), columns)
+	printWrapped(w, slices.Concat(heading, rows))
 	if sentence, whole := s.Excerpt(); whole != nil {
 		fmt.Fprintf(w, "\n%s\n\nThe whole trace, simulated\n", sentence)
-		printRows(w, append(rows[:1], summary.FigureRows(whole)...))
+		printWrapped(w, slices.Concat(heading, whole))
+	}
+}
+
+// comparisonHeading has a row for each thing that varies.
+func comparisonHeading(varied []string, columns []summary.Scheme) (rows [][]string) {
+	for i, title := range varied {
+		row := []string{title}
+		for _, column := range columns {
+			// Only the policy, which is last, can be missing.
+			values := append(strings.Split(column.Label, summary.LabelSeparator), "-")
+			row = append(row, values[min(i, len(values)-1)])
+		}
+		rows = append(rows, row)
+	}
+	return rows
+}
+
+// printWrapped goes on below with the columns that do not fit on a line, and repeats the first for them.
+func printWrapped(w io.Writer, rows [][]string) {
+	const line, padding = 120, 3
+	widths := make([]int, len(rows[0]))
+	for _, row := range rows {
+		for i, cell := range row {
+			widths[i] = max(widths[i], utf8.RuneCountInString(cell)+padding)
+		}
+	}
+	for from, to := range summary.Wrap(widths[1:], line-widths[0]) {
+		if from > 0 {
+			fmt.Fprintln(w)
+		}
+		printRows(w, study.Each(rows, func(row []string) []string { return slices.Concat(row[:1], row[1+from:1+to]) }))
 	}
 }
 

@@ -29,7 +29,7 @@ resumes a sweep that was stopped. A sweep file has a scenario's keys, and a grid
   grid:
     scheme: [proxy, prefix]
     proxy_cache: [5%, 10%, 20%]
-    set.prefix: [5s, 30s]     # also topology.PARAMETER and workload.PARAMETER
+    set.prefix: [5s, 30s]     # also abr.PARAMETER, topology.PARAMETER and workload.PARAMETER
 
 The exit status is 1 if a cell failed, and 3 if a live cell was not valid.`,
 		Example: `  testbed sweep sizes.yaml

@@ -1,8 +1,9 @@
 package summary
 
 import (
-	"fmt"
-	"time"
+	"cmp"
+	"slices"
+	"strings"
 
 	"testbed/analysis"
 	"testbed/emul"
@@ -11,11 +12,16 @@ import (
 	"testbed/internal/experiments/sweep"
 )
 
-// Scheme is one column of a comparison.
+// Scheme is one column of a comparison: a scheme, with a bit-rate rule and a policy if those are compared.
 type Scheme struct {
-	Scheme  string                    `json:"scheme"`
+	Scheme string `json:"scheme"`
+	// ABR and Policy are as the comparison lists them.
+	ABR    string `json:"abr,omitempty"`
+	Policy string `json:"policy,omitempty"`
+	// Label has the values that vary, but for a policy that the scheme does not use. Columns of one label share their runs.
+	Label   string                    `json:"label"`
 	Metrics map[string]stats.Estimate `json:"metrics"`
-	// Differences is this scheme less the first, paired by seed.
+	// Differences is this column less the first, paired by seed.
 	Differences map[string]stats.Estimate `json:"difference_from_first,omitempty"`
 	Runs        []Run                     `json:"runs"`
 }
@@ -26,24 +32,58 @@ type Run struct {
 	*analysis.Results
 }
 
-// NewComparison runs one scenario under each scheme, with seeds that count up from the scenario's.
-func NewComparison(s emul.Scenario, schemes []string, repeats int, live bool) Experiment {
+// LabelSeparator stands between the values in a Label. A rule's own parameters have commas.
+const LabelSeparator = " / "
+
+// NewComparison runs one scenario at each combination of some of "scheme", "abr" and "policy",
+// with seeds that count up from the scenario's.
+func NewComparison(s emul.Scenario, axes []sweep.Axis, repeats int, live bool) Experiment {
 	grid := sweep.Grid{
-		Axes:  []sweep.Axis{{Name: "scheme", Values: schemes}},
-		Seeds: sweep.SeedsFrom(s.Seed, repeats), Live: live, KeepRuns: true, Base: sweep.Setup{Scenario: s},
+		Axes: axes, Seeds: sweep.SeedsFrom(s.Seed, repeats), Live: live, KeepRuns: true, Base: sweep.Setup{Scenario: s},
 	}
-	e := Experiment{Kind: Comparison, Design: study.Design{Grids: []sweep.Grid{grid}}}
-	for _, metric := range headlines {
-		e.Figures = append(e.Figures, study.Figure{Name: metric, X: "scheme", Metric: metric})
+	varied := variedAxes(axes)
+	lists := study.Each(varied, func(a sweep.Axis) string { return strings.Join(a.Values, ", ") })
+	e := Experiment{Kind: Comparison, Title: "Comparison of " + strings.Join(lists, " with ")}
+	e.Grids = []sweep.Grid{grid}
+	figures, leftOut := Chart{X: varied[0].Name}.Figures(&grid)
+	for _, figure := range figures {
+		figure.Name = sweep.FileName(figure.Metric + " " + grid.Describe(figure.Where))
+		e.Figures = append(e.Figures, figure)
+	}
+	if leftOut {
+		e.Notes = []string{"There are too many combinations to chart them all."}
 	}
 	return e
 }
 
+// variedAxes has those with several values, or else the first.
+func variedAxes(axes []sweep.Axis) []sweep.Axis {
+	varied := slices.DeleteFunc(slices.Clone(axes), func(a sweep.Axis) bool { return len(a.Values) == 1 })
+	if len(varied) == 0 {
+		return axes[:1]
+	}
+	return varied
+}
+
+func labelOf(t *sweep.Table, at sweep.At) string {
+	var values []string
+	for i, axis := range variedAxes(t.Axes) {
+		if i == 0 || !t.Ignores(axis.Name, at) {
+			values = append(values, at[axis.Name])
+		}
+	}
+	return strings.Join(values, LabelSeparator)
+}
+
 func compare(t *sweep.Table, g Grid) (schemes []Scheme) {
 	for i, point := range g.Points {
-		scheme := Scheme{Scheme: point.At["scheme"], Metrics: point.Metrics, Differences: map[string]stats.Estimate{}, Runs: []Run{}}
+		scheme := Scheme{
+			Scheme: cmp.Or(point.At["scheme"], t.Base.Scheme), ABR: point.At["abr"], Policy: point.At["policy"],
+			Label: labelOf(t, point.At), Metrics: point.Metrics, Differences: map[string]stats.Estimate{}, Runs: []Run{},
+		}
 		for _, row := range t.Point(i) {
 			if row.Results != nil {
+				scheme.Scheme = cmp.Or(scheme.Scheme, row.Results.Scheme)
 				scheme.Runs = append(scheme.Runs, Run{row.Folder, row.Results})
 			}
 		}
@@ -55,75 +95,4 @@ func compare(t *sweep.Table, g Grid) (schemes []Scheme) {
 		schemes = append(schemes, scheme)
 	}
 	return schemes
-}
-
-// Conditions says what all runs of a comparison had in common.
-func (s *Summary) Conditions() string {
-	runs := s.runs()
-	if len(runs) == 0 {
-		return "No run has finished"
-	}
-	run, times := runs[0], "once each"
-	if n := len(s.Grids[0].Seeds); n > 1 {
-		times = fmt.Sprintf("%d times each", n)
-	}
-	slowest, fastest := run.Speed, run.Speed
-	for _, other := range runs {
-		slowest, fastest = min(slowest, other.Speed), max(fastest, other.Speed)
-	}
-	how := fmt.Sprintf("from packets at speed %v", slowest)
-	if fastest > slowest {
-		how = fmt.Sprintf("from packets at speeds from %v to %v", slowest, fastest)
-	}
-	if run.Simulated {
-		how = fmt.Sprintf("simulated (%s network)", run.Network)
-	}
-	text := fmt.Sprintf("%d viewings on %s, %s, %s", run.Viewings, run.Topology, how, times)
-	if w := run.Window; w != nil {
-		text += fmt.Sprintf("; the viewings that start from %v to %v", w.From.Duration().Round(time.Millisecond), w.To.Duration().Round(time.Millisecond))
-	}
-	return text
-}
-
-func (s *Summary) runs() (all []Run) {
-	for _, scheme := range s.Schemes {
-		all = append(all, scheme.Runs...)
-	}
-	return all
-}
-
-// ComparedFigures lists the rows of a comparison's short table. Its heading has the viewings.
-func (s *Summary) ComparedFigures() (keys []string) {
-	var figures []*analysis.Figures
-	for _, run := range s.runs() {
-		figures = append(figures, &run.Figures)
-	}
-	for _, metric := range analysis.Headlines(figures...)[1:] {
-		keys = append(keys, metric.Key)
-	}
-	return keys
-}
-
-// Excerpt says what the live runs of a comparison emulated, and gives each scheme's first
-// run's figures for the whole trace. They are nil if the runs emulated all that was asked.
-func (s *Summary) Excerpt() (sentence string, whole []*analysis.Figures) {
-	for _, scheme := range s.Schemes {
-		if len(scheme.Runs) == 0 || scheme.Runs[0].WholeTrace == nil {
-			return "", nil
-		}
-		sentence, whole = scheme.Runs[0].Emulated, append(whole, scheme.Runs[0].WholeTrace)
-	}
-	return sentence, whole
-}
-
-// FigureRows is the short table of some runs, with a label and a cell for each run in a row.
-func FigureRows(runs []*analysis.Figures) (rows [][]string) {
-	for _, metric := range analysis.Headlines(runs...) {
-		row := []string{metric.Label}
-		for _, figures := range runs {
-			row = append(row, metric.Show(figures))
-		}
-		rows = append(rows, row)
-	}
-	return rows
 }

@@ -1,6 +1,7 @@
 package summary
 
 import (
+	"iter"
 	"slices"
 	"strconv"
 	"strings"
@@ -12,6 +13,16 @@ import (
 
 // headlines is the figures that are charted and tabulated when nobody has chosen any.
 var headlines = []string{"byte_hit_ratio", "startup_latency_s.mean", "startup_latency_s.p95", "late_byte_ratio"}
+
+// picture joins the headlines where players adapt.
+var picture = []string{"mean_bitrate_bps", "switches", "rebuffer_ratio", "qoe_lin"}
+
+func mainFigures(adaptive bool) []string {
+	if adaptive {
+		return slices.Concat(headlines, picture)
+	}
+	return slices.Clone(headlines)
+}
 
 // Label names a figure for people.
 func Label(figure string) string {
@@ -60,11 +71,27 @@ func (s *Summary) Columns(g Grid) (figures []string) {
 	if g.Engine == "model" {
 		return g.Figures[:min(len(g.Figures), mostOfModel)]
 	}
-	figures = slices.Clone(headlines)
+	figures = mainFigures(g.Adaptive)
 	for _, plot := range s.Plots {
 		if slices.Contains(g.Figures, plot.Metric) && !slices.Contains(figures, plot.Metric) {
 			figures = append(figures, plot.Metric)
 		}
 	}
 	return figures
+}
+
+// Wrap divides columns of some widths among tables that have so much room each, and yields each table's range of them.
+func Wrap(widths []int, room int) iter.Seq2[int, int] {
+	return func(yield func(from, to int) bool) {
+		for from, to := 0, 0; from < len(widths); from = to {
+			used := 0
+			for to < len(widths) && (to == from || used+widths[to] <= room) {
+				used += widths[to]
+				to++
+			}
+			if !yield(from, to) {
+				return
+			}
+		}
+	}
 }

@@ -45,7 +45,8 @@ func (s *Summary) page() *page.Page {
 // Verdict is one sentence on how the cells ended.
 func (s *Summary) Verdict() string {
 	what := "cells"
-	if s.Kind == Comparison {
+	// Combinations that share their runs would be counted twice.
+	if s.Kind == Comparison && len(s.Compared()) == len(s.Schemes) {
 		what = "runs"
 	}
 	var parts []string
@@ -99,65 +100,6 @@ func (s *Summary) banners() (blocks []page.Block) {
 func estimateCell(figure string, estimates map[string]stats.Estimate) page.Cell {
 	mean, margin := Show(figure, estimates)
 	return page.Cell{Text: mean, Note: margin}
-}
-
-func schemeTable(schemes []Scheme, figures []string, cell func(figure string, of Scheme) page.Cell) page.Table {
-	table := page.Table{Columns: []page.Column{{}}}
-	for _, scheme := range schemes {
-		table.Columns = append(table.Columns, page.Column{Name: scheme.Scheme, Numeric: true})
-	}
-	for _, figure := range figures {
-		row := page.Row(capitalised(Label(figure)))
-		for _, scheme := range schemes {
-			row = append(row, cell(figure, scheme))
-		}
-		table.Rows = append(table.Rows, row)
-	}
-	return table
-}
-
-func (s *Summary) comparisonBlocks() []page.Block {
-	mean := func(figure string, of Scheme) page.Cell { return estimateCell(figure, of.Metrics) }
-	blocks := []page.Block{schemeTable(s.Schemes, s.ComparedFigures(), mean), page.List(s.Notes)}
-	if sentence, whole := s.Excerpt(); whole != nil {
-		table := schemeTable(s.Schemes, nil, mean)
-		table.Title = "The whole trace, simulated"
-		for _, row := range FigureRows(whole) {
-			table.Rows = append(table.Rows, page.Row(row...))
-		}
-		blocks = append(blocks, page.Text(sentence), table)
-	}
-	if len(s.Schemes) > 1 {
-		differences := schemeTable(s.Schemes[1:], s.ComparedFigures(), func(figure string, of Scheme) page.Cell {
-			cell, d := estimateCell(figure, of.Differences), of.Differences[figure]
-			if d.Mean > 0 {
-				cell.Text = "+" + cell.Text
-			}
-			cell.Strong = d.Margin() > 0 && (d.Low > 0 || d.High < 0)
-			return cell
-		})
-		differences.Title, differences.Folded = fmt.Sprintf("Differences from %s, paired by seed (bold: the interval leaves out zero)", s.Schemes[0].Scheme), true
-		blocks = append(blocks, differences)
-	}
-	all := schemeTable(s.Schemes, s.Grids[0].Figures, mean)
-	all.Title, all.Folded = "All figures", true
-	return append(blocks, all)
-}
-
-func (s *Summary) runsTable() page.Table {
-	table := page.Table{Columns: []page.Column{{Name: "Scheme"}, {Name: "Seed", Numeric: true}, {Name: "Verdict"}, {Name: "Report"}}}
-	for _, scheme := range s.Schemes {
-		for _, run := range scheme.Runs {
-			row := page.Row(scheme.Scheme, fmt.Sprint(run.Seed), "valid", run.Folder)
-			if row[3].Link = "./" + run.Folder + "/" + page.File; !run.Valid {
-				row[2] = page.Cell{Text: "NOT VALID", Tone: page.Bad}
-			} else if run.Simulated {
-				row[2].Text = "simulated"
-			}
-			table.Rows = append(table.Rows, row)
-		}
-	}
-	return table
 }
 
 func (s *Summary) gridTables() (blocks []page.Block) {

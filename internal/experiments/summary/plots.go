@@ -49,7 +49,8 @@ func (s *Summary) addPlot(f study.Figure, results *sweep.Results) {
 	if f.Metric != "" {
 		metric, _ := sweep.Metric(f.Metric)
 		p.YLabel = cmp.Or(p.YLabel, capitalised(metric.Label))
-		p.YUnit = cmp.Or(p.YUnit, map[string]chart.Unit{"bytes": chart.Bytes, "s": chart.Seconds}[metric.Unit])
+		scaled := map[string]chart.Unit{"bytes": chart.Bytes, "s": chart.Seconds, "bit/s": chart.BitRate}
+		p.YUnit = cmp.Or(p.YUnit, scaled[metric.Unit])
 	}
 	if p.Title = cmp.Or(f.Title, p.YLabel); f.Title == "" && len(f.Where) > 0 && f.Metric != "" && results.Table(f.Grid) != nil {
 		p.Title += " at " + results.Table(f.Grid).Describe(f.Where)
@@ -171,7 +172,7 @@ func (c Chart) Figures(g *sweep.Grid) (figures []study.Figure, leftOut bool) {
 	for lines > 1 && len(sweep.Points(open[:lines])) > mostLines {
 		lines--
 	}
-	panels, ys := sweep.Points(open[lines:]), headlines
+	panels, ys := sweep.Points(open[lines:]), mainFigures(g.Adaptive())
 	if c.Y != "" {
 		ys = []string{c.Y}
 	}

@@ -83,6 +83,8 @@ type Grid struct {
 	Seeds   []uint64 `json:"seeds"`
 	Figures []string `json:"figures"`
 	Points  []Point  `json:"points"`
+	// Adaptive is set if a bit-rate rule chooses the rungs at any point.
+	Adaptive bool `json:"adaptive,omitempty"`
 }
 
 // Point has each figure over the seeds that gave it.
@@ -110,10 +112,12 @@ func New(e Experiment, results *sweep.Results, warnings []string) *Summary {
 		}
 	}
 	s.addWarnings(results)
-	s.addIntervalNotes(results)
 	if e.Kind == Comparison {
 		s.Schemes = compare(results.Tables[0], s.Grids[0])
+		s.noteUnequalStorage()
+		s.noteUnusedPolicies(results.Tables[0])
 	}
+	s.addIntervalNotes(results)
 	if s.Pending == 0 {
 		s.Findings = judge(e.Design, results)
 		for _, figure := range e.Figures {
@@ -134,7 +138,7 @@ func engineOf(t *sweep.Table) string {
 }
 
 func newGrid(t *sweep.Table) Grid {
-	g := Grid{Name: t.Name, Engine: engineOf(t), Axes: []string{}, Seeds: t.Seeds, Figures: t.Figures()}
+	g := Grid{Name: t.Name, Engine: engineOf(t), Axes: []string{}, Seeds: t.Seeds, Figures: t.Figures(), Adaptive: t.Adaptive()}
 	for _, axis := range t.Axes {
 		g.Axes = append(g.Axes, axis.Name)
 	}
@@ -218,7 +222,7 @@ func (s *Summary) addIntervalNotes(results *sweep.Results) {
 	const why = "the simulator is deterministic, and nothing there depends on the seed. That is no evidence of precision: a generated workload, churn or a live run gives repeats that differ."
 	switch {
 	case repeated == 0 && s.Kind == Comparison && len(results.Tables[0].Seeds) == 1:
-		s.Notes = append(s.Notes, "Each scheme ran once, so there are no intervals: --repeat 5 gives them.")
+		s.Notes = append(s.Notes, "Each ran once, so there are no intervals: --repeat 5 gives them.")
 	case repeated == 0:
 	case identical == repeated:
 		s.Notes = append(s.Notes, "The repeats are identical by construction, so there are no intervals: "+why)

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"testbed/agents"
+	"testbed/agents/abr"
 	"testbed/emul"
 	"testbed/internal/fault"
 	"testbed/internal/strictyaml"
@@ -67,13 +68,19 @@ func (p *Plan) check(ctx context.Context, j *job, read func(*traces.Trace, *topo
 	return s.Check(ctx, emul.Observer{Read: read})
 }
 
-// hasBadParameter finds a mistake that the cells of schemes without the parameter would hide.
+// hasBadParameter finds a mistake that the cells of schemes or rules without the parameter would hide.
 func (j *job) hasBadParameter() bool {
 	s, err := j.grid.setup(j.cell)
-	if err != nil || s.Scheme == "" {
+	if err != nil {
 		return false
 	}
 	s.tailor(usage{})
+	if s.Policy != "" && !slices.Contains(emul.Policies(), s.Policy) {
+		return true
+	}
+	if _, err := abr.Parse(s.ABR); err != nil || s.Scheme == "" {
+		return err != nil
+	}
 	scheme, err := agents.Lookup(s.Scheme)
 	if err == nil {
 		_, _, err = scheme.Configure(s.Set)
@@ -81,12 +88,12 @@ func (j *job) hasBadParameter() bool {
 	return err != nil
 }
 
-// parameterAdvice suggests a parameter of one of the grid's schemes.
-func (g *Grid) parameterAdvice(key string) string {
+// parameterAdvice suggests a parameter that one of the grid's points has.
+func (g *Grid) parameterAdvice(key string, parameters func(Setup) []string) string {
 	var known []string
 	for _, at := range Points(g.Axes) {
 		if s, err := g.setup(Cell{at, g.Seeds[0]}); err == nil {
-			known = append(known, parameterNames(s.Scheme)...)
+			known = append(known, parameters(s)...)
 		}
 	}
 	slices.Sort(known)

@@ -43,7 +43,8 @@ type Grid struct {
 
 // Axis is one thing that a grid varies.
 type Axis struct {
-	// Name is a scenario's key such as "proxy_cache", "set.KEY" or "topology.PARAMETER", unless the axis is Own.
+	// Name is a scenario's key such as "proxy_cache", "set.KEY", "topology.PARAMETER" or "abr.PARAMETER",
+	// unless the axis is Own.
 	Name string
 	// Label, if not empty, stands for the name in figures.
 	Label string
@@ -55,7 +56,8 @@ type Axis struct {
 
 // Title is the axis's label, or else its name in words.
 func (a Axis) Title() string {
-	return cmp.Or(a.Label, strings.NewReplacer("set.", "", "workload.", "", "topology.", "", "_", " ").Replace(a.Name))
+	inWords := strings.NewReplacer("set.", "", "workload.", "", "topology.", "", "abr.", "", "abr", "bit-rate rule", "_", " ")
+	return cmp.Or(a.Label, inWords.Replace(a.Name))
 }
 
 // Setup is a scenario whose workload may be still to generate.
@@ -63,6 +65,8 @@ type Setup struct {
 	emul.Scenario
 	// Generate, if not nil, makes the viewings. Each cell has a copy of it, with the cell's seed.
 	Generate *traces.Workload
+	// ruleSet has the parameters that go to the bit-rate rule, if it has them.
+	ruleSet map[string]string
 }
 
 // At gives axes their values.

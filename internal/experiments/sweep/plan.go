@@ -22,12 +22,23 @@ type job struct {
 	grid *Grid
 	cell Cell
 	from sources
+	uses usage
 	// paceKey is the same for live jobs that must have one speed and window.
 	paceKey string
 }
 
 func (j *job) name() string { return j.grid.CellName(j.cell) }
 func (j *job) live() bool   { return j.grid.Live && j.grid.Model == nil }
+
+// used is the job's point, without the settings that its scheme and its rule do not have.
+func (j *job) used() At {
+	at := maps.Clone(j.cell.At)
+	maps.DeleteFunc(at, func(axis, _ string) bool {
+		has, optional := j.uses[axis]
+		return optional && !has
+	})
+	return at
+}
 
 // placement is a cell of a grid, and the job that gives its figures.
 type placement struct {
@@ -75,15 +86,31 @@ func NewPlan(ctx context.Context, grids ...Grid) (*Plan, error) {
 				}
 			}
 		}
-		for _, setting := range slices.Sorted(maps.Keys(used)) {
-			if key, isParameter := strings.CutPrefix(setting, "set."); !used[setting] && isParameter {
-				return nil, fault.Inputf("set %s: none of the schemes has this parameter; %s", key, g.parameterAdvice(key))
-			} else if !used[setting] {
-				p.Warnings = append(p.Warnings, setting+" has no effect: none of the schemes uses it")
-			}
+		if err := p.checkUsed(&g, used); err != nil {
+			return nil, err
 		}
 	}
 	return p, nil
+}
+
+// checkUsed refuses a parameter that no cell has, and warns of any other such setting.
+func (p *Plan) checkUsed(g *Grid, used usage) error {
+	for _, setting := range slices.Sorted(maps.Keys(used)) {
+		switch group, key, _ := strings.Cut(setting, "."); {
+		case used[setting]:
+		case group == "set":
+			advice := g.parameterAdvice(key, func(s Setup) []string { return parameterNames(s.Scheme) })
+			return fault.Inputf("set %s: none of the schemes has this parameter; %s", key, advice)
+		case group == "abr" && !g.Adaptive():
+			return fault.Inputf("%s: there is no bit-rate rule to take this parameter; name one, as in 'abr: bola'", setting)
+		case group == "abr":
+			advice := g.parameterAdvice(key, func(s Setup) []string { return ruleParameters(s.ABR) })
+			return fault.Inputf("%s: none of the bit-rate rules has this parameter; %s", setting, advice)
+		default:
+			p.Warnings = append(p.Warnings, setting+" has no effect: none of the schemes uses it")
+		}
+	}
+	return nil
 }
 
 func (p *Plan) admit(g *Grid) error {
@@ -108,7 +135,7 @@ func (p *Plan) admit(g *Grid) error {
 }
 
 func (p *Plan) newJob(g *Grid, c Cell, used usage) (*job, error) {
-	j := &job{grid: g, cell: c}
+	j := &job{grid: g, cell: c, uses: used}
 	if g.Model != nil {
 		j.id = digestOf(g.Name, c)
 		return j, nil

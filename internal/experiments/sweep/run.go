@@ -54,7 +54,7 @@ type Options struct {
 	// Ended is called as each job ends, in this process or in another that shares the folder.
 	Ended func(Event)
 	// Simulated is given each live run's answer as the simulator has it.
-	Simulated func(*analysis.Results)
+	Simulated func(At, *analysis.Results)
 	// Began, if not zero, is the start of one budget for all the live runs. Otherwise each has its own.
 	Began time.Time
 }
@@ -93,6 +93,8 @@ type runner struct {
 type series struct {
 	emul.Series
 	jobs []*job
+	// latest is the job whose scenario the series last asked for, and so the one that it is simulating.
+	latest *job
 }
 
 // Run runs the jobs that have not finished, those that failed before included.
@@ -272,8 +274,11 @@ func (r *runner) seriesOf(of *job) *series {
 	s := r.series[of.paceKey]
 	if s == nil {
 		jobs := slices.DeleteFunc(slices.Clone(r.plan.jobs), func(j *job) bool { return !j.live() || j.paceKey != of.paceKey })
-		scenario := func(run int) (emul.Scenario, error) { return r.plan.scenario(jobs[run]) }
-		s = &series{emul.Series{Runs: len(jobs), Scenario: scenario, Began: r.Began}, jobs}
+		s = &series{Series: emul.Series{Runs: len(jobs), Began: r.Began}, jobs: jobs}
+		s.Scenario = func(run int) (emul.Scenario, error) {
+			s.latest = jobs[run]
+			return r.plan.scenario(s.latest)
+		}
 		r.series[of.paceKey] = s
 	}
 	return s
@@ -285,7 +290,11 @@ func (r *runner) pace(ctx context.Context, of *job, among *series) (emul.Pace, e
 		if err := r.readHeader(); err != nil || r.header.Paces[of.paceKey].Speed > 0 {
 			return err
 		}
-		chosen, err := among.Pace(ctx, emul.Observer{Note: r.Note, Simulated: r.Simulated})
+		observer := emul.Observer{Note: r.Note}
+		if r.Simulated != nil {
+			observer.Simulated = func(answer *analysis.Results) { r.Simulated(among.latest.used(), answer) }
+		}
+		chosen, err := among.Pace(ctx, observer)
 		if err != nil {
 			return err
 		}

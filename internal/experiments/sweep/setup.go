@@ -19,6 +19,7 @@ func (g *Grid) setup(c Cell) (s Setup, err error) {
 	s = g.Base
 	s.Seed, s.Out, s.Traces, s.Set = c.Seed, "", slices.Clone(s.Traces), map[string]string{}
 	maps.Copy(s.Set, g.Base.Set)
+	s.ruleSet = maps.Clone(s.ruleSet)
 	if s.Generate != nil {
 		w := *s.Generate
 		w.Seed, w.Bitrates, w.Lengths, w.FlashCrowds = c.Seed, slices.Clone(w.Bitrates), slices.Clone(w.Lengths), slices.Clone(w.FlashCrowds)
@@ -46,7 +47,8 @@ func catch(err *error) {
 	}
 }
 
-// Apply gives a value to a scenario's key, to "set.KEY" or to "topology.PARAMETER". The file's name is for messages.
+// Apply gives a value to a scenario's key, "set.KEY", "topology.PARAMETER" or "abr.PARAMETER".
+// The file's name is for messages.
 func (s *Setup) Apply(file, key string, value *yaml.Node) error {
 	pair := func(key string, value *yaml.Node) *yaml.Node {
 		return &yaml.Node{Kind: yaml.MappingNode, Line: value.Line, Content: []*yaml.Node{{Kind: yaml.ScalarNode, Line: value.Line, Value: key}, value}}
@@ -56,6 +58,14 @@ func (s *Setup) Apply(file, key string, value *yaml.Node) error {
 		var text map[string]string
 		err := strictyaml.DecodeNode(file, pair(key, value), &text)
 		s.Topology = withParameter(s.Topology, name, text[key])
+		return err
+	case dotted && group == "abr":
+		var text map[string]string
+		err := strictyaml.DecodeNode(file, pair(key, value), &text)
+		if s.ruleSet == nil {
+			s.ruleSet = map[string]string{}
+		}
+		s.ruleSet[name] = text[key]
 		return err
 	case dotted:
 		key, value = group, pair(name, value)
@@ -81,11 +91,13 @@ func withParameter(spec, name, value string) string {
 	return spec + ":" + strings.Join(append(kept, name+"="+value), ",")
 }
 
-// usage says, for each setting that only some schemes have, whether a cell's scheme has it.
+// usage says, for each setting that only some schemes or rules have, whether a cell's has it.
 type usage map[string]bool
 
-// tailor takes out the settings that the scheme does not have. Cells that then differ in nothing are run only once.
+// tailor takes out the settings that the scheme and the rule do not have.
+// Cells that then differ in nothing are run only once.
 func (s *Setup) tailor(used usage) {
+	s.tailorRule(used)
 	scheme, err := agents.Lookup(s.Scheme)
 	if err != nil {
 		// The engine chooses the default scheme, and explains an unknown one.
@@ -105,7 +117,10 @@ func (s *Setup) tailor(used usage) {
 	if s.ClientCache != nil && !has("client_cache", slices.Contains(scheme.Roles, topo.Client)) {
 		s.ClientCache = nil
 	}
-	if s.Policy != "" && !has("policy", len(scheme.Roles) > 0) {
+	if s.TotalCache != nil && !has("total_cache", len(scheme.Roles) > 0) {
+		s.TotalCache = nil
+	}
+	if s.Policy != "" && !has("policy", len(scheme.Roles) > 0 && !scheme.OwnReplacement) {
 		s.Policy = ""
 	}
 	if s.Segment != 0 && !has("segment", len(scheme.Roles) > 0) {

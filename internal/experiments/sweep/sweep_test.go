@@ -146,6 +146,40 @@ func TestSettingsGoToTheSchemesThatHaveThem(t *testing.T) {
 	}
 }
 
+func TestCellsThatComeToOneScenarioShareARun(t *testing.T) {
+	for runs, axes := range map[int][]Axis{
+		// Only proxy has a policy, and none has no storage.
+		1 + 2 + 4: {
+			{Name: "scheme", Values: []string{"none", "prop", "proxy"}},
+			{Name: "policy", Values: []string{"lru", "lfu"}}, {Name: "total_cache", Values: []string{"1MB", "2MB"}},
+		},
+		1 + 1 + 2: {
+			{Name: "abr.gamma", Values: []string{"2", "5"}}, {Name: "abr", Values: []string{"log", "throughput", "bola:gamma=9"}},
+		},
+		1: {{Name: "abr", Values: []string{"bola:gamma=2,abandon=false", "bola:abandon=false, gamma=2"}}},
+	} {
+		g := Grid{Base: Setup{Scenario: emul.Scenario{Traces: []string{"sample"}}}, Axes: axes}
+		if plan := testenv.Must(NewPlan(t.Context(), g)); plan.Jobs() != runs {
+			t.Errorf("%v takes %d runs, want %d", axes, plan.Jobs(), runs)
+		}
+	}
+}
+
+func TestARuleGetsItsParameters(t *testing.T) {
+	g := Grid{
+		Base: Setup{Scenario: emul.Scenario{Traces: []string{"sample"}, ABR: "bola:gamma=9,abandon=false"}},
+		Axes: []Axis{{Name: "abr.gamma", Values: []string{"2"}}},
+	}
+	plan := testenv.Must(NewPlan(t.Context(), g))
+	if got := testenv.Must(plan.scenario(plan.jobs[0])).ABR; got != "bola:abandon=false,gamma=2" {
+		t.Errorf("the rule is %s", got)
+	}
+	g.Axes[0].Name = "abr.gama"
+	if _, err := NewPlan(t.Context(), g); !fault.IsInput(err) || !strings.Contains(err.Error(), `did you mean "gamma"`) {
+		t.Errorf("a misspelt parameter: %v", err)
+	}
+}
+
 func TestSchemeFiguresAreColumns(t *testing.T) {
 	results := &analysis.Results{Figures: analysis.Figures{SchemeFigures: map[string]float64{"replicas": 3}}}
 	table := Table{Rows: []Row{{Values: figuresOf(&analysis.Results{})}, {Values: figuresOf(results)}}}

@@ -130,7 +130,7 @@ func (r *reader) checkSettings() error {
 	for i, s := range all {
 		switch key, _, dotted := strings.Cut(s.Key, "."); {
 		case isWorkload(s):
-		case !slices.Contains(keys, key) || dotted && !slices.Contains([]string{"set", "topology", "columns"}, key):
+		case !slices.Contains(keys, key) || dotted && !slices.Contains([]string{"set", "topology", "abr", "columns"}, key):
 			return r.errorf(s, "unknown key %.60q; %s", s.Key, strictyaml.Suggest(s.Key, slices.Concat(ownKeys, keys)))
 		case generated && slices.Contains(ofLogs, key):
 			return r.errorf(s, "%s is about a log, and this sweep generates its workload; remove one of the two", key)
@@ -138,10 +138,12 @@ func (r *reader) checkSettings() error {
 			return r.errorf(s, "%s is for live runs; remove it, or add 'engine: live'", key)
 		case r.grid.Live && key == "network":
 			return r.errorf(s, "network is the simulator's model; remove it, or write 'engine: simulate'")
-		case i < len(r.fixed) && s.Value.Kind == yaml.SequenceNode && key != "traces" && key != "query_keys":
+		}
+		err := r.apply(&sweep.Setup{}, []setting{s}, false)
+		if err != nil && i < len(r.fixed) && s.Value.Kind == yaml.SequenceNode && !isWorkload(s) && !r.takesList(s) {
 			return r.errorf(s, "%s takes one value here; to vary it, move it under 'grid:'", s.Key)
 		}
-		if err := r.apply(&sweep.Setup{}, []setting{s}, false); err != nil {
+		if err != nil {
 			return err
 		}
 	}
@@ -149,6 +151,11 @@ func (r *reader) checkSettings() error {
 		return fault.Inputf("%s: there is nothing to replay; add 'traces: FILE', 'traces: sample' or 'workload: PRESET'", r.path)
 	}
 	return nil
+}
+
+// takesList tries the setting with an empty one.
+func (r *reader) takesList(s setting) bool {
+	return new(sweep.Setup).Apply(r.path, s.Key, &yaml.Node{Kind: yaml.SequenceNode, Line: s.Line}) == nil
 }
 
 func isWorkload(s setting) bool { return strings.HasPrefix(s.Key, "workload.") }
@@ -178,7 +185,7 @@ func (r *reader) apply(into *sweep.Setup, settings []setting, whole bool) error 
 			case isWorkload(s):
 				workload = append(workload, s)
 			default:
-				if err := into.Apply(r.path, s.Key, s.Value); err != nil {
+				if err := into.Apply(r.path, s.Key, r.located(s)); err != nil {
 					return err
 				}
 				r.relocate(into, s.Key)
@@ -219,6 +226,16 @@ func (r *reader) applyWorkload(into *sweep.Setup, settings []setting) error {
 	return nil
 }
 
+// located is a setting's value, from the file's folder if it is always a path.
+func (r *reader) located(s setting) *yaml.Node {
+	if s.Key != "media" && s.Key != "titles" || s.Value.ShortTag() == "!!null" {
+		return s.Value
+	}
+	value := *s.Value
+	value.Value = r.within(value.Value)
+	return &value
+}
+
 // relocate makes the paths of a setting that was just applied start from the file's folder.
 func (r *reader) relocate(s *sweep.Setup, key string) {
 	isFile := func(path string) bool {
@@ -228,9 +245,6 @@ func (r *reader) relocate(s *sweep.Setup, key string) {
 	// What is no file there is a preset.
 	if file, _, _ := strings.Cut(s.Topology, ":"); key == "topology" && isFile(file) {
 		s.Topology = r.within(s.Topology)
-	}
-	if key == "media" && s.Media != "" {
-		s.Media = r.within(s.Media)
 	}
 	for i, path := range s.Traces {
 		if key == "traces" && path != "-" && (path != "sample" || isFile(path)) {

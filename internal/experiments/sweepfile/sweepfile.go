@@ -44,7 +44,8 @@ var ownKeys = []string{"engine", "grid", "seeds", "workload", "scenario", "chart
 
 var aliases = map[string]string{
 	"trace": "traces", "vary": "grid", "repeat": "seeds", "repeats": "seeds", "schemes": "scheme",
-	"block": "segment", "column": "columns", "workload": "workload.preset",
+	"policies": "policy",
+	"block":    "segment", "column": "columns", "workload": "workload.preset",
 }
 
 type reader struct {
@@ -109,7 +110,7 @@ func (r *reader) flatten(m mapping) (flat []setting, err error) {
 	lines := map[string]int{}
 	for _, entry := range m {
 		settings := mapping{entry}
-		if entry.Value.Kind == yaml.MappingNode && slices.Contains([]string{"set", "workload", "topology"}, entry.Key) {
+		if entry.Value.Kind == yaml.MappingNode && slices.Contains([]string{"set", "workload", "topology", "abr"}, entry.Key) {
 			if err := strictyaml.DecodeNode(r.path, entry.Value, &settings); err != nil {
 				return nil, err
 			}

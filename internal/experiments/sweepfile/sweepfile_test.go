@@ -79,6 +79,16 @@ func TestMistakesAreToldWithTheirLine(t *testing.T) {
 	}
 }
 
+func TestAdaptiveSweepsChartThePicture(t *testing.T) {
+	f, err := read(t, t.TempDir(), "traces: sample\ngrid: {abr: [log, 'bola:abandon=false,gamma=4'], total-cache: [1MB, 10%]}\n")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if last := f.Figures[len(f.Figures)-1]; len(f.Figures) != 4+4 || last.Metric != "qoe_lin" {
+		t.Errorf("the charts are %+v", f.Figures)
+	}
+}
+
 func TestChartsAreLaidOutOverTheGrid(t *testing.T) {
 	const grid = "traces: sample\ngrid: {scheme: [proxy, prefix], policy: [lru, lfu, gdsf, s3fifo], proxy_cache: [1%, 10%, 100%]}\n"
 	f, err := read(t, t.TempDir(), grid)
