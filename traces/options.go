@@ -39,6 +39,8 @@ type Options struct {
 	Decimal string `yaml:"decimal,omitempty"`
 	// QueryKeys are the query parameters that tell objects apart.
 	QueryKeys []string `yaml:"query_keys,omitempty"`
+	// Rewrite holds rules that change each path in turn, as "PATTERN=>REPLACEMENT" with a Go regular expression.
+	Rewrite []string `yaml:"rewrite,omitempty"`
 
 	// Bitrate, ObjectSize, SegmentDuration and AssumeClients apply where the log does not tell.
 	Bitrate         units.Rate    `yaml:"bitrate,omitempty"`
@@ -102,7 +104,7 @@ func parseZone(text string) (zone *time.Location, err error) {
 
 func (o Options) assembly() (assemble.Settings, error) {
 	s := assemble.Settings{
-		Include: o.Include, QueryKeys: o.QueryKeys, Bitrate: o.Bitrate, ObjectSize: o.ObjectSize,
+		Include: o.Include, QueryKeys: o.QueryKeys, Rewrite: o.Rewrite, Bitrate: o.Bitrate, ObjectSize: o.ObjectSize,
 		SegmentDuration: o.SegmentDuration, ViewingGap: o.ViewingGap, Clients: o.AssumeClients,
 	}
 	switch {

@@ -121,7 +121,7 @@ func collect(ctx context.Context, log *assemble.Log, stage *progress.Stage) (*Tr
 		}
 	}
 	t := b.finish(log.Client, log.Object, titlesOf(log))
-	t.Epoch = log.Epoch()
+	t.Epoch, t.Logged = log.Epoch(), CacheTally(log.Logged())
 	return t, t.checkTotals()
 }
 

@@ -29,6 +29,14 @@ type Trace struct {
 	Skipped []Skip
 	// Assumptions says, a sentence each, what was inferred because the log does not tell.
 	Assumptions []string
+	// Logged is what the log says of its server's own cache. Filter does not keep it.
+	Logged CacheTally
+}
+
+// CacheTally counts the replayed requests that have a cache status, and the hits among them.
+type CacheTally struct {
+	Requests, HitRequests int
+	Bytes, HitBytes       units.Bytes
 }
 
 // Object is one file that can be cached: a video, or one segment of one.

@@ -94,8 +94,8 @@ func (o *traceOutput) writeFile(cmd *cobra.Command, fill func(io.Writer) (*trace
 	if o.asJSON {
 		return jsondoc.Write(cmd.OutOrStdout(), describeTrace(t))
 	}
-	fmt.Fprintf(cmd.ErrOrStderr(), "Wrote %s: viewings %d, clients %d, objects %d, %v to replay.\n",
-		o.path, len(t.Viewings), len(t.Clients), len(t.Objects), t.Bytes())
+	fmt.Fprintf(cmd.ErrOrStderr(), "Wrote %s: viewings %d, clients %d, titles %d, objects %d, %v to replay.\n",
+		o.path, len(t.Viewings), len(t.Clients), len(t.Titles), len(t.Objects), t.Bytes())
 	return nil
 }
 

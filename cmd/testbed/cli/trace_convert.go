@@ -28,7 +28,7 @@ func newTraceConvertCommand() *cobra.Command {
 		Use:   "convert LOG...",
 		Short: "Write logs as the native CSV, whole or in part",
 		Long: `Write logs as the native CSV, whole or in part. Replaying the CSV is replaying
-the logs: it keeps every viewing with its seeks, segments and bit rates.`,
+the logs: it keeps every viewing with its title, seeks, segments and bit rates.`,
 		Example: `  testbed trace convert access.log.gz --out trace.csv
   testbed trace convert access.log.gz --from 20h --for 2h --sample 10% --anonymize --out evening.csv.gz`,
 		Args: needsLogs,
@@ -60,16 +60,16 @@ the logs: it keeps every viewing with its seeks, segments and bit rates.`,
 	flags.Var(aboveZero(&edits.length, time.ParseDuration), "for", "keep the viewings that start within this `DURATION`")
 	flags.Var(aboveZero(&edits.share, units.ParseShare), "sample", "keep this `SHARE` of the videos, such as 10%, with all their viewings")
 	flags.Uint64Var(&edits.seed, "seed", 1, "`SEED` that picks the videos of --sample")
-	flags.BoolVar(&edits.anonymize, "anonymize", false, "number the clients and objects in place of their names, and drop the date")
+	flags.BoolVar(&edits.anonymize, "anonymize", false, "number the clients, titles and objects in place of their names, and drop the date")
 	addTraceFlags(flags, &opts)
 	return cmd
 }
 
 func (e traceEdits) apply(t *traces.Trace) (*traces.Trace, error) {
 	// Sampling comes first, so that every window of a log keeps the same videos.
-	if objects := len(t.Objects); e.share > 0 {
+	if titles := len(t.Titles); e.share > 0 {
 		if t = t.Sample(e.share, e.seed); len(t.Viewings) == 0 {
-			return nil, fault.Inputf("--sample %v keeps none of the %d objects: raise it, or try another --seed", e.share, objects)
+			return nil, fault.Inputf("--sample %v keeps none of the %d titles: raise it, or try another --seed", e.share, titles)
 		}
 	}
 	if e.from != "" || e.length > 0 {

@@ -26,6 +26,8 @@ func addTraceFlags(flags *pflag.FlagSet, opts *traces.Options) {
 	text(&opts.DateOrder, "date-order", "`ORDER` of a date such as 01/02/2024: dmy, mdy or ymd")
 	text(&opts.Decimal, "decimal", "decimal `MARK` in a number such as 1,234: point or comma")
 	flags.StringSliceVar(&opts.QueryKeys, "query-keys", opts.QueryKeys, "query `KEYS` that tell objects apart; all others are dropped")
+	flags.StringArrayVar(&opts.Rewrite, "rewrite", opts.Rewrite,
+		"change paths by a `RULE`, as to drop a token: 'REGEXP=>REPLACEMENT', such as '^/s/[^/]+/=>/' (may be repeated)")
 	flags.Var(aboveZero(&opts.Bitrate, units.ParseRate), "bitrate", "bit `RATE` of videos whose rate the log does not tell (default: 2mbit)")
 	flags.Var(aboveZero(&opts.ObjectSize, units.ParseBytes), "object-size", "`SIZE` of objects in a log with no byte counts")
 	flags.Var(aboveZero(&opts.SegmentDuration, time.ParseDuration), "segment-duration",

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"testbed/cmd/testbed/internal/demand"
+	"testbed/internal/audience"
 	"testbed/internal/safetext"
 	"testbed/traces"
 	"testbed/units"
@@ -23,10 +24,12 @@ type traceInfo struct {
 	Format        string      `json:"format"`
 	Viewings      int         `json:"viewings"`
 	Clients       int         `json:"clients"`
+	Titles        int         `json:"titles"`
 	Objects       int         `json:"objects"`
 	Bytes         units.Bytes `json:"bytes"`
 	DistinctBytes units.Bytes `json:"distinct_bytes"`
 	HitRatioBound float64     `json:"infinite_cache_byte_hit_ratio"`
+	Logged        loggedHits  `json:"logged_cache,omitzero"`
 	Epoch         time.Time   `json:"epoch,omitzero"`
 	Span          float64     `json:"span_s"`
 	Peak          struct {
@@ -40,6 +43,7 @@ type traceInfo struct {
 		ViewedOnce   int             `json:"objects_viewed_once"`
 		Top          []popularObject `json:"top"`
 	} `json:"popularity"`
+	Audience     audience.Summary     `json:"audience"`
 	Skipped      map[string]int       `json:"skipped"`
 	FirstSkipped map[string]linePlace `json:"first_skipped"`
 	Assumptions  []string             `json:"assumptions"`
@@ -96,6 +100,7 @@ func describeTrace(t *traces.Trace) traceInfo {
 		Bytes: t.Bytes(), DistinctBytes: t.DistinctBytes(), Epoch: t.Epoch, Span: summary.Span.Seconds(),
 		Skipped: map[string]int{}, FirstSkipped: map[string]linePlace{}, Assumptions: []string{},
 	}
+	info.Titles, info.Audience, info.Logged = len(t.Titles), describeAudience(t), describeLogged(t.Logged)
 	info.HitRatioBound = 1 - float64(info.DistinctBytes)/float64(info.Bytes)
 	info.Peak.Viewings, info.Peak.Rate, info.Peak.At = summary.PeakViewings, summary.PeakRate, summary.PeakAt.Seconds()
 	info.Popularity.ZipfExponent = math.Round(summary.ZipfExponent*1e3) / 1e3
@@ -132,18 +137,19 @@ func (info traceInfo) print(w io.Writer) {
 	}
 	line("Viewings", "%d", info.Viewings)
 	line("Clients", "%d", info.Clients)
+	line("Titles", "%s", info.titlesLine())
 	line("Objects", "%d, of which %d viewed once", info.Objects, info.Popularity.ViewedOnce)
 	line("Bytes", "%d (%v) to replay, %v distinct", int64(info.Bytes), info.Bytes, info.DistinctBytes)
 	line("Cache bound", "%.1f%% byte hit ratio with an infinite cache", 100*info.HitRatioBound)
+	if logged := info.Logged; logged.Requests > 0 {
+		line("Logged hits", "%.1f%% byte hit ratio in the server's own cache, and %.1f%% of the %d requests with a status",
+			100*logged.ByteHitRatio, 100*logged.RequestHitRatio, logged.Requests)
+	}
 	line("Peak load", "%v at %v; most viewings at once: %d", info.Peak.Rate, clock(info.Peak.At), info.Peak.Viewings)
 	if info.Objects > 1 {
-		line("Popularity", "Zipf exponent %.2f, off by at most %.1f%% of viewings", info.Popularity.ZipfExponent, 100*info.Popularity.ZipfDistance)
+		line("Popularity", "Zipf exponent %.2f over objects, off by at most %.1f%% of viewings", info.Popularity.ZipfExponent, 100*info.Popularity.ZipfDistance)
 	}
-	label, width := "Most viewed", len(fmt.Sprint(info.Popularity.Top[0].Viewings))
-	for _, o := range info.Popularity.Top {
-		line(label, "%*d  %s (%v)", width, o.Viewings, o.Object, o.Size)
-		label = ""
-	}
+	printAudience(info.Audience, line)
 }
 
 // printTraceNotes says what was left out of a log and what was assumed about it.

@@ -25,10 +25,11 @@ type object struct {
 	// extent is the furthest byte that the parts made so far play.
 	extent units.Bytes
 
-	// firstRate is the bit rate of its first part, and trackRate its own if it is a track in one file.
-	firstRate, trackRate units.Rate
-	firstAsked           time.Duration
+	// firstRate is the bit rate of its first part.
+	firstRate  units.Rate
+	firstAsked time.Duration
 
+	file    *trackFile
 	told    *told
 	segment *segment
 	live    *liveStream
@@ -76,7 +77,7 @@ func (l *Log) name(rec *record.Record) names.Kind {
 	var dropped bool
 	var kind names.Kind
 	if l.hostLength = 0; rec.Kind == record.Row {
-		l.key, dropped = names.AppendTitle(l.key[:0], rec.Target, l.QueryKeys)
+		l.key, dropped = names.AppendTitle(l.key[:0], l.rewrite(rec.Target), l.QueryKeys)
 		l.key = names.Unescape(l.key)
 		path, _, _ := bytes.Cut(l.key, []byte("?"))
 		kind = names.KindOf(path)
@@ -89,12 +90,14 @@ func (l *Log) name(rec *record.Record) names.Kind {
 		if !found {
 			query = rec.Query
 		}
+		path = l.rewrite(path)
 		if len(path) == 0 {
 			path = []byte("/")
 		}
 		l.key = names.AppendHost(l.key[:0], host)
 		l.hostLength = len(l.key)
 		l.key = names.AppendPath(l.key, path)
+		l.counts.tokens = l.counts.tokens || len(l.key)-l.hostLength != len(path)
 		kind = names.KindOf(l.key[l.hostLength:])
 		pathLength := len(l.key)
 		if l.key, dropped = names.AppendQuery(l.key, query, l.QueryKeys); len(l.key) > pathLength && kind <= names.Unknown {
@@ -113,6 +116,15 @@ func (l *Log) name(rec *record.Record) names.Kind {
 	l.keyLostQuery = dropped
 	l.counts.keptQuery = l.counts.keptQuery || len(l.QueryKeys) > 0 && bytes.IndexByte(l.key, '?') >= 0
 	return kind
+}
+
+func (l *Log) rewrite(path []byte) []byte {
+	for i, rule := range l.rewrites {
+		var matched bool
+		path, matched = rule.Apply(path)
+		l.rewritten[i] = l.rewritten[i] || matched
+	}
+	return path
 }
 
 // intern finds a name's number. A new name is given as text to add, which numbers it.

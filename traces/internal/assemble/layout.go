@@ -91,8 +91,8 @@ func (l *Log) layOutFiles(v *video) {
 		if len(v.objects) > 1 {
 			r.Name, r.audio = names.Rest(l.shown(o, o.name), v.Name), o.isSound()
 		}
-		if o.trackRate > 0 {
-			r.Bitrate = o.trackRate
+		if o.file != nil {
+			r.Bitrate, r.audio = cmp.Or(o.file.rate, r.Bitrate), r.audio || o.file.sound
 		}
 		if o.told != nil {
 			r.told, r.audio = o.told.rate, r.audio || o.told.audio
@@ -103,7 +103,6 @@ func (l *Log) layOutFiles(v *video) {
 		v.rungs = append(v.rungs, r)
 		v.Live = v.Live || o.live != nil || o.told != nil && o.told.live
 	}
-	l.findSound(v)
 }
 
 func (o *object) isSound() bool {
@@ -112,6 +111,8 @@ func (o *object) isSound() bool {
 	}
 	return names.ParseSegment(o.name).Describe().Audio
 }
+
+func (o *object) isPicture() bool { return names.ParseSegment(o.name).Describe().Picture }
 
 // dealToRungs makes a rung of each track. A name that came back with other content goes to a rung beside it.
 func (l *Log) dealToRungs(v *video, seats []seat) {
@@ -246,6 +247,7 @@ func (l *Log) timePositions(v *video, seats []seat) {
 func (l *Log) usualDuration(seats []seat) time.Duration {
 	lead := l.objects.at(seats[len(seats)/2].object)
 	if !lead.listed && l.timesBySlot(lead) || l.SegmentDuration > 0 {
+		l.counts.timedTitles = true
 		return l.titleDuration(lead.segment)
 	}
 	var lengths []time.Duration
@@ -303,7 +305,7 @@ func (l *Log) placeUnnumbered(v *video, seats []seat) {
 
 // findSound knows a track that its name does not give away: the smallest of those that a player fetches side by side.
 func (l *Log) findSound(v *video) {
-	unnamed := func(r *rung) bool { return !r.audio && (r.track == nil || !r.track.Picture) }
+	unnamed := func(r *rung) bool { return !r.audio && !r.track.Picture }
 	if v.listed || len(v.rungs) < 2 || len(v.rungs) > maxTracks || !slices.ContainsFunc(v.rungs, unnamed) {
 		return
 	}

@@ -40,6 +40,7 @@ type Settings struct {
 	ViewingGap      time.Duration
 	Clients         int
 	QueryKeys       []string
+	Rewrite         []string
 }
 
 // request is a line that may be replayed. There can be millions, so it is small and has no pointers.
@@ -74,10 +75,14 @@ type Log struct {
 	Settings
 	notes *record.Notes
 	globs names.Globs
+	// rewritten says which of the rewrites have matched.
+	rewrites  []names.Rewrite
+	rewritten []bool
 
 	requests list[request]
 	details  list[detail]
 	events   list[event]
+	verdicts list[verdict]
 	catalogue
 	groups numbering
 
@@ -91,6 +96,8 @@ type Log struct {
 	order, next []uint32
 	// paces holds the segment duration that each title's viewers show.
 	paces map[uint32]pace
+	// rangePace is that of the ranges of track files.
+	rangePace time.Duration
 	// families numbers the tracks' Family names.
 	families numbering
 	// firstNumber is what most titles call their first segment: 0 or 1.
@@ -112,6 +119,13 @@ func New(s Settings, notes *record.Notes) (*Log, error) {
 		if err != nil {
 			return nil, fmt.Errorf("--include takes media, all or a glob: %w", err)
 		}
+	}
+	for _, rule := range s.Rewrite {
+		rewrite, err := names.ParseRewrite(rule)
+		if err != nil {
+			return nil, fmt.Errorf("--rewrite takes PATTERN=>REPLACEMENT: %w", err)
+		}
+		l.rewrites, l.rewritten = append(l.rewrites, rewrite), append(l.rewritten, false)
 	}
 	return l, nil
 }
@@ -158,6 +172,9 @@ func (l *Log) Add(rec *record.Record) error {
 	d := l.measure(o, rec, &r)
 	d.group = l.groupOf(rec)
 	l.learnCMCD(&said, o, &r, &d)
+	if rec.Cache != record.CacheUnknown {
+		l.verdicts.add(verdict{l.requests.length, rec.Cache})
+	}
 	l.keep(r, d)
 	return nil
 }
@@ -232,12 +249,16 @@ func (l *Log) groupOf(rec *record.Record) uint64 {
 
 // Finish joins the requests into viewings. Between its steps it says how far it has come, and stops if ctx is done.
 func (l *Log) Finish(ctx context.Context, advance func(done, steps int)) error {
+	l.removeTokens()
 	l.pairEvents()
 	l.objectIndex, l.clientIndex, l.sessionIndex = nil, nil, nil
 	if err := l.choose(); err != nil {
 		return err
 	}
-	steps := []func(){l.sortByTime, l.findSegments, l.join, l.alignTracks, l.splitReusedNames, l.measureStreams, l.measurePaces}
+	steps := []func(){
+		l.sortByTime, l.findSegments, l.join, l.alignTracks, l.splitReusedNames,
+		l.measureStreams, l.measurePaces, l.measureTracks,
+	}
 	for i, step := range steps {
 		if err := ctx.Err(); err != nil {
 			return err

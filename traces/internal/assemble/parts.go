@@ -73,6 +73,7 @@ func (l *Log) Viewings() iter.Seq[Viewing] {
 		}
 		l.compareHosts()
 		l.findTitles()
+		l.warnOfTokens()
 		l.report()
 	}
 }
@@ -118,6 +119,8 @@ func (s *shaper) shape(first uint32) []Part {
 			p.Offset, p.Bytes = s.unmeasured(o, r.kind, p.Offset)
 		case o.live != nil:
 			p.Offset = max(o.cursor, p.Bitrate.Bytes(r.start-o.live.began))
+		case p.Offset == record.Unknown && o.file != nil && o.size == 0:
+			p.Offset, s.counts.placedSegments = o.file.place(o, p.Bytes, again), true
 		case p.Offset == record.Unknown:
 			p.Offset, s.counts.placedRanges = o.place(p.Bytes, again && p.Bytes != previous), true
 		}
@@ -125,6 +128,7 @@ func (s *shaper) shape(first uint32) []Part {
 		s.add(o, p, r.kind == record.Row)
 	}
 	s.timeSegments()
+	s.timeTracks()
 	for _, p := range s.parts {
 		o := s.objects.at(uint32(p.Object))
 		o.firstRate = cmp.Or(o.firstRate, p.Bitrate)
@@ -198,6 +202,9 @@ func (l *Log) rateOf(o *object) units.Rate {
 		return record.RateOf(o.size, o.length)
 	case o.live != nil:
 		return o.live.rate()
+	case o.file != nil && o.file.rate > 0:
+		l.counts.timedTracks = true
+		return o.file.rate
 	case o.told != nil && o.told.rate > 0:
 		return o.told.rate
 	}

@@ -15,7 +15,8 @@ type counts struct {
 	paired, joinedRanges, joinedSegments                          bool
 	placedRanges, timedSegments                                   bool
 	cmcd, unsteadyContentIDs, closedGaps, foundSound              bool
-	toldDurations, untoldDurations                                bool
+	tokens, hiddenVideos, placedSegments, timedTracks             bool
+	timedTitles, toldDurations, untoldDurations                   bool
 	declaredRungs, conventionalRungs, measuredRungs               bool
 
 	liveTitles, unseenRungs                             int
@@ -57,11 +58,15 @@ func (l *Log) report() {
 	}
 	say := l.notes.Assume
 	objects := func(n int) string { return words.Count(n, "object") }
+	say(c.tokens, "Tokens in paths, which differ from one viewer to the next, are dropped from names (--rewrite drops others).")
+	say(c.hiddenVideos, "The tokens also pick the video, so videos are told apart by their sizes, and have no names.")
 	say(c.paired, "A play sends its stop's sc-stream-bytes less its own; seeks and bit-rate switches (status 210) stay within one viewing.")
 	say(c.lostPlays > 0, "%s no play, and so began x-duration earlier.", words.CountAs(c.lostPlays, "stop has", "stops have"))
 	say(c.joinedSegments, "A player's segments of one video are one viewing, until it opens the video again or is silent for %v (--viewing-gap).", l.ViewingGap)
 	say(c.joinedRanges, "A player's ranges of one file are one viewing, until it starts over or is silent for %v (--viewing-gap).", l.ViewingGap)
 	say(c.placedRanges, "The log gives no offsets for ranges (206): each goes on from the one before, or ends at the file's end if its size suggests a seek.")
+	say(c.placedSegments, "The log gives no offsets for segments that are ranges of one file: those of one size are taken for the same.")
+	say(c.timedTracks, "A rendition in one file has the rate of its mean range over a segment's duration, %s (--segment-duration).", l.rangeDuration())
 	say(inferredSizes > 0, "The log gives no size for %s: it is taken as the furthest byte that any viewing reached.", objects(inferredSizes))
 	say(c.unsized > 0, "The log has no byte counts for %s, so all figures in bytes are guesses: %s (--object-size). Have the server log the bytes sent (sc-bytes).",
 		objects(c.unsized), l.assumedSize())
@@ -97,9 +102,12 @@ func (l *Log) report() {
 	unused := func(applies bool, flag, why string) { say(applies, "--%s has no effect: %s.", flag, why) }
 	unused(l.Bitrate > 0 && c.defaultRates == 0 && c.unsized == 0, "bitrate", "the log tells every bit rate")
 	unused(l.ObjectSize > 0 && c.unsized == 0, "object-size", "the log has sizes or byte counts")
-	unused(l.SegmentDuration > 0 && !c.timedSegments, "segment-duration", "no HLS or DASH segments are joined")
+	unused(l.SegmentDuration > 0 && !c.timedSegments && !c.timedTracks && !c.timedTitles, "segment-duration", "no HLS or DASH segments are joined")
 	unused(l.Clients > 0 && !l.clientless, "assume-clients", "the log names its clients")
 	unused(len(l.QueryKeys) > 0 && !c.keptQuery, "query-keys", "no query has them")
+	for i, matched := range l.rewritten {
+		unused(!matched, "rewrite", fmt.Sprintf("no path matches rule %d", i+1))
+	}
 	unused(l.gapWasSet && !joinable, "viewing-gap", "the log has no ranges, segments or events to join")
 }
 
@@ -121,4 +129,14 @@ func (l *Log) assumedDuration() string {
 		return fmt.Sprintf("which the steady pace of requests shows to be about %v", usual.duration)
 	}
 	return fmt.Sprintf("taken as %v since no player shows a steady pace", DefaultSegmentDuration)
+}
+
+func (l *Log) rangeDuration() string {
+	switch {
+	case l.SegmentDuration > 0:
+		return fmt.Sprintf("set to %v", l.SegmentDuration)
+	case l.rangePace > 0:
+		return fmt.Sprintf("which the steady pace of requests shows to be about %v", l.rangePace)
+	}
+	return "which CMCD tells"
 }

@@ -112,6 +112,9 @@ func (l *Log) markSegments(eligible func(*object) bool) {
 	var tracks []*track
 	for _, c := range candidates {
 		name := l.objects.at(c.segments[0].object).name
+		if l.areTrackFiles(c) && manifests.above(name) {
+			continue
+		}
 		if !c.sure && !l.seemsSegments(c, manifests.above(name) || manifests.initBeside(name)) {
 			continue
 		}
@@ -129,6 +132,13 @@ func (l *Log) markSegments(eligible func(*object) bool) {
 	l.number(tracks)
 }
 
+// areTrackFiles knows stream0.ts and stream1.ts for whole renditions: they are few, and each is read in pieces.
+func (l *Log) areTrackFiles(c *candidate) bool {
+	const most = 12
+	return len(c.segments) <= most && c.first.Number >= 0 && c.first.Part == names.Whole &&
+		!slices.ContainsFunc(c.segments, func(s segment) bool { return !l.objects.at(s.object).isReadInPieces() })
+}
+
 // seemsSegments judges files whose names, such as 12.mp4, whole videos could have too.
 func (l *Log) seemsSegments(c *candidate, nearStream bool) bool {
 	const fewest, fewestParts, largestPart = 3, 8, 3 * units.MB
@@ -136,8 +146,7 @@ func (l *Log) seemsSegments(c *candidate, nearStream bool) bool {
 		return false
 	}
 	if nearStream {
-		// A file that is fetched in many ranges is a whole rendition, whatever its number.
-		return !slices.ContainsFunc(c.segments, func(s segment) bool { return l.objects.at(s.object).isReadInPieces() })
+		return true
 	}
 	// With nothing else to go by, it takes many small files that are called parts.
 	return len(c.segments) >= fewestParts && c.first.Number >= 0 && strings.Contains(c.first.Track, "part#") &&

@@ -49,17 +49,22 @@ func AppendHost(dst, host []byte) []byte {
 
 var (
 	// Signatures that CDNs put in a folder's place, and the ids that servlets add to a name.
-	pathToken = lazy.Regexp(`(?i)/[^/]*\b(hmac|token|bcdn_token|signature|sig|hdnts|hdntl)(=|%3d)[^/]*(/)|;jsessionid=[^/]*`)
+	pathToken = lazy.Regexp(`(?i)/[^/]*\b(?:st|exp|ip)=\d[^/]*~acl=.*?~hmac=[0-9a-f]+(/)|` +
+		`/[^/]*(?:\b|_)(?:hmac|\w*token\w*|signature|sig|hdnts|hdntl|md5|secure|auth|auth_key|wmsauthsign|jwt)(?:=|%3d)[^/]*(/)|` +
+		`/md5\([^/]*(/)|;jsessionid=[^/]*`)
+	// Wowza carries a play's query along in base64.
+	playToken = lazy.Regexp(`(/(?:media|chunklist|chunk|segment|manifest)[^/]*?)_tk[A-Za-z0-9+=%-]{16,}`)
 	// Wowza numbers each play in the names of its playlists and segments.
 	playNumber = lazy.Regexp(`/(media|chunklist|chunk|segment|manifest)([^/]*)_w\d{5,}`)
 )
 
 // AppendPath appends a path without the parts that differ from one viewer to the next.
 func AppendPath(dst, path []byte) []byte {
-	if bytes.IndexByte(path, '=') >= 0 || bytes.Contains(path, []byte("%3")) {
-		path = pathToken().ReplaceAll(path, []byte("$3"))
+	if bytes.IndexByte(path, '=') >= 0 || bytes.Contains(path, []byte("%3")) || bytes.Contains(path, []byte("/md5(")) {
+		path = pathToken().ReplaceAll(path, []byte("$1$2$3"))
 	}
 	if bytes.Contains(path, []byte("_w")) {
+		path = playToken().ReplaceAll(path, []byte("$1"))
 		path = playNumber().ReplaceAll(path, []byte("/$1$2"))
 	}
 	return append(dst, path...)

@@ -1,0 +1,419 @@
+package assemble
+
+import (
+	"cmp"
+	"fmt"
+	"path"
+	"strings"
+	"time"
+
+	"testbed/internal/disjoint"
+	"testbed/traces/internal/names"
+	"testbed/units"
+)
+
+// A socket is a place in paths that holds what may be tokens. A token and a video's id look alike,
+// so the log must show which it is: by who uses each value, and by what lies behind it.
+type socket struct {
+	look   names.Look
+	values map[string]*tokenUse
+	// ahead counts the values that are, or stand beside, a time that has not yet come. timed counts those with any time.
+	ahead, timed int
+	// Of the objects whose names differ from another's only in tokens, agree have its size, and differ do not.
+	agree, differ int
+	agreedSizes   map[units.Bytes]bool
+	namesVideo    bool
+	isToken       bool
+}
+
+type tokenUse struct {
+	client uint32
+	shared bool
+}
+
+// A link is a folder with suspect elements: one viewer's way to a video, if they are tokens.
+type link struct {
+	elements []string
+	// sockets has nil for a plain element.
+	sockets []*socket
+	uses    []*tokenUse
+	number  int
+}
+
+// suspect is an object with a link.
+type suspect struct {
+	object uint32
+	link   *link
+	// rest is the name after the link.
+	rest string
+}
+
+type socketKey struct {
+	top   string
+	index int
+	look  names.Look
+}
+
+type tokenSearch struct {
+	*Log
+	sockets  map[socketKey]*socket
+	links    map[string]*link
+	suspects []suspect
+}
+
+// removeTokens makes one object of those whose paths differ only in what a server handed to each viewer.
+func (l *Log) removeTokens() {
+	s := tokenSearch{Log: l, sockets: map[socketKey]*socket{}, links: map[string]*link{}}
+	for i := range l.objects.length {
+		s.examine(i)
+	}
+	if len(s.suspects) == 0 {
+		return
+	}
+	s.watchUses()
+	s.compareSizes()
+	for _, socket := range s.sockets {
+		socket.isToken = socket.holdsTokens()
+	}
+	s.rename()
+}
+
+func (s *tokenSearch) examine(index uint32) {
+	o := s.objects.at(index)
+	if o.isPlaced() {
+		return
+	}
+	name, _, _ := strings.Cut(o.name, "?")
+	end := 0
+	for from := int(o.hostLength); from < len(name); {
+		element, _, isFolder := strings.Cut(name[from:], "/")
+		if !isFolder {
+			element = strings.TrimSuffix(element, names.Extension(element))
+		}
+		look := names.Plain
+		if isFolder || names.IsWebToken(element) {
+			look, _ = names.LookAt(element)
+		}
+		if look != names.Plain {
+			end = from + len(element)
+		}
+		if !isFolder {
+			break
+		}
+		from += len(element) + 1
+	}
+	if end == 0 {
+		return
+	}
+	k := s.links[name[:end]]
+	if k == nil {
+		k = s.newLink(name[:end], int(o.hostLength), name[end:])
+	}
+	s.suspects = append(s.suspects, suspect{index, k, o.name[end:]})
+}
+
+func (s *tokenSearch) newLink(name string, hostLength int, rest string) *link {
+	k := &link{elements: strings.Split(name, "/"), number: len(s.links)}
+	k.sockets, k.uses = make([]*socket, len(k.elements)), make([]*tokenUse, len(k.elements))
+	top := ""
+	for i, element := range k.elements {
+		look, _ := names.LookAt(element)
+		if look == names.Plain || i == 0 && hostLength > 0 {
+			if i == 1 {
+				top = element
+			}
+			continue
+		}
+		key := socketKey{top, i, look}
+		if s.sockets[key] == nil {
+			s.sockets[key] = &socket{look: look, values: map[string]*tokenUse{}, agreedSizes: map[units.Bytes]bool{}}
+		}
+		k.sockets[i] = s.sockets[key]
+		k.sockets[i].namesVideo = k.sockets[i].namesVideo || names.NamesVideo(rest)
+	}
+	s.links[name] = k
+	return k
+}
+
+// watchUses finds who used each value, and whether its time lay ahead then.
+func (s *tokenSearch) watchUses() {
+	linkOf := make([]*link, s.objects.length)
+	for _, suspect := range s.suspects {
+		linkOf[suspect.object] = suspect.link
+	}
+	s.eachRequest(func(r *request) {
+		k := linkOf[r.object]
+		if k == nil {
+			return
+		}
+		for i, socket := range k.sockets {
+			if socket == nil {
+				continue
+			}
+			if k.uses[i] == nil {
+				k.uses[i] = socket.use(k, i, r, s.dated)
+			}
+			k.uses[i].shared = k.uses[i].shared || k.uses[i].client != r.client
+		}
+	})
+}
+
+func (l *Log) eachRequest(visit func(*request)) {
+	for i := range l.requests.length {
+		visit(l.requests.at(i))
+	}
+	for i := range l.events.length {
+		visit(&l.events.at(i).request)
+	}
+}
+
+func (s *socket) use(k *link, index int, r *request, dated bool) *tokenUse {
+	const longestLife = 400 * 24 * time.Hour
+	value := k.elements[index]
+	if s.values[value] != nil {
+		return s.values[value]
+	}
+	s.values[value] = &tokenUse{client: r.client}
+	var expiry time.Duration
+	signed := false
+	for _, element := range k.elements[max(index-1, 0):min(index+2, len(k.elements))] {
+		look, at := names.LookAt(element)
+		expiry, signed = max(expiry, at), signed || look == names.Random || look == names.Signed
+	}
+	if expiry > 0 && signed {
+		s.timed++
+		if dated && expiry >= r.start && expiry-r.start < longestLife {
+			s.ahead++
+		}
+	}
+	return s.values[value]
+}
+
+// without spells a link without the elements whose sockets pass.
+func (k *link) without(drop func(*socket) bool) string {
+	var kept []string
+	for i, element := range k.elements {
+		if k.sockets[i] == nil || !drop(k.sockets[i]) {
+			kept = append(kept, element)
+		}
+	}
+	return strings.Join(kept, "/")
+}
+
+// A likeness is what comparing an object with the earlier ones of the same bare name shows.
+type likeness struct {
+	suspect
+	size units.Bytes
+	// twin is the link of one with the same size, or nil if they all differ.
+	twin *link
+}
+
+// compare visits each media object whose name is an earlier one's, once the sockets that pass are dropped.
+func (s *tokenSearch) compare(drop func(*socket) bool, visit func(likeness)) {
+	type sized struct {
+		folder, rest string
+		size         units.Bytes
+	}
+	firsts, folders := map[sized]*link{}, make([]string, len(s.links))
+	for _, k := range s.links {
+		folders[k.number] = k.without(drop)
+	}
+	for _, suspect := range s.suspects {
+		o := s.objects.at(suspect.object)
+		size := cmp.Or(o.size, o.reach)
+		if o.kind == names.Manifest || o.kind == names.Other || size < largestInit {
+			continue
+		}
+		anySize := sized{folders[suspect.link.number], suspect.rest, 0}
+		own := sized{anySize.folder, anySize.rest, size / (o.slack() + 1)}
+		twin := firsts[own]
+		if firsts[anySize] != nil {
+			visit(likeness{suspect, size, twin})
+		}
+		firsts[anySize], firsts[own] = suspect.link, cmp.Or(twin, suspect.link)
+	}
+}
+
+func (s *tokenSearch) compareSizes() {
+	candidates := map[*socket]bool{}
+	for _, socket := range s.sockets {
+		candidates[socket] = socket.isPersonal() || socket.expires() || socket.look == names.Timed
+	}
+	s.compare(func(socket *socket) bool { return candidates[socket] }, func(like likeness) {
+		for _, socket := range like.link.sockets {
+			switch {
+			case socket == nil:
+			case like.twin == nil:
+				socket.differ++
+			default:
+				socket.agree++
+				if len(socket.agreedSizes) < 3 {
+					socket.agreedSizes[like.size] = true
+				}
+			}
+		}
+	})
+}
+
+// isPersonal allows for a few viewers who pass a link on, or move to another address.
+func (s *socket) isPersonal() bool {
+	shared := 0
+	for _, use := range s.values {
+		if use.shared {
+			shared++
+		}
+	}
+	return 10*shared <= len(s.values)
+}
+
+func (s *socket) expires() bool { return 2*s.ahead > len(s.values) }
+
+func (s *socket) holdsTokens() bool {
+	// Where nothing but the element could name the video, it takes more to show that it does not.
+	sameContent := s.agree > s.differ && (s.namesVideo || len(s.agreedSizes) >= 3 && len(s.values) >= 3)
+	switch {
+	case s.look == names.WebToken:
+		return true
+	case s.look == names.Timed:
+		return s.expires() || 2*s.timed > len(s.values) && sameContent
+	case s.expires():
+		return s.isPersonal() || s.look == names.Signed || sameContent && s.namesVideo
+	}
+	return s.isPersonal() && sameContent
+}
+
+// hiddenVideos numbers the links by their content, if tokens turn out to pick the video too. Otherwise it is nil.
+func (s *tokenSearch) hiddenVideos() []int {
+	sets, balance := disjoint.New(len(s.links)), make([]int, len(s.links))
+	lastTwin := make([]*link, len(s.links))
+	s.compare(func(socket *socket) bool { return socket.isToken }, func(like likeness) {
+		o, number := s.objects.at(like.object), like.link.number
+		isSegment := names.IsSegment(o.name)
+		if like.twin == nil {
+			// A file that was sent in part has no size to go by.
+			if o.size > 0 || isSegment && !o.uneven {
+				balance[number]--
+			}
+			return
+		}
+		balance[number]++
+		// One segment may have another's size by chance.
+		if lastTwin[number] == like.twin || !isSegment {
+			sets.Join(number, like.twin.number)
+		}
+		lastTwin[number] = like.twin
+	})
+	strangers := 0
+	for _, b := range balance {
+		if b < 0 {
+			strangers++
+		}
+	}
+	if 10*strangers < len(s.links) {
+		return nil
+	}
+	videos, numbers := make([]int, len(s.links)), map[int]int{}
+	for i := range videos {
+		videos[i] = cmp.Or(numbers[sets.Leader(i)], len(numbers)+1)
+		numbers[sets.Leader(i)] = videos[i]
+	}
+	return videos
+}
+
+func (s *tokenSearch) rename() {
+	videos, isToken := s.hiddenVideos(), func(socket *socket) bool { return socket.isToken }
+	folders := make([]string, len(s.links))
+	for _, k := range s.links {
+		folders[k.number] = k.without(isToken)
+	}
+	var heirs []uint32
+	for _, suspect := range s.suspects {
+		o, k := s.objects.at(suspect.object), suspect.link
+		folder := folders[k.number]
+		if len(folder)+len(suspect.rest) == len(o.name) {
+			continue
+		}
+		switch id := names.StreamVideo(k.elements[len(k.elements)-1], strings.TrimPrefix(suspect.rest, "/")); {
+		case id != "":
+			folder += "/" + id
+		case !strings.HasPrefix(suspect.rest, "/"): // The token was the file's own name, and nothing says which those are.
+			folder, s.counts.hiddenVideos = fmt.Sprintf("%s/file-of-%d", folder, int64(cmp.Or(o.size, o.reach))), true
+		case videos != nil:
+			folder, s.counts.hiddenVideos = fmt.Sprintf("%s/unnamed%d", folder, videos[k.number]), true
+		}
+		if heirs == nil {
+			heirs = make([]uint32, s.objects.length)
+		}
+		o.name, s.counts.tokens = folder+suspect.rest, true
+		heir, exists := s.objectIndex[o.name]
+		if exists && heir != suspect.object {
+			s.objects.at(heir).absorb(o)
+			heirs[suspect.object] = heir + 1
+		} else {
+			s.objectIndex[o.name] = suspect.object
+		}
+	}
+	if heirs != nil {
+		s.eachRequest(func(r *request) { r.object = cmp.Or(heirs[r.object], r.object+1) - 1 })
+	}
+}
+
+// absorb takes in what the log shows of the same content under another name, and leaves nothing of that.
+func (o *object) absorb(other *object) {
+	o.size, o.firstSize = max(o.size, other.size), cmp.Or(o.firstSize, other.firstSize)
+	o.length, o.rate = max(o.length, other.length), cmp.Or(o.rate, other.rate)
+	o.largest, o.largestWhole = max(o.largest, other.largest), max(o.largestWhole, other.largestWhole)
+	o.reach, o.kind, o.traits = max(o.reach, other.reach), max(o.kind, other.kind), o.traits|other.traits
+	o.listed, o.ranged, o.uneven = o.listed || other.listed, o.ranged || other.ranged, o.uneven || other.uneven
+	o.chosen, o.lostQuery, o.told = o.chosen || other.chosen, o.lostQuery || other.lostQuery, cmp.Or(o.told, other.told)
+	*other = object{}
+}
+
+// warnOfTokens speaks up if nearly every title has one viewer, and most are alike but for one element of their paths.
+func (l *Log) warnOfTokens() {
+	const fewest, sampled = 3, 20000
+	type shape struct {
+		rest  string
+		index int
+	}
+	// A title goes by the object that it is first played from.
+	viewers, shapes := map[uint32]*tokenUse{}, map[shape]int{}
+	for _, index := range l.order {
+		r := l.requests.at(index)
+		if !l.begins(r) || l.objects.at(r.object).isListed() {
+			continue
+		}
+		if viewers[r.object] == nil && len(viewers) == sampled {
+			break
+		}
+		viewers[r.object] = cmp.Or(viewers[r.object], &tokenUse{client: r.client})
+		viewers[r.object].shared = viewers[r.object].shared || viewers[r.object].client != r.client
+	}
+	clients, alone := map[uint32]bool{}, 0
+	for object, use := range viewers {
+		if use.shared {
+			continue
+		}
+		alone++
+		clients[use.client] = true
+		o := l.objects.at(object)
+		elements := strings.Split(names.Folder(o.name[o.hostLength:]), "/")
+		for i := 1; i < min(len(elements)-1, 12); i++ {
+			shapes[shape{path.Join(strings.Join(elements[:i], "/"), "*", strings.Join(elements[i+1:], "/"), path.Base(o.name)), i}]++
+		}
+	}
+	alike, best := map[int]int{}, 0
+	for s, count := range shapes {
+		if count > 1 {
+			alike[s.index] += count
+		}
+	}
+	for index, count := range alike {
+		if cmp.Or(count-alike[best], best-index) > 0 {
+			best = index
+		}
+	}
+	l.notes.Assume(len(clients) >= fewest && 10*alone >= 9*len(viewers) && 2*alike[best] > alone,
+		"Warning: nearly every title has one viewer, and their paths differ only in folder %d. If that is a token, "+
+			"the hit ratio reads too low: remove it with --rewrite '^((?:/[^/]+){%d})/[^/]+=>$1'.", best, best-1)
+}

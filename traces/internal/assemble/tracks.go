@@ -1,0 +1,148 @@
+package assemble
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"testbed/traces/internal/record"
+	"testbed/units"
+)
+
+// trackFile is a whole rendition in one file, whose segments are fetched as ranges.
+type trackFile struct {
+	// rate is zero unless the segments' duration is known.
+	rate  units.Rate
+	sizes moments
+	sound bool
+	// sizeAt and offsetOf hold the segments that have been placed in a log with no offsets.
+	sizeAt, offsetOf map[units.Bytes]units.Bytes
+}
+
+// measureTracks finds the track files, and their rates from the pace at which players ask for ranges.
+func (l *Log) measureTracks() {
+	var files []*object
+	var paces []time.Duration
+	for _, first := range l.order {
+		r := l.requests.at(first)
+		if r.follows || r.kind != record.Range || l.next[first] == endOfViewing || l.objects.at(r.object).segment != nil {
+			continue
+		}
+		starts, used := map[*object][]time.Duration{}, []*object(nil)
+		cutUp := l.isCutUp(first)
+		for r := range l.members(first) {
+			o := l.objects.at(r.object)
+			ofManifest := o.opener != 0 || o.toldDuration() > 0
+			if o.segment != nil || !o.isReadInPieces() || !ofManifest && !cutUp || r.bytes <= 0 {
+				continue
+			}
+			if o.file == nil {
+				o.file, files = &trackFile{sound: o.isSound() || o.told != nil && o.told.audio}, append(files, o)
+			}
+			// The first ranges of a file are its init segment and its index.
+			if r.bytes < min(largestInit, o.largest/4) && len(starts[o]) == 0 {
+				continue
+			}
+			if len(starts[o]) == 0 {
+				used = append(used, o)
+			}
+			starts[o] = append(starts[o], r.start)
+			o.file.sizes.add(float64(r.bytes))
+		}
+		markSound(used, starts)
+		for _, o := range used {
+			duration, steady := steadyPace(starts[o])
+			if steady && !o.file.sound {
+				paces = append(paces, duration)
+			}
+		}
+	}
+	if len(paces) > 0 {
+		l.rangePace = median(paces)
+	}
+	for _, o := range files {
+		duration := cmp.Or(o.toldDuration(), l.SegmentDuration, l.rangePace)
+		// A player that reads on to the end, or half of it, is not fetching segments.
+		inSegments := o.size == 0 || 2*o.file.sizes.mean() < float64(o.size)
+		if duration > 0 && o.file.sizes.count > 0 && inSegments && o.length == 0 && (l.Bitrate == 0 || l.SegmentDuration > 0) {
+			o.file.rate = record.RateOf(units.Bytes(o.file.sizes.mean()), duration)
+		}
+	}
+}
+
+// isCutUp knows a track file without its manifest: an init segment, and then ranges that come as segments do.
+func (l *Log) isCutUp(first uint32) bool {
+	const fewest, longestWait = 4, 12 * time.Second
+	last := l.requests.at(first)
+	o := l.objects.at(last.object)
+	if last.bytes < 100 || last.bytes > largestInit || o.isRound(last.bytes) {
+		return false
+	}
+	var ranges int
+	var sent units.Bytes
+	for r := range l.members(first) {
+		if r.start-last.start > longestWait || o.isRound(r.bytes) {
+			break
+		}
+		ranges, sent, last = ranges+1, sent+r.bytes, r
+	}
+	return ranges >= fewest && 2*sent > 5*o.largest
+}
+
+// markSound finds the file with the smallest segments, if it is fetched all the while that the others are.
+func markSound(used []*object, starts map[*object][]time.Duration) {
+	if len(used) < 2 || slices.ContainsFunc(used, func(o *object) bool { return o.file.sound }) {
+		return
+	}
+	smallest := slices.MinFunc(used, func(a, b *object) int { return cmp.Compare(a.file.sizes.mean(), b.file.sizes.mean()) })
+	own, beside := starts[smallest], 0
+	for _, o := range used {
+		for _, start := range starts[o] {
+			if o != smallest && start >= own[0] && start <= own[len(own)-1] {
+				beside++
+			}
+		}
+	}
+	smallest.file.sound = len(own) >= 3 && 4*beside >= 3*(len(own)-1) && !smallest.isPicture()
+}
+
+// place finds a segment by its size, which is seldom another's. A new one goes after all that are known.
+func (f *trackFile) place(o *object, bytes units.Bytes, again bool) units.Bytes {
+	if o.slack() > 0 || f.sizeAt[o.cursor] == bytes {
+		return o.cursor
+	}
+	// A viewer who is the first to get this far has a new segment, whatever its size.
+	offset, known := f.offsetOf[bytes]
+	if known && (!again || o.cursor < o.extent || bytes < largestInit && offset == 0) {
+		return offset
+	}
+	if f.sizeAt == nil {
+		f.sizeAt, f.offsetOf = map[units.Bytes]units.Bytes{}, map[units.Bytes]units.Bytes{}
+	}
+	f.sizeAt[o.extent] = bytes
+	if !known {
+		f.offsetOf[bytes] = o.extent
+	}
+	return o.extent
+}
+
+// timeTracks speeds up the parts of track files, so that the picture and the sound together last as long as the picture.
+func (s *shaper) timeTracks() {
+	var all, picture float64
+	for _, p := range s.parts {
+		f := s.objects.at(uint32(p.Object)).file
+		if f == nil || f.rate != p.Bitrate {
+			return
+		}
+		seconds := p.Bitrate.Time(p.Bytes).Seconds()
+		all += seconds
+		if !f.sound {
+			picture += seconds
+		}
+	}
+	for i := range s.parts {
+		if picture > 0 {
+			s.parts[i].Bitrate = nominal(float64(s.parts[i].Bitrate) * all / picture)
+		}
+	}
+}
