@@ -21,6 +21,9 @@ func (r *reportedRun) subtitle() string {
 		text += fmt.Sprintf(" from %s to %s of the trace", report.Moment(w.From.Duration()),
 			report.Moment(w.To.Duration()))
 	}
+	if r.ABR != "" && r.ABR != "log" {
+		text += " with the rule " + r.ABR
+	}
 	if r.Simulated {
 		return text + ", simulated."
 	}
@@ -41,6 +44,17 @@ func (r *reportedRun) summary() page.Section {
 		blocks = append(blocks, page.Text(fmt.Sprintf(
 			"The whole trace, simulated, has %s, a byte hit ratio of %s and a mean startup latency of %s.",
 			words.Count(w.Viewings, "viewing"), report.Share(w.ByteHitRatio), times.Show(w.StartupLatency.Mean))))
+	}
+	if logged := r.LoggedByteHitRatio; logged != nil {
+		blocks = append(blocks, page.Text("The log's own cache recorded a byte hit ratio of "+report.Share(*logged)+"."))
+	}
+	if r.UnplayedBytes > 0 {
+		blocks = append(blocks, page.Text(fmt.Sprintf(
+			"Caches fetched at least %v that was never played. The byte hit ratio pays for that.", r.UnplayedBytes)))
+	}
+	if r.Stalls > 0 && r.ABR == "log" {
+		blocks = append(blocks, page.Text("These players keep to the logged bit rates, where a real one would switch down. "+
+			"“--abr dynamic” lets them adapt."))
 	}
 	if r.detail == nil {
 		blocks = append(blocks, page.Banner{
@@ -99,7 +113,7 @@ func (r *reportedRun) headlines() page.Tiles {
 		viewings.Tone = page.Bad
 	}
 	s := r.StartupLatency
-	return page.Tiles{
+	tiles := page.Tiles{
 		{Label: "Mean startup latency", Value: times.Show(s.Mean), Note: "p95: " + times.Show(s.P95)},
 		{
 			Label: "Byte hit ratio", Value: report.Share(r.ByteHitRatio),
@@ -110,6 +124,16 @@ func (r *reportedRun) headlines() page.Tiles {
 		{Label: "Stalls", Value: words.Number(r.Stalls), Note: report.Span(r.StallTime.Duration()) + " in all"},
 		viewings,
 	}
+	if r.Switches > 0 {
+		tiles = append(tiles,
+			page.Tile{Label: "Mean bit rate", Value: r.MeanBitrate.String(), Note: words.CountAs(r.Switches, "switch", "switches")},
+			page.Tile{Label: "Rebuffer ratio", Value: report.Share(r.RebufferRatio), Note: "of the time watched"},
+			page.Tile{Label: "Linear QoE", Value: fmt.Sprintf("%.2f", r.LinearQoE), Note: "for a segment"})
+	}
+	if d := r.LiveDelay; d != nil {
+		tiles = append(tiles, page.Tile{Label: "Behind live", Value: times.Show(d.Mean), Note: "p95: " + times.Show(d.P95)})
+	}
+	return tiles
 }
 
 func (r *reportedRun) evidence() page.Table {

@@ -47,7 +47,7 @@ func NeedLive(t testing.TB) {
 // runLimit is far beyond what a trial takes. A scheme that reaches it has left a viewing without an end.
 const runLimit = 2 * time.Minute
 
-// Run tests a registered scheme with the given parameters. It takes about ten seconds.
+// Run tests a registered scheme with the given parameters. It takes about fifteen seconds.
 // The scheme external has the live trials alone, and no warm start.
 func Run(t *testing.T, scheme string, params map[string]string) {
 	for _, trial := range trials() {

@@ -30,7 +30,7 @@ type trial struct {
 }
 
 func trials() []trial {
-	return []trial{rightBytes(), capacity(), noCache(), churn(), warmStart()}
+	return []trial{rightBytes(), capacity(), noCache(), churn(), warmStart(), segmented(), adaptive(), liveStream()}
 }
 
 // network is an origin, a router, and proxies that each have some clients. Clients are the last nodes.

@@ -27,5 +27,9 @@ type Run struct {
 
 // Sections has the charts, in the order of the page.
 func (r *Run) Sections() []page.Section {
-	return []page.Section{r.network(), r.startup(), r.sources(), r.stalls(), r.jitter(), r.links(), r.worst()}
+	sections := []page.Section{r.network(), r.startup(), r.sources(), r.stalls()}
+	if len(r.Detail.QoE) > 0 {
+		sections = append(sections, r.picture())
+	}
+	return append(sections, r.jitter(), r.links(), r.worst())
 }

@@ -125,10 +125,10 @@ func (r *Run) sources() page.Section {
 		name string
 		net  func(detail.Interval) units.Bytes
 	}{
-		{"origin", func(in detail.Interval) units.Bytes { return in.Origin }},
-		{"proxy cache", func(in detail.Interval) units.Bytes { return in.Proxy }},
-		{"peer's cache", func(in detail.Interval) units.Bytes { return in.Peer }},
-		{"own cache", func(in detail.Interval) units.Bytes { return in.Local }},
+		{detail.FromOrigin, func(in detail.Interval) units.Bytes { return in.Origin }},
+		{detail.FromProxy, func(in detail.Interval) units.Bytes { return in.Proxy }},
+		{detail.FromPeer, func(in detail.Interval) units.Bytes { return in.Peer }},
+		{detail.FromOwnCache, func(in detail.Interval) units.Bytes { return in.Local }},
 	} {
 		// A cache that supplied nothing keeps its place, so that a source looks the same in every report.
 		hits, total := supplied(r.Detail.Intervals, source.net)
