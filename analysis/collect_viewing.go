@@ -53,7 +53,7 @@ type screen struct {
 	model playout.Model
 	// segments is in use if the viewing is adaptive.
 	adaptive bool
-	segments segments
+	segments adaptation
 }
 
 // Begin notes a viewing's first packet. Later calls change nothing.

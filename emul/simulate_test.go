@@ -235,7 +235,7 @@ func TestBadScenariosAreRefused(t *testing.T) {
 		"segment: 12":                            "at least 1kB",
 		"proxy-cache: half":                      "not a cache size",
 		"max-buffer: 1s":                         "no video would start",
-		"set: {prefix: 3s}":                      "proxy has no parameters",
+		"set: {prefix: 3s}":                      "proxy has only collapse",
 		"scheme: prefix\nset: {prefix: 3}":       "like the default, 10s",
 		"scheme: prefix\nset: {prefix: 0s}":      "must be a positive time",
 		"from: 100h":                             "no viewing to measure",

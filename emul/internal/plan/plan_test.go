@@ -8,6 +8,7 @@ import (
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/player"
+	"testbed/internal/ladder"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -48,7 +49,7 @@ func TestNodeEventsAreThoseOfAgentsFromTheStartOn(t *testing.T) {
 
 func TestJobsOfResumedViewingsComeFirst(t *testing.T) {
 	first, second := viewing(0, 0, part(0, 9000)), viewing(5, 0, part(1, 100), part(2, 100))
-	p := &plan.Plan{}
+	p := &plan.Plan{Index: ladder.NewIndex(&traces.Trace{})}
 	p.Trace = &traces.Trace{Viewings: []traces.Viewing{first, second}}
 	equal(t, "cold", p.Job(1), player.Job{Viewing: 1, Parts: first.Parts})
 

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"testbed/agents"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/plan"
 	"testbed/netns/topo"
@@ -96,7 +97,7 @@ func TestSubnetRenumbersEvents(t *testing.T) {
 
 // window is a warm plan of town, in which the viewings of dan and cat are measured and relay is away.
 func window(start time.Duration) *plan.Plan {
-	p := &plan.Plan{Settings: host.Settings{Origin: origin}}
+	p := &plan.Plan{Settings: host.Settings{Origin: origin}, Catalogue: make([]agents.Object, 10)}
 	p.Topology, p.MeasureFrom = town(), start
 	p.Topology.Events = []topo.Event{
 		{At: start - 2*time.Second, Action: topo.Down, Link: 3},

@@ -51,7 +51,7 @@ func transcript(job Job, failures []failure) string {
 			response, failures = failures[0], failures[1:]
 		}
 		now += response.after
-		p.Model.Arrive(playout.Arrival{Start: now, End: now, Bytes: response.bytes})
+		p.Arrive(playout.Arrival{Start: now, End: now, Bytes: response.bytes})
 		if err := p.Downloaded(now, response.postponed, response.err); err != nil {
 			said = append(said, err.Error())
 			break

@@ -12,6 +12,7 @@ import (
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/sim"
+	"testbed/internal/ladder"
 	"testbed/internal/testenv"
 	"testbed/netns/topo"
 	"testbed/traces"
@@ -60,6 +61,7 @@ func newPlan(t *topo.Topology, viewings ...traces.Viewing) *plan.Plan {
 	const startupBuffer = 2 * time.Second
 	factory, _, _ := testenv.Must(agents.Lookup("proxy")).Configure(nil)
 	p := &plan.Plan{
+		Index: ladder.NewIndex(&traces.Trace{}),
 		Workload: analysis.Workload{
 			Topology: t, Trace: &traces.Trace{Viewings: viewings},
 			NodeOf: t.WithRole(topo.Client), StartupBuffer: startupBuffer,

@@ -10,9 +10,9 @@ import (
 	"testbed/units"
 )
 
-// segments tells what an adaptive viewing played from what reached its player, whoever chose that.
+// adaptation tells what an adaptive viewing played from what reached its player, whoever chose that.
 // Each position plays on the first rung of which it arrives whole, once its sound is there too.
-type segments struct {
+type adaptation struct {
 	index  *ladder.Index
 	title  int
 	course ladder.Course
@@ -36,16 +36,16 @@ type fetch struct {
 func (f *fetch) whole() bool { return f.got == f.Bytes }
 
 // begin reports whether a viewing adapts, and if so starts to follow it.
-func (s *segments) begin(index *ladder.Index, v traces.Viewing) bool {
+func (s *adaptation) begin(index *ladder.Index, v traces.Viewing) bool {
 	course, adapts := index.Course(v)
-	*s = segments{index: index, title: v.Title, course: course, played: s.played[:0], pending: s.pending[:0]}
+	*s = adaptation{index: index, title: v.Title, course: course, played: s.played[:0], pending: s.pending[:0]}
 	return adapts
 }
 
-func (s *segments) length() time.Duration { return s.course.Length(s.index.Title(s.title)) }
+func (s *adaptation) length() time.Duration { return s.course.Length(s.index.Title(s.title)) }
 
 // missing is what the rest of the course would take on the lowest rung.
-func (s *segments) missing() (size units.Bytes) {
+func (s *adaptation) missing() (size units.Bytes) {
 	for _, position := range s.course.Positions[len(s.played):] {
 		size += s.index.Segment(s.title, ladder.Place{Position: position}).Bytes
 	}
@@ -53,7 +53,7 @@ func (s *segments) missing() (size units.Bytes) {
 }
 
 // arrive takes bytes of one segment, and reports whether the model has gained by them.
-func (s *segments) arrive(model *playout.Model, object int, offset units.Bytes, a playout.Arrival) (gained bool) {
+func (s *adaptation) arrive(model *playout.Model, object int, offset units.Bytes, a playout.Arrival) (gained bool) {
 	s.received += a.Bytes
 	f := s.fetchOf(object, offset, a.Start)
 	if f == nil {
@@ -73,7 +73,7 @@ func (s *segments) arrive(model *playout.Model, object int, offset units.Bytes, 
 }
 
 // fetchOf returns nil for what is no segment.
-func (s *segments) fetchOf(object int, offset units.Bytes, now time.Duration) *fetch {
+func (s *adaptation) fetchOf(object int, offset units.Bytes, now time.Duration) *fetch {
 	for i := range slices.Backward(s.pending) {
 		if f := &s.pending[i]; f.Object == object && offset >= f.Offset && offset < f.Offset+f.Bytes {
 			return f
@@ -88,7 +88,7 @@ func (s *segments) fetchOf(object int, offset units.Bytes, now time.Duration) *f
 }
 
 // play gives the model the next position, if all of it is here.
-func (s *segments) play(model *playout.Model, now time.Duration) bool {
+func (s *adaptation) play(model *playout.Model, now time.Duration) bool {
 	position := s.course.Positions[len(s.played)]
 	wholeOf := func(audio bool) int {
 		return slices.IndexFunc(s.pending, func(f fetch) bool {
