@@ -3,23 +3,17 @@ package traces
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"testbed/internal/words"
+	"testbed/traces/internal/library"
+	"testbed/traces/internal/manifest"
 	"testbed/traces/internal/names"
 	"testbed/traces/internal/record"
 	"testbed/units"
-)
-
-const (
-	// cutDuration is that of the segments into which a file is cut, unless the user says otherwise.
-	cutDuration = 4 * time.Second
-	// mostCuts bounds the segments that Complete makes of a file. Those of a file of over four days are longer.
-	mostCuts = 100_000
 )
 
 // Complete returns a trace in which a player may choose any rung for any segment, and counts the segments
@@ -110,13 +104,9 @@ func (c *completer) estimate(tracks []Rendition, rung, position int, duration ti
 		}
 	}
 	if neighbours == 0 {
-		return boundedSize(float64(tracks[rung].Bitrate) * duration.Seconds() / 8)
+		return library.Size(float64(tracks[rung].Bitrate) * duration.Seconds() / 8)
 	}
-	return boundedSize(float64(tracks[rung].Bitrate) * bytesForRate / neighbours)
-}
-
-func boundedSize(bytes float64) units.Bytes {
-	return units.Bytes(max(1, min(math.Round(bytes), float64(record.MaxSize))))
+	return library.Size(float64(tracks[rung].Bitrate) * bytesForRate / neighbours)
 }
 
 // segmentSize is 0 for a segment that the trace does not have.
@@ -132,18 +122,13 @@ func (t *Trace) segmentSize(r *Rendition, position int) units.Bytes {
 
 // prefix begins the names of a rendition's estimated segments, and of no other's.
 func (c *completer) prefix(title *Title, r Rendition) string {
-	folder := strings.TrimSuffix(title.Name, "/") + "/" + cmp.Or(r.Name, rateName(r.Bitrate))
+	folder := strings.TrimSuffix(title.Name, "/") + "/" + cmp.Or(r.Name, manifest.RateName(r.Bitrate))
 	prefix := folder + "/estimated-seg"
 	for n := 2; c.prefixes[prefix]; n++ {
 		prefix = folder + "-" + strconv.Itoa(len(c.prefixes)+n) + "/estimated-seg"
 	}
 	c.prefixes[prefix] = true
 	return prefix
-}
-
-// rateName names a rendition by its rate, as 800k does.
-func rateName(rate units.Rate) string {
-	return strconv.FormatFloat(float64(rate)/float64(units.Kbit), 'f', -1, 64) + "k"
 }
 
 // extension is that of the tracks' segments.
@@ -173,7 +158,7 @@ func (c *completer) cut(title *Title) {
 		seconds = max(seconds, 8*float64(size)/float64(max(r.Bitrate, 1)))
 	}
 	length := max(time.Duration(min(seconds, longestTrace.Seconds())*float64(time.Second)), time.Millisecond)
-	title.Durations = cutEvenly(length, max(cutDuration, length/mostCuts))
+	title.Durations = library.Cut(length, library.CutDuration)
 
 	title.Renditions = slices.Clone(logged)
 	title.Audio = slices.Clone(title.Audio)
@@ -186,7 +171,7 @@ func (c *completer) cut(title *Title) {
 				c.rescaled++
 			}
 			// An encoder may fall somewhat short of its nominal rate.
-			nominal := boundedSize(float64(r.Bitrate) * length.Seconds() / 8)
+			nominal := library.Size(float64(r.Bitrate) * length.Seconds() / 8)
 			if file.Size < nominal/4*3 {
 				file.Size = nominal
 				c.lengthened++
@@ -200,24 +185,13 @@ func (c *completer) cut(title *Title) {
 
 func byBitrate(a, b Rendition) int { return cmp.Compare(a.Bitrate, b.Bitrate) }
 
-// cutEvenly divides a length into segments. The last is shorter, or takes in a remainder too small to stand alone.
-func cutEvenly(length, each time.Duration) []time.Duration {
-	count := length / each
-	if count == 0 || length%each >= each/10 && length%each > 0 {
-		count++
-	}
-	durations := slices.Repeat([]time.Duration{each}, int(count))
-	durations[count-1] = length - (count-1)*each
-	return durations
-}
-
 // evenOffsets places segments in a file of constant rate. Each has at least a byte.
 func evenOffsets(size units.Bytes, durations []time.Duration, length time.Duration) []units.Bytes {
 	offsets := make([]units.Bytes, len(durations)+1)
 	var end time.Duration
 	for i, d := range durations {
 		end += d
-		offsets[i+1] = max(boundedSize(float64(size)*(float64(end)/float64(length))), offsets[i]+1)
+		offsets[i+1] = max(library.Size(float64(size)*(float64(end)/float64(length))), offsets[i]+1)
 	}
 	return offsets
 }
@@ -228,7 +202,7 @@ func (c *completer) report() {
 			c.Assumptions = append(slices.Clip(c.Assumptions), fmt.Sprintf(format, words.CountAs(count, one, several)))
 		}
 	}
-	say(c.cutTitles, "%s one file for each track, cut into segments of "+cutDuration.String()+
+	say(c.cutTitles, "%s one file for each track, cut into segments of "+library.CutDuration.String()+
 		" at a constant bit rate (--titles gives the true ones).", "title has", "titles have")
 	say(c.rescaled, "Files of one title with the same bit rate are taken to be equally long, which lowers the rate "+
 		"of %s.", "file", "files")

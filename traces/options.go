@@ -49,6 +49,12 @@ type Options struct {
 	AssumeClients   int           `yaml:"assume_clients,omitempty"`
 	// ViewingGap is the silence that ends a viewing.
 	ViewingGap time.Duration `yaml:"viewing_gap,omitempty"`
+
+	// Titles is an HLS playlist, a DASH MPD, a Sabre movie file, or a folder of them. They give a server's
+	// titles their whole ladders and true durations, and a table's rows may name them.
+	Titles string `yaml:"titles,omitempty"`
+	// Ladder makes each plain file a title of segments at these rates, each of SegmentDuration or else 4 s.
+	Ladder Ladder `yaml:"ladder,omitempty"`
 }
 
 // Formats lists the names that Options.Format takes.
@@ -56,6 +62,7 @@ func Formats() []string { return formats.Names() }
 
 func (o Options) parsing() (formats.Settings, error) {
 	s := formats.Settings{Format: o.Format, Columns: o.Columns, Strict: o.Strict, SizeAssumed: o.ObjectSize > 0}
+	s.TitlesGiven = o.Titles != ""
 	timeUnits := []string{"s", "ms", "us", "ns"}
 	durations := []time.Duration{time.Second, time.Millisecond, time.Microsecond, time.Nanosecond}
 	moments := []string{"start", "end"}

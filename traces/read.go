@@ -67,6 +67,10 @@ func read(ctx context.Context, paths []string, opts Options, stage *progress.Sta
 	if err != nil {
 		return nil, err
 	}
+	titles, err := opts.given(ctx, notes)
+	if err != nil {
+		return nil, err
+	}
 	var found []string
 	var before int64
 	for i, path := range paths {
@@ -76,7 +80,7 @@ func read(ctx context.Context, paths []string, opts Options, stage *progress.Sta
 		if err != nil {
 			return nil, err
 		}
-		format, err := formats.Read(f, parsing, notes, log.Add)
+		format, err := formats.Read(f, parsing, notes, titles.watch(log.Add))
 		f.Close()
 		if err != nil {
 			return nil, err
@@ -93,6 +97,9 @@ func read(ctx context.Context, paths []string, opts Options, stage *progress.Sta
 	var t *Trace
 	if err == nil {
 		t, err = collect(ctx, log, stage)
+	}
+	if err == nil {
+		err = titles.apply(t)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", describe(paths), err)

@@ -31,7 +31,11 @@ func addTraceFlags(flags *pflag.FlagSet, opts *traces.Options) {
 	flags.Var(aboveZero(&opts.Bitrate, units.ParseRate), "bitrate", "bit `RATE` of videos whose rate the log does not tell (default: 2mbit)")
 	flags.Var(aboveZero(&opts.ObjectSize, units.ParseBytes), "object-size", "`SIZE` of objects in a log with no byte counts")
 	flags.Var(aboveZero(&opts.SegmentDuration, time.ParseDuration), "segment-duration",
-		"`DURATION` of an HLS or DASH segment (default: the pace of requests, or 6s)")
+		"`DURATION` of an HLS or DASH segment (default: the pace of requests, or 6s; with --ladder, 4s)")
+	text(&opts.Titles, "titles", "take ladders and segments from the HLS playlist, DASH MPD or Sabre movie file at "+
+		"`PATH`, or from all in a folder")
+	flags.Var(setter(func(rates string) error { return opts.Ladder.UnmarshalText([]byte(rates)) }), "ladder",
+		"cut each plain file into segments at these `RATES`, such as 800k,2M,5M")
 	flags.Var(aboveZero(&opts.ViewingGap, time.ParseDuration), "viewing-gap", "`DURATION` of the silence that ends a viewing (default: 5m)")
 	flags.Var(aboveZero(&opts.AssumeClients, parseCount), "assume-clients", "deal a trace that names no clients to `N` of them (default: 100)")
 }
