@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"testbed/agents"
 	"testbed/units"
 )
 
@@ -17,7 +18,8 @@ const (
 
 func (p *proxy) decay(v *video) {
 	now := p.node.Now()
-	v.Arrivals, v.ArrivedAt = v.Arrivals*math.Exp(-float64(now-v.ArrivedAt)/float64(p.memory)), now
+	v.Arrivals *= math.Exp(-float64(now-v.ArrivedAt) / float64(p.memory))
+	v.ArrivedAt = now
 }
 
 func (p *proxy) countArrival(v *video) {
@@ -34,7 +36,7 @@ func (p *proxy) allocate() {
 	state.Videos = slices.DeleteFunc(state.Videos, func(v *video) bool {
 		p.decay(v)
 		p.forgetFinished(v)
-		return v.Arrivals < forgotten && len(v.Blocks)+len(v.Members) == 0
+		return v.Arrivals < forgotten && !v.Stored && len(v.Members) == 0
 	})
 	slices.SortStableFunc(state.Videos, func(a, b *video) int { return cmp.Compare(b.Arrivals, a.Arrivals) })
 	state.AllocatedAt = now
@@ -51,10 +53,9 @@ func (p *proxy) allocate() {
 	_, local := Allocate(sizes, arrivals, p.delta, 0, p.proxyIO)
 	for i, v := range state.Videos {
 		size := float64(sizes[i])
-		v.Reserved, v.Reach = units.Bytes(buffer[i]*size), units.Bytes(local[i]*size)
-		for len(v.Blocks) > 0 && p.span(p.object(v), v.last()).Start >= v.Reach {
-			p.drop(v, v.last())
-		}
+		v.Reserved = units.Bytes(buffer[i] * size)
+		v.Reach = units.Bytes(local[i] * size)
+		p.node.Store().Drop(v.Object, agents.Span{Start: v.Reach, End: sizes[i]})
 	}
 }
 
@@ -92,30 +93,4 @@ func fits(need, used, limit float64) float64 {
 		return 1
 	}
 	return max(limit-used, 0) / max(need, 1)
-}
-
-func (v *video) last() int { return v.Blocks[len(v.Blocks)-1] }
-
-// makeRoom evicts for a block, and reports whether it fits then. The least popular
-// video that is over its reservation gives way, from its end, so that prefixes stay.
-func (p *proxy) makeRoom(v *video, block int) bool {
-	store, size := p.node.Store(), p.span(p.object(v), block).Len()
-	full := func() bool { return store.Used()+size > store.Capacity() }
-	used := func(v *video) units.Bytes { return units.Bytes(len(v.Blocks)) * p.blockSize(p.object(v)) }
-	for i := len(p.state.Videos) - 1; i >= 0 && full(); i-- {
-		other := p.state.Videos[i]
-		if other != v {
-			for len(other.Blocks) > 0 && full() && used(other) > other.Reserved {
-				p.drop(other, other.last())
-			}
-			continue
-		}
-		for full() && used(v)+size > v.Reserved {
-			if len(v.Blocks) == 0 || v.last() < block {
-				return false
-			}
-			p.drop(v, v.last())
-		}
-	}
-	return !full()
 }

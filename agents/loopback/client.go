@@ -7,12 +7,19 @@ import (
 
 	"testbed/agents"
 	"testbed/netns/topo"
-	"testbed/units"
 )
 
 var errNotHeld = errors.New("the block is not in this client's buffer")
 
-// client is the agent on a client node. It has a seat for each stretch of a video that its players follow.
+const (
+	// spareBlocks is the room that a buffer needs beyond the time for which it holds blocks:
+	// for the block that is coming in, and for the one that is on its way out.
+	spareBlocks = 2
+	// forgetAfter is how long an idle seat is remembered, since a player does not say when it stops.
+	forgetAfter = 5 * time.Minute
+)
+
+// client is the agent on a client node. It has a seat for each stretch of a rendition that its players follow.
 type client struct {
 	*settings
 	node  agents.Node
@@ -21,39 +28,53 @@ type client struct {
 		LastID int64
 	}
 	leaving bool
+	// overflows counts the blocks that were played but not buffered, for want of room.
+	overflows int
 }
 
 func newClient(n agents.Node, s *settings) *client {
 	c := &client{settings: s, node: n}
-	repair.Handle(n, func(_ topo.NodeID, m repairOrder) (bool, error) {
-		s := c.seat(m.Seat)
-		return s != nil && s.repair(m), nil
-	})
+	probe.Handle(n, c.answer((*seat).standing))
+	mend.Handle(n, c.answer((*seat).mend))
 	tookOver.Handle(n, func(_ topo.NodeID, b blockOf) (bool, error) {
-		return slices.ContainsFunc(c.state.Seats, func(s *seat) bool { return s.Object == b.Object && s.Pace.First <= b.Block && b.Block < s.Next }), nil
+		return slices.ContainsFunc(c.state.Seats, func(s *seat) bool {
+			return s.Object == b.Object && s.First <= b.Span.Start && b.Span.End <= s.Next
+		}), nil
 	})
 	// These are a warm start's.
-	n.Go(func() { c.resume() })
+	n.Go(func() { c.seats() })
 	return c
+}
+
+func (c *client) answer(ask func(*seat, inquiry) standing) func(topo.NodeID, inquiry) (standing, error) {
+	return func(_ topo.NodeID, q inquiry) (standing, error) {
+		s := c.seat(q.Seat)
+		if s == nil || c.leaving {
+			return gone, nil
+		}
+		return ask(s, q), nil
+	}
 }
 
 // State implements agents.Stateful.
 func (c *client) State() any { return &c.state }
 
-// resume starts the seats that have not started, and returns all.
-func (c *client) resume() []*seat {
+// seats starts the seats that have not started, and returns all.
+func (c *client) seats() []*seat {
 	for _, s := range c.state.Seats {
 		if s.client == nil {
-			s.client, s.object = c, c.node.Catalogue()[s.Object]
-			s.fetched, s.changed = c.node.NewSignal(), c.node.NewSignal()
-			c.node.Go(s.drain)
+			s.client = c
+			s.object = c.node.Catalogue()[s.Object]
+			s.progressed = c.node.NewSignal()
+			s.changed = c.node.NewSignal()
+			s.startDraining()
 		}
 	}
 	return c.state.Seats
 }
 
 func (c *client) seat(id int64) *seat {
-	for _, s := range c.resume() {
+	for _, s := range c.seats() {
 		if s.ID == id {
 			return s
 		}
@@ -64,65 +85,96 @@ func (c *client) seat(id int64) *seat {
 // Serve implements agents.Agent.
 func (c *client) Serve(req agents.Request, w agents.Response) error {
 	if req.From != c.node.ID() {
-		if s := c.seat(seatNoted(req.Note)); s != nil && s.Object == req.Object.ID {
-			return s.passOn(req.Span, w, req.From)
+		return c.serveOther(req, w)
+	}
+	if isLive(req.Object) || c.leaving {
+		return c.copy(req, w)
+	}
+	s := c.seatFor(req)
+	for _, other := range c.state.Seats {
+		// A sound track plays beside the picture, and not in its place.
+		if other.viewing == req.Viewing && (other.object.Rung < 0) == (req.Object.Rung < 0) {
+			other.left = other != s
 		}
+	}
+	return s.play(req, w)
+}
+
+func (c *client) serveOther(req agents.Request, w agents.Response) error {
+	id, borrows := readNote(req.Note)
+	s := c.seat(id)
+	switch {
+	case s == nil || s.Object != req.Object.ID:
 		return errNotHeld
+	case req.From == c.node.Upstream():
+		return w.Send(req.Span.End)
 	}
-	if s := c.seatFor(req); s != nil {
-		return s.play(req, w)
-	}
-	if !req.Continues {
-		req.Note = newViewing
-	}
-	return c.copy(req, w)
+	return s.passOn(req, w, borrows)
 }
 
 // copy answers from outside the loops, with bytes that will not be returned.
 func (c *client) copy(req agents.Request, w agents.Response) error {
-	req = req.For(req.Span.Within(w.Rest()))
-	if w.Forward(c.node.Fetch(c.node.Upstream(), req)) == nil {
-		return nil
+	err := w.Forward(c.node.Fetch(c.node.Upstream(), req.For(req.Span.Within(w.Rest()))))
+	if err == nil || errors.Is(err, agents.ErrReceiverGone) {
+		return err
 	}
 	return w.Forward(c.node.Fetch(c.node.Origin(), req.For(req.Span.Within(w.Rest()))))
 }
 
-// seatFor finds the seat that a player's request continues, or begins one. It is nil if the cache has no room for one.
+// seatFor finds the seat that a player's request belongs to, or begins one.
 func (c *client) seatFor(req agents.Request) *seat {
-	first, free := c.blockAt(req.Object, req.Span.Start), c.node.Store().Capacity()
-	for _, s := range c.resume() {
-		// A warm start numbers the viewings anew.
-		if s.Object == req.Object.ID && req.Continues && (s.viewing == req.Viewing || s.viewing == 0) && s.Next-spareBlocks <= first && first <= s.Next {
+	for _, s := range slices.Backward(c.seats()) {
+		if s.continuedBy(req) {
+			s.viewing = req.Viewing
 			return s
 		}
-		free -= s.Reserved
 	}
-	size, now := c.blockSize(req.Object), c.node.Now()
+	now, start := c.node.Now(), req.Span.Start
+	c.state.Seats = slices.DeleteFunc(c.state.Seats, func(s *seat) bool {
+		return len(s.Buffer) == 0 && s.wanted.Len() == 0 && now > s.FetchedAt+c.delta+forgetAfter
+	})
+	// The time tells this seat from those of the client's earlier lives.
+	c.state.LastID = max(c.state.LastID+1, int64(now))
 	s := &seat{
-		ID: max(c.state.LastID+1, int64(now)), Object: req.Object.ID, Next: first, Hold: c.delta,
-		Pace: pace{now - time.Duration(first)*c.block, first}, Room: int(c.delta/c.block) + spareBlocks,
+		ID: c.state.LastID, Object: req.Object.ID, First: start, Released: start, Next: start,
+		Began: now, FetchedAt: now, Hold: c.holdFor(req), viewing: req.Viewing,
 	}
-	if s.Reserved = min(units.Bytes(min(s.Room, c.blocks(req.Object)))*size, req.Object.Size-units.Bytes(first)*size); s.Reserved > free {
-		s.Room = int(free / size)
-		s.Reserved, s.Hold = units.Bytes(s.Room)*size, time.Duration(s.Room-spareBlocks)*c.block
-	}
-	if s.Hold <= 0 || c.leaving {
-		return nil
-	}
-	c.state.LastID, c.state.Seats = s.ID, append(c.state.Seats, s)
-	c.resume()
+	c.state.Seats = append(c.state.Seats, s)
+	c.seats()
 	return s
 }
 
-// holds reports whether any seat has a block. Seats of one video share its bytes in the store.
-func (c *client) holds(object, block int) bool {
-	return slices.ContainsFunc(c.state.Seats, func(s *seat) bool { return s.Object == object && s.find(block) >= 0 })
+// holdFor is how long the cache can hold the blocks of a video that a request begins. It may be negative.
+func (c *client) holdFor(req agents.Request) time.Duration {
+	room := c.node.Store().Capacity()
+	if room >= req.Object.Size-req.Span.Start {
+		return c.delta
+	}
+	return min(c.delta, req.Object.Bitrate.Time(room)-spareBlocks*c.block)
+}
+
+// drop frees the part of a span that is in no buffer. Seats of one video share its bytes in the store.
+func (c *client) drop(object int, span agents.Span) {
+	if span.Len() == 0 {
+		return
+	}
+	for _, s := range c.state.Seats {
+		for _, b := range s.Buffer {
+			shared := b.Span.Within(span)
+			if s.Object == object && shared.Len() > 0 {
+				c.drop(object, agents.Span{Start: span.Start, End: shared.Start})
+				c.drop(object, agents.Span{Start: shared.End, End: span.End})
+				return
+			}
+		}
+	}
+	c.node.Store().Drop(object, span)
 }
 
 // Leave implements agents.Leaver. The buffers go back to the proxy, where the successors find them.
 func (c *client) Leave() {
 	c.leaving = true
-	for _, s := range slices.Clone(c.resume()) {
-		s.holdFor(0)
+	for _, s := range slices.Clone(c.seats()) {
+		s.shortenHold(0)
 	}
 }

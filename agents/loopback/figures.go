@@ -47,11 +47,18 @@ func (p *proxy) Figures() map[string]float64 {
 	t := &p.tally
 	figures := map[string]float64{
 		"joins": t.total[joins], "loops": t.total[loops], "breaks": t.total[breaks], "slips": t.total[slips],
-		"complete_repairs": t.total[completeRepairs], "partial_repairs": t.total[partialRepairs], "unbuffered": t.total[unbuffered],
+		"complete_repairs": t.total[completeRepairs], "partial_repairs": t.total[partialRepairs],
+		"unbuffered": t.total[unbuffered],
 	}
 	if seconds := (t.lastArrival - t.from).Seconds(); seconds > 0 {
 		figures["proxy_buffer_bytes"] = t.total[heldBytes] / t.total[joins]
-		figures["proxy_io_bit_s"], figures["origin_bit_s"] = 8*t.atArrival[ioBytes]/seconds, 8*t.atArrival[originBytes]/seconds
+		figures["proxy_io_bit_s"] = 8 * t.atArrival[ioBytes] / seconds
+		figures["origin_bit_s"] = 8 * t.atArrival[originBytes] / seconds
 	}
 	return figures
+}
+
+// Figures implements agents.Reporter.
+func (c *client) Figures() map[string]float64 {
+	return map[string]float64{"overflows": float64(c.overflows)}
 }

@@ -19,7 +19,7 @@ import (
 
 func TestMain(m *testing.M) { conformance.Main(m) }
 
-// The video is 100 s in blocks of 1 s, and a buffer holds 10 s.
+// The video is 100 s in blocks of 1 s, and a buffer holds 10 s. Players fetch one block ahead.
 const (
 	bitrate = 80 * units.Kbit
 	second  = 10 * units.KB
@@ -30,6 +30,7 @@ const (
 func arrivals(seconds ...float64) emul.Scenario {
 	s := emul.Scenario{
 		Scheme: "loopback", Network: "ideal", Set: map[string]string{"delta": "10s", "block": "1s"},
+		StartupBuffer: time.Second, MaxBuffer: 2 * time.Second,
 		ProxyCache: &units.Quota{Bytes: size}, ClientCache: &units.Quota{Bytes: 12 * second},
 		Workload: &traces.Trace{Objects: []traces.Object{{Name: "video", Size: size, Bitrate: bitrate}}},
 		Net:      &topo.Topology{Nodes: []topo.Node{{Name: "origin", Role: topo.Origin}, {Name: "proxy", Role: topo.Proxy}}},
@@ -59,6 +60,25 @@ func event(action topo.Action, client int, at float64) change {
 
 func caches(proxy, client units.Bytes) change {
 	return func(s *emul.Scenario) { s.ProxyCache.Bytes, s.ClientCache.Bytes = proxy, client }
+}
+
+// greedy players fill 30 s at once, and then 15 s at a time.
+func greedy(s *emul.Scenario) { s.StartupBuffer, s.MaxBuffer = 0, 30*time.Second }
+
+// uplink sets the rate at which a client can send.
+func uplink(client int, rate units.Rate) change {
+	return func(s *emul.Scenario) { s.Network, s.Net.Links[1+client].Reverse.Rate = "", rate }
+}
+
+// plays has a client fetch only some stretches, given as seconds from and to.
+func plays(client int, stretches ...[2]units.Bytes) change {
+	return func(s *emul.Scenario) {
+		v := &s.Workload.Viewings[client]
+		v.Parts = nil
+		for _, at := range stretches {
+			v.Parts = append(v.Parts, traces.Part{Offset: at[0] * second, Bytes: (at[1] - at[0]) * second, Bitrate: bitrate})
+		}
+	}
 }
 
 type figures = map[string]float64
@@ -101,6 +121,19 @@ func TestLoopsAgainstHandCalculation(t *testing.T) {
 		}}, 100, figures{"loops": 1}},
 		"a viewing stops early": {[]float64{0, 4, 8}, []change{func(s *emul.Scenario) { s.Workload.Viewings[1].Parts[0].Bytes = size / 2 }},
 			100, figures{"complete_repairs": 1}},
+		"greedy players keep their distance": {[]float64{0, 9, 18}, []change{greedy, caches(0, 40*second)},
+			100, figures{"loops": 1, "overflows": 0, "slips": 0}},
+		"a download is paced after a minute": {[]float64{0, 9}, []change{caches(0, 75*second), func(s *emul.Scenario) { s.MaxBuffer = 0 }},
+			100, figures{"loops": 1, "overflows": 0}},
+		"what overflows a buffer stays at the proxy": {[]float64{0, 5, 300}, []change{greedy}, 100, figures{"loops": 2, "breaks": 0}},
+		"a skip costs its own length, and no loop": {[]float64{0, 4, 8}, []change{caches(0, 12*second), plays(1, [2]units.Bytes{0, 20}, [2]units.Bytes{22, 100})},
+			102, figures{"loops": 1, "breaks": 0, "slips": 0}},
+		"a video that plays faster than its bit rate": {[]float64{0, 4}, []change{func(s *emul.Scenario) {
+			s.Workload.Objects[0].Bitrate, s.Set["block"] = bitrate*3/4, "2s"
+			caches(0, 20*second)(s)
+		}}, 100, figures{"loops": 1}},
+		"a slow uplink keeps a client out": {[]float64{0, 4, 8}, []change{uplink(0, bitrate)},
+			100, figures{"unbuffered": 1, "joins": 2, "loops": 1}},
 
 		"a split loses the failed buffer": {[]float64{0, 3, 7}, []change{basic, crash}, 104, figures{"breaks": 1, "complete_repairs": 0}},
 		"and then the last before it":     {[]float64{0, 2, 4, 7}, []change{basic, event(topo.Crash, 2, 30.5), crash}, 103 + 1, figures{"breaks": 1}},
@@ -122,6 +155,22 @@ func TestLoopsAgainstHandCalculation(t *testing.T) {
 				t.Errorf("%d stalls", r.Stalls)
 			}
 		})
+	}
+}
+
+func TestAPredecessorThatSlowsDownIsLeft(t *testing.T) {
+	s := arrivals(0, 4)
+	s.Network, s.MaxBuffer, s.ClientCache.Bytes = "", 8*time.Second, size
+	s.Net.Events = []topo.Event{{
+		At: 20 * time.Second, Action: topo.Change, Link: 1,
+		Forward: s.Net.Links[1].Forward, Reverse: topo.Direction{Rate: bitrate / 2},
+	}}
+	s.ProxyCache.Bytes = 0
+	r, err := emul.Simulate(t.Context(), s, emul.Observer{})
+	// The second has played 16 s by then, and has 4 to 8 s in hand. The rest comes from the origin.
+	check(t, r, err, 100+78, 3, figures{"slips": 1})
+	if r.Stalls > 0 {
+		t.Errorf("%d stalls", r.Stalls)
 	}
 }
 
@@ -158,6 +207,7 @@ func TestAClientKilledMidLoopLive(t *testing.T) {
 	s := arrivals(0, 4, 8, 12)
 	s.Network, s.Speed, s.Out = "", 20, filepath.Join(t.TempDir(), "run")
 	s.Set["delta"], s.Set["block"], s.ClientCache.Bytes = "30s", "10s", size
+	s.StartupBuffer, s.MaxBuffer = 0, 20*time.Second
 	event(topo.Crash, 1, 50)(&s)
 	r, err := emul.Replay(t.Context(), s, emul.Observer{})
 	// A busy host can make a client miss its turn, which costs the origin a block or two.

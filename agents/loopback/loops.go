@@ -5,19 +5,31 @@ import (
 	"sort"
 	"time"
 
+	"testbed/agents"
+	"testbed/agents/internal/rpc"
 	"testbed/netns/topo"
+	"testbed/units"
+)
+
+const (
+	// phaseError is how far off a phase may be, since players fetch ahead and bit rates vary.
+	phaseError = time.Minute
+	// mostProbes bounds the round trips for which a newcomer waits.
+	mostProbes = 3
 )
 
 // member is a seat as the proxy knows it.
 type member struct {
-	Link, Source link
-	Pace         pace
-	Hold         time.Duration
-	// Followed is set while its one upstream stream goes to a successor.
-	Followed bool
+	// Successor is where its one upstream stream goes.
+	Link, Source, Successor link
+	// Phase is when it would have fetched the video's first byte, going by where it joined.
+	Phase time.Duration
 }
 
 func (v *video) member(l link) *member {
+	if l.isProxy() {
+		return nil
+	}
 	// Those that are looked for are mostly recent.
 	for _, m := range slices.Backward(v.Members) {
 		if m.Link == l {
@@ -27,86 +39,172 @@ func (v *video) member(l link) *member {
 	return nil
 }
 
-func (p *proxy) place(from topo.NodeID, ask placement) (link, error) {
-	v, err := p.video(ask.Object)
-	if err != nil {
-		return link{}, err
-	}
-	m := v.member(link{from, ask.Seat})
-	if m == nil {
-		m = &member{Link: link{from, ask.Seat}, Pace: ask.Pace, Hold: ask.Hold}
-		p.join(v, m, ask.Block)
-	} else {
-		p.repair(v, m, ask.Block)
-	}
-	return m.Source, nil
+// from is the index of the first member whose phase is later than a time.
+func (v *video) from(phase time.Duration) int {
+	return sort.Search(len(v.Members), func(i int) bool { return v.Members[i].Phase > phase })
 }
 
-// join puts a member behind the one that is next ahead of it, if that still has the block and feeds no other.
-func (p *proxy) join(v *video, m *member, block int) {
-	now := p.node.Now()
-	p.forgetFinished(v)
-	i := sort.Search(len(v.Members), func(i int) bool { return v.Members[i].Pace.Phase > m.Pace.Phase })
-	if i > 0 {
-		if ahead := v.Members[i-1]; !ahead.Followed && ahead.Pace.First <= block && now-p.due(ahead.Pace, block) < ahead.Hold {
-			m.Source, ahead.Followed = ahead.Link, true
+func (m *member) follow(ahead *member) {
+	m.Source = ahead.Link
+	ahead.Successor = m.Link
+}
+
+// detach parts a member from its source, and returns that. It is nil for the first of a loop.
+func (v *video) detach(m *member) *member {
+	ahead := v.member(m.Source)
+	m.Source = link{}
+	if ahead != nil && ahead.Successor == m.Link {
+		ahead.Successor = link{}
+	}
+	return ahead
+}
+
+func (v *video) remove(m *member) {
+	v.Members = slices.DeleteFunc(v.Members, func(other *member) bool { return other == m })
+}
+
+// tailOf is the last of a member's loop.
+func (v *video) tailOf(m *member) *member {
+	for range v.Members {
+		next := v.member(m.Successor)
+		if next == nil {
+			break
 		}
+		m = next
 	}
-	v.Members = slices.Insert(v.Members, i, m)
-	if m.Source == (link{}) {
-		p.tally.add(now, loops, 1)
+	return m
+}
+
+func (p *proxy) place(from topo.NodeID, ask placement) (route, error) {
+	v, err := p.video(ask.Object)
+	if err != nil {
+		return route{}, err
 	}
+	m := v.member(link{from, ask.Seat})
+	switch {
+	case m == nil:
+		return p.welcome(v, from, ask), nil
+	case m.Source.isProxy():
+		p.join(v, m, ask.Offset)
+		return route{Source: m.Source}, nil
+	}
+	return p.repair(v, m, ask), nil
+}
+
+// welcome places a new seat.
+func (p *proxy) welcome(v *video, client topo.NodeID, ask placement) route {
+	now, bitrate := p.node.Now(), p.object(v).Bitrate
+	if p.routes == nil {
+		p.routes = topo.NewRoutes(p.node.Topology())
+	}
+	if ask.Hold <= 0 || !canPassOn(p.node.Topology(), p.routes, client, p.node.ID(), bitrate) {
+		p.tally.add(now, unbuffered, 1)
+		p.countArrival(v)
+		return route{Unbuffered: true}
+	}
+	p.forgetFinished(v)
+	m := &member{Link: link{client, ask.Seat}, Phase: now - bitrate.Time(ask.Offset)}
+	v.Members = slices.Insert(v.Members, v.from(m.Phase), m)
 	p.tally.arrive(now, p.node.Store().Used())
 	p.countArrival(v)
+	p.join(v, m, ask.Offset)
+	if m.Source.isProxy() {
+		p.tally.add(now, loops, 1)
+	}
+	return route{Source: m.Source}
+}
+
+// join puts a member at the end of a loop whose last client has the byte that it wants, if there is one.
+func (p *proxy) join(v *video, m *member, offset units.Bytes) {
+	var tried []*member
+	for range mostProbes {
+		tail := p.nearestTail(v, m, tried)
+		if tail == nil {
+			return
+		}
+		// Whoever arrives while the tail is being asked comes behind this member.
+		m.follow(tail)
+		stands := p.ask(probe, tail, inquiry{Offset: offset})
+		if stands == holding {
+			return
+		}
+		v.detach(m)
+		if stands == gone {
+			v.detach(tail)
+			v.remove(tail)
+		}
+		tried = append(tried, tail)
+	}
+}
+
+// nearestTail is the end of another loop that is closest to a member's phase, and may be in its reach.
+func (p *proxy) nearestTail(v *video, m *member, tried []*member) (nearest *member) {
+	own := v.tailOf(m)
+	distance := func(other *member) time.Duration { return (m.Phase - other.Phase).Abs() }
+	for _, other := range v.Members[v.from(m.Phase-p.delta-phaseError):v.from(m.Phase+phaseError)] {
+		if !other.Successor.isProxy() || other == own || slices.Contains(tried, other) {
+			continue
+		}
+		if nearest == nil || distance(other) < distance(nearest) {
+			nearest = other
+		}
+	}
+	return nearest
+}
+
+// ask takes a member that is silent to have gone.
+func (p *proxy) ask(method agents.Method[inquiry, standing], m *member, q inquiry) standing {
+	q.Seat = m.Link.Seat
+	stands, err := rpc.Call(p.node, rpc.Timeout, method, m.Link.Node, q)
+	if err != nil {
+		return gone
+	}
+	return stands
 }
 
 func (p *proxy) forgetFinished(v *video) {
-	for last := p.blocks(p.object(v)); len(v.Members) > 0 && p.due(v.Members[0].Pace, last)+2*p.delta < p.node.Now(); {
-		v.Members = v.Members[1:]
-	}
+	object := p.object(v)
+	v.Members = v.Members[v.from(p.node.Now()-object.Bitrate.Time(object.Size)-p.delta-phaseError):]
 }
 
 // repair finds a source for a member whose own has let it down. It asks back along the loop
-// for the first client that is still there, which either takes the member on, or closes its loop.
-func (p *proxy) repair(v *video, m *member, block int) {
-	// next is the member that ahead used to feed.
-	next, ahead, gone := m, v.member(m.Source), 0
-	for m.Source = (link{}); ahead != nil; gone++ {
-		lag, hold := m.Pace.Phase-ahead.Pace.Phase, ahead.Hold
-		complete := p.buffering == toMaximum && gone > 0 && lag < hold
-		switch {
-		case gone == 0:
-			// The member is out of step with it, so the blocks must be at the proxy in good time.
-			hold = min(hold, lag/2)
-		case p.buffering == untilPassed:
-			hold = min(hold, next.Pace.Phase-ahead.Pace.Phase)
+// for the first client that is still ahead, which either takes the member on, or closes its loop.
+func (p *proxy) repair(v *video, m *member, ask placement) route {
+	orphan := false
+	for ahead := v.detach(m); ahead != nil; ahead = v.detach(ahead) {
+		// No newcomer is to take its place meanwhile.
+		ahead.Successor = m.Link
+		stands := p.ask(mend, ahead, inquiry{Offset: ask.Offset, Orphan: orphan})
+		ahead.Successor = link{}
+		if stands != gone && stands != behind {
+			return p.rejoin(m, ahead, stands, orphan, ask.Slow)
 		}
-		following, err := repair.Call(p.node, ahead.Link.Node, repairOrder{ahead.Link.Seat, block, hold})
-		if err == nil && following {
-			ahead.Hold, ahead.Followed = hold, complete
-			p.countRepair(gone, complete)
-			if complete {
-				m.Source = ahead.Link
-			}
-			return
+		if !orphan {
+			p.tally.add(p.node.Now(), breaks, 1)
 		}
-		v.Members = slices.DeleteFunc(v.Members, func(other *member) bool { return other == ahead })
-		next, ahead = ahead, v.member(ahead.Source)
+		if stands == gone {
+			v.remove(ahead)
+		}
+		orphan = true
 	}
-	if gone > 0 {
-		p.tally.add(p.node.Now(), breaks, 1)
-	}
+	return route{}
 }
 
-func (p *proxy) countRepair(gone int, complete bool) {
+// rejoin has a member follow one that is ahead of it, if that will do as a source.
+func (p *proxy) rejoin(m, ahead *member, stands standing, orphan, slow bool) route {
 	now := p.node.Now()
-	if gone == 0 {
+	switch {
+	case !orphan && (slow || stands == past):
 		p.tally.add(now, slips, 1)
-		return
-	}
-	if p.tally.add(now, breaks, 1); complete {
-		p.tally.add(now, completeRepairs, 1)
-	} else if p.buffering == toMaximum {
+		return route{}
+	case orphan && p.buffering == untilPassed:
+		return route{}
+	case orphan && stands == past:
 		p.tally.add(now, partialRepairs, 1)
+		return route{}
+	case orphan:
+		p.tally.add(now, completeRepairs, 1)
 	}
+	m.follow(ahead)
+	return route{Source: m.Source, Bypass: stands == skipped}
 }
