@@ -24,16 +24,17 @@ func TestTheQuickStudyDecidesEveryClaim(t *testing.T) {
 	for _, claim := range d.Claims {
 		finding := claim.Judge(results)
 		// These formulas are exact, so the scheme is wrong if it strays from them.
-		mustHold := strings.Contains(claim.Text, "e^-x") || strings.Contains(claim.Text, "repair follows")
+		mustHold := strings.Contains(claim.Text, "e^-x") || strings.Contains(claim.Text, "repair follows") ||
+			strings.Contains(claim.Text, "ratio of expectations") || claim.Headline
 		if mustHold {
 			exact++
 		}
-		if finding.Verdict == study.Undecided || mustHold && !finding.Holds {
+		if finding.Verdict == study.Undecided || mustHold && finding.Verdict == study.Fails {
 			t.Errorf("%+v", finding)
 		}
 	}
-	if exact != 3 {
-		t.Errorf("%d exact formulas were checked, want 3", exact)
+	if exact != 5 {
+		t.Errorf("%d exact formulas were checked, want 5", exact)
 	}
 	for _, figure := range d.Figures {
 		lines, err := figure.Lines(results)

@@ -3,6 +3,7 @@ package loopback
 import (
 	"math"
 
+	"gonum.org/v1/gonum/integrate/quad"
 	"gonum.org/v1/gonum/mathext"
 )
 
@@ -53,3 +54,28 @@ func partialRepair(x float64) float64 { return math.Pow(1-math.Exp(-x), 2) - com
 // disrupted is the chance that a failure interrupts at least so many clients,
 // if y arrive while the origin answers (Eq. 11).
 func disrupted(x, y float64, clients int) float64 { return erlang(1, x) * erlang(clients-1, y) }
+
+// disruption is the mean time for which a failure interrupts a client so many places behind,
+// as a share of the time that the origin takes to answer. It is the integral of Eq. 12.
+func disruption(x, y float64, place int) float64 {
+	return integral(func(left float64) float64 { return disrupted(x, y*left, place) })
+}
+
+// integral is from 0 to 1, of a smooth function.
+func integral(f func(float64) float64) float64 { return quad.Fixed(f, 0, 1, 32, nil, 0) }
+
+// meanGap is the mean time between two clients of a loop, in buffers.
+func meanGap(x float64) float64 { return 1/x - 1/math.Expm1(x) }
+
+// savedAsPrinted is the closed form of Eq. 17: the share of the repair load that local repair saves.
+func savedAsPrinted(x float64) float64 {
+	a, partial := meanGap(x), partialRepair(x)
+	return 1 / (1 + (1-2*a)*partial/((1-a)*(completeRepair(x, 1)+partial)))
+}
+
+// savedExactly is the ratio of expectations with which Eq. 17 begins: overlap, over overlap and gap.
+func savedExactly(x float64) float64 {
+	overlap := (1 - meanGap(x)) * math.Pow(erlang(1, x), 2)
+	gap := integral(func(g float64) float64 { return g * (1 - g) * x * x * math.Exp(-x*(1+g)) })
+	return overlap / (overlap + gap)
+}
