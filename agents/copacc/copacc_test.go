@@ -31,6 +31,12 @@ func TestCachesFillPassivelyAndServeOtherProxies(t *testing.T) {
 	}
 }
 
+func TestClientsWithLessThanAGrainShareOne(t *testing.T) {
+	tr := twice(t)
+	tr.ClientCache.Bytes = grain / 2
+	tr.expect(tr.measure(200), figures{"origin": 6, "cached_bytes.clients": 1.5e6})
+}
+
 func TestWithoutCooperationEachProxyFillsItsOwn(t *testing.T) {
 	tr := twice(t, "cooperate=false")
 	tr.watch(600, 5, 0)

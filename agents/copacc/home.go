@@ -12,7 +12,7 @@ import (
 
 func (p *proxy) handleClients() {
 	enrol.Handle(p, func(from topo.NodeID, space units.Bytes) (none, error) {
-		p.Directory.add(from, int(space/p.unit))
+		p.Directory.add(from, space)
 		return none{}, nil
 	})
 	resign.Handle(p, func(from topo.NodeID, _ none) (none, error) {
@@ -27,58 +27,29 @@ func (p *proxy) reenrol(clients []topo.NodeID) {
 	for _, client := range clients {
 		p.Go(func() {
 			if space, err := reset.Call(p, client, none{}); err == nil {
-				p.Directory.add(client, int(space/p.unit))
+				p.Directory.add(client, space)
 			}
 		})
 	}
 }
 
-// cut is how a grain is divided into blocks, each of which one hash covers.
-type cut struct {
-	grain agents.Span
-	// size is that of every block but the last.
-	size units.Bytes
-}
-
-// cutAt is the cut of the grain that has a byte.
-func (p *proxy) cutAt(o agents.Object, position units.Bytes) cut {
-	start := position - position%p.unit
-	c := cut{grain: agents.Span{Start: start, End: min(start+p.unit, o.Size)}, size: p.blockFor(o)}
-	// Blocks are made equal, so that the last is no sliver.
-	blocks := units.Bytes(c.blocks())
-	c.size = (c.grain.Len() + blocks - 1) / blocks
-	return c
-}
-
-func (c cut) blocks() int                    { return c.index(c.grain.End-1) + 1 }
-func (c cut) index(position units.Bytes) int { return int((position - c.grain.Start) / c.size) }
-
-func (c cut) block(index int) agents.Span {
-	start := c.grain.Start + units.Bytes(index)*c.size
-	return agents.Span{Start: start, End: min(start+c.size, c.grain.End)}
+// blockAt is the block that has a byte, which one hash covers, and where the one before it in its grain begins.
+// The first of a grain is its own predecessor.
+func (p *proxy) blockAt(o agents.Object, position units.Bytes) (block agents.Span, previous units.Bytes) {
+	grain := agents.Span{Start: position - position%p.unit}
+	grain.End = min(grain.Start+p.unit, o.Size)
+	// A grain's blocks are made equal, so that the last is no sliver.
+	blocks := (grain.Len()-1)/p.blockFor(o) + 1
+	size := (grain.Len()-1)/blocks + 1
+	block.Start = position - (position-grain.Start)%size
+	block.End = min(block.Start+size, grain.End)
+	return block, max(block.Start-size, grain.Start)
 }
 
 // fromClients sends up to one block of the prefix-of-suffix.
 func (p *proxy) fromClients(req agents.Request, w sink, end units.Bytes) error {
-	c := p.cutAt(req.Object, w.Rest().Start)
-	index := c.index(w.Rest().Start)
-	block := c.block(index)
-	whole := req.For(block)
-	s := p.leftovers.take(whole)
-	if s == nil {
-		s = p.arriving[extent{Object: req.Object.ID, Span: block}]
-	}
-	if s == nil {
-		switch g := p.Directory.place(req.Object.ID, c.grain, c.blocks()); {
-		case g == nil:
-			return p.fallBack(req, w, min(end, c.grain.End))
-		case g.Digests[index] == agents.Digest{}:
-			s = p.fill(whole, g, index)
-		default:
-			s = p.retrieve(whole, g, index)
-		}
-	}
-	if s != nil {
+	block, previous := p.blockAt(req.Object, w.Rest().Start)
+	if s := p.obtain(req.For(block), previous); s != nil {
 		if req.Span.End < block.End {
 			p.leftovers.put(req.Viewing, s, p.Now())
 		}
@@ -89,39 +60,61 @@ func (p *proxy) fromClients(req agents.Request, w sink, end units.Bytes) error {
 	return p.fallBack(req, w, min(end, block.End))
 }
 
-// fill fetches a block from the origin. Once it is here, the grain's client is told to take it.
-func (p *proxy) fill(req agents.Request, g *cachedGrain, index int) agents.Stream {
+// obtain returns a whole block, or nil if no client sends it or has room for it.
+func (p *proxy) obtain(req agents.Request, previous units.Bytes) agents.Stream {
+	if s := p.leftovers.take(req); s != nil {
+		return s
+	}
+	if s := p.arriving[extent{Object: req.Object.ID, Span: req.Span}]; s != nil {
+		return s
+	}
+	b, c := p.Directory.find(req.Object.ID, req.Span.Start)
+	if b == nil {
+		// A grain stays with one client if it can, so that a slow one is waited for once and then passed over.
+		_, neighbour := p.Directory.find(req.Object.ID, previous)
+		b, c = p.Directory.place(req.Object.ID, req.Span, neighbour)
+	}
+	switch {
+	case b == nil:
+		return nil
+	case b.Digest == agents.Digest{}:
+		return p.fill(req, b)
+	}
+	return p.retrieve(req, b, c)
+}
+
+// fill fetches a block from the origin. Once it is here, its client is told to take it.
+func (p *proxy) fill(req agents.Request, b *cachedBlock) agents.Stream {
 	block, s := extent{Object: req.Object.ID, Span: req.Span}, p.Fetch(p.Origin(), req)
 	p.arriving[block] = s
 	p.Go(func() {
 		defer delete(p.arriving, block)
 		digest, err := p.Digest(s, req.Span)
-		if err != nil || p.Directory.Grains[block.Object][g.Span.Start] != g {
+		current, c := p.Directory.find(block.Object, block.Span.Start)
+		if err != nil || current != b {
 			return
 		}
-		c := p.Directory.client(g.Client)
 		o := order{Drop: c.Stale, Block: block, Viewing: req.Viewing}
 		c.Stale = nil
 		if _, err := keep.Call(p, c.ID, o); err == nil {
-			g.Digests[index] = digest
+			b.Digest = digest
 		} else {
-			p.probe(c, block, &g.Digests[index])
+			p.probe(c, b, block)
 		}
 	})
 	return s
 }
 
-// retrieve returns a block from a client once all of it is here, or nil if it failed, is late or is found to be forged.
-func (p *proxy) retrieve(req agents.Request, g *cachedGrain, index int) agents.Stream {
-	c, trusted := p.Directory.client(g.Client), g.Digests[index]
+// retrieve returns a block from its client once all of it is here, or nil if it failed, is late or is forged.
+func (p *proxy) retrieve(req agents.Request, b *cachedBlock, c *enrolled) agents.Stream {
 	if c.overdue > 0 {
 		return nil
 	}
-	s := p.Fetch(c.ID, req)
+	trusted, s := b.Digest, p.Fetch(c.ID, req)
 	var abandoned bool
 	if !rpc.Within(p, p.timeout, func() {
 		if s.Wait(req.Span.End) != nil {
-			p.Go(func() { p.probe(c, extent{Object: req.Object.ID, Span: req.Span}, &g.Digests[index]) })
+			p.Go(func() { p.probe(c, b, extent{Object: req.Object.ID, Span: req.Span}) })
 		}
 		if abandoned {
 			c.overdue--
@@ -146,11 +139,11 @@ func (p *proxy) retrieve(req agents.Request, g *cachedGrain, index int) agents.S
 }
 
 // probe finds out why a client did not take or serve a block: it has gone, it has lost the block, or it failed just this once.
-func (p *proxy) probe(c *enrolled, block extent, digest *agents.Digest) {
+func (p *proxy) probe(c *enrolled, b *cachedBlock, block extent) {
 	if held, err := holds.Call(p, c.ID, block); err != nil {
 		p.Directory.remove(c)
 	} else if !held {
-		*digest = agents.Digest{}
+		b.Digest = agents.Digest{}
 	}
 }
 

@@ -118,7 +118,7 @@ func (p *proxy) Figures() map[string]float64 {
 func (p *proxy) parameters() parameters {
 	report := p.paths
 	report.Epoch, report.Space = p.Allocation.Epoch, int(p.Store().Capacity()/p.unit)
-	report.Clients, report.ClientSpace = p.Directory.space()
+	report.Clients, report.ClientSpace = len(p.Directory.Clients), int(p.Directory.space()/p.unit)
 	p.Demand.report(p.Now(), p.memory, &report)
 	return report
 }
@@ -148,7 +148,7 @@ func (p *proxy) adopt(a allocation) {
 		now := a.Holdings[object]
 		p.Store().Drop(object, agents.Span{End: now.Prefix.Start})
 		p.Store().Drop(object, agents.Span{Start: now.Prefix.End, End: p.Catalogue()[object].Size})
-		p.Directory.release(object, func(c *cachedGrain) bool { return c.Span.Within(now.Middle).Len() == 0 })
+		p.Directory.release(object, now.Middle)
 	}
 	p.Allocation = a
 	clear(p.layouts)
