@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"errors"
 	"math"
+	"slices"
 	"strconv"
 )
 
@@ -73,6 +74,9 @@ func ParseNumber(text []byte, mark Mark) (Number, error) {
 	if mark == UnknownMark {
 		return parseEitherWay(text)
 	}
+	if n, ok := plainDecimal(text, mark); ok {
+		return n, nil
+	}
 	text = bytes.TrimPrefix(text, []byte("+"))
 	var exponent []byte
 	if at := bytes.IndexAny(text, "eE"); at >= 0 {
@@ -96,6 +100,21 @@ func ParseNumber(text []byte, mark Mark) (Number, error) {
 		return scientific(strconv.FormatInt(n.Whole, 10) + "." + string(decimals) + string(exponent))
 	}
 	return n, nil
+}
+
+// plainDecimal is a short cut for 0.125, which is how servers write times.
+func plainDecimal(text []byte, mark Mark) (Number, bool) {
+	const places = 9
+	at := slices.Index(text, byte(mark))
+	if at < 0 || len(text)-at-1 > places {
+		return Number{}, false
+	}
+	whole, wholeOK := Digits(text[:at])
+	decimals, decimalsOK := Digits(text[at+1:])
+	for range places - (len(text) - at - 1) {
+		decimals *= 10
+	}
+	return Number{whole, decimals}, wholeOK && decimalsOK
 }
 
 func parseEitherWay(text []byte) (Number, error) {

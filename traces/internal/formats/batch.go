@@ -2,6 +2,7 @@ package formats
 
 import (
 	"iter"
+	"slices"
 
 	"testbed/traces/internal/input"
 	"testbed/traces/internal/record"
@@ -29,14 +30,23 @@ type batch struct {
 
 // keep copies what a record points to out of the reader's buffers.
 func (b *batch) keep(rec *record.Record) {
-	for _, text := range [...]*[]byte{
-		&rec.Client, &rec.Agent, &rec.Host, &rec.Target, &rec.Query, &rec.ContentType, &rec.Group,
-		&rec.CMCD, &rec.Listing.Title, &rec.Listing.Rendition,
-	} {
-		if len(*text) > 0 {
-			b.text = append(b.text, *text...)
-			*text = b.text[len(b.text)-len(*text) : len(b.text) : len(b.text)]
-		}
+	b.hold(&rec.Client)
+	b.hold(&rec.Agent)
+	b.hold(&rec.Host)
+	b.hold(&rec.Target)
+	b.hold(&rec.Query)
+	b.hold(&rec.ContentType)
+	b.hold(&rec.Group)
+	b.hold(&rec.CMCD)
+	b.hold(&rec.Listing.Title)
+	b.hold(&rec.Listing.Rendition)
+}
+
+func (b *batch) hold(text *[]byte) {
+	if len(*text) > 0 {
+		start := len(b.text)
+		b.text = append(b.text, *text...)
+		*text = slices.Clip(b.text[start:])
 	}
 }
 
@@ -85,8 +95,9 @@ func (r *reader) fill(b *batch, split splitter, in *interpreter) (more bool) {
 		if joiner != nil {
 			line = joiner.join(line)
 		}
-		b.lines = append(b.lines, parsed{number: line.Number, unfinished: line.Unfinished, err: errTooLong})
+		b.lines = append(b.lines, parsed{})
 		p := &b.lines[len(b.lines)-1]
+		p.number, p.unfinished, p.err = line.Number, line.Unfinished, errTooLong
 		if !line.TooLong {
 			p.err = split.split(line, &in.row)
 		}

@@ -22,8 +22,8 @@ var cacheWords = map[string]record.CacheStatus{
 // cache reads the line's cache status, which Squid and Edgecast put before the HTTP one.
 func (in *interpreter) cache() record.CacheStatus {
 	text := in.text(fCache)
-	if result, _, found := bytes.Cut(in.cells[fStatus], []byte("/")); found && len(text) == 0 {
-		text = result
+	if status := in.cells[fStatus]; len(text) == 0 && len(status) > len("200") {
+		text = status[:max(bytes.IndexByte(status, '/'), 0)]
 	}
 	if len(text) == 0 {
 		return in.vendor.cache

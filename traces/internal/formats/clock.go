@@ -14,8 +14,8 @@ import (
 type clock struct {
 	order cell.Order
 	// Lines of one second share their stamp, which is slow to parse.
-	lastText  []byte
-	lastStamp cell.Stamp
+	lastText    []byte
+	lastInstant time.Duration
 	// lastClock and days follow a log with no dates across midnight.
 	lastClock time.Duration
 	days      int
@@ -80,8 +80,8 @@ func (in *interpreter) readTime(text []byte) (at time.Duration, dated bool, err 
 		return 0, false, cell.ErrDate
 	}
 	ownCell := !in.has(fTime) || !in.has(fDate) && !in.has(fZone)
-	if ownCell && bytes.Equal(text, in.lastText) {
-		return in.instant(in.lastStamp)
+	if ownCell && in.zone == nil && bytes.Equal(text, in.lastText) {
+		return in.lastInstant, true, nil
 	}
 	if bytes.IndexByte(text, ':') < 0 && !isCompactDate(text, in.has(fTime)) {
 		n, err := in.parse(text, in.mark, false)
@@ -99,10 +99,12 @@ func (in *interpreter) readTime(text []byte) (at time.Duration, dated bool, err 
 	if err != nil {
 		return 0, false, err
 	}
-	if ownCell {
-		in.lastText, in.lastStamp = append(in.lastText[:0], text...), stamp
+	at, dated, err = in.instant(stamp)
+	// Without a date the instant depends on the lines before, and a header's zone may change.
+	if ownCell && !stamp.Day.IsZero() && in.zone == nil {
+		in.lastText, in.lastInstant = append(in.lastText[:0], text...), at
 	}
-	return in.instant(stamp)
+	return at, dated, err
 }
 
 // isCompactDate knows 20240131235959, which as a Unix time in any unit is absurd, and 20240131 in a date column.

@@ -3,9 +3,12 @@ package formats
 import (
 	"slices"
 	"strings"
+	"time"
 
 	"testbed/internal/lazy"
+	"testbed/traces/internal/cell"
 	"testbed/traces/internal/names"
+	"testbed/traces/internal/record"
 )
 
 const (
@@ -38,19 +41,27 @@ func matching(expression string) func([]byte) bool {
 	return func(value []byte) bool { return pattern().Match(value) }
 }
 
+func isUnixTime(value []byte) bool {
+	n, err := cell.ParseNumber(value, cell.MarkOf(value))
+	return err == nil && n.Whole >= int64(record.FirstUnixTime/time.Second)
+}
+
 func isAddress(value []byte) bool {
 	_, ok := names.Address(value)
 	return ok
 }
 
+// respelled is a whole number as a spreadsheet may save it.
+const respelled = `\d+[.,]0|\d{1,3}([, ]\d{3})+|\d{1,3}(\.\d{3}){2,}|\d([.,]\d+)?[eE]\+?\d+`
+
 var forms = map[string]form{
-	"number":   {fits: matching(`^-?\d+([.,]\d+)?$`)},
-	"count":    {fits: matching(`^\d+$`)},
+	"number":   {fits: matching(`^(-?\d+([.,]\d+)?|` + respelled + `)$`)},
+	"count":    {fits: matching(`^(\d+|` + respelled + `)$`)},
 	"short":    {fits: matching(`^\d{2,4}$`), narrow: true},
 	"port":     {fits: matching(`^[1-6]?\d{4}$`), narrow: true},
 	"flag":     {fits: matching(`^[0-2]$`), narrow: true},
-	"status":   {fits: matching(`^([0-5]\d\d|0)$`), narrow: true},
-	"epoch":    {fits: matching(`^\d{10,19}([.,]\d+)?$`)},
+	"status":   {fits: matching(`^([0-5]\d\d|0)(\.0)?$`), narrow: true},
+	"epoch":    {fits: isUnixTime},
 	"date":     {fits: matching(`^\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}$`)},
 	"clock":    {fits: matching(`^\d\d?:\d\d:\d\d`)},
 	"range":    {fits: matching(`^(bytes=)?\d*-\d*$`)},

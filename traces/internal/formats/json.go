@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
+	"strings"
 
 	"github.com/tidwall/gjson"
 
@@ -159,7 +160,7 @@ func (j *jsonLines) split(line input.Line, r *row) error {
 		c := j.lookUp(key)
 		text := value.Raw // Numbers keep all their digits.
 		if value.Type == gjson.String {
-			text = value.Str
+			text = strings.TrimSpace(value.Str)
 		}
 		if c.field == noField && r.unused != nil {
 			r.unused.add(string(key), []byte(text))

@@ -90,7 +90,18 @@ func amount[T ~int64](in *interpreter, f field, text []byte, most T, withUnit fu
 	return T(value)
 }
 
+// size is small enough to be inlined: most cells that it is asked for are absent.
 func (in *interpreter) size(f field) units.Bytes {
+	if len(in.cells[f]) == 0 {
+		return record.Unknown
+	}
+	return in.readSize(f)
+}
+
+func (in *interpreter) readSize(f field) units.Bytes {
+	if n, ok := cell.Digits(in.cells[f]); ok && in.columns[f].unit <= 1 && units.Bytes(n) <= record.MaxSize {
+		return units.Bytes(n)
+	}
 	text := in.number(f)
 	if len(text) == 0 {
 		return record.Unknown

@@ -55,7 +55,7 @@ func (f *File) Lines() *Lines {
 	}
 	lines := &Lines{source: source}
 	head, _ = source.Peek(bufferSize)
-	if bytes.ContainsAny(head[:min(len(head), 16)], "[{") && documentStart().Match(head) {
+	if bytes.IndexByte(head, '{') >= 0 && documentStart().Match(head) {
 		lines.document = &document{source: source}
 	}
 	return lines
