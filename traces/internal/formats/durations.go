@@ -71,7 +71,8 @@ func (d *durations) addDuration(r *row) {
 	target, _, _ = bytes.Cut(target, []byte("?"))
 	next := response{count: count, sent: units.Bytes(sent) * units.Bytes(max(r.columns[fBytes].unit, 1))}
 	next.video = names.KindOf(target) == names.Video
-	next.segment = next.sent < largestChunk && (bytes.HasSuffix(target, []byte(".ts")) || bytes.HasSuffix(target, []byte(".m4s")))
+	segmentName := bytes.HasSuffix(target, []byte(".ts")) || bytes.HasSuffix(target, []byte(".m4s"))
+	next.segment = segmentName && next.sent < largestChunk
 	if next.sent < smallResponse {
 		d.small++
 	}
@@ -219,7 +220,7 @@ func (in *interpreter) reportDurations() {
 	notes.Assume(keptStart && in.guessesTookUnit() && in.DurationUnit == 0 && in.guessedUnit == 0,
 		"Durations with no unit are read as seconds (--duration-unit).")
 	notes.Assume(in.guessedUnit != 0,
-		"Durations are read as milliseconds: as seconds, most responses would be too slow to be real (--duration-unit).")
+		"Durations are read as milliseconds: as seconds, most responses would be absurdly slow (--duration-unit).")
 	notes.Assume(in.mode == httpRequests && !timed && in.marks != atStart,
 		"The log has no durations, so a line's time is taken as the request's start.")
 	notes.Assume(in.did.absurdDuration,

@@ -56,7 +56,8 @@ type likeness struct {
 
 var likenesses = []likeness{
 	{
-		[]field{fClient, fForwarded}, matching(`(?i)client|viewer|visitor|subscriber|customer|user|addr|(\b|_)ip(\b|_)`),
+		[]field{fClient, fForwarded},
+		matching(`(?i)client|viewer|visitor|subscriber|customer|user|addr|(\b|_)ip(\b|_)`),
 		isAddress, "clients are not told apart",
 	},
 	{

@@ -14,7 +14,7 @@ import (
 const (
 	// formLines are looked at to tell each column's form.
 	formLines = 200
-	// A table with a separator that is not its vendor's must have this many columns to be taken for that vendor's.
+	// A table with neither its vendor's separator nor tabs must have this many columns to be taken for that vendor's.
 	tellingWidth       = 12
 	maxHeaderlessWidth = 120
 )
@@ -79,7 +79,7 @@ var forms = map[string]form{
 	"tls":      {fits: matching(`^(TLSv|SSLv|QUIC)`)},
 	"pop":      {fits: matching(`^[A-Z]{3}\d*(-\w+)?$`)},
 	"country":  {fits: matching(`^[A-Z]{2}$`), narrow: true},
-	"result":   {fits: matching(`^(?i)[a-z]*(hit|miss|error|redirect|exceeded|response|bypass|expired|stale|ated|ating)$`)},
+	"result":   {fits: matching(`^(?i)[a-z]*(hit|miss|error|redirect|response|bypass|stale|ed|ing)$`)},
 	"word":     {fits: matching(`^[A-Za-z]`)},
 	"event":    {fits: matching(`^[a-z-]+$`)},
 	"severity": {fits: matching(`^(DEBUG|INFO|WARN|ERROR|FATAL)$`)},
@@ -236,7 +236,7 @@ func (a *alignment) follow(latest bool) []place {
 // name finds the columns in a vendor's order. A column that could have two meanings gets no name.
 // The score is zero if the table is not the vendor's.
 func (g *grid) name(d dialect) (header []string, score int) {
-	if g.separator != d.separator && len(g.columns) < tellingWidth {
+	if g.separator != d.separator && g.separator != '\t' && len(g.columns) < tellingWidth {
 		return nil, 0
 	}
 	a, words := alignment{grid: g, scores: map[state]int{}}, newGlossary(nil, d)

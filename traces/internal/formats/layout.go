@@ -89,7 +89,8 @@ func (l *layout) bind(header []string, m mapping, vendor dialect) ([]field, erro
 			continue
 		}
 		rival := l.columns[c.field]
-		if l.has(c.field) && c.name == rival.name && c.unit == rival.unit && c.rank == rival.rank && vocabulary[c.field].name != "" {
+		twins := c.name == rival.name && c.unit == rival.unit && c.rank == rival.rank
+		if l.has(c.field) && twins && vocabulary[c.field].name != "" {
 			return nil, fmt.Errorf("columns %d and %d are both named %q: pick one, as in --column %s=%d",
 				winner[c.field]+1, i+1, name, vocabulary[c.field].name, i+1)
 		}
@@ -120,7 +121,7 @@ func (l *layout) bind(header []string, m mapping, vendor dialect) ([]field, erro
 // check refuses a header that lacks what every line needs.
 func (l *layout) check(header []string, sizeAssumed bool) error {
 	missing, advice := "", ""
-	sized := l.has(fSize) || l.has(fFileSize) || l.has(fBytes) || l.has(fLength) || l.has(fWatched) || l.has(fContentLength)
+	sized := slices.ContainsFunc([]field{fSize, fFileSize, fBytes, fLength, fWatched, fContentLength}, l.has)
 	switch {
 	case !l.has(l.timeField()):
 		missing = "time"
@@ -133,11 +134,13 @@ func (l *layout) check(header []string, sizeAssumed bool) error {
 	case l.mode == streamEvents && !l.has(fBytes):
 		missing = "bytes"
 	case l.mode == viewingRows && !sized && !sizeAssumed:
-		missing, advice = "size", ", or the seconds played with --column watched=NAME, or give every object one size with --object-size"
+		missing = "size"
+		advice = ", or the seconds played with --column watched=NAME, or give every object one size with --object-size"
 	default:
 		return nil
 	}
-	return fmt.Errorf("no %s column among %s: name it with --column %s=NAME%s", missing, listed(header), missing, advice)
+	return fmt.Errorf("no %s column among %s: name it with --column %s=NAME%s",
+		missing, listed(header), missing, advice)
 }
 
 // listed quotes a header for a message.

@@ -49,14 +49,15 @@ func dialects() []dialect {
 			unixTimes: true,
 			columns: map[field]string{
 				fTime: "EdgeStartTimestamp:start", fEnd: "EdgeEndTimestamp", fAgent: "ClientRequestUserAgent",
-				fMethod: "ClientRequestMethod", fHost: "ClientRequestHost", fObject: "ClientRequestURI ClientRequestPath",
+				fMethod: "ClientRequestMethod", fHost: "ClientRequestHost",
+				fObject: "ClientRequestURI ClientRequestPath",
 				fStatus: "EdgeResponseStatus", fType: "EdgeResponseContentType", fCache: "CacheCacheStatus",
 				fBytes: "EdgeResponseBodyBytes EdgeResponseBytes:headers", fSubrequest: "WorkerSubrequest",
 			},
 		},
 		{
-			name: "fastly", syntax: newJSON, anyOf: "fastlyserver fastlyisedge fastlyinfo fastlyinfostate responsestate",
-			marks: atStart,
+			name: "fastly", syntax: newJSON, marks: atStart,
+			anyOf: "fastlyserver fastlyisedge fastlyinfo fastlyinfostate responsestate",
 			columns: map[field]string{
 				fTime: "time_start timestamp", fEnd: "time_end", fTook: "time_elapsed:us", fAtEdge: "fastly_is_edge",
 				fBytes: "response_body_size resp_body_size resp_body_bytes",
@@ -64,7 +65,8 @@ func dialects() []dialect {
 			},
 		},
 		{
-			name: "google-cdn", syntax: newJSON, anyOf: "httprequestrequesturl", marks: atStart, cache: record.CacheMiss,
+			name: "google-cdn", syntax: newJSON, anyOf: "httprequestrequesturl", marks: atStart,
+			cache: record.CacheMiss,
 			columns: map[field]string{
 				fTook: "httpRequest.latency:s", fClient: "httpRequest.remoteIp", fAgent: "httpRequest.userAgent",
 				fMethod: "httpRequest.requestMethod", fObject: "httpRequest.requestUrl", fStatus: "httpRequest.status",
@@ -109,7 +111,8 @@ func dialects() []dialect {
 				albLine,
 			},
 			columns: map[field]string{
-				fTime: "request_creation_time:start", fEnd: "time", fClient: "client:port", fBytes: "sent_bytes:headers",
+				fTime: "request_creation_time:start", fEnd: "time", fClient: "client:port",
+				fBytes: "sent_bytes:headers",
 			},
 		},
 		{
@@ -158,7 +161,8 @@ func dialects() []dialect {
 		},
 		{
 			name: "caddy", syntax: newJSON, anyOf: "requestproto requestremoteip requestclientip requestremoteaddr",
-			marks: atEnd, unixTimes: true, messageKey: "err_id", columns: map[field]string{fTook: "duration:s latency:s"},
+			marks: atEnd, unixTimes: true, messageKey: "err_id",
+			columns: map[field]string{fTook: "duration:s latency:s"},
 		},
 
 		// A browser's record. Chrome gives no bodySize for HTTP/2, and may give no content size for media.

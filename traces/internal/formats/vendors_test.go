@@ -67,8 +67,8 @@ func TestEveryFormInAnOrderIsDefined(t *testing.T) {
 
 func TestCacheStatuses(t *testing.T) {
 	for want, texts := range map[record.CacheStatus]string{
-		record.CacheHit:     "HIT|UPDATING|TCP_MEM_HIT|TCP_REFRESH_FAIL_OLD|RefreshHit from cloudfront|MISS, HIT|1|edge; hit",
-		record.CacheMiss:    "TCP_REFRESH_MODIFIED|TCP_MISS from a1-hit|HIT, MISS|CONFIG_NOCACHE|dynamic|0|edge; fwd=stale",
+		record.CacheHit:     "UPDATING|TCP_MEM_HIT|TCP_REFRESH_FAIL_OLD|RefreshHit from cdn|MISS, HIT|1|edge; hit",
+		record.CacheMiss:    "TCP_REFRESH_MODIFIED|TCP_MISS from a1-hit|HIT, MISS|CONFIG_NOCACHE|0|edge; fwd=stale",
 		record.CacheUnknown: "Error|N/A|unknown|TCP_TUNNEL|white",
 	} {
 		for text := range strings.SplitSeq(texts, "|") {

@@ -20,7 +20,8 @@ var listKeys = []string{`"entries":`, `"records":`, `"Records":`, `"logs":`}
 
 // documentStart knows, after any comments, an array of objects, an object over several lines or with
 // a list of records, and HAR's entries.
-var documentStart = lazy.Regexp(`^[\s\x{feff}]*((//|#|\x60)[^\n{]*\n\s*)*(\[\s*(\{|\]\s*$)|\{\s*\n|\{\s*"log"\s*:\s*\{|` +
+var documentStart = lazy.Regexp(`^[\s\x{feff}]*((//|#|\x60)[^\n{]*\n\s*)*` +
+	`(\[\s*(\{|\]\s*$)|\{\s*\n|\{\s*"log"\s*:\s*\{|` +
 	`\{[^\n]*("(entries|[rR]ecords|logs)"\s*:\s*\[\s*[{\]]|"startedDateTime"|,\s*\n\s*"))`)
 
 // document cuts JSON into its records, whatever its line breaks, in memory that does not grow with the file.
