@@ -24,7 +24,7 @@ type stock struct {
 	mismatch    error
 }
 
-func (d dialect) newStock(r *reader, out *row) (splitter, error) {
+func (d dialect) newStock(_ *reader, out *row) (splitter, error) {
 	s := &stock{mismatch: malformed("it is not in the default format of " + d.name)}
 	var header []string
 	for _, text := range d.templates {
