@@ -94,7 +94,8 @@ func (r *yamlReader) noteLatency(l latency, applied bool) {
 	if l.varies {
 		what = "the mean of its latency_ms, which varies"
 	}
-	note := fmt.Sprintf("%s: A link with no delay of its own has a round trip of %s, %s.", l.file, formatTime(l.roundTrip), what)
+	note := fmt.Sprintf("%s: A link with no delay of its own has a round trip of %s, %s.",
+		l.file, formatTime(l.roundTrip), what)
 	if !applied {
 		note = l.file + ": Sabre's latency_ms is not applied to a link that has a delay of its own."
 	}
@@ -117,7 +118,8 @@ func parseSteps(text string) (*capacity, error) {
 	for word := range strings.FieldsSeq(text) {
 		length, rate, found := strings.Cut(strings.TrimSuffix(word, ","), "@")
 		if !found {
-			return nil, fmt.Errorf("%.60q is not a step; write a time and a rate without spaces, such as 10s@5mbit", word)
+			return nil, fmt.Errorf("%.60q is not a step; write a time and a rate without spaces, such as 10s@5mbit",
+				word)
 		}
 		var s RateStep
 		err := strictyaml.SetText(&s.Length, length)

@@ -33,7 +33,8 @@ func (f *comparedFlag) add(list string) error {
 		case f.name != "abr" || !strings.Contains(name, "="):
 			values = append(values, part)
 		case last < 0 || !strings.Contains(values[last], ":"):
-			return fmt.Errorf("%q is a parameter: write it after its rule and a colon, as in bola:gamma=5,abandon=false", part)
+			return fmt.Errorf("%q is a parameter: write it after its rule and a colon, "+
+				"as in bola:gamma=5,abandon=false", part)
 		default:
 			values[last] += "," + part
 		}
@@ -83,7 +84,8 @@ The exit status is 3 if a run finished but this host could not keep it faithful.
 	flags.add(cmd.Flags())
 	compared := []*comparedFlag{
 		{name: "scheme", usage: "the `SCHEMES` to compare, with commas between them"},
-		{name: "abr", usage: "the bit-rate `RULES` to compare, each with any parameters, as in log,bola:gamma=4,abandon=false,mpc"},
+		{name: "abr", usage: "the bit-rate `RULES` to compare, each with any parameters, " +
+			"as in log,bola:gamma=4,abandon=false,mpc"},
 		{name: "policy", usage: "the replacement `POLICIES` to compare, of " + strings.Join(emul.Policies(), ", ")},
 	}
 	for _, f := range compared {
@@ -91,7 +93,8 @@ The exit status is 3 if a run finished but this host could not keep it faithful.
 		flag.Usage = f.usage
 		flag.Value = setter(f.add)
 	}
-	cmd.Flags().Var(aboveZero(&repeats, parseCount), "repeat", "run each under `N` seeds, counting up from --seed, for confidence intervals (default: 1)")
+	cmd.Flags().Var(aboveZero(&repeats, parseCount), "repeat", "run each under `N` seeds, "+
+		"counting up from --seed, for confidence intervals (default: 1)")
 	cmd.Flags().BoolVar(&simulate, "simulate", false, "run in virtual time, without root")
 	running.addJobs(cmd.Flags())
 	cmd.RunE = func(cmd *cobra.Command, traces []string) error {

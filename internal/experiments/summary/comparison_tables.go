@@ -5,11 +5,11 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"testbed/analysis"
 	"testbed/internal/experiments/study"
 	"testbed/internal/experiments/sweep"
+	"testbed/internal/words"
 )
 
 // Compared is the columns of a comparison's tables, which has each label once.
@@ -50,7 +50,8 @@ func (s *Summary) noteUnusedPolicies(t *sweep.Table) {
 	})
 	// If no scheme uses it, the plan has a warning.
 	if len(without) > 0 && len(without) < len(axis.Values) {
-		s.Notes = append(s.Notes, "--policy does not apply to the schemes that cache nothing or have their own replacement: "+
+		s.Notes = append(s.Notes, "--policy does not apply to the schemes that cache nothing or have their own "+
+			"replacement: "+
 			strings.Join(without, ", ")+".")
 	}
 }
@@ -99,9 +100,11 @@ func (s *Summary) Conditions() string {
 	if run.Simulated {
 		how = fmt.Sprintf("simulated (%s network)", run.Network)
 	}
-	text := fmt.Sprintf("%d viewings on %s%s, %s, %s", run.Viewings, run.Topology, s.common(), how, times)
+	viewings := words.Count(run.Viewings, "viewing")
+	text := fmt.Sprintf("%s on %s%s, %s, %s", viewings, run.Topology, s.common(), how, times)
 	if w := run.Window; w != nil {
-		text += fmt.Sprintf("; the viewings that start from %v to %v", w.From.Duration().Round(time.Millisecond), w.To.Duration().Round(time.Millisecond))
+		from, to := words.Moment(w.From.Duration()), words.Moment(w.To.Duration())
+		text += fmt.Sprintf("; the viewings that start from %v to %v", from, to)
 	}
 	return text
 }

@@ -138,7 +138,8 @@ func engineOf(t *sweep.Table) string {
 }
 
 func newGrid(t *sweep.Table) Grid {
-	g := Grid{Name: t.Name, Engine: engineOf(t), Axes: []string{}, Seeds: t.Seeds, Figures: t.Figures(), Adaptive: t.Adaptive()}
+	g := Grid{Name: t.Name, Engine: engineOf(t), Axes: []string{}, Seeds: t.Seeds, Figures: t.Figures()}
+	g.Adaptive = t.Adaptive()
 	for _, axis := range t.Axes {
 		g.Axes = append(g.Axes, axis.Name)
 	}

@@ -56,7 +56,8 @@ type Axis struct {
 
 // Title is the axis's label, or else its name in words.
 func (a Axis) Title() string {
-	inWords := strings.NewReplacer("set.", "", "workload.", "", "topology.", "", "abr.", "", "abr", "bit-rate rule", "_", " ")
+	inWords := strings.NewReplacer("set.", "", "workload.", "", "topology.", "", "abr.", "",
+		"abr", "bit-rate rule", "_", " ")
 	return cmp.Or(a.Label, inWords.Replace(a.Name))
 }
 

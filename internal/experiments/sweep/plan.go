@@ -102,7 +102,8 @@ func (p *Plan) checkUsed(g *Grid, used usage) error {
 			advice := g.parameterAdvice(key, func(s Setup) []string { return parameterNames(s.Scheme) })
 			return fault.Inputf("set %s: none of the schemes has this parameter; %s", key, advice)
 		case group == "abr" && !g.Adaptive():
-			return fault.Inputf("%s: there is no bit-rate rule to take this parameter; name one, as in 'abr: bola'", setting)
+			return fault.Inputf("%s: there is no bit-rate rule to take this parameter; name one, as in 'abr: bola'",
+				setting)
 		case group == "abr":
 			advice := g.parameterAdvice(key, func(s Setup) []string { return ruleParameters(s.ABR) })
 			return fault.Inputf("%s: none of the bit-rate rules has this parameter; %s", setting, advice)
@@ -128,7 +129,8 @@ func (p *Plan) admit(g *Grid) error {
 		cells *= float64(len(axis.Values))
 	}
 	if cells += float64(len(p.cells)); cells > MostCells {
-		return fault.Inputf("the grid has %.0f cells, and at most %d are run at once: vary less, or split it", cells, MostCells)
+		return fault.Inputf("the grid has %.0f cells, and at most %d are run at once: vary less, or split it",
+			cells, MostCells)
 	}
 	p.Grids = append(p.Grids, g)
 	return nil

@@ -110,7 +110,8 @@ func (r *reader) flatten(m mapping) (flat []setting, err error) {
 	lines := map[string]int{}
 	for _, entry := range m {
 		settings := mapping{entry}
-		if entry.Value.Kind == yaml.MappingNode && slices.Contains([]string{"set", "workload", "topology", "abr"}, entry.Key) {
+		isGroup := slices.Contains([]string{"set", "workload", "topology", "abr"}, entry.Key)
+		if isGroup && entry.Value.Kind == yaml.MappingNode {
 			if err := strictyaml.DecodeNode(r.path, entry.Value, &settings); err != nil {
 				return nil, err
 			}

@@ -45,7 +45,8 @@ func GML(file string, text []byte, limits Limits) (*Map, error) {
 		return nil, fault.Inputf("%s:%d: %w", file, r.line, err)
 	}
 	if len(r.Labels) == 0 {
-		return nil, fault.Inputf("%s: there is no node in the file; use a GML map such as graph [ node [ id 0 ] ]", file)
+		return nil, fault.Inputf("%s: there is no node in the file; use a GML map such as graph [ node [ id 0 ] ]",
+			file)
 	}
 	return r.connect(file)
 }
@@ -95,7 +96,8 @@ func (r *gmlReader) list(path string) (attributes, error) {
 			r.line = opened
 			return nil, errors.New("the list that opens here is not closed; check that the file is whole")
 		case !gmlKey().MatchString(key):
-			return nil, fmt.Errorf("%.40q stands where GML has a key; check the brackets, and put text in double quotes", key)
+			return nil, fmt.Errorf("%.40q stands where GML has a key; check the brackets, "+
+				"and put text in double quotes", key)
 		}
 		key = strings.ToLower(key)
 		switch value := r.next(); value {

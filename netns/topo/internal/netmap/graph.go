@@ -74,7 +74,8 @@ func (g *graph) node(id string, a attributes, line int) error {
 		north, northErr := strconv.ParseFloat(latitude, 64)
 		east, eastErr := strconv.ParseFloat(longitude, 64)
 		if northErr != nil || eastErr != nil {
-			return fmt.Errorf("latitude %.20q and longitude %.20q are not a place on Earth; %s", latitude, longitude, placeForm)
+			return fmt.Errorf("latitude %.20q and longitude %.20q are not a place on Earth; %s",
+				latitude, longitude, placeForm)
 		}
 		at = &position{north, east, line}
 	}
@@ -99,7 +100,8 @@ func (g *graph) edge(e edge, a attributes) error {
 	var err error
 	e.rate, err = units.ParseRate(cmp.Or(speed, "0"))
 	if err != nil {
-		return fmt.Errorf("the edge's speed %.40q is not a rate; write LinkSpeedRaw in bit/s, such as 1000000000", speed)
+		return fmt.Errorf("the edge's speed %.40q is not a rate; write LinkSpeedRaw in bit/s, such as 1000000000",
+			speed)
 	}
 	for name := range a {
 		if !strings.HasPrefix(name, "linkspeed") && a.first(name) != "" && linkProperty().MatchString(name) {
@@ -118,7 +120,8 @@ func (g *graph) connect(file string) (*Map, error) {
 	for _, e := range g.edges {
 		for _, end := range []string{e.source, e.target} {
 			if _, known := g.routers[end]; !known {
-				return nil, fault.Inputf("%s:%d: the edge ends at %.40q, which is no node's id; add the node or remove the edge",
+				return nil, fault.Inputf("%s:%d: the edge ends at %.40q, which is no node's id; "+
+					"add the node or remove the edge",
 					file, e.line, end)
 			}
 		}

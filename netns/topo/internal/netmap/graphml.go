@@ -71,7 +71,8 @@ func GraphML(file string, text []byte, limits Limits) (*Map, error) {
 			err = r.element(stream, start, line)
 		}
 		if syntax, ok := errors.AsType[*xml.SyntaxError](err); ok {
-			return nil, fault.Inputf("%s:%d: not valid XML (%s); check that the file is whole and in the encoding that it declares",
+			return nil, fault.Inputf("%s:%d: not valid XML (%s); "+
+				"check that the file is whole and in the encoding that it declares",
 				file, syntax.Line, syntax.Msg)
 		}
 		if err != nil {
@@ -79,7 +80,8 @@ func GraphML(file string, text []byte, limits Limits) (*Map, error) {
 		}
 	}
 	if len(r.Labels) == 0 {
-		return nil, fault.Inputf("%s: there is no <node> in the file; use a GraphML map such as those of the Internet Topology Zoo", file)
+		return nil, fault.Inputf("%s: there is no <node> in the file; "+
+			"use a GraphML map such as those of the Internet Topology Zoo", file)
 	}
 	return r.connect(file)
 }

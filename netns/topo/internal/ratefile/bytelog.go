@@ -10,7 +10,8 @@ import (
 	"testbed/units"
 )
 
-// The columns of Ghent's 4G logs (van der Hooft and others, 2016), which follow Norway's 3G logs (Riiser and others, 2013).
+// The columns of Ghent's 4G logs (van der Hooft and others, 2016),
+// which follow Norway's 3G logs (Riiser and others, 2013).
 const (
 	epochColumn  = iota // milliseconds since 1970, or Norway's seconds
 	uptimeColumn        // milliseconds since some start
@@ -75,7 +76,8 @@ func readByteLog(s *source, firstRow int) (*File, error) {
 		}
 		numbers, ok := byteLogRow(row)
 		if !ok {
-			return nil, s.errorf(row.Line, "%.80q is not six numbers that end in bytes and milliseconds, as the first row is; "+
+			return nil, s.errorf(row.Line, "%.80q is not six numbers that end in bytes and milliseconds, "+
+				"as the first row is; "+
 				"mend or remove the line", strings.Join(row.Cells, " "))
 		}
 		if numbers[spanColumn] > float64((longest - loop).Milliseconds()) {
@@ -95,6 +97,7 @@ func readByteLog(s *source, firstRow int) (*File, error) {
 		loop += length
 		bytes = 0
 	}
-	f.note("Read as a Ghent 4G or Norway 3G log, whose last columns are bytes and their milliseconds. That makes %s.", f.extent())
+	f.note("Read as a Ghent 4G or Norway 3G log, whose last columns are bytes and their milliseconds. That makes %s.",
+		f.extent())
 	return f, nil
 }

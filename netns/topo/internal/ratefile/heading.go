@@ -29,8 +29,9 @@ var (
 	camelHump = lazy.Regexp(`([a-z]{3})([A-Z])`)
 	timeName  = lazy.Regexp(`\b(t|ts|time\w*|date ?time|elapsed|epoch|unix\w*|clock)\b`)
 	spanName  = lazy.Regexp(`\b(duration|dur|length)\b`)
-	rateName  = lazy.Regexp(`rate|bandwidth|throughput|goodput|capacity|\b(bw|tput|thr|downlink|download|uplink|upload)\b`)
-	downName  = lazy.Regexp(`\b(dl|down\w*|rx)\b`)
+	rateName  = lazy.Regexp(`rate|bandwidth|throughput|goodput|capacity|` +
+		`\b(bw|tput|thr|downlink|download|uplink|upload)\b`)
+	downName = lazy.Regexp(`\b(dl|down\w*|rx)\b`)
 	// quantity is a number with its unit, as in a title's "20 ms", which says nothing of the columns.
 	quantity = lazy.Regexp(`\d\s*[^\s\d]+`)
 )
@@ -122,8 +123,9 @@ func commentedHeading(text []byte, firstRow int) (found []textfile.Row) {
 			break
 		}
 		comment := strings.TrimLeft(string(line[:min(len(line), longest)]), "# \t")
-		isHeading := named(timeName)(comment) || timeUnitIn(comment) != 0
-		if !isHeading || !named(rateName)(comment) && !hasRateUnit(comment) || strings.ContainsAny(comment, "0123456789") {
+		hasTime := named(timeName)(comment) || timeUnitIn(comment) != 0
+		hasRate := named(rateName)(comment) || hasRateUnit(comment)
+		if !hasTime || !hasRate || strings.ContainsAny(comment, "0123456789") {
 			continue
 		}
 		for row := range textfile.Rows([]byte(comment)) {
@@ -149,7 +151,8 @@ func attachUnits(words []string) (names []string) {
 // matching lists the columns that pass the first of the tests that any passes.
 func (h *heading) matching(among []int, tests ...func(string) bool) []int {
 	for _, test := range tests {
-		if found := slices.DeleteFunc(slices.Clone(among), func(i int) bool { return !test(h.names[i]) }); len(found) > 0 {
+		found := slices.DeleteFunc(slices.Clone(among), func(i int) bool { return !test(h.names[i]) })
+		if len(found) > 0 {
 			return found
 		}
 	}
@@ -195,7 +198,8 @@ func (s *source) columns(h *heading) (timeAt, rateAt int, err error) {
 	case len(times) != 1:
 		return 0, 0, s.askForColumn(h, "time", s.timeColumn)
 	case times[0] == rates[0]:
-		return 0, 0, s.errorf(0, "%s cannot be both the time and the rate; set time_column and rate_column", h.label(times[0]))
+		return 0, 0, s.errorf(0, "%s cannot be both the time and the rate; set time_column and rate_column",
+			h.label(times[0]))
 	}
 	return times[0], rates[0], nil
 }

@@ -80,7 +80,8 @@ func Parse(path, name string, text []byte, settings string) (*File, error) {
 	case err != nil:
 		return nil, err
 	case len(f.Steps) > maxSteps:
-		return nil, fault.Inputf("%s: the rate changes more than %d times; use a part of the trace, which will loop", path, maxSteps)
+		return nil, fault.Inputf("%s: the rate changes more than %d times; use a part of the trace, which will loop",
+			path, maxSteps)
 	case !slices.ContainsFunc(f.Steps, func(s Step) bool { return s.Rate > 0 }):
 		return nil, fault.Inputf("%s: the trace is empty or its rate is always 0; use one that carries something", path)
 	}
@@ -95,7 +96,8 @@ func read(s *source) (*File, error) {
 		return readTable(s)
 	}
 	if s.written != "" {
-		return nil, s.errorf(0, "this is a %s trace, whose columns and units are fixed; remove %q", format, ":"+s.written)
+		return nil, s.errorf(0, "this is a %s trace, whose columns and units are fixed; remove %q",
+			format, ":"+s.written)
 	}
 	f, err := readFormat(s.path, s.text)
 	if err != nil {

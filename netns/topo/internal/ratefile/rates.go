@@ -31,7 +31,8 @@ func (t *table) unitOfRates() (unit rateUnit, how string, err error) {
 	case t.rateUnit != 0:
 		unit, why = t.rateUnit, "as set"
 	case amount:
-		return 0, "", t.errorf(t.line, "the heading gives an amount of bytes, not a rate; if they are each second's, write %s",
+		return 0, "", t.errorf(t.line, "the heading gives an amount of bytes, not a rate; "+
+			"if they are each second's, write %s",
 			t.with("rate_unit="+headed.String()))
 	case headed.times(high) > 1000*units.Gbit:
 		return 0, "", t.errorf(t.line, "in the heading's %v, rates of %s would be %v; write the true unit, as in %s",

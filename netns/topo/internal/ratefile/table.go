@@ -55,7 +55,8 @@ func readTable(s *source) (*File, error) {
 	for i, length := range lengths {
 		rate := unit.times(t.rates[i])
 		if rate > fastest {
-			return nil, t.errorf(t.lines[i], "the rate %v is too large in %v; correct it, or set rate_unit", t.rates[i], unit)
+			return nil, t.errorf(t.lines[i], "the rate %v is too large in %v; correct it, or set rate_unit",
+				t.rates[i], unit)
 		}
 		t.add(length, rate)
 	}
@@ -91,12 +92,14 @@ func (t *table) readRows() error {
 			missing++
 			continue
 		case !isNumber:
-			return t.errorf(row.Line, "the rate %.40q is not a number; write one such as 2.5, with no unit and no thousands marks",
+			return t.errorf(row.Line, "the rate %.40q is not a number; write one such as 2.5, "+
+				"with no unit and no thousands marks",
 				cells[t.rateAt])
 		case rate < 0:
 			return t.errorf(row.Line, "the rate %s is negative; write 0 for an outage", cells[t.rateAt])
 		case len(t.rates) == 2*maxSteps:
-			return t.errorf(row.Line, "there are more than %d rows; use a part of the trace, which will loop", 2*maxSteps)
+			return t.errorf(row.Line, "there are more than %d rows; use a part of the trace, which will loop",
+				2*maxSteps)
 		}
 		if stateAt >= 0 && stateAt < len(cells) && cells[stateAt] == "I" {
 			idle++

@@ -95,7 +95,8 @@ func (t *table) yearsApart(row int) error {
 }
 
 func (t *table) goesBack(row int) error {
-	return t.errorf(t.lines[row], "the time %.40s is before that of the line above; sort the rows by time", t.times[row])
+	return t.errorf(t.lines[row], "the time %.40s is before that of the line above; sort the rows by time",
+		t.times[row])
 }
 
 // unitOfTimes also says, for a note, what the unit is and how it is known.
@@ -117,21 +118,24 @@ func (t *table) unitOfTimes(first float64, gaps []float64) (unit timeUnit, how s
 	case t.timeUnit != 0:
 		unit, why = t.timeUnit, "as set"
 	case headed == seconds && epoch != 0 && epoch != seconds:
-		return 0, "", t.errorf(t.line, "the heading says seconds, but %s looks like %v since 1970; write the true unit, as in %s",
+		return 0, "", t.errorf(t.line, "the heading says seconds, but %s looks like %v since 1970; "+
+			"write the true unit, as in %s",
 			t.times[0], epoch, t.with("time_unit="+epoch.String()))
 	case headed != 0:
 		unit, why = headed, "by the heading"
 	case epoch != 0:
 		unit, why = epoch, "since 1970"
 	case days:
-		return 0, "", t.errorf(t.lines[0], "the time %s looks like a spreadsheet's count of days; save it as a date, or write %s",
+		return 0, "", t.errorf(t.lines[0], "the time %s looks like a spreadsheet's count of days; "+
+			"save it as a date, or write %s",
 			t.times[0], t.with("time_unit=s"))
 	default:
 		unit = plausibleTimeUnit(gap, length)
 		why = fmt.Sprintf("judging by rows %s apart (time_unit changes that)", plain(gap))
 	}
 	if unit == 0 {
-		return 0, "", t.errorf(0, "the times have no unit, and rows %s apart could be in more than one; write %s, or s, us or ns",
+		return 0, "", t.errorf(0, "the times have no unit, and rows %s apart could be in more than one; write %s, "+
+			"or s, us or ns",
 			plain(gap), t.with("time_unit=ms"))
 	}
 	return unit, fmt.Sprintf("%v%s, %s", unit, t.from(t.timeAt), why), nil
@@ -220,6 +224,7 @@ func (t *table) datedAs(layout string) ([]time.Duration, error) {
 }
 
 func (t *table) notADate(row int) error {
-	return t.errorf(t.lines[row], "%.40q cannot be read as a date with a time of day; write every row's as 2026-01-31 23:59:30, or in seconds",
+	return t.errorf(t.lines[row], "%.40q cannot be read as a date with a time of day; "+
+		"write every row's as 2026-01-31 23:59:30, or in seconds",
 		t.times[row])
 }

@@ -70,7 +70,8 @@ var (
 // rateUnitIn finds a unit such as "kbps" or "MB/s" in a heading, or returns zero.
 // Bytes that are not said to be a second's may be a row's, or a running total: those are an amount.
 func rateUnitIn(heading string) (unit rateUnit, amount bool) {
-	for _, found := range rateUnitName().FindAllStringSubmatch(bitRate().ReplaceAllString(splitCamelCase(heading), ""), -1) {
+	heading = bitRate().ReplaceAllString(splitCamelCase(heading), "")
+	for _, found := range rateUnitName().FindAllStringSubmatch(heading, -1) {
 		prefix, binary, word, perSecond := strings.ToLower(found[1]), found[2] == "i", found[3], found[4]
 		if len(word) == 1 && prefix == "" && perSecond == "" {
 			continue
@@ -93,7 +94,8 @@ func rateUnitIn(heading string) (unit rateUnit, amount bool) {
 func (u *rateUnit) UnmarshalText(text []byte) error {
 	unit, amount := rateUnitIn(string(text))
 	if unit == 0 || amount || rateUnitName().FindString(string(text)) != string(text) {
-		return fmt.Errorf("%q is not a unit of rate; write bit, kbit, mbit or gbit, or B/s, kB/s or MB/s for bytes", text)
+		return fmt.Errorf("%q is not a unit of rate; write bit, kbit, mbit or gbit, or B/s, kB/s or MB/s for bytes",
+			text)
 	}
 	*u = unit
 	return nil
