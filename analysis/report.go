@@ -79,6 +79,9 @@ func writeReport(dir *userfile.Dir, results *Results, d *detail.Detail) error {
 	if d != nil {
 		p.Sections = append(p.Sections, r.charts()...)
 	}
+	if r.Audience != nil {
+		p.Sections = append(p.Sections, report.Titles(r.Audience))
+	}
 	p.Sections = append(p.Sections, r.allFigures(), r.provenance())
 	return p.Save(dir)
 }

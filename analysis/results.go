@@ -15,6 +15,7 @@ import (
 
 	"testbed/analysis/internal/detail"
 	"testbed/analysis/internal/times"
+	"testbed/internal/audience"
 	"testbed/internal/stored"
 	"testbed/units"
 )
@@ -73,6 +74,8 @@ type Run struct {
 	Emulated string `json:"emulated,omitempty"`
 	// LoggedByteHitRatio is what the log's own cache recorded for all of the trace, if it has cache statuses.
 	LoggedByteHitRatio *float64 `json:"logged_byte_hit_ratio,omitempty"`
+	// Audience says what the whole trace's viewers watch, as 'trace info' does. It is set if the run has a folder.
+	Audience *audience.Summary `json:"audience,omitempty"`
 	// Assumptions and Skipped (reason to lines) say how the trace and the topology were read.
 	Assumptions []string       `json:"assumptions"`
 	Skipped     map[string]int `json:"skipped"`

@@ -14,6 +14,7 @@ import (
 	"testbed/emul/internal/media"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/sample"
+	"testbed/internal/audience"
 	"testbed/internal/fault"
 	"testbed/internal/ladder"
 	"testbed/internal/progress"
@@ -68,6 +69,8 @@ type preparation struct {
 	warnings, assumptions []string
 	// loggedHitRatio is nil unless the log has cache statuses.
 	loggedHitRatio *float64
+	// audience describes the replayed clients' viewings as they were logged.
+	audience func() *audience.Summary
 	// stateful is set once an agent is known to have state of its own.
 	stateful bool
 	// warm holds the states at which simulations of the whole plan have been stopped. Copies share it.
@@ -104,11 +107,11 @@ func prepare(ctx context.Context, s Scenario, observer Observer) (*preparation, 
 	}
 	// A slip in the scheme's name is worth telling before a long log is read.
 	scheme, err := agents.Lookup(cmp.Or(s.Scheme, "proxy"))
-	if err == nil {
-		_, _, err = scheme.Configure(s.Set)
-	}
 	if err != nil {
-		return nil, fault.Input(err)
+		return nil, s.origins.blame("scheme", s.Scheme, err)
+	}
+	if _, _, err := scheme.Configure(s.Set); err != nil {
+		return nil, s.origins.blame("set", fmt.Sprint(s.Set), err)
 	}
 	p.rule, _ = abr.Parse(s.ABR)
 	trace, err := s.ReadTrace(ctx)
@@ -117,6 +120,9 @@ func prepare(ctx context.Context, s Scenario, observer Observer) (*preparation, 
 	}
 	stage := progress.Begin(ctx, "placing the clients")
 	defer stage.End()
+	if logged := trace.Logged; logged.Bytes > 0 {
+		p.loggedHitRatio = new(float64(logged.HitBytes) / float64(logged.Bytes))
+	}
 	trace = p.chooseClients(trace)
 	if p.topology == nil {
 		options := topo.Options{Clients: len(trace.Clients), Demands: demands(trace), Seed: s.Seed}
@@ -127,7 +133,9 @@ func prepare(ctx context.Context, s Scenario, observer Observer) (*preparation, 
 	if err = cmp.Or(err, ctx.Err()); err != nil {
 		return nil, err
 	}
-	trace, err = p.withMedia(p.packaged(p.fitClients(trace), scheme))
+	trace = p.fitClients(trace)
+	p.audience = audienceOf(trace)
+	trace, err = p.withMedia(p.packaged(trace, scheme))
 	if err = cmp.Or(err, ctx.Err()); err != nil {
 		return nil, err
 	}

@@ -8,24 +8,15 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"os"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
-	"go.yaml.in/yaml/v3"
-
 	"testbed/agents/abr"
-	"testbed/analysis"
-	"testbed/emul/internal/external"
 	"testbed/emul/internal/policy"
-	"testbed/emul/internal/sample"
 	"testbed/emul/internal/store"
 	"testbed/internal/fault"
-	"testbed/internal/strictyaml"
-	"testbed/internal/textfile"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -91,6 +82,8 @@ type Scenario struct {
 	// Workload and Net, if not nil, stand in for Traces and Topology. They are not changed.
 	Workload *traces.Trace  `yaml:"-"`
 	Net      *topo.Topology `yaml:"-"`
+
+	origins origins
 }
 
 // Speed is how many times faster than real time a live run goes. Zero picks the highest that is faithful.
@@ -176,58 +169,6 @@ func (s *Segment) UnmarshalText(text []byte) error {
 // Policies names the replacement policies.
 func Policies() []string { return slices.Clone(policy.Names) }
 
-// ReadScenario reads a scenario file. Keys may be spelt as the flags are, and paths are relative to the file.
-func ReadScenario(path string) (s Scenario, err error) {
-	data, err := textfile.Read(path)
-	if err != nil {
-		return s, err
-	}
-	var document yaml.Node
-	if err := strictyaml.Decode(path, data, &document); err != nil {
-		return s, err
-	}
-	for i := 0; document.Kind == yaml.MappingNode && i < len(document.Content); i += 2 {
-		key, value := document.Content[i], document.Content[i+1]
-		key.Value = strings.ReplaceAll(key.Value, "-", "_")
-		key.Value = cmp.Or(map[string]string{"trace": "traces", "block": "segment"}[key.Value], key.Value)
-		if key.Value == "traces" && value.Kind == yaml.ScalarNode {
-			document.Content[i+1] = &yaml.Node{Kind: yaml.SequenceNode, Line: value.Line, Content: []*yaml.Node{value}}
-		}
-	}
-	if document.Kind != 0 {
-		if err := strictyaml.DecodeNode(path, &document, &s); err != nil {
-			return s, err
-		}
-	}
-	if s.FormatVersion > analysis.FormatVersion {
-		return s, fault.NewerFormat(path, s.FormatVersion, analysis.FormatVersion)
-	}
-	s.relocate(filepath.Dir(path))
-	return s, nil
-}
-
-// relocate makes the scenario's relative paths start from a folder.
-func (s *Scenario) relocate(dir string) {
-	within := func(path string) string {
-		if path == "" || path == "-" || path == sample.Name || filepath.IsAbs(path) {
-			return path
-		}
-		return filepath.Join(dir, path)
-	}
-	for i, path := range s.Traces {
-		s.Traces[i] = within(path)
-	}
-	// What is no file there is a preset.
-	file, _, _ := strings.Cut(s.Topology, ":")
-	if info, err := os.Stat(within(file)); err == nil && !info.IsDir() {
-		s.Topology = within(s.Topology)
-	}
-	s.Out, s.Media = within(s.Out), within(s.Media)
-	if s.Scheme == external.Name && s.Set["config"] != "" {
-		s.Set["config"] = within(s.Set["config"])
-	}
-}
-
 // The defaults that do not depend on the trace or the topology.
 const (
 	defaultTopology      = "neighborhood"
@@ -273,15 +214,16 @@ func (s *Scenario) check() error {
 		}
 	}
 	if _, err := abr.Parse(s.ABR); err != nil {
-		return fault.Inputf("--abr: %w", err)
+		return s.origins.blame("abr", s.ABR, fmt.Errorf("--abr: %w", err))
 	}
 	switch {
 	case len(s.Traces) == 0 && s.Workload == nil:
 		return fault.Inputf("there is no trace: name a log file, or 'sample' for the built-in one")
 	case s.Policy != "" && !slices.Contains(policy.Names, s.Policy):
-		return fault.Inputf("--policy %s: choose from %s", s.Policy, strings.Join(policy.Names, ", "))
+		return s.origins.blame("policy", s.Policy,
+			fmt.Errorf("--policy %s: choose from %s", s.Policy, strings.Join(policy.Names, ", ")))
 	case s.Network != "" && s.Network != fluidNetwork && s.Network != idealNetwork:
-		return fault.Inputf("--network %s: choose fluid or ideal", s.Network)
+		return s.origins.blame("network", s.Network, fmt.Errorf("--network %s: choose fluid or ideal", s.Network))
 	case s.Segment < 0 || s.Speed < 0:
 		return fault.Inputf("the block size and the speed cannot be negative")
 	case s.Clients < AllClients || s.LiveHomes < 0:

@@ -58,6 +58,7 @@ func (p *preparation) simulateInto(ctx context.Context, run *plan.Plan, out stri
 	}
 	defer dir.Close()
 	defer progress.Begin(ctx, "writing the report").End()
+	results.Audience = p.audience()
 	return results, collector, p.finishFolder(dir, collector, results)
 }
 
@@ -124,6 +125,9 @@ func (p *preparation) startFolder(out string) (*userfile.Dir, error) {
 		if absolute, err := filepath.Abs(path); err == nil && path != "-" && !sample.Is(p.Traces) {
 			resolved.Traces[i] = absolute
 		}
+	}
+	if absolute, err := filepath.Abs(p.Titles); err == nil && p.Titles != "" {
+		resolved.Titles = absolute
 	}
 	// Of two runs that chose one folder at the same moment, the one that writes this file has it.
 	err = dir.WriteNew(scenarioFile, func(w io.Writer) error {

@@ -189,7 +189,9 @@ func TestFiguresAreTheSameWithoutAFolder(t *testing.T) {
 	}
 	brief := simulate(t, s)
 	s.Out = filepath.Join(t.TempDir(), "run")
-	if whole := simulate(t, s); !reflect.DeepEqual(brief, whole) {
+	whole := simulate(t, s)
+	whole.Audience = nil // It is for the report.
+	if !reflect.DeepEqual(brief, whole) {
 		t.Errorf("without a folder: %+v\nwith one: %+v", brief, whole)
 	}
 	if brief.FailedViewings == 0 || brief.AbandonedViewings == 0 || brief.DelayedStartRatio == 0 {
@@ -235,7 +237,7 @@ func TestBadScenariosAreRefused(t *testing.T) {
 		"segment: 12":                            "at least 1kB",
 		"proxy-cache: half":                      "not a cache size",
 		"max-buffer: 1s":                         "no video would start",
-		"set: {prefix: 3s}":                      "proxy has only collapse",
+		"set: {prefix: 3s}":                      ":2: --set prefix: the scheme proxy has only collapse",
 		"scheme: prefix\nset: {prefix: 3}":       "like the default, 10s",
 		"scheme: prefix\nset: {prefix: 0s}":      "must be a positive time",
 		"from: 100h":                             "no viewing to measure",

@@ -8,6 +8,7 @@ import (
 	"testbed/agents"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/plan"
+	"testbed/internal/ladder"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -97,7 +98,7 @@ func TestSubnetRenumbersEvents(t *testing.T) {
 
 // window is a warm plan of town, in which the viewings of dan and cat are measured and relay is away.
 func window(start time.Duration) *plan.Plan {
-	p := &plan.Plan{Settings: host.Settings{Origin: origin}, Catalogue: make([]agents.Object, 10)}
+	p := &plan.Plan{Settings: host.Settings{Origin: origin}, Catalogue: make([]agents.Object, 100)}
 	p.Topology, p.MeasureFrom = town(), start
 	p.Topology.Events = []topo.Event{
 		{At: start - 2*time.Second, Action: topo.Down, Link: 3},
@@ -180,9 +181,11 @@ func TestLeadInAsksForTheLargestPartsThatNoMeasuredViewingWants(t *testing.T) {
 	// Objects 2 and 5 are wanted by measured viewings, and 1 and 3 only by others.
 	p := measuredOn(whole, part(7, 10), part(2, 900), part(1, 20), part(5, 800), part(3, 30))
 	equal(t, "start", p.Start(), start-time.Minute)
+	// No player adapts a request of the lead-in.
+	first, second := viewing(start-time.Minute, 0, part(3, 30)), viewing(start-time.Minute, 1, part(1, 20))
+	first.Title, second.Title = ladder.NoTitle, ladder.NoTitle
 	equal(t, "viewings", p.Trace.Viewings, []traces.Viewing{
-		viewing(start-time.Minute, 0, part(3, 30)),
-		viewing(start-time.Minute, 1, part(1, 20)),
+		first, second,
 		viewing(start, 0, part(2, 100)),
 		viewing(start+2, 1, part(4, 100), part(5, 100)),
 		viewing(start+3, 0, part(4, 100)),
