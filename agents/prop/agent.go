@@ -21,6 +21,8 @@ type agent struct {
 	overlay *can.Overlay
 	cached  *evict.Queue
 	indices index.Table
+	// outbox has the notices that are due to be sent.
+	outbox []notice
 	// uplink is in kbit/s, and zero on a proxy.
 	uplink uint32
 
@@ -57,13 +59,11 @@ func newAgent(node agents.Node, s *settings) *agent {
 		policy, a.uplink = s.peerPolicy, uplinkOf(n.Topology(), n.ID())
 	}
 	a.cached = evict.New(policy, a.scale)
-	config := can.Config{Dimensions: s.dimensions, Shortcuts: s.shortcuts, Timeout: s.timeout, JoinSpacing: s.join}
-	for _, role := range s.roles {
-		config.Members = append(config.Members, n.Topology().WithRole(role)...)
-	}
+	a.overlay = can.New(n, can.Config{
+		Dimensions: s.dimensions, Shortcuts: s.shortcuts, Timeout: s.timeout, JoinSpacing: s.join, Roles: s.roles,
+	}, a)
 	n.Handle(probeMethod, a.onProbe)
 	n.Handle(notifyMethod, a.onNotify)
-	a.overlay = can.New(n, config, a)
 	n.Handle(checkMethod, a.onCheck)
 	if s.offline > 0 && !a.isProxy() {
 		n.Go(a.comeAndGo)

@@ -1,12 +1,10 @@
 package prop
 
 import (
-	"cmp"
 	"errors"
 	"slices"
 
 	"testbed/agents/prop/internal/can"
-	"testbed/agents/prop/internal/evict"
 	"testbed/agents/prop/internal/index"
 	"testbed/agents/prop/internal/pack"
 	"testbed/agents/prop/internal/utility"
@@ -30,7 +28,6 @@ func (a *agent) Deliver(from topo.NodeID, key can.Key, message []byte, reply pac
 		return appendBounds(reply, a.seen), nil
 	}
 	a.expectRound()
-	var mail outbox
 	for r = (pack.Reader{Rest: message}); r.More(); key = can.Key(r.Hash()) {
 		var e *index.Entry
 		// The zone may have been split since the sender chose the keys for this message.
@@ -48,15 +45,14 @@ func (a *agent) Deliver(from topo.NodeID, key can.Key, message []byte, reply pac
 		if published {
 			reply, informed = e.Stats().Append(reply.Hash(uint64(key))), from
 		}
-		a.notifyPeers(e, informed, &mail)
+		a.notifyPeers(e, informed)
 		if e.Requests != requests {
-			a.notifyProxies(e, informed, &mail)
+			a.notifyProxies(e, informed)
 		}
 		if !more {
 			break
 		}
 	}
-	a.send(mail)
 	return reply, nil
 }
 
@@ -96,11 +92,9 @@ func (a *agent) locate(from topo.NodeID, key can.Key, needed uint32, part int64)
 	a.expectRound()
 	e := a.indices.Open(key)
 	if part > 0 {
-		var mail outbox
 		a.update(e, part)
-		a.notifyPeers(e, nobody, &mail)
-		a.notifyProxies(e, nobody, &mail)
-		a.send(mail)
+		a.notifyPeers(e, nobody)
+		a.notifyProxies(e, nobody)
 	}
 	where := a.locateProxy(e)
 	if fastest, rival, found := e.Fastest(from); found && fastest.Uplink >= needed {
@@ -163,61 +157,12 @@ func (a *agent) callHolder(holder topo.NodeID, method string, message []byte, lo
 }
 
 func (a *agent) dropLinksTo(holder topo.NodeID) {
-	var mail outbox
 	for _, e := range a.indices.Entries {
 		links := len(e.Links)
 		e.Remove(holder)
 		if len(e.Links) < links {
-			a.notifyPeers(e, nobody, &mail)
+			a.notifyPeers(e, nobody)
 		}
-	}
-	a.send(mail)
-}
-
-// outbox gathers notices, so that a holder gets one message.
-type outbox []addressed
-
-type addressed struct {
-	holder topo.NodeID
-	notice pack.Message
-}
-
-// notifyPeers tells the peers that hold a segment of its statistics, unless its utility has changed little.
-func (a *agent) notifyPeers(e *index.Entry, informed topo.NodeID, mail *outbox) {
-	if a.peerPolicy == evict.Utility && e.Due(a.node.Now(), a.scale, a.notify) {
-		a.post(e, e.Peers(), informed, mail)
-	}
-}
-
-// notifyProxies tells of every access, since a proxy works out for itself how popularity fades.
-func (a *agent) notifyProxies(e *index.Entry, informed topo.NodeID, mail *outbox) {
-	if a.proxyPolicy == evict.Popularity {
-		a.post(e, e.Proxies(), informed, mail)
-	}
-}
-
-func (a *agent) post(e *index.Entry, holders []index.Link, informed topo.NodeID, mail *outbox) {
-	var notice pack.Message
-	for _, l := range holders {
-		if l.ID() == informed {
-			continue
-		}
-		if notice == nil {
-			notice = slices.Clip(e.Stats().Append(can.Message(e.Key)))
-		}
-		*mail = append(slices.Grow(*mail, len(holders)), addressed{l.ID(), notice})
-		a.notices++
-	}
-}
-
-func (a *agent) send(mail outbox) {
-	slices.SortStableFunc(mail, func(a, b addressed) int { return cmp.Compare(a.holder, b.holder) })
-	for len(mail) > 0 {
-		first := &mail[0]
-		for mail = mail[1:]; len(mail) > 0 && mail[0].holder == first.holder; mail = mail[1:] {
-			first.notice = append(first.notice, mail[0].notice...)
-		}
-		a.node.Go(func() { a.callHolder(first.holder, notifyMethod, first.notice, a.onNotify) })
 	}
 }
 

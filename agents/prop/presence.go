@@ -62,6 +62,7 @@ func (a *agent) Joined() { a.republish(everywhere) }
 
 // withdraw hands over the node's indices, unpublishes all that it has, and finishes what it is sending.
 func (a *agent) withdraw() {
+	a.sendNotices()
 	a.overlay.Leave()
 	a.tellAll(everywhere, func(m pack.Message, _ can.Key) pack.Message { return m.Number(opUnpublish) })
 	for a.uploads > 0 {

@@ -58,7 +58,9 @@ func (a *agent) round() {
 		a.planRound(max(a.node.Now()-a.workedAt, a.check))
 	}
 	a.swapBounds()
-	a.notifyOfAgeing()
+	for _, e := range a.indices.Entries {
+		a.notifyPeers(e, nobody)
+	}
 }
 
 // checkLinks asks the next few holders whether they still have what the indices say.
@@ -83,15 +85,6 @@ func (a *agent) checkLinks() {
 			}
 		})
 	}
-}
-
-// notifyOfAgeing tells peers of the segments whose popularity has fallen for want of accesses.
-func (a *agent) notifyOfAgeing() {
-	var mail outbox
-	for _, e := range a.indices.Entries {
-		a.notifyPeers(e, nobody, &mail)
-	}
-	a.send(mail)
 }
 
 func appendBounds(m pack.Message, b utility.Bounds) pack.Message {

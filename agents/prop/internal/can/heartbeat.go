@@ -1,6 +1,8 @@
 package can
 
 import (
+	"slices"
+
 	"testbed/agents/prop/internal/pack"
 	"testbed/netns/topo"
 )
@@ -28,7 +30,9 @@ func (o *Overlay) Heartbeat() {
 	if !o.doubts {
 		return
 	}
-	if id := o.Members[o.node.Rand().IntN(len(o.Members))]; id != o.self.Node {
+	nodes := o.node.Topology().Nodes
+	id := topo.NodeID(o.node.Rand().IntN(len(nodes)))
+	if id != o.self.Node && slices.Contains(o.Roles, nodes[id].Role) {
 		o.greetSoon(id)
 	}
 }

@@ -33,14 +33,14 @@ var errNoZone = errors.New("this node has no zone to give or to add to")
 
 func (o *Overlay) start() {
 	// At the start of a run there is no network for the first node to look for.
-	switch place := slices.Index(o.Members, o.self.Node); {
+	switch {
 	case o.member():
 		o.joining = false
 		return
-	case place == 0 && o.node.Now() <= max(o.JoinSpacing, firstRetry):
+	case o.turn == 0 && o.node.Now() <= max(o.JoinSpacing, firstRetry):
 		o.own(Zones{{}})
 	default:
-		o.node.Sleep(max(time.Duration(place)*o.JoinSpacing-o.node.Now(), 0))
+		o.node.Sleep(max(time.Duration(o.turn)*o.JoinSpacing-o.node.Now(), 0))
 	}
 	o.join()
 }
@@ -73,10 +73,11 @@ func (o *Overlay) Join() {
 
 // findContact looks for a member. If there is none, first says that no node that is up comes before this one.
 func (o *Overlay) findContact() (found, first bool) {
-	place := slices.Index(o.Members, o.self.Node)
 	first = true
-	for i, id := range o.Members {
-		if i == place {
+	before := true
+	for id := range o.candidates {
+		if id == o.self.Node {
+			before = false
 			continue
 		}
 		records := o.greet(id, nil)
@@ -84,7 +85,7 @@ func (o *Overlay) findContact() (found, first bool) {
 			o.contact = id
 			return true, false
 		}
-		first = first && (records == nil || i > place)
+		first = first && (records == nil || !before)
 	}
 	return false, first
 }

@@ -38,8 +38,8 @@ type Config struct {
 	Timeout time.Duration
 	// JoinSpacing keeps nodes that start together from all joining at once. They route through the bootstrap site meanwhile.
 	JoinSpacing time.Duration
-	// Members lists the nodes that may take part, in the order in which they are tried as the bootstrap site.
-	Members []topo.NodeID
+	// Roles is those of the nodes that may take part, in the order in which they are tried as the bootstrap site.
+	Roles []topo.Role
 }
 
 // Record is what a node says of itself. With no zones it is not a member.
@@ -63,6 +63,8 @@ type Overlay struct {
 	node  agents.Node
 	app   Application
 	space space
+	// population counts the candidates, and turn is this node's place among them.
+	population, turn int
 
 	self       placed
 	neighbours []placed
@@ -97,9 +99,18 @@ var errDamaged = errors.New("the message names a zone or a node that cannot exis
 func New(n agents.Node, config Config, app Application) *Overlay {
 	o := &Overlay{
 		Config: config, node: n, app: app, space: space(config.Dimensions),
-		contact: config.Members[0], greeting: map[topo.NodeID]bool{}, changed: n.NewSignal(),
+		greeting: map[topo.NodeID]bool{}, changed: n.NewSignal(),
 	}
 	o.self.Node = n.ID()
+	for id := range o.candidates {
+		if o.population == 0 {
+			o.contact = id
+		}
+		if id == n.ID() {
+			o.turn = o.population
+		}
+		o.population++
+	}
 	n.Handle(routeMethod, o.onRoute)
 	n.Handle(pingMethod, o.onPing)
 	helloMethod.Handle(n, o.onHello)
@@ -109,6 +120,18 @@ func New(n agents.Node, config Config, app Application) *Overlay {
 	o.joining = true
 	n.Go(o.start)
 	return o
+}
+
+// candidates yields the nodes that may take part. A list on each of thousands would fill a simulation's memory.
+func (o *Overlay) candidates(yield func(topo.NodeID) bool) {
+	nodes := o.node.Topology().Nodes
+	for _, role := range o.Roles {
+		for id := range nodes {
+			if nodes[id].Role == role && !yield(topo.NodeID(id)) {
+				return
+			}
+		}
+	}
 }
 
 // Zones is what the node owns.

@@ -88,7 +88,7 @@ func init() {
 
 func (tr *trial) start(n agents.Node) *member {
 	m, config := &member{node: n}, tr.config
-	config.Members, config.Timeout = n.Topology().WithRole(topo.Client), 4*time.Second
+	config.Roles, config.Timeout = []topo.Role{topo.Client}, 4*time.Second
 	config.JoinSpacing = 50 * time.Millisecond
 	m.overlay = can.New(n, config, m)
 	for _, at := range []time.Duration{time.Minute, lastSends} {

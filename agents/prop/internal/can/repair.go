@@ -51,7 +51,7 @@ func (o *Overlay) watch(former topo.NodeID, zones Zones) {
 		return
 	}
 	o.node.Go(func() {
-		share := min(o.self.Zones.Volume()*float64(len(o.Members)), 4)
+		share := min(o.self.Zones.Volume()*float64(o.population), 4)
 		o.node.Sleep(time.Duration((share + o.node.Rand().Float64()) * float64(takeoverDelay)))
 		for _, z := range zones {
 			for _, hole := range o.holes(z) {
@@ -69,6 +69,9 @@ type survey struct {
 	// known has the nodes heard of and not yet asked, alive those that answered, and gone what the others are said to have owned.
 	known, alive, gone []placed
 	asked, dead        []topo.NodeID
+	// fallback lists every candidate, of which the first fallen have been tried.
+	fallback []topo.NodeID
+	fallen   int
 }
 
 // search finds the owner of a key that greedy routing did not reach, or gives it one. The path is the hops that were tried.
@@ -123,7 +126,7 @@ func (o *Overlay) explore(s *survey) topo.NodeID {
 		return cmp.Compare(o.space.distance(a.boxes, &point), o.space.distance(b.boxes, &point))
 	}
 	o.visit(s, o.self)
-	for fallback := o.Members; ; {
+	for {
 		if i := slices.IndexFunc(s.alive, func(p placed) bool { return p.Zones.Has(s.key) }); i >= 0 {
 			return s.alive[i].Node
 		}
@@ -135,10 +138,13 @@ func (o *Overlay) explore(s *survey) topo.NodeID {
 				return o.takeOver(s)
 			}
 			o.visit(s, nearest)
-		case len(s.alive) < searchBreadth && len(fallback) > 0:
+		case len(s.alive) < searchBreadth && s.fallen < o.population:
 			// All the neighbours may have failed together.
-			o.visit(s, placed{Record: Record{Node: fallback[0]}})
-			fallback = fallback[1:]
+			if s.fallback == nil {
+				s.fallback = slices.Collect(o.candidates)
+			}
+			o.visit(s, placed{Record: Record{Node: s.fallback[s.fallen]}})
+			s.fallen++
 		default:
 			return o.takeOver(s)
 		}

@@ -134,7 +134,7 @@ func (o *Overlay) nextHop(key Key) topo.NodeID {
 }
 
 // shortcutBits gives a few slots to each member, up to 16 kB in all.
-func (o *Overlay) shortcutBits() int { return min(bits.Len(uint(len(o.Members)))+2, 12) }
+func (o *Overlay) shortcutBits() int { return min(bits.Len(uint(o.population))+2, 12) }
 
 func (o *Overlay) remember(z Zone, owner topo.NodeID) {
 	if !o.Shortcuts {

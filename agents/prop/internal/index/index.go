@@ -62,6 +62,11 @@ func (e *Entry) Add(l Link) {
 	e.Links = slices.Insert(e.Links, at, l)
 }
 
+// Lists reports whether there is a link to a node.
+func (e *Entry) Lists(node topo.NodeID) bool {
+	return slices.ContainsFunc(e.Links, func(l Link) bool { return l.ID() == node })
+}
+
 // Remove drops the link to a node, if there is one.
 func (e *Entry) Remove(node topo.NodeID) {
 	e.Links = slices.DeleteFunc(e.Links, func(l Link) bool { return l.ID() == node })
