@@ -6,6 +6,7 @@ package dcoord
 import (
 	"flag"
 	"slices"
+	"time"
 
 	"testbed/agents"
 	"testbed/agents/internal/admission"
@@ -18,10 +19,12 @@ import (
 
 func init() {
 	agents.Register(agents.Scheme{
-		Name:           "dcoord",
-		Summary:        "devices share LRU caches through hashed directories, and give up clips that a neighbour has copied",
-		Roles:          []topo.Role{topo.Client},
-		OwnReplacement: true,
+		Name:            "dcoord",
+		Summary:         "devices share LRU caches through hashed directories, and give up clips that a neighbour has copied",
+		Roles:           []topo.Role{topo.Client},
+		OwnReplacement:  true,
+		WholeRenditions: true,
+		Check:           func(run agents.Outline) (string, error) { return device.SlowSources(run), nil },
 		Setup: func(params *flag.FlagSet) agents.Factory {
 			options := admission.Declare(params)
 			alpha := params.Float64("alpha", 0, "the share of a cache that is the working set, and kept for the device's own sake")
@@ -44,7 +47,18 @@ type agent struct {
 	*device.Device
 	state
 	node agents.Node
+	last answer
 }
+
+// answer is what a directory said of an object.
+type answer struct {
+	object  int
+	holders []holdings.Holder
+	expires time.Duration
+}
+
+// answerLife lets the segments that fill a player's buffer share one lookup, as a range of a whole file does.
+const answerLife = 10 * time.Second
 
 func start(n agents.Node, alpha float64, options *admission.Options) (_ agents.Agent, err error) {
 	a := &agent{node: n}
@@ -63,12 +77,17 @@ func (a *agent) State() any { return &a.state }
 func (a *agent) directoryOf(object int) topo.NodeID { return device.HomeOf(object, a.Devices) }
 
 // Holders finds none while the directory node is away, so the clip comes from the origin.
-func (a *agent) Holders(object int) []holdings.Holder {
+func (a *agent) Holders(req agents.Request) []holdings.Holder {
+	object := req.Object.ID
 	directory := a.directoryOf(object)
 	if directory == a.node.ID() {
 		return a.Holdings.Known[object]
 	}
+	if req.Continues && a.last.object == object && a.node.Now() < a.last.expires {
+		return a.last.holders
+	}
 	holders, _ := rpc.Try(a.Breaker, lookup, directory, object)
+	a.last = answer{object, holders, a.node.Now() + answerLife}
 	return holders
 }
 

@@ -18,10 +18,12 @@ import (
 
 func init() {
 	agents.Register(agents.Scheme{
-		Name:           "domical",
-		Summary:        "a home's devices share their caches, and those with the best links hold the popular clips",
-		Roles:          []topo.Role{topo.Client},
-		OwnReplacement: true,
+		Name:            "domical",
+		Summary:         "a home's devices share their caches, and those with the best links hold the popular clips",
+		Roles:           []topo.Role{topo.Client},
+		OwnReplacement:  true,
+		WholeRenditions: true,
+		Check:           check,
 		Setup: func(params *flag.FlagSet) agents.Factory {
 			s := &settings{admission: admission.Declare(params)}
 			params.Float64Var(&s.alpha, "alpha", 0, "the share of a cache that is elite, and kept for the device's own sake")
@@ -113,7 +115,7 @@ func (a *agent) Viewed(object int) {
 func (a *agent) Lent(int) {}
 func (a *agent) Kept(int) {}
 
-func (a *agent) Holders(object int) []holdings.Holder { return a.Holdings.Known[object] }
+func (a *agent) Holders(req agents.Request) []holdings.Holder { return a.Holdings.Known[req.Object.ID] }
 
 func (a *agent) Victims(need units.Bytes, spared func(int) bool) []device.Victim {
 	me, mine := a.node.ID(), a.ownContention()

@@ -21,6 +21,21 @@ type clip struct {
 
 	// blockSize is the clip's size if clips are cached, and the blocks up to eliteEnd are elite.
 	blockSize, eliteEnd units.Bytes
+	// before is how much of its title plays before a segment that is an object of its own, if blocks are cached.
+	before units.Bytes
+}
+
+// cutInto sets the size of the blocks from their display time. With none, the clip is one block.
+func (c *clip) cutInto(block time.Duration) {
+	if block == 0 {
+		c.blockSize = c.Size
+		return
+	}
+	c.blockSize = max(c.Bitrate.Bytes(block), 1)
+	// A viewer joins a live stream at its newest segment, and not at its start.
+	if c.Published == 0 {
+		c.before = c.Bitrate.Bytes(c.Start)
+	}
 }
 
 // blockAt is the block that has the byte at a position.
@@ -32,7 +47,7 @@ func (c *clip) blockAt(position units.Bytes) agents.Span {
 // worth is a block's urgency worthiness, f / (bit rate x display time), with
 // the time taken at the block's end. For a whole clip that is f / size.
 func (c *clip) worth(position units.Bytes) float64 {
-	return float64(c.views) / float64(c.blockAt(position).End)
+	return float64(c.views) / float64(c.before+c.blockAt(position).End)
 }
 
 // class is the order in which a cache gives things up.
@@ -80,11 +95,7 @@ func (r runs) Less(i, j int) bool {
 // If block is zero, each clip is one block.
 func victims(clips []clip, need, eliteSpace units.Bytes, block time.Duration) (chosen []device.Victim) {
 	for i := range clips {
-		if c := &clips[i]; block == 0 {
-			c.blockSize = c.Size
-		} else {
-			c.blockSize = max(c.Bitrate.Bytes(block), 1)
-		}
+		clips[i].cutInto(block)
 	}
 	markElite(clips, eliteSpace)
 	queue := make(runs, 0, len(clips))

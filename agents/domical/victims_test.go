@@ -33,6 +33,8 @@ func whole(name rune, size units.Bytes, views int, copied units.Bytes) clip {
 func TestEvictionOrder(t *testing.T) {
 	spared := whole('a', 10, 1, 10)
 	spared.spared = true
+	late := whole('a', 10, 5, 0)
+	late.Start = time.Minute
 	for _, c := range []struct {
 		name        string
 		clips       []clip
@@ -49,6 +51,7 @@ func TestEvictionOrder(t *testing.T) {
 		{"not what is in use", []clip{spared, whole('b', 10, 9, 0)}, 20, 0, 0, "b0-10"},
 		// The blocks of a are worth 0.5, 0.25 and 0.17, and those of b 0.2 and 0.1.
 		{"blocks by urgency", []clip{whole('a', 30, 5, 0), whole('b', 20, 2, 0)}, 50, 0, 10 * time.Second, "b10-20 a20-30 b0-10 a10-20 a0-10"},
+		{"a late segment is not urgent", []clip{late, whole('b', 10, 1, 0)}, 10, 0, 10 * time.Second, "a0-10"},
 		{"a common opening before a rare end", []clip{whole('a', 30, 5, 10), whole('b', 20, 2, 0)}, 20, 0, 10 * time.Second, "a0-10 b10-20"},
 		{"unless it is elite", []clip{whole('a', 30, 5, 20), whole('b', 20, 2, 0)}, 20, 5, 10 * time.Second, "a10-20 b10-20"},
 	} {

@@ -25,8 +25,8 @@ type Policy interface {
 	Viewed(object int)
 	Lent(object int)
 	Kept(object int)
-	// Holders says where an object is cached.
-	Holders(object int) []holdings.Holder
+	// Holders says where a request's object is cached.
+	Holders(req agents.Request) []holdings.Holder
 	// Victims chooses at least need bytes to drop, if it can, from the objects that are not spared.
 	Victims(need units.Bytes, spared func(object int) bool) []Victim
 }
@@ -63,7 +63,8 @@ type Device struct {
 	inUse    map[int]int
 	promised map[int]time.Duration
 	// dueBy has, for objects in use, when all that has been admitted should have arrived.
-	dueBy map[int]time.Duration
+	dueBy    map[int]time.Duration
+	viewings map[int]*viewing
 
 	streams, waited, split, unreserved int
 	waiting                            time.Duration
@@ -78,6 +79,7 @@ func Start(n agents.Node, config Config) (d *Device, err error) {
 		Config: config, Exchange: holdings.Start(n, config.Gossip), Breaker: rpc.NewBreaker(n), node: n,
 		Devices: n.Topology().WithRole(topo.Client), Private: units.Bytes(config.Alpha * float64(n.Store().Capacity())),
 		inUse: map[int]int{}, promised: map[int]time.Duration{}, dueBy: map[int]time.Duration{},
+		viewings: map[int]*viewing{},
 	}
 	promise.Handle(n, d.promise)
 	d.admitter, err = admission.Start(n, d.Breaker, config.Admission)

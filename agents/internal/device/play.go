@@ -27,8 +27,9 @@ var errAskAgain = errors.New("the rest must wait for admission, which a response
 // delivery is one request of this device's player.
 type delivery struct {
 	*Device
-	req agents.Request
-	w   agents.Response
+	req     agents.Request
+	w       agents.Response
+	viewing *viewing
 	// failed lists the sources that have failed it, and noRelays is set once a relayed path has.
 	failed   []topo.NodeID
 	noRelays bool
@@ -43,11 +44,11 @@ func (d *Device) Serve(req agents.Request, w agents.Response) (err error) {
 	if req.Note != "" {
 		return d.serveDevice(req, w)
 	}
-	if !req.Continues {
+	v := &delivery{Device: d, req: req, w: w, viewing: d.viewingOf(req), changed: d.node.NewSignal()}
+	if v.viewing.refers(req) {
 		d.Policy.Viewed(req.Object.ID)
 	}
 	defer d.use(req.Object.ID)()
-	v := &delivery{Device: d, req: req, w: w, changed: d.node.NewSignal()}
 	for range mostTries {
 		var again bool
 		if again, err = v.try(); !again {
@@ -69,7 +70,7 @@ func (v *delivery) try() (again bool, err error) {
 		return v.send(nil)
 	}
 	grants, release := v.admitter.Admit(ask)
-	v.keep = v.makeRoom(v.req.Object, rest)
+	v.keep = v.makeRoom(rest)
 	var (
 		transfers     []*transfer
 		hold, silence time.Duration
@@ -91,7 +92,8 @@ func (v *delivery) try() (again bool, err error) {
 	for _, t := range transfers {
 		t.begin()
 	}
-	if !v.req.Continues && rest == v.req.Span {
+	// After a switch the player has media to play, and is best served at once.
+	if !v.req.Continues && !v.viewing.several && rest == v.req.Span {
 		v.holdBack(hold, transfers)
 	}
 	if again, err = v.send(transfers); err != nil {
@@ -112,7 +114,7 @@ func (v *delivery) divide(span agents.Span) (spans []agents.Span, ask admission.
 	}
 	var holders []holdings.Holder
 	if len(v.failed) < mostSources {
-		holders = slices.DeleteFunc(slices.Clone(v.Policy.Holders(object.ID)), func(h holdings.Holder) bool {
+		holders = slices.DeleteFunc(slices.Clone(v.Policy.Holders(v.req)), func(h holdings.Holder) bool {
 			return h.Node == v.node.ID() || slices.Contains(v.failed, h.Node) || v.Breaker.Tripped(h.Node)
 		})
 	}

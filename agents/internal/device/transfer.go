@@ -95,7 +95,7 @@ func (t *transfer) fetchRound(round agents.Span) error {
 		t.streams = append(t.streams, stream)
 		// Another request may have taken the room while this one waited.
 		if keep := piece.Within(t.keep); keep.Len() > 0 && !store.Keep(stream, keep) {
-			if keep = t.makeRoom(t.req.Object, keep); keep.Len() > 0 {
+			if keep = t.makeRoom(keep); keep.Len() > 0 {
 				store.Keep(stream, keep)
 			}
 		}
