@@ -19,8 +19,9 @@ import (
 
 func init() {
 	agents.Register(agents.Scheme{
-		Name:            "dcoord",
-		Summary:         "devices share LRU caches through hashed directories, and give up clips that a neighbour has copied",
+		Name: "dcoord",
+		Summary: "devices share LRU caches through hashed directories, " +
+			"and give up clips that a neighbour has copied",
 		Roles:           []topo.Role{topo.Client},
 		OwnReplacement:  true,
 		WholeRenditions: true,

@@ -22,9 +22,10 @@ const segments = 5
 func inSegments(s emul.Scenario, patterns ...string) emul.Scenario {
 	whole, t := s.Workload, &traces.Trace{Clients: s.Workload.Clients}
 	for _, clip := range whole.Objects {
-		title := traces.Title{Name: clip.Name, Durations: slices.Repeat([]time.Duration{bitrate.Time(clipSize / segments)}, segments)}
+		durations := slices.Repeat([]time.Duration{bitrate.Time(clipSize / segments)}, segments)
+		title := traces.Title{Name: clip.Name, Durations: durations}
 		for rung := range 2 {
-			rendition := traces.Rendition{Name: fmt.Sprint(rung), Bitrate: bitrate + units.Rate(rung), Init: traces.NoObject}
+			rendition := traces.Rendition{Bitrate: bitrate + units.Rate(rung), Init: traces.NoObject}
 			for i := range segments {
 				rendition.Objects = append(rendition.Objects, len(t.Objects))
 				name := fmt.Sprintf("%s/%d/%d.ts", clip.Name, rung, i)
@@ -79,7 +80,8 @@ func TestAViewingCountsOnceHoweverOftenItSwitches(t *testing.T) {
 
 func TestTheRungsOfAViewingDoNotEvictEachOther(t *testing.T) {
 	// The cache fills at the switch. The first rung of a is then the least worthy, and b must go in its place.
-	s := inSegments(script("domical", pair(), "0b 0b 0c 0c 0c 0a 0a"), "00000", "00000", "00", "00", "00", "00011", "000")
+	s := script("domical", pair(), "0b 0b 0c 0c 0c 0a 0a")
+	s = inSegments(s, "00000", "00000", "00", "00", "00", "00011", "000")
 	if got := lastSource(t, s); got != "local" {
 		t.Errorf("the first rung came from %s", got)
 	}
@@ -98,10 +100,13 @@ func TestSchemesSayWhereTheyCannotDoTheirJob(t *testing.T) {
 		warning, refusal       string
 	}{
 		{name: "a home", scheme: "domical", net: pair(), segmented: true, rate: bitrate},
-		{name: "live", scheme: "domical", net: pair(), segmented: true, live: true, rate: bitrate, warning: "never age"},
+		{name: "live", scheme: "domical", net: pair(), live: true, rate: bitrate, warning: "never age"},
 		{name: "files on many homes", scheme: "domical", net: homes, rate: bitrate, warning: "handful"},
-		{name: "segments on many", scheme: "domical", net: homes, segmented: true, rate: bitrate, refusal: "exchange=10m"},
-		{name: "gathered", scheme: "domical", exchange: "10m", net: homes, segmented: true, rate: bitrate, warning: "handful"},
+		{name: "segments", scheme: "domical", net: homes, segmented: true, rate: bitrate, refusal: "exchange=10m"},
+		{
+			name: "gathered", scheme: "domical", exchange: "10m", net: homes, segmented: true, rate: bitrate,
+			warning: "handful",
+		},
 		{name: "many homes", scheme: "dcoord", net: homes, segmented: true, rate: bitrate},
 		{name: "a slow uplink", scheme: "dcoord", net: pair(), rate: 9 * units.Mbit, warning: "1 of the 2 devices"},
 	} {
@@ -110,8 +115,8 @@ func TestSchemesSayWhereTheyCannotDoTheirJob(t *testing.T) {
 			t.Fatal(err)
 		}
 		warning, err := scheme.Check(agents.Outline{
-			Topology: c.net, Catalogue: []agents.Object{{Size: c.rate.Bytes(time.Hour), Bitrate: c.rate}}, Viewings: 2000,
-			Params: map[string]string{"exchange": c.exchange}, Segmented: c.segmented, Live: c.live,
+			Topology: c.net, Catalogue: []agents.Object{{Size: c.rate.Bytes(time.Hour), Bitrate: c.rate}},
+			Viewings: 2000, Params: map[string]string{"exchange": c.exchange}, Segmented: c.segmented, Live: c.live,
 		})
 		if (warning == "") != (c.warning == "") || !strings.Contains(warning, c.warning) {
 			t.Errorf("%s, %s: the warning is %q, want %q", c.scheme, c.name, warning, c.warning)

@@ -56,7 +56,7 @@ namespaces, and sets the figure from its packets beside the simulator's.` + stud
 	}
 	cmd.Flags().BoolVar(&f.quick, "quick", false, "a small version, which takes under a minute")
 	cmd.Flags().BoolVar(&f.full, "full", false, "the paper's own size, however long it takes")
-	cmd.Flags().BoolVar(&f.live, "live", false, "confirm the headline comparison from packets, which takes about a minute")
+	cmd.Flags().BoolVar(&f.live, "live", false, "confirm the headline comparison from packets, in about a minute")
 	cmd.Flags().StringVar(&f.routers, "map", "", "a `FILE` that describes a network, for a study that can use one")
 	f.add(cmd.Flags(), "a new one in testbed-runs")
 	f.ofLog = pflag.NewFlagSet("log", pflag.ContinueOnError)
@@ -81,7 +81,7 @@ func (f *reproduceFlags) experiment(name string) (e summary.Experiment, err erro
 	case f.routers != "" && s.MapUse == "":
 		return e, fault.Inputf("--map: the study %s makes its own topologies, and reads no map", name)
 	case f.live && (f.quick || f.full || f.routers != "" || len(f.log.Traces) > 0):
-		return e, fault.Inputf("--live has its own size, workload and network: leave out --quick, --full, --trace and --map")
+		return e, fault.Inputf("--live has its own size and inputs: leave out --quick, --full, --trace and --map")
 	case f.live:
 		request.Size = study.Live
 	case f.quick && f.full:

@@ -46,7 +46,10 @@ func testOnlyDesign(r study.Request) (study.Design, error) {
 		Claims: []study.Claim{
 			{Text: "Two is at least one", Own: true, Formula: true, Ours: study.Exact(2), Rule: study.AtLeast(1, 1)},
 			{Text: "It does so on their log", Paper: "yes", Untestable: "it is not public"},
-			{Text: "A cache saves bytes", Paper: "some", Headline: true, Ours: saved, Rule: study.Above(0), Cause: "never shown"},
+			{
+				Text: "A cache saves bytes", Paper: "some", Headline: true,
+				Ours: saved, Rule: study.Above(0), Cause: "never shown",
+			},
 			{Text: "A cache saves <nothing>", Paper: "none", Ours: saved, Rule: study.Near(0, 1), Cause: "videos are watched twice"},
 		},
 	}, nil
@@ -69,7 +72,8 @@ func TestFailingClaimIsShownAsFailing(t *testing.T) {
 	}
 	for name, wanted := range map[string][]string{
 		"": {
-			"holds         Headline: A cache saves bytes", "FAILS         A cache saves <nothing>", "videos are watched twice",
+			"holds         Headline: A cache saves bytes", "FAILS         A cache saves <nothing>",
+			"videos are watched twice",
 			"one evening", "by running a scheme: 1 of 3 hold; FAILING: 1; not testable: 1.", "it is not public",
 			"Checks of our own, by evaluating a formula: 0 of 1 hold; exceeding: 1.",
 		},

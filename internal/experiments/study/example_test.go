@@ -69,8 +69,8 @@ func design(r study.Request) (study.Design, error) {
 			Text: "It saves half on the authors' log", Paper: "50%", Untestable: "The log is not public.",
 			Ours: hits("50%"), Format: study.Percent,
 		}, {
-			Text: "With no skew, half the videos give half the hits", Paper: "Eq. 1", Formula: true, Rule: study.Near(0.5, 0),
-			Ours: study.Metric("model", "hits", sweep.At{"size": "50%"}),
+			Text: "With no skew, half the videos give half the hits", Paper: "Eq. 1", Formula: true,
+			Rule: study.Near(0.5, 0), Ours: study.Metric("model", "hits", sweep.At{"size": "50%"}),
 		}, {
 			Text: "No cache has no hits", Own: true, Rule: study.Near(0, 0),
 			Ours: study.Metric("size", "byte_hit_ratio", sweep.At{"scheme": "none"}),

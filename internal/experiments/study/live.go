@@ -1,8 +1,6 @@
 package study
 
 import (
-	"slices"
-
 	"testbed/internal/experiments/sweep"
 )
 
@@ -38,7 +36,8 @@ func (c Confirmation) design() Design {
 		s.Speed, s.LinkEmulator, s.Budget, s.Full = 0, "", 0, false
 	})
 	return Design{
-		Scaled: c.Scaled, Notes: c.Notes, Grids: []sweep.Grid{live, simulated}, Claims: []Claim{c.Claim(LiveGrid)}, live: &c,
+		Scaled: c.Scaled, Notes: c.Notes, Grids: []sweep.Grid{live, simulated},
+		Claims: []Claim{c.Claim(LiveGrid)}, live: &c,
 	}
 }
 
@@ -59,8 +58,7 @@ func (c Confirmation) judge(results *sweep.Results) Finding {
 	finding := c.Claim(LiveGrid).Judge(results)
 	simulated := c.Claim(SimulatedGrid).Judge(results)
 	finding.Simulated = &simulated
-	notValid := slices.ContainsFunc(results.Table(LiveGrid).Rows, func(r sweep.Row) bool { return r.Status == sweep.NotValid })
-	if notValid && finding.Estimate != nil {
+	if results.Count(sweep.NotValid) > 0 && finding.Estimate != nil {
 		finding.Verdict, finding.Holds = Inconclusive, false
 		finding.Remarks = []string{"A run was not valid, so its packets decide nothing."}
 	}

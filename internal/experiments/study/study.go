@@ -120,14 +120,15 @@ func (s Study) design(r Request) (Design, error) {
 		return s.Design(r)
 	}
 	if s.Live == nil {
-		return Design{}, fault.Inputf("--live: the study %s runs no caching scheme, so it has no packets to show: leave it out", s.Name)
+		return Design{}, fault.Inputf(
+			"--live: the study %s runs no caching scheme, so it has no packets to show: leave it out", s.Name)
 	}
 	c, err := s.Live()
 	if err != nil {
 		return Design{}, err
 	}
 	if c.Claim == nil || c.Figure == "" || c.Grid.Model != nil {
-		return Design{}, fmt.Errorf("the study %s has a live part that lacks its Claim or Figure, or is a model", s.Name)
+		return Design{}, fmt.Errorf("the study %s has a live part with no Claim or Figure, or a Model", s.Name)
 	}
 	return c.design(), nil
 }

@@ -15,12 +15,16 @@ func TestNoiseCannotMakeAClaimHold(t *testing.T) {
 		rule   Rule
 		want   Verdict
 	}{
-		{steady, Above(0), Holds}, {noisy, Above(0), Inconclusive}, {steady, Above(2), Fails}, {[]float64{0}, Above(0), Fails},
-		{steady, Below(2), Holds}, {noisy, Below(2), Inconclusive}, {steady, Below(0), Fails}, {nil, Below(2), Undecided},
-		{steady, Between(0.5, 1.5), Holds}, {noisy, Between(0.5, 1.5), Inconclusive}, {noisy, Between(2, 3), Inconclusive},
+		{steady, Above(0), Holds}, {noisy, Above(0), Inconclusive}, {steady, Above(2), Fails},
+		{[]float64{0}, Above(0), Fails},
+		{steady, Below(2), Holds}, {noisy, Below(2), Inconclusive}, {steady, Below(0), Fails},
+		{nil, Below(2), Undecided},
+		{steady, Between(0.5, 1.5), Holds}, {noisy, Between(0.5, 1.5), Inconclusive},
+		{noisy, Between(2, 3), Inconclusive},
 		{steady, Between(0, 0.5), Fails}, {steady, Near(1.2, 0.3), Holds}, {steady, Near(2, 0.3), Fails},
 		{steady, UpTo(0.5, 0.1), Exceeds}, {steady, UpTo(0.7, 0.1), Holds}, {steady, UpTo(2, 0.1), Fails},
-		{steady, AtLeast(0.2, 0.5), Exceeds}, {steady, AtLeast(0.5, 2), Holds}, {noisy, AtLeast(0.2, 0.5), Inconclusive},
+		{steady, AtLeast(0.2, 0.5), Exceeds}, {steady, AtLeast(0.5, 2), Holds},
+		{noisy, AtLeast(0.2, 0.5), Inconclusive},
 		{steady, AtMost(3, 2), Exceeds}, {steady, AtMost(2, 0), Holds}, {steady, AtMost(0.5, 0), Fails},
 	} {
 		claim := Claim{Rule: c.rule, Ours: func(*sweep.Results) stats.Sample { return stats.Sample{Values: c.values} }}
@@ -72,7 +76,9 @@ func TestPacketsOfARunThatIsNotValidDecideNothing(t *testing.T) {
 		return &sweep.Table{Grid: &sweep.Grid{Name: name, Seeds: sweep.Seeds(1)}, Rows: []sweep.Row{row}}
 	}
 	for status, want := range map[sweep.Status]Verdict{sweep.Done: Holds, sweep.NotValid: Inconclusive} {
-		results := &sweep.Results{Tables: []*sweep.Table{table(LiveGrid, status, 3), table(SimulatedGrid, sweep.Done, 4)}}
+		results := &sweep.Results{
+			Tables: []*sweep.Table{table(LiveGrid, status, 3), table(SimulatedGrid, sweep.Done, 4)},
+		}
 		f := d.Judge(results)[0]
 		if f.Verdict != want || f.Ours != "3" || f.Simulated.Ours != "4" || f.Simulated.Verdict != Holds {
 			t.Errorf("%s: %+v beside %+v", status, f, f.Simulated)

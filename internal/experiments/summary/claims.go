@@ -151,7 +151,8 @@ func (s *Summary) claimBlocks() (blocks []page.Block) {
 
 func (g ClaimGroup) table() page.Table {
 	table := page.Table{
-		Title: g.Title(), Columns: []page.Column{{Name: "Verdict"}, {Name: "Claim"}, {Name: "The paper"}, {Name: "Ours"}},
+		Title:   g.Title(),
+		Columns: []page.Column{{Name: "Verdict"}, {Name: "Claim"}, {Name: "The paper"}, {Name: "Ours"}},
 	}
 	for _, c := range g.Claims {
 		ours := page.Cell{Text: c.Ours}

@@ -64,6 +64,7 @@ func (l layout) claims() []study.Claim {
 
 func (l layout) latencyClaims(home string) []study.Claim {
 	in := sweep.At{"home": home}
+	domicalAt := func(alpha string) measure { return latencyOf("alpha", domical, in.With("alpha", alpha)) }
 	byAlpha := func(alpha string) measure { return gain("alpha", in.With("alpha", alpha)) }
 	byCache := func(cache string) measure { return gain("skew", in.With("cache", cache)) }
 	return []study.Claim{{
@@ -79,7 +80,7 @@ func (l layout) latencyClaims(home string) []study.Claim {
 	}, {
 		Text:  "Domical starts sooner when all of its cache cooperates (alpha 0) than when none does (alpha 1)",
 		Paper: "significantly", Rule: study.Above(0),
-		Ours: saved(latencyOf("alpha", domical, in.With("alpha", "0")), latencyOf("alpha", domical, in.With("alpha", "1"))),
+		Ours: saved(domicalAt("0"), domicalAt("1")),
 	}, {
 		Text:  "Domical starts sooner at every cache size with nearly uniform access (skew 0.25; the least gain)",
 		Paper: "sooner (figure 2a)", Rule: study.Above(0), Ours: study.Least(study.Each(l.caches, byCache)...),
@@ -123,8 +124,8 @@ func (l layout) slowHomeClaims() []study.Claim {
 		Text: "Domical's gain is smaller at 0.25x the link rates than at 1x", Paper: "it drops (figure 2b)",
 		Rule: study.Below(0), Ours: gainIn(quarterRates).Minus(gainIn(fullRates)),
 	}, {
-		Text: "Blocks start later than clips with the smallest cache at 0.25x the link rates", Paper: "later (figure 3)",
-		Rule: study.Below(0), Ours: blocksGain(quarterRates, l.caches[0]),
+		Text:  "Blocks start later than clips with the smallest cache at 0.25x the link rates",
+		Paper: "later (figure 3)", Rule: study.Below(0), Ours: blocksGain(quarterRates, l.caches[0]),
 	}}
 }
 

@@ -49,8 +49,9 @@ func layoutOf(r study.Request) layout {
 	const alphas, caches = "0 0.2 0.4 0.6 0.8 1", "10% 25% 50% 75%"
 	return layout{
 		house:  cmp.Or(r.Map, reconstruction),
-		rounds: study.BySize(r, 300, 1000, paperRounds), seeds: study.BySize(r, 1, 3, 3), matrices: study.BySize(r, 3, 10, 20),
-		alphas: r.List("0 0.4 1", alphas, alphas), caches: r.List("10% 75%", caches, caches),
+		rounds: study.BySize(r, 300, 1000, paperRounds), seeds: study.BySize(r, 1, 3, 3),
+		matrices: study.BySize(r, 3, 10, 20),
+		alphas:   r.List("0 0.4 1", alphas, alphas), caches: r.List("10% 75%", caches, caches),
 	}
 }
 

@@ -98,7 +98,8 @@ func takeStock(s *sweep.Setup) {
 	s.Warmup = t.Viewings[len(t.Viewings)-1].Start + 24*time.Hour
 	for id, o := range t.Objects {
 		t.Viewings = append(t.Viewings, traces.Viewing{
-			Start: s.Warmup + time.Duration(id)*time.Second, Parts: []traces.Part{{Object: id, Bytes: 1, Bitrate: o.Bitrate}},
+			Start: s.Warmup + time.Duration(id)*time.Second,
+			Parts: []traces.Part{{Object: id, Bytes: 1, Bitrate: o.Bitrate}},
 		})
 	}
 }
