@@ -61,6 +61,7 @@ type catalogue struct {
 	clients     list[string]
 	objectIndex map[string]uint32
 	clientIndex map[string]uint32
+	spellings   map[string]uint32
 	texts       list[string]
 	textIndex   map[string]uint32
 	// sessionClients holds the first client of each CMCD session.
@@ -158,7 +159,7 @@ func (l *Log) clientOf(rec *record.Record) uint32 {
 	case len(name) > 0 && rec.Kind == record.Row:
 		name = names.Unescape(names.Client(name))
 	case len(name) > 0:
-		name = names.Client(name)
+		return l.addressOf(name)
 	case rec.Kind == record.Row:
 		turn := uint64(l.requests.length)
 		if len(rec.Group) > 0 {
@@ -170,6 +171,19 @@ func (l *Log) clientOf(rec *record.Record) uint32 {
 		name, l.counts.unnamedClient = []byte("unknown"), true
 	}
 	return l.intern(l.clientIndex, name, l.clients.add)
+}
+
+// addressOf remembers how IPv6 addresses are spelled, since parsing one for each line is slow.
+func (l *Log) addressOf(spelling []byte) uint32 {
+	number, known := l.spellings[string(spelling)]
+	if known {
+		return number
+	}
+	number = l.intern(l.clientIndex, names.Client(spelling), l.clients.add)
+	if bytes.Count(spelling, []byte(":")) > 1 && spelling[0] != '[' { // One with a port seldom comes again.
+		l.spellings[string(spelling)] = number
+	}
+	return number
 }
 
 // learn keeps what a line says of its object.

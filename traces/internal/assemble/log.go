@@ -102,8 +102,13 @@ type Log struct {
 	families numbering
 	// firstNumber is what most titles call their first segment: 0 or 1.
 	firstNumber int64
-	spareHoles  int64
-	titles      []Title
+	// mayBeAskew says that some track is numbered by time or by part.
+	mayBeAskew bool
+	spareHoles int64
+	// epoch, logged and titles outlast the requests.
+	epoch  time.Time
+	logged CacheTally
+	titles []Title
 }
 
 // New returns an empty log.
@@ -111,6 +116,7 @@ func New(s Settings, notes *record.Notes) (*Log, error) {
 	l := &Log{Settings: s, notes: notes, groups: numbering{}, gapWasSet: s.ViewingGap > 0}
 	l.objectIndex, l.clientIndex = map[string]uint32{}, map[string]uint32{}
 	l.textIndex, l.sessionIndex, l.families = map[string]uint32{}, map[string]uint32{}, numbering{}
+	l.spellings = map[string]uint32{}
 	l.ViewingGap = cmp.Or(s.ViewingGap, DefaultViewingGap)
 	l.details.add(noDetail)
 	if s.Include != "" && s.Include != "media" && s.Include != "all" {
@@ -251,7 +257,7 @@ func (l *Log) groupOf(rec *record.Record) uint64 {
 func (l *Log) Finish(ctx context.Context, advance func(done, steps int)) error {
 	l.removeTokens()
 	l.pairEvents()
-	l.objectIndex, l.clientIndex, l.sessionIndex = nil, nil, nil
+	l.objectIndex, l.clientIndex, l.sessionIndex, l.spellings = nil, nil, nil, nil
 	if err := l.choose(); err != nil {
 		return err
 	}

@@ -17,8 +17,11 @@ type CacheTally struct {
 	Bytes, HitBytes       units.Bytes
 }
 
-// Logged sums up the replayed requests that have a cache status.
-func (l *Log) Logged() (t CacheTally) {
+// Logged sums up the replayed requests that have a cache status. It is ready once Viewings has ended.
+func (l *Log) Logged() CacheTally { return l.logged }
+
+func (l *Log) tallyVerdicts() {
+	t := &l.logged
 	for i := range l.verdicts.length {
 		v := l.verdicts.at(i)
 		r := l.requests.at(v.request)
@@ -32,5 +35,4 @@ func (l *Log) Logged() (t CacheTally) {
 			t.HitBytes += max(r.bytes, 0)
 		}
 	}
-	return t
 }

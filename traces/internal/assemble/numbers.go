@@ -26,6 +26,7 @@ func (l *Log) number(tracks []*track) {
 		lowest := int64(math.MaxInt64)
 		for _, t := range tracks[:n] {
 			lowest = min(lowest, slices.MinFunc(t.segments, byNumber).number)
+			l.mayBeAskew = l.mayBeAskew || t.stamped || t.Parts
 		}
 		if lowest <= 1 {
 			starts[lowest]++
@@ -129,7 +130,9 @@ func stepOf(t *track) (step float64, stamped bool) {
 // alignTracks shifts a track whose numbers say nothing of the others': sound on a clock of its own,
 // or whole segments beside parts that are counted apart. The first viewing that has both shows by how much.
 func (l *Log) alignTracks() {
-	const farApart = 20
+	if !l.mayBeAskew {
+		return
+	}
 	settled := map[*track]bool{}
 	for _, first := range l.order {
 		r := l.requests.at(first)
@@ -143,7 +146,7 @@ func (l *Log) alignTracks() {
 				continue
 			}
 			if last != nil && last.track != s.track {
-				l.align(last, s, farApart, settled)
+				l.align(last, s, settled)
 			}
 			last = s
 		}
@@ -151,7 +154,8 @@ func (l *Log) alignTracks() {
 }
 
 // align is given two segments that a player fetched one after the other.
-func (l *Log) align(last, s *segment, farApart int64, settled map[*track]bool) {
+func (l *Log) align(last, s *segment, settled map[*track]bool) {
+	const farApart = 20
 	switch {
 	case s.Parts && !last.Parts && s.part < 0 && last.span == 1 && !settled[last.track]:
 		settled[last.track] = true

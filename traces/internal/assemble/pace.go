@@ -154,6 +154,7 @@ func (l *Log) titleDuration(s *segment) time.Duration {
 	case l.paces[s.title].settled > 0:
 		return l.paces[s.title].settled
 	case own > usual/2+usual/20 && own < usual+usual/8:
+		l.counts.usualDurations = l.counts.usualDurations || own != usual
 		return usual
 	}
 	return own

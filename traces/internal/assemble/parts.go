@@ -39,13 +39,8 @@ func (l *Log) Counts() (viewings, parts int) {
 
 func (l *Log) begins(r *request) bool { return !r.follows && l.objects.at(r.object).chosen }
 
-// Epoch is the date of trace time zero, or the zero Time.
-func (l *Log) Epoch() time.Time {
-	if !l.dated {
-		return time.Time{}
-	}
-	return time.Unix(0, int64(l.timeZero())).UTC()
-}
+// Epoch is the date of trace time zero, or the zero Time. It is ready once Viewings has ended.
+func (l *Log) Epoch() time.Time { return l.epoch }
 
 func (l *Log) timeZero() time.Duration {
 	for _, index := range l.order {
@@ -61,7 +56,7 @@ func (l *Log) timeZero() time.Duration {
 	return 0
 }
 
-// Viewings yields them in order of start. Objects have their sizes only afterwards.
+// Viewings yields them in order of start, once. Objects have their sizes only afterwards.
 func (l *Log) Viewings() iter.Seq[Viewing] {
 	return func(yield func(Viewing) bool) {
 		zero, s := l.timeZero(), shaper{Log: l}
@@ -71,11 +66,21 @@ func (l *Log) Viewings() iter.Seq[Viewing] {
 				return
 			}
 		}
-		l.compareHosts()
-		l.findTitles()
-		l.warnOfTokens()
-		l.report()
+		l.conclude()
 	}
+}
+
+// conclude draws from the requests all that is left to say, and frees their room for the trace.
+func (l *Log) conclude() {
+	l.compareHosts()
+	l.findTitles()
+	l.warnOfTokens()
+	l.report()
+	l.tallyVerdicts()
+	if l.dated {
+		l.epoch = time.Unix(0, int64(l.timeZero())).UTC()
+	}
+	l.requests, l.details, l.order, l.next = list[request]{}, list[detail]{}, nil, nil
 }
 
 // Client returns a client's name.

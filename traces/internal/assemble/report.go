@@ -16,6 +16,7 @@ type counts struct {
 	placedRanges, timedSegments                                   bool
 	cmcd, unsteadyContentIDs, closedGaps, foundSound              bool
 	tokens, hiddenVideos, placedSegments, timedTracks             bool
+	usualDurations                                                bool
 	timedTitles, toldDurations, untoldDurations                   bool
 	declaredRungs, conventionalRungs, measuredRungs               bool
 
@@ -85,6 +86,7 @@ func (l *Log) report() {
 	say(c.measuredRungs, "A rendition with no other sign of its rate has the mean of its segments, or their ratio to the same scenes in a better-seen one.")
 	say(c.unseenRungs > 0, "%s only an init segment in the log, and is given the rate of its title's most played one.",
 		words.CountAs(c.unseenRungs, "rendition has", "renditions have"))
+	say(c.usualDurations, "A title that was played only briefly, at about the pace of the others, has their segment duration in its ladder.")
 	say(c.foundSound, "The smallest of the tracks that a player fetches side by side is taken for the sound.")
 	say(c.closedGaps, "A very long stretch of a title that nobody fetched is counted as one segment.")
 	say(c.timed, "Playing times are turned into bytes at a constant bit rate.")

@@ -2,7 +2,6 @@ package assemble
 
 import (
 	"cmp"
-	"slices"
 	"time"
 
 	"testbed/traces/internal/record"
@@ -28,7 +27,8 @@ func (l *Log) measureTracks() {
 		if r.follows || r.kind != record.Range || l.next[first] == endOfViewing || l.objects.at(r.object).segment != nil {
 			continue
 		}
-		starts, used := map[*object][]time.Duration{}, []*object(nil)
+		var ranges []*object
+		starts := map[*object][]time.Duration{}
 		cutUp := l.isCutUp(first)
 		for r := range l.members(first) {
 			o := l.objects.at(r.object)
@@ -43,15 +43,12 @@ func (l *Log) measureTracks() {
 			if r.bytes < min(largestInit, o.largest/4) && len(starts[o]) == 0 {
 				continue
 			}
-			if len(starts[o]) == 0 {
-				used = append(used, o)
-			}
-			starts[o] = append(starts[o], r.start)
+			ranges, starts[o] = append(ranges, o), append(starts[o], r.start)
 			o.file.sizes.add(float64(r.bytes))
 		}
-		markSound(used, starts)
-		for _, o := range used {
-			duration, steady := steadyPace(starts[o])
+		markSound(ranges)
+		for o, own := range starts {
+			duration, steady := steadyPace(own)
 			if steady && !o.file.sound {
 				paces = append(paces, duration)
 			}
@@ -87,23 +84,6 @@ func (l *Log) isCutUp(first uint32) bool {
 		ranges, sent, last = ranges+1, sent+r.bytes, r
 	}
 	return ranges >= fewest && 2*sent > 5*o.largest
-}
-
-// markSound finds the file with the smallest segments, if it is fetched all the while that the others are.
-func markSound(used []*object, starts map[*object][]time.Duration) {
-	if len(used) < 2 || slices.ContainsFunc(used, func(o *object) bool { return o.file.sound }) {
-		return
-	}
-	smallest := slices.MinFunc(used, func(a, b *object) int { return cmp.Compare(a.file.sizes.mean(), b.file.sizes.mean()) })
-	own, beside := starts[smallest], 0
-	for _, o := range used {
-		for _, start := range starts[o] {
-			if o != smallest && start >= own[0] && start <= own[len(own)-1] {
-				beside++
-			}
-		}
-	}
-	smallest.file.sound = len(own) >= 3 && 4*beside >= 3*(len(own)-1) && !smallest.isPicture()
 }
 
 // place finds a segment by its size, which is seldom another's. A new one goes after all that are known.

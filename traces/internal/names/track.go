@@ -41,6 +41,7 @@ var (
 	commonWord  = lazy.Regexp(`^(s|index|media|main|master|playlist|out|output|file|data|hls\d?|dash|cmaf|mpd|[0-9a-f]{12})?$`)
 	soundWord   = lazy.Regexp(`(^|[^a-z])((ct)?audio|aac|m4a|cmfa|isma|mp4a|opus|[ae]c3|weba)($|[^a-z])|-a\d($|[-.])`)
 	pictureWord = lazy.Regexp(`(^|[^a-z])((ct)?video|av|avc|hevc|h26[45]|cmfv|ismv|\d{3,4}p|\d+x\d+)($|[^a-z])|-v\d($|[-.])`)
+	apiVersion  = lazy.Regexp(`^v\d$`)
 	streamKey   = lazy.Regexp(`_(video|audio)_[^_]+_llhls`)
 	exactRate   = lazy.Regexp(`(?:qualitylevels\(|(?:video|audio)\w*=|_b|\dbr)(\d{4,9})`)
 )
@@ -66,8 +67,17 @@ func (s Segment) Describe() Track {
 	t := Track{Parts: s.Part != Whole || hasWord(stem, "part")}
 	family, title := slices.Clone(folders[:fixed]), slices.Clone(folders[:fixed])
 	var labels []string
+	inTrack := false
 	for i, element := range append(folders[fixed:], stem) {
 		kept, label := splitWords(element)
+		if apiVersion().MatchString(element) && fixed+i+1 < len(folders) && NamesVideo(folders[fixed+i+1]+"/") {
+			kept, label = label, nil
+		}
+		// Bento4's video/avc1/2 and audio/en/mp4a.40.2 are all rendition.
+		if inTrack && strings.Trim(strings.Join(kept, ""), "0123456789") == "" && fixed+i < len(folders) {
+			kept, label = nil, append(label, kept...)
+		}
+		inTrack = len(kept) == 0 && (inTrack && i > 0 || element == "audio" || element == "video" && i+fixed+2 < len(folders))
 		family, labels = append(family, kept...), append(labels, label...)
 		switch {
 		case videoWord().MatchString(strings.ToLower(element)):
@@ -103,7 +113,7 @@ func splitWords(element string) (kept, label []string) {
 			kept = append(kept, w)
 		}
 		// The number may follow a language, as in audio_eng=64000.
-		labelled = isLabel || labelled && (lower == "eng" || lower == "und" || lower == "en") ||
+		labelled = isLabel || labelled && (isDigit(w[0]) && strings.Contains(element, "_0_") || lower == "eng" || lower == "und" || lower == "en") ||
 			(lower == "seg" || lower == "part") && strings.HasPrefix(element, lower+"_")
 	}
 	return kept, label
@@ -126,7 +136,7 @@ func shorten(title string) string {
 			return title
 		}
 		last = strings.ToLower(last)
-		repeats := len(last) > 2 && strings.Contains(strings.ToLower(above), "/"+last)
+		repeats := strings.Contains(strings.ToLower(above), "/"+last+".")
 		if !repeats && !commonWord().MatchString(last) {
 			return title
 		}

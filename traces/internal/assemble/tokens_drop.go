@@ -1,0 +1,97 @@
+package assemble
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+
+	"testbed/internal/disjoint"
+	"testbed/traces/internal/names"
+)
+
+// hiddenVideos numbers the links by their content, if tokens turn out to pick the video too. Otherwise it is nil.
+func (s *tokenSearch) hiddenVideos() []int {
+	sets, balance := disjoint.New(len(s.links)), make([]int, len(s.links))
+	lastTwin := make([]*link, len(s.links))
+	s.compare(func(socket *socket) bool { return socket.isToken }, func(like likeness) {
+		o, number := s.objects.at(like.object), like.link.number
+		isSegment := names.IsSegment(o.name)
+		if like.twin == nil {
+			// A file that was sent in part has no size to go by.
+			if o.size > 0 || isSegment && !o.uneven {
+				balance[number]--
+			}
+			return
+		}
+		balance[number]++
+		// One segment may have another's size by chance.
+		if lastTwin[number] == like.twin || !isSegment {
+			sets.Join(number, like.twin.number)
+		}
+		lastTwin[number] = like.twin
+	})
+	strangers := 0
+	for _, b := range balance {
+		if b < 0 {
+			strangers++
+		}
+	}
+	if 10*strangers < len(s.links) {
+		return nil
+	}
+	videos, numbers := make([]int, len(s.links)), map[int]int{}
+	for i := range videos {
+		videos[i] = cmp.Or(numbers[sets.Leader(i)], len(numbers)+1)
+		numbers[sets.Leader(i)] = videos[i]
+	}
+	return videos
+}
+
+func (s *tokenSearch) rename() {
+	videos, isToken := s.hiddenVideos(), func(socket *socket) bool { return socket.isToken }
+	folders := make([]string, len(s.links))
+	for _, k := range s.links {
+		folders[k.number] = k.without(isToken)
+	}
+	var heirs []uint32
+	for _, suspect := range s.suspects {
+		o, k := s.objects.at(suspect.object), suspect.link
+		folder := folders[k.number]
+		if len(folder)+len(suspect.rest) == len(o.name) {
+			continue
+		}
+		switch id := names.StreamVideo(k.elements[len(k.elements)-1], strings.TrimPrefix(suspect.rest, "/")); {
+		case id != "":
+			folder += "/" + id
+		case !strings.HasPrefix(suspect.rest, "/"): // The token was the file's own name, and nothing says which those are.
+			folder, s.counts.hiddenVideos = fmt.Sprintf("%s/file-of-%d", folder, int64(cmp.Or(o.size, o.reach))), true
+		case videos != nil:
+			folder, s.counts.hiddenVideos = fmt.Sprintf("%s/unnamed%d", folder, videos[k.number]), true
+		}
+		if heirs == nil {
+			heirs = make([]uint32, s.objects.length)
+		}
+		o.name, s.counts.tokens = folder+suspect.rest, true
+		heir, exists := s.objectIndex[o.name]
+		if exists && heir != suspect.object {
+			s.objects.at(heir).absorb(o)
+			heirs[suspect.object] = heir + 1
+		} else {
+			s.objectIndex[o.name] = suspect.object
+		}
+	}
+	if heirs != nil {
+		s.eachRequest(func(r *request) { r.object = cmp.Or(heirs[r.object], r.object+1) - 1 })
+	}
+}
+
+// absorb takes in what the log shows of the same content under another name, and leaves nothing of that.
+func (o *object) absorb(other *object) {
+	o.size, o.firstSize = max(o.size, other.size), cmp.Or(o.firstSize, other.firstSize)
+	o.length, o.rate = max(o.length, other.length), cmp.Or(o.rate, other.rate)
+	o.largest, o.largestWhole = max(o.largest, other.largest), max(o.largestWhole, other.largestWhole)
+	o.reach, o.kind, o.traits = max(o.reach, other.reach), max(o.kind, other.kind), o.traits|other.traits
+	o.listed, o.ranged, o.uneven = o.listed || other.listed, o.ranged || other.ranged, o.uneven || other.uneven
+	o.chosen, o.lostQuery, o.told = o.chosen || other.chosen, o.lostQuery || other.lostQuery, cmp.Or(o.told, other.told)
+	*other = object{}
+}

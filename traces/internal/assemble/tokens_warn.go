@@ -1,0 +1,58 @@
+package assemble
+
+import (
+	"cmp"
+	"path"
+	"strings"
+
+	"testbed/traces/internal/names"
+)
+
+// warnOfTokens speaks up if nearly every title has one viewer, and most are alike but for one element of their paths.
+func (l *Log) warnOfTokens() {
+	const fewest, sampled = 3, 20000
+	type shape struct {
+		rest  string
+		index int
+	}
+	// A title goes by the object that it is first played from.
+	viewers, shapes := map[uint32]*tokenUse{}, map[shape]int{}
+	for _, index := range l.order {
+		r := l.requests.at(index)
+		if !l.begins(r) || l.objects.at(r.object).isListed() {
+			continue
+		}
+		if viewers[r.object] == nil && len(viewers) == sampled {
+			break
+		}
+		viewers[r.object] = cmp.Or(viewers[r.object], &tokenUse{client: r.client})
+		viewers[r.object].shared = viewers[r.object].shared || viewers[r.object].client != r.client
+	}
+	clients, alone := map[uint32]bool{}, 0
+	for object, use := range viewers {
+		if use.shared {
+			continue
+		}
+		alone++
+		clients[use.client] = true
+		o := l.objects.at(object)
+		elements := strings.Split(names.Folder(o.name[o.hostLength:]), "/")
+		for i := 1; i < min(len(elements)-1, 12); i++ {
+			shapes[shape{path.Join(strings.Join(elements[:i], "/"), "*", strings.Join(elements[i+1:], "/"), path.Base(o.name)), i}]++
+		}
+	}
+	alike, best := map[int]int{}, 0
+	for s, count := range shapes {
+		if count > 1 {
+			alike[s.index] += count
+		}
+	}
+	for index, count := range alike {
+		if cmp.Or(count-alike[best], best-index) > 0 {
+			best = index
+		}
+	}
+	l.notes.Assume(len(clients) >= fewest && 10*alone >= 9*len(viewers) && 2*alike[best] > alone,
+		"Warning: nearly every title has one viewer, and their paths differ only in folder %d. If that is a token, "+
+			"the hit ratio reads too low: remove it with --rewrite '^((?:/[^/]+){%d})/[^/]+=>$1'.", best, best-1)
+}
