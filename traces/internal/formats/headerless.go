@@ -1,6 +1,7 @@
 package formats
 
 import (
+	"errors"
 	"slices"
 	"strings"
 	"time"
@@ -46,23 +47,28 @@ func isUnixTime(value []byte) bool {
 	return err == nil && n.Whole >= int64(record.FirstUnixTime/time.Second)
 }
 
+func isDate(value []byte) bool {
+	stamp, err := cell.ParseStamp(value, cell.UnknownOrder)
+	return err == nil && !stamp.Day.IsZero() || errors.Is(err, cell.ErrDateOrder) || cell.OrderOf(value) != ""
+}
+
 func isAddress(value []byte) bool {
 	_, ok := names.Address(value)
 	return ok
 }
 
 // respelled is a whole number as a spreadsheet may save it.
-const respelled = `\d+[.,]0|\d{1,3}([, ]\d{3})+|\d{1,3}(\.\d{3}){2,}|\d([.,]\d+)?[eE]\+?\d+`
+const respelled = `\d+[.,]0|\d{1,3}([,\pZ]\d{3})+|\d{1,3}(\.\d{3}){2,}|\d([.,]\d+)?[eE]\+?\d+`
 
 var forms = map[string]form{
 	"number":   {fits: matching(`^(-?\d+([.,]\d+)?|` + respelled + `)$`)},
 	"count":    {fits: matching(`^(\d+|` + respelled + `)$`)},
 	"short":    {fits: matching(`^\d{2,4}$`), narrow: true},
-	"port":     {fits: matching(`^[1-6]?\d{4}$`), narrow: true},
+	"port":     {fits: matching(`^[1-6]?\d[,\pZ]?\d{3}(\.0)?$`), narrow: true},
 	"flag":     {fits: matching(`^[0-2]$`), narrow: true},
 	"status":   {fits: matching(`^([0-5]\d\d|0)(\.0)?$`), narrow: true},
 	"epoch":    {fits: isUnixTime},
-	"date":     {fits: matching(`^\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}$`)},
+	"date":     {fits: isDate},
 	"clock":    {fits: matching(`^\d\d?:\d\d:\d\d`)},
 	"range":    {fits: matching(`^(bytes=)?\d*-\d*$`)},
 	"address":  {fits: isAddress},
@@ -139,7 +145,7 @@ func (g *grid) has(column int, name string) bool {
 	if known {
 		return fits
 	}
-	spare := (len(g.columns[column]) + 6) / 10
+	spare := (len(g.columns[column]) + 7) / 10
 	for _, value := range g.columns[column] {
 		if spare >= 0 && !forms[name].fits(value) {
 			spare--
@@ -248,6 +254,9 @@ func (g *grid) name(d dialect) (header []string, score int) {
 	if d.mode == streamEvents {
 		missing = []field{fTime, fEvent, fBytes, fObject}
 	}
+	if a.places[0].field == fDate {
+		missing = append(missing, fDate)
+	}
 	earliest, latest := a.follow(false), a.follow(true)
 	header = make([]string, len(g.columns))
 	for i, p := range earliest {
@@ -260,7 +269,9 @@ func (g *grid) name(d dialect) (header []string, score int) {
 			missing = slices.DeleteFunc(missing, func(f field) bool { return f == p.field })
 		}
 	}
-	if len(missing) > 0 {
+	// Another vendor's table may have the few needed columns in this order too, and not the rest.
+	placed := slices.DeleteFunc(earliest, func(p place) bool { return p.name == "" })
+	if len(missing) > 0 || 4*len(placed) < 3*min(len(g.columns), len(a.places)) {
 		return nil, 0
 	}
 	return header, max(a.score(state{}), 0)

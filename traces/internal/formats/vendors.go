@@ -187,10 +187,10 @@ const (
 		`[Length $body_bytes_sent] [Gzip $_]`
 
 	wowzaOrder = "date:date time:clock tz:word x-event:event x-category:word x-severity:severity x-status:status " +
-		"x-ctx x-comment x-vhost x-app x-appinst x-duration:number s-ip s-port:count s-uri c-ip:address c-proto " +
-		"c-referrer c-user-agent c-client-id cs-bytes:count sc-bytes:count x-stream-id:count x-spos:number " +
-		"cs-stream-bytes:count sc-stream-bytes:count x-sname x-sname-query x-file-name x-file-ext x-file-size:count " +
-		"x-file-length:number x-suri x-suri-stem x-suri-query cs-uri-stem cs-uri-query"
+		"x-ctx x-comment x-vhost x-app x-appinst x-duration:number s-ip s-port:number s-uri c-ip:address c-proto " +
+		"c-referrer c-user-agent c-client-id cs-bytes:number sc-bytes:number x-stream-id:number x-spos:number " +
+		"cs-stream-bytes:number sc-stream-bytes:number x-sname x-sname-query x-file-name x-file-ext " +
+		"x-file-size:number x-file-length:number x-suri x-suri-stem x-suri-query cs-uri-stem cs-uri-query"
 
 	cloudFrontOrder = "date:date time:clock x-edge-location:pop sc-bytes:count c-ip:address cs-method:method " +
 		"cs(Host):host cs-uri-stem:path sc-status:status cs(Referer):url cs(User-Agent):agent cs-uri-query:query " +
