@@ -120,7 +120,8 @@ func TestCompleteCutsTracksThatAreOneFileEach(t *testing.T) {
 	wantAssumption(t, complete, "2 titles have one file for each track")
 	wantAssumption(t, complete, "lowers the rate of 2 files")
 	wantAssumption(t, complete, "lengthened at its bit rate: 1 file")
-	if complete.Objects[1].Size != 20000 || trace.Objects[1].Size != 500 || trace.Titles[1].Renditions[0].Name != "large" {
+	if complete.Objects[1].Size != 20000 || trace.Objects[1].Size != 500 ||
+		trace.Titles[1].Renditions[0].Name != "large" {
 		t.Errorf("objects were %v, and are %v", trace.Objects, complete.Objects)
 	}
 }

@@ -108,7 +108,8 @@ func (g *given) applyTitles(r *retitler) error {
 				return err
 			}
 			whole[title] = len(r.Titles)
-			r.Titles = append(r.Titles, newMerger(r, library.Copy{Title: title, Folder: title.Name + "/"}, layout).title())
+			own := library.Copy{Title: title, Folder: title.Name + "/"}
+			r.Titles = append(r.Titles, newMerger(r, own, layout).title())
 			if title.Live {
 				live++
 			}

@@ -78,7 +78,8 @@ func TestWhatFfmpegPackages(t *testing.T) {
 		log := "0 10.0.0.1 /vod/" + layout + "/manifest.mpd 200 900\n"
 		for i, p := range trace.Viewings[0].Parts {
 			o := trace.Objects[p.Object]
-			log += fmt.Sprintf("%d 10.0.0.1 /vod/%s 206 %d %d-%d/%d\n", i, o.Name, p.Bytes, p.Offset, p.Offset+p.Bytes-1, o.Size)
+			log += fmt.Sprintf("%d 10.0.0.1 /vod/%s 206 %d %d-%d/%d\n",
+				i, o.Name, p.Bytes, p.Offset, p.Offset+p.Bytes-1, o.Size)
 		}
 		served := readGiven(t, combined(log), opts)
 		wantLengths(t, served, 14)

@@ -28,7 +28,7 @@ func (g *given) matchLog(r *retitler) (whole map[*library.Title]int, err error) 
 		if example == nil {
 			example = m
 		}
-		if m.strays == 0 {
+		if m.strays == 0 && len(m.tracks) == len(m.layout.Video)+len(m.layout.Audio) {
 			whole[m.Title] = len(r.Titles)
 		}
 		unlisted += m.strays
@@ -134,7 +134,8 @@ func newPacer(t *Trace, titles []Title) *pacer {
 					} else {
 						duration = title.Durations[position]
 					}
-					p.paces[object] = pace{record.RateOf(t.Objects[object].Size, duration), int32(position), int32(medium)}
+					rate := record.RateOf(t.Objects[object].Size, duration)
+					p.paces[object] = pace{rate, int32(position), int32(medium)}
 				}
 			}
 		}

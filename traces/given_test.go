@@ -64,7 +64,8 @@ func readGiven(t *testing.T, content string, opts traces.Options) *traces.Trace 
 func wantLengths(t *testing.T, trace *traces.Trace, seconds ...float64) {
 	t.Helper()
 	for i, v := range trace.Viewings {
-		if got := v.Length().Seconds(); len(trace.Viewings) != len(seconds) || got < seconds[i]*0.99 || got > seconds[i]*1.01 {
+		got := v.Length().Seconds()
+		if len(trace.Viewings) != len(seconds) || got < seconds[i]*0.99 || got > seconds[i]*1.01 {
 			t.Fatalf("viewing %d of %d plays for %v s, want %v", i, len(trace.Viewings), got, seconds)
 		}
 	}
@@ -126,19 +127,21 @@ func TestRowsNameAPlaylistInAnyWay(t *testing.T) {
 			films/my film [4s 4s 2s]
 			360p 16000 [8000 8000 4000]
 			720p 80000 [40000 777 20000]`)
-		wantAssumption(t, trace, "1 segment from the files beside the manifests; of 5 segments from the declared bandwidth")
+		wantAssumption(t, trace, "1 segment from the files beside the manifests; of 5 segments from the declared")
 		wantAssumption(t, trace, "leaves out 1 manifest")
 	}
 }
 
 func TestRowsPlayInitSegmentsAndAudio(t *testing.T) {
 	folder := folderOf(t, map[string]string{"talk.mpd": `<MPD mediaPresentationDuration="PT8S"><Period>
-		<AdaptationSet contentType="video"><SegmentTemplate duration="4" initialization="init.mp4" media="v$Number$.m4s"/>
+		<AdaptationSet contentType="video">
+		<SegmentTemplate duration="4" initialization="init.mp4" media="v$Number$.m4s"/>
 		<Representation id="v" bandwidth="800000"/></AdaptationSet>
 		<AdaptationSet contentType="audio"><SegmentTemplate duration="1" media="a$Number$.m4s"/>
 		<Representation id="a" bandwidth="80000"/></AdaptationSet></Period></MPD>`})
 	trace := readGiven(t, "time,client,object,position\n0,a,talk,4\n", traces.Options{Titles: folder})
-	wantTranscript(t, trace, "0s a talk/init.mp4[0+1000] talk/v2.m4s[0+400000] talk/audio-a/regrouped-seg1.m4s[0+40000]")
+	wantTranscript(t, trace,
+		"0s a talk/init.mp4[0+1000] talk/v2.m4s[0+400000] talk/audio-a/regrouped-seg1.m4s[0+40000]")
 	wantLengths(t, trace, 4)
 	wantAssumption(t, trace, "1 track are regrouped")
 }

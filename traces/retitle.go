@@ -33,7 +33,9 @@ type replacement struct {
 }
 
 func newRetitler(t *Trace) *retitler {
-	return &retitler{Trace: t, logged: len(t.Titles), replacements: map[int]replacement{}, starts: map[int][]time.Duration{}}
+	return &retitler{
+		Trace: t, logged: len(t.Titles), replacements: map[int]replacement{}, starts: map[int][]time.Duration{},
+	}
 }
 
 // replace has a title, which must have no holes, played in place of a file.

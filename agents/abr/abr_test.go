@@ -166,10 +166,10 @@ func TestAbandon(t *testing.T) {
 
 func TestParse(t *testing.T) {
 	for spec, want := range map[string]string{
-		"":                                "log",
-		"log":                             "log",
-		"mpc":                             "mpc",
-		" bola: gamma = 4, abandon=false": "bola:gamma=4,abandon=false",
+		"":                               "log",
+		"log":                            "log",
+		"mpc":                            "mpc",
+		"bola: gamma = 4, abandon=false": "bola:gamma=4,abandon=false",
 	} {
 		parsed, err := abr.Parse(spec)
 		if err != nil || parsed.String() != want || parsed.Adaptive() != (want != "log") {

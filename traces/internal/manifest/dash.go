@@ -245,14 +245,15 @@ func joinTracks(main []Track, periods []*Manifest, tracksOf func(*Manifest) []Tr
 			}
 			return max(other.Bitrate-t.Bitrate, t.Bitrate-other.Bitrate)
 		}
+		nearer := func(a, b Track) int { return cmp.Compare(distance(a), distance(b)) }
 		whole := Track{Name: t.Name, Bitrate: t.Bitrate, Init: t.Init}
 		for _, p := range periods {
 			if len(tracksOf(p)) == 0 {
 				continue
 			}
-			nearest := slices.MinFunc(tracksOf(p), func(a, b Track) int { return cmp.Compare(distance(a), distance(b)) })
+			nearest := slices.MinFunc(tracksOf(p), nearer)
 			if nearest.Uncut {
-				return nil, errors.New("it has several periods with a single file for each track, which is not supported")
+				return nil, errors.New("it has several periods with one file for each track, which is not supported")
 			}
 			for _, s := range nearest.Segments {
 				if err := spent.spend(s.URI); err != nil {

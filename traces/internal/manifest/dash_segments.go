@@ -250,8 +250,8 @@ func (b *trackBuilder) expand(template string, number, time uint64) (string, err
 			known = false
 		}
 		if !known {
-			return "", fmt.Errorf("its template has %s, which is not $RepresentationID$, $Bandwidth$, $Number$ or $Time$",
-				quote("$"+field))
+			return "", fmt.Errorf("its template has %s, which is not $RepresentationID$, $Bandwidth$, "+
+				"$Number$ or $Time$", quote("$"+field))
 		}
 		url.WriteString(strings.Repeat("0", max(0, width-len(value))))
 		url.WriteString(value)

@@ -67,7 +67,8 @@ var samples = map[string]struct{ text, want string }{
 		lo.m3u8
 		#EXT-X-STREAM-INF:BANDWIDTH=64000,CODECS="mp4a.40.2",AUDIO="a"
 		en.m3u8`,
-		"720p 2000000 hi.m3u8 [] with audio; 500000 lo.m3u8 []; English 64000 en.m3u8 [] audio; Deutsch, 2.0 0 de.m3u8 [] audio"},
+		"720p 2000000 hi.m3u8 [] with audio; 500000 lo.m3u8 []; English 64000 en.m3u8 [] audio; " +
+			"Deutsch, 2.0 0 de.m3u8 [] audio"},
 	"ranges": {`#EXTM3U
 		#EXT-X-MAP:URI="all.mp4",BYTERANGE="700@0"
 		#EXTINF:4.004,First, with a comma

@@ -69,7 +69,8 @@ func parseMovie(data []byte) (*Manifest, error) {
 func explainJSON(data []byte, err error) error {
 	line := func(offset int64) int { return 1 + bytes.Count(data[:min(int(offset), len(data))], []byte("\n")) }
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		return fmt.Errorf("line %d: %s has a JSON %s, where Sabre has numbers", line(wrong.Offset), wrong.Field, wrong.Value)
+		return fmt.Errorf("line %d: %s has a JSON %s, where Sabre has numbers",
+			line(wrong.Offset), wrong.Field, wrong.Value)
 	}
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
 		return fmt.Errorf("line %d: %w", line(syntax.Offset), err)
