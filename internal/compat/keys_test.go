@@ -40,7 +40,10 @@ func (m *module) keys(t *testing.T) (lines []string) {
 }
 
 // listedApart is the types that other documents hold, and that have a list of their own.
-var listedApart = map[string]string{"*testbed/analysis.Results": "results.json", "*testbed/analysis.Figures": "figures"}
+var listedApart = map[string]string{
+	"*testbed/analysis.Results": "results.json", "*testbed/analysis.Figures": "figures",
+	"*testbed/internal/experiments/study.Finding": "claims[]",
+}
 
 func keysOf(format, path string, t types.Type) (lines []string) {
 	leaf := func(kind string) []string {
