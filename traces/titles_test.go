@@ -244,3 +244,16 @@ func TestGeneratedTitlesSurviveEditing(t *testing.T) {
 		t.Errorf("names remain:\n%s", shown)
 	}
 }
+
+func TestAFillingBufferIsNoPace(t *testing.T) {
+	script := watches("a", "/v/long/seg%d.ts", 0, 0, 60) + watches("c", "/v/long/seg%d.ts", 0, 0, 60)
+	for i := range 6 {
+		script += fmt.Sprintf("%d b /v/brief/seg%d.ts 200 400003\n", 2*i, i)
+	}
+	wantOutline(t, read(t, combined(script), traces.Options{}), 3, "/v/long 60×4s:\n/v/brief 6×4s:")
+}
+
+func TestAManifestLoggedAfterItsFirstSegmentOpensNoSecondViewing(t *testing.T) {
+	const script = "0 a /v/a/720p/s2.ts 200 9003\n0 a /v/a/a.m3u8 200 90\n0 a /v/a/360p/s0.ts 200 3003\n1 a /v/a/360p/s1.ts 200 3003"
+	wantOutline(t, read(t, combined(script), traces.Options{}), 1, "/v/a 3×6s: 360p 720p")
+}

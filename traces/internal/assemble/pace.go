@@ -22,10 +22,13 @@ const (
 )
 
 // paceSamples gathers the paces of many runs.
-type paceSamples struct{ all, settled []time.Duration }
+type paceSamples struct {
+	all, settled []time.Duration
+	longestRun   int
+}
 
 func (p *paceSamples) add(duration time.Duration, run int) {
-	p.all = append(p.all, duration)
+	p.all, p.longestRun = append(p.all, duration), max(p.longestRun, run)
 	if run >= settledRun {
 		p.settled = append(p.settled, duration)
 	}
@@ -79,6 +82,14 @@ func (l *Log) measurePaces() {
 			p.settled = median(s.settled)
 		}
 		l.paces[title] = p
+	}
+	// A few segments in a row, far faster than in the rest of the log, are a buffer filling.
+	const fillingRun = 12
+	for title, s := range samples {
+		own := l.paces[title].duration
+		if s.longestRun < fillingRun && own >= shortestSegment && own <= l.paces[anyTitle].settled*11/20 {
+			delete(l.paces, title)
+		}
 	}
 }
 
@@ -153,7 +164,7 @@ func (l *Log) titleDuration(s *segment) time.Duration {
 		return own
 	case l.paces[s.title].settled > 0:
 		return l.paces[s.title].settled
-	case own > usual/2+usual/20 && own < usual+usual/8:
+	case own > usual*11/20 && own < usual+usual/8:
 		l.counts.usualDurations = l.counts.usualDurations || own != usual
 		return usual
 	}

@@ -190,12 +190,14 @@ const (
 
 func (p *player) fit(v *segmentedViewing, r *request, fresh []manifest, later []uint32) fit {
 	s := p.objects.at(r.object).segment
+	// A log of whole seconds can put a player's first segments, and its manifest, in any order.
+	shuffled := r.start-v.began <= time.Second && s.number < v.first.number
 	// A rendition's own playlist is fetched at a switch; only the first manifest opens the video.
 	reopened := v.reloads < liveReloads && slices.ContainsFunc(fresh, func(m manifest) bool {
 		if v.hasManifest {
 			return m.object == v.manifest.object
 		}
-		return s.number <= 1
+		return s.number <= 1 && !shuffled
 	})
 	inStep := s.number >= v.last.number-2 && s.number <= v.last.number+3
 	if i := v.latestIn(s.track); i >= 0 {
@@ -213,7 +215,7 @@ func (p *player) fit(v *segmentedViewing, r *request, fresh []manifest, later []
 	if v.restarted {
 		return noFit
 	}
-	startingUp := r.start-v.began <= startUp && v.last.number <= s.number+3 && s.number <= v.first.number+1
+	startingUp := r.start-v.began <= startUp && (v.last.number <= s.number+3 || shuffled) && s.number <= v.first.number+1
 	movesOn := inStep && s.number > v.first.number && s.number > 1
 	underManifest := v.hasManifest && strings.HasPrefix(s.folder, v.manifest.folder)
 	// /live/stream2/ may be another rendition of /live/stream1/, but not if a manifest of its own leads to it.
