@@ -83,7 +83,7 @@ func (l *Log) markSegments(eligible func(*object) bool) {
 	for i := range l.objects.length {
 		o := l.objects.at(i)
 		size := max(o.reach, o.size)
-		if !eligible(o) || o.kind != names.Video && !(o.listed && names.IsSegment(o.name)) || size > largestSegment {
+		if !eligible(o) || o.kind != names.Video && (!o.listed || !names.IsSegment(o.name)) || size > largestSegment {
 			continue
 		}
 		if !names.MayBeSegment(o.name) && !o.isToldSegment() && !manifests.above(o.name) && !manifests.initBeside(o.name) {

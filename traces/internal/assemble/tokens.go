@@ -126,7 +126,7 @@ func (s *tokenSearch) newLink(name string, hostLength int, rest string) *link {
 			s.sockets[key] = &socket{look: look, values: map[string]*tokenUse{}, agreedSizes: map[units.Bytes]bool{}}
 		}
 		k.sockets[i] = s.sockets[key]
-		k.sockets[i].namesVideo = k.sockets[i].namesVideo || names.NamesVideo(rest)
+		k.sockets[i].namesVideo = k.sockets[i].namesVideo || names.HasTitleWord(rest)
 	}
 	s.links[name] = k
 	return k

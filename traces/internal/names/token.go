@@ -119,8 +119,8 @@ func StreamVideo(token, rest string) string {
 	return claims.Sub
 }
 
-// NamesVideo reports whether a path has a word that could tell one video from another.
-func NamesVideo(rest string) bool {
+// HasTitleWord reports whether a path has a word that could tell one video from another.
+func HasTitleWord(rest string) bool {
 	rest, _, _ = strings.Cut(rest, "?")
 	for element := range strings.SplitSeq(strings.TrimSuffix(rest, path.Ext(rest)), "/") {
 		kept, _ := splitWords(element)

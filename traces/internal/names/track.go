@@ -70,7 +70,7 @@ func (s Segment) Describe() Track {
 	inTrack := false
 	for i, element := range append(folders[fixed:], stem) {
 		kept, label := splitWords(element)
-		if apiVersion().MatchString(element) && fixed+i+1 < len(folders) && NamesVideo(folders[fixed+i+1]+"/") {
+		if apiVersion().MatchString(element) && fixed+i+1 < len(folders) && HasTitleWord(folders[fixed+i+1]+"/") {
 			kept, label = label, nil
 		}
 		// Bento4's video/avc1/2 and audio/en/mp4a.40.2 are all rendition.
