@@ -101,6 +101,8 @@ type Figures struct {
 	ByteHitRatio   float64     `json:"byte_hit_ratio"`
 	// ByteHitSplit adds up to ByteHitRatio, and to the share of UnplayedBytes if there are any.
 	ByteHitSplit HitSplit `json:"byte_hit_split"`
+	// ByteHitByTier divides ByteHitSplit.Proxy over the tiers of proxies, edge first.
+	ByteHitByTier []float64 `json:"byte_hit_by_tier"`
 	// ByteHitBound is the ratio that one infinite cache would reach.
 	ByteHitBound float64 `json:"byte_hit_bound"`
 

@@ -8,13 +8,11 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"testbed/agents/abr"
-	"testbed/emul/internal/policy"
+	"testbed/agents/policy"
 	"testbed/emul/internal/store"
 	"testbed/internal/fault"
 	"testbed/netns/topo"
@@ -167,7 +165,12 @@ func (s *Segment) UnmarshalText(text []byte) error {
 }
 
 // Policies names the replacement policies.
-func Policies() []string { return slices.Clone(policy.Names) }
+func Policies() (names []string) {
+	for _, p := range policy.Policies() {
+		names = append(names, p.Name)
+	}
+	return names
+}
 
 // The defaults that do not depend on the trace or the topology.
 const (
@@ -216,12 +219,12 @@ func (s *Scenario) check() error {
 	if _, err := abr.Parse(s.ABR); err != nil {
 		return s.origins.blame("abr", s.ABR, fmt.Errorf("--abr: %w", err))
 	}
+	if _, err := policy.New(cmp.Or(s.Policy, defaultPolicy), 0); err != nil {
+		return s.origins.blame("policy", s.Policy, fmt.Errorf("--policy %s: %w", s.Policy, err))
+	}
 	switch {
 	case len(s.Traces) == 0 && s.Workload == nil:
 		return fault.Inputf("there is no trace: name a log file, or 'sample' for the built-in one")
-	case s.Policy != "" && !slices.Contains(policy.Names, s.Policy):
-		return s.origins.blame("policy", s.Policy,
-			fmt.Errorf("--policy %s: choose from %s", s.Policy, strings.Join(policy.Names, ", ")))
 	case s.Network != "" && s.Network != fluidNetwork && s.Network != idealNetwork:
 		return s.origins.blame("network", s.Network, fmt.Errorf("--network %s: choose fluid or ideal", s.Network))
 	case s.Segment < 0 || s.Speed < 0:

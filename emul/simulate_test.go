@@ -106,7 +106,7 @@ func TestACacheThatHoldsEverythingReachesTheBound(t *testing.T) {
 		}
 		r := simulate(t, emul.Scenario{
 			Workload: trace, ProxyCache: &units.Quota{Share: 1}, Topology: rapid.SampledFrom([]string{"uk-home", "neighborhood"}).Draw(t, "topology"),
-			Policy: rapid.SampledFrom([]string{"lru", "lfu", "gdsf", "s3fifo"}).Draw(t, "policy"),
+			Policy: rapid.SampledFrom([]string{"lru", "lfu", "gdsf", "fifo", "sieve", "arc"}).Draw(t, "policy"),
 		})
 		if r.OriginBytes != trace.DistinctBytes() || r.ByteHitRatio != r.ByteHitBound || r.ByteHitSplit.Proxy != r.ByteHitRatio {
 			t.Fatalf("the origin sent %d bytes of %d distinct; %+v", r.OriginBytes, trace.DistinctBytes(), r.Figures)
@@ -208,7 +208,7 @@ func TestClientsAreAwayTheirShareOfTheTime(t *testing.T) {
 
 // Stopping a simulation, handing its state over and going on must change nothing that was not in flight.
 func TestWarmStartEqualsWarmup(t *testing.T) {
-	for _, policy := range []string{"lru", "lfu", "gdsf", "s3fifo"} {
+	for _, policy := range append(emul.Policies(), "lru:admit=2") {
 		s := emul.Scenario{Workload: zipfTrace(3, 600, 60, 8), Network: "ideal", Policy: policy, Warmup: 7 * time.Minute}
 		unbroken := simulate(t, s)
 		s.Warmup, s.From = 0, s.Warmup
@@ -232,7 +232,7 @@ func TestBadScenariosAreRefused(t *testing.T) {
 	for text, want := range map[string]string{
 		"scheme: proxi":                          `no scheme "proxi"`,
 		"polcy: lru":                             "scenario.yaml:2: ",
-		"policy: fifo":                           "choose from lru",
+		"policy: lifo":                           "choose from lru",
 		"speed: 0":                               "not a speed",
 		"segment: 12":                            "at least 1kB",
 		"proxy-cache: half":                      "not a cache size",

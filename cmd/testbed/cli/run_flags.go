@@ -90,7 +90,8 @@ func (f *runFlags) add(flags *pflag.FlagSet) {
 	flags.Var(text(&s.Clients), "clients", "replay only the log's `N` busiest clients, or all (default: all, or a household if they would swamp the topology)")
 	flags.StringVar(&s.Scheme, "scheme", "", "the caching `SCHEME` (default: proxy, or none if the topology has no proxy)")
 	flags.Var(setter(f.set), "set", "a parameter of the scheme, as `KEY=VALUE`; may be repeated")
-	flags.StringVar(&s.Policy, "policy", "", "the replacement `POLICY`: lru, lfu, gdsf or s3fifo (default: lru)")
+	flags.StringVar(&s.Policy, "policy", "", "the replacement `POLICY`: "+strings.Join(emul.Policies(), ", ")+
+		"; as in lru:admit=2, it keeps a block only on its second request (default: lru)")
 	flags.Var(text(&s.Segment), "block", "the unit of eviction: a `SIZE`, or object (default: 1MiB, or the scheme's own)")
 	flags.Var(text(&s.Segment), "segment", "the same as --block `SIZE`")
 	flags.Var(quota(&s.ProxyCache), "proxy-cache", "each proxy's cache: a `SIZE`, or a share of the distinct bytes (default: the topology's, or 20%)")

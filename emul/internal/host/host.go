@@ -13,7 +13,7 @@ import (
 
 	"testbed/agents"
 	"testbed/agents/abr"
-	"testbed/emul/internal/policy"
+	"testbed/agents/policy"
 	"testbed/emul/internal/store"
 	"testbed/internal/codec"
 	"testbed/netns/topo"

@@ -2,12 +2,11 @@ package store
 
 import (
 	"errors"
+	"fmt"
 	"math"
 
 	"testbed/agents"
-	"testbed/emul/internal/policy"
-	"testbed/internal/keymap"
-	"testbed/internal/spare"
+	"testbed/agents/policy"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -25,20 +24,19 @@ type Fetcher interface {
 // A miss fetches the missing bytes and no others, so a block may be held in
 // part. Only with whole objects does a miss bring in all of the object.
 type Cache struct {
-	node    Fetcher
-	store   *Store
-	policy  policy.Policy
-	block   units.Bytes
-	entries keymap.Map[uint64, *policy.Entry]
-	spare   spare.Pile[policy.Entry]
+	node   Fetcher
+	store  *Store
+	policy *policy.Cache
+	block  units.Bytes
 }
 
-// pack makes a key one word. It has room for 2^30 objects of 2^34 blocks.
-func pack(key policy.Key) uint64 { return uint64(key.Object)<<34 | uint64(key.Block) }
-
-// NewCache runs the named policy over a store.
-func NewCache(node Fetcher, store *Store, policyName string, block units.Bytes) *Cache {
-	return &Cache{node: node, store: store, policy: policy.New(policyName, store.capacity), block: block}
+// NewCache runs a policy over a store. The spec must be one that policy.New takes.
+func NewCache(node Fetcher, store *Store, spec string, block units.Bytes) *Cache {
+	index, err := policy.New(spec, store.capacity)
+	if err != nil {
+		panic(fmt.Sprintf("store: the policy %q: %v", spec, err))
+	}
+	return &Cache{node: node, store: store, policy: index, block: block}
 }
 
 // Serve implements agents.Cache.
@@ -49,10 +47,11 @@ func (c *Cache) Serve(req agents.Request, w agents.Response, upstream topo.NodeI
 // ServePrefix implements agents.Cache.
 func (c *Cache) ServePrefix(req agents.Request, w agents.Response, upstream topo.NodeID, length units.Bytes) error {
 	cacheable := agents.Span{End: min(length, req.Object.Size)}
-	if c.block == WholeObject && cacheable.End > c.store.capacity {
+	wanted := w.Rest().Within(cacheable)
+	c.use(req, wanted)
+	if c.block == WholeObject && !c.admitsWhole(req, wanted, cacheable) {
 		cacheable.End = 0
 	}
-	c.use(req, w.Rest().Within(cacheable))
 	for rest := w.Rest(); rest.Len() > 0; rest = w.Rest() {
 		missing := c.store.Gap(req.Object.ID, rest)
 		if missing.Start > rest.Start {
@@ -77,13 +76,13 @@ func (c *Cache) fill(req agents.Request, missing, cacheable agents.Span, upstrea
 		missing = c.store.Gap(req.Object.ID, agents.Span{Start: missing.Start, End: max(missing.End, cacheable.End)})
 	}
 	first := c.node.Fetch(upstream, req.For(missing))
-	c.keep(first, missing.Within(cacheable))
+	c.keep(req, first, missing.Within(cacheable), cacheable)
 	for rest := cacheable; whole && missing != cacheable; {
 		other := c.store.Gap(req.Object.ID, rest)
 		if other.Len() == 0 {
 			break
 		}
-		c.keep(c.node.Fetch(upstream, req.For(other)), other)
+		c.keep(req, c.node.Fetch(upstream, req.For(other)), other, cacheable)
 		rest.Start = other.End
 	}
 	return first
@@ -94,38 +93,47 @@ func (c *Cache) spanOf(block int) agents.Span {
 	return agents.Span{Start: start, End: start + c.block}
 }
 
-// use tells the policy about a request. A viewing counts once for a block, however many requests it takes.
+// again says whether a request that reaches a block at a position only goes on with it.
+// A viewing counts once for a block, however many requests it takes.
+func again(req agents.Request, block agents.Span, at units.Bytes) bool {
+	return at > block.Start && (req.Continues || at > req.Span.Start)
+}
+
+// use tells the policy about a request.
 func (c *Cache) use(req agents.Request, span agents.Span) {
 	for at := span.Start; at < span.End; {
 		key := policy.Key{Object: req.Object.ID, Block: int(at / c.block)}
 		block := c.spanOf(key.Block)
-		if e := c.entries.Get(pack(key)); e != nil {
-			c.policy.Use(e, at > block.Start && (req.Continues || at > req.Span.Start))
-		}
+		c.policy.Use(key, again(req, block, at))
 		at = block.End
 	}
 }
 
-// keep stores a span that is not held, evicting as need be.
-func (c *Cache) keep(stream agents.Stream, span agents.Span) {
-	object := stream.Object().ID
+// admitsWhole is asked before an object is fetched, since one that is refused is fetched only as far as it is wanted.
+func (c *Cache) admitsWhole(req agents.Request, wanted, cacheable agents.Span) bool {
+	return cacheable.End <= c.store.capacity && wanted.Len() > 0 &&
+		c.policy.Admit(policy.Key{Object: req.Object.ID}, cacheable.End, again(req, cacheable, wanted.Start))
+}
+
+// keep stores what the policy admits of a span that is not held, evicting as need be.
+func (c *Cache) keep(req agents.Request, stream agents.Stream, span, cacheable agents.Span) {
+	object := req.Object.ID
 	for at := span.Start; at < span.End; {
 		key := policy.Key{Object: object, Block: int(at / c.block)}
 		block := c.spanOf(key.Block)
 		part := span.Within(block)
 		at = block.End
-		if !c.makeRoom(part.Len()) {
+		admitted := c.block == WholeObject ||
+			c.policy.Admit(key, block.Within(cacheable).Len(), again(req, block, part.Start))
+		if !admitted || !c.makeRoom(part.Len()) {
 			continue
 		}
 		c.store.add(object, Piece{Span: part, Stream: stream})
-		if e := c.entries.Get(pack(key)); e != nil {
-			c.policy.Resize(e, c.store.Held(object, block))
-		} else {
-			e = c.spare.Take()
-			*e = policy.Entry{Key: key, Size: part.Len()}
-			c.entries.Add(pack(key), e)
-			c.policy.Add(e)
+		size := part.Len()
+		if size < block.Within(cacheable).Len() {
+			size = max(c.store.Held(object, block), size)
 		}
+		c.policy.Hold(key, size)
 	}
 }
 
@@ -134,13 +142,11 @@ func (c *Cache) makeRoom(size units.Bytes) bool {
 		return false
 	}
 	for c.store.used+size > c.store.capacity {
-		victim := c.policy.Evict()
-		if victim == nil {
+		victim, found := c.policy.Evict()
+		if !found {
 			return false
 		}
-		c.entries.Delete(pack(victim.Key))
-		c.spare.Put(victim)
-		c.store.Drop(victim.Key.Object, c.spanOf(victim.Key.Block))
+		c.store.Drop(victim.Object, c.spanOf(victim.Block))
 	}
 	return true
 }
@@ -149,8 +155,4 @@ func (c *Cache) makeRoom(size units.Bytes) bool {
 func (c *Cache) Save() policy.State { return c.policy.Save() }
 
 // Restore gives an empty cache a saved state. The store is restored apart.
-func (c *Cache) Restore(saved policy.State) {
-	for _, e := range c.policy.Restore(saved) {
-		c.entries.Add(pack(e.Key), e)
-	}
-}
+func (c *Cache) Restore(saved policy.State) { c.policy.Restore(saved) }

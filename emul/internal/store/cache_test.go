@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"testbed/agents"
-	"testbed/emul/internal/policy"
+	"testbed/agents/policy"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -101,6 +101,10 @@ func TestWhatACacheFetches(t *testing.T) {
 		{"a whole object at the first miss", "lru", 90, WholeObject, 30, "a10-15 a0-30", "a10-30 a0-10"},
 		{"unless it cannot fit", "lru", 29, WholeObject, 30, "a10-15 a10-15", "a10-15 a10-15"},
 		{"or went in mid-viewing", "lru", 30, WholeObject, 30, "a0-5 b0-5 +a5-9", "a0-30 b0-30 a5-9"},
+		{"a block on its second viewing", "lru:admit=2", 90, 10, 30, "a0-4 +a4-12 a0-4 +a4-20 a0-20", "a0-4 a4-12 a0-4 a4-20"},
+		{"a refused object is not fetched whole", "lru:admit=2", 90, WholeObject, 30, "a0-5 +a5-9 a0-5 a5-30",
+			"a0-5 a5-9 a0-30"},
+		{"a block too large for the small queue", "s3fifo", 90, 10, 30, "a0-5 a0-5", "a0-5 a0-5"},
 		{"a viewing is one reference", "lfu", 20, 10, 30, "a0-10 b0-10 b0-1 a0-2 +a2-4 +a4-6 b0-1 c0-10 b0-10 a0-10",
 			"a0-10 b0-10 c0-10 a0-10"},
 	} {
@@ -137,8 +141,9 @@ func TestAResponseGoesOnAfterAFailedFetchButNotWithoutItsReceiver(t *testing.T) 
 }
 
 func TestARestoredCacheGoesOnAsTheOriginalWithinItsCapacity(t *testing.T) {
-	const capacity = 70
-	for _, name := range policy.Names {
+	const capacity = 90
+	for _, p := range policy.Policies() {
+		name := p.Name
 		random := rand.New(rand.NewPCG(1, 2))
 		var straight, resumed upstream
 		a, b := NewCache(&straight, New(capacity), name, 8), NewCache(&resumed, New(capacity), name, 8)

@@ -7,6 +7,7 @@ import (
 
 	"testbed/agents"
 	"testbed/agents/abr"
+	"testbed/agents/policy"
 	"testbed/emul"
 	"testbed/internal/fault"
 	"testbed/internal/strictyaml"
@@ -75,7 +76,7 @@ func (j *job) hasBadParameter() bool {
 		return false
 	}
 	s.tailor(usage{})
-	if s.Policy != "" && !slices.Contains(emul.Policies(), s.Policy) {
+	if _, err := policy.New(s.Policy, 0); err != nil && s.Policy != "" {
 		return true
 	}
 	if _, err := abr.Parse(s.ABR); err != nil || s.Scheme == "" {

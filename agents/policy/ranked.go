@@ -2,26 +2,26 @@ package policy
 
 import (
 	"container/heap"
-	"slices"
 
 	"testbed/units"
 )
 
 // ranked evicts the entry of least priority, and of those the least recently used.
 //
-// LFU's priority is the number of references while cached. GDSF's (Cherkasova,
-// with a cost of 1) is references over size, plus the last victim's priority so
-// that entries age.
+// LFU's priority is the number of references while cached. GDSF's is references over size, plus the last victim's
+// priority so that entries age (Cherkasova, "Improving WWW proxies performance with Greedy-Dual-Size-Frequency
+// caching policy", 1998, with a cost of 1).
 type ranked struct {
 	bySize    bool
 	entries   byPriority
 	inflation float64
-	uses      uint64
 }
 
+func newLFU(units.Bytes) Evictor  { return &ranked{} }
+func newGDSF(units.Bytes) Evictor { return &ranked{bySize: true} }
+
 func (p *ranked) rank(e *Entry) {
-	p.uses++
-	e.Used, e.Priority = p.uses, float64(e.References)
+	e.Priority = float64(e.References)
 	if p.bySize {
 		e.Priority = p.inflation + e.Priority/float64(max(e.Size, 1))
 	}
@@ -41,10 +41,7 @@ func (p *ranked) Use(e *Entry, again bool) {
 	heap.Fix(&p.entries, e.index)
 }
 
-func (p *ranked) Resize(e *Entry, size units.Bytes) {
-	e.Size = size
-	p.Use(e, true)
-}
+func (p *ranked) Resize(e *Entry, _ units.Bytes) { p.Use(e, true) }
 
 func (p *ranked) Evict() *Entry {
 	if len(p.entries) == 0 {
@@ -56,19 +53,23 @@ func (p *ranked) Evict() *Entry {
 }
 
 func (p *ranked) Save() State {
-	s := State{Inflation: p.inflation, Uses: p.uses}
+	s := State{Numbers: []float64{p.inflation}}
 	for _, e := range p.entries {
 		s.Entries = append(s.Entries, *e)
 	}
+	sortByUse(s.Entries)
 	return s
 }
 
-func (p *ranked) Restore(s State) []*Entry {
-	p.inflation, p.uses = s.Inflation, s.Uses
-	for _, e := range s.Entries {
+// Restore returns the entries in the order of their use, which the cache then stamps on them again.
+func (p *ranked) Restore(s State) (cached []*Entry) {
+	p.inflation = s.Numbers[0]
+	for i, e := range s.Entries {
+		e.used = uint64(i)
 		heap.Push(&p.entries, &e)
+		cached = append(cached, &e)
 	}
-	return slices.Clone(p.entries)
+	return cached
 }
 
 type byPriority []*Entry
@@ -76,7 +77,7 @@ type byPriority []*Entry
 func (h byPriority) Len() int { return len(h) }
 
 func (h byPriority) Less(i, j int) bool {
-	return h[i].Priority < h[j].Priority || h[i].Priority == h[j].Priority && h[i].Used < h[j].Used
+	return h[i].Priority < h[j].Priority || h[i].Priority == h[j].Priority && h[i].used < h[j].used
 }
 
 func (h byPriority) Swap(i, j int) {
