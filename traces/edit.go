@@ -85,17 +85,23 @@ func (t *Trace) anonymizeTitle(index int) {
 }
 
 // Filter copies the viewings that pass, with the clients, objects and titles that they use.
-// A title in segments keeps its Durations and its whole ladder.
+// A title in segments keeps its Durations and its whole ladder, and one from a manifest all its objects.
 func (t *Trace) Filter(keep func(Viewing) bool) *Trace {
 	b := newBuilder(0, 0)
+	whole := t.wholeTitles()
+	var ofWhole []Viewing
 	for _, v := range t.Viewings {
 		if keep(v) {
+			if whole[v.Title] {
+				ofWhole = append(ofWhole, v)
+			}
 			b.begin(v.Start, v.Client, len(v.Parts))
 			for _, p := range v.Parts {
 				b.add(p)
 			}
 		}
 	}
+	b.keepWhole(t, ofWhole, func(int) bool { return true })
 	kept := b.finish(func(i int) string { return t.Clients[i] },
 		func(i int) (string, units.Bytes) { return t.Objects[i].Name, t.Objects[i].Size }, t.Titles)
 	kept.Epoch, kept.Format, kept.Skipped, kept.Assumptions = t.Epoch, t.Format, slices.Clone(t.Skipped), slices.Clone(t.Assumptions)

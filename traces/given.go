@@ -22,7 +22,8 @@ type given struct {
 	named    []*library.Title
 	byObject map[string]int
 	// unrated counts the rows that name a title and no bit rate.
-	unrated int
+	unrated   int
+	catalogue catalogue
 }
 
 func (o Options) given(ctx context.Context, notes *record.Notes) (*given, error) {
@@ -70,10 +71,11 @@ func (g *given) unread() string {
 
 // apply gives a trace that has just been read its titles.
 func (g *given) apply(t *Trace) error {
-	if g.library == nil && len(g.Ladder) == 0 {
+	if g.library == nil && len(g.Ladder) == 0 && len(g.catalogue.titles) == 0 {
 		return nil
 	}
 	r := newRetitler(t)
+	g.catalogue.apply(r, g.notes)
 	if g.library != nil {
 		if err := g.applyTitles(r); err != nil {
 			return err

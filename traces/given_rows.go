@@ -22,12 +22,13 @@ const (
 )
 
 // watch returns a function that hands lines on to add, with stand-ins for the titles that they name.
+// It keeps the rows that only list an object.
 func (g *given) watch(add func(*record.Record) error) func(*record.Record) error {
-	if g.library == nil {
-		return add
-	}
 	return func(rec *record.Record) error {
-		if rec.Kind == record.Row {
+		if rec.Kind == record.Row && rec.Bytes == 0 {
+			return g.catalogue.add(rec)
+		}
+		if rec.Kind == record.Row && g.library != nil {
 			if err := g.standIn(rec); err != nil {
 				return err
 			}

@@ -55,6 +55,16 @@ func readGiven(t *testing.T, content string, opts traces.Options) *traces.Trace 
 	if err != nil {
 		t.Fatal(err)
 	}
+	if shownTitles(back) != shownTitles(trace) || !reflect.DeepEqual(back.Objects, trace.Objects) {
+		t.Fatalf("wrote\n%s\nand read back\n%s", &csv, shownTitles(back))
+	}
+	first := func(v traces.Viewing) bool { return v.Start == 0 }
+	for _, other := range []*traces.Trace{back, trace.Filter(first)} {
+		got, want := other.Titles[0].Renditions, trace.Titles[0].Renditions
+		if len(got) != len(want) || !reflect.DeepEqual(sizesOf(other, got[0]), sizesOf(trace, want[0])) {
+			t.Fatalf("the first title's ladder was %+v, and is %+v", want, got)
+		}
+	}
 	if !reflect.DeepEqual(back.Viewings, trace.Viewings) || transcript(back) != transcript(trace) {
 		t.Fatalf("wrote\n%s\nand read back\n%s", &csv, transcript(back))
 	}

@@ -19,6 +19,8 @@ type retitler struct {
 	*Trace
 	// logged is how many titles the log has. Those after them are new, and keep the objects that nobody plays.
 	logged int
+	// listed holds those of the log's that keep them too.
+	listed map[int]bool
 	// replacements is by the file's index in Objects.
 	replacements map[int]replacement
 	// starts holds, for a title, when each segment begins and then when the last ends.
@@ -108,7 +110,7 @@ func (r *retitler) finish() error {
 			b.add(p)
 		}
 	}
-	b.keepWhole(r.Trace, viewings, func(title int) bool { return title >= r.logged })
+	b.keepWhole(r.Trace, viewings, func(title int) bool { return title >= r.logged || r.listed[title] })
 	done := b.finish(func(i int) string { return r.Clients[i] },
 		func(i int) (string, units.Bytes) { return r.Objects[i].Name, r.Objects[i].Size }, r.Titles)
 	r.Clients = done.Clients

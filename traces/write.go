@@ -11,6 +11,7 @@ import (
 
 // WriteCSV writes the native CSV, a row for each part. Read gives the same
 // viewings, clients, objects and epoch back, and of the titles all that those objects show.
+// A title with objects that nobody plays is listed in full at the end, in rows of no bytes.
 func (t *Trace) WriteCSV(w io.Writer) error {
 	clients, objects := make([]string, len(t.Clients)), make([]string, len(t.Objects))
 	for i, name := range t.Clients {
@@ -40,6 +41,7 @@ func (t *Trace) WriteCSV(w io.Writer) error {
 			}
 		}
 	}
+	t.writeCatalogue(out, clients, objects, ending)
 	return out.Flush()
 }
 

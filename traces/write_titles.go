@@ -21,9 +21,10 @@ func (t *Trace) listings() (header string, cells []string) {
 		return "", cells
 	}
 	var used [len(titleColumns)]bool
+	whole := len(t.wholeTitles()) > 0 // Its rows need all columns.
 	t.eachListing(func(_ int, l listing) {
 		for i, cell := range l {
-			used[i] = used[i] || cell != ""
+			used[i] = used[i] || cell != "" || whole
 		}
 	})
 	join := func(l listing) string {

@@ -89,6 +89,8 @@ func (in *interpreter) viewing(rec *record.Record) error {
 	switch {
 	case unnamed && !in.clientOptional:
 		return badLine{reason: "no client named"}
+	case size > 0 && rec.Bytes == 0 && rec.Listing.Bitrate > 0 && len(rec.Listing.Title) > 0:
+		return nil // It lists an object of a title, and is no viewing.
 	case size == 0 || rec.Bytes == 0 || rec.Bytes == record.Unknown && rec.Watched == 0 && len(in.text(fWatched)) > 0:
 		return skip("size or bytes is zero")
 	case unsized && !in.needsNoSize():
