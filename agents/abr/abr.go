@@ -43,7 +43,7 @@ type State struct {
 	// Segment is the next segment's position in the title. Segments is how many
 	// the title has, or for a live stream how many have been published.
 	Segment, Segments int
-	// Fetched counts the segments that have arrived since the viewing began or last sought.
+	// Fetched counts the segments that have arrived since the buffer was new. A seek that keeps the buffer does not reset it.
 	Fetched int
 	// Duration is the playing time of the next segment.
 	Duration time.Duration
