@@ -42,10 +42,13 @@ type settings struct {
 
 func setup(params *flag.FlagSet) agents.Factory {
 	s := new(settings)
-	params.DurationVar(&s.delta, "delta", 30*time.Second, "how much of a video a client buffers for the next, if its cache has room")
+	params.DurationVar(&s.delta, "delta", 30*time.Second,
+		"how much of a video a client buffers for the next, if its cache has room")
 	params.DurationVar(&s.block, "block", 5*time.Second, "the most of a video that moves at a time")
-	params.StringVar(&s.buffering, "buffering", toMaximum, "basic drops a block once it is passed on; max keeps it for local repair")
-	params.TextVar(&s.proxyIO, "proxy_io", units.Rate(0), "the mean rate at which a proxy may send from its buffer and take back; 0 is no limit")
+	params.StringVar(&s.buffering, "buffering", toMaximum,
+		"basic drops a block once it is passed on; max keeps it for local repair")
+	params.TextVar(&s.proxyIO, "proxy_io", units.Rate(0),
+		"the mean rate at which a proxy may send from its buffer and take back; 0 is no limit")
 	params.DurationVar(&s.memory, "memory", time.Hour, "the time over which a proxy measures arrival rates")
 	params.DurationVar(&s.figuresFrom, "figures_from", 0, "when the scheme's own figures begin")
 	return func(n agents.Node) (agents.Agent, error) {

@@ -65,6 +65,9 @@ func caches(proxy, client units.Bytes) change {
 // greedy players fill 30 s at once, and then 15 s at a time.
 func greedy(s *emul.Scenario) { s.StartupBuffer, s.MaxBuffer = 0, 30*time.Second }
 
+// downloading players ask for the whole video at once.
+func downloading(s *emul.Scenario) { s.MaxBuffer = 0 }
+
 // uplink sets the rate at which a client can send.
 func uplink(client int, rate units.Rate) change {
 	return func(s *emul.Scenario) { s.Network, s.Net.Links[1+client].Reverse.Rate = "", rate }
@@ -123,11 +126,13 @@ func TestLoopsAgainstHandCalculation(t *testing.T) {
 			100, figures{"complete_repairs": 1}},
 		"greedy players keep their distance": {[]float64{0, 9, 18}, []change{greedy, caches(0, 40*second)},
 			100, figures{"loops": 1, "overflows": 0, "slips": 0}},
-		"a download is paced after a minute": {[]float64{0, 9}, []change{caches(0, 75*second), func(s *emul.Scenario) { s.MaxBuffer = 0 }},
+		"a download is paced after a minute": {[]float64{0, 9}, []change{caches(0, 75*second), downloading},
 			100, figures{"loops": 1, "overflows": 0}},
-		"what overflows a buffer stays at the proxy": {[]float64{0, 5, 300}, []change{greedy}, 100, figures{"loops": 2, "breaks": 0}},
-		"a skip costs its own length, and no loop": {[]float64{0, 4, 8}, []change{caches(0, 12*second), plays(1, [2]units.Bytes{0, 20}, [2]units.Bytes{22, 100})},
-			102, figures{"loops": 1, "breaks": 0, "slips": 0}},
+		"what overflows a buffer stays at the proxy": {[]float64{0, 5, 300}, []change{greedy},
+			100, figures{"loops": 2, "breaks": 0}},
+		"a skip costs its own length, and no loop": {[]float64{0, 4, 8}, []change{
+			caches(0, 12*second), plays(1, [2]units.Bytes{0, 20}, [2]units.Bytes{22, 100}),
+		}, 102, figures{"loops": 1, "breaks": 0, "slips": 0}},
 		"a video that plays faster than its bit rate": {[]float64{0, 4}, []change{func(s *emul.Scenario) {
 			s.Workload.Objects[0].Bitrate, s.Set["block"] = bitrate*3/4, "2s"
 			caches(0, 20*second)(s)

@@ -85,7 +85,7 @@ func (p *proxy) video(object int) (*video, error) {
 
 func (p *proxy) object(v *video) agents.Object { return p.node.Catalogue()[v.Object] }
 
-// Serve implements agents.Agent. It keeps no copy of a block that is borrowed, and relays what it lacks from the origin.
+// Serve implements agents.Agent. It keeps no copy of a borrowed block, and relays what it lacks from the origin.
 func (p *proxy) Serve(req agents.Request, w agents.Response) (err error) {
 	_, borrows := readNote(req.Note)
 	for err == nil && w.Rest().Len() > 0 {

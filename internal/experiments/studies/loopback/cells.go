@@ -72,7 +72,8 @@ func connect(s *sweep.Setup, clients int, line topo.Direction) {
 }
 
 // community gives a cell Poisson arrivals, and so many clients that none has two viewings at once.
-func community(c sweep.Cell, s *sweep.Setup, count int, length time.Duration, viewings int, perSecond float64) (err error) {
+func community(c sweep.Cell, s *sweep.Setup, count int, length time.Duration, viewings int, perSecond float64) (
+	err error) {
 	s.Workload, err = poisson(c.Seed, count, length, bitrate, viewings, perSecond)
 	if err != nil {
 		return err
@@ -93,7 +94,8 @@ var until = study.Axis("until", "runs until", warmedUp, ended)
 func warmup(length time.Duration) time.Duration { return length * 3 / 2 }
 
 // steady runs a community for a warm-up and, unless the cell stops there, a measured time.
-func steady(c sweep.Cell, s *sweep.Setup, count int, length time.Duration, perSecond float64, warm, measured time.Duration) error {
+func steady(c sweep.Cell, s *sweep.Setup, count int, length time.Duration, perSecond float64,
+	warm, measured time.Duration) error {
 	s.Set["figures_from"], s.Set["buffering"] = warm.String(), "basic"
 	end := warm + measured
 	if err := community(c, s, count, length, int(perSecond*end.Seconds()), perSecond); err != nil {
@@ -149,5 +151,6 @@ func deriveBytes(_ sweep.Cell, r *analysis.Results) sweep.Values {
 
 // inSteadyState is one of deriveBytes' figures over the measured time.
 func inSteadyState(grid, figure string, at sweep.At) measure {
-	return study.Metric(grid, figure, at.With("until", ended)).Minus(study.Metric(grid, figure, at.With("until", warmedUp)))
+	upTo := func(end string) measure { return study.Metric(grid, figure, at.With("until", end)) }
+	return upTo(ended).Minus(upTo(warmedUp))
 }

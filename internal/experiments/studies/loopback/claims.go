@@ -129,7 +129,8 @@ func (z size) catalogueClaims() []study.Claim {
 		Text: "Under the I/O limit, they need no origin at beta = 0.45 (its share of the demand)", Paper: "0",
 		Ours: ofDemand("io", "from_origin", "0.45"), Rule: study.Between(0, 0.01), Format: study.Percent,
 		Cause: fmt.Sprintf("The model needs beta = %v, with the Zipf exponent that we take the paper to mean, 0.73. "+
-			"With 0.6 it needs 0.48, and also gives Fig. 11's 90%% of the top video, where 0.73 gives 82%%.", independentFrom("io")),
+			"With 0.6 it needs 0.48, and also gives Fig. 11's 90%% of the top video, where 0.73 gives 82%%.",
+			independentFrom("io")),
 	}, {
 		Text: "Of five videos at beta = 0.0625 under the I/O limit, two are wholly local", Paper: "2", Formula: true,
 		Ours: study.Exact(local), Rule: study.Near(2, 0),
@@ -164,7 +165,9 @@ func (z size) failureClaims() []study.Claim {
 
 func (z size) repairClaims() []study.Claim {
 	exactly := study.Near(0, 0.02)
-	everywhere := study.EachPair(z.failing, z.repairLoads, func(failing, x string) measure { return z.saved(failing).ours(x) })
+	everywhere := study.EachPair(z.failing, z.repairLoads, func(failing, x string) measure {
+		return z.saved(failing).ours(x)
+	})
 	return []study.Claim{{
 		Text:  "Complete local repair follows Eq. 15 (largest gap)",
 		Paper: "very close (Fig. 22)", Ours: worst(absolute, z.complete("", 1)), Rule: exactly,
@@ -187,13 +190,14 @@ func (z size) repairClaims() []study.Claim {
 		Paper: "over 90%", Format: study.Percent, Ours: least(everywhere...), Rule: study.AtLeast(0.9, 1),
 		Detail: study.Percentages("With a tenth failing it saves %s at x = 1, and %s at x = 3.",
 			z.saved(usual).ours("1"), z.saved(usual).ours("3")),
-		Cause: fmt.Sprintf("The paper's own metric has an expectation of %s at x = 1, and failures that thin the loops lower it.",
+		Cause: fmt.Sprintf("The metric's expectation is %s at x = 1, and failures that thin the loops lower it.",
 			study.Percent(savedExactly(1))),
 	}, {
 		Text: "The saving follows the ratio of expectations with which Eq. 17 begins (largest gap)", Own: true,
 		Ours: worst(absolute, z.savedAlone(savedExactly)), Rule: exactly,
 	}, {
-		Text: "Over all failures, and against a run without it, local repair still saves the origin bytes (the least)", Own: true,
+		Text: "Over all failures, and against a run without it, local repair still saves the origin bytes (the least)",
+		Own:  true,
 		Ours: least(study.Each(z.repairLoads, z.savedInAll().ours)...), Format: study.Percent, Rule: study.Above(0),
 		Detail: study.Percentages("At x = 3 it saves %s. The paper's metric leaves out the ends of loops, "+
 			"and counts the overlap as load where only the failed buffer is lost.", z.savedInAll().ours("3")),

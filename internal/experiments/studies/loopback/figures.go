@@ -69,7 +69,8 @@ func (z size) streams(figure string, each func(x, alpha float64) float64) []curv
 
 // onFailure is a figure of one of the grids in which clients fail.
 func (z size) onFailure(label, grid, figure string, at sweep.At, model func(x float64) float64) curve {
-	return curve{label, z.repairLoads, func(x string) measure { return study.Metric(grid, figure, at.With("x", x)) }, model}
+	ours := func(x string) measure { return study.Metric(grid, figure, at.With("x", x)) }
+	return curve{label, z.repairLoads, ours, model}
 }
 
 func (z size) complete(label string, failed int) curve {
@@ -105,7 +106,8 @@ func (z size) savedInAll() curve {
 }
 
 func (z size) splitStreams() curve {
-	return z.onFailure(usual+" fail", failures, "proxy_streams", sweep.At{"set.buffering": "basic"}, func(x float64) float64 {
+	at := sweep.At{"set.buffering": "basic"}
+	return z.onFailure(usual+" fail", failures, "proxy_streams", at, func(x float64) float64 {
 		return viewers(x, failureLength) * proxyIOWithFailures(x, number(usual))
 	})
 }
@@ -146,7 +148,8 @@ func solved(limited, figure, beta string) measure {
 }
 
 func (z size) catalogueFigure(limited, title string) study.Figure {
-	ran := study.Each([][2]string{{"from_origin", "origin load"}, {"proxy_io", "proxy I/O"}}, func(line [2]string) study.Curve {
+	measured := [][2]string{{"from_origin", "origin load"}, {"proxy_io", "proxy I/O"}}
+	ran := study.Each(measured, func(line [2]string) study.Curve {
 		return study.Along(line[1], z.betas, func(beta string) measure { return ofDemand(limited, line[0], beta) })
 	})
 	modelled := study.Each([][2]string{
@@ -154,7 +157,9 @@ func (z size) catalogueFigure(limited, title string) study.Figure {
 		{"io", "proxy I/O"}, {"io_without", "proxy I/O, prefixes alone"},
 		{"storage", "storage"}, {"storage_without", "storage, prefixes alone"},
 	}, func(line [2]string) study.Curve {
-		return study.Along(line[1]+" (model)", modelBetas, func(beta string) measure { return solved(limited, line[0], beta) })
+		return study.Along(line[1]+" (model)", modelBetas, func(beta string) measure {
+			return solved(limited, line[0], beta)
+		})
 	})
 	return study.Figure{
 		Name: "catalogue-" + limited, Title: title, XLabel: betaLabel,
@@ -164,7 +169,9 @@ func (z size) catalogueFigure(limited, title string) study.Figure {
 
 func (z size) figures() []study.Figure {
 	shares := func(name, title, y string, curves ...curve) study.Figure {
-		return study.Figure{Name: name, Title: title, XLabel: loadLabel, YLabel: y, YUnit: chart.Share, More: lines(curves...)}
+		return study.Figure{
+			Name: name, Title: title, XLabel: loadLabel, YLabel: y, YUnit: chart.Share, More: lines(curves...),
+		}
 	}
 	streams := func(name, title string, curves ...curve) study.Figure {
 		return study.Figure{Name: name, Title: title, XLabel: loadLabel, YLabel: "streams", More: lines(curves...)}
@@ -180,7 +187,8 @@ func (z size) figures() []study.Figure {
 		z.catalogueFigure("storage", "A hundred videos, with storage the bottleneck (Fig. 13)"),
 		{Name: "disrupted", Title: "Whom a failure disrupts (Fig. 14)", XLabel: placeLabel,
 			YLabel: "share of failures", YUnit: chart.Share, More: lines(stalled())},
-		{Name: "disruption", Title: "For how long (Fig. 15)", XLabel: placeLabel, YLabel: "seconds", More: lines(stalledFor())},
+		{Name: "disruption", Title: "For how long (Fig. 15)", XLabel: placeLabel,
+			YLabel: "seconds", More: lines(stalledFor())},
 		streams("failure-io", "The proxy's I/O when loops split (Fig. 16)", z.splitStreams()),
 		streams("failure-load", "The origin's load from failures (Fig. 17)", z.patches("basic"), z.patches("max")),
 		shares("repairs", "Local repairs (Figs. 20 and 22)", "share of failures",

@@ -28,6 +28,8 @@ func live() (study.Confirmation, error) {
 			usePrefix(s, rate)
 			return nil
 		}
+		// A start takes several agents' steps, each of which the speed magnifies.
+		s.Speed = 7
 		s.Scheme, s.ClientCache = "loopback", &units.Quota{Bytes: rate.Bytes(2 * buffer)}
 		s.Set = map[string]string{"delta": buffer.String(), "block": block.String(), "buffering": "basic"}
 		return nil

@@ -104,7 +104,8 @@ func design(r study.Request) (study.Design, error) {
 		Grids: z.grids(), Figures: z.figures(), Claims: z.claims(),
 	}
 	if r.Size == study.Quick {
-		d.Notes = append(d.Notes, "This size has few arrivals and short videos, so its verdicts may differ from the default's.")
+		d.Notes = append(d.Notes,
+			"This size has few arrivals and short videos, so its verdicts may differ from the default's.")
 	}
 	if r.Size != study.Full {
 		d.Scaled = fmt.Sprintf("one video of %.0f min and a hundred of %.1f (the paper: 60) in blocks of %v, "+
@@ -136,6 +137,7 @@ func (z size) grids() []sweep.Grid {
 			sweep.Axis{Name: "set.buffering", Values: []string{"basic", "max"}}, failing(usual), repairLoads),
 		grid(disruptions, z.fineBlock, z.buildDisruptions, z.deriveDisruptions,
 			study.Axis("followers", "clients behind the one that fails", places...)),
-		{Name: catalogue, Axes: []sweep.Axis{bottlenecks, study.Axis("beta", betaLabel, modelBetas...)}, Model: solveCatalogue},
+		{Name: catalogue, Axes: []sweep.Axis{bottlenecks, study.Axis("beta", betaLabel, modelBetas...)},
+			Model: solveCatalogue},
 	}
 }
