@@ -114,7 +114,7 @@ func TestADipDoesNotCountAsAViewing(t *testing.T) {
 	tr.expect(tr.measure(1200), figures{"origin": 0.5})
 }
 
-func TestLiveStreamsAreRelayedWithAWarning(t *testing.T) {
+func TestStreamsThatAreLiveAreRelayedWithAWarning(t *testing.T) {
 	tr := newTrial(t, 0, 10, 10)
 	title := tr.addTitle(bitrate)
 	title.Live = true

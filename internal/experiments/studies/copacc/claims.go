@@ -77,6 +77,8 @@ func shareClaims() []study.Claim {
 		Text: "All of them at proxies costs about 0.1", Paper: "about 0.1",
 		Ours: share("100%"), Rule: study.Near(0.1, 0.02),
 		Detail: study.Percentages("The cost function gives %s.", model),
+		Cause: "The paper's first phase takes batches to span proxies, and so makes prefixes too short. " +
+			"With pooled=false the cost is near the paper's.",
 	}, {
 		Text: "Proxies alone do best: their saving on that fifth", Paper: "best",
 		Ours: share("100%").SavingOn(share("20%")), Rule: study.Above(0),

@@ -11,11 +11,11 @@ import (
 	"testbed/units"
 )
 
-// live is Figure 5 at caches of 20%, with seconds for the paper's minutes.
+// live is Figure 5 at caches of 20%, with a minute for the paper's two hours.
 func live() (study.Confirmation, error) {
 	small := setting{
-		videos: 5, proxies: 2, clients: 16, length: 2 * time.Minute, bitrate: 64 * units.Kbit,
-		perMinute: 40, warmup: time.Minute, measured: time.Minute, primed: true,
+		videos: 3, proxies: 2, clients: 16, length: time.Minute, bitrate: 64 * units.Kbit,
+		perMinute: 90, warmup: 20 * time.Second, measured: 20 * time.Second, primed: true,
 	}.withSpace(0.2, 0.5)
 	return study.Confirmation{
 		Scaled: fmt.Sprintf("%d videos of %v at %v, %d proxies, %d clients and %.0f viewings a minute, under one seed. "+
@@ -24,7 +24,7 @@ func live() (study.Confirmation, error) {
 		Notes: []string{assumed},
 		Grid: sweep.Grid{
 			Base: sweep.Setup{Scenario: emul.Scenario{
-				Scheme: "copacc", Speed: 10, Set: map[string]string{"lead": "1s"},
+				Scheme: "copacc", Speed: 4, Set: map[string]string{"lead": "1s"},
 			}},
 			Axes: []sweep.Axis{study.Axis("delivery", "", unicast, multicast)},
 			Build: func(c sweep.Cell, to *sweep.Setup) error {
