@@ -123,7 +123,9 @@ func (p *proxy) admit(o agents.Object, home topo.NodeID) {
 		}
 		return 1 / p.memory.Seconds()
 	})
-	problem := alloc.Problem{Videos: []alloc.Video{video}, Proxies: p.Term.Spare, Multicast: p.multicast, Pooled: p.pooled}
+	problem := alloc.Problem{
+		Videos: []alloc.Video{video}, Proxies: p.Term.Spare, Multicast: p.multicast, Pooled: p.pooled,
+	}
 	plan := problem.Place(problem.Fast().Splits)
 	take(p.Term.Spare, plan.AtProxy[0], plan.AtClients[0])
 	parts := p.organise(plan, []agents.Object{o}, members, p.Allocation.Epoch)

@@ -62,7 +62,8 @@ func (c *client) listen(t *track, m *member, req agents.Request, batch int) {
 
 // serveMember answers a player from the multicast, and by unicast with the prefix and whatever that does not bring.
 func (c *client) serveMember(m *member, req agents.Request, w agents.Response) (err error) {
-	// A player with a large buffer asks for the suffix long before it goes out. Nothing has been sent, so this cannot fail.
+	// A player with a large buffer asks for the suffix long before it goes out.
+	// Nothing has been sent, so this cannot fail.
 	if !m.over && req.Span.End > m.next {
 		_ = w.Postpone(m.nextAt - c.Now())
 	}

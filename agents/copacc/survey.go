@@ -31,7 +31,9 @@ func (s survey) totals() (viewings, weight float64, clientSpace int) {
 }
 
 func (s survey) asked(object int) bool {
-	return slices.ContainsFunc(s.members, func(member topo.NodeID) bool { return s.reports[member].Viewings[object] > 0 })
+	return slices.ContainsFunc(s.members, func(member topo.NodeID) bool {
+		return s.reports[member].Viewings[object] > 0
+	})
 }
 
 func (p *proxy) grains(size units.Bytes) int { return int((size + p.unit - 1) / p.unit) }
@@ -39,7 +41,8 @@ func (p *proxy) grains(size units.Bytes) int { return int((size + p.unit - 1) / 
 // pose states the problem, whose videos are the given objects.
 func (p *proxy) pose(s survey) (problem *alloc.Problem, objects []agents.Object) {
 	problem = &alloc.Problem{Proxies: p.sites(s), Multicast: p.multicast, Pooled: p.pooled}
-	// Objects that nobody has asked for count a tenth of a viewing. They are all alike, so only those that fit are posed.
+	// With the whole catalogue, each object counts a tenth of a viewing more.
+	// Those that nobody has asked for are then all alike, so only as many as fit are posed.
 	var prior float64
 	var room int
 	if p.catalogue == allObjects {
@@ -72,7 +75,8 @@ func (p *proxy) sites(s survey) (sites []alloc.Proxy) {
 			r.Space = int(p.Term.Supply[member] / p.unit)
 		}
 		site := alloc.Proxy{
-			Space: r.Space, ClientSpace: r.ClientSpace, Clients: r.Clients, FromOrigin: r.FromOrigin, ToClient: r.ToClient,
+			Space: r.Space, ClientSpace: r.ClientSpace, Clients: r.Clients,
+			FromOrigin: r.FromOrigin, ToClient: r.ToClient,
 		}
 		for _, other := range s.members {
 			site.ToProxy = append(site.ToProxy, r.ToProxy[slices.Index(p.all, other)])

@@ -90,8 +90,7 @@ func shareClaims() []study.Claim {
 		Text: "With a quarter of the caches at proxies, the cost is 0.22 when every client fails", Paper: "0.22",
 		Ours: failing("25%", "100%"), Rule: study.Near(0.22, 0.03),
 		Detail: study.Percentages("With no failures it is %s.", failing("25%", "0%")),
-		Cause: "Ours is below the paper's by about the same factor as at caches of 20%, " +
-			"where its own formula agrees with us.",
+		Cause:  "Ours is below the paper's here as at caches of 20%, where its own formula agrees with us.",
 	}, {
 		Text: "With no cache at proxies it is then that of no cache", Paper: "1",
 		Ours: failing("0%", "100%"), Rule: study.Near(1, 0.01),
@@ -100,7 +99,7 @@ func shareClaims() []study.Claim {
 		Text: "So a quarter at proxies is far more robust than none: its saving then", Paper: "much more robust",
 		Ours: failing("25%", "100%").SavingOn(failing("0%", "100%")), Rule: study.Above(0.3),
 	}, {
-		Text: "With no failures, that quarter costs about as much as proxies alone: the difference", Paper: "quite close",
+		Text: "With no failures, that quarter costs about as much as proxies alone", Paper: "quite close",
 		Ours: failing("25%", "0%").Minus(failing("100%", "0%")), Rule: study.Near(0, 0.05),
 	}}
 }
@@ -139,8 +138,8 @@ func (e *experiments) scaleClaims() []study.Claim {
 	}}
 	return append(claims, study.Claim{
 		Text: "Transit-stub networks cost slightly less than SprintLink", Paper: "slightly less",
-		Untestable: "The paper gives neither its links' bandwidths nor the cost of reaching SprintLink's origin in Asia. " +
-			"With --map, links of equal cost and an origin as far as on the other networks stand in.",
+		Untestable: "The paper gives neither its links' bandwidths nor the cost of reaching SprintLink's " +
+			"origin in Asia. With --map, links of equal cost and an origin as far as on the other networks stand in.",
 		Ours: standIn,
 	})
 }

@@ -35,8 +35,9 @@ func design(r study.Request) (study.Design, error) {
 		},
 		Figures: e.figures(), Claims: e.claims(),
 		Notes: []string{
-			"Cost is counted from deliveries, not by the scheme: the origin is ten links from each proxy, proxies are " +
-				"three apart, and a proxy's clients share one link to it. It is a share of the cost with no cache.",
+			"Cost is counted from deliveries, not by the scheme: the origin is ten links from each proxy, " +
+				"proxies are three apart, and a proxy's clients share one link to it. " +
+				"It is a share of the cost with no cache.",
 			assumed + " Only the runs for control overhead have the scheme's defaults, and learn as they go.",
 			"The network sets no limits, except on ADSL. Each video is released at a random time in the warm-up, " +
 				"with a viewing that fills the caches.",

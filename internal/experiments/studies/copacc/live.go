@@ -18,8 +18,8 @@ func live() (study.Confirmation, error) {
 		perMinute: 90, warmup: 20 * time.Second, measured: 20 * time.Second, primed: true,
 	}.withSpace(0.2, 0.5)
 	return study.Confirmation{
-		Scaled: fmt.Sprintf("%d videos of %v at %v, %d proxies, %d clients and %.0f viewings a minute, under one seed. "+
-			"Batches are far smaller than the paper's, so the cost is higher.",
+		Scaled: fmt.Sprintf("%d videos of %v at %v, %d proxies, %d clients and %.0f viewings a minute, "+
+			"under one seed. Batches are far smaller than the paper's, so the cost is higher.",
 			small.videos, small.length, small.bitrate, small.proxies, small.clients, small.perMinute),
 		Notes: []string{assumed},
 		Grid: sweep.Grid{

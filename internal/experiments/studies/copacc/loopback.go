@@ -53,8 +53,8 @@ func rivalClaims() []study.Claim {
 		Text: "With caches of 20%, COPACC with multicast costs a third of Loopback", Paper: "one third",
 		Ours: rival("copacc").Over(rival("loopback")), Rule: study.Near(1.0/3, 0.07),
 		Detail: study.Percentages("They cost %s and %s, on the same viewings.", rival("copacc"), rival("loopback")),
-		Cause: "Each client watches one video at a time here, so COPACC's batches are small. At the paper's rate they " +
-			"are larger, but Loopback's buffers would be 3 s long. The paper does not say how it sized them.",
+		Cause: "Each client watches one video at a time here, so COPACC's batches are small. At the paper's rate " +
+			"they are larger, but Loopback's buffers would be 3 s long. The paper does not say how it sized them.",
 	}, {
 		Text: "It costs less than Loopback: the saving", Paper: "better",
 		Ours: rival("copacc").SavingOn(rival("loopback")), Rule: study.Above(0),
