@@ -38,6 +38,9 @@ type Scheme struct {
 	// WholeRenditions is set by a scheme that works on videos, and not on their segments. Each rendition of an
 	// on-demand title is then packaged as one object, of which a player's request for a segment is a span.
 	WholeRenditions bool
+	// Tiered is set by a scheme whose proxies send their misses to Node.Upstream, which is then a proxy's parent.
+	// For any other, users are told that parents have no effect.
+	Tiered bool
 	// Check, if not nil, looks at a run before it starts. An error refuses it. Both should say what to change.
 	Check func(Outline) (warning string, err error)
 	// Setup declares the parameters that --set gives, and returns the factory.

@@ -20,7 +20,8 @@ type Node interface {
 	Topology() *topo.Topology
 	// Origin is the node that holds every object.
 	Origin() topo.NodeID
-	// Upstream is a client's nearest proxy, if the scheme runs on proxies, and otherwise the origin.
+	// Upstream is a client's nearest proxy, if the scheme runs on proxies, or a proxy's
+	// parent, if the scheme is Tiered. Otherwise it is the origin.
 	Upstream() topo.NodeID
 	// Catalogue lists every object by ID. It must not be changed.
 	Catalogue() []Object

@@ -119,6 +119,8 @@ type Collector struct {
 	supplied             [detail.Accounts]units.Bytes
 	fromProxies, control units.Bytes
 	between              keymap.Map[pair, *units.Bytes]
+	// suppliedBy is the same as supplied, for each node.
+	suppliedBy []units.Bytes
 }
 
 // NewCollector starts to collect a run, with all that Save needs.
@@ -132,7 +134,10 @@ func NewCollector(w *Workload) *Collector {
 }
 
 func newCollector(w *Workload) *Collector {
-	return &Collector{w: w, causes: map[int]string{}, screens: []*screen{nil}, index: ladder.NewIndex(w.Trace)}
+	return &Collector{
+		w: w, causes: map[int]string{}, screens: []*screen{nil}, index: ladder.NewIndex(w.Trace),
+		suppliedBy: make([]units.Bytes, len(w.Topology.Nodes)),
+	}
 }
 
 // Measured reports whether a viewing counts.
@@ -166,6 +171,8 @@ func (c *Collector) Deliver(d Delivery) {
 	if d.Leg.countsAs(Heard) {
 		c.supplied[sender] += d.Bytes
 		c.supplied[receiver] -= d.Bytes
+		c.suppliedBy[d.From] += d.Bytes
+		c.suppliedBy[d.To] -= d.Bytes
 	}
 	if sender == detail.ProxyCache && d.Leg.countsAs(Sent) {
 		c.fromProxies += d.Bytes

@@ -76,6 +76,8 @@ var metrics = []Metric{
 	{"live_delay_s.p95", "p95 delay behind live", "s", minor},
 	{"unplayed_bytes", "fetched and never played", "bytes", occasional},
 	{"total_cache_bytes", "total storage", "bytes", minor},
+	{"byte_hit_by_tier.0", "hits at the edges", "ratio", occasional},
+	{"byte_hit_by_tier.1", "hits at their parents", "ratio", occasional},
 }
 
 // Of finds the metric by its key. It reports false if the figures lack it, as a simulation's do packet jitter.
@@ -85,6 +87,14 @@ func (m Metric) Of(f *Figures) (value float64, has bool) {
 		at = reflect.Indirect(at)
 		if !at.IsValid() {
 			return 0, false
+		}
+		if at.Kind() == reflect.Slice {
+			// The hits of a single tier are the proxy hits over again.
+			tier, _ := strconv.Atoi(key)
+			if at.Len() < max(tier+1, 2) {
+				return 0, false
+			}
+			return at.Index(tier).Float(), true
 		}
 		for field, member := range at.Fields() {
 			if field.Tag.Get("json") == key {

@@ -38,7 +38,8 @@ func NewRecord(run Run, w *Workload, ownPlayer bool, expectedStartup time.Durati
 		Adaptive: w.Adaptive, TotalCache: w.TotalCache,
 	}
 	for id, n := range w.Topology.Nodes {
-		m.Nodes = append(m.Nodes, storedNode{Name: n.Name, Role: n.Role, Address: wire.Address(topo.NodeID(id))})
+		address := wire.Address(topo.NodeID(id))
+		m.Nodes = append(m.Nodes, storedNode{Name: n.Name, Role: n.Role, Parent: n.Parent, Address: address})
 	}
 	for _, l := range w.Topology.Links {
 		link := storedLink{From: l.From, To: l.To, Rates: [2]units.Rate{l.Forward.MeanRate(), l.Reverse.MeanRate()}}

@@ -68,6 +68,7 @@ type storedDelayLine struct {
 type storedNode struct {
 	Name    string     `json:"name"`
 	Role    topo.Role  `json:"role"`
+	Parent  string     `json:"parent,omitempty"`
 	Address netip.Addr `json:"address"`
 	Capture string     `json:"capture,omitempty"`
 	Packets int64      `json:"packets,omitempty"`
@@ -159,7 +160,7 @@ func (o *storedOutcome) UnmarshalText(text []byte) error {
 func (m *runRecord) topology() *topo.Topology {
 	t := &topo.Topology{}
 	for _, n := range m.Nodes {
-		t.Nodes = append(t.Nodes, topo.Node{Name: n.Name, Role: n.Role})
+		t.Nodes = append(t.Nodes, topo.Node{Name: n.Name, Role: n.Role, Parent: n.Parent})
 	}
 	for _, l := range m.Links {
 		t.Links = append(t.Links, topo.Link{

@@ -124,6 +124,10 @@ func (r *reportedRun) headlines() page.Tiles {
 		{Label: "Stalls", Value: words.Number(r.Stalls), Note: report.Span(r.StallTime.Duration()) + " in all"},
 		viewings,
 	}
+	if tiers := r.ByteHitByTier; len(tiers) > 1 {
+		above := strings.Join(convert(tiers[1:], report.Share), ", then ")
+		tiles = append(tiles, page.Tile{Label: "Hits at the edges", Value: report.Share(tiers[0]), Note: "at parents: " + above})
+	}
 	if r.Switches > 0 {
 		tiles = append(tiles,
 			page.Tile{Label: "Mean bit rate", Value: r.MeanBitrate.String(), Note: words.CountAs(r.Switches, "switch", "switches")},

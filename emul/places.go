@@ -2,8 +2,11 @@ package emul
 
 import (
 	"cmp"
+	"maps"
 	"slices"
+	"strings"
 
+	"testbed/agents/policy"
 	"testbed/emul/internal/host"
 	"testbed/internal/fault"
 	"testbed/netns/topo"
@@ -21,16 +24,25 @@ func (p *preparation) place(distinct units.Bytes) error {
 		return err
 	}
 	table, origin := topo.NewRoutes(p.topology), p.whole.Settings.Origin
+	parents, tiers := p.topology.Parents(), p.topology.Tiers()
 	for i, node := range p.topology.Nodes {
 		id := topo.NodeID(i)
 		place := host.Place{ID: id, Upstream: origin, RunsScheme: slices.Contains(p.scheme.Roles, node.Role)}
 		if node.Role == topo.Client && slices.Contains(p.scheme.Roles, topo.Proxy) {
 			place.Upstream, _ = table.HomeProxy(id)
 		}
+		if parent, has := parents[id]; has && p.scheme.Tiered {
+			place.Upstream = parent
+		}
 		place.Entry = place.Upstream
 		if place.RunsScheme {
 			place.Entry = id
-			place.Capacity = cmp.Or(sizes[node.Role], node.Cache, new(defaultCaches[node.Role])).Of(distinct)
+			size := cmp.Or(sizes[node.Role], node.Cache, new(defaultCaches[node.Role]))
+			// A parent's own size outlasts --proxy-cache, so that the edges can be varied under one shield.
+			if tiers[id] > 0 && node.Cache != nil && p.TotalCache == nil {
+				size = node.Cache
+			}
+			place.Capacity = size.Of(distinct)
 		}
 		p.whole.Places = append(p.whole.Places, place)
 		p.whole.TotalCache += place.Capacity
@@ -66,8 +78,45 @@ func (p *preparation) divideTotalCache(distinct units.Bytes) (map[topo.Role]*uni
 	return sizes, nil
 }
 
+func (p *preparation) warnOfUnusedTiers() {
+	if !slices.Contains(p.scheme.Roles, topo.Proxy) {
+		return
+	}
+	parents := slices.Sorted(maps.Values(p.topology.Parents()))
+	if len(parents) > 0 && !p.scheme.Tiered {
+		p.warnf("the proxies' parents have no effect: the scheme %s takes all proxies for equals", p.Scheme)
+	}
+	for _, id := range parents {
+		if parent := p.topology.Nodes[id]; parent.Cache != nil && p.TotalCache != nil {
+			p.warnf("the cache of %s is not the topology's %v: --total-cache gives the proxies of every tier the same",
+				parent.Name, parent.Cache)
+			return
+		}
+	}
+}
+
+// warnOfRefusedBlocks explains a cache that stays empty because its policy limits the size of a block.
+func (p *preparation) warnOfRefusedBlocks() {
+	var all, smallest units.Bytes
+	for _, object := range p.whole.Catalogue {
+		all += object.Size
+	}
+	for _, place := range p.whole.Places {
+		if place.Capacity > 0 && (smallest == 0 || place.Capacity < smallest) {
+			smallest = place.Capacity
+		}
+	}
+	usual := min(p.whole.Settings.Block, all/units.Bytes(max(len(p.whole.Catalogue), 1)))
+	name, _, _ := strings.Cut(p.Policy, ":")
+	if cache, err := policy.New(name, smallest); err == nil && smallest > 0 && !cache.Admit(policy.Key{}, usual, false) {
+		p.warnf("the policy %s refuses a block of %v in a cache of %v: give a smaller --block, or a larger cache",
+			name, usual, smallest)
+	}
+}
+
 // warnOfUnusedCacheSettings does not refuse them, so that one set of flags can serve several schemes.
 func (p *preparation) warnOfUnusedCacheSettings() {
+	p.warnOfUnusedTiers()
 	for _, role := range []topo.Role{topo.Proxy, topo.Client} {
 		switch asked := p.cacheFlags()[role]; {
 		case asked == nil:
@@ -92,6 +141,7 @@ func (p *preparation) warnOfUnusedCacheSettings() {
 	switch {
 	case len(p.scheme.Roles) > 0 && !p.scheme.OwnReplacement:
 		p.Policy, p.Segment = p.whole.Settings.Policy, Segment(p.whole.Settings.Block)
+		p.warnOfRefusedBlocks()
 	case p.scheme.Segment > 0:
 		if p.Segment = Segment(p.whole.Settings.Block); p.Policy != "" {
 			p.warnf("--policy has no effect: the scheme %s has its own replacement, which --set configures", p.Scheme)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"testbed/agents"
+	"testbed/agents/internal/upstream"
 	"testbed/netns/topo"
 )
 
@@ -16,13 +17,14 @@ func init() {
 		Name:    "prefix",
 		Summary: "each proxy caches the opening of every video, and relays the rest",
 		Roles:   []topo.Role{topo.Proxy},
+		Tiered:  true,
 		Setup: func(params *flag.FlagSet) agents.Factory {
 			length := params.Duration("prefix", 10*time.Second, "how much of a video's opening is cached")
 			return func(n agents.Node) (agents.Agent, error) {
 				if *length <= 0 {
 					return nil, errors.New("prefix must be a positive time, such as 10s")
 				}
-				return prefix{n.Cache(), n.Origin(), *length}, nil
+				return prefix{n.Cache(), upstream.Of(n), *length}, nil
 			}
 		},
 	})
@@ -30,12 +32,14 @@ func init() {
 
 type prefix struct {
 	cache  agents.Cache
-	origin topo.NodeID
+	route  upstream.Route
 	length time.Duration
 }
 
 func (p prefix) Serve(req agents.Request, w agents.Response) error {
 	// A later segment has only what is left of the opening, if anything is.
 	within := max(p.length-req.Object.Start, 0)
-	return p.cache.ServePrefix(req, w, p.origin, req.Object.Bitrate.Bytes(within))
+	return p.route.Try(w, func(from topo.NodeID) error {
+		return p.cache.ServePrefix(req, w, from, req.Object.Bitrate.Bytes(within))
+	})
 }

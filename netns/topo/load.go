@@ -16,10 +16,10 @@ import (
 // Options is what a topology may take from the run that it is for.
 type Options struct {
 	// Clients is the number of distinct clients in the trace, which sizes
-	// neighborhood. Zero gives the preset's own size.
+	// neighborhood and cdn. Zero gives the preset's own size.
 	Clients int
-	// Demands has the highest rate that each client plays at once. Unless its
-	// homes or its lines are named, neighborhood gives each a line that carries that.
+	// Demands has the highest rate that each client plays at once. Unless their
+	// homes or their lines are named, those two give each a line that carries that.
 	Demands []units.Rate
 	// Seed drives a generator that has no seed parameter of its own.
 	Seed uint64
@@ -41,6 +41,7 @@ var presets = []struct {
 	{"uk-home-0.5x", "uk-home with half the wireless rates", ukHome(0.5)},
 	{"uk-home-0.25x", "uk-home with a quarter of the wireless rates", ukHome(0.25)},
 	{"isp", "several proxies around a core, each with its clients", isp},
+	{"cdn", "edge proxies behind a shield, and homes on UK access lines", cdn},
 	{"transit-stub", "a random network of transit and stub domains, with proxies and their clients", transitStub},
 }
 

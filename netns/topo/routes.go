@@ -1,6 +1,7 @@
 package topo
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"sort"
@@ -84,8 +85,8 @@ func NewRoutes(t *Topology) *Routes {
 		add(l.To, l.From, l.Reverse)
 	}
 	table.core = newCore(table, table.stripTrees())
-	proxies := t.WithRole(Proxy)
-	table.nearest = sync.OnceValue(func() []NodeID { return table.nearestOf(proxies) })
+	proxies, tiers := t.WithRole(Proxy), t.Tiers()
+	table.nearest = sync.OnceValue(func() []NodeID { return table.nearestOf(proxies, tiers) })
 	return table
 }
 
@@ -143,8 +144,8 @@ func (t *Routes) Way(from, to NodeID, direct bool) []Hop {
 	return t.Path(from, to)
 }
 
-// HomeProxy is the proxy that is the fewest links away from a node, then the
-// one with the shortest round trip over those links, then the one with the
+// HomeProxy is the proxy that is the fewest links away from a node, then the one in the lowest
+// tier, then the one with the shortest round trip over those links, then the one with the
 // lowest id. It reports false if the topology has no proxy.
 func (t *Routes) HomeProxy(client NodeID) (NodeID, bool) {
 	nearest := t.nearest()
@@ -155,7 +156,7 @@ func (t *Routes) HomeProxy(client NodeID) (NodeID, bool) {
 }
 
 // nearestOf searches breadth first from all the sources at once.
-func (t *Routes) nearestOf(sources []NodeID) []NodeID {
+func (t *Routes) nearestOf(sources []NodeID, tiers map[NodeID]int) []NodeID {
 	if len(sources) == 0 {
 		return nil
 	}
@@ -169,9 +170,12 @@ func (t *Routes) nearestOf(sources []NodeID) []NodeID {
 		u := queue[0]
 		for _, a := range t.out[u] {
 			v, trip := t.arcs[a].to, roundTrip[u]+t.arcs[a].delay+t.arcs[a.opposite()].delay
-			if hops[v] < 0 {
+			switch {
+			case hops[v] < 0:
 				queue = append(queue, v)
-			} else if hops[v] <= hops[u] || trip > roundTrip[v] || trip == roundTrip[v] && nearest[u] >= nearest[v] {
+			case hops[v] <= hops[u]:
+				continue
+			case cmp.Or(tiers[nearest[u]]-tiers[nearest[v]], cmp.Compare(trip, roundTrip[v]), int(nearest[u]-nearest[v])) >= 0:
 				continue
 			}
 			nearest[v], hops[v], roundTrip[v] = nearest[u], hops[u]+1, trip

@@ -44,6 +44,8 @@ type Node struct {
 	Role Role
 	// Cache is nil where the scenario decides.
 	Cache *units.Quota
+	// Parent, if not empty, names the proxy that this proxy's misses go to.
+	Parent string
 }
 
 // Link joins two nodes, with its own properties in each direction.

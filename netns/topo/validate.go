@@ -53,7 +53,7 @@ func (t *Topology) Validate() error { return fault.Input(t.check()) }
 // check returns a flaw if one node, link or event is to blame.
 func (t *Topology) check() error {
 	c := checker{Topology: t, soundTraces: map[*RateTrace]bool{}}
-	for _, check := range []func() error{c.whole, c.nodes, c.links, c.connected, c.events} {
+	for _, check := range []func() error{c.whole, c.nodes, c.parents, c.links, c.connected, c.events} {
 		if err := check(); err != nil {
 			return err
 		}

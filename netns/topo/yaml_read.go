@@ -35,8 +35,9 @@ func (a *algorithm) UnmarshalText(text []byte) error {
 }
 
 type nodeKeys struct {
-	Role  Role         `yaml:"role"`
-	Cache *units.Quota `yaml:"cache"`
+	Role   Role         `yaml:"role"`
+	Cache  *units.Quota `yaml:"cache"`
+	Parent string       `yaml:"parent"`
 }
 
 type linkKeys struct {
@@ -89,8 +90,8 @@ func readYAML(file string, text []byte) (*Topology, error) {
 		tracesByNode: map[*yaml.Node]*capacity{}, tracesByPath: map[string]*capacity{},
 	}
 	for _, n := range doc.Nodes {
-		r.nodeIDs[n.Key] = t.add(n.Key, n.Value.Role)
-		t.Nodes[len(t.Nodes)-1].Cache = n.Value.Cache
+		r.nodeIDs[n.Key] = NodeID(len(t.Nodes))
+		t.Nodes = append(t.Nodes, Node{Name: n.Key, Role: n.Value.Role, Cache: n.Value.Cache, Parent: n.Value.Parent})
 		r.lines[nodePart] = append(r.lines[nodePart], n.Line)
 	}
 	for _, l := range doc.Links {

@@ -35,8 +35,8 @@ func TestFileIsReadInFull(t *testing.T) {
 	want := &Topology{
 		Name: "testdata/home.yaml", CongestionControl: "reno", Notes: []string{"Measured in the café's flat."},
 		Nodes: []Node{
-			{"origin", Origin, nil}, {"gw", Proxy, &units.Quota{Bytes: 2 * units.GB}},
-			{"tv", Client, &units.Quota{Share: 0.1}}, {"phone", Client, nil},
+			{Name: "origin", Role: Origin}, {Name: "gw", Role: Proxy, Cache: &units.Quota{Bytes: 2 * units.GB}},
+			{Name: "tv", Role: Client, Cache: &units.Quota{Share: 0.1}}, {Name: "phone", Role: Client},
 		},
 		Links: []Link{
 			{From: 0, To: 1, Forward: down, Reverse: up},

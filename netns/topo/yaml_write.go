@@ -53,11 +53,14 @@ func (w yamlWriter) name(id NodeID) string { return quoted(w.Nodes[id].Name) }
 func (w yamlWriter) nodes() {
 	w.line("nodes:")
 	for _, n := range w.Nodes {
-		cache := ""
+		keys := "role: " + string(n.Role)
 		if n.Cache != nil {
-			cache = ", cache: " + n.Cache.String()
+			keys += ", cache: " + n.Cache.String()
 		}
-		w.line("  %s: {role: %s%s}", quoted(n.Name), n.Role, cache)
+		if n.Parent != "" {
+			keys += ", parent: " + quoted(n.Parent)
+		}
+		w.line("  %s: {%s}", quoted(n.Name), keys)
 	}
 }
 

@@ -7,7 +7,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"testbed/agents"
-	"testbed/emul"
+	"testbed/agents/abr"
+	"testbed/agents/policy"
 	"testbed/internal/experiments/studies"
 	"testbed/netns/topo"
 	"testbed/traces"
@@ -15,7 +16,6 @@ import (
 
 // choices is the words that a flag takes, in every command that has it.
 var choices = map[string][]string{
-	"policy":        emul.Policies(),
 	"preset":        traces.Presets(),
 	"link-emulator": {"auto", "netem", "delay-line"},
 	"network":       {"fluid", "ideal"},
@@ -38,8 +38,20 @@ func addCompletions(root *cobra.Command) {
 	presets, _ := topo.Presets()
 	// A shell falls back on files if no preset begins as the word does.
 	topologies := offer(presets, cobra.ShellCompDirectiveDefault)
+	var schemes, policies []string
+	for _, s := range agents.Schemes() {
+		schemes = append(schemes, cobra.CompletionWithDesc(s.Name, s.Summary))
+	}
+	for _, p := range policy.Policies() {
+		policies = append(policies, cobra.CompletionWithDesc(p.Name, p.Summary))
+	}
+	rules := []string{cobra.CompletionWithDesc("log", "the rungs that were recorded")}
+	for _, r := range abr.Rules() {
+		rules = append(rules, cobra.CompletionWithDesc(r.Name, r.Summary))
+	}
 	flags := map[string]cobra.CompletionFunc{
-		"topology": topologies, "scheme": completeScheme, "set": completeParameter,
+		"topology": topologies, "set": completeParameter,
+		"scheme": offerList(schemes), "abr": offerList(rules), "policy": offerList(policies),
 		"media": offer(nil, cobra.ShellCompDirectiveFilterDirs),
 	}
 	for name, words := range choices {
@@ -76,13 +88,15 @@ func beginning(typed string, words []string) []string {
 	return slices.DeleteFunc(slices.Clone(words), func(word string) bool { return !strings.HasPrefix(word, typed) })
 }
 
-// completeScheme goes on from the last comma, for the list that compare takes.
-func completeScheme(_ *cobra.Command, _ []string, typed string) (words []string, _ cobra.ShellCompDirective) {
-	listed := typed[:strings.LastIndex(typed, ",")+1]
-	for _, s := range agents.Schemes() {
-		words = append(words, cobra.CompletionWithDesc(listed+s.Name, s.Summary))
+// offerList goes on from the last comma, for the commands that take several.
+func offerList(items []string) cobra.CompletionFunc {
+	return func(_ *cobra.Command, _ []string, typed string) (words []string, _ cobra.ShellCompDirective) {
+		listed := typed[:strings.LastIndex(typed, ",")+1]
+		for _, item := range items {
+			words = append(words, listed+item)
+		}
+		return beginning(typed, words), cobra.ShellCompDirectiveNoFileComp
 	}
-	return beginning(typed, words), cobra.ShellCompDirectiveNoFileComp
 }
 
 // completeParameter offers the parameters of the scheme that the command line names, or else those of all.

@@ -15,6 +15,8 @@ func TestCompletions(t *testing.T) {
 		"simulate --topology uk-home-":         "uk-home-0.5x uk-home-0.25x",
 		"simulate --topology ./":               "",
 		"validate --policy l":                  "lru lfu",
+		"compare --policy lru,s":               "lru,s3fifo lru,sieve",
+		"compare --abr log,b":                  "log,bola log,buffer",
 		"replay --scheme prefix --set ":        "prefix=",
 		"compare --scheme none,p2p --set stre": "streams= stretch=",
 		"reproduce do":                         "domical",

@@ -93,8 +93,8 @@ func (f *runFlags) add(flags *pflag.FlagSet) {
 	flags.StringVar(&s.Policy, "policy", "", "the replacement `POLICY`: "+strings.Join(emul.Policies(), ", ")+
 		"; as in lru:admit=2, it keeps a block only on its second request (default: lru)")
 	flags.Var(text(&s.Segment), "block", "the unit of eviction: a `SIZE`, or object (default: 1MiB, or the scheme's own)")
-	flags.Var(text(&s.Segment), "segment", "the same as --block `SIZE`")
-	flags.Var(quota(&s.ProxyCache), "proxy-cache", "each proxy's cache: a `SIZE`, or a share of the distinct bytes (default: the topology's, or 20%)")
+	flags.Var(text(&s.Segment), "segment", "the same as --block: a `SIZE`, or object")
+	flags.Var(quota(&s.ProxyCache), "proxy-cache", "each proxy's cache: a `SIZE`, or a share of the distinct bytes; a parent keeps the topology's (default: the topology's, or 20%)")
 	flags.Var(quota(&s.ClientCache), "client-cache", "each client's cache: a `SIZE`, or a share likewise (default: the topology's, or 5%)")
 	flags.Var(quota(&s.TotalCache), "total-cache", "all caches together: a `SIZE`, or a share likewise, divided over the nodes that the scheme caches on")
 	flags.StringVar(&s.ABR, "abr", "", "the players' bit-rate `RULE`, with any parameters as in bola:abandon=false: "+ruleList()+" (default: log, as recorded)")

@@ -69,6 +69,13 @@ func printFigures(w io.Writer, f *analysis.Figures) {
 	row("Viewings", "%d (%s); %v delivered, %v from the origin", f.Viewings, ended, f.BytesDelivered, f.OriginBytes)
 	split := f.ByteHitSplit
 	row("Byte hit ratio", "%.3f (local %.3f, peer %.3f, proxy %.3f); an infinite cache: %.3f", f.ByteHitRatio, split.Local, split.Peer, split.Proxy, f.ByteHitBound)
+	if tiers := f.ByteHitByTier; len(tiers) > 1 {
+		text := fmt.Sprintf("%.3f at the edges", tiers[0])
+		for _, share := range tiers[1:] {
+			text += fmt.Sprintf(", %.3f at their parents", share)
+		}
+		row("Hits by tier", "%s", text)
+	}
 	if f.UnplayedBytes > 0 {
 		row("Never played", "%v that caches fetched, which the hit ratio pays for", f.UnplayedBytes)
 	}
