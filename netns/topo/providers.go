@@ -104,8 +104,8 @@ func cdn(p *params.Set, opts Options) builder {
 	shieldCache := params.Get[units.Quota](p, "shield_cache", "", "the shield's cache, if it is not as large as an edge's")
 	p.Check(shielded || !p.Given("shield_cache"), "shield_cache", "there is no shield; leave out this, or shield=false")
 	homes, mix := audienceParams(p, opts)
-	trunk := linkParams(p, "core", "10gbit", "5ms", "between each edge and the core")
-	uplink := linkParams(p, "origin", "10gbit", "20ms", "of the origin's link")
+	trunk := linkParams(p, "core", exactText(coreRate), formatTime(coreDelay), "between each edge and the core")
+	uplink := originParams(p)
 	return func(t *Topology) error {
 		origin := t.add("origin", Origin)
 		core := t.add("core", Router)
