@@ -1,6 +1,7 @@
 package prop
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"sync"
@@ -129,6 +130,10 @@ func equip(s *sweep.Setup, trace *traces.Trace, c sweep.Cell) {
 		s.Scheme = "p2p"
 	} else {
 		s.ProxyCache = &units.Quota{Share: units.Share(c.Number("proxy"))}
+		// With the defaults spelt out, a cell that several grids have is run once.
+		for key, value := range map[string]string{"proxy_policy": "popularity", "peer_policy": "utility", "factor": "log"} {
+			s.Set[key] = cmp.Or(s.Set[key], value)
+		}
 	}
 }
 
