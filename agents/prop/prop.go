@@ -60,20 +60,26 @@ func (s *settings) declare(params *flag.FlagSet, peerPolicy evict.Policy) {
 		params.StringVar((*string)(&s.proxyPolicy), "proxy_policy", string(s.proxyPolicy),
 			"replacement at the proxy: popularity or lru")
 	}
-	params.StringVar((*string)(&s.peerPolicy), "peer_policy", string(peerPolicy), "replacement at peers: utility or lru")
+	params.StringVar((*string)(&s.peerPolicy), "peer_policy", string(peerPolicy),
+		"replacement at peers: utility or lru")
 	params.Var(&s.factor, "factor", "the utility's adjustment factor: log, sqrt, linear, square or simple")
 	params.IntVar(&s.streams, "streams", 5, "the most streams that a peer serves at once")
-	params.Float64Var(&s.headroom, "headroom", 1, "the multiple of a video's bit rate that a peer must spare to serve it")
+	params.Float64Var(&s.headroom, "headroom", 1,
+		"the multiple of a video's bit rate that a peer must spare to serve it")
 	params.BoolVar(&s.recut, "recut", false, "cut the segments of HLS and DASH into blocks, as files are")
 	params.IntVar(&s.dimensions, "dimensions", 4, "the dimensions of the CAN")
 	params.BoolVar(&s.shortcuts, "shortcuts", true, "keep a title's nearby indices together, and remember their owners")
 	params.Float64Var(&s.notify, "notify", 2, "the ratio by which a utility must change before its holders are told")
-	params.DurationVar(&s.check, "check", 10*time.Minute, "the time between a node's checks of its links and neighbours")
+	params.DurationVar(&s.check, "check", 10*time.Minute,
+		"the time between a node's checks of its links and neighbours")
 	params.DurationVar(&s.join, "join", time.Second, "the time from one node's joining to the next's, at the start")
-	params.DurationVar(&s.timeout, "timeout", 4*time.Second, "how long a viewing waits for a silent index, peer or proxy")
-	params.TextVar(&s.offline, "offline", units.Share(0), "the share of the time for which a peer is out of the overlay")
+	params.DurationVar(&s.timeout, "timeout", 4*time.Second,
+		"how long a viewing waits for a silent index, peer or proxy")
+	params.TextVar(&s.offline, "offline", units.Share(0),
+		"the share of the time for which a peer is out of the overlay")
 	params.DurationVar(&s.spell, "spell", 30*time.Minute, "how long a peer is offline, or online, until the next draw")
-	params.Var(&s.originRate, "origin_rate", "the origin's rate for a viewing, in multiples of its bit rate: 0.5-2, or any")
+	params.Var(&s.originRate, "origin_rate",
+		"the origin's rate for a viewing, in multiples of its bit rate: 0.5-2, or any")
 	params.BoolVar(&s.census, "census", false, "report the replicas of segments by their number of requests")
 }
 
@@ -84,7 +90,8 @@ func (s *settings) validate() error {
 	case s.peerPolicy != evict.Utility && s.peerPolicy != evict.LRU:
 		return fmt.Errorf("peer_policy=%s: choose utility or lru", s.peerPolicy)
 	case s.peerPolicy == evict.LRU && s.factor != utility.Log:
-		return fmt.Errorf("factor=%v shapes the utility, which LRU peers do not use: also set peer_policy=utility", s.factor)
+		return fmt.Errorf("factor=%v shapes the utility, which LRU peers do not use: also set peer_policy=utility",
+			s.factor)
 	case s.streams < 1:
 		return errors.New("streams must be at least 1")
 	case !(s.headroom >= 0 && s.headroom <= mostMultiple):

@@ -160,8 +160,9 @@ func TestThePapersOriginLinkMakesOnlyMissesLate(t *testing.T) {
 		e.watch(time.Minute, 0, 0)
 		e.watch(3*time.Minute, 1, 0)
 		// The miss starts with 2 s in hand, which last for 4 s of its 16. The hit is on time.
-		if r := e.simulate(t); math.Abs(r.LateByteRatio-0.75/2) > 0.01 || math.Abs(float64(r.StartupLatency.Max)-4) > 0.1 {
-			t.Errorf("%s: %v of the bytes were late, after a start of %v s", scheme, r.LateByteRatio, r.StartupLatency.Max)
+		r := e.simulate(t)
+		if math.Abs(r.LateByteRatio-0.75/2) > 0.01 || math.Abs(float64(r.StartupLatency.Max)-4) > 0.1 {
+			t.Errorf("%s: %v was late, after a start of %v s", scheme, r.LateByteRatio, r.StartupLatency.Max)
 		}
 	}
 }

@@ -12,8 +12,8 @@ import (
 	"testbed/units"
 )
 
-// With shortcuts, the segments in one stretch of a title share the first sharedBits of their keys, and so an index server.
-// A viewing then routes once for each stretch, and goes straight there for the rest.
+// With shortcuts, the segments in one stretch of a title share the first sharedBits of their keys, and so an index
+// server. A viewing then routes once for each stretch, and goes straight there for the rest.
 const (
 	stretch    = 5 * time.Minute
 	sharedBits = 20

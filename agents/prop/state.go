@@ -62,7 +62,8 @@ func (a *agent) Figures() map[string]float64 {
 	figures := map[string]float64{
 		"routed_messages": float64(a.overlay.Messages), "routing_hops": float64(a.overlay.Hops),
 		"control_calls": float64(a.node.calls), "notices": float64(a.notices), "evictions": float64(a.evictions),
-		"key_space_owned": a.overlay.Zones().Volume(), "indexed_segments": 0, "indexed_replicas": 0, "cached_replicas": 0,
+		"key_space_owned":  a.overlay.Zones().Volume(),
+		"indexed_segments": 0, "indexed_replicas": 0, "cached_replicas": 0,
 	}
 	if !a.isProxy() {
 		for range a.cached.All() {

@@ -31,7 +31,8 @@ func packaged(rate units.Rate, segmented bool) *example {
 		}
 		for i := range pieces {
 			rendition.Objects = append(rendition.Objects, len(trace.Objects))
-			trace.Objects = append(trace.Objects, traces.Object{Name: fmt.Sprint(t.Name, "/", i), Size: size, Bitrate: rate})
+			object := traces.Object{Name: fmt.Sprint(t.Name, "/", i), Size: size, Bitrate: rate}
+			trace.Objects = append(trace.Objects, object)
 		}
 		t.Renditions = []traces.Rendition{rendition}
 		trace.Titles = append(trace.Titles, t)
@@ -58,7 +59,8 @@ func TestCuttingFilesIntoSegmentsChangesLittle(t *testing.T) {
 			files, segments := packaged(rate, false), packaged(rate, true)
 			files.Scheme, segments.Scheme = scheme, scheme
 			whole, cut := files.simulate(t), segments.simulate(t)
-			if math.Abs(cut.ByteHitRatio-whole.ByteHitRatio) > 0.05 || cut.DelayedStartRatio > whole.DelayedStartRatio+0.02 {
+			if math.Abs(cut.ByteHitRatio-whole.ByteHitRatio) > 0.05 ||
+				cut.DelayedStartRatio > whole.DelayedStartRatio+0.02 {
 				t.Errorf("%s at %v: the hit ratio goes from %.3f to %.3f, and delayed starts from %.3f to %.3f",
 					scheme, rate, whole.ByteHitRatio, cut.ByteHitRatio, whole.DelayedStartRatio, cut.DelayedStartRatio)
 			}

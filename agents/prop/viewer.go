@@ -135,8 +135,10 @@ func (a *agent) fetch(d *download, where location) {
 	if rest.Len() > 0 && where.proxy != nobody && where.proxy != home {
 		_ = try(where.proxy, "", a.timeout) // What is left shows whether it failed.
 	}
-	if rest.Len() > 0 && home != a.node.Origin() && a.node.Now() >= a.proxyDownUntil && try(home, "", a.timeout) != nil {
-		a.proxyDownUntil = a.node.Now() + proxyRest*a.timeout
+	if rest.Len() > 0 && home != a.node.Origin() && a.node.Now() >= a.proxyDownUntil {
+		if err := try(home, "", a.timeout); err != nil {
+			a.proxyDownUntil = a.node.Now() + proxyRest*a.timeout
+		}
 	}
 	if rest.Len() > 0 {
 		d.err = try(a.node.Origin(), "", 0)

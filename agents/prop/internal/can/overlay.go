@@ -36,7 +36,8 @@ type Config struct {
 	Shortcuts bool
 	// Timeout bounds the waits for another task.
 	Timeout time.Duration
-	// JoinSpacing keeps nodes that start together from all joining at once. They route through the bootstrap site meanwhile.
+	// JoinSpacing keeps nodes that start together from all joining at once.
+	// They route through the bootstrap site meanwhile.
 	JoinSpacing time.Duration
 	// Roles is those of the nodes that may take part, in the order in which they are tried as the bootstrap site.
 	Roles []topo.Role
@@ -175,7 +176,8 @@ func (o *Overlay) check(zones Zones, records ...Record) error {
 
 // own changes the node's zones, and tells all who were its neighbours.
 func (o *Overlay) own(zones Zones) {
-	o.self = o.place(Record{Node: o.self.Node, Version: max(o.self.Version+1, o.node.Now().Milliseconds()<<4), Zones: zones})
+	version := max(o.self.Version+1, o.node.Now().Milliseconds()<<4)
+	o.self = o.place(Record{Node: o.self.Node, Version: version, Zones: zones})
 	for _, n := range o.neighbours {
 		o.greetSoon(n.Node)
 	}

@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	// takeoverDelay is how long a node of average volume waits before it looks into a neighbour's zone that has no owner.
+	// takeoverDelay is how long a node of average volume waits before it looks into a zone that has no owner.
 	takeoverDelay = time.Second
 	// searchBreadth is how many members near a key must know of no owner before it is taken to have none.
 	searchBreadth = 16
@@ -28,7 +28,9 @@ func (o *Overlay) unowned(zones Zones) Zones {
 
 // holes is the parts of a zone that border on this node, and have no owner that it knows of.
 func (o *Overlay) holes(z Zone) Zones {
-	return slices.DeleteFunc(o.unowned(Zones{z}), func(hole Zone) bool { return !o.space.touch(o.self.boxes, []box{o.space.box(hole)}) })
+	return slices.DeleteFunc(o.unowned(Zones{z}), func(hole Zone) bool {
+		return !o.space.touch(o.self.boxes, []box{o.space.box(hole)})
+	})
 }
 
 // scanBorders looks for holes along the node's borders, which are left when neighbours fail together.
@@ -66,7 +68,8 @@ func (o *Overlay) watch(former topo.NodeID, zones Zones) {
 // survey is a search for the owner of a key, which asks the nearest nodes first.
 type survey struct {
 	key Key
-	// known has the nodes heard of and not yet asked, alive those that answered, and gone what the others are said to have owned.
+	// known has the nodes heard of and not yet asked, alive those that answered,
+	// and gone what the others are said to have owned.
 	known, alive, gone []placed
 	asked, dead        []topo.NodeID
 	// fallback lists every candidate, of which the first fallen have been tried.
@@ -74,7 +77,8 @@ type survey struct {
 	fallen   int
 }
 
-// search finds the owner of a key that greedy routing did not reach, or gives it one. The path is the hops that were tried.
+// search finds the owner of a key that greedy routing did not reach, or gives it one.
+// The path is the hops that were tried.
 func (o *Overlay) search(key Key, path []topo.NodeID) topo.NodeID {
 	// One search usually mends the way for all the messages that are waiting.
 	for o.searches > 0 && o.changed.Wait(o.Timeout) {
@@ -111,10 +115,11 @@ func (o *Overlay) visit(s *survey, p placed) {
 	}
 	s.alive = append(s.alive, o.place(records[0]))
 	for _, r := range records[1:] {
+		asNew := func(p placed) bool { return p.Node == r.Node && p.Version >= r.Version }
 		switch {
 		case slices.Contains(s.dead, r.Node):
 			s.gone = append(s.gone, o.place(r))
-		case !slices.Contains(s.asked, r.Node) && !slices.ContainsFunc(s.known, func(p placed) bool { return p.Node == r.Node && p.Version >= r.Version }):
+		case !slices.Contains(s.asked, r.Node) && !slices.ContainsFunc(s.known, asNew):
 			s.known = append(s.known, o.place(r))
 		}
 	}
@@ -134,8 +139,11 @@ func (o *Overlay) explore(s *survey) topo.NodeID {
 		switch {
 		case len(s.known) > 0:
 			nearest := slices.MinFunc(s.known, nearer)
-			if len(s.alive) >= searchBreadth && nearer(nearest, slices.SortedFunc(slices.Values(s.alive), nearer)[searchBreadth/2]) >= 0 && !nearest.Zones.Has(s.key) {
-				return o.takeOver(s)
+			if len(s.alive) >= searchBreadth && !nearest.Zones.Has(s.key) {
+				middle := slices.SortedFunc(slices.Values(s.alive), nearer)[searchBreadth/2]
+				if nearer(nearest, middle) >= 0 {
+					return o.takeOver(s)
+				}
 			}
 			o.visit(s, nearest)
 		case len(s.alive) < searchBreadth && s.fallen < o.population:
@@ -170,7 +178,8 @@ func (o *Overlay) takeOver(s *survey) topo.NodeID {
 	}
 	around := slices.Concat(s.alive, s.known)
 	hole := zoneAround(s.key, depth)
-	for hole.Depth < deepest && slices.ContainsFunc(around, func(p placed) bool { return p.Zones.overlap(Zones{hole}) }) {
+	owns := func(p placed) bool { return p.Zones.overlap(Zones{hole}) }
+	for hole.Depth < deepest && slices.ContainsFunc(around, owns) {
 		hole = zoneAround(s.key, hole.Depth+1)
 	}
 	h.Zones = Zones{hole}
@@ -193,7 +202,8 @@ func (o *Overlay) resolve(rival Record) {
 	var ceded Zones
 	for _, mine := range o.self.Zones {
 		for _, theirs := range rival.Zones {
-			if mine.overlaps(theirs) && (mine.Depth < theirs.Depth || mine.Depth == theirs.Depth && rival.Node < o.self.Node) {
+			yields := mine.Depth < theirs.Depth || mine.Depth == theirs.Depth && rival.Node < o.self.Node
+			if mine.overlaps(theirs) && yields {
 				ceded = append(ceded, theirs)
 			}
 		}

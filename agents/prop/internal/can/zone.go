@@ -128,7 +128,10 @@ func (s space) across(z Zone, d space) Zones {
 	}
 	// The carry passes over the bits of the other dimensions.
 	step, others := mask&-mask, z.Start&^mask
-	return Zones{{Start: ((z.Start|^mask)+step)&mask | others, Depth: z.Depth}, {Start: (z.Start&mask-step)&mask | others, Depth: z.Depth}}
+	return Zones{
+		{Start: ((z.Start|^mask)+step)&mask | others, Depth: z.Depth},
+		{Start: (z.Start&mask-step)&mask | others, Depth: z.Depth},
+	}
 }
 
 // gap is the steps from one box to the other along a dimension: 0 if they overlap there, and 1 if they touch.

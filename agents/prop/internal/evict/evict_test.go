@@ -65,7 +65,8 @@ func TestPopularityFadesWithoutNotices(t *testing.T) {
 }
 
 func TestUtility(t *testing.T) {
-	// In doublings the utilities are 1×7, 4×4/9, 6×2, 7×1/4 and, beyond the hottest seen, 7×1/16; the newcomer's is 4×4.
+	// In doublings the utilities are 1×7, 4×4/9, 6×2, 7×1/4 and, beyond the hottest seen, 7×1/16;
+	// the newcomer's is 4×4.
 	segments := []utility.Stats{stats(2, 1), stats(16, 3), stats(64, 1), stats(128, 2), stats(256, 4)}
 	wantOrder(t, filled(Utility, utility.Log, segments...), now, 5, 4, 2, 1, 3)
 

@@ -72,17 +72,19 @@ func (e *Entry) Remove(node topo.NodeID) {
 	e.Links = slices.DeleteFunc(e.Links, func(l Link) bool { return l.ID() == node })
 }
 
-// Due reports whether the utility has moved by a ratio since the peers were told it, and if so takes them to be told now.
+// Due reports whether the utility has moved by a ratio since the peers were told it,
+// and if so takes them to be told now.
 func (e *Entry) Due(now time.Duration, scale utility.Scale, ratio float64) bool {
 	p, told, replicas := e.Popularity(now), float64(e.ToldPopularity), uint32(len(e.Peers()))
 	// Next to a bound, utility changes by a large ratio when popularity hardly does.
 	if !apart(p, told, ratio) {
 		told = p
 	}
-	switch {
-	case replicas == 0 || told == p && replicas == e.ToldReplicas:
+	if replicas == 0 || told == p && replicas == e.ToldReplicas {
 		return false
-	case e.ToldReplicas > 0 && !apart(scale.Utility(scale.Factor.Of(p), replicas), scale.Utility(scale.Factor.Of(told), e.ToldReplicas), ratio):
+	}
+	worth := func(p float64, replicas uint32) float64 { return scale.Utility(scale.Factor.Of(p), replicas) }
+	if e.ToldReplicas > 0 && !apart(worth(p, replicas), worth(told, e.ToldReplicas), ratio) {
 		return false
 	}
 	e.ToldPopularity, e.ToldReplicas = float32(p), replicas

@@ -44,7 +44,10 @@ func (h History) Coldness() rank.Score {
 	if h.Requests <= 1 {
 		span = h.First
 	}
-	return rank.Score{Floor: float64(max(span, shortest)) / 1e9 / accessed, Slope: float64(h.Requests) / accessed, Since: float64(h.Last) / 1e9}
+	return rank.Score{
+		Floor: float64(max(span, shortest)) / 1e9 / accessed,
+		Slope: float64(h.Requests) / accessed, Since: float64(h.Last) / 1e9,
+	}
 }
 
 // Popularity is Eq. 11, in accesses a second.

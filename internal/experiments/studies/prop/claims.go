@@ -54,18 +54,21 @@ func (c contrast) always(text, cause string) study.Claim {
 }
 
 func overProxyAlone(workload string) contrast {
-	return contrast{"sizes", sweep.At{"workload": workload}, []sweep.Axis{proxyAxis(proxySizes...), peersAxis(peerSizes...)}, "peers", noPeers}
+	sizes := []sweep.Axis{proxyAxis(proxySizes...), peersAxis(peerSizes...)}
+	return contrast{"sizes", sweep.At{"workload": workload}, sizes, "peers", noPeers}
 }
 
 func overP2P(workload string, proxies ...string) contrast {
-	return contrast{"sizes", sweep.At{"workload": workload}, []sweep.Axis{proxyAxis(proxies...), peersAxis(peerSizes...)}, "proxy", noProxy}
+	sizes := []sweep.Axis{proxyAxis(proxies...), peersAxis(peerSizes...)}
+	return contrast{"sizes", sweep.At{"workload": workload}, sizes, "proxy", noProxy}
 }
 
 func overLRU(grid, workload, policy string) contrast {
+	axis, sizes := "set.peer_policy", peersAxis(peerSizes...)
 	if policy == "popularity" {
-		return contrast{grid, sweep.At{"workload": workload, "set.proxy_policy": policy}, []sweep.Axis{proxyAxis(proxySizes...)}, "set.proxy_policy", "lru"}
+		axis, sizes = "set.proxy_policy", proxyAxis(proxySizes...)
 	}
-	return contrast{grid, sweep.At{"workload": workload, "set.peer_policy": policy}, []sweep.Axis{peersAxis(peerSizes...)}, "set.peer_policy", "lru"}
+	return contrast{grid, sweep.At{"workload": workload, axis: policy}, []sweep.Axis{sizes}, axis, "lru"}
 }
 
 // headline is the comparison for which the paper gives "up to 2.4 times" on REAL, and "similar trends" on WEB and PART.
@@ -88,11 +91,12 @@ func claims(workloads []string) []study.Claim {
 		all = append(all,
 			overProxyAlone(w).always(w+": PROP beats a proxy alone", ""),
 			overP2P(w, proxySizes...).always(w+": PROP beats p2p", causeUtility),
-			overLRU("proxy-policy", w, "popularity").always(w+": popularity beats LRU at the proxy", causePopularity),
+			overLRU("proxy-policy", w, "popularity").always(w+": popularity beats LRU at the proxy", causeConvoy),
 			overLRU("peer-policy", w, "utility").always(w+": utility beats LRU at peers", causeUtility),
 			ranking(w),
 			study.Claim{
-				Text: w + ": replicas are close to the optimal distribution (share of them misplaced)", Paper: "close", Cause: causeReplicas,
+				Text:  w + ": replicas are close to the optimal distribution (share of them misplaced)",
+				Paper: "close", Cause: causeReplicas,
 				Ours: census(w, "log", "misplaced"), Rule: study.Below(0.1), Format: study.Percent,
 			})
 	}
@@ -110,7 +114,8 @@ func overheadClaims() []study.Claim {
 				overhead("hops_a_message", "false").Mean(r), study.Percent(overhead(bare, "false").Mean(r)))
 		},
 	}, {
-		Text: "Our shortcuts cut that overhead by a share", Own: true, Ours: shortened.SavingOn(greedy), Rule: study.Above(0),
+		Text: "Our shortcuts cut that overhead by a share", Own: true,
+		Ours: shortened.SavingOn(greedy), Rule: study.Above(0),
 		Detail: study.Percentages("It is then %s, and %s without headers.", shortened, overhead(bare, "true")),
 	}})
 }
@@ -124,8 +129,9 @@ func ranking(workload string) study.Claim {
 		steps = append(steps, hitsOf(factor).Minus(hitsOf(factors[i])))
 	}
 	return study.Claim{
-		Text: workload + ": the factors rank as in the paper (least step in byte hit ratio)", Paper: strings.Join(factors, " < "),
-		Rule: study.Above(0), Format: study.Percent, Cause: causeRanking, Ours: study.Least(steps...),
+		Text:  workload + ": the factors rank as in the paper (least step in byte hit ratio)",
+		Paper: strings.Join(factors, " < "),
+		Rule:  study.Above(0), Format: study.Percent, Cause: causeSimple, Ours: study.Least(steps...),
 		Detail: func(r *sweep.Results) string {
 			byHits := func(a, b string) int { return cmp.Compare(hitsOf(a).Mean(r), hitsOf(b).Mean(r)) }
 			ours := slices.SortedFunc(slices.Values(factors), byHits)
@@ -145,15 +151,21 @@ func syntheticClaims() (all []study.Claim) {
 		w := paper.workload
 		utility := overLRU("peer-policy", w, "utility")
 		all = append(all,
-			overLRU("proxy-policy", w, "popularity").upTo(w+": popularity adds to LRU's byte hit ratio", paper.popularity, hits, points, causePopularity),
+			overLRU("proxy-policy", w, "popularity").upTo(w+": popularity adds to LRU's byte hit ratio",
+				paper.popularity, hits, points, causePopularity),
 			utility.upTo(w+": utility cuts LRU's jitter", paper.jitter, jitter, saving, causeUtility),
 			utility.upTo(w+": utility cuts LRU's delayed starts", paper.delayed, delayed, saving, causeUtility),
 			utility.upTo(w+": utility raises LRU's byte hit ratio by a share", paper.hits, hits, gain, causeUtility))
 	}
-	overSimple := contrast{"factors", sweep.At{"workload": web, "set.factor": "log"}, []sweep.Axis{peersAxis(peerSizes[1:]...)}, "set.factor", "simple"}
+	overSimple := contrast{
+		"factors", sweep.At{"workload": web, "set.factor": "log"}, []sweep.Axis{peersAxis(peerSizes[1:]...)},
+		"set.factor", "simple",
+	}
 	top := bands[0].name()
-	return append(all, overSimple.upTo("WEB: log adds to simple's byte hit ratio", 0.184, hits, points, causeSimple), study.Claim{
-		Text: "WEB: linear gives the most popular segments more replicas than is optimal (ratio)", Paper: "many more", Rule: study.Above(1), Cause: causeReplicas,
+	all = append(all, overSimple.upTo("WEB: log adds to simple's byte hit ratio", 0.184, hits, points, causeSimple))
+	return append(all, study.Claim{
+		Text:  "WEB: linear gives the most popular segments more replicas than is optimal (ratio)",
+		Paper: "many more", Rule: study.Above(1), Cause: causeReplicas,
 		Ours: census(web, "linear", "replicas."+top).Over(census(web, "linear", "optimal."+top)),
 	})
 }

@@ -27,13 +27,15 @@ func figures(workloads []string) (all []study.Figure) {
 		add("peer-policy", "utility against LRU at peers (Figs. 10-12)", "peer-policy", "peers", hits, "")
 		add("factors", "the five adjustment factors (Fig. 13)", "factors", "peers", hits, "")
 		all = append(all, study.Figure{
-			Name: strings.ToLower(workload) + "-replicas", Title: workload + ": replicas against the model (Figs. 14-16)",
+			Name:   strings.ToLower(workload) + "-replicas",
+			Title:  workload + ": replicas against the model (Figs. 14-16)",
 			XLabel: "rank by requests, as a share of all segments", YLabel: "replicas of a segment",
 			More: replicaLines(workload),
 		})
 	}
 	return append(all, study.Figure{
-		Name: "overhead", Title: "Control messages with 100 kB segments and 376 peers", XLabel: "routing", YLabel: "share of the media bytes",
+		Name: "overhead", Title: "Control messages with 100 kB segments and 376 peers",
+		XLabel: "routing", YLabel: "share of the media bytes",
 		More: []study.Curve{
 			byRouting("messages", "control_overhead"), byRouting("with headers and ACKs", "overhead_with_headers"),
 		},

@@ -76,17 +76,20 @@ func (w *workloads) design(r study.Request) study.Design {
 	}
 	everySize := peersAxis(append([]string{noPeers}, peerSizes...)...)
 	peerPolicies := set("peer_policy", "lru", "utility")
-	overhead := grid("overhead", []string{crowd}, proxyAxis(usualProxy), peersAxis("100%"), set("shortcuts", "false", "true"))
+	overhead := grid("overhead", []string{crowd}, proxyAxis(usualProxy), peersAxis("100%"),
+		set("shortcuts", "false", "true"))
 	overhead.Seeds = sweep.Seeds(study.BySize(r, 1, 2, 3))
 	grids := []sweep.Grid{
 		grid("sizes", w.names, proxyAxis(append([]string{noProxy}, proxySizes...)...), everySize),
-		grid("proxy-policy", w.names, proxyAxis(proxySizes...), peersAxis(noPeers), set("proxy_policy", "lru", "popularity")),
+		grid("proxy-policy", w.names, proxyAxis(proxySizes...), peersAxis(noPeers),
+			set("proxy_policy", "lru", "popularity")),
 		grid("peer-policy", w.names, proxyAxis(usualProxy), peersAxis(peerSizes...), peerPolicies),
 		grid("factors", w.names, proxyAxis(usualProxy), peersAxis(peerSizes[1:]...), set("factor", factors...)),
 		overhead,
 	}
 	if w.log != nil {
-		grids = append(grids, grid("no-proxy", []string{userLog}, proxyAxis(noProxy), peersAxis(peerSizes...), peerPolicies))
+		grids = append(grids,
+			grid("no-proxy", []string{userLog}, proxyAxis(noProxy), peersAxis(peerSizes...), peerPolicies))
 	}
 	return study.Design{
 		Scaled: w.scaled, Grids: grids, Figures: figures(w.names), Claims: claims(w.names),
@@ -95,8 +98,8 @@ func (w *workloads) design(r study.Request) study.Design {
 				"A peer's part of all peers' caches is in proportion to what it views.",
 			fmt.Sprintf("The paper does not say how often peers are online. Here each is out of the overlay for %v of "+
 				"the time, keeps its cache, and publishes it again when it returns.", offline),
-			"As in the paper the intranet sets no limits, and each viewing's misses come from the origin at 0.5 to 2 times " +
-				"its bit rate. Jitter is the share of bytes that reach a player after their deadline.",
+			"As in the paper the intranet sets no limits, and each viewing's misses come from the origin " +
+				"at 0.5 to 2 times its bit rate. Jitter is the share of bytes that reach a player after their deadline.",
 			fmt.Sprintf("A figure that the paper gives as \"up to\" is our greatest over the cache sizes. "+
 				"It holds within %s of the paper's, and exceeds beyond that.", study.Percent(tolerance)),
 			"Replicas, hops and the number of control calls are the scheme's own counts. All else is from deliveries.",

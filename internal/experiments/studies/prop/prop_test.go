@@ -27,7 +27,8 @@ func TestTheClosedFormAgreesWithTheExactOptimum(t *testing.T) {
 func TestTheOptimumGivesNoReplicasToWhatIsTooRare(t *testing.T) {
 	// Each replica halves the failures, so the first class gets two more than the second before that gets any.
 	got := optimal([]class{{1, 64, 1}, {2, 16, 1}, {2, 1, 1}}, 0.5)
-	if !slices.EqualFunc(got, []float64{3, 1, 0}, func(c class, want float64) bool { return math.Abs(c.replicas-want) < 1e-9 }) {
+	has := func(c class, want float64) bool { return math.Abs(c.replicas-want) < 1e-9 }
+	if !slices.EqualFunc(got, []float64{3, 1, 0}, has) {
 		t.Errorf("got %v; want 3, 1 and 0 replicas", got)
 	}
 	if mean := (band{0.1, 0.7}).mean(got); math.Abs(mean-(0.1*3+0.4*1)/0.6) > 1e-9 {
@@ -40,7 +41,9 @@ func TestEveryClaimAndFigureFindsItsCells(t *testing.T) {
 		t.Skip("runs the study's grids")
 	}
 	const coarse = 20 * syntheticSegment
-	w := &workloads{names: []string{web, part, userLog}, fewer: 50, crowdViewings: 3, segment: coarse, logSegment: coarse}
+	w := &workloads{
+		names: []string{web, part, userLog}, fewer: 50, crowdViewings: 3, segment: coarse, logSegment: coarse,
+	}
 	var err error
 	if w.log, err = w.generate(part, 7); err != nil {
 		t.Fatal(err)

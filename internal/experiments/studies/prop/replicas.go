@@ -77,7 +77,8 @@ func (b band) mean(classes []class) float64 {
 	return sum / (b.to - b.from)
 }
 
-// addReplicas gives each band's replicas, counted and by the model, and the share of all replicas that are in the wrong band.
+// addReplicas gives each band's replicas, counted and by the model,
+// and the share of all replicas that are in the wrong band.
 func addReplicas(values sweep.Values, classes []class) {
 	q := float64(offline)
 	best, mean := optimal(classes, q), band{0, 1}.mean(classes)

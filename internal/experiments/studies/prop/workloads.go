@@ -131,7 +131,8 @@ func equip(s *sweep.Setup, trace *traces.Trace, c sweep.Cell) {
 	} else {
 		s.ProxyCache = &units.Quota{Share: units.Share(c.Number("proxy"))}
 		// With the defaults spelt out, a cell that several grids have is run once.
-		for key, value := range map[string]string{"proxy_policy": "popularity", "peer_policy": "utility", "factor": "log"} {
+		defaults := map[string]string{"proxy_policy": "popularity", "peer_policy": "utility", "factor": "log"}
+		for key, value := range defaults {
 			s.Set[key] = cmp.Or(s.Set[key], value)
 		}
 	}
