@@ -2,8 +2,8 @@ package prop
 
 // What is known of why claims fail. docs/schemes/prop.md has the evidence.
 const (
-	causeConvoy = "Viewers catch up with one whose misses come slowly, and then share its fetches. " +
-		"That gives even a proxy of 1% many hits, for which recency is the better guide."
+	causeConvoy = "With a proxy of 1% the two policies are level. Most of its hits probably come from viewers " +
+		"who catch up with one whose misses come slowly, and then share its fetches."
 	causePopularity = "The paper does not give the sizes at which its leads occur. On WEB no policy could lead by " +
 		"that much at ours: a proxy of 10% that knew every popularity would hit about 28%, and LRU hits 10% or more."
 	causeUtility = "The size of the gain rests on how often peers are offline and on the caches' sizes, " +

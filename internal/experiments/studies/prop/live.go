@@ -6,7 +6,9 @@ import (
 	"testbed/emul"
 	"testbed/internal/experiments/study"
 	"testbed/internal/experiments/sweep"
+	"testbed/netns/topo"
 	"testbed/traces"
+	"testbed/units"
 )
 
 // The three systems of section 4, as places on the axes of the proxy's cache and of the peers'.
@@ -23,21 +25,26 @@ func live() (study.Confirmation, error) {
 	if err != nil {
 		return study.Confirmation{}, err
 	}
-	g.Clients, g.Objects, g.Viewings, g.Duration = 12, 12, 480, 2*time.Hour
-	g.Lengths = []traces.LengthRange{{Min: 2 * time.Minute, Max: 5 * time.Minute}}
+	g.Clients, g.Objects, g.Viewings, g.Duration = 12, 12, 480, 12*time.Minute
+	g.Lengths = []traces.LengthRange{{Min: 12 * time.Second, Max: 30 * time.Second}}
 	trace, err := traces.Generate(g)
 	if err != nil {
 		return study.Confirmation{}, err
 	}
 	base := papersSetting("")
-	base.From, base.For, base.Segment = 110*time.Minute, 10*time.Minute, emul.Segment(syntheticSegment)
+	base.From, base.For = 11*time.Minute, 50*time.Second
+	// The segments, the buffer and the scheme's periods shrink with the videos.
+	base.Segment, base.MaxBuffer = emul.Segment(syntheticSegment/10), 4*time.Second
+	base.Set["check"], base.Set["spell"] = "1m", "3m"
+	// A host cannot speed up a fast and short line.
+	line := topo.Direction{Rate: 5 * units.Mbit, Delay: 10 * time.Millisecond}
 	return study.Confirmation{
-		Scaled: "PART with 12 peers, 12 videos of 2 to 5 minutes and 480 viewings in two hours, " +
-			"of which the last ten minutes are replayed; a proxy of 10%, peers of 100% in all, and one seed",
+		Scaled: "PART with 12 peers on lines of 5 Mbit/s, 12 videos of 12 to 30 s in segments of 50 kB, and " +
+			"480 viewings in 12 minutes, of which 50 s are replayed; a proxy of 10%, peers of 100% in all, one seed",
 		Grid: sweep.Grid{
 			Base: base, Axes: []sweep.Axis{study.Axis("system", "system", proxyAlone, peersAlone, together)},
 			Build: func(c sweep.Cell, s *sweep.Setup) error {
-				equip(s, trace, sweep.Cell{At: systems[c.At["system"]]})
+				equip(s, trace, line, sweep.Cell{At: systems[c.At["system"]]})
 				return nil
 			},
 		},

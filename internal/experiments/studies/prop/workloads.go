@@ -119,13 +119,13 @@ func (w *workloads) build(c sweep.Cell, s *sweep.Setup) error {
 		s.Set["offline"] = "0%"
 		s.Segment = emul.Segment(realSegment)
 	}
-	equip(s, trace, c)
+	equip(s, trace, topo.Direction{Rate: 100 * units.Mbit, Delay: 250 * time.Microsecond}, c)
 	return nil
 }
 
-// equip gives a run its viewings, and the caches that a cell's proxy and peers say.
-func equip(s *sweep.Setup, trace *traces.Trace, c sweep.Cell) {
-	s.Workload, s.Net = trace, intranet(trace, c.Number("peers"))
+// equip gives a run its viewings, its lines, and the caches that a cell's proxy and peers say.
+func equip(s *sweep.Setup, trace *traces.Trace, line topo.Direction, c sweep.Cell) {
+	s.Workload, s.Net = trace, intranet(trace, line, c.Number("peers"))
 	if c.At["proxy"] == noProxy {
 		s.Scheme = "p2p"
 	} else {
@@ -138,15 +138,14 @@ func equip(s *sweep.Setup, trace *traces.Trace, c sweep.Cell) {
 	}
 }
 
-// intranet is a star of peers on fast links, whose caches add up to a share of the distinct bytes.
-func intranet(trace *traces.Trace, share float64) *topo.Topology {
+// intranet is a star of peers, whose caches add up to a share of the distinct bytes.
+func intranet(trace *traces.Trace, inside topo.Direction, share float64) *topo.Topology {
 	viewed := make([]units.Bytes, min(len(trace.Clients), mostNodes))
 	for _, v := range trace.Viewings {
 		viewed[v.Client%len(viewed)] += v.Bytes()
 	}
 	total := trace.Bytes()
-	outside := topo.Direction{Rate: units.Gbit, Delay: 10 * time.Millisecond}
-	inside := topo.Direction{Rate: 100 * units.Mbit, Delay: 250 * time.Microsecond}
+	outside := topo.Direction{Rate: 10 * inside.Rate, Delay: 10 * time.Millisecond}
 	t := &topo.Topology{
 		Name: "intranet", Nodes: []topo.Node{{Name: "origin", Role: topo.Origin}, {Name: "proxy", Role: topo.Proxy}},
 		Links: []topo.Link{{From: 0, To: 1, Forward: outside, Reverse: outside}},
