@@ -80,3 +80,25 @@ func TestOnlyTheOpeningSegmentIsCutIntoBlocks(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyTheProxyMergesViewersAtTheLiveEdge(t *testing.T) {
+	const viewers, segments, piece = 3, 10, 500 * units.KB
+	for scheme, fetches := range map[string]units.Bytes{"prop": 1, "p2p": viewers} {
+		e := packaged(units.Mbit, true)
+		e.Scheme, e.Network = scheme, ""
+		title := &e.Workload.Titles[0]
+		title.Live, title.Began = true, time.Minute
+		var parts []traces.Part
+		for _, object := range title.Renditions[0].Objects[:segments] {
+			parts = append(parts, traces.Part{Object: object, Bytes: piece, Bitrate: units.Mbit})
+		}
+		e.Workload.Viewings = nil
+		for client := range viewers {
+			viewing := traces.Viewing{Start: title.Began + segmentTime, Client: client, Parts: parts}
+			e.Workload.Viewings = append(e.Workload.Viewings, viewing)
+		}
+		if r := e.simulate(t); r.OriginBytes != fetches*segments*piece {
+			t.Errorf("%s: the origin sent %v; want each segment %d times", scheme, r.OriginBytes, fetches)
+		}
+	}
+}

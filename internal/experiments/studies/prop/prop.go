@@ -25,8 +25,8 @@ var Study = study.Study{
 const (
 	// offline is q of the paper's model. The paper says only that peers are online at random.
 	offline units.Share = 0.5
-	// checkPeriod is the scheme's default.
-	checkPeriod = 10 * time.Minute
+	// The scheme's defaults.
+	checkPeriod, usualSpell = 10 * time.Minute, 30 * time.Minute
 	// framesACall is a request, its reply, and the ACK of that.
 	framesACall = 3
 

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 	"testing"
+	"time"
 
 	"testbed/emul"
 	"testbed/internal/experiments/study"
@@ -42,7 +43,8 @@ func TestEveryClaimAndFigureFindsItsCells(t *testing.T) {
 	}
 	const coarse = 20 * syntheticSegment
 	w := &workloads{
-		names: []string{web, part, userLog}, fewer: 50, crowdViewings: 3, segment: coarse, logSegment: coarse,
+		names: []string{web, part, userLog}, fewer: 100, crowdViewings: 2,
+		segment: coarse, logSegment: coarse, spell: 8 * time.Hour,
 	}
 	var err error
 	if w.log, err = w.generate(part, 7); err != nil {

@@ -32,6 +32,7 @@ type workloads struct {
 	// There are fewer times the paper's peers, videos and viewings. The videos and the day keep their lengths.
 	fewer, crowdViewings int
 	segment, logSegment  units.Bytes
+	spell                time.Duration
 	log                  *traces.Trace
 	made                 sync.Map
 }
@@ -41,6 +42,7 @@ func newWorkloads(r study.Request) (*workloads, error) {
 		names: []string{web, part}, fewer: study.BySize(r, 16, 16, 1),
 		crowdViewings: study.BySize(r, 40, 200, allViewings),
 		segment:       study.BySize(r, 16*syntheticSegment, syntheticSegment, syntheticSegment),
+		spell:         study.BySize(r, 8*usualSpell, usualSpell, usualSpell),
 		logSegment:    study.BySize(r, syntheticSegment, syntheticSegment, realSegment),
 	}
 	if r.Size != study.Full {
@@ -48,8 +50,8 @@ func newWorkloads(r study.Request) (*workloads, error) {
 			"routing overhead is measured with all 376 peers, over %d viewings", w.fewer, w.crowdViewings)
 	}
 	if r.Size == study.Quick {
-		w.scaled += fmt.Sprintf("; segments of %v in place of %v change what is tested, and two seeds decide little",
-			w.segment, syntheticSegment)
+		w.scaled += fmt.Sprintf("; segments of %v in place of %v, and peers that come and go an eighth as often, "+
+			"change what is tested, and two seeds decide little", w.segment, syntheticSegment)
 	}
 	if r.Log == nil {
 		return w, nil
@@ -109,6 +111,7 @@ func (w *workloads) build(c sweep.Cell, s *sweep.Setup) error {
 		return err
 	}
 	s.Segment = emul.Segment(w.segment)
+	s.Set["spell"] = w.spell.String()
 	switch name {
 	case userLog:
 		s.Segment = emul.Segment(w.logSegment)
