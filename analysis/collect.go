@@ -119,7 +119,7 @@ type Collector struct {
 	supplied             [detail.Accounts]units.Bytes
 	fromProxies, control units.Bytes
 	between              keymap.Map[pair, *units.Bytes]
-	// suppliedBy is the same as supplied, for each node.
+	// suppliedBy is the same as supplied, for each proxy, by its ID.
 	suppliedBy []units.Bytes
 }
 
@@ -171,8 +171,12 @@ func (c *Collector) Deliver(d Delivery) {
 	if d.Leg.countsAs(Heard) {
 		c.supplied[sender] += d.Bytes
 		c.supplied[receiver] -= d.Bytes
-		c.suppliedBy[d.From] += d.Bytes
-		c.suppliedBy[d.To] -= d.Bytes
+		if sender == detail.ProxyCache {
+			c.suppliedBy[d.From] += d.Bytes
+		}
+		if receiver == detail.ProxyCache {
+			c.suppliedBy[d.To] -= d.Bytes
+		}
 	}
 	if sender == detail.ProxyCache && d.Leg.countsAs(Sent) {
 		c.fromProxies += d.Bytes
