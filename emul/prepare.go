@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"testbed/agents"
+	"testbed/agents/abr"
 	"testbed/analysis"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/media"
@@ -25,7 +26,6 @@ import (
 	"testbed/units"
 
 	// The built-in schemes register themselves.
-	"testbed/agents/abr"
 	_ "testbed/agents/copacc"
 	_ "testbed/agents/dcoord"
 	_ "testbed/agents/domical"

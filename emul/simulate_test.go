@@ -158,7 +158,7 @@ func files(t *testing.T, dir string) map[string][]byte {
 
 func TestOneSeedGivesOneFolder(t *testing.T) {
 	s := emul.Scenario{
-		Traces: []string{"sample"}, Topology: "uk-home:medium=shared", Seed: 7, Policy: "s3fifo", Warmup: time.Minute,
+		Traces: []string{"sample"}, Topology: "uk-home:medium=shared", Seed: 7, Policy: "arc", Warmup: time.Minute,
 		ClientUptime: 2 * time.Minute, ClientDowntime: time.Minute, CrashShare: 0.5, ProxyUptime: 5 * time.Minute, ProxyDowntime: 10 * time.Second,
 	}
 	var folders []map[string][]byte

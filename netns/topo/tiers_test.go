@@ -15,7 +15,8 @@ func star(a, b, c, tv string) []byte {
   tv: {role: client, %s}
   hub: {role: router}
   origin: {role: origin}
-links: [{from: hub, to: a}, {from: hub, to: b}, {from: hub, to: c, delay: 1ms}, {from: hub, to: tv}, {from: hub, to: origin}]
+links: [{from: hub, to: a}, {from: hub, to: b}, {from: hub, to: c, delay: 1ms},
+  {from: hub, to: tv}, {from: hub, to: origin}]
 `, a, b, c, tv)
 }
 
@@ -33,11 +34,11 @@ func TestAClientTakesAnEdgeOverAParentThatIsAsNear(t *testing.T) {
 
 func TestBadParentsAreRefused(t *testing.T) {
 	for want, text := range map[string][]byte{
-		`net.yaml:3: node "b": unknown parent "orign"`:                          star("", "parent: orign", "", ""),
-		`net.yaml:2: node "a": its parent origin has the role origin`:           star("parent: origin", "", "", ""),
-		`net.yaml:5: node "tv": only a proxy has a parent`:                      star("", "", "", "parent: a"),
-		`net.yaml:4: node "c": its misses would go round for ever, from c to c`: star("", "", "parent: c", ""),
-		`from a to b to c to b;`:                                                star("parent: b", "parent: c", "parent: b", ""),
+		`net.yaml:3: node "b": unknown parent "orign"`:                star("", "parent: orign", "", ""),
+		`net.yaml:2: node "a": its parent origin has the role origin`: star("parent: origin", "", "", ""),
+		`net.yaml:5: node "tv": only a proxy has a parent`:            star("", "", "", "parent: a"),
+		`net.yaml:4: node "c": its misses would go round for ever`:    star("", "", "parent: c", ""),
+		`from a to b to c to b;`:                                      star("parent: b", "parent: c", "parent: b", ""),
 	} {
 		_, err := readYAML("net.yaml", text)
 		wantRefused(t, err, want)

@@ -91,7 +91,7 @@ func (f *runFlags) add(flags *pflag.FlagSet) {
 	flags.StringVar(&s.Scheme, "scheme", "", "the caching `SCHEME` (default: proxy, or none if the topology has no proxy)")
 	flags.Var(setter(f.set), "set", "a parameter of the scheme, as `KEY=VALUE`; may be repeated")
 	flags.StringVar(&s.Policy, "policy", "", "the replacement `POLICY`: "+strings.Join(emul.Policies(), ", ")+
-		"; as in lru:admit=2, it keeps a block only on its second request (default: lru)")
+		"; add :admit=2 to keep a block only on its second request (default: lru)")
 	flags.Var(text(&s.Segment), "block", "the unit of eviction: a `SIZE`, or object (default: 1MiB, or the scheme's own)")
 	flags.Var(text(&s.Segment), "segment", "the same as --block: a `SIZE`, or object")
 	flags.Var(quota(&s.ProxyCache), "proxy-cache", "each proxy's cache: a `SIZE`, or a share of the distinct bytes; a parent keeps the topology's (default: the topology's, or 20%)")
