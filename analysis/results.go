@@ -72,6 +72,8 @@ type Run struct {
 	WindowSimulated *Figures `json:"window_simulated,omitempty"`
 	// Emulated says in a sentence what a live run emulated, and what stood in for the rest.
 	Emulated string `json:"emulated,omitempty"`
+	// RealCaches has an entry for each node that ran a program such as nginx to the end of a live run.
+	RealCaches []RealCache `json:"real_caches,omitempty"`
 	// LoggedByteHitRatio is what the log's own cache recorded for all of the trace, if it has cache statuses.
 	LoggedByteHitRatio *float64 `json:"logged_byte_hit_ratio,omitempty"`
 	// Audience says what the whole trace's viewers watch, as 'trace info' does. It is set if the run has a folder.

@@ -92,6 +92,7 @@ func (m *measurement) judge(results *Results) {
 		v.check("agents in trouble", int64(len(m.Troubles)), "agents", firstOf(m.Troubles))
 	}
 	v.causes = len(v.Warnings)
+	remarks := v.judgeRealCaches()
 	m.judgeCaptures(v)
 	m.judgeTiming(v)
 	v.advise()
@@ -108,7 +109,7 @@ func (m *measurement) judge(results *Results) {
 			break
 		}
 	}
-	results.Warnings = append(results.Warnings, m.Warnings...)
+	results.Warnings = append(append(results.Warnings, remarks...), m.Warnings...)
 }
 
 func (m *measurement) judgeCaptures(v *verdict) {

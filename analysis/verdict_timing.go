@@ -123,7 +123,8 @@ func (m *measurement) judgeTiming(v *verdict) {
 	clockStep := m.dilate(m.ClockStep.Abs())
 	v.record("clock steps", clockStep.Seconds(), tolerance.Seconds(), "s")
 
-	if m.ExpectedStartup > 0 {
+	// A real cache may well be slower than the model that stood in for it.
+	if m.ExpectedStartup > 0 && len(v.RealCaches) == 0 {
 		beyond := v.StartupLatency.Mean.Duration() - m.ExpectedStartup
 		late = max(late, min(beyond, time.Duration(mostUnderstated*float64(late))))
 	}

@@ -26,12 +26,14 @@ type excerpt struct {
 	profile *sim.Profile
 	// homes counts the client nodes on which measured viewings play, if they were chosen.
 	homes int
+	// warming is what real caches are asked for before the clock starts.
+	warming units.Bytes
 }
 
 // needsCopy reports whether the simulator cannot stand in for some of the homes: they
-// are peers, an agent's state may name them, or the cache or the links cannot be told of them.
+// are peers, an agent's state may name them, or the links cannot be told of them.
 func (p *preparation) needsCopy() bool {
-	return p.whole.LocalAgents || p.whole.External != nil || p.LinkEmulator == "netem" || p.stateful
+	return p.whole.LocalAgents || p.LinkEmulator == "netem" || p.stateful
 }
 
 // liveHomes spreads LiveHomes evenly over the client nodes on which viewings are to be measured.
@@ -189,6 +191,10 @@ func (p *preparation) sentence(e *excerpt) string {
 	}
 	if len(simulated) > 0 {
 		what += "; the simulator stood in for " + strings.Join(simulated, ", and for ")
+	}
+	if e.warming > 0 {
+		what += fmt.Sprintf(". The real caches' warm state is not their own: they were first asked for %v "+
+			"of what a simulated LRU cache held in their place", e.warming)
 	}
 	return "Emulated " + what + "."
 }

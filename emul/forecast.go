@@ -42,7 +42,7 @@ func (p *preparation) foresee(ctx context.Context, how foreseeing) (*forecast, e
 		return nil, err
 	}
 	options := sim.Options{Detail: how.detail, Profile: &sim.Profile{}}
-	if p.budgeted() && p.From == 0 && run.External == nil {
+	if p.budgeted() && p.From == 0 {
 		options.Checkpoint = &sim.Checkpoint{At: cmp.Or(how.from, rushMinute(p.whole.Trace))}
 	}
 	f := &forecast{preparation: p, excerpts: map[Pace]*excerpt{}}
@@ -55,6 +55,9 @@ func (p *preparation) foresee(ctx context.Context, how foreseeing) (*forecast, e
 	}
 	f.took, p.stateful = time.Since(began), options.Profile.Stateful
 	f.asked = &excerpt{reference: run, live: run, simulated: f.answer.Figures, profile: options.Profile}
+	if err := f.asked.planWarming(ctx); err != nil {
+		return nil, err
+	}
 	if p.observer.Simulated != nil && p.checkSimulable() == nil {
 		p.observer.Simulated(f.answer)
 	}
@@ -113,6 +116,9 @@ func (f *forecast) excerptAt(ctx context.Context, pace Pace) (*excerpt, error) {
 		return e, nil
 	}
 	e, err := f.at(pace).planExcerpt(ctx)
+	if err == nil {
+		err = e.planWarming(ctx)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -81,7 +81,7 @@ func (c *pacer) estimate(ctx context.Context, pace Pace) (*estimate, error) {
 		}
 		e.excerpts, e.viewings = append(e.excerpts, part), max(e.viewings, part.simulated.Viewings)
 		e.loadSpeed = min(e.loadSpeed, part.loadSpeed(c.host))
-		e.timingSpeed = min(e.timingSpeed, part.timingSpeed(c.host))
+		e.timingSpeed = min(e.timingSpeed, part.timingSpeed(c.host), part.trimSpeed())
 	}
 	return e, nil
 }
@@ -238,12 +238,10 @@ func (c *pacer) window(busy time.Duration) (from, length time.Duration) {
 	lead := c.runs[0]
 	viewings, load := lead.whole.Trace.Viewings, lead.asked.profile
 	firstMeasured := func(from time.Duration) int { return startingFrom(viewings, from+lead.Warmup) }
-	cold := func(f *forecast) bool { return f.whole.External != nil }
-	switch rush := lead.warm.checkpoint; {
-	case slices.ContainsFunc(c.runs, cold):
-	case rush != nil && lead.took > slowSimulation && firstMeasured(rush.At) < len(viewings):
+	rush := lead.warm.checkpoint
+	if rush != nil && lead.took > slowSimulation && firstMeasured(rush.At) < len(viewings) {
 		from = rush.At
-	default:
+	} else {
 		from = load.Busiest(busy, func(from, to time.Duration) bool {
 			first := firstMeasured(from)
 			return from >= lead.From && first < len(viewings) && (lead.Warmup > 0 || viewings[first].Start < to)

@@ -151,7 +151,7 @@ func (f *forecast) capture(ctx context.Context, a *attempt, out string) (dir *us
 	described := analysis.NewRecord(run, &a.live.Workload, a.Player != "", expected, a.warnings)
 	options := live.Options{
 		Options:  netns.Options{Speed: float64(a.Speed), Seed: a.Seed, Emulator: a.LinkEmulator},
-		Compress: a.Compress, Progress: a.observer.Progress, Expected: a.profile.Passed,
+		Compress: a.Compress, Progress: a.observer.Progress, Expected: a.profile.Passed, MostStored: a.mostStored(),
 	}
 	// What reading and simulating left behind would otherwise be collected during the run, beside its capture rings.
 	debug.FreeOSMemory()

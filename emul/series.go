@@ -163,9 +163,6 @@ func (s *Series) announce(observer Observer, e *estimate, most time.Duration) {
 		if e.From == 0 {
 			which = "its opening"
 		}
-		if lead.whole.External != nil {
-			which += ", since an external cache cannot be given a warm start"
-		}
 		observer.notef("The trace does not fit in --budget %v, so the emulation takes %s.", lead.budget(), which)
 		if s.pacer.takes(e) > most {
 			observer.notef("Not even the shortest window fits the budget.")

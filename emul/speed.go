@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"testbed/emul/internal/live"
 	"testbed/internal/words"
 	"testbed/netns"
 	"testbed/netns/topo"
@@ -29,6 +30,8 @@ const (
 	// The work around a run, in the time that the host takes to carry one frame:
 	// analysing a frame, starting and stopping a node, and all that is done once.
 	framesToAnalyse, framesToStart, framesToFinish = 0.15, 5000, 100_000
+	// framesToWarm is the same for giving a real cache a frame's worth of media.
+	framesToWarm = 0.3
 	// diskPerFrame is for a frame crossing a link, with half an ACK and seen at both ends.
 	diskPerFrame = 220
 )
@@ -58,8 +61,15 @@ func (e *excerpt) timingSpeed(host netns.Host) float64 {
 func (e *excerpt) wallTime(host netns.Host, speed Speed) time.Duration {
 	traffic := e.profile.Total()
 	work := traffic.Frames*framesToAnalyse + float64(len(e.live.Places))*framesToStart + framesToFinish
-	seconds := traffic.Busy.Seconds()/float64(speed) + work/host.FramesPerSecond
+	work += float64(e.warming/topo.Payload) * framesToWarm
+	seconds := e.playing(speed) + work/host.FramesPerSecond
 	return time.Duration(min(seconds*1e9, float64(topo.Never)/1e4))
+}
+
+// playing is the seconds of wall time for which the clock runs.
+func (e *excerpt) playing(speed Speed) float64 {
+	quiet := live.QuietPeriod(e.live, float64(speed))
+	return e.profile.Total().Busy.Seconds()/float64(speed) + float64(e.profile.Lulls)*quiet.Seconds()
 }
 
 func (e *excerpt) disk() units.Bytes { return units.Bytes(e.profile.Total().Frames * diskPerFrame) }

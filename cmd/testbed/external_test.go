@@ -3,6 +3,9 @@
 package main
 
 import (
+	"fmt"
+	"math"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -76,6 +79,93 @@ func TestRecipesAgreeWithTheirOwnLogs(t *testing.T) {
 	}
 }
 
+// cachesLog is 60 viewings of 12 objects of 400 kB, of which the lower numbers are the more popular.
+func (d *workdir) cachesLog() string {
+	var rows strings.Builder
+	random := rand.New(rand.NewPCG(1, 2))
+	for i := range 60 {
+		fmt.Fprintf(&rows, "%d,tv,o%d,400000,2000000,0,400000\n", 10*i, min(random.IntN(12), random.IntN(12)))
+	}
+	return d.trace(rows.String())
+}
+
+func TestRealCachesKeepToTheirSizeFromAWarmStart(t *testing.T) {
+	for cache, program := range map[string]string{"nginx": "nginx", "varnish": "varnishd", "squid": "squid"} {
+		t.Run(cache, func(t *testing.T) {
+			t.Parallel()
+			testenv.Program(t, program)
+			d := newWorkdir(t)
+			flags := []string{
+				d.cachesLog(), "--topology", d.viaProxy("rate: 50mbit, delay: 5ms", "rate: 20mbit"),
+				"--proxy-cache", "2MiB", "--from", "400s",
+			}
+			lru := decode[analysis.Results](d, d.start(append([]string{"simulate", "--json"}, flags...)...).expect(0))
+			// The automatic speed gives Squid time to trim.
+			r := d.anyVerdict("run", append(flags, "--scheme", "external", "--set", "cache="+cache)...)
+			if r.Viewings != 20 || math.Abs(r.ByteHitRatio-lru.ByteHitRatio) > 0.11 || len(r.RealCaches) != 1 {
+				t.Fatalf("%d viewings hit %v, and LRU %v; %+v", r.Viewings, r.ByteHitRatio, lru.ByteHitRatio, r.RealCaches)
+			}
+			if c := r.RealCaches[0]; c.Warmed != 2000000 || c.MeanHeld < 1500000 || c.Size != 2*units.MiB {
+				t.Errorf("%+v", c)
+			}
+		})
+	}
+}
+
+func TestRealCachesStandInTiers(t *testing.T) {
+	// The last viewing leaves the edge fetching from a shield that needs nothing of the origin.
+	const rows = "0,a,x,3000000,2000000,0,3000000\n100,a,y,500000,2000000,0,500000\n200,b,y,500000,2000000,0,500000\n" +
+		"300,a,x,3000000,2000000,0,1000\n400,b,x,3000000,2000000,0,1000\n"
+	for cache, program := range map[string]string{"nginx": "nginx", "varnish": "varnishd", "squid": "squid"} {
+		t.Run(cache, func(t *testing.T) {
+			t.Parallel()
+			testenv.Program(t, program)
+			d := newWorkdir(t)
+			r := d.anyVerdict("run", d.trace(rows), "--topology", "cdn:edges=2,core_rate=50mbit", "--from", "50s",
+				"--scheme", "external", "--set", "cache="+cache, "--proxy-cache", "20MB", "--speed", "1")
+			if r.FailedViewings > 0 || r.OriginBytes != 500000 || len(r.RealCaches) != 3 {
+				t.Fatalf("the origin sent %d bytes to %+v: %q", r.OriginBytes, r.RealCaches, r.Warnings)
+			}
+			for _, c := range r.RealCaches {
+				if cache != "nginx" && c.PeakHeld < 3500000 {
+					t.Errorf("%s did not get both objects whole: %+v", c.Node, c)
+				}
+			}
+		})
+	}
+}
+
+func TestAnObjectThatIsNotKeptIsFetchedAboutOnce(t *testing.T) {
+	for cache, program := range map[string]string{"varnish": "varnishd", "squid": "squid"} {
+		t.Run(cache, func(t *testing.T) {
+			t.Parallel()
+			testenv.Program(t, program)
+			d := newWorkdir(t)
+			r := d.anyVerdict("run", d.trace("0,tv,a,12000000,8000000,0,12000000\n"), "--max-buffer", "4s", "--speed", "1",
+				"--topology", d.viaProxy("rate: 100mbit, delay: 1ms", "rate: 100mbit"),
+				"--scheme", "external", "--set", "cache="+cache, "--proxy-cache", "8MiB")
+			if r.BytesDelivered != 12000000 || r.OriginBytes > 15000000 {
+				t.Errorf("delivered %d, and the origin sent %d: %q", r.BytesDelivered, r.OriginBytes, r.Warnings)
+			}
+		})
+	}
+}
+
+func TestCompareTakesSeveralRealCaches(t *testing.T) {
+	testenv.Program(t, "nginx")
+	testenv.Program(t, "varnishd")
+	d := newWorkdir(t)
+	p := d.start("compare", d.trace(shortViewing), "--scheme", "proxy,external", "--set", "cache=nginx,varnish",
+		"--proxy-cache", "2MB", "--speed", "1", "--out", "run")
+	if p.status() != 3 {
+		p.expect(0)
+	}
+	table := strings.Join(strings.Fields(p.stdout.String()), " ")
+	if !strings.Contains(table, "scheme proxy nginx varnish") || !strings.Contains(table, "origin bytes 1 kB 1 kB 1 kB") {
+		t.Error(&p.stdout)
+	}
+}
+
 const shortViewing = "0,tv,a,1000,8000,0,1000\n"
 
 // ownServer runs nginx as a user's own cache, with one directive.
@@ -94,6 +184,16 @@ func TestACacheThatServesWrongBytesIsReported(t *testing.T) {
 	r := d.anyVerdict("run", append(d.ownServer("", `return 200 "`+strings.Repeat("x", 1000)+`";`), d.trace(shortViewing))...)
 	if r.FailedViewings != 1 || !strings.Contains(strings.Join(r.Warnings, " "), "gw: wrong bytes") {
 		t.Errorf("%d viewings failed: %q", r.FailedViewings, r.Warnings)
+	}
+}
+
+func TestACacheOverItsSizeIsNotValid(t *testing.T) {
+	d := newWorkdir(t)
+	flags := d.ownServer("", "proxy_pass http://{{.Origin}}; proxy_store {{.Dir}}/kept; proxy_set_header Range '';")
+	p := d.start(append([]string{"replay", d.trace("0,tv,a,200000,2000000,0,200000\n"), "--proxy-cache", "100kB", "--json"}, flags...)...)
+	r := decode[analysis.Results](t, p.expect(3))
+	if !strings.Contains(r.Warnings[0], "times its size of 100 kB") || r.RealCaches[0].PeakHeld < 200000 {
+		t.Errorf("%q; %+v", r.Warnings, r.RealCaches)
 	}
 }
 
@@ -138,6 +238,9 @@ func TestWorkersDieWithAKilledController(t *testing.T) {
 	_ = p.Process.Kill()
 	p.status()
 	eventually(t, "nginx has gone", func() bool { return servers() == 0 })
+	if _, err := os.Stat(d.path("run/stores")); err == nil {
+		t.Error("the cache's folder outlived the run")
+	}
 }
 
 func TestExternalRefusals(t *testing.T) {
@@ -148,7 +251,6 @@ func TestExternalRefusals(t *testing.T) {
 	}{
 		{"simulate", "cannot be simulated", 2},
 		{"validate", "cannot be simulated", 2},
-		{"replay --from 10s", "--warmup", 2},
 		{"replay --set cache=apache", "choose from nginx, squid, varnish", 2},
 		{"replay --set cache=squid --set command=true", "leave one out", 2},
 		{"replay --set command={{.Port}}", "{{.Listen}}", 2},

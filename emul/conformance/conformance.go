@@ -48,14 +48,11 @@ func NeedLive(t testing.TB) {
 const runLimit = 2 * time.Minute
 
 // Run tests a registered scheme with the given parameters. It takes about fifteen seconds.
-// The scheme external has the live trials alone, and no warm start.
+// The scheme external has the live trials alone.
 func Run(t *testing.T, scheme string, params map[string]string) {
 	for _, trial := range trials() {
 		s := trial.scenario
 		s.Scheme, s.Set = scheme, params
-		if scheme == external.Name && s.From > 0 {
-			continue
-		}
 		t.Run(trial.name+"/simulated", func(t *testing.T) {
 			if scheme == external.Name {
 				t.Skip("a real program cannot be simulated")

@@ -58,6 +58,26 @@ func comparedAxes(flags []*comparedFlag) (axes []sweep.Axis) {
 	return axes
 }
 
+// withRealCaches lets each real cache be a scheme of its own. It is named in the list of schemes,
+// or among several in --set cache, which then take the place of "external".
+func withRealCaches(schemes []string, set map[string]string) ([]string, func(sweep.Cell, *sweep.Setup) error) {
+	const external = "external"
+	caches := []string{"nginx", "varnish", "squid"}
+	listed := comparedFlag{}
+	_ = listed.add(set["cache"])
+	if i := slices.Index(schemes, external); i >= 0 && len(listed.values) > 1 {
+		schemes = slices.Concat(schemes[:i], listed.values, schemes[i+1:])
+		caches = append(caches, listed.values...)
+		delete(set, "cache")
+	}
+	return schemes, func(_ sweep.Cell, s *sweep.Setup) error {
+		if slices.Contains(caches, s.Scheme) {
+			s.Scheme, s.Set["cache"] = external, s.Scheme
+		}
+		return nil
+	}
+}
+
 func newCompareCommand() *cobra.Command {
 	var (
 		flags    runFlags
@@ -78,12 +98,14 @@ The exit status is 3 if a run finished but this host could not keep it faithful.
 ` + schemeList(),
 		Example: `  sudo testbed compare sample --scheme none,proxy,prefix
   sudo testbed compare access.log --scheme proxy,prefix --set prefix=5s --repeat 5
+  sudo testbed compare access.log --scheme proxy,nginx,varnish,squid
   testbed compare hls.log --scheme proxy,p2p --total-cache 20GB --abr throughput,bola --simulate
   testbed compare week.log.gz --policy lru,lfu,s3fifo --simulate --json`,
 	}
 	flags.add(cmd.Flags())
 	compared := []*comparedFlag{
-		{name: "scheme", usage: "the `SCHEMES` to compare, with commas between them"},
+		{name: "scheme", usage: "the `SCHEMES` to compare, with commas between them; " +
+			"nginx, varnish and squid are the real caches"},
 		{name: "abr", usage: "the bit-rate `RULES` to compare, each with any parameters, " +
 			"as in log,bola:gamma=4,abandon=false,mpc"},
 		{name: "policy", usage: "the replacement `POLICIES` to compare, of " + strings.Join(emul.Policies(), ", ")},
@@ -99,6 +121,8 @@ The exit status is 3 if a run finished but this host could not keep it faithful.
 	running.addJobs(cmd.Flags())
 	cmd.RunE = func(cmd *cobra.Command, traces []string) error {
 		scenario, err := flags.resolve(cmd, traces)
+		schemes, chooseCache := withRealCaches(compared[0].values, scenario.Set)
+		compared[0].values = schemes
 		axes := comparedAxes(compared)
 		switch {
 		case err != nil:
@@ -116,7 +140,7 @@ The exit status is 3 if a run finished but this host could not keep it faithful.
 			return userfile.CheckUnused(scenario.Out)
 		}
 		e := summary.NewComparison(scenario, axes, max(repeats, 1), !simulate)
-		e.Source = commandLine()
+		e.Source, e.Grids[0].Build = commandLine(), chooseCache
 		running.out = scenario.Out
 		return (&experimentRun{Experiment: e, experimentFlags: running}).run(cmd)
 	}

@@ -23,10 +23,11 @@ import (
 	"testbed/internal/child"
 	"testbed/internal/userfile"
 	"testbed/netns/wire"
+	"testbed/units"
 )
 
 const (
-	// readyTime is less than the controller allows for a start, so that the cause is told and not guessed.
+	// readyTime is how long a cache may take to answer at all.
 	readyTime = 25 * time.Second
 	// stopTime lets a cache write out its logs.
 	stopTime = 3 * time.Second
@@ -45,15 +46,26 @@ type externalCache struct {
 	// ended has room to say that the command failed, and then that no process is left, which closes gone.
 	ended chan string
 	gone  chan struct{}
+
+	gauge  gauge
+	warmed units.Bytes
 }
 
-// runCache starts the node's cache, and returns once that answers.
+// runCache starts the node's cache, and returns once that answers and is warm.
 func (n *node) runCache() error {
 	c := &externalCache{Program: n.config.External, ended: make(chan string, 2), gone: make(chan struct{})}
 	name := n.Topology().Nodes[n.ID()].Name
-	err := c.start(n)
-	if err == nil {
-		err = c.awaitReady(address(n.ID(), wire.MediaPort))
+	defer n.reportStarting()()
+	var err error
+	if snapshot := n.config.Snapshot; snapshot == nil {
+		err = c.start(n)
+	} else {
+		err = n.asUpstream(func() error {
+			if err := c.start(n); err != nil {
+				return err
+			}
+			return c.warm(n, snapshot.Store)
+		})
 	}
 	complain := func(err error) {
 		n.log.Error("the cache failed", zap.Error(err))
@@ -73,6 +85,22 @@ func (n *node) runCache() error {
 	return nil
 }
 
+// reportStarting keeps the controller from taking the wait for a cache, which has its own limits, for a hang.
+func (n *node) reportStarting() (stop func()) {
+	done := make(chan struct{})
+	go func() {
+		for tick := time.Tick(time.Second); ; {
+			select {
+			case <-tick:
+				n.report(Report{Starting: true})
+			case <-done:
+				return
+			}
+		}
+	}()
+	return func() { done <- struct{}{} }
+}
+
 // outputTail quotes the end of a cache's output.
 func outputTail(logs string) string {
 	output, _ := os.ReadFile(filepath.Join(logsDir, outputFile))
@@ -84,7 +112,7 @@ func outputTail(logs string) string {
 }
 
 func (n *node) cacheValues() external.Values {
-	listen, origin := wire.Address(n.ID()), wire.Address(n.Origin())
+	listen, origin := wire.Address(n.ID()), wire.Address(n.Upstream())
 	v := external.Values{
 		Node:   n.Topology().Nodes[n.ID()].Name,
 		Listen: netip.AddrPortFrom(listen, wire.MediaPort).String(), ListenHost: listen.String(), ListenPort: wire.MediaPort,
@@ -120,7 +148,7 @@ func (c *externalCache) start(n *node) error {
 		return fmt.Errorf("could not be started as an ordinary user, which takes sudo or a user namespace: %w", err)
 	}
 	go c.reap(cmd.Process.Pid)
-	return nil
+	return c.awaitReady(address(n.ID(), wire.MediaPort))
 }
 
 // openCacheLogs writes the configuration, and opens the output file, to which a node's later lives add.
@@ -188,6 +216,9 @@ func mountFolders(cache, logs string) error {
 	// The folders are opened first, since they may lie under what is about to be covered.
 	sources := map[string]string{}
 	for target, path := range map[string]string{cacheDir: cache, logsDir: logs} {
+		if path == "" {
+			continue
+		}
 		dir, err := userfile.OpenDir(path)
 		if err != nil {
 			return err
@@ -201,9 +232,13 @@ func mountFolders(cache, logs string) error {
 		sources[target] = fmt.Sprint("/proc/self/fd/", folder.Fd())
 	}
 	err := unix.Mount("tmpfs", privateRoot, "tmpfs", unix.MS_NOSUID|unix.MS_NODEV, "")
+	if err == nil {
+		// The cache is another user, in a file system that no other process sees.
+		err = errors.Join(os.Mkdir(logsDir, 0), os.Mkdir(cacheDir, 0), unix.Chmod(cacheDir, 0o777))
+	}
 	for target, source := range sources {
 		if err == nil {
-			err = errors.Join(os.Mkdir(target, 0o755), unix.Mount(source, target, "", unix.MS_BIND, ""))
+			err = unix.Mount(source, target, "", unix.MS_BIND, "")
 		}
 	}
 	return err

@@ -98,10 +98,10 @@ func (n *node) start() error {
 	if err == nil {
 		err = n.Start(factory)
 	}
-	if err == nil && n.config.Snapshot != nil {
+	if err == nil && n.config.Snapshot != nil && !n.config.RunsCache() {
 		err = n.Restore(*n.config.Snapshot)
 	}
-	if n.started = true; err == nil && n.config.CacheDir != "" {
+	if n.started = true; err == nil && n.config.RunsCache() {
 		err = n.runCache()
 	} else if err == nil {
 		err = errors.Join(n.serveMedia(), n.serveCalls())
@@ -115,6 +115,9 @@ func (n *node) start() error {
 
 func (n *node) execute(c Command) {
 	n.obeyed++
+	if n.cache != nil && n.obeyed == 1 {
+		go n.cache.watchStore(n.config.Place.Capacity)
+	}
 	n.wakeDue()
 	switch {
 	case c.Play != nil && n.config.Player != "":
@@ -146,6 +149,7 @@ func (n *node) exit() {
 		n.report(Report{Counters: counters, About: &id})
 	}
 	if n.cache != nil {
+		n.report(Report{RealCache: n.cache.account(n.Topology().Nodes[n.ID()].Name, n.config.Place.Capacity)})
 		n.cache.stop()
 	} else {
 		n.report(Report{Counters: &n.counters})

@@ -37,7 +37,8 @@ type Config struct {
 	Born time.Duration
 	// Prewarm is set if the agent's first viewing will be measured, and there is time to get ready for it.
 	Prewarm bool
-	// External is set on every node if the proxies run another program. Those that do are given its two folders.
+	// External is set on every node if the proxies run another program. Those that do are given its two folders,
+	// of which CacheDir is empty for one in memory. Those that start before the clock have a Snapshot to ask it for.
 	External            *external.Program
 	CacheDir, CacheLogs string
 	// Media is set if the objects are real files. Stores then keep their bytes in DiskDir.
@@ -47,11 +48,14 @@ type Config struct {
 	Player, PlayerLogs string
 }
 
+// RunsCache reports whether the agent runs an external cache.
+func (c Config) RunsCache() bool { return c.External != nil && c.Place.RunsScheme }
+
 // TimerSlack is how late the agent's sleeps may end. Whenever a Go program is busy, its runtime's monitor
 // asks to be woken every 20 µs, which took a third of the agents' CPU time. What must be on time uses a
 // clock.Sleeper, which has no slack. Other programs would inherit it, so an agent that runs any gets none.
 func (c Config) TimerSlack() time.Duration {
-	if c.CacheDir != "" || c.Player != "" {
+	if c.RunsCache() || c.Player != "" {
 		return 0
 	}
 	return 5 * time.Millisecond
@@ -88,6 +92,9 @@ type Report struct {
 	Counters *analysis.Counters `cbor:",omitempty"`
 	// Figures comes one at a time, since a report must fit the pipe's atomic write.
 	Figures map[string]float64 `cbor:",omitempty"`
+	// RealCache comes as the agent of one stops. Starting shows that it is still waiting for it, or warming it.
+	RealCache *analysis.RealCache `cbor:",omitempty"`
+	Starting  bool                `cbor:",omitempty"`
 	// About is set if the Counters are another node's, as the origin saw them.
 	About *topo.NodeID `cbor:",omitempty"`
 	// Trouble says what spoiled the run, after "the agent of NODE".

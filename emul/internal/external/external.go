@@ -15,6 +15,7 @@ import (
 	"slices"
 	"strings"
 	"text/template"
+	"time"
 
 	"testbed/agents"
 	"testbed/netns/topo"
@@ -34,24 +35,24 @@ func init() {
 	agents.Register(agents.Scheme{
 		Name:    Name,
 		Summary: "each proxy runs nginx, Varnish, Squid or your own cache (live only)",
-		Roles:   []topo.Role{topo.Proxy}, OwnReplacement: true, Segment: units.MiB,
+		Roles:   []topo.Role{topo.Proxy}, Tiered: true, OwnReplacement: true, Segment: units.MiB,
 		Setup: func(params *flag.FlagSet) agents.Factory {
 			params.String("cache", "", "a recipe: nginx, varnish or squid; nginx if there is no command either")
 			params.String("command", "", "a shell command that runs your own cache, as a template")
 			params.String("config", "", "the file with the template of its configuration")
-			return func(n agents.Node) (agents.Agent, error) { return standIn{n.Cache(), n.Origin()}, nil }
+			return func(n agents.Node) (agents.Agent, error) { return standIn{n.Cache(), n.Upstream()}, nil }
 		},
 	})
 }
 
-// standIn is an LRU cache. It serves in the forecast that chooses a live run's speed and length, and in no result.
+// standIn is an LRU cache. It serves to plan a live run and to give it a warm start, and gives no result.
 type standIn struct {
-	cache  agents.Cache
-	origin topo.NodeID
+	cache    agents.Cache
+	upstream topo.NodeID
 }
 
 func (s standIn) Serve(req agents.Request, w agents.Response) error {
-	return s.cache.Serve(req, w, s.origin)
+	return s.cache.Serve(req, w, s.upstream)
 }
 
 //go:embed recipes
@@ -64,8 +65,13 @@ type Program struct {
 	Command, Config, ConfigName string
 	// LogsLate is set if the access log is written by a second process, which is ready once the log has a line.
 	LogsLate bool
-	// Caveat is what a reader of the results must know.
-	Caveat string
+	// Store is the folder within Values.Dir whose files are what the cache holds. It is empty for all of them.
+	Store string
+	// Trimmer, if not empty, is the title of a process that trims the store as it starts, and then only on a timer.
+	// The program starts another if it ends.
+	Trimmer string
+	// TrimInterval is the wall time between trims, if nothing can hasten them.
+	TrimInterval time.Duration
 }
 
 // AccessLog is where the recipes log requests, in Values.Logs.
@@ -77,16 +83,20 @@ var recipes = map[string]struct {
 }{
 	"nginx": {Program{
 		ConfigName: "nginx.conf", Command: "exec nginx -e stderr -p {{.Dir}} -c {{.Config}}",
-		Caveat: "nginx trims its cache only every 10 s of wall time, so it holds more than its size in between, which favours it in a short or fast run",
+		Store: "cache", Trimmer: "nginx: cache manager process",
 	}, []string{"nginx"}},
 	"varnish": {Program{
 		ConfigName: "varnish.vcl", LogsLate: true,
 		Command: "varnishncsa -n {{.Dir}}/work -t off -b -c -a -w {{.Logs}}/" + AccessLog + " -F '%{Varnish:side}x %U %s %{Varnish:handling}x %b' &\n" +
-			"exec varnishd -F -j none -T none -n {{.Dir}}/work -a {{.Listen}} -f {{.Config}} -p nuke_limit=100000 -p thread_pool_min=10" +
+			"exec varnishd -F -j none -T none -n {{.Dir}}/work -a {{.Listen}} -f {{.Config}}" +
+			// Its timers are in wall time: by default, a hit within 2 s of the last leaves the LRU list as it is.
+			" -p lru_interval=0 -p timeout_idle=3600 -p backend_idle_timeout=3600" +
+			" -p nuke_limit=100000 -p thread_pool_min=10" +
 			" -s malloc,{{if lt .Size 1048576}}1M{{else}}{{.Size}}{{end}}",
-	}, []string{"varnishd", "varnishncsa"}},
+	}, []string{"varnishd", "varnishncsa", "varnishstat"}},
 	"squid": {Program{
 		ConfigName: "squid.conf", Command: "squid -N -z -f {{.Config}} && exec squid -N -d 1 -f {{.Config}}",
+		Store: "cache", TrimInterval: time.Second,
 	}, []string{"squid"}},
 }
 
@@ -94,7 +104,7 @@ var recipes = map[string]struct {
 type Values struct {
 	// Node is the proxy's name.
 	Node string
-	// Listen and Origin are each an address and a port.
+	// Listen and Origin are each an address and a port. Origin is the proxy's parent, if it has one.
 	Listen, ListenHost, Origin, OriginHost string
 	ListenPort, OriginPort                 int
 	// Dir starts empty and is deleted after the run, and Logs is kept. Config is the filled-in configuration.
@@ -133,7 +143,8 @@ func Choose(params map[string]string) (*Program, error) {
 		if err != nil {
 			return nil, fmt.Errorf("--set config: %w", err)
 		}
-		p.Config, p.ConfigName, p.LogsLate = string(text), filepath.Base(path), false
+		p.Config, p.ConfigName = string(text), filepath.Base(path)
+		p.LogsLate, p.Store = false, ""
 	}
 	switch uses := strings.Contains(p.Command, ".Config"); {
 	case uses && p.ConfigName == "":

@@ -13,7 +13,7 @@ import (
 // installStubs puts empty programs on the path, which are looked for and never run.
 func installStubs(t *testing.T) {
 	dir := t.TempDir()
-	for _, name := range []string{"nginx", "varnishd", "varnishncsa", "squid"} {
+	for _, name := range []string{"nginx", "varnishd", "varnishncsa", "varnishstat", "squid"} {
 		if err := os.WriteFile(filepath.Join(dir, name), nil, 0o700); err != nil {
 			t.Fatal(err)
 		}
@@ -49,7 +49,7 @@ func TestRecipesFillIn(t *testing.T) {
 		}, "return (pass);"},
 		{"varnish", 1<<20 - 1, 0, []string{"malloc,1M", "return (pass);"}, "{{"},
 		{"squid", 3 << 20, 0, []string{
-			"-f /conf", "http_port 10.0.0.2:81 ", "cache_peer 10.0.0.1 parent 80 ", "cache_dir ufs /dir/cache 3 ",
+			"-f /conf", "http_port 10.0.0.2:81 ", "cache_peer 10.0.0.1 parent 80 ", "cache_dir ufs /dir/cache 30 ",
 		}, "cache deny all"},
 		{"squid", 1<<20 - 1, 0, []string{"cache deny all"}, "cache_dir"},
 	} {

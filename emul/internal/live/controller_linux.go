@@ -11,6 +11,7 @@ import (
 
 	"testbed/analysis"
 	"testbed/emul/internal/agentd"
+	"testbed/emul/internal/host"
 	"testbed/emul/internal/plan"
 	"testbed/internal/clock"
 	"testbed/internal/progress"
@@ -56,6 +57,9 @@ func (c *controller) startAll(ctx context.Context) error {
 		if a.exitExpected {
 			continue
 		}
+		if c.runsCache(a.id) {
+			snapshot = cmp.Or(snapshot, &host.Snapshot{})
+		}
 		if err := cmp.Or(c.start(a, snapshot), ctx.Err()); err != nil {
 			return err
 		}
@@ -74,7 +78,9 @@ func (c *controller) startAll(ctx context.Context) error {
 				return err
 			}
 			c.handleReport(r)
-			waiting--
+			if !r.Starting {
+				waiting--
+			}
 			stage.Set(steps-int64(waiting), steps)
 		}
 	}
@@ -206,8 +212,8 @@ func (c *controller) pollAgents(now time.Duration) (next time.Duration, busy, fe
 		} else if a.status.Obeyed == a.sent {
 			a.send(agentd.Command{})
 		}
-		// An agent's first tasks wait for its first command.
-		if a.sent == 0 && a.status.Busy && waking < startedAtOnce {
+		// An agent's first tasks wait for its first command, and so does the measuring of an external cache.
+		if a.sent == 0 && (a.status.Busy || c.runsCache(a.id)) && waking < startedAtOnce {
 			a.send(agentd.Command{})
 		}
 		if a.status.Obeyed != a.sent {

@@ -55,6 +55,8 @@ type fleet struct {
 	run, logs *userfile.Dir
 	// workDir, if not empty, is the agents' working folder.
 	workDir string
+	// storesInMemory is set if the external caches' folders are to be in a tmpfs.
+	storesInMemory bool
 	// catalogue and settings are in memory that every agent maps.
 	catalogue, settings *os.File
 	// agents is indexed by node, and nil where a node has none; all lists the others.
@@ -114,7 +116,7 @@ func (f *fleet) start(a *agent, snapshot *host.Snapshot) error {
 	if err := errors.Join(f.configureCache(a, cmd, &config), f.configurePlayers(a, cmd, &config)); err != nil {
 		return errors.Join(err, commands.Close())
 	}
-	config.Prewarm = len(f.plan.Trace.Viewings) > 0 && a.life == 0 && config.CacheDir == ""
+	config.Prewarm = len(f.plan.Trace.Viewings) > 0 && a.life == 0 && !config.RunsCache()
 	if err := f.network.Start(a.id, cmd, config.TimerSlack()); err != nil {
 		return fmt.Errorf("starting the agent of %s: %w", a.name, errors.Join(err, commands.Close()))
 	}

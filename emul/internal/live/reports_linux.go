@@ -23,6 +23,10 @@ func (c *controller) handleReport(r agentd.Report) {
 			a.watchdog = watchdog{}
 		}
 		a.status, a.ready = *r.Status, true
+	case r.Starting:
+		a.watchdog = watchdog{}
+	case r.RealCache != nil:
+		c.record.AddRealCache(*r.RealCache)
 	case r.Ending != nil:
 		outcome := analysis.Complete
 		if r.Ending.Failure != "" {

@@ -38,23 +38,25 @@ func Run(ctx context.Context, p *plan.Plan, options Options, m *analysis.Record,
 	if err != nil {
 		return err
 	}
-	taps, err := startCaptures(network, p, m, dir, options.Compress)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = taps.stop() }()
 	fleet, err := newFleet(ctx, network, p, dir)
 	if err != nil {
 		return err
 	}
 	defer fleet.close()
+	fleet.storesInMemory = fitsInMemory(options.MostStored)
 
 	// The agents inherit this.
 	defer child.Hurry(child.Prompt)()
-	c := &controller{fleet: fleet, record: m, options: options, captures: taps, playing: map[int]bool{}}
+	c := &controller{fleet: fleet, record: m, options: options, playing: map[int]bool{}}
 	if err := c.startAll(ctx); err != nil {
 		return err
 	}
+	// Agents are silent until their first command, and the warming of an external cache is not to be seen.
+	c.captures, err = startCaptures(network, p, m, dir, options.Compress)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = c.captures.stop() }()
 	began := time.Now()
 	if err := c.eventLoop(ctx); err != nil {
 		return err
@@ -68,5 +70,5 @@ func Run(ctx context.Context, p *plan.Plan, options Options, m *analysis.Record,
 	if line != nil {
 		m.SetDelayLine(line.Frames, line.Drops, line.MeanLateness, line.P99Lateness, line.MaxLateness)
 	}
-	return taps.stop()
+	return c.captures.stop()
 }

@@ -26,6 +26,8 @@ type CrossTraffic struct {
 	// Links lists those to watch, and Length is about how long for.
 	Links  []int
 	Length time.Duration
+	// Everyone counts every viewing as measured.
+	Everyone bool
 
 	// Found has what the measured viewings found in each node's store, and had not brought there themselves.
 	Found map[topo.NodeID][]store.Saved
@@ -50,7 +52,7 @@ func (c *CrossTraffic) attach(w *world) {
 }
 
 func (c *CrossTraffic) measured(viewing int) bool {
-	return viewing > 0 && viewing <= len(c.world.Trace.Viewings) && c.world.Measured(viewing)
+	return viewing > 0 && viewing <= len(c.world.Trace.Viewings) && (c.Everyone || c.world.Measured(viewing))
 }
 
 func (c *CrossTraffic) isCross(owner fluid.Owner) bool {

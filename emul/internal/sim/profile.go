@@ -13,6 +13,8 @@ type Profile struct {
 	// Slices divides the trace time from zero into stretches of SliceLength. The last takes all that is later.
 	SliceLength time.Duration
 	Slices      []Slice
+	// Lulls counts the times that the network fell idle.
+	Lulls int
 	// Stateful is set if an agent has state of its own to hand over.
 	Stateful bool
 
@@ -61,6 +63,9 @@ func (p *Profile) note() {
 		s := &p.Slices[min(i, len(p.Slices)-1)]
 		s.Busy, s.Frames = s.Busy+until-p.since, s.Frames+max(p.load, 0)*(until-p.since).Seconds()
 		p.since = until
+	}
+	if p.busy && p.world.fetching == 0 {
+		p.Lulls++
 	}
 	p.since, p.busy = now, p.world.fetching > 0
 }
