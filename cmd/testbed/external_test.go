@@ -79,6 +79,8 @@ func TestRecipesAgreeWithTheirOwnLogs(t *testing.T) {
 	}
 }
 
+var recipePrograms = map[string]string{"nginx": "nginx", "varnish": "varnishd", "squid": "squid"}
+
 // cachesLog is 60 viewings of 12 objects of 400 kB, of which the lower numbers are the more popular.
 func (d *workdir) cachesLog() string {
 	var rows strings.Builder
@@ -90,7 +92,7 @@ func (d *workdir) cachesLog() string {
 }
 
 func TestRealCachesKeepToTheirSizeFromAWarmStart(t *testing.T) {
-	for cache, program := range map[string]string{"nginx": "nginx", "varnish": "varnishd", "squid": "squid"} {
+	for cache, program := range recipePrograms {
 		t.Run(cache, func(t *testing.T) {
 			t.Parallel()
 			testenv.Program(t, program)
@@ -116,7 +118,7 @@ func TestRealCachesStandInTiers(t *testing.T) {
 	// The last viewing leaves the edge fetching from a shield that needs nothing of the origin.
 	const rows = "0,a,x,3000000,2000000,0,3000000\n100,a,y,500000,2000000,0,500000\n200,b,y,500000,2000000,0,500000\n" +
 		"300,a,x,3000000,2000000,0,1000\n400,b,x,3000000,2000000,0,1000\n"
-	for cache, program := range map[string]string{"nginx": "nginx", "varnish": "varnishd", "squid": "squid"} {
+	for cache, program := range recipePrograms {
 		t.Run(cache, func(t *testing.T) {
 			t.Parallel()
 			testenv.Program(t, program)
@@ -146,6 +148,23 @@ func TestAnObjectThatIsNotKeptIsFetchedAboutOnce(t *testing.T) {
 				"--scheme", "external", "--set", "cache="+cache, "--proxy-cache", "8MiB")
 			if r.BytesDelivered != 12000000 || r.OriginBytes > 15000000 {
 				t.Errorf("delivered %d, and the origin sent %d: %q", r.BytesDelivered, r.OriginBytes, r.Warnings)
+			}
+		})
+	}
+}
+
+func TestRangesOfAnObjectThatIsStillArriving(t *testing.T) {
+	for cache, program := range recipePrograms {
+		t.Run(cache, func(t *testing.T) {
+			t.Parallel()
+			testenv.Program(t, program)
+			d := newWorkdir(t)
+			r := d.anyVerdict("run", d.trace("0,tv,a,1000000,8000000,0,1000000\n"), "--speed", "1",
+				"--startup-buffer", "100ms", "--max-buffer", "300ms", "--topology", d.viaProxy("rate: 8mbit", "rate: 100mbit"),
+				"--scheme", "external", "--set", "cache="+cache, "--proxy-cache", "8MiB", "--block", "256KiB")
+			log, _ := os.ReadFile(d.path("run/logs/tv.log"))
+			if r.BytesDelivered != 1000000 || strings.Contains(string(log), "fetch failed") {
+				t.Errorf("delivered %d: %s", r.BytesDelivered, log)
 			}
 		})
 	}

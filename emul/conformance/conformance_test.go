@@ -21,8 +21,8 @@ func TestEveryScheme(t *testing.T) {
 		if scheme.Name == external.Name {
 			// Of the recipes, this one keeps to its size at every moment.
 			t.Run(scheme.Name, func(t *testing.T) {
-				testenv.Program(t, "squid")
-				Run(t, scheme.Name, map[string]string{"cache": "squid"})
+				testenv.Program(t, "varnishd")
+				Run(t, scheme.Name, map[string]string{"cache": "varnish"})
 			})
 			continue
 		}

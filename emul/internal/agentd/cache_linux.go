@@ -123,6 +123,12 @@ func (n *node) cacheValues() external.Values {
 	if n.Segment() != store.WholeObject {
 		v.Segment = int64(n.Segment())
 	}
+	const mostOversized, headers = 10_000, 4 * units.KiB
+	for _, o := range n.Catalogue() {
+		if int64(o.Size+headers) > v.SizeMiB<<20 && len(v.Oversized) < mostOversized {
+			v.Oversized = append(v.Oversized, wire.ObjectPath(o.ID))
+		}
+	}
 	return v
 }
 

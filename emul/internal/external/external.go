@@ -111,6 +111,8 @@ type Values struct {
 	Dir, Logs, Config string
 	// Size and Segment are in bytes, and SizeMiB is rounded down. Segment is zero for whole objects.
 	Size, SizeMiB, Segment int64
+	// Oversized has the paths of the objects that do not fit in SizeMiB, or of the first few thousand.
+	Oversized []string
 }
 
 // Choose reads the scheme's parameters, and makes the path of a template among them absolute.
