@@ -172,7 +172,7 @@ func (p *preparation) sentence(e *excerpt) string {
 	if p.For > 0 {
 		what += fmt.Sprintf(" starting from %v to %v, each cut at that end,", from, p.From+p.For)
 	} else if from > 0 {
-		what += fmt.Sprintf(" from %v on", from)
+		what += fmt.Sprintf(" from %v onwards", from)
 	}
 	var simulated []string
 	if p.From > 0 {

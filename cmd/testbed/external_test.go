@@ -105,7 +105,7 @@ func TestRealCachesKeepToTheirSizeFromAWarmStart(t *testing.T) {
 			// The automatic speed gives Squid time to trim.
 			r := d.anyVerdict("run", append(flags, "--scheme", "external", "--set", "cache="+cache)...)
 			if r.Viewings != 20 || math.Abs(r.ByteHitRatio-lru.ByteHitRatio) > 0.11 || len(r.RealCaches) != 1 {
-				t.Fatalf("%d viewings hit %v, and LRU %v; %+v", r.Viewings, r.ByteHitRatio, lru.ByteHitRatio, r.RealCaches)
+				t.Fatalf("%d hit %v, and LRU %v; %+v", r.Viewings, r.ByteHitRatio, lru.ByteHitRatio, r.RealCaches)
 			}
 			if c := r.RealCaches[0]; c.Warmed != 2000000 || c.MeanHeld < 1500000 || c.Size != 2*units.MiB {
 				t.Errorf("%+v", c)
@@ -143,8 +143,8 @@ func TestAnObjectThatIsNotKeptIsFetchedAboutOnce(t *testing.T) {
 			t.Parallel()
 			testenv.Program(t, program)
 			d := newWorkdir(t)
-			r := d.anyVerdict("run", d.trace("0,tv,a,12000000,8000000,0,12000000\n"), "--max-buffer", "4s", "--speed", "1",
-				"--topology", d.viaProxy("rate: 100mbit, delay: 1ms", "rate: 100mbit"),
+			r := d.anyVerdict("run", d.trace("0,tv,a,12000000,8000000,0,12000000\n"), "--max-buffer", "4s",
+				"--speed", "1", "--topology", d.viaProxy("rate: 100mbit, delay: 1ms", "rate: 100mbit"),
 				"--scheme", "external", "--set", "cache="+cache, "--proxy-cache", "8MiB")
 			if r.BytesDelivered != 12000000 || r.OriginBytes > 15000000 {
 				t.Errorf("delivered %d, and the origin sent %d: %q", r.BytesDelivered, r.OriginBytes, r.Warnings)
@@ -160,7 +160,8 @@ func TestRangesOfAnObjectThatIsStillArriving(t *testing.T) {
 			testenv.Program(t, program)
 			d := newWorkdir(t)
 			r := d.anyVerdict("run", d.trace("0,tv,a,1000000,8000000,0,1000000\n"), "--speed", "1",
-				"--startup-buffer", "100ms", "--max-buffer", "300ms", "--topology", d.viaProxy("rate: 8mbit", "rate: 100mbit"),
+				"--startup-buffer", "100ms", "--max-buffer", "300ms",
+				"--topology", d.viaProxy("rate: 8mbit", "rate: 100mbit"),
 				"--scheme", "external", "--set", "cache="+cache, "--proxy-cache", "8MiB", "--block", "256KiB")
 			log, _ := os.ReadFile(d.path("run/logs/tv.log"))
 			if r.BytesDelivered != 1000000 || strings.Contains(string(log), "fetch failed") {
@@ -180,8 +181,10 @@ func TestCompareTakesSeveralRealCaches(t *testing.T) {
 		p.expect(0)
 	}
 	table := strings.Join(strings.Fields(p.stdout.String()), " ")
-	if !strings.Contains(table, "scheme proxy nginx varnish") || !strings.Contains(table, "origin bytes 1 kB 1 kB 1 kB") {
-		t.Error(&p.stdout)
+	for _, row := range []string{"scheme proxy nginx varnish", "origin bytes 1 kB 1 kB 1 kB"} {
+		if !strings.Contains(table, row) {
+			t.Errorf("no row %q in %s", row, &p.stdout)
+		}
 	}
 }
 
@@ -209,7 +212,8 @@ func TestACacheThatServesWrongBytesIsReported(t *testing.T) {
 func TestACacheOverItsSizeIsNotValid(t *testing.T) {
 	d := newWorkdir(t)
 	flags := d.ownServer("", "proxy_pass http://{{.Origin}}; proxy_store {{.Dir}}/kept; proxy_set_header Range '';")
-	p := d.start(append([]string{"replay", d.trace("0,tv,a,200000,2000000,0,200000\n"), "--proxy-cache", "100kB", "--json"}, flags...)...)
+	log := d.trace("0,tv,a,200000,2000000,0,200000\n")
+	p := d.start(append([]string{"replay", log, "--proxy-cache", "100kB", "--json"}, flags...)...)
 	r := decode[analysis.Results](t, p.expect(3))
 	if !strings.Contains(r.Warnings[0], "times its size of 100 kB") || r.RealCaches[0].PeakHeld < 200000 {
 		t.Errorf("%q; %+v", r.Warnings, r.RealCaches)

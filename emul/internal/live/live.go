@@ -31,7 +31,7 @@ type Options struct {
 }
 
 // QuietPeriod is the wall time for which a run's external caches, if it has any, must be silent before idle time
-// is skipped. The origin reports their fetches, but only once a request has reached it: after a handshake and a crossing.
+// is skipped. The origin reports their fetches, but only after a handshake and a request's crossing.
 func QuietPeriod(p *plan.Plan, speed float64) time.Duration {
 	// processing is what a cache is given to make its next request.
 	const processing = 5 * time.Millisecond
