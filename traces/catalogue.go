@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"testbed/internal/words"
@@ -36,8 +37,7 @@ func (t *Trace) wholeTitles() map[int]bool {
 	return whole
 }
 
-// writeCatalogue writes a row of no bytes for each segment of the whole titles, given the cells of clients and objects.
-// A track in one file has each segment's offset, and one more row for where the last ends.
+// writeCatalogue writes a row of no bytes for each segment of the whole titles, given clients' and objects' cells.
 func (t *Trace) writeCatalogue(out *bufio.Writer, clients, objects []string, ending string) {
 	if len(t.Viewings) == 0 {
 		return
@@ -45,38 +45,11 @@ func (t *Trace) writeCatalogue(out *bufio.Writer, clients, objects []string, end
 	last := t.Viewings[len(t.Viewings)-1]
 	beginning := string(t.appendTime(nil, last.Start)) + "," + clients[last.Client] + ","
 	for _, index := range slices.Sorted(maps.Keys(t.wholeTitles())) {
-		title := &t.Titles[index]
-		since := ""
-		if title.Live {
-			since = string(appendSeconds(nil, title.Began))
-		}
-		for i, r := range slices.Concat(title.Renditions, title.Audio) {
-			track := names.Escape(title.Name) + "," + names.Escape(r.Name) + ","
-			if i >= len(title.Renditions) {
-				track += "audio"
-			}
-			write := func(object int, offset, segment, duration string) {
-				if object == NoObject {
-					return
-				}
-				rate := strconv.FormatInt(int64(t.Objects[object].Bitrate), 10)
-				// Flush returns any error.
-				_, _ = out.WriteString(beginning + objects[object] + "," + rate + "," + offset + ",0,," + track + "," +
-					segment + "," + duration + "," + strconv.FormatInt(int64(r.Bitrate), 10) + "," + since + ending)
-			}
-			write(r.Init, "", "init", "")
-			for position := range max(len(r.Objects), len(r.Offsets)) {
-				duration := ""
-				if position < len(title.Durations) {
-					duration = string(appendSeconds(nil, title.Durations[position]))
-				}
-				if len(r.Offsets) == 0 {
-					write(r.Objects[position], "", strconv.Itoa(position), duration)
-				} else {
-					write(r.Objects[0], strconv.FormatInt(int64(r.Offsets[position]), 10), strconv.Itoa(position), duration)
-				}
-			}
-		}
+		t.Titles[index].eachListing(true, func(object int, offset string, l listing) {
+			rate := strconv.FormatInt(int64(t.Objects[object].Bitrate), 10)
+			row := beginning + objects[object] + "," + rate + "," + offset + ",0,," + strings.Join(l[:], ",")
+			_, _ = out.WriteString(row + ending) // Flush returns any error.
+		})
 	}
 }
 
@@ -126,7 +99,7 @@ func (c *catalogue) add(rec *record.Record) error {
 	positions := max(len(title.durations), position+1)
 	c.places += len(title.tracks) * positions
 	if c.places > mostListedPlaces || len(title.tracks) > mostListedTracks {
-		return errors.New("the rows of no bytes list over 20 million segments, or 1,000 tracks of a title, which is the limit")
+		return errors.New("the rows of no bytes list over the limit of 20 million segments, or 1,000 tracks a title")
 	}
 
 	track := title.tracks[at]

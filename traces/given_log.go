@@ -2,7 +2,6 @@ package traces
 
 import (
 	"fmt"
-	"time"
 
 	"testbed/internal/words"
 	"testbed/traces/internal/library"
@@ -127,12 +126,10 @@ func newPacer(t *Trace, titles []Title) *pacer {
 					if object == NoObject {
 						continue
 					}
-					var duration time.Duration
+					duration := title.Durations[position]
 					if len(track.Offsets) > 0 {
 						position = -1
 						duration = sum(title.Durations)
-					} else {
-						duration = title.Durations[position]
 					}
 					rate := record.RateOf(t.Objects[object].Size, duration)
 					p.paces[object] = pace{rate, int32(position), int32(medium)}

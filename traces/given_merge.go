@@ -119,16 +119,18 @@ func (m *merger) add(index int) {
 	case m.detached || !anchored:
 		m.failed = true
 	}
+	claimed := map[int]bool{}
 	for i, r := range renditions {
 		track, shift, listed := m.anchor(r)
 		if !listed {
 			shift = titleShift
 		}
-		if track == noTrack {
+		if track == noTrack || claimed[track] && !listed {
 			track = len(m.tracks)
 			own := library.Track{Name: r.Name, Bitrate: r.Bitrate}
 			m.tracks = append(m.tracks, mergedTrack{own, i >= len(title.Renditions)})
 		}
+		claimed[track] = true
 		m.seat(r.Init, seat{track, initSeat}, title)
 		for position, object := range r.Objects {
 			m.seat(object, seat{track, position + shift}, title)
@@ -198,18 +200,15 @@ func (m *merger) title() Title {
 func (m *merger) mergedDurations() []time.Duration {
 	listed := m.layout.Durations
 	usual := slices.Sorted(slices.Values(listed))[len(listed)/2]
-	durations := make([]time.Duration, m.end-m.first)
+	durations := slices.Repeat([]time.Duration{usual}, m.end-m.first)
 	for i := range durations {
 		position := m.first + i
 		switch {
 		case m.detached:
-			durations[i] = usual
 		case position >= 0 && position < len(listed):
 			durations[i] = listed[position]
 		case position == len(listed) && position == m.end-1:
 			durations[i] = cmp.Or(m.layout.Overhang, usual)
-		default:
-			durations[i] = usual
 		}
 	}
 	return durations

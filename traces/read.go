@@ -128,7 +128,7 @@ func collect(ctx context.Context, log *assemble.Log, stage *progress.Stage) (*Tr
 		}
 	}
 	t := b.finish(log.Client, log.Object, titlesOf(log))
-	t.Epoch, t.Logged = log.Epoch(), CacheTally(log.Logged())
+	t.Epoch, t.Logged = log.Epoch, CacheTally(log.Logged)
 	return t, t.checkTotals()
 }
 
@@ -139,7 +139,7 @@ func titlesOf(log *assemble.Log) (titles []Title) {
 		}
 		return converted
 	}
-	for _, t := range log.Titles() {
+	for _, t := range log.Titles {
 		titles = append(titles, Title{t.Name, convert(t.Renditions), convert(t.Audio), t.Durations, t.Live, t.Began})
 	}
 	return titles

@@ -10,23 +10,26 @@ import (
 )
 
 // titleColumns are the native CSV's optional columns, in the order of listing's cells.
-var titleColumns = [...]string{"title", "rendition", "track", "segment", "segment_duration", "rendition_bitrate", "live_since"}
+var titleColumns = [...]string{
+	"title", "rendition", "track", "segment", "segment_duration", "rendition_bitrate", "live_since",
+}
 
 type listing [len(titleColumns)]string
 
 // listings returns what to add to the header, and to the rows of each object. Columns that say nothing are left out.
 func (t *Trace) listings() (header string, cells []string) {
-	cells = make([]string, len(t.Objects))
 	if !slices.ContainsFunc(t.Titles, t.needsListing) {
-		return "", cells
+		return "", make([]string, len(t.Objects))
 	}
 	var used [len(titleColumns)]bool
 	whole := len(t.wholeTitles()) > 0 // Its rows need all columns.
-	t.eachListing(func(_ int, l listing) {
-		for i, cell := range l {
-			used[i] = used[i] || cell != "" || whole
-		}
-	})
+	for _, title := range t.Titles {
+		title.eachListing(false, func(_ int, _ string, l listing) {
+			for i, cell := range l {
+				used[i] = used[i] || cell != "" || whole
+			}
+		})
+	}
 	join := func(l listing) string {
 		var b strings.Builder
 		for i, cell := range l {
@@ -37,11 +40,10 @@ func (t *Trace) listings() (header string, cells []string) {
 		}
 		return b.String()
 	}
-	blank := join(listing{})
-	for i := range cells {
-		cells[i] = blank
+	cells = slices.Repeat([]string{join(listing{})}, len(t.Objects))
+	for _, title := range t.Titles {
+		title.eachListing(false, func(object int, _ string, l listing) { cells[object] = join(l) })
 	}
-	t.eachListing(func(object int, l listing) { cells[object] = join(l) })
 	return join(titleColumns), cells
 }
 
@@ -55,32 +57,41 @@ func (t *Trace) needsListing(title Title) bool {
 	return r.Name != "" || r.Bitrate != o.Bitrate || title.Name != o.Name || names.MayBeSegment(o.Name)
 }
 
-func (t *Trace) eachListing(visit func(object int, l listing)) {
-	const segmentCell, durationCell = 3, 4
-	for _, title := range t.Titles {
-		name, since := names.Escape(title.Name), ""
-		if title.Live {
-			since = string(appendSeconds(nil, title.Began))
+// eachListing visits the places of a title's objects. A track in one file has one place, and no offset,
+// unless inFull: then it has each segment's offset, and one more place for where the last ends.
+func (t *Title) eachListing(inFull bool, visit func(object int, offset string, l listing)) {
+	const trackCell, segmentCell, durationCell = 2, 3, 4
+	name, since := names.Escape(t.Name), ""
+	if t.Live {
+		since = string(appendSeconds(nil, t.Began))
+	}
+	for i, r := range slices.Concat(t.Renditions, t.Audio) {
+		l := listing{name, names.Escape(r.Name), "", "init", "", strconv.FormatInt(int64(r.Bitrate), 10), since}
+		if i >= len(t.Renditions) {
+			l[trackCell] = "audio"
 		}
-		for i, r := range slices.Concat(title.Renditions, title.Audio) {
-			track := ""
-			if i >= len(title.Renditions) {
-				track = "audio"
+		if r.Init != NoObject {
+			visit(r.Init, "", l)
+		}
+		if len(t.Durations) == 0 || len(r.Offsets) > 0 && !inFull {
+			l[segmentCell] = ""
+			if r.Objects[0] != NoObject {
+				visit(r.Objects[0], "", l)
 			}
-			l := listing{name, names.Escape(r.Name), track, "", "", strconv.FormatInt(int64(r.Bitrate), 10), since}
-			for position, object := range r.Objects {
-				if object == NoObject {
-					continue
-				}
-				if len(title.Durations) > 0 && len(r.Offsets) == 0 {
-					l[segmentCell] = strconv.Itoa(position)
-					l[durationCell] = string(appendSeconds(nil, title.Durations[position]))
-				}
-				visit(object, l)
+			continue
+		}
+		for position := range max(len(r.Objects), len(r.Offsets)) {
+			if len(r.Offsets) == 0 && r.Objects[position] == NoObject {
+				continue
 			}
-			if r.Init != NoObject {
-				l[segmentCell], l[durationCell] = "init", ""
-				visit(r.Init, l)
+			l[segmentCell], l[durationCell] = strconv.Itoa(position), ""
+			if position < len(t.Durations) {
+				l[durationCell] = string(appendSeconds(nil, t.Durations[position]))
+			}
+			if len(r.Offsets) == 0 {
+				visit(r.Objects[position], "", l)
+			} else {
+				visit(r.Objects[0], strconv.FormatInt(int64(r.Offsets[position]), 10), l)
 			}
 		}
 	}

@@ -270,7 +270,7 @@ func TestOnlyReplayedRequestsWithAStatusCountAsLoggedHits(t *testing.T) {
 	records := parseScript("0 a /m.mp4 200 700\n1 b /m.mp4 200 300\n2 c /m.mp4 200 50\n3 a /i.m3u8 200 9")
 	records[0].Cache, records[1].Cache, records[3].Cache = record.CacheMiss, record.CacheHit, record.CacheHit
 	want := CacheTally{Requests: 2, HitRequests: 1, Bytes: 1000, HitBytes: 300}
-	if got := assembleRecords(t, records, Settings{}).Logged(); got != want {
+	if got := assembleRecords(t, records, Settings{}).Logged; got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 }

@@ -101,7 +101,8 @@ func (l *Log) name(rec *record.Record) names.Kind {
 		l.counts.tokens = l.counts.tokens || len(l.key)-l.hostLength != len(path)
 		kind = names.KindOf(l.key[l.hostLength:])
 		pathLength := len(l.key)
-		if l.key, dropped = names.AppendQuery(l.key, query, l.QueryKeys); len(l.key) > pathLength && kind <= names.Unknown {
+		l.key, dropped = names.AppendQuery(l.key, query, l.QueryKeys)
+		if len(l.key) > pathLength && kind <= names.Unknown {
 			kind = max(kind, names.KindOf(l.key[pathLength:])) // As in get.php?file=a.mp4.
 		}
 	}
@@ -166,7 +167,8 @@ func (l *Log) clientOf(rec *record.Record) uint32 {
 			turn = l.groupOf(rec)
 		}
 		var buffer [32]byte
-		name, l.clientless = strconv.AppendUint(append(buffer[:0], "client"...), turn%uint64(cmp.Or(l.Clients, DefaultClients))+1, 10), true
+		turn %= uint64(cmp.Or(l.Clients, DefaultClients))
+		name, l.clientless = strconv.AppendUint(append(buffer[:0], "client"...), turn+1, 10), true
 	default:
 		name, l.counts.unnamedClient = []byte("unknown"), true
 	}
@@ -195,13 +197,17 @@ func (l *Log) learn(o *object, rec *record.Record) {
 	o.size, o.length = max(o.size, rec.Size), max(o.length, rec.Length)
 	o.rate = cmp.Or(o.rate, rec.Bitrate)
 	o.traits |= rec.Traits
-	l.learnListing(o, &rec.Listing)
+	l.learnListing(o, rec)
 	o.listed = o.listed || rec.Kind == record.Row
 	l.sawVideo = l.sawVideo || o.kind == names.Video && l.picksMedia(rec.Kind)
 }
 
 func (o *object) sent(r *request, offset units.Bytes) {
-	o.uneven = o.uneven || r.kind == record.Range && (offset > 0 || o.ranged && max(r.bytes-o.largest, o.largest-r.bytes) > o.slack())
+	if o.reach == 0 || r.start < o.firstAsked {
+		o.firstAsked = r.start
+	}
+	differs := o.ranged && max(r.bytes-o.largest, o.largest-r.bytes) > o.slack()
+	o.uneven = o.uneven || r.kind == record.Range && (offset > 0 || differs)
 	o.largest, o.reach = max(o.largest, r.bytes), max(o.reach, min(max(offset, 0)+r.bytes, record.MaxSize))
 	if r.kind == record.Range {
 		o.ranged = true

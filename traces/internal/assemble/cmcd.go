@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"net/url"
 	"slices"
+	"strings"
 	"time"
 
 	"testbed/traces/internal/cell"
@@ -34,7 +35,7 @@ func readCMCD(rec *record.Record) (c cmcd) {
 		text := string(pair[5:])
 		for range 2 { // CloudFront's logs encode it once more.
 			plain, err := url.PathUnescape(text)
-			if err == nil && !bytes.ContainsRune([]byte(text), '=') {
+			if err == nil && !strings.Contains(text, "=") {
 				text = plain
 			}
 		}
@@ -113,8 +114,8 @@ func (l *Log) learnCMCD(c *cmcd, o *object, r *request, d *detail) {
 	if kind != "i" {
 		t.duration = cmp.Or(t.duration, c.duration)
 	}
-	if len(c.content) > 0 {
-		id := l.text(names.Title(c.content))
+	if len(c.content) > 0 && string(c.content) != t.contentID {
+		id := l.text(names.Title(c.content, r.start))
 		// Some players make it up from the address, with its token.
 		l.counts.unsteadyContentIDs = l.counts.unsteadyContentIDs || t.contentID != "" && t.contentID != id
 		t.contentID = id
@@ -138,7 +139,8 @@ func (l *Log) contentID(o *object) string {
 
 // isToldSegment reports whether a player called the whole object a segment.
 func (o *object) isToldSegment() bool {
-	return o.told != nil && !o.isListed() && !o.isReadInPieces() && (o.told.init || o.told.duration > 0 && o.told.duration <= time.Minute)
+	short := o.toldDuration() > 0 && o.toldDuration() <= time.Minute
+	return o.told != nil && !o.isListed() && !o.isReadInPieces() && (o.told.init || short)
 }
 
 // session is the viewings of one CMCD session id. Without a content id, it may go on to an advert or another video.
@@ -176,7 +178,7 @@ func (l *Log) joinSession(s *session, index uint32) {
 	l.extend(&s.last.chain, index)
 }
 
-// goesOnWith takes a track nearby for another rendition, unless it starts from the beginning long after the viewing did.
+// goesOnWith takes a track nearby for another rendition, unless it starts over long after the viewing began.
 func (v *sessionViewing) goesOnWith(r *request, o *object) bool {
 	folder := names.Folder(o.name)
 	nearby := names.Shared([]string{folder, v.folder}) != ""

@@ -38,6 +38,11 @@ func (l *Log) extend(c *chain, index uint32) {
 	c.tail, c.active = index, max(c.active, r.start+r.took())
 }
 
+// leadsOthers reports whether a request begins a viewing of several.
+func (l *Log) leadsOthers(index uint32) bool {
+	return !l.requests.at(index).follows && l.next[index] != endOfViewing
+}
+
 // members yields the requests of the viewing that first begins.
 func (l *Log) members(first uint32) iter.Seq[*request] {
 	return func(yield func(*request) bool) {
@@ -95,25 +100,23 @@ func (v *fileViewing) startsOver(r *request, offset units.Bytes, whole bool) boo
 }
 
 func (l *Log) joinClient(requests []uint32) {
-	groups := map[uint64]*chain{}
-	sessions := map[uint64]*session{}
+	groups := map[uint64]chain{}
+	sessions := map[uint64]session{}
 	files := map[fileKey]*fileViewing{}
 	players := map[uint16]*player{}
 	for i, index := range requests {
 		r := l.requests.at(index)
 		group := l.details.at(r.detail).group
-		if group != 0 && (r.kind == record.Response || r.kind == record.Range) {
-			if sessions[group] == nil {
-				sessions[group] = &session{}
-			}
-			l.joinSession(sessions[group], index)
+		if group != 0 && r.isHTTP() {
+			s := sessions[group]
+			l.joinSession(&s, index)
+			sessions[group] = s
 			continue
 		}
 		if group != 0 {
-			if groups[group] == nil {
-				groups[group] = &chain{}
-			}
-			l.extend(groups[group], index)
+			c := groups[group]
+			l.extend(&c, index)
+			groups[group] = c
 			continue
 		}
 		o, p := l.objects.at(r.object), players[r.agent]
@@ -175,10 +178,12 @@ func (p *player) trackChain(r *request, o *object, offset units.Bytes) *chain {
 		return nil
 	}
 	folder := names.Folder(o.name)
-	goesOn := p.tracks != nil && strings.HasPrefix(folder, p.tracksManifest.folder) && r.start-p.tracks.active <= p.ViewingGap
+	open := p.tracks != nil && r.start-p.tracks.active <= p.ViewingGap
+	goesOn := open && strings.HasPrefix(folder, p.tracksManifest.folder)
 	if fresh := p.takeManifests(folder, r.start-startUp); len(fresh) > 0 {
 		// Only HLS fetches further playlists while it plays: a rendition's, or a live one again.
-		another := fresh[0].object == p.tracksManifest.object || names.Extension(p.objects.at(fresh[0].object).name) == ".mpd"
+		isDASH := names.Extension(p.objects.at(fresh[0].object).name) == ".mpd"
+		another := isDASH || fresh[0].object == p.tracksManifest.object
 		if !goesOn || another && offset <= 0 {
 			p.tracks, p.tracksManifest, goesOn = &chain{}, fresh[0], true
 		}

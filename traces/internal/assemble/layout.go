@@ -79,7 +79,6 @@ func (l *Log) layOut(v *video) {
 		s.rung.Objects[s.position] = int(s.object)
 	}
 	l.timePositions(v, seats)
-	l.findSound(v)
 }
 
 // layOutFiles makes each object a rendition.
@@ -172,7 +171,8 @@ func (l *Log) attachInits(v *video, inits []uint32) {
 	}
 	for _, init := range inits {
 		o := l.objects.at(init)
-		r := &rung{Rendition: Rendition{Name: o.segment.Label, Init: int(init)}, track: o.segment.track, audio: o.segment.Audio}
+		t := o.segment.track
+		r := &rung{Rendition: Rendition{Name: t.Label, Init: int(init)}, track: t, audio: t.Audio}
 		if o.told != nil {
 			r.told = o.told.rate
 		}
@@ -213,15 +213,15 @@ func (l *Log) timePositions(v *video, seats []seat) {
 	for _, audio := range []bool{false, true} {
 		for _, s := range seats {
 			o := l.objects.at(s.object)
-			if o.told != nil && o.told.duration > 0 && s.rung.audio == audio && v.Durations[s.position] == 0 {
-				v.Durations[s.position], known = o.told.duration, append(known, o.told.duration)
+			fits := s.rung.audio == audio && o.segment.stretch == 1
+			if fits && o.toldDuration() > 0 && v.Durations[s.position] == 0 {
+				v.Durations[s.position] = o.told.duration
+				known = append(known, o.told.duration)
 			}
 		}
 	}
-	var usual time.Duration
-	if len(known) > 0 {
-		usual = median(known)
-	} else {
+	usual := median(known)
+	if usual == 0 {
 		usual = l.usualDuration(seats)
 	}
 	for i, told := range v.Durations {
@@ -229,7 +229,7 @@ func (l *Log) timePositions(v *video, seats []seat) {
 	}
 	for _, s := range seats {
 		o := l.objects.at(s.object)
-		length := v.Durations[s.position] * time.Duration(o.segment.span)
+		length := o.segment.lasts(v.Durations[s.position])
 		s.rung.sizes.add(float64(record.RateOf(max(o.size, o.extent), length)))
 	}
 }

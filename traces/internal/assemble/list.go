@@ -46,9 +46,6 @@ func dealOut(items []uint32, piles int, pileOf func(uint32) int, visit func([]ui
 		ends[pile+1] += ends[pile]
 	}
 	dealt := make([]uint32, ends[piles])
-	if len(dealt) == 0 {
-		return nil
-	}
 	for _, item := range items {
 		if pile := pileOf(item); pile >= 0 {
 			dealt[ends[pile]] = item

@@ -29,12 +29,14 @@ func (o *object) isPlaced() bool {
 }
 
 // learnListing keeps what the first row that lists an object says.
-func (l *Log) learnListing(o *object, listing *record.Listing) {
+func (l *Log) learnListing(o *object, rec *record.Record) {
+	listing := &rec.Listing
 	if len(listing.Title) == 0 || o.isListed() {
 		return
 	}
+	title := names.Title(listing.Title, rec.Start)
 	o.told = &told{
-		title: l.text(names.Unescape(names.Title(listing.Title))), rendition: l.text(names.Unescape(listing.Rendition)),
+		title: l.text(names.Unescape(title)), rendition: l.text(names.Unescape(listing.Rendition)),
 		position: listing.Segment, duration: listing.Duration, rate: listing.Bitrate,
 		audio: listing.Audio, live: listing.Live, began: listing.Began,
 	}

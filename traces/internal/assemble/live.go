@@ -77,7 +77,7 @@ func (l *Log) splitReusedNames() {
 	for _, index := range l.order {
 		r := l.requests.at(index)
 		o := l.objects.at(r.object)
-		if r.kind == record.Row || r.kind == record.Play || !o.chosen || o.kind < names.Audio || o.segment == nil && o.firstSize == 0 {
+		if !r.isHTTP() || !o.chosen || o.kind < names.Audio || o.segment == nil && o.firstSize == 0 {
 			continue
 		}
 		h, size := &histories[r.object], l.provenSize(o, r, liveTitles)
@@ -108,7 +108,7 @@ func (l *Log) splitReusedNames() {
 // findRounds marks the segments that a viewing came to again, in turn, and found with other content.
 func (l *Log) findRounds() {
 	for _, first := range l.order {
-		if l.requests.at(first).follows || l.next[first] == endOfViewing {
+		if !l.leadsOthers(first) {
 			continue
 		}
 		played := map[*segment]uint32{}
@@ -129,8 +129,9 @@ func (l *Log) provenSize(o *object, r *request, liveTitles map[uint32]bool) unit
 		return l.details.at(r.detail).size
 	}
 	cutOff := r.bytes%(4*units.KiB) <= o.slack() && (o.slack() == 0 || o.isRound(r.bytes))
-	wholePackets := r.kind == record.Response && o.slack() == 0 && r.bytes%transportPacket == 0 && strings.HasSuffix(o.name, ".ts")
-	if r.bytes > 0 && l.offsetOf(r) <= 0 && !cutOff && (wholePackets && r.bytes%units.KB != 0 || liveTitles[o.segment.title]) {
+	wholePackets := r.kind == record.Response && r.bytes%transportPacket == 0 && strings.HasSuffix(o.name, ".ts")
+	whole := r.bytes > 0 && l.offsetOf(r) <= 0 && !cutOff && !o.piecemeal
+	if whole && (wholePackets && o.slack() == 0 && r.bytes%units.KB != 0 || liveTitles[o.segment.title]) {
 		return r.bytes
 	}
 	return 0

@@ -70,6 +70,8 @@ var noDetail = detail{offset: record.Unknown}
 
 func (r *request) took() time.Duration { return time.Duration(r.tookMilliseconds) * time.Millisecond }
 
+func (r *request) isHTTP() bool { return r.kind == record.Response || r.kind == record.Range }
+
 // Log gathers records, and after Finish yields viewings.
 type Log struct {
 	Settings
@@ -104,11 +106,13 @@ type Log struct {
 	firstNumber int64
 	// mayBeAskew says that some track is numbered by time or by part.
 	mayBeAskew bool
-	spareHoles int64
-	// epoch, logged and titles outlast the requests.
-	epoch  time.Time
-	logged CacheTally
-	titles []Title
+	// mayHaveSound says that, since findSound last ran, a track was made that is not known for picture.
+	mayHaveSound bool
+	spareHoles   int64
+	// These are ready once Viewings has ended. Titles leaves out each file of which there is no more to say.
+	Epoch  time.Time
+	Logged CacheTally
+	Titles []Title
 }
 
 // New returns an empty log.
@@ -147,7 +151,7 @@ func (l *Log) Add(rec *record.Record) error {
 	case rec.Dated != l.dated:
 		return errors.New("one file has dates and another plain seconds, so they cannot be merged: read them apart")
 	case l.requests.length+l.events.length >= maxRequests || rec.Line > math.MaxUint32:
-		return errors.New("the log has over 200 million requests, which is the limit: read a part of it, or narrow --include")
+		return errors.New("the log is over the limit of 200 million requests: read a part of it, or narrow --include")
 	case rec.HasZero && (!l.hasZero || rec.Zero < l.zero):
 		l.hasZero, l.zero = true, rec.Zero
 	}
@@ -167,8 +171,9 @@ func (l *Log) Add(rec *record.Record) error {
 		return nil
 	}
 	r := request{
-		start: rec.Start, bytes: rec.Bytes, client: l.clientOf(rec), object: index, place: uint32(rec.Line), kind: rec.Kind,
-		tookMilliseconds: uint32(min(rec.Took/time.Millisecond, math.MaxUint32)), agent: uint16(crc32.Checksum(rec.Agent, agentHash)),
+		start: rec.Start, bytes: rec.Bytes, client: l.clientOf(rec), object: index, kind: rec.Kind,
+		place: uint32(rec.Line), agent: uint16(crc32.Checksum(rec.Agent, agentHash)),
+		tookMilliseconds: uint32(min(rec.Took/time.Millisecond, math.MaxUint32)),
 	}
 	l.learn(o, rec)
 	if rec.Kind >= record.Play {
@@ -262,7 +267,7 @@ func (l *Log) Finish(ctx context.Context, advance func(done, steps int)) error {
 		return err
 	}
 	steps := []func(){
-		l.sortByTime, l.findSegments, l.join, l.alignTracks, l.splitReusedNames,
+		l.sortByTime, l.findSegments, l.join, l.alignTracks, l.findSound, l.splitReusedNames,
 		l.measureStreams, l.measurePaces, l.measureTracks,
 	}
 	for i, step := range steps {
@@ -283,10 +288,7 @@ func (l *Log) sortByTime() {
 		first, last = min(first, startOf(index)), max(last, startOf(index))
 	}
 	shift := bits.Len64(uint64(last-first) / uint64(len(l.order)/8+1))
-	l.order = dealOut(l.order, int((last-first)>>shift)+1, func(index uint32) int { return int((startOf(index) - first) >> shift) },
-		func(stretch []uint32) {
-			slices.SortFunc(stretch, func(a, b uint32) int {
-				return cmp.Or(cmp.Compare(startOf(a), startOf(b)), cmp.Compare(a, b))
-			})
-		})
+	stretchOf := func(index uint32) int { return int((startOf(index) - first) >> shift) }
+	byStart := func(a, b uint32) int { return cmp.Or(cmp.Compare(startOf(a), startOf(b)), cmp.Compare(a, b)) }
+	l.order = dealOut(l.order, int((last-first)>>shift)+1, stretchOf, func(s []uint32) { slices.SortFunc(s, byStart) })
 }

@@ -17,11 +17,8 @@ type CacheTally struct {
 	Bytes, HitBytes       units.Bytes
 }
 
-// Logged sums up the replayed requests that have a cache status. It is ready once Viewings has ended.
-func (l *Log) Logged() CacheTally { return l.logged }
-
 func (l *Log) tallyVerdicts() {
-	t := &l.logged
+	t := &l.Logged
 	for i := range l.verdicts.length {
 		v := l.verdicts.at(i)
 		r := l.requests.at(v.request)

@@ -4,6 +4,9 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"time"
+
+	"testbed/traces/internal/record"
 )
 
 // Numbers this far apart are timestamps, as with DASH's $Time$.
@@ -112,7 +115,11 @@ func stepOf(t *track) (step float64, stamped bool) {
 	if len(t.segments) < 2 || t.span > 1 || t.segments[0].part >= 0 {
 		return 0, false
 	}
-	if max(t.segments[0].number-t.segments[1].number, t.segments[1].number-t.segments[0].number) < timestampStep {
+	a, b, least := t.segments[0].number, t.segments[1].number, int64(timestampStep)
+	if a > int64(record.FirstUnixTime/time.Second) && a < math.MaxInt32 {
+		least = 2 // They may be Unix seconds.
+	}
+	if max(a-b, b-a) < least {
 		return 0, false
 	}
 	times := make([]int64, len(t.segments))
@@ -124,7 +131,7 @@ func stepOf(t *track) (step float64, stamped bool) {
 		times[i] = times[i+1] - times[i]
 	}
 	steps := times[:len(times)-1]
-	return float64(median(steps)), steps[0] >= timestampStep
+	return float64(median(steps)), steps[0] >= least
 }
 
 // alignTracks shifts a track whose numbers say nothing of the others': sound on a clock of its own,
@@ -135,8 +142,7 @@ func (l *Log) alignTracks() {
 	}
 	settled := map[*track]bool{}
 	for _, first := range l.order {
-		r := l.requests.at(first)
-		if r.follows || l.next[first] == endOfViewing {
+		if !l.leadsOthers(first) {
 			continue
 		}
 		var last *segment
@@ -159,7 +165,7 @@ func (l *Log) align(last, s *segment, settled map[*track]bool) {
 	switch {
 	case s.Parts && !last.Parts && s.part < 0 && last.span == 1 && !settled[last.track]:
 		settled[last.track] = true
-		span := max(int64(math.Round(l.meanSize(last.track)/l.meanSize(s.track))), 1)
+		span := max(int64(math.Round(last.meanSize/s.meanSize)), 1)
 		last.span = min(span, 1<<10)
 		last.shift(s.number-last.span, last.number)
 	case s.stamped && last.stamped && s.Audio != last.Audio:
@@ -178,12 +184,4 @@ func (t *track) shift(to, from int64) {
 	for i := range t.segments {
 		t.segments[i].number = max(to+(t.segments[i].number-from)*t.span, 0)
 	}
-}
-
-func (l *Log) meanSize(t *track) float64 {
-	var sizes moments
-	for _, s := range t.segments {
-		sizes.add(float64(max(l.objects.at(s.object).reach, 1)))
-	}
-	return sizes.mean()
 }

@@ -27,31 +27,26 @@ type paceSamples struct {
 	longestRun   int
 }
 
-func (p *paceSamples) add(duration time.Duration, run int) {
-	p.all, p.longestRun = append(p.all, duration), max(p.longestRun, run)
-	if run >= settledRun {
-		p.settled = append(p.settled, duration)
-	}
-}
-
 // measurePaces finds segment durations: a player whose buffer is full asks for one segment in each.
 func (l *Log) measurePaces() {
-	samples := map[uint32]*paceSamples{}
+	samples := map[uint32]paceSamples{}
 	note := func(title uint32, duration time.Duration, run int) {
-		if samples[title] == nil {
-			samples[title] = &paceSamples{}
+		p := samples[title]
+		p.all, p.longestRun = append(p.all, duration), max(p.longestRun, run)
+		if run >= settledRun {
+			p.settled = append(p.settled, duration)
 		}
-		samples[title].add(duration, run)
+		samples[title] = p
 	}
 	var run []time.Duration
 	for _, first := range l.order {
-		if r := l.requests.at(first); r.follows || l.next[first] == endOfViewing || l.objects.at(r.object).segment == nil {
+		if !l.leadsOthers(first) || l.objects.at(l.requests.at(first).object).segment == nil {
 			continue
 		}
 		var last *segment
 		endRun := func() {
 			duration, steady := steadyPace(run)
-			if steady && duration >= shortestSegment {
+			if steady {
 				note(last.title, duration, len(run))
 				note(anyTitle, duration, len(run))
 			} else if last != nil && (last.Parts || last.live) {
@@ -65,7 +60,8 @@ func (l *Log) measurePaces() {
 		for r := range l.members(first) {
 			s := l.objects.at(r.object).segment
 			// Another track's segments fall a little behind or ahead, and only the leading one is timed.
-			if s == nil || s.number < 0 || last != nil && s.track != last.track && s.number <= last.number {
+			trails := s != nil && last != nil && s.track != last.track && s.number <= last.number
+			if s == nil || s == last || trails || s.number < 0 || s.stretch != 1 {
 				continue
 			}
 			if last != nil && s.number != last.number+1 {
@@ -77,11 +73,7 @@ func (l *Log) measurePaces() {
 	}
 	l.paces = map[uint32]pace{}
 	for title, s := range samples {
-		p := pace{duration: median(s.all)}
-		if len(s.settled) > 0 {
-			p.settled = median(s.settled)
-		}
-		l.paces[title] = p
+		l.paces[title] = pace{median(s.all), median(s.settled)}
 	}
 	// A few segments in a row, far faster than in the rest of the log, are a buffer filling.
 	const fillingRun = 12
@@ -104,7 +96,8 @@ func steadyPace(starts []time.Duration) (duration time.Duration, steady bool) {
 		return 0, false
 	}
 	duration = (starts[len(starts)-1] - starts[0]) / time.Duration(len(starts)-1)
-	return duration.Round(100 * time.Millisecond), duration >= shortestSegment && duration <= 20*time.Second && keepsTo(starts, duration)
+	steady = duration >= shortestSegment && duration <= 20*time.Second && keepsTo(starts, duration)
+	return duration.Round(100 * time.Millisecond), steady
 }
 
 // quickPace fits a line, since the log's times may be coarser than the pace.
@@ -120,7 +113,8 @@ func quickPace(starts []time.Duration) (duration time.Duration, steady bool) {
 		moment, spread = moment+x*float64(start-starts[0]), spread+x*x
 	}
 	duration = time.Duration(moment / spread)
-	return duration.Round(10 * time.Millisecond), duration >= 30*time.Millisecond && duration < shortestSegment && keepsTo(starts, duration)
+	steady = duration >= 30*time.Millisecond && duration < shortestSegment && keepsTo(starts, duration)
+	return duration.Round(10 * time.Millisecond), steady
 }
 
 func keepsTo(starts []time.Duration, duration time.Duration) bool {
@@ -147,7 +141,7 @@ func (l *Log) durationOf(o *object) time.Duration {
 		return o.told.duration
 	}
 	l.counts.untoldDurations = true
-	return l.segmentDuration(o.segment) * time.Duration(o.segment.span)
+	return o.segment.lasts(l.segmentDuration(o.segment))
 }
 
 // segmentDuration is the time from one of a title's numbers to the next.

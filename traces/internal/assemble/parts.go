@@ -5,13 +5,16 @@ import (
 	"iter"
 	"time"
 
-	"testbed/traces/internal/names"
 	"testbed/traces/internal/record"
 	"testbed/units"
 )
 
-// A stream that sent this many times its file's size shows that the size is wrong.
-const maxRereads = 16
+const (
+	// A stream that sent this many times its file's size shows that the size is wrong.
+	maxRereads = 16
+	// A response that runs about this far past its object's end was counted with its headers.
+	smallestHeaders, largestHeaders = 100, 2 * units.KB
+)
 
 // Part is one stretch of an object. Its numbers are the Log's.
 type Part struct {
@@ -38,9 +41,6 @@ func (l *Log) Counts() (viewings, parts int) {
 }
 
 func (l *Log) begins(r *request) bool { return !r.follows && l.objects.at(r.object).chosen }
-
-// Epoch is the date of trace time zero, or the zero Time. It is ready once Viewings has ended.
-func (l *Log) Epoch() time.Time { return l.epoch }
 
 func (l *Log) timeZero() time.Duration {
 	for _, index := range l.order {
@@ -78,7 +78,7 @@ func (l *Log) conclude() {
 	l.report()
 	l.tallyVerdicts()
 	if l.dated {
-		l.epoch = time.Unix(0, int64(l.timeZero())).UTC()
+		l.Epoch = time.Unix(0, int64(l.timeZero())).UTC()
 	}
 	l.requests, l.details, l.order, l.next = list[request]{}, list[detail]{}, nil, nil
 }
@@ -114,6 +114,12 @@ func (s *shaper) shape(first uint32) []Part {
 			o.cursor, o.cursorOwner, o.played = 0, s.viewing, true
 		}
 		p := Part{Object: int(r.object), Offset: s.offsetOf(r), Bytes: r.bytes, Bitrate: s.details.at(r.detail).rate}
+		excess := max(p.Offset, 0) + p.Bytes - o.size
+		sized := r.kind == record.Response && o.size > 0 || s.details.at(r.detail).size > 0
+		if sized && excess >= smallestHeaders && excess < min(largestHeaders, p.Bytes) {
+			p.Bytes -= excess
+			s.counts.trimmedHeaders = true
+		}
 		if p.Bitrate == 0 && !s.timesBySlot(o) {
 			p.Bitrate = s.rateOf(o)
 		}
@@ -149,7 +155,8 @@ func (s *shaper) unmeasured(o *object, kind record.Kind, offset units.Bytes) (fr
 		if o.segment != nil {
 			length = s.durationOf(o)
 		}
-		o.size = cmp.Or(s.ObjectSize, min(max(cmp.Or(o.rate, s.Bitrate, DefaultBitrate).Bytes(length), 1), record.MaxSize))
+		rate := cmp.Or(o.rate, s.Bitrate, DefaultBitrate)
+		o.size = cmp.Or(s.ObjectSize, min(max(rate.Bytes(length), 1), record.MaxSize))
 	}
 	if offset < 0 || offset >= o.size && kind != record.Row {
 		offset = 0
@@ -162,7 +169,7 @@ func (s *shaper) unmeasured(o *object, kind record.Kind, offset units.Bytes) (fr
 func (o *object) place(bytes units.Bytes, maySeek bool) units.Bytes {
 	size := o.knownSize()
 	switch {
-	case o.segment != nil && (size == 0 || o.cursor+bytes > size):
+	case o.segment != nil && !o.piecemeal && (size == 0 || o.cursor+bytes > size):
 		return 0
 	case size == 0:
 		return o.cursor
@@ -189,99 +196,11 @@ func (s *shaper) add(o *object, p Part, asWritten bool) {
 	o.cursor = p.Offset + p.Bytes
 	o.extent = max(o.extent, o.cursor)
 	if n := len(s.parts); n > 0 && !asWritten {
-		if last := &s.parts[n-1]; last.Object == p.Object && last.Bitrate == p.Bitrate && last.Offset+last.Bytes == p.Offset {
+		last := &s.parts[n-1]
+		if last.Object == p.Object && last.Bitrate == p.Bitrate && last.Offset+last.Bytes == p.Offset {
 			last.Bytes += p.Bytes
 			return
 		}
 	}
 	s.parts = append(s.parts, p)
-}
-
-// rateOf is an object's bit rate where a line gives none.
-func (l *Log) rateOf(o *object) units.Rate {
-	switch {
-	case o.rate > 0:
-		return o.rate
-	case o.size > 0 && o.length > 0:
-		l.counts.rateFromLength = true
-		return record.RateOf(o.size, o.length)
-	case o.live != nil:
-		return o.live.rate()
-	case o.file != nil && o.file.rate > 0:
-		l.counts.timedTracks = true
-		return o.file.rate
-	case o.told != nil && o.told.rate > 0:
-		return o.told.rate
-	}
-	switch named := names.Bitrate(o.name); {
-	case l.Bitrate > 0:
-		o.rate = l.Bitrate
-		l.counts.defaultRates++
-	case named > 0:
-		o.rate = named
-		l.counts.namedRates++
-	case o.kind == names.Audio:
-		o.rate = defaultAudioBitrate
-		l.counts.audioRates++
-	default:
-		o.rate = DefaultBitrate
-		l.counts.defaultRates++
-	}
-	return o.rate
-}
-
-// timesBySlot reports whether a segment's rate follows from its duration.
-func (l *Log) timesBySlot(o *object) bool {
-	return o.segment != nil && o.length == 0 && (l.Bitrate == 0 || l.SegmentDuration > 0 || o.toldDuration() > 0)
-}
-
-// A slot is one segment's worth of playing time, shared by the tracks that are fetched for it.
-type slot struct {
-	bytes units.Bytes
-	// parts lists its members, as indexes of shaper.parts.
-	parts  [4]int
-	filled int
-}
-
-// timeSegments gives the segments of one number, such as the picture and the
-// sound, the bit rate at which they together play for one segment duration.
-func (s *shaper) timeSegments() {
-	if len(s.slots) > 1000 { // Clearing costs as much as the map ever held.
-		s.slots = nil
-	}
-	clear(s.slots)
-	for i, p := range s.parts {
-		if p.Bitrate != 0 {
-			continue
-		}
-		o := s.objects.at(uint32(p.Object))
-		if o.segment.number == names.Init {
-			continue
-		}
-		if s.slots == nil {
-			s.slots = map[int64]slot{}
-		}
-		current := s.slots[o.segment.number]
-		for _, member := range current.parts[:current.filled] {
-			// The same track again is a seek back, and plays anew.
-			other := s.objects.at(uint32(s.parts[member].Object)).segment
-			if other.track == o.segment.track || other.span != o.segment.span || current.filled == len(current.parts) {
-				current = slot{}
-				break
-			}
-		}
-		current.parts[current.filled], current.bytes = i, current.bytes+max(o.size, o.reach)
-		current.filled++
-		for _, member := range current.parts[:current.filled] {
-			s.parts[member].Bitrate = record.RateOf(current.bytes, s.durationOf(o))
-		}
-		s.slots[o.segment.number] = current
-		s.counts.timedSegments = true
-	}
-	// An init segment takes no time of its own to speak of.
-	rate := DefaultBitrate
-	for i := len(s.parts) - 1; i >= 0; i-- {
-		rate = cmp.Or(s.parts[i].Bitrate, rate)
-		s.parts[i].Bitrate = rate
-	}
 }

@@ -78,7 +78,8 @@ func (p *player) takeManifests(folder string, since time.Duration) []manifest {
 // fetchSegment adds a segment to its viewing. The client's later requests settle doubts.
 func (p *player) fetchSegment(index uint32, later []uint32) {
 	r := p.requests.at(index)
-	s := p.objects.at(r.object).segment
+	o := p.objects.at(r.object)
+	s := o.segment
 	if s.number == names.Init {
 		if len(p.inits) == maxPending {
 			p.dropInits()
@@ -102,6 +103,7 @@ func (p *player) fetchSegment(index uint32, later []uint32) {
 		p.open = slices.Delete(p.open, best, best+1)
 		if bestFit == nextInTrack {
 			v.noteReloads(fresh)
+			o.piecemeal = o.piecemeal || slices.Contains(v.latest, s)
 		}
 	}
 	p.open = append(p.open, v)
@@ -130,7 +132,8 @@ func (p *player) dropInits() {
 	for _, index := range p.inits {
 		r := p.requests.at(index)
 		for _, v := range slices.Backward(p.open) {
-			if isKin(p.objects.at(r.object).segment, v.first) && r.start >= v.began && r.start-v.active <= p.ViewingGap {
+			during := r.start >= v.began && r.start-v.active <= p.ViewingGap
+			if during && isKin(p.objects.at(r.object).segment, v.first) {
 				p.extend(&v.chain, index)
 				break
 			}
@@ -202,12 +205,15 @@ func (p *player) fit(v *segmentedViewing, r *request, fresh []manifest, later []
 	inStep := s.number >= v.last.number-2 && s.number <= v.last.number+3
 	if i := v.latestIn(s.track); i >= 0 {
 		previous := v.latest[i].number
+		jumps := !inStep || s.number <= previous
 		switch {
 		case s.number == previous+1 && (inStep || !v.restarted):
 			return nextInTrack
 		case v.restarted:
 			return noFit
-		case reopened && s.number != names.Unnumbered && (!inStep || s.number <= previous) && !p.isProbe(r, previous, later):
+		case s.number == previous && len(fresh) > 0 && p.objects.at(r.object).isReadInPieces():
+			return nextInTrack // A low-latency part that is a range of its segment.
+		case reopened && s.number != names.Unnumbered && jumps && !p.isProbe(r, previous, later):
 			return noFit
 		}
 		return sameTrack
@@ -215,20 +221,23 @@ func (p *player) fit(v *segmentedViewing, r *request, fresh []manifest, later []
 	if v.restarted {
 		return noFit
 	}
-	startingUp := r.start-v.began <= startUp && (v.last.number <= s.number+3 || shuffled) && s.number <= v.first.number+1
+	atStart := s.number <= v.first.number+1 && (v.last.number <= s.number+3 || shuffled)
+	startingUp := atStart && r.start-v.began <= startUp
 	movesOn := inStep && s.number > v.first.number && s.number > 1
 	underManifest := v.hasManifest && strings.HasPrefix(s.folder, v.manifest.folder)
 	// /live/stream2/ may be another rendition of /live/stream1/, but not if a manifest of its own leads to it.
 	elsewhere := v.hasManifest && !underManifest && len(fresh) > 0 && s.Title != v.first.Title
+	isNext := s.number == v.last.number+1
+	firstOfItsKind := !slices.ContainsFunc(v.latest, func(other *segment) bool { return other.Audio == s.Audio })
 	if s.title == v.title && (!elsewhere || movesOn) {
-		firstOfItsKind := !slices.ContainsFunc(v.latest, func(other *segment) bool { return other.Audio == s.Audio })
-		if movesOn || !reopened && (s.number > 1 || s.number == names.Unnumbered || startingUp || firstOfItsKind || s.number == v.last.number+1) {
+		midway := s.number > 1 || s.number == names.Unnumbered
+		if movesOn || !reopened && (midway || startingUp || firstOfItsKind || isNext) {
 			return sameTitle
 		}
 		return noFit
 	}
 	besideIt := names.Parent(s.folder) == names.Parent(v.last.folder) && !v.hasManifest && len(fresh) == 0
-	if underManifest && (movesOn || startingUp && len(fresh) == 0) || besideIt && movesOn && s.number == v.last.number+1 {
+	if underManifest && (movesOn || startingUp && len(fresh) == 0) || besideIt && movesOn && isNext {
 		return nearbyTrack
 	}
 	return noFit

@@ -3,6 +3,7 @@ package assemble
 import (
 	"cmp"
 	"fmt"
+	"time"
 
 	"testbed/internal/words"
 	"testbed/traces/internal/record"
@@ -16,8 +17,8 @@ type counts struct {
 	placedRanges, timedSegments                                   bool
 	cmcd, unsteadyContentIDs, closedGaps, foundSound              bool
 	tokens, hiddenVideos, placedSegments, timedTracks             bool
-	usualDurations                                                bool
-	timedTitles, toldDurations, untoldDurations                   bool
+	usualDurations, trimmedHeaders, stretchedSound                bool
+	timedTitles, toldDurations, untoldDurations, untoldRanges     bool
 	declaredRungs, conventionalRungs, measuredRungs               bool
 
 	liveTitles, unseenRungs                             int
@@ -27,18 +28,13 @@ type counts struct {
 
 // compareHosts settles whether names need their hosts.
 func (l *Log) compareHosts() {
-	var host *string
-	for i := range l.objects.length {
-		o := l.objects.at(i)
-		if !o.played {
-			continue
+	hosts := map[string]bool{}
+	for i := uint32(0); i < l.objects.length && len(hosts) < 2; i++ {
+		if o := l.objects.at(i); o.played {
+			hosts[o.name[:o.hostLength]] = true
 		}
-		own := o.name[:o.hostLength]
-		if host == nil {
-			host = &own
-		}
-		l.counts.severalHosts = l.counts.severalHosts || own != *host
 	}
+	l.counts.severalHosts = len(hosts) > 1
 }
 
 // report says what was inferred and how, and which settings changed nothing.
@@ -67,12 +63,14 @@ func (l *Log) report() {
 	say(c.joinedRanges, "A player's ranges of one file are one viewing, until it starts over or is silent for %v (--viewing-gap).", l.ViewingGap)
 	say(c.placedRanges, "The log gives no offsets for ranges (206): each goes on from the one before, or ends at the file's end if its size suggests a seek.")
 	say(c.placedSegments, "The log gives no offsets for segments that are ranges of one file: those of one size are taken for the same.")
-	say(c.timedTracks, "A rendition in one file has the rate of its mean range over a segment's duration, %s (--segment-duration).", l.rangeDuration())
+	say(c.timedTracks, "A rendition in one file has the rate of its mean range over a segment's duration, %s (--segment-duration).", l.assumedDuration(!c.untoldRanges, l.rangePace))
 	say(inferredSizes > 0, "The log gives no size for %s: it is taken as the furthest byte that any viewing reached.", objects(inferredSizes))
 	say(c.unsized > 0, "The log has no byte counts for %s, so all figures in bytes are guesses: %s (--object-size). Have the server log the bytes sent (sc-bytes).",
 		objects(c.unsized), l.assumedSize())
 	say(c.severalSizes, "An object that is logged with several sizes has the largest.")
 	say(withHeaders, "Byte counts include the HTTP headers, a few hundred bytes a response.")
+	say(c.trimmedHeaders, "Up to %v that a response sent beyond its object's end are taken for headers.", largestHeaders)
+	say(c.stretchedSound, "Sound whose segments are of another length than the picture's is placed by its time.")
 	say(c.overlong > 0, "%s more than the file holds; the excess is replayed as a second reading of its end.", words.CountAs(c.overlong, "stretch sent", "stretches sent"))
 	say(c.versions > 0, "A name came back with another size %s, and is then a new object (name#2).", words.Count(c.versions, "time"))
 	say(c.liveStreams > 0, "%s live: the bit rate is bytes over time listened, and only viewers who overlap in time share bytes.",
@@ -91,7 +89,7 @@ func (l *Log) report() {
 	say(c.closedGaps, "A very long stretch of a title that nobody fetched is counted as one segment.")
 	say(c.timed, "Playing times are turned into bytes at a constant bit rate.")
 	say(c.rateFromLength, "A file's bit rate is its size over its length.")
-	say(c.timedSegments, "A segment's bit rate is its size over its duration, %s (--segment-duration).", l.assumedDuration())
+	say(c.timedSegments, "A segment's bit rate is its size over its duration, %s (--segment-duration).", l.assumedDuration(c.toldDurations && !c.untoldDurations, l.paces[anyTitle].duration))
 	say(c.pacedRates > 0, "The bit rate of %s with no size is the bytes streamed over the time that they took.", objects(c.pacedRates))
 	say(c.namedRates > 0, "The bit rate of %s is read from the name, as in talk_800k.mp4 (--bitrate).", objects(c.namedRates))
 	say(c.defaultRates > 0, "The log gives no bit rate for %s: it is taken as %v (--bitrate).", objects(c.defaultRates), cmp.Or(l.Bitrate, DefaultBitrate))
@@ -120,25 +118,14 @@ func (l *Log) assumedSize() string {
 	return "a file holds a minute of video, and a segment its duration"
 }
 
-func (l *Log) assumedDuration() string {
-	usual, measured := l.paces[anyTitle]
+func (l *Log) assumedDuration(told bool, pace time.Duration) string {
 	switch {
-	case l.counts.toldDurations && !l.counts.untoldDurations:
+	case told:
 		return "which CMCD tells"
 	case l.SegmentDuration > 0:
 		return fmt.Sprintf("set to %v", l.SegmentDuration)
-	case measured:
-		return fmt.Sprintf("which the steady pace of requests shows to be about %v", usual.duration)
+	case pace > 0:
+		return fmt.Sprintf("which the steady pace of requests shows to be about %v", pace)
 	}
 	return fmt.Sprintf("taken as %v since no player shows a steady pace", DefaultSegmentDuration)
-}
-
-func (l *Log) rangeDuration() string {
-	switch {
-	case l.SegmentDuration > 0:
-		return fmt.Sprintf("set to %v", l.SegmentDuration)
-	case l.rangePace > 0:
-		return fmt.Sprintf("which the steady pace of requests shows to be about %v", l.rangePace)
-	}
-	return "which CMCD tells"
 }

@@ -2,8 +2,12 @@ package assemble
 
 import (
 	"cmp"
+	"fmt"
+	"maps"
+	"path"
 	"slices"
 	"strings"
+	"time"
 
 	"testbed/traces/internal/names"
 	"testbed/traces/internal/record"
@@ -14,6 +18,8 @@ const (
 	// Larger files are whole videos, whatever their names: the first limit is for a sure name.
 	largestSegment       = 100 * units.MB
 	largestUnsureSegment = 30 * units.MB
+	// Fewer files with one name but for a number may as well be renditions.
+	fewestSegments = 3
 )
 
 // track is the segments whose names differ only in their number.
@@ -25,11 +31,25 @@ type track struct {
 	init   bool
 	// span is how many numbers a segment covers: more than one for whole segments beside their parts.
 	span int64
+	// stretch is the length of a segment in those of the picture. It is 1 but for sound that is cut otherwise.
+	stretch  float64
+	meanSize float64
+	// timed says that a viewing has shown the stretch.
+	timed bool
 	// stamped says that the names hold times, not counts.
 	stamped bool
 	// opener is the manifest that first led a player here, and member one of the segments. Both are plus 1, or zero.
 	opener, member uint32
 	segments       []segment
+}
+
+func newTrack(described names.Track, init bool) *track {
+	return &track{Track: described, init: init, span: 1, stretch: 1}
+}
+
+// lasts is how long a segment plays, given the time from one of its title's numbers to the next.
+func (t *track) lasts(step time.Duration) time.Duration {
+	return time.Duration(float64(step) * float64(t.span) * t.stretch)
 }
 
 // segment places an object in its video.
@@ -52,6 +72,7 @@ func (l *Log) findSegments() {
 // findListedSegments does so for rows, once their viewings have been shaped as written.
 func (l *Log) findListedSegments() {
 	l.markSegments(func(o *object) bool { return o.played && o.listed && !o.isPlaced() })
+	l.findSound()
 	type key struct {
 		title, rendition string
 		audio, init      bool
@@ -64,7 +85,7 @@ func (l *Log) findListedSegments() {
 		}
 		k := key{o.told.title, o.told.rendition, o.told.audio, o.told.position == record.InitSegment}
 		if tracks[k] == nil {
-			tracks[k] = &track{Track: names.Track{Title: k.title, Label: k.rendition, Audio: k.audio}, init: k.init, span: 1}
+			tracks[k] = newTrack(names.Track{Title: k.title, Label: k.rendition, Audio: k.audio}, k.init)
 		}
 		o.segment = &segment{track: tracks[k], number: max(o.told.position, names.Init), object: i}
 	}
@@ -78,71 +99,127 @@ type candidate struct {
 }
 
 func (l *Log) markSegments(eligible func(*object) bool) {
-	manifests, byName := l.manifestFolders(), map[string]*candidate{}
+	manifests := l.manifestFolders()
+	var tracks []*track
+	candidates := l.findCandidates(eligible, manifests, nil)
+	if inParts := l.findPartShapes(candidates); len(inParts) > 0 {
+		candidates = l.findCandidates(eligible, manifests, inParts)
+	}
+	for _, c := range candidates {
+		name := l.objects.at(c.segments[0].object).name
+		if l.areTrackFiles(c) && (manifests.above(name) || len(c.segments) < fewestSegments) {
+			continue
+		}
+		if !c.sure && !l.seemsSegments(c, manifests.above(name) || manifests.initBeside(name)) {
+			continue
+		}
+		t := newTrack(c.first.Describe(), c.first.Number == names.Init)
+		t.folder, t.title, t.segments = names.Folder(name), l.families.of(t.Family), c.segments
+		for j := range t.segments {
+			s, o := &t.segments[j], l.objects.at(t.segments[j].object)
+			s.track, o.segment = t, s
+			t.meanSize += float64(max(o.reach, 1)) / float64(len(t.segments))
+			if o.told != nil && (o.told.audio || o.told.picture) {
+				t.Audio, t.Picture = o.told.audio, o.told.picture
+			}
+		}
+		l.mayHaveSound = l.mayHaveSound || !t.Picture
+		tracks = append(tracks, t)
+	}
+	l.number(tracks)
+}
+
+func (l *Log) findCandidates(eligible func(*object) bool, manifests manifestFolders, inParts votes) []*candidate {
 	var candidates []*candidate
+	byName := map[string]*candidate{}
 	for i := range l.objects.length {
 		o := l.objects.at(i)
 		size := max(o.reach, o.size)
 		if !eligible(o) || o.kind != names.Video && (!o.listed || !names.IsSegment(o.name)) || size > largestSegment {
 			continue
 		}
-		if !names.MayBeSegment(o.name) && !o.isToldSegment() && !manifests.above(o.name) && !manifests.initBeside(o.name) {
+		told := o.isToldSegment()
+		if !told && !names.MayBeSegment(o.name) && !manifests.above(o.name) && !manifests.initBeside(o.name) {
 			continue
 		}
 		s := names.ParseSegment(o.name)
-		if o.isToldSegment() {
-			s.Sure = true
-			if o.told.init {
-				s.Number = names.Init
-			}
+		if len(inParts) > 0 && inParts[path.Base(s.AsPart().Track)] > 0 {
+			s = s.AsPart()
+		}
+		s.Sure = s.Sure || told
+		if told && o.told.init {
+			s.Number = names.Init
 		}
 		if !s.Sure && size > largestUnsureSegment || !s.Sure && s.Number == names.Init && o.reach >= units.MB {
 			continue
 		}
-		if s.Number == names.Init {
+		switch {
+		case told && s.Number < 0: // The name may be only a hash.
+			s.Track += fmt.Sprint("/", s.Number, l.contentID(o), o.told.audio, o.told.rate)
+		case s.Number == names.Init:
 			s.Track += "/init"
 		}
 		c := byName[s.Track]
 		if c == nil {
 			c = &candidate{first: s, sure: s.Sure || s.Number == names.Init}
-			byName[s.Track], candidates = c, append(candidates, c)
+			byName[s.Track] = c
+			candidates = append(candidates, c)
 		}
 		c.segments = append(c.segments, segment{number: s.Number, object: i, part: int16(min(s.Part, 1<<14))})
 	}
-	var tracks []*track
-	for _, c := range candidates {
-		name := l.objects.at(c.segments[0].object).name
-		if l.areTrackFiles(c) && manifests.above(name) {
-			continue
-		}
-		if !c.sure && !l.seemsSegments(c, manifests.above(name) || manifests.initBeside(name)) {
-			continue
-		}
-		t := &track{Track: c.first.Describe(), folder: names.Folder(name), init: c.first.Number == names.Init, span: 1}
-		t.title, t.segments = l.families.of(t.Family), c.segments
-		for j := range t.segments {
-			s, o := &t.segments[j], l.objects.at(t.segments[j].object)
-			s.track, o.segment = t, s
-			if o.told != nil && (o.told.audio || o.told.picture) {
-				t.Audio, t.Picture = o.told.audio, o.told.picture
-			}
-		}
-		tracks = append(tracks, t)
-	}
-	l.number(tracks)
+	return candidates
 }
 
-// areTrackFiles knows stream0.ts and stream1.ts for whole renditions: they are few, and each is read in pieces.
+// votes is by the shape of a file's name.
+type votes map[string]int
+
+// findPartShapes knows 70_0, 70_1 and 71_0 for parts of segments: the first number goes up
+// every few seconds, and the second starts again. Numbers of videos or renditions do not.
+func (l *Log) findPartShapes(candidates []*candidate) votes {
+	const fewest, longestSegment = 6, 12 * time.Second
+	shapes, latest := votes{}, map[string]*candidate{}
+	for _, c := range candidates {
+		part := c.first.AsPart()
+		last := latest[part.Track]
+		latest[part.Track] = c
+		if last == nil || part.Number != last.first.AsPart().Number+1 {
+			continue
+		}
+		wait := l.objects.at(c.segments[0].object).firstAsked - l.objects.at(last.segments[0].object).firstAsked
+		if c.first.Number <= 1 && len(last.segments) > 1 && wait > 0 && wait <= longestSegment {
+			shapes[path.Base(part.Track)]++
+		} else {
+			shapes[path.Base(part.Track)]--
+		}
+	}
+	maps.DeleteFunc(shapes, func(_ string, count int) bool { return count < fewest })
+	return shapes
+}
+
+// areTrackFiles knows stream0.ts and stream1.ts for whole renditions: they are few, and are read in pieces.
+// A player may have left one after its first range.
 func (l *Log) areTrackFiles(c *candidate) bool {
 	const most = 12
-	return len(c.segments) <= most && c.first.Number >= 0 && c.first.Part == names.Whole &&
-		!slices.ContainsFunc(c.segments, func(s segment) bool { return !l.objects.at(s.object).isReadInPieces() })
+	if len(c.segments) > most || c.first.Number == names.Init || c.first.Part != names.Whole {
+		return false
+	}
+	inPieces := 0
+	for _, s := range c.segments {
+		o := l.objects.at(s.object)
+		if o.largestWhole > 0 {
+			return false
+		}
+		if o.uneven {
+			inPieces++
+		}
+	}
+	return 2*inPieces >= len(c.segments)
 }
 
 // seemsSegments judges files whose names, such as 12.mp4, whole videos could have too.
 func (l *Log) seemsSegments(c *candidate, nearStream bool) bool {
-	const fewest, fewestParts, largestPart = 3, 8, 3 * units.MB
-	if len(c.segments) < fewest {
+	const fewestParts, largestPart = 8, 3 * units.MB
+	if len(c.segments) < fewestSegments {
 		return false
 	}
 	if nearStream {
@@ -153,7 +230,11 @@ func (l *Log) seemsSegments(c *candidate, nearStream bool) bool {
 		!slices.ContainsFunc(c.segments, func(s segment) bool { return l.objects.at(s.object).reach > largestPart })
 }
 
-func median[T cmp.Ordered](values []T) T {
+// median is zero if there are no values.
+func median[T cmp.Ordered](values []T) (middle T) {
+	if len(values) == 0 {
+		return middle
+	}
 	slices.Sort(values)
 	return values[(len(values)-1)/2]
 }

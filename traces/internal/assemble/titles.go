@@ -44,10 +44,6 @@ type video struct {
 	listed bool
 }
 
-// Titles is ready once Viewings has ended. It leaves out each file that is a title by itself,
-// unless there is more to say of it.
-func (l *Log) Titles() []Title { return l.titles }
-
 func (l *Log) findTitles() {
 	l.findListedSegments()
 	videos := l.gatherVideos()
@@ -65,7 +61,7 @@ func (l *Log) findTitles() {
 		}
 		l.findBeginning(v)
 		v.fillLadder()
-		l.titles = append(l.titles, v.Title)
+		l.Titles = append(l.Titles, v.Title)
 	}
 }
 
@@ -95,11 +91,8 @@ func (l *Log) gatherVideos() (videos []*video) {
 		}
 		notable[i] = notable[i] || o.segment != nil || o.told != nil || o.live != nil || o.opener != 0
 		for _, sign := range l.signsOf(o, lone) {
-			holder, held := holders[sign]
-			if !held {
-				holders[sign], holder = i, i
-			}
-			sets.Join(int(holder), int(i))
+			holders[sign] = cmp.Or(holders[sign], i+1)
+			sets.Join(int(holders[sign]-1), int(i))
 		}
 		if o.segment != nil && !o.isListed() {
 			o.segment.member = cmp.Or(o.segment.member, i+1)

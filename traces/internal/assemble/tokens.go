@@ -3,7 +3,6 @@ package assemble
 import (
 	"cmp"
 	"strings"
-	"time"
 
 	"testbed/traces/internal/names"
 	"testbed/units"
@@ -14,7 +13,7 @@ import (
 type socket struct {
 	look   names.Look
 	values map[string]*tokenUse
-	// ahead counts the values that are, or stand beside, a time that has not yet come. timed counts those with any time.
+	// timed counts the values that are, or stand beside, a time, and ahead those whose time has not yet come.
 	ahead, timed int
 	// Of the objects whose names differ from another's only in tokens, agree have its size, and differ do not.
 	agree, differ int
@@ -35,6 +34,8 @@ type link struct {
 	sockets []*socket
 	uses    []*tokenUse
 	number  int
+	// folder is bare, as of the last compare.
+	folder string
 }
 
 // suspect is an object with a link.
@@ -77,7 +78,7 @@ func (l *Log) removeTokens() {
 
 func (s *tokenSearch) examine(index uint32) {
 	o := s.objects.at(index)
-	if o.isPlaced() {
+	if o.isPlaced() && !names.IsWebToken(o.name) {
 		return
 	}
 	name, _, _ := strings.Cut(o.name, "?")
@@ -165,32 +166,26 @@ func (l *Log) eachRequest(visit func(*request)) {
 }
 
 func (s *socket) use(k *link, index int, r *request, dated bool) *tokenUse {
-	const longestLife = 400 * 24 * time.Hour
 	value := k.elements[index]
 	if s.values[value] != nil {
 		return s.values[value]
 	}
 	s.values[value] = &tokenUse{client: r.client}
-	var expiry time.Duration
-	signed := false
-	for _, element := range k.elements[max(index-1, 0):min(index+2, len(k.elements))] {
-		look, at := names.LookAt(element)
-		expiry, signed = max(expiry, at), signed || look == names.Random || look == names.Signed
-	}
-	if expiry > 0 && signed {
+	expiry := names.ExpiryAt(k.elements, index)
+	if expiry > 0 {
 		s.timed++
-		if dated && expiry >= r.start && expiry-r.start < longestLife {
-			s.ahead++
-		}
+	}
+	if dated && names.IsExpiry(expiry, r.start) {
+		s.ahead++
 	}
 	return s.values[value]
 }
 
-// without spells a link without the elements whose sockets pass.
-func (k *link) without(drop func(*socket) bool) string {
+// bare spells a link without its tokens.
+func (k *link) bare() string {
 	var kept []string
 	for i, element := range k.elements {
-		if k.sockets[i] == nil || !drop(k.sockets[i]) {
+		if k.sockets[i] == nil || !k.sockets[i].isToken {
 			kept = append(kept, element)
 		}
 	}
@@ -205,15 +200,15 @@ type likeness struct {
 	twin *link
 }
 
-// compare visits each media object whose name is an earlier one's, once the sockets that pass are dropped.
-func (s *tokenSearch) compare(drop func(*socket) bool, visit func(likeness)) {
+// compare visits each media object whose name is an earlier one's, once tokens are dropped.
+func (s *tokenSearch) compare(visit func(likeness)) {
 	type sized struct {
 		folder, rest string
 		size         units.Bytes
 	}
-	firsts, folders := map[sized]*link{}, make([]string, len(s.links))
+	firsts := map[sized]*link{}
 	for _, k := range s.links {
-		folders[k.number] = k.without(drop)
+		k.folder = k.bare()
 	}
 	for _, suspect := range s.suspects {
 		o := s.objects.at(suspect.object)
@@ -221,7 +216,7 @@ func (s *tokenSearch) compare(drop func(*socket) bool, visit func(likeness)) {
 		if o.kind == names.Manifest || o.kind == names.Other || size < largestInit {
 			continue
 		}
-		anySize := sized{folders[suspect.link.number], suspect.rest, 0}
+		anySize := sized{suspect.link.folder, suspect.rest, 0}
 		own := sized{anySize.folder, anySize.rest, size / (o.slack() + 1)}
 		twin := firsts[own]
 		if firsts[anySize] != nil {
@@ -232,11 +227,10 @@ func (s *tokenSearch) compare(drop func(*socket) bool, visit func(likeness)) {
 }
 
 func (s *tokenSearch) compareSizes() {
-	candidates := map[*socket]bool{}
 	for _, socket := range s.sockets {
-		candidates[socket] = socket.isPersonal() || socket.expires() || socket.look == names.Timed
+		socket.isToken = socket.isPersonal() || socket.expires() || socket.look == names.Timed // Supposing so.
 	}
-	s.compare(func(socket *socket) bool { return candidates[socket] }, func(like likeness) {
+	s.compare(func(like likeness) {
 		for _, socket := range like.link.sockets {
 			switch {
 			case socket == nil:

@@ -13,7 +13,7 @@ import (
 func (s *tokenSearch) hiddenVideos() []int {
 	sets, balance := disjoint.New(len(s.links)), make([]int, len(s.links))
 	lastTwin := make([]*link, len(s.links))
-	s.compare(func(socket *socket) bool { return socket.isToken }, func(like likeness) {
+	s.compare(func(like likeness) {
 		o, number := s.objects.at(like.object), like.link.number
 		isSegment := names.IsSegment(o.name)
 		if like.twin == nil {
@@ -47,31 +47,34 @@ func (s *tokenSearch) hiddenVideos() []int {
 	return videos
 }
 
-func (s *tokenSearch) rename() {
-	videos, isToken := s.hiddenVideos(), func(socket *socket) bool { return socket.isToken }
-	folders := make([]string, len(s.links))
-	for _, k := range s.links {
-		folders[k.number] = k.without(isToken)
+// cleanTitle drops the tokens of an object's path from the title that it is given.
+func (k *link) cleanTitle(t *told) {
+	for i, socket := range k.sockets {
+		if t != nil && socket != nil && socket.isToken {
+			t.title = strings.ReplaceAll(t.title, "/"+k.elements[i], "")
+			t.contentID = strings.ReplaceAll(strings.TrimPrefix(t.contentID, k.elements[i]), "/"+k.elements[i], "")
+		}
 	}
-	var heirs []uint32
+}
+
+func (s *tokenSearch) rename() {
+	videos := s.hiddenVideos()
+	heirs := make([]uint32, s.objects.length)
 	for _, suspect := range s.suspects {
 		o, k := s.objects.at(suspect.object), suspect.link
-		folder := folders[k.number]
-		if len(folder)+len(suspect.rest) == len(o.name) {
+		folder := k.folder
+		switch {
+		case len(folder)+len(suspect.rest) == len(o.name):
 			continue
-		}
-		switch id := names.StreamVideo(k.elements[len(k.elements)-1], strings.TrimPrefix(suspect.rest, "/")); {
-		case id != "":
-			folder += "/" + id
-		case !strings.HasPrefix(suspect.rest, "/"): // The token was the file's own name, and nothing says which those are.
-			folder, s.counts.hiddenVideos = fmt.Sprintf("%s/file-of-%d", folder, int64(cmp.Or(o.size, o.reach))), true
+		case !strings.HasPrefix(suspect.rest, "/"): // The token was the file's own name.
+			folder += fmt.Sprintf("/file-of-%d", int64(cmp.Or(o.size, o.reach)))
 		case videos != nil:
-			folder, s.counts.hiddenVideos = fmt.Sprintf("%s/unnamed%d", folder, videos[k.number]), true
+			folder += fmt.Sprintf("/unnamed%d", videos[k.number])
 		}
-		if heirs == nil {
-			heirs = make([]uint32, s.objects.length)
-		}
-		o.name, s.counts.tokens = folder+suspect.rest, true
+		s.counts.tokens = true
+		s.counts.hiddenVideos = s.counts.hiddenVideos || folder != k.folder
+		o.name = folder + suspect.rest
+		k.cleanTitle(o.told)
 		heir, exists := s.objectIndex[o.name]
 		if exists && heir != suspect.object {
 			s.objects.at(heir).absorb(o)
@@ -80,9 +83,7 @@ func (s *tokenSearch) rename() {
 			s.objectIndex[o.name] = suspect.object
 		}
 	}
-	if heirs != nil {
-		s.eachRequest(func(r *request) { r.object = cmp.Or(heirs[r.object], r.object+1) - 1 })
-	}
+	s.eachRequest(func(r *request) { r.object = cmp.Or(heirs[r.object], r.object+1) - 1 })
 }
 
 // absorb takes in what the log shows of the same content under another name, and leaves nothing of that.
@@ -93,5 +94,6 @@ func (o *object) absorb(other *object) {
 	o.reach, o.kind, o.traits = max(o.reach, other.reach), max(o.kind, other.kind), o.traits|other.traits
 	o.listed, o.ranged, o.uneven = o.listed || other.listed, o.ranged || other.ranged, o.uneven || other.uneven
 	o.chosen, o.lostQuery, o.told = o.chosen || other.chosen, o.lostQuery || other.lostQuery, cmp.Or(o.told, other.told)
+	o.firstAsked = min(o.firstAsked, other.firstAsked)
 	*other = object{}
 }

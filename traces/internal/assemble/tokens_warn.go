@@ -3,6 +3,7 @@ package assemble
 import (
 	"cmp"
 	"path"
+	"slices"
 	"strings"
 
 	"testbed/traces/internal/names"
@@ -10,7 +11,7 @@ import (
 
 // warnOfTokens speaks up if nearly every title has one viewer, and most are alike but for one element of their paths.
 func (l *Log) warnOfTokens() {
-	const fewest, sampled = 3, 20000
+	const fewest, sampled, deepest = 3, 20000, 12
 	type shape struct {
 		rest  string
 		index int
@@ -37,21 +38,18 @@ func (l *Log) warnOfTokens() {
 		clients[use.client] = true
 		o := l.objects.at(object)
 		elements := strings.Split(names.Folder(o.name[o.hostLength:]), "/")
-		for i := 1; i < min(len(elements)-1, 12); i++ {
-			shapes[shape{path.Join(strings.Join(elements[:i], "/"), "*", strings.Join(elements[i+1:], "/"), path.Base(o.name)), i}]++
+		for i := 1; i < min(len(elements)-1, deepest); i++ {
+			s := shape{path.Join(path.Join(elements[:i]...), "*", path.Join(elements[i+1:]...), path.Base(o.name)), i}
+			shapes[s]++
 		}
 	}
-	alike, best := map[int]int{}, 0
+	alike := make([]int, deepest)
 	for s, count := range shapes {
 		if count > 1 {
 			alike[s.index] += count
 		}
 	}
-	for index, count := range alike {
-		if cmp.Or(count-alike[best], best-index) > 0 {
-			best = index
-		}
-	}
+	best := slices.Index(alike, slices.Max(alike))
 	l.notes.Assume(len(clients) >= fewest && 10*alone >= 9*len(viewers) && 2*alike[best] > alone,
 		"Warning: nearly every title has one viewer, and their paths differ only in folder %d. If that is a token, "+
 			"the hit ratio reads too low: remove it with --rewrite '^((?:/[^/]+){%d})/[^/]+=>$1'.", best, best-1)

@@ -2,8 +2,10 @@ package assemble
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
+	"testbed/traces/internal/names"
 	"testbed/traces/internal/record"
 	"testbed/units"
 )
@@ -24,7 +26,7 @@ func (l *Log) measureTracks() {
 	var paces []time.Duration
 	for _, first := range l.order {
 		r := l.requests.at(first)
-		if r.follows || r.kind != record.Range || l.next[first] == endOfViewing || l.objects.at(r.object).segment != nil {
+		if r.kind != record.Range || !l.leadsOthers(first) || l.objects.at(r.object).segment != nil {
 			continue
 		}
 		var ranges []*object
@@ -37,7 +39,8 @@ func (l *Log) measureTracks() {
 				continue
 			}
 			if o.file == nil {
-				o.file, files = &trackFile{sound: o.isSound() || o.told != nil && o.told.audio}, append(files, o)
+				o.file = &trackFile{sound: o.isSound()}
+				files = append(files, o)
 			}
 			// The first ranges of a file are its init segment and its index.
 			if r.bytes < min(largestInit, o.largest/4) && len(starts[o]) == 0 {
@@ -46,7 +49,10 @@ func (l *Log) measureTracks() {
 			ranges, starts[o] = append(ranges, o), append(starts[o], r.start)
 			o.file.sizes.add(float64(r.bytes))
 		}
-		markSound(ranges)
+		smallest, takesTurns := smallestInTurn(ranges, func(o *object) float64 { return o.file.sizes.mean() })
+		if takesTurns && !slices.ContainsFunc(ranges, func(o *object) bool { return o.file.sound }) {
+			smallest.file.sound = !names.ParseSegment(smallest.name).Describe().Picture
+		}
 		for o, own := range starts {
 			duration, steady := steadyPace(own)
 			if steady && !o.file.sound {
@@ -54,15 +60,19 @@ func (l *Log) measureTracks() {
 			}
 		}
 	}
-	if len(paces) > 0 {
-		l.rangePace = median(paces)
-	}
+	l.rangePace = median(paces)
 	for _, o := range files {
 		duration := cmp.Or(o.toldDuration(), l.SegmentDuration, l.rangePace)
+		hasRate := o.told != nil && o.told.rate > 0 || names.Bitrate(o.name) > 0
+		if duration == 0 && !hasRate && o.largest < 2*videoResponse {
+			duration = DefaultSegmentDuration
+		}
 		// A player that reads on to the end, or half of it, is not fetching segments.
 		inSegments := o.size == 0 || 2*o.file.sizes.mean() < float64(o.size)
-		if duration > 0 && o.file.sizes.count > 0 && inSegments && o.length == 0 && (l.Bitrate == 0 || l.SegmentDuration > 0) {
+		rateIsGiven := o.length > 0 || l.Bitrate > 0 && l.SegmentDuration == 0
+		if duration > 0 && o.file.sizes.count > 0 && inSegments && !rateIsGiven {
 			o.file.rate = record.RateOf(units.Bytes(o.file.sizes.mean()), duration)
+			l.counts.untoldRanges = l.counts.untoldRanges || o.toldDuration() == 0
 		}
 	}
 }
@@ -72,7 +82,8 @@ func (l *Log) isCutUp(first uint32) bool {
 	const fewest, longestWait = 4, 12 * time.Second
 	last := l.requests.at(first)
 	o := l.objects.at(last.object)
-	if last.bytes < 100 || last.bytes > largestInit || o.isRound(last.bytes) {
+	isInit := last.bytes >= 100 && last.bytes <= largestInit
+	if !isInit && !names.IsSegment(o.name) { // A transport stream has none.
 		return false
 	}
 	var ranges int
@@ -106,7 +117,7 @@ func (f *trackFile) place(o *object, bytes units.Bytes, again bool) units.Bytes 
 	return o.extent
 }
 
-// timeTracks speeds up the parts of track files, so that the picture and the sound together last as long as the picture.
+// timeTracks speeds up the parts of track files, so that picture and sound together last as long as the picture.
 func (s *shaper) timeTracks() {
 	var all, picture float64
 	for _, p := range s.parts {

@@ -96,7 +96,8 @@ func (n *ncsa) split(line input.Line, r *row) error {
 	date, rest, _ := bytes.Cut(text[open+1:], []byte("]"))
 	rest = skipSpaces(rest)
 	if len(rest) == 0 || rest[0] != '"' {
-		if bytes.HasPrefix(rest, []byte("PLAY ")) || bytes.HasPrefix(rest, []byte("PUBLISH")) || bytes.HasPrefix(rest, []byte("NONE ")) {
+		command, _ := word(rest)
+		if string(command) == "PLAY" || string(command) == "NONE" || bytes.HasPrefix(command, []byte("PUBLISH")) {
 			return skip("nginx-rtmp line")
 		}
 		return errNotNCSA
@@ -186,10 +187,9 @@ func splitPeer(text []byte) (host, client []byte) {
 	}
 	first, rest := word(text)
 	second, rest := word(rest)
-	if _, isAddress := names.Address(first); len(second) > 1 && bytes.Count(rest, []byte(" ")) >= 1 && !bytes.HasSuffix(first, []byte(",")) {
-		if _, secondIsAddress := names.Address(second); secondIsAddress || !isAddress {
-			return first, second
-		}
+	hasHost := len(second) > 1 && bytes.Contains(rest, []byte(" ")) && !bytes.HasSuffix(first, []byte(","))
+	if hasHost && (isAddress(second) || !isAddress(first)) {
+		return first, second
 	}
 	return nil, bytes.TrimSuffix(first, []byte(","))
 }
@@ -235,14 +235,13 @@ const unusedNumber = "The number that ends a line is not used; " +
 func (n *ncsa) bareExtra(extra []byte, last bool, r *row) {
 	key, value, _ := bytes.Cut(extra, []byte("="))
 	_, inMilliseconds := cell.Digits(bytes.TrimSuffix(extra, []byte("ms")))
-	value = bytes.Trim(value, `"`)
+	value = bytes.TrimSuffix(bytes.TrimPrefix(value, []byte(`"`)), []byte(`"`))
 	switch {
 	case string(key) == "bytes" && bytes.IndexByte(value, '-') >= 0:
 		r.cells[fRange] = extra
 	case isNginxCacheStatus(extra):
 		r.cells[fCache] = extra
-	case isNginxCacheStatus(value):
-		r.cells[fCache] = value
+	case r.knowHeader(value):
 	case r.cells[fTook] != nil:
 	case string(key) == "rt" || string(key) == "request_time":
 		n.setTook(value, atEnd, r)

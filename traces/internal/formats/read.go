@@ -79,6 +79,7 @@ func excerpt(text []byte) string {
 	if scheme := bytes.Index(shown, []byte("://")); scheme >= 0 && bytes.IndexByte(shown[scheme:], '@') >= 0 {
 		shown, cut = shown[:scheme], true
 	}
+	shown = names.Mask(shown)
 	if cut || len(shown) > most {
 		return strconv.Quote(string(shown[:min(len(shown), most)]) + "...")
 	}
@@ -178,7 +179,8 @@ func (r *reader) readLines(name string, split splitter, in *interpreter, emit fu
 				cause = errCutShort
 			}
 			if r.Strict {
-				return fmt.Errorf("%s:%d: %w (without --strict such lines are counted and skipped)", name, line.number, cause)
+				return fmt.Errorf("%s:%d: %w (without --strict such lines are counted and skipped)",
+					name, line.number, cause)
 			}
 			if bad++; firstBad == nil {
 				firstBad = fmt.Errorf("line %d: %w", line.number, cause)
@@ -195,8 +197,8 @@ func (r *reader) readLines(name string, split splitter, in *interpreter, emit fu
 		return inFile(name, err)
 	}
 	if bad > total/2 {
-		return fmt.Errorf("%s is mostly unreadable as %s (%d of %d lines), first at %w; if it has another layout, give it with --format or --column",
-			name, in.format, bad, total, firstBad)
+		return fmt.Errorf("%s is mostly unreadable as %s (%d of %d lines), first at %w; "+
+			"if it has another layout, give it with --format or --column", name, in.format, bad, total, firstBad)
 	}
 	return nil
 }

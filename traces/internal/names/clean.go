@@ -15,10 +15,15 @@ import (
 )
 
 // identifyingKeys are the query parameters that pick a video, where the path does not.
-var identifyingKeys = strings.Fields("id v vid video videoid video_id file filename name path clip movie asset media mediaid media_id itag")
+var identifyingKeys = strings.Fields(
+	"id v vid video videoid video_id file filename name path clip movie asset media mediaid media_id itag")
 
-// partKeys are those that pick a low-latency part of the segment that the path names.
-var partKeys = strings.Fields("part _hls_part hls_part")
+// These pick a segment of the stream that the path names, and a low-latency part of a segment.
+var (
+	numberKeys = strings.Fields("msn _hls_msn hls_msn seg segment")
+	partKeys   = strings.Fields("part _hls_part hls_part")
+	pieceKeys  = slices.Concat(numberKeys, partKeys)
+)
 
 // SplitURL separates an absolute URL's host, without scheme, password or default port, from the rest.
 func SplitURL(target []byte) (host, rest []byte) {
@@ -50,8 +55,8 @@ func AppendHost(dst, host []byte) []byte {
 var (
 	// Signatures that CDNs put in a folder's place, and the ids that servlets add to a name.
 	pathToken = lazy.Regexp(`(?i)/[^/]*\b(?:st|exp|ip)=\d[^/]*~acl=.*?~hmac=[0-9a-f]+(/)|` +
-		`/[^/]*(?:\b|_)(?:hmac|\w*token\w*|signature|sig|hdnts|hdntl|md5|secure|auth|auth_key|wmsauthsign|jwt)(?:=|%3d)[^/]*(/)|` +
-		`/md5\([^/]*(/)|;jsessionid=[^/]*`)
+		`/[^/]*(?:\b|_)(?:hmac|\w*token\w*|signature|sig|hdnts|hdntl|md5|secure|auth|auth_key|wmsauthsign|jwt)` +
+		`(?:=|%3d)[^/]*(/)|/md5\([^/]*(/)|;jsessionid=[^/]*`)
 	// Wowza carries a play's query along in base64.
 	playToken = lazy.Regexp(`(/(?:media|chunklist|chunk|segment|manifest)[^/]*?)_tk[A-Za-z0-9+=%-]{16,}`)
 	// Wowza numbers each play in the names of its playlists and segments.
@@ -80,8 +85,8 @@ func AppendQuery(path, query []byte, keys []string) (name []byte, dropped bool) 
 		switch kind := KindOf(path); {
 		case kind <= Unknown:
 			keys = identifyingKeys
-		case kind != Manifest && bytes.Contains(query, []byte("part=")):
-			keys = partKeys
+		case kind != Manifest && picksPiece(string(query)):
+			keys = pieceKeys
 		default:
 			return path, true
 		}
@@ -106,6 +111,8 @@ func AppendQuery(path, query []byte, keys []string) (name []byte, dropped bool) 
 	}
 	return path, dropped
 }
+
+func picksPiece(query string) bool { return mentions(query, "part=", "msn=", "seg=", "segment=") }
 
 // AppendTitle cleans a name from a table, which need not be a URL: "Who are you?" stays whole.
 func AppendTitle(dst, title []byte, keys []string) (name []byte, dropped bool) {

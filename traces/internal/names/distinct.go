@@ -52,9 +52,3 @@ func (d *Distinct) Name(name string) string {
 	d.uses[given] = 1
 	return given
 }
-
-// Title cleans the name of a title in a table as AppendTitle does that of an object.
-func Title(name []byte) []byte {
-	cleaned, _ := AppendTitle(nil, name, nil)
-	return cleaned
-}

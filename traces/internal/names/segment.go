@@ -40,51 +40,82 @@ var (
 // It runs for each of millions of objects, and so uses no regular expressions.
 func ParseSegment(name string) Segment {
 	name, query, _ := strings.Cut(name, "?")
+	query = strings.ToLower(query)
 	folder, file := path.Split(name)
+	// Apple's low-latency tools have one script serve all: lowLatencySeg.mp4?segment=filePart7.1.mp4.
+	if named, found := strings.CutPrefix(query, "segment="); found && Extension(named) != "" {
+		file, query = named, ""
+	}
 	extension := Extension(file)
 	stem := strings.TrimSuffix(strings.ToLower(file), extension)
 	stem = strings.ReplaceAll(stem, "%3d", "=")
 	s := Segment{Number: Unnumbered, Part: Whole, folder: folder, extension: extension}
-	query, s.Part = cutPart(strings.ToLower(query))
+	query, s.Part = cutNumber(query, partKeys)
+	query, asked := cutNumber(query, numberKeys)
 	typed := slices.Contains(segmentTypes, extension)
 	var buffer [16]run
 	runs := digitRuns(buffer[:0], stem)
 	switch {
 	case isInit(stem, runs, typed):
 		s.Number, s.Sure = Init, typed || strings.HasPrefix(stem, "fragments(")
+	case asked >= 0 && !isCounted(stem, runs, asked):
+		s.Number, s.Sure = int64(asked), true
 	case isHash(stem) && !numberedAfterHash(stem):
 		stem = ""
 	case len(runs) > 0:
 		number, part := counters(stem, runs)
-		s.Number, s.Sure = number.value(stem), typed || hasWord(stem, segmentWords...) || s.Part != Whole
+		s.Number = number.value(stem)
+		s.Sure = typed || hasWord(stem, segmentWords...) || s.Part != Whole
 		if part != (run{}) {
 			s.Part, number.to = int(part.value(stem)), part.to
 		}
 		stem = stem[:number.from] + "#" + stem[number.to:]
 	}
+	s.query = query
+	return s.withStem(stem)
+}
+
+func (s Segment) withStem(stem string) Segment {
 	if s.Part != Whole {
 		stem += "#" // Parts are not of the track of the whole segments.
 	}
-	s.Track, s.stem, s.query = strings.ToLower(folder)+stem+extension+query, stem, query
+	s.stem = stem
+	s.Track = strings.ToLower(s.folder) + stem + s.extension + s.query
 	return s
 }
 
-// cutPart takes the number of a low-latency part out of a query.
-func cutPart(query string) (rest string, part int) {
-	part = Whole
-	if !strings.Contains(query, "part") {
-		return query, part
+// AsPart reads 70_3 as part 3 of segment 70, where ParseSegment has segment 3 of a track. Only a log can tell which.
+func (s Segment) AsPart() Segment {
+	before, after, _ := strings.Cut(s.stem, "#")
+	before = strings.TrimRight(before, "-_.p")
+	number := run{len(strings.TrimRight(before, digits)), len(before)}
+	if s.Number < 0 || s.Part != Whole || number.from == number.to {
+		return s
 	}
-	pairs := slices.DeleteFunc(strings.Split(query, "&"), func(pair string) bool {
+	s.Part, s.Sure = int(s.Number), true
+	s.Number = number.value(before)
+	return s.withStem(before[:number.from] + "#" + after)
+}
+
+// cutNumber takes the number that one of the keys gives out of a query. It is -1 if there is none.
+func cutNumber(query string, keys []string) (rest string, number int) {
+	if query == "" {
+		return query, -1
+	}
+	pairs := strings.Split(query, "&")
+	for i, pair := range pairs {
 		key, value, _ := strings.Cut(pair, "=")
-		number, err := strconv.ParseUint(value, 10, 16)
-		if err != nil || !slices.Contains(partKeys, key) {
-			return false
+		number, err := strconv.Atoi(value)
+		if err == nil && number >= 0 && slices.Contains(keys, key) {
+			return strings.Join(slices.Delete(pairs, i, i+1), "&"), number
 		}
-		part = int(number)
-		return true
-	})
-	return strings.Join(pairs, "&"), part
+	}
+	return query, -1
+}
+
+// isCounted reports whether a stem has the segment's number, whatever the query asks for.
+func isCounted(stem string, runs []run, asked int) bool {
+	return len(runs) > 0 && (hasWord(stem, segmentWords...) || runs[len(runs)-1].value(stem) == int64(asked))
 }
 
 func isInit(stem string, runs []run, typed bool) bool {
@@ -99,127 +130,6 @@ func isInit(stem string, runs []run, typed bool) bool {
 	// Unified Streaming's film-video=800000.dash has a bit rate and no number.
 	return typed && len(runs) > 0 && runs[len(runs)-1].to == len(stem) &&
 		strings.HasSuffix(stem[:runs[len(runs)-1].from], "=") && hasWord(stem, "video", "audio")
-}
-
-// A run is a stretch of digits in a stem.
-type run struct{ from, to int }
-
-func isDigit(c byte) bool  { return c >= '0' && c <= '9' }
-func isLetter(c byte) bool { return c >= 'a' && c <= 'z' }
-
-// digitRuns appends the first 16.
-func digitRuns(runs []run, stem string) []run {
-	for i := 0; i < len(stem) && len(runs) < 16; i++ {
-		from := i
-		for i < len(stem) && isDigit(stem[i]) {
-			i++
-		}
-		if i > from {
-			runs = append(runs, run{from, i})
-		}
-	}
-	return runs
-}
-
-func (r run) value(stem string) int64 {
-	number, _ := strconv.ParseInt(stem[max(r.from, r.to-18):r.to], 10, 64)
-	return number
-}
-
-func lastLetters(text string) string {
-	i := len(text)
-	for i > 0 && isLetter(text[i-1]) {
-		i--
-	}
-	return text[i:]
-}
-
-func firstLetters(text string) string {
-	i := 0
-	for i < len(text) && isLetter(text[i]) {
-		i++
-	}
-	return text[:i]
-}
-
-// hasWord reports whether one of the words stands in a text with no letter beside it.
-func hasWord(text string, words ...string) bool {
-	for len(text) > 0 {
-		word := firstLetters(text)
-		if word != "" && slices.Contains(words, word) {
-			return true
-		}
-		text = text[max(len(word), 1):]
-	}
-	return false
-}
-
-// namesRendition knows the numbers in v1, 720p, 800k, 1280x720 and video=800000.
-func (r run) namesRendition(stem string) bool {
-	switch lastLetters(stem[:r.from]) {
-	case "v", "a", "f", "b", "x":
-		return true
-	}
-	switch after := stem[r.to:]; firstLetters(after) {
-	case "p", "k", "kbps":
-		return true
-	case "x":
-		return len(after) > 1 && isDigit(after[1])
-	}
-	return strings.HasSuffix(stem[:r.from], "=") && !strings.HasPrefix(stem, "fragments(")
-}
-
-// counters finds the digits that count segments, as a rule the last, and any that count a segment's parts.
-func counters(stem string, all []run) (number, part run) {
-	switch {
-	case len(all) == 1, strings.HasPrefix(stem, "fragments(") && !strings.Contains(stem[all[0].to:], "_"):
-		return all[0], run{}
-	case strings.HasSuffix(stem, "_llhls") && strings.HasPrefix(stem, "part_") && len(all) >= 3:
-		return all[1], all[2] // OvenMediaEngine: part_TRACK_SEGMENT_PART_video_KEY_llhls
-	case strings.HasSuffix(stem, "_llhls"):
-		return all[1], run{}
-	}
-	var buffer [16]run
-	runs := buffer[:0]
-	for _, r := range all {
-		word := lastLetters(stem[:r.from])
-		if (word == "cs" || word == "cn") && strings.Contains(stem, "_ct") {
-			return r, run{} // Wowza's DASH
-		}
-		if !r.namesRendition(stem) {
-			runs = append(runs, r)
-		}
-	}
-	if len(runs) == 0 {
-		runs = all
-	}
-	last := runs[len(runs)-1]
-	if len(runs) == 1 {
-		return last, run{}
-	}
-	if previous := runs[len(runs)-2]; countsParts(stem, previous, last) {
-		return previous, last
-	}
-	// In segment12_0_av the last number is the rendition.
-	counted := slices.ContainsFunc(segmentWords, func(w string) bool { return strings.HasSuffix(stem[:runs[0].from], w) })
-	if last.to-last.from == 1 && last.to < len(stem) && counted {
-		return runs[0], run{}
-	}
-	return last, run{}
-}
-
-// countsParts knows filePart12.3, segment_12.3 and seg12_part3.
-func countsParts(stem string, number, part run) bool {
-	between := stem[number.to:part.from]
-	counted := lastLetters(strings.TrimRight(stem[:number.from], "-_"))
-	isCounted := counted == "part" || slices.Contains(segmentWords, counted)
-	switch {
-	case part.to-part.from > 3:
-		return false
-	case between == ".":
-		return part.to-part.from <= 2 && (isCounted || strings.HasPrefix(stem, "chunk") || strings.HasPrefix(stem, "media"))
-	}
-	return strings.Trim(between, "-_.") == "part" && (isCounted || counted == "")
 }
 
 // isHash finds 16 hexadecimal digits, or the start of a UUID, that are not all decimal.
@@ -263,11 +173,11 @@ func Folder(name string) string {
 // Parent is the folder that holds a folder.
 func Parent(folder string) string { return Folder(strings.TrimSuffix(folder, "/")) }
 
-// MayBeSegment is a quick test that passes every name that ParseSegment is sure of, every init segment and every part.
+// MayBeSegment is a quick test that passes every name that ParseSegment is sure of, and every init segment and part.
 func MayBeSegment(name string) bool {
 	file := fileOf(name)
 	return slices.Contains(segmentTypes, path.Ext(file)) || strings.HasPrefix(file, "-1.") ||
-		mentions(file, "seg", "chunk", "frag", "filesequence", "init", "part") || strings.Contains(name, "part=")
+		mentions(file, "seg", "chunk", "frag", "filesequence", "init", "part") || picksPiece(name)
 }
 
 // IsSegment judges without the sizes and manifests of a log, and so takes all packed audio (.aac) for segments.

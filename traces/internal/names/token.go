@@ -1,8 +1,6 @@
 package names
 
 import (
-	"encoding/base64"
-	"encoding/json"
 	"fmt"
 	"path"
 	"regexp"
@@ -62,6 +60,55 @@ func IsWebToken(element string) bool {
 	return strings.Contains(element, "eyJ") && len(element) > 30 && strings.Count(element, ".") >= 2
 }
 
+// IsExpiry reports whether a link that is used now could expire at a time.
+func IsExpiry(at, now time.Duration) bool {
+	const longestLife = 400 * 24 * time.Hour
+	return at > 0 && at >= now && at-now < longestLife
+}
+
+// ExpiryAt is the time that stands with a hash in or beside one of a path's elements, or zero.
+func ExpiryAt(elements []string, index int) (expiry time.Duration) {
+	signed := false
+	for _, element := range elements[max(index-1, 0):min(index+2, len(elements))] {
+		look, at := LookAt(element)
+		expiry, signed = max(expiry, at), signed || look == Random || look == Signed
+	}
+	if !signed {
+		return 0
+	}
+	return expiry
+}
+
+// Title cleans the name that a table or CMCD gives to a title, which may be a signed link that is used now.
+func Title(name []byte, now time.Duration) []byte {
+	name, _ = AppendTitle(nil, name, nil)
+	elements := strings.Split(string(name), "/")
+	var kept []string
+	for i, element := range elements {
+		look, _ := LookAt(element)
+		if look == Plain || look != WebToken && !IsExpiry(ExpiryAt(elements, i), now) {
+			kept = append(kept, element)
+		}
+	}
+	return []byte(strings.Join(kept, "/"))
+}
+
+var longWord = lazy.Regexp(`/?(?:[\w+-]*eyJ[\w.-]*|[\w+-]{16,})`)
+
+// Mask hides all that may be a token in text that could not be read, where nothing tells it from an id.
+func Mask(text []byte) []byte {
+	return longWord().ReplaceAllFunc(text, func(found []byte) []byte {
+		word := strings.TrimPrefix(string(found), "/")
+		slash := string(found[:len(found)-len(word)])
+		// A column's name may change case as often, and a date is as hexadecimal.
+		suspect := slash != "" || strings.ContainsAny(word, digits) && strings.Trim(word, digits+"-_T") != ""
+		if strings.Contains(word, "eyJ") || suspect && isRandom(word) {
+			return []byte(slash + "...")
+		}
+		return found
+	})
+}
+
 // parseTime reads Unix seconds in decimal or hexadecimal, milliseconds, or a date to the minute.
 func parseTime(text string) (at time.Duration, ok bool) {
 	var seconds int64
@@ -101,22 +148,6 @@ func isRandom(text string) bool {
 		last = class
 	}
 	return changes >= 4 && 5*changes >= len(text)
-}
-
-// StreamVideo is the id for which a signed link of Cloudflare Stream stands, or empty for another JWT.
-// In others the subject is the viewer.
-func StreamVideo(token, rest string) string {
-	first, _, _ := strings.Cut(rest, "/")
-	pieces := strings.Split(token, ".")
-	if len(pieces) != 3 || !hasWord(first, "manifest", "downloads", "video", "audio") {
-		return ""
-	}
-	var claims struct{ Sub, Kid string }
-	payload, err := base64.RawURLEncoding.DecodeString(pieces[1])
-	if err != nil || json.Unmarshal(payload, &claims) != nil || claims.Kid == "" || len(claims.Sub) != 32 || !isHex(claims.Sub) {
-		return ""
-	}
-	return claims.Sub
 }
 
 // HasTitleWord reports whether a path has a word that could tell one video from another.

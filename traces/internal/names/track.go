@@ -41,6 +41,7 @@ var (
 	commonWord  = lazy.Regexp(`^(s|index|media|main|master|playlist|out|output|file|data|hls\d?|dash|cmaf|mpd|[0-9a-f]{12})?$`)
 	soundWord   = lazy.Regexp(`(^|[^a-z])((ct)?audio|aac|m4a|cmfa|isma|mp4a|opus|[ae]c3|weba)($|[^a-z])|-a\d($|[-.])`)
 	pictureWord = lazy.Regexp(`(^|[^a-z])((ct)?video|av|avc|hevc|h26[45]|cmfv|ismv|\d{3,4}p|\d+x\d+)($|[^a-z])|-v\d($|[-.])`)
+	partWord    = lazy.Regexp(`(^|[^a-z])part[-_.#]`) // Not part6-000.ts, which is of a video's sixth part.
 	apiVersion  = lazy.Regexp(`^v\d$`)
 	streamKey   = lazy.Regexp(`_(video|audio)_[^_]+_llhls`)
 	exactRate   = lazy.Regexp(`(?:qualitylevels\(|(?:video|audio)\w*=|_b|\dbr)(\d{4,9})`)
@@ -64,7 +65,7 @@ func (s Segment) Describe() Track {
 	if strings.HasPrefix(stem, "fragments(") {
 		stem = firstLetters(stem[len("fragments("):])
 	}
-	t := Track{Parts: s.Part != Whole || hasWord(stem, "part")}
+	t := Track{Parts: s.Part != Whole || partWord().MatchString(stem)}
 	family, title := slices.Clone(folders[:fixed]), slices.Clone(folders[:fixed])
 	var labels []string
 	inTrack := false
