@@ -84,7 +84,7 @@ captured packets. The same schemes also run in a simulator.`,
 	cobra.EnableCommandSorting = false
 	root.AddCommand(
 		newReplayCommand(), newSimulateCommand(), newValidateCommand(), newAnalyzeCommand(), newReportCommand(),
-		newCompareCommand(), newSweepCommand(), newReproduceCommand(), newIncentivesCommand(),
+		newCompareCommand(), newAdviseCommand(), newSweepCommand(), newReproduceCommand(), newIncentivesCommand(),
 		newTraceCommand(), newTopologyCommand(), newLabCommand(), newDoctorCommand(),
 	)
 	root.AddCommand(hiddenCommands()...)

@@ -1,0 +1,223 @@
+package advise
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"runtime"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"testbed/internal/progress"
+	"testbed/units"
+)
+
+const (
+	lru = "lru"
+	// optimal names the offline bound among the curves.
+	optimal = "optimal"
+
+	// sampleSize is the references in a sample. One is taken only if the log has twice as many.
+	sampleSize = 300_000
+	// A sample stands for a size if the cache that it scales to holds fewestBlocks,
+	// and its LRU is within sampleTolerance of the stack distances'.
+	fewestBlocks    = 100
+	sampleTolerance = 0.003
+)
+
+// model works out the points of curves for a demand.
+type model struct {
+	*demand
+	histories []*history
+	// firsts is the bytes that each cache is asked for the first time, which an infinite one fetches too.
+	firsts tally
+	// footprint and halfway are the greatest of the histories'.
+	footprint, halfway, largestBlock units.Bytes
+	// sample is nil unless the log is huge.
+	sample *sample
+	spare  sync.Pool
+}
+
+// sample is all references to a share of the blocks, for caches of that share of the size
+// (spatial sampling, by Waldspurger and others, 2015 and 2017).
+type sample struct {
+	caches [][]reference
+	firsts tally
+	// share is of the distinct bytes, and worst the greatest error that was measured at a size for which it stands.
+	share, worst float64
+}
+
+// newModel samples about so many references, if there are twice as many.
+func newModel(d *demand, references int) *model {
+	m := &model{demand: d, firsts: make(tally, len(d.asked))}
+	m.spare.New = func() any { return newPieces(d) }
+	count := 0
+	for _, refs := range d.caches {
+		count += len(refs)
+	}
+	rate, s := float64(references)/float64(count), &sample{firsts: make(tally, len(d.asked))}
+	last := newPieces(d)
+	for _, refs := range d.caches {
+		var kept []reference
+		first := false
+		h := d.trail(refs, last, func(r *reference, fresh units.Bytes) {
+			m.firsts[r.interval] += fresh
+			m.largestBlock = max(m.largestBlock, min(d.block, d.trace.Objects[r.object].Size))
+			first = first || r.first
+			// Steps of the golden ratio take an even part of neighbouring blocks, which are about as popular.
+			hash := uint32(d.number(int(r.object), int(r.block))) * 2654435769
+			if rate <= 0.5 && float64(hash) < rate*(1<<32) {
+				s.firsts[r.interval] += fresh
+				kept = append(kept, *r)
+				kept[len(kept)-1].first, first = first, false
+			}
+		})
+		m.histories, s.caches = append(m.histories, h), append(s.caches, kept)
+		m.footprint, m.halfway = max(m.footprint, h.footprint), max(m.halfway, h.halfway)
+	}
+	if sampled := s.firsts[0] + s.firsts.measured(); sampled > 0 {
+		s.share, m.sample = float64(sampled)/float64(m.firsts[0]+m.firsts.measured()), s
+	}
+	return m
+}
+
+// point sums up what the origin sends.
+func (m *model) point(policy string, size units.Bytes, missed tally) Point {
+	p := Point{
+		Policy: policy, CacheBytes: size, TotalCacheBytes: size * units.Bytes(m.proxies),
+		OriginBytes: missed.measured(), Filled: size < m.footprint,
+	}
+	p.ByteHitRatio = float64(m.asked.measured()-p.OriginBytes) / float64(m.asked.measured())
+	p.FirstRequestShare = float64(m.firsts.measured()) / float64(max(p.OriginBytes, 1))
+	sorted := slices.Sorted(slices.Values(missed[1:]))
+	p.OriginP95 = units.RateOf(sorted[(95*len(sorted)+99)/100-1], m.interval)
+	p.OriginPeak = units.RateOf(sorted[len(sorted)-1], m.interval)
+	return p
+}
+
+// span is the time for which the measured viewings play.
+func (m *model) span() time.Duration { return time.Duration(len(m.asked)-1) * m.interval }
+
+func (m *model) fromHistories(policy string, size units.Bytes, add func(*history, tally, units.Bytes)) Point {
+	missed := slices.Clone(m.firsts)
+	for _, h := range m.histories {
+		add(h, missed, size)
+	}
+	return m.point(policy, size, missed)
+}
+
+// exact replays every reference.
+func (m *model) exact(policy string, size units.Bytes) (Point, error) {
+	held := m.spare.Get().(*pieces)
+	defer m.spare.Put(held)
+	missed, err := m.replay(m.caches, policy, size, held)
+	if err != nil {
+		return Point{}, err
+	}
+	return m.point(policy, size, missed), nil
+}
+
+// estimate replays the sample. The first requests are known exactly, so only the other misses are scaled up.
+func (m *model) estimate(policy string, size units.Bytes) (Point, error) {
+	held, s := m.spare.Get().(*pieces), m.sample
+	defer m.spare.Put(held)
+	missed, err := m.replay(s.caches, policy, units.Bytes(s.share*float64(size)), held)
+	if err != nil {
+		return Point{}, err
+	}
+	for i := range missed {
+		missed[i] = max(m.firsts[i]+units.Bytes(float64(missed[i]-s.firsts[i])/s.share), 0)
+	}
+	p := m.point(policy, size, missed)
+	p.Estimated = true
+	return p, nil
+}
+
+// groundwork is what is known of a size before its policies are replayed.
+type groundwork struct {
+	optimal, lru Point
+	// sampled is set if the sample stands for the size. It is then off by so much for LRU.
+	sampled bool
+	off     float64
+}
+
+func (m *model) groundwork(size units.Bytes) (g groundwork, err error) {
+	g.optimal = m.fromHistories(optimal, size, (*history).addOptimal)
+	if m.sample == nil || m.sample.share*float64(size) < fewestBlocks*float64(m.largestBlock) {
+		return g, nil
+	}
+	g.lru = m.fromHistories(lru, size, (*history).addLRU)
+	g.lru.Estimated = true
+	sampled, err := m.estimate(lru, size)
+	g.off = math.Abs(sampled.ByteHitRatio - g.lru.ByteHitRatio)
+	g.sampled = g.off <= sampleTolerance
+	return g, err
+}
+
+// points gives each policy and the optimum at each size.
+func (m *model) points(ctx context.Context, policies []string, sizes []units.Bytes) ([]Point, error) {
+	grounds := make([]groundwork, len(sizes))
+	err := inParallel(ctx, "finding the optimum", len(sizes), func(i int) (err error) {
+		grounds[i], err = m.groundwork(sizes[i])
+		return err
+	})
+	points := make([]Point, len(sizes)*len(policies))
+	err = cmp.Or(err, inParallel(ctx, "trying the policies", len(points), func(i int) (err error) {
+		policy, size, g := policies[i%len(policies)], sizes[i/len(policies)], &grounds[i/len(policies)]
+		switch {
+		case !g.sampled:
+			points[i], err = m.exact(policy, size)
+		case policy == lru:
+			points[i] = g.lru
+		default:
+			points[i], err = m.estimate(policy, size)
+		}
+		if points[i].Estimated && points[i].OriginBytes < g.optimal.OriginBytes {
+			// The truth is no higher, so the bound is the better estimate.
+			points[i] = g.optimal
+			points[i].Policy, points[i].Estimated = policy, true
+		}
+		return err
+	}))
+	for _, g := range grounds {
+		points = append(points, g.optimal)
+		if g.sampled {
+			m.sample.worst = max(m.sample.worst, g.off)
+		}
+	}
+	return points, err
+}
+
+func inParallel(ctx context.Context, name string, count int, work func(int) error) error {
+	stage := progress.Begin(ctx, name)
+	defer stage.End()
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(runtime.GOMAXPROCS(0))
+	var done atomic.Int64
+	for i := range count {
+		group.Go(func() error {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			defer func() { stage.Set(done.Add(1), int64(count)) }()
+			return work(i)
+		})
+	}
+	return group.Wait()
+}
+
+// roundSizes is the default sizes: round ones, up to the first that holds the footprint.
+func roundSizes(footprint units.Bytes) (sizes []units.Bytes) {
+	const count = 15
+	for power := units.Bytes(10); power < 1e17; power *= 10 {
+		for _, tenths := range []units.Bytes{10, 15, 20, 30, 50, 70} {
+			sizes = append(sizes, power/10*tenths)
+		}
+	}
+	last, _ := slices.BinarySearch(sizes[:len(sizes)-1], footprint)
+	return sizes[max(last+1-count, 0) : last+1]
+}
