@@ -69,7 +69,7 @@ func newModel(d *demand, references int) *model {
 			m.largestBlock = max(m.largestBlock, min(d.block, d.trace.Objects[r.object].Size))
 			first = first || r.first
 			// Steps of the golden ratio take an even part of neighbouring blocks, which are about as popular.
-			hash := uint32(d.number(int(r.object), int(r.block))) * 2654435769
+			hash := uint32(d.numberOf(r)) * 2654435769
 			if rate <= 0.5 && float64(hash) < rate*(1<<32) {
 				s.firsts[r.interval] += fresh
 				kept = append(kept, *r)

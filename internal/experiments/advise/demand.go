@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"flag"
+	"slices"
 	"sync"
 	"time"
 
@@ -62,7 +63,7 @@ type demand struct {
 
 func (d *demand) wholeObjects() bool { return d.block == units.Bytes(emul.WholeObjects) }
 
-func (d *demand) number(object, block int) int { return d.firstBlock[object] + block }
+func (d *demand) numberOf(r *reference) int { return d.firstBlock[r.object] + int(r.block) }
 
 // spanOf is all of a reference's block.
 func (d *demand) spanOf(r *reference) agents.Span {
@@ -162,6 +163,10 @@ func withoutLiveSettings(s emul.Scenario) emul.Scenario {
 
 // prepare fits the demand to a trace, whose viewings are played until a time unless that is zero.
 func (d *demand) prepare(t *traces.Trace, network *topo.Topology, until time.Duration) error {
+	if i := slices.IndexFunc(network.Nodes, func(n topo.Node) bool { return n.Parent != "" }); i >= 0 {
+		return fault.Inputf("--topology: advise sizes one tier of caches, and %s has the parent %s: "+
+			"leave the parent out, or try sizes for both with 'testbed sweep'", network.Nodes[i].Name, network.Nodes[i].Parent)
+	}
 	d.trace, d.proxies = t, len(network.WithRole(topo.Proxy))
 	d.played, d.firstBlock = make([]time.Duration, len(t.Viewings)), make([]int, len(t.Objects)+1)
 	for i, o := range t.Objects {

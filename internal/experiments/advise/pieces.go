@@ -82,7 +82,7 @@ func (p *pieces) drop(block int) {
 // dropAll forgets the blocks of some references.
 func (p *pieces) dropAll(d *demand, refs []reference) {
 	for i := range refs {
-		p.drop(d.number(int(refs[i].object), int(refs[i].block)))
+		p.drop(d.numberOf(&refs[i]))
 	}
 }
 

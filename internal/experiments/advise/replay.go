@@ -53,18 +53,43 @@ func (c *cache) again(r *reference, at units.Bytes) bool {
 // serve tells the policy of all the request's blocks before it fetches any, so that a miss does not evict a later hit.
 func (c *cache) serve(request []reference) {
 	for i := range request {
-		r := &request[i]
-		if len(c.held.of(c.number(int(r.object), int(r.block)))) > 0 {
+		if r := &request[i]; len(c.held.of(c.numberOf(r))) > 0 {
 			c.policy.Use(r.key(), c.again(r, r.Start))
 		}
 	}
-	for i := range request {
-		if c.wholeObjects() {
-			c.serveWhole(&request[i])
-		} else {
-			c.fetch(&request[i], request[i].Span, c.admits)
-		}
+	if c.wholeObjects() {
+		c.serveWhole(&request[0])
+		return
 	}
+	for at := request[0].Start; len(request) > 0; {
+		missing, blocks := c.gap(request, at)
+		if blocks == 0 {
+			request = request[1:]
+			continue
+		}
+		for i := range request[:blocks] {
+			r := &request[i]
+			part := r.Within(missing)
+			c.fetch(r, part, c.admits(r, part.Start))
+		}
+		at, request = missing.End, request[blocks-1:]
+	}
+}
+
+// gap finds what is missing from a position on in a request's first block, and follows it through the next ones.
+func (c *cache) gap(request []reference, at units.Bytes) (missing agents.Span, blocks int) {
+	for i := range request {
+		r := &request[i]
+		gap := c.held.gap(c.numberOf(r), agents.Span{Start: max(at, r.Start), End: r.End})
+		if gap.Len() == 0 || i > 0 && (gap.Start > r.Start || missing.End < request[i-1].End) {
+			break
+		}
+		if i == 0 {
+			missing.Start = gap.Start
+		}
+		missing.End, blocks = gap.End, i+1
+	}
+	return missing, blocks
 }
 
 func (c *cache) admits(r *reference, at units.Bytes) bool {
@@ -73,26 +98,30 @@ func (c *cache) admits(r *reference, at units.Bytes) bool {
 
 // serveWhole fetches all of an object that is to be kept, unless the viewing is only going on with it.
 func (c *cache) serveWhole(r *reference) {
-	object := c.spanOf(r)
+	object, block := c.spanOf(r), c.numberOf(r)
 	admitted := object.Len() <= c.capacity && c.admits(r, r.Start)
-	span := r.Span
-	if admitted && !r.continues && c.held.gap(c.number(int(r.object), 0), span).Len() > 0 {
-		span = object
+	whole := admitted && !r.continues
+	for missing := c.held.gap(block, r.Span); missing.Len() > 0; {
+		if whole {
+			missing = c.held.gap(block, agents.Span{Start: missing.Start, End: object.End})
+		}
+		c.fetch(r, missing, admitted)
+		for other := c.held.gap(block, object); whole && missing != object && other.Len() > 0; {
+			c.fetch(r, other, true)
+			other = c.held.gap(block, agents.Span{Start: other.End, End: object.End})
+		}
+		missing = c.held.gap(block, agents.Span{Start: missing.End, End: r.End})
 	}
-	c.fetch(r, span, func(*reference, units.Bytes) bool { return admitted })
 }
 
-// fetch counts the gaps of a span in a reference's block as missed, and keeps those that are admitted.
-func (c *cache) fetch(r *reference, span agents.Span, admits func(*reference, units.Bytes) bool) {
-	block := c.number(int(r.object), int(r.block))
-	for gap := c.held.gap(block, span); gap.Len() > 0; gap = c.held.gap(block, span) {
-		span.Start = gap.End
-		c.missed[r.interval] += gap.Len()
-		if admits(r, gap.Start) && c.makeRoom(gap.Len()) {
-			c.held.put(block, piece{Span: gap})
-			c.used += gap.Len()
-			c.policy.Hold(r.key(), c.held.size(block))
-		}
+// fetch counts a gap in a reference's block as missed.
+func (c *cache) fetch(r *reference, gap agents.Span, keep bool) {
+	c.missed[r.interval] += gap.Len()
+	if keep && c.makeRoom(gap.Len()) {
+		block := c.numberOf(r)
+		c.held.put(block, piece{Span: gap})
+		c.used += gap.Len()
+		c.policy.Hold(r.key(), c.held.size(block))
 	}
 }
 
@@ -105,7 +134,7 @@ func (c *cache) makeRoom(size units.Bytes) bool {
 		if !found {
 			return false
 		}
-		block := c.number(victim.Object, victim.Block)
+		block := c.firstBlock[victim.Object] + victim.Block
 		c.used -= c.held.size(block)
 		c.held.drop(block)
 	}

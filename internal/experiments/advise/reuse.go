@@ -32,7 +32,7 @@ func (d *demand) trail(refs []reference, last *pieces, visit func(r *reference, 
 	h := &history{refs: refs}
 	for i := range refs {
 		r := &refs[i]
-		block := d.number(int(r.object), int(r.block))
+		block := d.numberOf(r)
 		span, fresh := r.Span, r.Len()
 		if d.wholeObjects() && r.interval == 0 {
 			// What a cache fetches unasked during the warm-up costs it nothing, so the optimum may do so too.
