@@ -9,6 +9,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -71,7 +72,7 @@ type Recommendation struct {
 // Sampling says how a huge log was sampled.
 type Sampling struct {
 	Share float64 `json:"share"`
-	// Error is the most by which LRU's byte hit ratio on the sample differs from that of the stack distances.
+	// Error is the most by which LRU's byte hit ratio on the sample differs from that on the whole log.
 	Error float64 `json:"error"`
 }
 
@@ -124,8 +125,10 @@ func New(ctx context.Context, o Options, observer emul.Observer) (*Advice, error
 	stage := progress.Begin(ctx, "following each byte")
 	m := newModel(d, sampleSize)
 	stage.End()
-	a.model, a.Proxies, a.RateInterval = m, d.proxies, analysis.Seconds(d.interval.Seconds())
-	a.NoCache, a.Infinite = a.priced(m.point("none", 0, d.asked)), m.point("infinite", m.footprint, m.firsts)
+	a.model, a.Proxies, a.RateInterval = m, len(d.proxies), analysis.Seconds(d.interval.Seconds())
+	a.NoCache, a.Infinite = m.point("none", 0, d.asked), m.point("infinite", m.footprint, m.firsts)
+	a.NoCache.TotalCacheBytes = 0
+	a.NoCache = a.priced(a.NoCache)
 	a.Viewings, a.Warnings, a.Assumptions = run.Viewings, append(a.unusedSettings(), run.Warnings...), run.Assumptions
 	if err := a.addSizes(ctx, a.chooseSizes(d.trace)...); err != nil {
 		return nil, err
@@ -146,12 +149,16 @@ func New(ctx context.Context, o Options, observer emul.Observer) (*Advice, error
 func (a *Advice) checkScenario() error {
 	s := &a.options.Scenario
 	name := cmp.Or(s.Scheme, "proxy")
+	shard, _ := strconv.ParseBool(s.Set["shard"])
 	switch {
 	case len(s.Traces) == 0 && s.Workload == nil:
 		return fault.Inputf("there is no trace: name a log file, or 'sample' for the built-in one")
 	case name != "proxy" && name != external:
 		return fault.Inputf("--scheme %s: advise sizes the plain caches of the schemes proxy and external; "+
 			"try others with 'testbed compare' or 'testbed sweep'", name)
+	case shard:
+		return fault.Inputf("--set shard: advise sizes caches that each serve their own clients; " +
+			"try sizes for shared ones with 'testbed sweep'")
 	case s.ClientCache != nil:
 		return fault.Inputf("--client-cache: advise sizes the proxies' caches, so leave it out")
 	case s.Player != "":
@@ -202,11 +209,12 @@ func (a *Advice) choosePolicies() error {
 
 func (a *Advice) chooseSizes(t *traces.Trace) (sizes []units.Bytes) {
 	var distinct units.Bytes
+	all := a.model.proxies
 	resolve := func(q units.Quota) units.Bytes {
 		if q.Share > 0 && distinct == 0 {
 			distinct = t.DistinctBytes()
 		}
-		return q.Of(distinct)
+		return max(q.Of(distinct), 1)
 	}
 	for _, q := range a.options.Sizes {
 		sizes = append(sizes, resolve(q))
@@ -218,7 +226,7 @@ func (a *Advice) chooseSizes(t *traces.Trace) (sizes []units.Bytes) {
 		sizes = append(sizes, resolve(*q))
 	}
 	if q := a.options.Scenario.TotalCache; q != nil {
-		sizes = append(sizes, resolve(*q)/units.Bytes(a.Proxies))
+		sizes = append(sizes, max((resolve(*q)-all.total(0))/units.Bytes(all.sized()), 1))
 	}
 	slices.Sort(sizes)
 	return slices.Compact(sizes)
@@ -250,6 +258,10 @@ func (a *Advice) notes() []string {
 		notes = append(notes, fmt.Sprintf("At %v, %s of the missed bytes are first requests, which no cache can save.",
 			r.CacheBytes, percent(r.FirstRequestShare)))
 	}
+	if r.Rule == byKnee {
+		notes = append(notes, "The knee is the point that lies furthest above a straight line from no cache to one "+
+			"that just holds everything. --target or prices give another rule.")
+	}
 	if r.CacheBytes > 0 && r.Policy != lru {
 		notes = append(notes, strings.TrimSpace(a.whoHas()+" "+a.withLRU()))
 	}
@@ -258,10 +270,14 @@ func (a *Advice) notes() []string {
 		notes = append(notes, fmt.Sprintf("Costs take the log's %v, cold start included, to repeat for 30 days.",
 			words.Roughly(m.span())))
 	}
+	method := "LRU's curve is from stack distances, and the other policies'"
+	if m.proxies.tiered() {
+		method = "The curves of policies other than LRU are"
+		notes = append(notes, "Hits at any tier count. The optimum is that of one cache with the storage of all tiers.")
+	}
 	if s := a.Sampling; s != nil {
-		notes = append(notes, fmt.Sprintf("LRU's curve is from stack distances, and the other policies' from a sample of "+
-			"%s of the blocks, on which LRU is off by at most %.4f. The optimum and the recommended point are exact.",
-			percent(s.Share), s.Error))
+		notes = append(notes, fmt.Sprintf("%s from a sample of %s of the blocks, on which LRU is off by at most %.4f. "+
+			"The optimum and the recommended point are exact.", method, percent(s.Share), s.Error))
 	}
 	return notes
 }

@@ -40,7 +40,7 @@ func TestRulesOfRecommendation(t *testing.T) {
 	}
 
 	a := mustAdvise(t, Options{Scenario: s, Policies: policies, Target: 0.99})
-	if r := a.Recommendation; *r.TargetMet || !strings.HasPrefix(r.Sentence, "No cache meets") || r.ByteHitRatio < a.Infinite.ByteHitRatio-lruMargin {
+	if r := a.Recommendation; *r.TargetMet || !strings.HasPrefix(r.Sentence, "No cache here meets") || r.ByteHitRatio < a.Infinite.ByteHitRatio-lruMargin {
 		t.Errorf("for a target out of reach: %+v", r)
 	}
 
@@ -91,6 +91,8 @@ func TestTheScenarioFileRunsFromAnywhere(t *testing.T) {
 func TestSettingsAreRefusedOrWarnedOf(t *testing.T) {
 	for want, o := range map[string]Options{
 		"--scheme prefix":       {Scenario: emul.Scenario{Scheme: "prefix"}},
+		"--set shard":           {Scenario: emul.Scenario{Set: map[string]string{"shard": "true"}}},
+		"proxies that fail":     {Scenario: emul.Scenario{Topology: "cdn", ProxyUptime: time.Hour}},
 		"--client-cache":        {Scenario: emul.Scenario{ClientCache: &units.Quota{}}},
 		"--network fluid":       {Scenario: emul.Scenario{Network: "fluid"}},
 		"--set nothing":         {Scenario: emul.Scenario{Set: map[string]string{"nothing": "1"}}},

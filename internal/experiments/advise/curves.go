@@ -6,7 +6,6 @@ import (
 	"math"
 	"runtime"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -22,11 +21,11 @@ const (
 	optimal = "optimal"
 
 	// sampleSize is the references in a sample. One is taken only if the log has twice as many.
-	sampleSize = 300_000
+	sampleSize = 200_000
 	// A sample stands for a size if the cache that it scales to holds fewestBlocks,
-	// and its LRU is within sampleTolerance of the stack distances'.
+	// and its LRU is within sampleTolerance of the whole log's.
 	fewestBlocks    = 100
-	sampleTolerance = 0.003
+	sampleTolerance = 0.004
 )
 
 // model works out the points of curves for a demand.
@@ -39,14 +38,13 @@ type model struct {
 	footprint, halfway, largestBlock units.Bytes
 	// sample is nil unless the log is huge.
 	sample *sample
-	spare  sync.Pool
 }
 
 // sample is all references to a share of the blocks, for caches of that share of the size
 // (spatial sampling, by Waldspurger and others, 2015 and 2017).
 type sample struct {
-	caches [][]reference
-	firsts tally
+	streams [][]reference
+	firsts  tally
 	// share is of the distinct bytes, and worst the greatest error that was measured at a size for which it stands.
 	share, worst float64
 }
@@ -54,29 +52,30 @@ type sample struct {
 // newModel samples about so many references, if there are twice as many.
 func newModel(d *demand, references int) *model {
 	m := &model{demand: d, firsts: make(tally, len(d.asked))}
-	m.spare.New = func() any { return newPieces(d) }
 	count := 0
-	for _, refs := range d.caches {
+	for _, refs := range d.streams {
 		count += len(refs)
 	}
 	rate, s := float64(references)/float64(count), &sample{firsts: make(tally, len(d.asked))}
-	last := newPieces(d)
-	for _, refs := range d.caches {
+	for _, refs := range d.streams {
 		var kept []reference
 		first := false
-		h := d.trail(refs, last, func(r *reference, fresh units.Bytes) {
+		h := d.trail(refs, func(r *reference, fresh units.Bytes) {
 			m.firsts[r.interval] += fresh
-			m.largestBlock = max(m.largestBlock, min(d.block, d.trace.Objects[r.object].Size))
+			m.largestBlock = max(m.largestBlock, min(d.block, d.sizes[r.object]))
 			first = first || r.first
-			// Steps of the golden ratio take an even part of neighbouring blocks, which are about as popular.
-			hash := uint32(d.numberOf(r)) * 2654435769
+			// Steps of the golden ratio and the root of two take an even part of neighbours, which are about as popular.
+			hash := uint32(r.object)*2654435769 + uint32(r.block)*1779033703
 			if rate <= 0.5 && float64(hash) < rate*(1<<32) {
 				s.firsts[r.interval] += fresh
 				kept = append(kept, *r)
 				kept[len(kept)-1].first, first = first, false
 			}
 		})
-		m.histories, s.caches = append(m.histories, h), append(s.caches, kept)
+		m.histories = append(m.histories, h)
+		if len(kept) > 0 {
+			s.streams = append(s.streams, kept)
+		}
 		m.footprint, m.halfway = max(m.footprint, h.footprint), max(m.halfway, h.halfway)
 	}
 	if sampled := s.firsts[0] + s.firsts.measured(); sampled > 0 {
@@ -88,7 +87,7 @@ func newModel(d *demand, references int) *model {
 // point sums up what the origin sends.
 func (m *model) point(policy string, size units.Bytes, missed tally) Point {
 	p := Point{
-		Policy: policy, CacheBytes: size, TotalCacheBytes: size * units.Bytes(m.proxies),
+		Policy: policy, CacheBytes: size, TotalCacheBytes: m.proxies.total(size),
 		OriginBytes: missed.measured(), Filled: size < m.footprint,
 	}
 	p.ByteHitRatio = float64(m.asked.measured()-p.OriginBytes) / float64(m.asked.measured())
@@ -102,19 +101,22 @@ func (m *model) point(policy string, size units.Bytes, missed tally) Point {
 // span is the time for which the measured viewings play.
 func (m *model) span() time.Duration { return time.Duration(len(m.asked)-1) * m.interval }
 
+// fromHistories takes each tree of proxies for one cache with all its storage, which can do whatever the tree can.
 func (m *model) fromHistories(policy string, size units.Bytes, add func(*history, tally, units.Bytes)) Point {
 	missed := slices.Clone(m.firsts)
 	for _, h := range m.histories {
-		add(h, missed, size)
+		var capacity units.Bytes
+		for _, p := range m.proxies.tree(h.refs[0].proxy) {
+			capacity += p.capacity(size)
+		}
+		add(h, missed, capacity)
 	}
 	return m.point(policy, size, missed)
 }
 
 // exact replays every reference.
 func (m *model) exact(policy string, size units.Bytes) (Point, error) {
-	held := m.spare.Get().(*pieces)
-	defer m.spare.Put(held)
-	missed, err := m.replay(m.caches, policy, size, held)
+	missed, err := m.replay(m.streams, policy, size, 1)
 	if err != nil {
 		return Point{}, err
 	}
@@ -123,9 +125,8 @@ func (m *model) exact(policy string, size units.Bytes) (Point, error) {
 
 // estimate replays the sample. The first requests are known exactly, so only the other misses are scaled up.
 func (m *model) estimate(policy string, size units.Bytes) (Point, error) {
-	held, s := m.spare.Get().(*pieces), m.sample
-	defer m.spare.Put(held)
-	missed, err := m.replay(s.caches, policy, units.Bytes(s.share*float64(size)), held)
+	s := m.sample
+	missed, err := m.replay(s.streams, policy, size, s.share)
 	if err != nil {
 		return Point{}, err
 	}
@@ -150,8 +151,12 @@ func (m *model) groundwork(size units.Bytes) (g groundwork, err error) {
 	if m.sample == nil || m.sample.share*float64(size) < fewestBlocks*float64(m.largestBlock) {
 		return g, nil
 	}
-	g.lru = m.fromHistories(lru, size, (*history).addLRU)
-	g.lru.Estimated = true
+	if !m.proxies.tiered() {
+		g.lru = m.fromHistories(lru, size, (*history).addLRU)
+		g.lru.Estimated = true
+	} else if g.lru, err = m.exact(lru, size); err != nil {
+		return g, err
+	}
 	sampled, err := m.estimate(lru, size)
 	g.off = math.Abs(sampled.ByteHitRatio - g.lru.ByteHitRatio)
 	g.sampled = g.off <= sampleTolerance

@@ -31,6 +31,8 @@ type reference struct {
 	object, block int32
 	// interval numbers the stretch of time in which the bytes play, from 1. It is zero for those of the warm-up.
 	interval int32
+	// proxy is the one that the player asks.
+	proxy uint16
 	// first is set for a request's first block, and continues is the request's Continues.
 	first, continues bool
 }
@@ -47,13 +49,13 @@ func (t tally) measured() (total units.Bytes) {
 
 // demand is what the proxies are asked for.
 type demand struct {
-	// caches has the references of each life of each proxy, since one that crashes starts empty.
-	caches  [][]reference
-	proxies int
+	// streams has the references that enter each tree of proxies. A proxy that crashes begins a new one.
+	streams [][]reference
+	proxies proxies
 	trace   *traces.Trace
 	block   units.Bytes
-	// firstBlock numbers all objects' blocks in a row. Its last element is their count.
-	firstBlock []int
+	// sizes has the objects', packed so that they stay in the processor's cache.
+	sizes []units.Bytes
 
 	from, interval time.Duration
 	asked          tally
@@ -63,12 +65,10 @@ type demand struct {
 
 func (d *demand) wholeObjects() bool { return d.block == units.Bytes(emul.WholeObjects) }
 
-func (d *demand) numberOf(r *reference) int { return d.firstBlock[r.object] + int(r.block) }
-
 // spanOf is all of a reference's block.
 func (d *demand) spanOf(r *reference) agents.Span {
 	start := units.Bytes(r.block) * d.block
-	return agents.Span{Start: start, End: min(start+d.block, d.trace.Objects[r.object].Size)}
+	return agents.Span{Start: start, End: min(start+d.block, d.sizes[r.object])}
 }
 
 // The simulator runs only registered schemes, so there is one recorder for the process, and recordings take turns.
@@ -80,7 +80,7 @@ var (
 	registerRecorder = sync.OnceFunc(func() {
 		agents.Register(agents.Scheme{
 			Name: recorderName, Summary: "notes each request, and caches nothing", Roles: []topo.Role{topo.Proxy},
-			Setup: func(*flag.FlagSet) agents.Factory { return newRecorder },
+			Tiered: true, Setup: func(*flag.FlagSet) agents.Factory { return newRecorder },
 		})
 	})
 )
@@ -88,13 +88,18 @@ var (
 // recorder is a proxy that notes each request and passes it on.
 type recorder struct {
 	*demand
-	node  agents.Node
-	cache int
+	node          agents.Node
+	proxy, stream int
 }
 
 func newRecorder(n agents.Node) (agents.Agent, error) {
-	recorded.caches = append(recorded.caches, nil)
-	return &recorder{recorded, n, len(recorded.caches) - 1}, nil
+	r := &recorder{demand: recorded, node: n, proxy: slices.Index(n.Topology().WithRole(topo.Proxy), n.ID())}
+	r.stream = r.proxies[r.proxy].root
+	if n.Now() > 0 {
+		r.stream = len(r.streams)
+		r.streams = append(r.streams, nil)
+	}
+	return r, nil
 }
 
 func (r *recorder) Serve(req agents.Request, w agents.Response) error {
@@ -104,7 +109,7 @@ func (r *recorder) Serve(req agents.Request, w agents.Response) error {
 	for at := req.Span.Start; at < req.Span.End; {
 		ref := reference{
 			object: int32(req.Object.ID), block: int32(at / r.block),
-			first: at == req.Span.Start, continues: req.Continues,
+			proxy: uint16(r.proxy), first: at == req.Span.Start, continues: req.Continues,
 		}
 		ref.Span = req.Span.Within(r.spanOf(&ref))
 		if measured {
@@ -114,7 +119,7 @@ func (r *recorder) Serve(req agents.Request, w agents.Response) error {
 			r.asked = append(r.asked, 0)
 		}
 		r.asked[ref.interval] += ref.Len()
-		r.caches[r.cache] = append(r.caches[r.cache], ref)
+		r.streams[r.stream] = append(r.streams[r.stream], ref)
 		*played += max(req.Object.Bitrate, 1).Time(ref.Len())
 		at = ref.End
 	}
@@ -140,7 +145,7 @@ func record(ctx context.Context, s emul.Scenario, observer emul.Observer) (*dema
 	ctx, refuse := context.WithCancelCause(ctx)
 	defer refuse(nil)
 	read := func(t *traces.Trace, network *topo.Topology) {
-		if err := d.prepare(t, network, s.For); err != nil {
+		if err := d.prepare(&s, t, network); err != nil {
 			refuse(err)
 		} else if observer.Read != nil {
 			observer.Read(t, network)
@@ -153,6 +158,7 @@ func record(ctx context.Context, s emul.Scenario, observer emul.Observer) (*dema
 	if d.asked.measured() == 0 {
 		return nil, nil, fault.Inputf("no measured viewing reached a proxy: give clients and proxies more uptime")
 	}
+	d.streams = slices.DeleteFunc(d.streams, func(refs []reference) bool { return len(refs) == 0 })
 	return d, results, nil
 }
 
@@ -161,23 +167,27 @@ func withoutLiveSettings(s emul.Scenario) emul.Scenario {
 	return s
 }
 
-// prepare fits the demand to a trace, whose viewings are played until a time unless that is zero.
-func (d *demand) prepare(t *traces.Trace, network *topo.Topology, until time.Duration) error {
-	if i := slices.IndexFunc(network.Nodes, func(n topo.Node) bool { return n.Parent != "" }); i >= 0 {
-		return fault.Inputf("--topology: advise sizes one tier of caches, and %s has the parent %s: "+
-			"leave the parent out, or try sizes for both with 'testbed sweep'", network.Nodes[i].Name, network.Nodes[i].Parent)
+// prepare fits the demand to what the scenario has read.
+func (d *demand) prepare(s *emul.Scenario, t *traces.Trace, network *topo.Topology) (err error) {
+	if d.proxies, err = findProxies(network, t); err != nil {
+		return err
 	}
-	d.trace, d.proxies = t, len(network.WithRole(topo.Proxy))
-	d.played, d.firstBlock = make([]time.Duration, len(t.Viewings)), make([]int, len(t.Objects)+1)
-	for i, o := range t.Objects {
-		d.firstBlock[i+1] = d.firstBlock[i] + int((o.Size-1)/d.block) + 1
+	d.trace, d.played, d.streams = t, make([]time.Duration, len(t.Viewings)), make([][]reference, len(d.proxies))
+	onProxy := func(e topo.Event) bool { return e.OnNode() && network.Nodes[e.Node].Role == topo.Proxy }
+	if d.proxies.tiered() && (s.ProxyUptime > 0 || slices.ContainsFunc(network.Events, onProxy)) {
+		return fault.Inputf("advise cannot follow tiers of proxies that fail: " +
+			"leave out --proxy-uptime and the proxies' events, or use 'testbed sweep'")
 	}
-	if max(d.firstBlock[len(t.Objects)], int(t.Bytes()/d.block)) > mostBlocks {
-		return fault.Inputf("the log comes to over %d million blocks of %v: give a larger --block", mostBlocks/1_000_000, d.block)
+	for _, o := range t.Objects {
+		d.sizes = append(d.sizes, o.Size)
+	}
+	if max(t.Bytes(), slices.Max(d.sizes))/d.block > mostBlocks {
+		return fault.Inputf("the log comes to over %d million blocks of %v: give a larger --block",
+			mostBlocks/1_000_000, d.block)
 	}
 	var end time.Duration
 	for _, v := range t.Viewings {
-		if until == 0 || v.Start < until {
+		if s.For == 0 || v.Start < s.For {
 			end = max(end, v.Start+v.Length())
 		}
 	}

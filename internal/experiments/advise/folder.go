@@ -36,7 +36,10 @@ func (a *Advice) recommended() emul.Scenario {
 	s, r := a.options.Scenario, &a.Recommendation
 	s.FormatVersion, s.Network, s.Out = analysis.FormatVersion, "", ""
 	s.Policy, s.ProxyCache, s.TotalCache = r.Policy, &units.Quota{Bytes: r.CacheBytes}, nil
-	if r.CacheBytes == 0 || s.Scheme == external {
+	if r.CacheBytes == 0 {
+		s.Policy, s.ProxyCache, s.TotalCache = "", nil, &units.Quota{}
+	}
+	if s.Scheme == external {
 		s.Policy = ""
 	}
 	if a.options.Simulated {

@@ -1,9 +1,10 @@
 package advise
 
 import (
-	"slices"
-
 	"testbed/agents"
+	"testbed/agents/policy"
+	"testbed/internal/keymap"
+	"testbed/internal/spare"
 	"testbed/units"
 )
 
@@ -13,89 +14,19 @@ type piece struct {
 	mark int32
 }
 
-// pieces has the sorted and disjoint pieces of each block, by its number.
-type pieces struct {
-	// only has a block's usual single piece. If its mark is scattered, several has them all.
-	only    []piece
-	several map[int][]piece
-	scratch []piece
-}
+// pieces are sorted and disjoint.
+type pieces []piece
 
-const scattered = -1
-
-func newPieces(d *demand) *pieces {
-	return &pieces{only: make([]piece, d.firstBlock[len(d.firstBlock)-1]), several: map[int][]piece{}}
-}
-
-// of returns a block's pieces, which stay valid until it is changed.
-func (p *pieces) of(block int) []piece {
-	switch only := &p.only[block]; {
-	case only.mark == scattered:
-		return p.several[block]
-	case only.End == 0:
-		return nil
-	}
-	return p.only[block : block+1]
-}
-
-// put lays a piece over those of a block.
-func (p *pieces) put(block int, top piece) {
-	old := p.of(block)
-	if len(old) == 0 {
-		p.only[block] = top
-		return
-	}
-	p.scratch = p.scratch[:0]
-	for _, under := range old {
-		under.End = min(under.End, top.Start)
-		p.join(under)
-	}
-	p.join(top)
-	for _, under := range old {
-		under.Start = max(under.Start, top.End)
-		p.join(under)
-	}
-	p.drop(block)
-	p.only[block] = p.scratch[0]
-	if len(p.scratch) > 1 {
-		p.only[block].mark, p.several[block] = scattered, slices.Clone(p.scratch)
-	}
-}
-
-func (p *pieces) join(next piece) {
-	switch last := len(p.scratch) - 1; {
-	case next.Len() == 0:
-	case last >= 0 && p.scratch[last].End == next.Start && p.scratch[last].mark == next.mark:
-		p.scratch[last].End = next.End
-	default:
-		p.scratch = append(p.scratch, next)
-	}
-}
-
-func (p *pieces) drop(block int) {
-	if p.only[block].mark == scattered {
-		delete(p.several, block)
-	}
-	p.only[block] = piece{}
-}
-
-// dropAll forgets the blocks of some references.
-func (p *pieces) dropAll(d *demand, refs []reference) {
-	for i := range refs {
-		p.drop(d.numberOf(&refs[i]))
-	}
-}
-
-func (p *pieces) size(block int) (total units.Bytes) {
-	for _, held := range p.of(block) {
+func (p pieces) size() (total units.Bytes) {
+	for _, held := range p {
 		total += held.Len()
 	}
 	return total
 }
 
 // gap is the first stretch of a span that no piece covers.
-func (p *pieces) gap(block int, span agents.Span) agents.Span {
-	for _, held := range p.of(block) {
+func (p pieces) gap(span agents.Span) agents.Span {
+	for _, held := range p {
 		if held.Start > span.Start {
 			span.End = min(span.End, held.Start)
 			break
@@ -103,4 +34,71 @@ func (p *pieces) gap(block int, span agents.Span) agents.Span {
 		span.Start = max(span.Start, held.End)
 	}
 	return span
+}
+
+func (p pieces) join(next piece) pieces {
+	last := len(p) - 1
+	if next.Len() == 0 {
+		return p
+	}
+	if last >= 0 && p[last].End == next.Start && p[last].mark == next.mark {
+		p[last].End = next.End
+		return p
+	}
+	return append(p, next)
+}
+
+// shelf has the pieces of some blocks.
+type shelf struct {
+	blocks  keymap.Map[uint64, *slot]
+	spare   spare.Pile[slot]
+	scratch pieces
+}
+
+type slot struct {
+	pieces
+	// first spares the usual single piece an allocation.
+	first [1]piece
+}
+
+func pack(key policy.Key) uint64 { return uint64(key.Object)<<32 | uint64(key.Block) }
+
+// of returns a block's pieces, which stay valid until the shelf is changed.
+func (s *shelf) of(key policy.Key) pieces {
+	if held := s.blocks.Get(pack(key)); held != nil {
+		return held.pieces
+	}
+	return nil
+}
+
+// put lays a piece over those of a block, and returns them all.
+func (s *shelf) put(key policy.Key, top piece) pieces {
+	held := s.blocks.Get(pack(key))
+	if held == nil {
+		held = s.spare.Take()
+		held.pieces = append(held.first[:0], top)
+		s.blocks.Add(pack(key), held)
+		return held.pieces
+	}
+	s.scratch = s.scratch[:0]
+	for _, under := range held.pieces {
+		under.End = min(under.End, top.Start)
+		s.scratch = s.scratch.join(under)
+	}
+	s.scratch = s.scratch.join(top)
+	for _, under := range held.pieces {
+		under.Start = max(under.Start, top.End)
+		s.scratch = s.scratch.join(under)
+	}
+	held.pieces = append(held.pieces[:0], s.scratch...)
+	return held.pieces
+}
+
+// drop forgets a block that is there, and returns how much of it was.
+func (s *shelf) drop(key policy.Key) units.Bytes {
+	held := s.blocks.Get(pack(key))
+	size := held.size()
+	s.blocks.Delete(pack(key))
+	s.spare.Put(held)
+	return size
 }

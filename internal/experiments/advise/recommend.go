@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"time"
 
+	"testbed/internal/progress"
+	"testbed/internal/words"
 	"testbed/units"
 )
 
@@ -72,26 +74,33 @@ func (a *Advice) curve(policy string) []Point {
 
 // recommend chooses a point, and makes sure of it.
 func (a *Advice) recommend(ctx context.Context) error {
+	defer progress.Begin(ctx, "choosing").End()
 	for added := 0; ctx.Err() == nil; {
 		chosen, rule := a.choose()
-		var err error
 		if size, worth := a.sizeBelow(chosen, rule); worth && added < mostAdded {
 			added++
-			err = a.addSizes(ctx, size)
-		} else if chosen.Estimated {
-			*chosen, err = a.model.exact(chosen.Policy, chosen.CacheBytes)
-			*chosen = a.priced(*chosen)
-		} else {
-			a.Recommendation = Recommendation{Point: *chosen, Rule: rule}
-			if a.options.Target > 0 {
-				a.Recommendation.TargetMet = new(a.meets(chosen))
+			if err := a.addSizes(ctx, size); err != nil {
+				return err
 			}
-			a.Recommendation.Sentence = a.sentence()
-			return nil
+			continue
 		}
-		if err != nil {
-			return err
+		if chosen.Estimated {
+			exact, err := a.model.exact(chosen.Policy, chosen.CacheBytes)
+			if err != nil {
+				return err
+			}
+			*chosen = a.priced(exact)
+			// The truth may miss the target, or cost more than another point. A knee is too blunt for that to matter.
+			if rule != byKnee {
+				continue
+			}
 		}
+		a.Recommendation = Recommendation{Point: *chosen, Rule: rule}
+		if a.options.Target > 0 {
+			a.Recommendation.TargetMet = new(a.meets(chosen))
+		}
+		a.Recommendation.Sentence = a.sentence()
+		return nil
 	}
 	return ctx.Err()
 }
@@ -153,33 +162,29 @@ func percent(share float64) string { return fmt.Sprintf("%.1f%%", 100*share) }
 
 func (a *Advice) sentence() string {
 	r, target := &a.Recommendation, a.options.Target
-	var why string
+	lead, why := "Use", "the knee of the curves"
 	switch {
-	case r.TargetMet != nil && !*r.TargetMet && a.Infinite.ByteHitRatio < float64(target):
-		why = fmt.Sprintf("No cache meets the target of %v: an infinite one hits %s. To come near that,",
-			target, percent(a.Infinite.ByteHitRatio))
 	case r.TargetMet != nil && !*r.TargetMet:
-		why = fmt.Sprintf("None of these sizes and policies meets the target of %v. To come nearest,", target)
+		lead = fmt.Sprintf("No cache here meets the target of %v (an infinite one hits %s), so use",
+			target, percent(a.Infinite.ByteHitRatio))
+		why = "the smallest that is about as good as any"
 	case r.Rule == byTarget:
-		why = fmt.Sprintf("For the smallest cache that meets the target of %v,", target)
-	case r.Rule == byCost && target > 0:
-		why = fmt.Sprintf("For the lowest cost that meets the target of %v, %s a month against %s with no cache,",
-			target, r.cost(), a.NoCache.cost())
+		why = fmt.Sprintf("the smallest cache that meets the target of %v", target)
 	case r.Rule == byCost:
-		why = fmt.Sprintf("For the lowest cost, %s a month against %s with no cache,", r.cost(), a.NoCache.cost())
-	default:
-		why = "For the knee of the curves, past which a byte of cache saves less than it does on average in one " +
-			"that holds everything,"
+		why = fmt.Sprintf("the cheapest at %s a month against %s with no cache", r.cost(), a.NoCache.cost())
+		if target > 0 {
+			why += fmt.Sprintf(", of those that meet the target of %v", target)
+		}
 	}
 	if r.CacheBytes == 0 {
-		return why + " use no cache: none of these saves enough."
+		return lead + " no cache: none saves enough to be worth its size."
 	}
 	where := ""
-	if a.Proxies > 1 {
-		where = fmt.Sprintf(" on each of the %d proxies", a.Proxies)
+	if sized := a.model.proxies.sized(); a.Proxies > 1 {
+		where = fmt.Sprintf(" on each of %s (%v in all)", words.CountAs(sized, "proxy", "proxies"), r.TotalCacheBytes)
 	}
-	return fmt.Sprintf("%s use %v with %s%s: it hits %s of the bytes, and takes the origin from %v to %v, "+
-		"and its 95th percentile from %v to %v.", why, r.CacheBytes, r.Policy, where, percent(r.ByteHitRatio),
+	return fmt.Sprintf("%s %v with %s%s, %s: it hits %s of the bytes, and takes the origin from %v to %v, "+
+		"and its 95th percentile from %v to %v.", lead, r.CacheBytes, r.Policy, where, why, percent(r.ByteHitRatio),
 		a.NoCache.OriginBytes, r.OriginBytes, a.NoCache.OriginP95, r.OriginP95)
 }
 

@@ -10,27 +10,33 @@ import (
 type cache struct {
 	*demand
 	policy         *policy.Cache
-	held           *pieces
+	held           shelf
 	capacity, used units.Bytes
-	missed         tally
+	// Misses go to the parent as the request asking, or if there is none are counted.
+	parent *cache
+	asking []reference
+	missed tally
 }
 
-// replay gives the bytes that the origin sends if each list of references goes through a cache of its own.
-// It leaves held empty, as it must find it.
-func (d *demand) replay(caches [][]reference, spec string, capacity units.Bytes, held *pieces) (tally, error) {
-	missed := make(tally, len(d.asked))
-	for _, refs := range caches {
-		index, err := policy.New(spec, capacity)
-		if err != nil {
-			return nil, err
+// replay gives the bytes that the origin sends if the streams go through caches that are scaled by a share.
+func (d *demand) replay(streams [][]reference, spec string, size units.Bytes, share float64) (_ tally, err error) {
+	missed, caches := make(tally, len(d.asked)), make([]cache, len(d.proxies))
+	for _, refs := range streams {
+		for i, p := range d.proxies.tree(refs[0].proxy) {
+			c := &caches[i]
+			*c = cache{demand: d, capacity: units.Bytes(share * float64(p.capacity(size))), missed: missed}
+			if p.parent != noParent {
+				c.parent = &caches[p.parent]
+			}
+			if c.policy, err = policy.New(spec, c.capacity); err != nil {
+				return nil, err
+			}
 		}
-		c := cache{demand: d, policy: index, held: held, capacity: capacity, missed: missed}
-		for rest := refs; len(rest) > 0; {
-			request := firstRequest(rest)
-			c.serve(request)
-			rest = rest[len(request):]
+		for len(refs) > 0 {
+			request := firstRequest(refs)
+			caches[request[0].proxy].serve(request)
+			refs = refs[len(request):]
 		}
-		held.dropAll(d, refs)
 	}
 	return missed, nil
 }
@@ -53,9 +59,8 @@ func (c *cache) again(r *reference, at units.Bytes) bool {
 // serve tells the policy of all the request's blocks before it fetches any, so that a miss does not evict a later hit.
 func (c *cache) serve(request []reference) {
 	for i := range request {
-		if r := &request[i]; len(c.held.of(c.numberOf(r))) > 0 {
-			c.policy.Use(r.key(), c.again(r, r.Start))
-		}
+		r := &request[i]
+		c.policy.Use(r.key(), c.again(r, r.Start))
 	}
 	if c.wholeObjects() {
 		c.serveWhole(&request[0])
@@ -72,7 +77,11 @@ func (c *cache) serve(request []reference) {
 			part := r.Within(missing)
 			c.fetch(r, part, c.admits(r, part.Start))
 		}
-		at, request = missing.End, request[blocks-1:]
+		c.askParent()
+		if missing.End < request[blocks-1].End {
+			blocks--
+		}
+		at, request = missing.End, request[blocks:]
 	}
 }
 
@@ -80,7 +89,7 @@ func (c *cache) serve(request []reference) {
 func (c *cache) gap(request []reference, at units.Bytes) (missing agents.Span, blocks int) {
 	for i := range request {
 		r := &request[i]
-		gap := c.held.gap(c.numberOf(r), agents.Span{Start: max(at, r.Start), End: r.End})
+		gap := c.held.of(r.key()).gap(agents.Span{Start: max(at, r.Start), End: r.End})
 		if gap.Len() == 0 || i > 0 && (gap.Start > r.Start || missing.End < request[i-1].End) {
 			break
 		}
@@ -98,30 +107,43 @@ func (c *cache) admits(r *reference, at units.Bytes) bool {
 
 // serveWhole fetches all of an object that is to be kept, unless the viewing is only going on with it.
 func (c *cache) serveWhole(r *reference) {
-	object, block := c.spanOf(r), c.numberOf(r)
+	object := c.spanOf(r)
+	gap := func(start, end units.Bytes) agents.Span {
+		return c.held.of(r.key()).gap(agents.Span{Start: start, End: end})
+	}
 	admitted := object.Len() <= c.capacity && c.admits(r, r.Start)
 	whole := admitted && !r.continues
-	for missing := c.held.gap(block, r.Span); missing.Len() > 0; {
+	for missing := gap(r.Start, r.End); missing.Len() > 0; missing = gap(missing.End, r.End) {
 		if whole {
-			missing = c.held.gap(block, agents.Span{Start: missing.Start, End: object.End})
+			missing = gap(missing.Start, object.End)
 		}
 		c.fetch(r, missing, admitted)
-		for other := c.held.gap(block, object); whole && missing != object && other.Len() > 0; {
+		c.askParent()
+		for other := gap(0, object.End); whole && missing != object && other.Len() > 0; other = gap(other.End, object.End) {
 			c.fetch(r, other, true)
-			other = c.held.gap(block, agents.Span{Start: other.End, End: object.End})
+			c.askParent()
 		}
-		missing = c.held.gap(block, agents.Span{Start: missing.End, End: r.End})
 	}
 }
 
-// fetch counts a gap in a reference's block as missed.
+// fetch takes a gap in a reference's block.
 func (c *cache) fetch(r *reference, gap agents.Span, keep bool) {
-	c.missed[r.interval] += gap.Len()
+	if c.parent == nil {
+		c.missed[r.interval] += gap.Len()
+	} else {
+		c.asking = append(c.asking, *r)
+		c.asking[len(c.asking)-1].Span = gap
+	}
 	if keep && c.makeRoom(gap.Len()) {
-		block := c.numberOf(r)
-		c.held.put(block, piece{Span: gap})
 		c.used += gap.Len()
-		c.policy.Hold(r.key(), c.held.size(block))
+		c.policy.Hold(r.key(), c.held.put(r.key(), piece{Span: gap}).size())
+	}
+}
+
+func (c *cache) askParent() {
+	if c.parent != nil {
+		c.parent.serve(c.asking)
+		c.asking = c.asking[:0]
 	}
 }
 
@@ -134,9 +156,7 @@ func (c *cache) makeRoom(size units.Bytes) bool {
 		if !found {
 			return false
 		}
-		block := c.firstBlock[victim.Object] + victim.Block
-		c.used -= c.held.size(block)
-		c.held.drop(block)
+		c.used -= c.held.drop(victim)
 	}
 	return true
 }

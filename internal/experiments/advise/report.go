@@ -124,6 +124,7 @@ func (a *Advice) curvesSection() page.Section {
 	}
 	hits.Series = append(hits.Series, series("infinite", a.curve(optimal), func(Point) float64 { return a.Infinite.ByteHitRatio }))
 	figure := page.Chart("byte-hit-ratio", hits)
+	figure.Wide = true
 	figure.Caption = "The optimum knows every request in advance, and no policy can be above it."
 
 	policy := a.LeadingPolicy()

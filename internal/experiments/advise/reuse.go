@@ -16,7 +16,7 @@ type reuse struct {
 	distance units.Bytes
 }
 
-// history is what one pass finds in the references of one cache.
+// history is what one pass finds in a stream.
 type history struct {
 	refs []reference
 	// reuses is in the order of from, and has only those whose second reference is measured.
@@ -27,18 +27,17 @@ type history struct {
 }
 
 // trail follows each byte from one reference to the next. It tells visit how much of each is asked for the first time.
-// It leaves last empty, as it must find it.
-func (d *demand) trail(refs []reference, last *pieces, visit func(r *reference, fresh units.Bytes)) *history {
+func (d *demand) trail(refs []reference, visit func(r *reference, fresh units.Bytes)) *history {
 	h := &history{refs: refs}
+	var last shelf
 	for i := range refs {
 		r := &refs[i]
-		block := d.numberOf(r)
 		span, fresh := r.Span, r.Len()
 		if d.wholeObjects() && r.interval == 0 {
 			// What a cache fetches unasked during the warm-up costs it nothing, so the optimum may do so too.
 			span = d.spanOf(r)
 		}
-		earlier := last.of(block)
+		earlier := last.of(r.key())
 		for _, p := range earlier {
 			fresh -= p.Within(r.Span).Len()
 			if bytes := p.Within(span).Len(); bytes > 0 {
@@ -56,10 +55,9 @@ func (d *demand) trail(refs []reference, last *pieces, visit func(r *reference, 
 		if i <= len(refs)/2 {
 			h.halfway = h.footprint
 		}
-		last.put(block, piece{span, int32(i)})
+		last.put(r.key(), piece{span, int32(i)})
 		visit(r, fresh)
 	}
-	last.dropAll(d, refs)
 	h.measureDistances()
 	h.reuses = slices.DeleteFunc(h.reuses, func(u reuse) bool { return refs[u.to].interval == 0 })
 	slices.SortFunc(h.reuses, func(a, b reuse) int { return cmp.Compare(a.from, b.from) })
