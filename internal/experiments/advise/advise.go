@@ -263,7 +263,7 @@ func (a *Advice) notes() []string {
 			"that just holds everything. --target or prices give another rule.")
 	}
 	if r.CacheBytes > 0 && r.Policy != lru {
-		notes = append(notes, strings.TrimSpace(a.whoHas()+" "+a.withLRU()))
+		notes = append(notes, strings.TrimSpace(a.whoHas()+" "+a.withLRU())+" --policy lru advises on LRU alone.")
 	}
 	notes = append(notes, fmt.Sprintf("The origin's rates are means over %v, with each byte fetched as it plays.", m.interval))
 	if r.MonthlyCost != nil {
@@ -276,8 +276,8 @@ func (a *Advice) notes() []string {
 		notes = append(notes, "Hits at any tier count. The optimum is that of one cache with the storage of all tiers.")
 	}
 	if s := a.Sampling; s != nil {
-		notes = append(notes, fmt.Sprintf("%s from a sample of %s of the blocks, on which LRU is off by at most %.4f. "+
-			"The optimum and the recommended point are exact.", method, percent(s.Share), s.Error))
+		notes = append(notes, fmt.Sprintf("%s from a sample of %s of the blocks, on which LRU is off by at most %.4f, "+
+			"and others may be by twice that. The optimum and the recommended point are exact.", method, percent(s.Share), s.Error))
 	}
 	return notes
 }

@@ -20,10 +20,12 @@ const (
 	// optimal names the offline bound among the curves.
 	optimal = "optimal"
 
-	// sampleSize is the references in a sample. One is taken only if the log has twice as many.
-	sampleSize = 200_000
-	// A sample stands for a size if the cache that it scales to holds fewestBlocks,
-	// and its LRU is within sampleTolerance of the whole log's.
+	// sampleSize is the references in a sample. One is taken only if that is at most mostSampled of the log's.
+	sampleSize  = 200_000
+	mostSampled = 0.2
+	// A sample stands for a size that holds fewestRequests, and once scaled fewestBlocks, since single evictions sway
+	// a smaller cache. Its LRU must also be within sampleTolerance of the whole log's.
+	fewestRequests  = 200
 	fewestBlocks    = 100
 	sampleTolerance = 0.004
 )
@@ -35,7 +37,7 @@ type model struct {
 	// firsts is the bytes that each cache is asked for the first time, which an infinite one fetches too.
 	firsts tally
 	// footprint and halfway are the greatest of the histories'.
-	footprint, halfway, largestBlock units.Bytes
+	footprint, halfway units.Bytes
 	// sample is nil unless the log is huge.
 	sample *sample
 }
@@ -47,9 +49,11 @@ type sample struct {
 	firsts  tally
 	// share is of the distinct bytes, and worst the greatest error that was measured at a size for which it stands.
 	share, worst float64
+	// smallest is the least size for which it may stand.
+	smallest units.Bytes
 }
 
-// newModel samples about so many references, if there are twice as many.
+// newModel samples about so many references, if the log is huge.
 func newModel(d *demand, references int) *model {
 	m := &model{demand: d, firsts: make(tally, len(d.asked))}
 	count := 0
@@ -57,16 +61,20 @@ func newModel(d *demand, references int) *model {
 		count += len(refs)
 	}
 	rate, s := float64(references)/float64(count), &sample{firsts: make(tally, len(d.asked))}
+	var largestBlock, requests units.Bytes
 	for _, refs := range d.streams {
 		var kept []reference
 		first := false
 		h := d.trail(refs, func(r *reference, fresh units.Bytes) {
 			m.firsts[r.interval] += fresh
-			m.largestBlock = max(m.largestBlock, min(d.block, d.sizes[r.object]))
-			first = first || r.first
+			largestBlock = max(largestBlock, min(d.block, d.sizes[r.object]))
+			if r.first {
+				first = true
+				requests++
+			}
 			// Steps of the golden ratio and the root of two take an even part of neighbours, which are about as popular.
 			hash := uint32(r.object)*2654435769 + uint32(r.block)*1779033703
-			if rate <= 0.5 && float64(hash) < rate*(1<<32) {
+			if rate <= mostSampled && float64(hash) < rate*(1<<32) {
 				s.firsts[r.interval] += fresh
 				kept = append(kept, *r)
 				kept[len(kept)-1].first, first = first, false
@@ -78,8 +86,10 @@ func newModel(d *demand, references int) *model {
 		}
 		m.footprint, m.halfway = max(m.footprint, h.footprint), max(m.halfway, h.halfway)
 	}
-	if sampled := s.firsts[0] + s.firsts.measured(); sampled > 0 {
-		s.share, m.sample = float64(sampled)/float64(m.firsts[0]+m.firsts.measured()), s
+	if sampled := s.firsts.total(); sampled > 0 {
+		s.share = float64(sampled) / float64(m.firsts.total())
+		s.smallest = max(d.asked.total()/requests*fewestRequests, units.Bytes(fewestBlocks*float64(largestBlock)/s.share))
+		m.sample = s
 	}
 	return m
 }
@@ -148,7 +158,7 @@ type groundwork struct {
 
 func (m *model) groundwork(size units.Bytes) (g groundwork, err error) {
 	g.optimal = m.fromHistories(optimal, size, (*history).addOptimal)
-	if m.sample == nil || m.sample.share*float64(size) < fewestBlocks*float64(m.largestBlock) {
+	if m.sample == nil || size < m.sample.smallest {
 		return g, nil
 	}
 	if !m.proxies.tiered() {

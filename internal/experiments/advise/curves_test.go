@@ -205,14 +205,14 @@ func TestOptimumAndStackDistancesAreTheTextbooks(t *testing.T) {
 }
 
 func TestASampleIsNearTheTruth(t *testing.T) {
-	s := emul.Scenario{Workload: generate(1500, 400, 0.5, 0), Segment: emul.Segment(200 * units.KB)}
+	s := emul.Scenario{Workload: generate(4000, 1000, 0.5, 0), Segment: emul.Segment(400 * units.KB)}
 	d, _, err := record(t.Context(), s, emul.Observer{})
 	if err != nil {
 		t.Fatal(err)
 	}
-	m := newModel(d, len(d.streams[0])/5)
+	m := newModel(d, len(d.streams[0])/6)
 	estimated := map[string]int{}
-	sizes := []units.Bytes{20 * units.MB, 300 * units.MB, units.GB}
+	sizes := []units.Bytes{300 * units.MB, 2 * units.GB, 3 * units.GB}
 	for _, p := range testenv.Must(m.points(t.Context(), []string{lru, "lfu", "s3fifo", "arc"}, sizes)) {
 		if !p.Estimated {
 			continue
@@ -222,7 +222,7 @@ func TestASampleIsNearTheTruth(t *testing.T) {
 			t.Errorf("%s with %v is estimated at %.4f, and hits %.4f", p.Policy, p.CacheBytes, p.ByteHitRatio, want.ByteHitRatio)
 		}
 	}
-	if got := fmt.Sprint(estimated); got != "map[1 GB:4 300 MB:4]" || m.sample.worst == 0 || m.sample.worst > sampleTolerance {
+	if got := fmt.Sprint(estimated); got != "map[2 GB:4 3 GB:4]" || m.sample.worst == 0 || m.sample.worst > sampleTolerance {
 		t.Errorf("estimated %s, with an error of %v", got, m.sample.worst)
 	}
 }

@@ -40,8 +40,10 @@ type reference struct {
 // tally is bytes by interval.
 type tally []units.Bytes
 
-func (t tally) measured() (total units.Bytes) {
-	for _, bytes := range t[1:] {
+func (t tally) measured() units.Bytes { return t[1:].total() }
+
+func (t tally) total() (total units.Bytes) {
+	for _, bytes := range t {
 		total += bytes
 	}
 	return total

@@ -183,9 +183,12 @@ func (a *Advice) sentence() string {
 	if sized := a.model.proxies.sized(); a.Proxies > 1 {
 		where = fmt.Sprintf(" on each of %s (%v in all)", words.CountAs(sized, "proxy", "proxies"), r.TotalCacheBytes)
 	}
-	return fmt.Sprintf("%s %v with %s%s, %s: it hits %s of the bytes, and takes the origin from %v to %v, "+
-		"and its 95th percentile from %v to %v.", lead, r.CacheBytes, r.Policy, where, why, percent(r.ByteHitRatio),
-		a.NoCache.OriginBytes, r.OriginBytes, a.NoCache.OriginP95, r.OriginP95)
+	rate := fmt.Sprintf("95th percentile from %v to %v", a.NoCache.OriginP95, r.OriginP95)
+	if a.NoCache.OriginP95 == 0 {
+		rate = fmt.Sprintf("peak from %v to %v", a.NoCache.OriginPeak, r.OriginPeak)
+	}
+	return fmt.Sprintf("%s %v with %s%s, %s: it hits %s of the bytes, and takes the origin from %v to %v and its %s.",
+		lead, r.CacheBytes, r.Policy, where, why, percent(r.ByteHitRatio), a.NoCache.OriginBytes, r.OriginBytes, rate)
 }
 
 func (p *Point) cost() string { return strconv.FormatFloat(*p.MonthlyCost, 'f', 2, 64) }
