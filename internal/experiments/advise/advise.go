@@ -252,8 +252,9 @@ func (a *Advice) unusedSettings() []string {
 
 func (a *Advice) notes() []string {
 	r, m := &a.Recommendation, a.model
-	notes := []string{fmt.Sprintf("The log is too short to fill a cache of %v or more, and one over %v is still filling "+
-		"halfway through. A longer log may show such sizes to be worth more.", m.footprint, m.halfway)}
+	notes := []string{fmt.Sprintf("The log is too short to fill a cache of %v or more, "+
+		"and one over %v is still filling halfway through. A longer log may show such sizes to be worth more.",
+		m.footprint, m.halfway)}
 	if r.CacheBytes > 0 {
 		notes = append(notes, fmt.Sprintf("At %v, %s of the missed bytes are first requests, which no cache can save.",
 			r.CacheBytes, percent(r.FirstRequestShare)))
@@ -265,7 +266,8 @@ func (a *Advice) notes() []string {
 	if r.CacheBytes > 0 && r.Policy != lru {
 		notes = append(notes, strings.TrimSpace(a.whoHas()+" "+a.withLRU())+" --policy lru advises on LRU alone.")
 	}
-	notes = append(notes, fmt.Sprintf("The origin's rates are means over %v, with each byte fetched as it plays.", m.interval))
+	notes = append(notes, fmt.Sprintf("The origin's rates are means over %v, with each byte fetched as it plays.",
+		m.interval))
 	if r.MonthlyCost != nil {
 		notes = append(notes, fmt.Sprintf("Costs take the log's %v, cold start included, to repeat for 30 days.",
 			words.Roughly(m.span())))
@@ -277,7 +279,8 @@ func (a *Advice) notes() []string {
 	}
 	if s := a.Sampling; s != nil {
 		notes = append(notes, fmt.Sprintf("%s from a sample of %s of the blocks, on which LRU is off by at most %.4f, "+
-			"and others may be by twice that. The optimum and the recommended point are exact.", method, percent(s.Share), s.Error))
+			"and others may be by more. The optimum and the recommended point are exact.",
+			method, percent(s.Share), s.Error))
 	}
 	return notes
 }

@@ -40,7 +40,8 @@ func TestRulesOfRecommendation(t *testing.T) {
 	}
 
 	a := mustAdvise(t, Options{Scenario: s, Policies: policies, Target: 0.99})
-	if r := a.Recommendation; *r.TargetMet || !strings.HasPrefix(r.Sentence, "No cache here meets") || r.ByteHitRatio < a.Infinite.ByteHitRatio-lruMargin {
+	if r := a.Recommendation; *r.TargetMet || !strings.HasPrefix(r.Sentence, "No cache here meets") ||
+		r.ByteHitRatio < a.Infinite.ByteHitRatio-lruMargin {
 		t.Errorf("for a target out of reach: %+v", r)
 	}
 
@@ -50,12 +51,14 @@ func TestRulesOfRecommendation(t *testing.T) {
 	}
 	others(a, func(p Point) bool { return gain(p) > gain(a.Recommendation.Point)+lruMargin })
 
-	a = mustAdvise(t, Options{Scenario: s, Policies: policies, Prices: Prices{Storage: 50, Traffic: 0.02, Transit: 0.5}})
+	prices := Prices{Storage: 50, Traffic: 0.02, Transit: 0.5}
+	a = mustAdvise(t, Options{Scenario: s, Policies: policies, Prices: prices})
 	r := a.Recommendation
 	others(a, func(p Point) bool { return *p.MonthlyCost < *r.MonthlyCost })
 	// The log plays for an hour and a little, which is some 700th of a month.
 	traffic := *r.MonthlyCost - 50*float64(r.CacheBytes)/1e9 - 0.5*float64(r.OriginP95)/1e6
-	if times := traffic / (0.02 * float64(r.OriginBytes) / 1e9); times < 650 || times > 721 || !r.Filled || r.CacheBytes == 0 {
+	times := traffic / (0.02 * float64(r.OriginBytes) / 1e9)
+	if times < 650 || times > 721 || !r.Filled || r.CacheBytes == 0 {
 		t.Errorf("the log counts %.0f times in %+v", times, r)
 	}
 
@@ -73,8 +76,11 @@ func TestTheScenarioFileRunsFromAnywhere(t *testing.T) {
 	testenv.Must(0, os.WriteFile("net.yaml", []byte("nodes: {o: {role: origin}, p: {role: proxy}, c: {role: client}}\n"+
 		"links: [{from: o, to: p}, {from: p, to: c}]\n"), 0o644))
 	for name, s := range map[string]emul.Scenario{
-		"files": {Traces: []string{"log.csv"}, Topology: "net.yaml", Warmup: time.Minute, TotalCache: &units.Quota{Share: 0.1}},
-		"pipe":  {Traces: []string{"-"}, Workload: seeking(), Topology: "isp:proxies=2", Network: "ideal"},
+		"files": {
+			Traces: []string{"log.csv"}, Topology: "net.yaml", Warmup: time.Minute,
+			TotalCache: &units.Quota{Share: 0.1},
+		},
+		"pipe": {Traces: []string{"-"}, Workload: seeking(), Topology: "isp:proxies=2", Network: "ideal"},
 	} {
 		s.Out = name
 		a := mustAdvise(t, Options{Scenario: s, Simulated: true})
@@ -124,13 +130,17 @@ func TestRealCachesAcceptTheirLines(t *testing.T) {
 	write := func(name, text string) string { return testenv.TempFile(t, name, text) }
 	checks := map[string]func(lines string) *exec.Cmd{
 		"nginx": func(lines string) *exec.Cmd {
-			inHTTP, inLocation, _ := strings.Cut(strings.ReplaceAll(lines, "/var/cache/nginx", dir), "# In the location")
+			lines = strings.ReplaceAll(lines, "/var/cache/nginx", dir)
+			inHTTP, inLocation, _ := strings.Cut(lines, "# In the location")
 			for _, kind := range []string{"client_body", "proxy", "fastcgi", "uwsgi", "scgi"} {
 				inHTTP += fmt.Sprintf("%s_temp_path %s/%[1]s;\n", kind, dir)
 			}
-			return exec.Command(testenv.Program(t, "nginx"), "-t", "-e", "stderr", "-p", dir, "-c", write("nginx.conf", fmt.Sprintf(
-				"pid %s/pid; error_log stderr; events {} http { access_log off;\n%s server { listen unix:%[1]s/socket; "+
-					"location / { proxy_pass http://unix:%[1]s/origin; #%[3]s } } }", dir, inHTTP, inLocation)))
+			const frame = `pid %[1]s/pid; error_log stderr; events {}
+				http { access_log off; %[2]s
+				server { listen unix:%[1]s/socket; location / { proxy_pass http://unix:%[1]s/origin; #%[3]s
+				} } }`
+			file := write("nginx.conf", fmt.Sprintf(frame, dir, inHTTP, inLocation))
+			return exec.Command(testenv.Program(t, "nginx"), "-t", "-e", "stderr", "-p", dir, "-c", file)
 		},
 		"varnish": func(lines string) *exec.Cmd {
 			args := []string{"-j", "none", "-C", "-f", write("origin.vcl", "vcl 4.1; backend origin none;")}
@@ -167,12 +177,15 @@ func TestRealCachesAcceptTheirLines(t *testing.T) {
 				t.Errorf("for %s, %s gets:\n%s", c.policy, name, lines)
 			}
 			said, err := check(lines).CombinedOutput()
-			if err != nil || name != "varnish" && (strings.Contains(string(said), "ERROR") || strings.Contains(string(said), "[warn]")) {
+			complains := strings.Contains(string(said), "ERROR") || strings.Contains(string(said), "[warn]")
+			// Varnish prints the C that it compiled.
+			if err != nil || complains && name != "varnish" {
 				t.Errorf("%s: %v\n%s\nfor:\n%s", name, err, said, lines)
 			}
 		}
 	}
-	for name, wrong := range map[string]string{"nginx": "slices 1m;", "varnish": "-p lru_intervals=0", "squid": "cache_dir aufs"} {
+	slips := map[string]string{"nginx": "slices 1m;", "varnish": "-p lru_intervals=0", "squid": "cache_dir aufs"}
+	for name, wrong := range slips {
 		if checks[name](wrong).Run() == nil {
 			t.Errorf("%s accepts %q", name, wrong)
 		}

@@ -72,7 +72,7 @@ func newModel(d *demand, references int) *model {
 				first = true
 				requests++
 			}
-			// Steps of the golden ratio and the root of two take an even part of neighbours, which are about as popular.
+			// Steps of the golden ratio and the root of two take an even part of neighbours, which are alike.
 			hash := uint32(r.object)*2654435769 + uint32(r.block)*1779033703
 			if rate <= mostSampled && float64(hash) < rate*(1<<32) {
 				s.firsts[r.interval] += fresh
@@ -88,7 +88,8 @@ func newModel(d *demand, references int) *model {
 	}
 	if sampled := s.firsts.total(); sampled > 0 {
 		s.share = float64(sampled) / float64(m.firsts.total())
-		s.smallest = max(d.asked.total()/requests*fewestRequests, units.Bytes(fewestBlocks*float64(largestBlock)/s.share))
+		meanRequest := d.asked.total() / requests
+		s.smallest = max(fewestRequests*meanRequest, units.Bytes(fewestBlocks*float64(largestBlock)/s.share))
 		m.sample = s
 	}
 	return m

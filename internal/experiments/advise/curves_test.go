@@ -38,8 +38,9 @@ func init() {
 func generate(viewings, objects int, partial units.Share, segment time.Duration) *traces.Trace {
 	return testenv.Must(traces.Generate(traces.Workload{
 		Seed: 1, Viewings: viewings, Duration: time.Hour, Clients: 40, Objects: objects, Zipf: 0.8,
-		Bitrates: []units.Rate{units.Mbit, 3 * units.Mbit}, Lengths: []traces.LengthRange{{Min: 8 * time.Second, Max: time.Minute}},
-		Partial: partial, PartialLength: 0.3, SegmentDuration: segment,
+		Bitrates: []units.Rate{units.Mbit, 3 * units.Mbit},
+		Lengths:  []traces.LengthRange{{Min: 8 * time.Second, Max: time.Minute}},
+		Partial:  partial, PartialLength: 0.3, SegmentDuration: segment,
 	}))
 }
 
@@ -96,9 +97,11 @@ func TestEveryPointIsTheSimulators(t *testing.T) {
 		"a shield":                 {Workload: seeking(), Topology: "cdn:edges=3"},
 		"a shield of its own size": {Workload: hls, Topology: "cdn:shield_cache=30%"},
 		"a shield, whole objects":  {Workload: partial, Topology: "cdn:edges=2", Segment: emul.WholeObjects},
-		"a window":                 {Workload: partial, From: 20 * time.Minute, For: 30 * time.Minute, Warmup: 5 * time.Minute},
-		"some clients":             {Workload: partial, Clients: 15},
-		"crashes":                  {Workload: partial, ProxyUptime: 15 * time.Minute, ProxyDowntime: 10 * time.Second},
+		"a window": {
+			Workload: partial, From: 20 * time.Minute, For: 30 * time.Minute, Warmup: 5 * time.Minute,
+		},
+		"some clients": {Workload: partial, Clients: 15},
+		"crashes":      {Workload: partial, ProxyUptime: 15 * time.Minute, ProxyDowntime: 10 * time.Second},
 	} {
 		t.Run(name, func(t *testing.T) {
 			a := mustAdvise(t, Options{Scenario: s, Sizes: shares(0.004, 0.08, 0.4)})
@@ -112,9 +115,11 @@ func TestEveryPointIsTheSimulators(t *testing.T) {
 				s.Network, s.Policy, s.ProxyCache = "ideal", p.Policy, &units.Quota{Bytes: p.CacheBytes}
 				want := testenv.Must(emul.Simulate(t.Context(), s, emul.Observer{}))
 				if math.Abs(p.ByteHitRatio-want.ByteHitRatio) > 1e-9 || p.TotalCacheBytes != want.TotalCache {
-					t.Errorf("%s with %v hits %.5f, and simulated %.5f", p.Policy, p.CacheBytes, p.ByteHitRatio, want.ByteHitRatio)
+					t.Errorf("%s with %v hits %.5f, and simulated %.5f",
+						p.Policy, p.CacheBytes, p.ByteHitRatio, want.ByteHitRatio)
 				}
-				if best := a.curve(optimal)[i%3]; p.OriginBytes < best.OriginBytes || best.OriginBytes < a.Infinite.OriginBytes {
+				best := a.curve(optimal)[i%3]
+				if p.OriginBytes < best.OriginBytes || best.OriginBytes < a.Infinite.OriginBytes {
 					t.Errorf("%s with %v hits %.5f, the optimum %.5f and an infinite cache %.5f",
 						p.Policy, p.CacheBytes, p.ByteHitRatio, best.ByteHitRatio, a.Infinite.ByteHitRatio)
 				}
@@ -154,14 +159,16 @@ func TestNoChoiceOfBytesBeatsTheOptimum(t *testing.T) {
 			for held, misses := range fewest {
 				misses += count(asked &^ held)
 				for kept := range 256 {
-					if old, known := next[kept]; kept&^(held|asked) == 0 && count(kept) <= capacity && (!known || misses < old) {
+					if old, known := next[kept]; kept&^(held|asked) == 0 && count(kept) <= capacity &&
+						(!known || misses < old) {
 						next[kept] = misses
 					}
 				}
 			}
 			fewest = next
 		}
-		if got := m.fromHistories(optimal, units.Bytes(capacity), (*history).addOptimal); int(got.OriginBytes) != fewest[0] {
+		got := m.fromHistories(optimal, units.Bytes(capacity), (*history).addOptimal)
+		if int(got.OriginBytes) != fewest[0] {
 			t.Errorf("seed %d: the optimum misses %d bytes, and a full search %d", seed, got.OriginBytes, fewest[0])
 		}
 	}
@@ -219,10 +226,12 @@ func TestASampleIsNearTheTruth(t *testing.T) {
 		}
 		estimated[p.CacheBytes.String()]++
 		if want := testenv.Must(m.exact(p.Policy, p.CacheBytes)); math.Abs(p.ByteHitRatio-want.ByteHitRatio) > 0.005 {
-			t.Errorf("%s with %v is estimated at %.4f, and hits %.4f", p.Policy, p.CacheBytes, p.ByteHitRatio, want.ByteHitRatio)
+			t.Errorf("%s with %v is estimated at %.4f, and hits %.4f",
+				p.Policy, p.CacheBytes, p.ByteHitRatio, want.ByteHitRatio)
 		}
 	}
-	if got := fmt.Sprint(estimated); got != "map[2 GB:4 3 GB:4]" || m.sample.worst == 0 || m.sample.worst > sampleTolerance {
+	if got := fmt.Sprint(estimated); got != "map[2 GB:4 3 GB:4]" ||
+		m.sample.worst == 0 || m.sample.worst > sampleTolerance {
 		t.Errorf("estimated %s, with an error of %v", got, m.sample.worst)
 	}
 }
@@ -232,12 +241,16 @@ func TestRatesAreThoseOfThePlaying(t *testing.T) {
 	film := traces.Part{Bytes: (8 * units.Mbit).Bytes(200 * time.Minute), Bitrate: 8 * units.Mbit}
 	opening := film
 	opening.Bytes /= 40
-	a := mustAdvise(t, Options{Policies: []string{lru}, Sizes: shares(1), Scenario: emul.Scenario{Workload: &traces.Trace{
+	trace := &traces.Trace{
 		Clients: []string{"a", "b"}, Objects: []traces.Object{{Name: "film", Size: film.Bytes, Bitrate: film.Bitrate}},
-		Viewings: []traces.Viewing{{Parts: []traces.Part{film}}, {Start: time.Hour, Client: 1, Parts: []traces.Part{opening}}},
-	}}})
+		Viewings: []traces.Viewing{
+			{Parts: []traces.Part{film}}, {Start: time.Hour, Client: 1, Parts: []traces.Part{opening}},
+		},
+	}
+	a := mustAdvise(t, Options{Policies: []string{lru}, Sizes: shares(1), Scenario: emul.Scenario{Workload: trace}})
 	cached := a.Curves[0]
-	for i, rate := range []units.Rate{a.NoCache.OriginPeak / 2, a.NoCache.OriginP95, cached.OriginPeak, cached.OriginP95} {
+	rates := []units.Rate{a.NoCache.OriginPeak / 2, a.NoCache.OriginP95, cached.OriginPeak, cached.OriginP95}
+	for i, rate := range rates {
 		if math.Abs(float64(rate-film.Bitrate)) > 0.01*float64(film.Bitrate) {
 			t.Errorf("rate %d is %v", i, rate)
 		}

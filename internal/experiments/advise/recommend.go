@@ -56,7 +56,8 @@ func (a *Advice) addSizes(ctx context.Context, sizes ...units.Bytes) error {
 	a.sizes = slices.Sorted(slices.Values(append(a.sizes, sizes...)))
 	names := a.curveNames()
 	slices.SortFunc(a.Curves, func(p, q Point) int {
-		return cmp.Or(slices.Index(names, p.Policy)-slices.Index(names, q.Policy), cmp.Compare(p.CacheBytes, q.CacheBytes))
+		return cmp.Or(slices.Index(names, p.Policy)-slices.Index(names, q.Policy),
+			cmp.Compare(p.CacheBytes, q.CacheBytes))
 	})
 	return err
 }
@@ -105,7 +106,9 @@ func (a *Advice) recommend(ctx context.Context) error {
 	return ctx.Err()
 }
 
-func (a *Advice) meets(p *Point) bool { return p.ByteHitRatio >= float64(a.options.Target) }
+func (a *Advice) meets(p *Point) bool {
+	return a.options.Target == 0 || p.ByteHitRatio >= float64(a.options.Target)
+}
 
 // choose applies the rule. If no point meets the target, it takes the smallest cache that is about as good as any.
 func (a *Advice) choose() (chosen *Point, rule string) {
@@ -114,7 +117,7 @@ func (a *Advice) choose() (chosen *Point, rule string) {
 		all = append(all, &a.Curves[i])
 	}
 	all = append(all, &a.NoCache)
-	candidates := slices.DeleteFunc(slices.Clone(all), func(p *Point) bool { return a.options.Target > 0 && !a.meets(p) })
+	candidates := slices.DeleteFunc(slices.Clone(all), func(p *Point) bool { return !a.meets(p) })
 	bySize := func(p *Point) float64 { return float64(p.CacheBytes) }
 	rule, loss := byTarget, bySize
 	switch {

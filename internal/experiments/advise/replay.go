@@ -119,9 +119,10 @@ func (c *cache) serveWhole(r *reference) {
 		}
 		c.fetch(r, missing, admitted)
 		c.askParent()
-		for other := gap(0, object.End); whole && missing != object && other.Len() > 0; other = gap(other.End, object.End) {
+		for other := gap(0, object.End); whole && missing != object && other.Len() > 0; {
 			c.fetch(r, other, true)
 			c.askParent()
+			other = gap(other.End, object.End)
 		}
 	}
 }

@@ -90,7 +90,9 @@ func (a *Advice) CheckRows() [][]string {
 	}
 	add("simulated, the same viewings", a.Check.WindowSimulated)
 	add("simulated, the whole trace", a.Check.WholeTrace)
-	return append(rows, []string{"the curve, on an ideal network", words.Number(a.Viewings), ratio(a.Recommendation.ByteHitRatio)})
+	curve := analysis.Figures{Viewings: a.Viewings, ByteHitRatio: a.Recommendation.ByteHitRatio}
+	add("the curve, on an ideal network", &curve)
+	return rows
 }
 
 func table(rows [][]string) (t page.Table) {
@@ -122,7 +124,8 @@ func (a *Advice) curvesSection() page.Section {
 	for _, name := range a.curveNames() {
 		hits.Series = append(hits.Series, series(name, a.curve(name), func(p Point) float64 { return p.ByteHitRatio }))
 	}
-	hits.Series = append(hits.Series, series("infinite", a.curve(optimal), func(Point) float64 { return a.Infinite.ByteHitRatio }))
+	infinite := func(Point) float64 { return a.Infinite.ByteHitRatio }
+	hits.Series = append(hits.Series, series("infinite", a.curve(optimal), infinite))
 	figure := page.Chart("byte-hit-ratio", hits)
 	figure.Wide = true
 	figure.Caption = "The optimum knows every request in advance, and no policy can be above it."
@@ -156,7 +159,8 @@ func (a *Advice) originSection() page.Section {
 func (a *Advice) checkSection() page.Section {
 	s := page.Section{Title: "Check from packets"}
 	if a.Check == nil {
-		s.Blocks = []page.Block{page.Text("None was made. This makes one:"), page.Code("testbed replay --scenario " + scenarioFile)}
+		const command = "testbed replay --scenario " + scenarioFile
+		s.Blocks = []page.Block{page.Text("None was made. This makes one:"), page.Code(command)}
 		return s
 	}
 	verdict := page.Banner{Tone: page.Good, Title: "The run is valid", Text: a.Check.Emulated, Items: a.Check.Warnings}
@@ -177,12 +181,13 @@ func (a *Advice) page() *page.Page {
 	}
 	tiles := page.Tiles{
 		{Label: "Size of " + a.sizeHeading(), Value: r.CacheBytes.String(), Note: r.Policy},
-		{Label: "Byte hit ratio", Value: percent(r.ByteHitRatio), Note: "an infinite cache: " + percent(a.Infinite.ByteHitRatio)},
+		{Label: "Byte hit ratio", Value: percent(r.ByteHitRatio), Note: "at best: " + percent(a.Infinite.ByteHitRatio)},
 		{Label: "From the origin", Value: r.OriginBytes.String(), Note: "no cache: " + a.NoCache.OriginBytes.String()},
-		{Label: "Origin's 95th percentile", Value: r.OriginP95.String(), Note: "no cache: " + a.NoCache.OriginP95.String()},
+		{Label: "95th percentile", Value: r.OriginP95.String(), Note: "no cache: " + a.NoCache.OriginP95.String()},
 	}
 	sections := []page.Section{
-		{Blocks: []page.Block{verdict, tiles, page.List(a.Notes)}}, a.curvesSection(), a.originSection(), a.checkSection(),
+		{Blocks: []page.Block{verdict, tiles, page.List(a.Notes)}},
+		a.curvesSection(), a.originSection(), a.checkSection(),
 	}
 	configuration := page.Section{Title: "Configuration"}
 	for _, p := range programs {
@@ -192,6 +197,7 @@ func (a *Advice) page() *page.Page {
 		sections = append(sections, configuration)
 	}
 	facts := page.Facts{{Name: "Command", Value: a.options.Command, Code: true}, {Name: "Version", Value: a.Version}}
-	sections = append(sections, page.Section{Title: "Assumptions", Blocks: []page.Block{page.List(a.Assumptions), facts}})
+	assumed := []page.Block{page.List(a.Assumptions), facts}
+	sections = append(sections, page.Section{Title: "Assumptions", Blocks: assumed})
 	return &page.Page{Title: "Cache advice", Subtitle: words.Count(a.Viewings, "viewing"), Sections: sections}
 }
