@@ -21,5 +21,5 @@ while read -r policy size ratio; do
 done < <(advice '.curves | group_by(.policy)[] | .[0, 8] | select(.policy != "optimal") |
 	"\(.policy) \(.cache_bytes) \(.byte_hit_ratio)"')
 rm "$work/day.log"
-show "  the sample's error, as advise states it" "$(advice .sampling.error)" ""
+show "  the sample's error, as advise states it" "$(advice '.sampling.error // 0')" ""
 target "  the greatest difference from simulate --network ideal" "$worst" "" "<=" 0.01

@@ -26,6 +26,8 @@ const (
 	// Sizes are added below the recommended one until the next is within closeEnough of it, or there are mostAdded.
 	closeEnough = 0.05
 	mostAdded   = 8
+	// Without a target, sizes are added only below the smallest, and down to leastShare of the footprint.
+	leastShare = 0.0005
 
 	month = 30 * 24 * time.Hour
 )
@@ -157,7 +159,10 @@ func (a *Advice) sizeBelow(p *Point, rule string) (size units.Bytes, worth bool)
 	}
 	rounded, _ := strconv.ParseFloat(fmt.Sprintf("%.2g", float64(lower+p.CacheBytes)/2), 64)
 	size = units.Bytes(rounded)
-	open := lower == 0 || rule == byTarget && a.meets(p) && float64(lower) < (1-closeEnough)*float64(p.CacheBytes)
+	open := lower == 0 && float64(size) > leastShare*float64(a.model.footprint)
+	if rule == byTarget {
+		open = a.meets(p) && float64(lower) < (1-closeEnough)*float64(p.CacheBytes)
+	}
 	return size, len(a.options.Sizes) == 0 && open && lower < size && size < p.CacheBytes
 }
 

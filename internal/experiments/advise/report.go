@@ -127,7 +127,6 @@ func (a *Advice) curvesSection() page.Section {
 	infinite := func(Point) float64 { return a.Infinite.ByteHitRatio }
 	hits.Series = append(hits.Series, series("infinite", a.curve(optimal), infinite))
 	figure := page.Chart("byte-hit-ratio", hits)
-	figure.Wide = true
 	figure.Caption = "The optimum knows every request in advance, and no policy can be above it."
 
 	policy := a.LeadingPolicy()
