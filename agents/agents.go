@@ -53,6 +53,8 @@ type Scheme struct {
 type Outline struct {
 	Topology  *topo.Topology
 	Catalogue []Object
+	// Caches has the size of each node's cache, by its ID.
+	Caches []units.Bytes
 	// Params has every parameter of the scheme, with its default if it was not set.
 	Params   map[string]string
 	Viewings int

@@ -116,7 +116,9 @@ type Collector struct {
 	index        *ladder.Index
 	asked        asked
 	// supplied is what each sent less what it received, so the caches' add up to the bytes that the origin was spared.
-	supplied             [detail.Accounts]units.Bytes
+	supplied [detail.Accounts]units.Bytes
+	// passed is what each kind of cache sent to each other kind.
+	passed               [detail.Accounts][detail.Accounts]units.Bytes
 	fromProxies, control units.Bytes
 	between              keymap.Map[pair, *units.Bytes]
 	// suppliedBy is the same as supplied, for each proxy, by its ID.
@@ -168,15 +170,8 @@ func (c *Collector) Deliver(d Delivery) {
 	if c.recorder != nil && c.w.Adaptive {
 		c.recorder.playbacks.noteSource(&d, sender)
 	}
-	if d.Leg.countsAs(Heard) {
-		c.supplied[sender] += d.Bytes
-		c.supplied[receiver] -= d.Bytes
-		if sender == detail.ProxyCache {
-			c.suppliedBy[d.From] += d.Bytes
-		}
-		if receiver == detail.ProxyCache {
-			c.suppliedBy[d.To] -= d.Bytes
-		}
+	if c.supplies(&d, receiver) {
+		c.supply(&d, sender, receiver)
 	}
 	if sender == detail.ProxyCache && d.Leg.countsAs(Sent) {
 		c.fromProxies += d.Bytes
@@ -195,29 +190,6 @@ func (c *Collector) Deliver(d Delivery) {
 		c.between.Add(pairOf(&d), total)
 	}
 	*total += d.Bytes
-}
-
-func (c *Collector) accountsOf(d *Delivery) (sender, receiver detail.Account) {
-	toPlayer := c.w.toPlayer(d.Viewing, d.From, d.To)
-	switch role := c.w.Topology.Nodes[d.From].Role; {
-	case role == topo.Origin:
-		sender = detail.Origin
-	case role == topo.Proxy:
-		sender = detail.ProxyCache
-	case toPlayer && d.From == d.To:
-		sender = detail.LocalCache
-	default:
-		sender = detail.PeerCache
-	}
-	switch {
-	case toPlayer:
-		return sender, detail.Player
-	case c.w.Topology.Nodes[d.To].Role == topo.Proxy:
-		return sender, detail.ProxyCache
-	case d.Viewing > 0 && c.w.Node(d.Viewing) == d.To:
-		return sender, detail.LocalCache
-	}
-	return sender, detail.PeerCache
 }
 
 // Report adds what one of the scheme's agents reported of itself to the SchemeFigures.

@@ -47,8 +47,7 @@ func (r *recorder) carry(d *Delivery, a playout.Arrival) {
 		if a.Start < r.start {
 			size *= ratio(a.End-r.start, a.End-a.Start)
 		}
-	} else if d.Leg.countsAs(Heard) {
-		sender, receiver := r.accountsOf(d)
+	} else if sender, receiver := r.accountsOf(d); r.supplies(d, receiver) {
 		r.timeline.Supply(sender, receiver, during, size)
 	}
 	if d.Leg.countsAs(Crossed) {

@@ -46,15 +46,7 @@ func (c *Collector) Figures() Figures {
 	f.OriginBytes, f.ControlBytes, f.SchemeFigures = c.supplied[detail.Origin], c.control, c.reported
 	f.ByteHitRatio = ratio(delivered-c.supplied[detail.Origin], delivered)
 	f.ByteHitBound, f.TotalCache = c.bound(delivered), c.w.TotalCache
-	// Caches that took in more than they gave out saved nothing, and fetched the difference for nobody.
-	for _, cache := range []detail.Account{detail.LocalCache, detail.PeerCache, detail.ProxyCache} {
-		f.UnplayedBytes += max(-c.supplied[cache], 0)
-	}
-	saved := func(cache detail.Account) float64 { return ratio(max(c.supplied[cache], 0), delivered) }
-	f.ByteHitSplit = HitSplit{
-		Local: saved(detail.LocalCache), Peer: saved(detail.PeerCache), Proxy: saved(detail.ProxyCache),
-	}
-	f.ByteHitByTier = c.hitsByTier(delivered)
+	c.splitHits(&f)
 	f.MeanBitrate, f.Switches = t.quality.MeanBitrate(), t.quality.Switches
 	f.RebufferRatio = ratio(t.stallTime, t.stallTime+t.quality.Played)
 	f.LinearQoE, _ = t.quality.QoE(t.stallTime)
@@ -71,22 +63,6 @@ func (c *Collector) Figures() Figures {
 	f.OriginLoad, f.ProxyLoad = ratio(c.supplied[detail.Origin], delivered), ratio(c.fromProxies, delivered)
 	f.HopDistance, f.ControlOverhead = ratio(f.TransmissionCost, delivered), ratio(c.control, delivered)
 	return f
-}
-
-// hitsByTier has a share for each tier of proxies, edge first. What the proxies of one tier send each other cancels out.
-func (c *Collector) hitsByTier(delivered units.Bytes) []float64 {
-	var supplied []units.Bytes
-	for proxy, tier := range c.w.Topology.Tiers() {
-		for len(supplied) <= tier {
-			supplied = append(supplied, 0)
-		}
-		supplied[tier] += c.suppliedBy[proxy]
-	}
-	shares := make([]float64, len(supplied))
-	for tier, saved := range supplied {
-		shares[tier] = ratio(max(saved, 0), delivered)
-	}
-	return shares
 }
 
 // bound is the byte hit ratio of one infinite cache.

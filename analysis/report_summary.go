@@ -129,8 +129,9 @@ func (r *reportedRun) headlines() page.Tiles {
 		tiles = append(tiles, page.Tile{Label: "Hits at the edges", Value: report.Share(tiers[0]), Note: "at parents: " + above})
 	}
 	if r.Switches > 0 {
+		rate, unit, _ := strings.Cut(r.MeanBitrate.String(), " ")
 		tiles = append(tiles,
-			page.Tile{Label: "Mean bit rate", Value: r.MeanBitrate.String(), Note: words.CountAs(r.Switches, "switch", "switches")},
+			page.Tile{Label: "Mean bit rate", Value: rate, Note: unit + "; " + words.CountAs(r.Switches, "switch", "switches")},
 			page.Tile{Label: "Rebuffer ratio", Value: report.Share(r.RebufferRatio), Note: "of the time watched"},
 			page.Tile{Label: "Linear QoE", Value: fmt.Sprintf("%.2f", r.LinearQoE), Note: "for a segment"})
 	}

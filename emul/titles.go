@@ -12,6 +12,7 @@ import (
 	"testbed/internal/ladder"
 	"testbed/internal/words"
 	"testbed/traces"
+	"testbed/units"
 )
 
 func isSegmented(t traces.Title) bool { return len(t.Durations) > 0 }
@@ -90,7 +91,12 @@ func (p *preparation) checkScheme() error {
 		return nil
 	}
 	run := p.whole
+	caches := make([]units.Bytes, len(run.Places))
+	for id, place := range run.Places {
+		caches[id] = place.Capacity
+	}
 	warning, err := p.scheme.Check(agents.Outline{
+		Caches:   caches,
 		Topology: run.Settings.Topology, Catalogue: run.Catalogue, Params: p.Set, Viewings: len(run.Trace.Viewings),
 		Segmented: slices.ContainsFunc(run.Trace.Titles, isSegmented), Adaptive: run.Adaptive,
 		Live: slices.ContainsFunc(run.Trace.Titles, func(t traces.Title) bool { return isSegmented(t) && t.Live }),

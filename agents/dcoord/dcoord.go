@@ -6,6 +6,7 @@ package dcoord
 import (
 	"flag"
 	"slices"
+	"strings"
 	"time"
 
 	"testbed/agents"
@@ -25,7 +26,9 @@ func init() {
 		Roles:           []topo.Role{topo.Client},
 		OwnReplacement:  true,
 		WholeRenditions: true,
-		Check:           func(run agents.Outline) (string, error) { return device.SlowSources(run), nil },
+		Check: func(run agents.Outline) (string, error) {
+			return strings.Join(device.Warnings(run, false), "; and "), nil
+		},
 		Setup: func(params *flag.FlagSet) agents.Factory {
 			options := admission.Declare(params)
 			alpha := params.Float64("alpha", 0, "the share of a cache that is the working set, and kept for the device's own sake")

@@ -36,9 +36,9 @@ func check(run agents.Outline) (warning string, err error) {
 		warnings = append(warnings, "it ranks by counts that never age, so it keeps a live stream's old segments "+
 			"in place of its new ones")
 	}
-	if slow := device.SlowSources(run); slow != "" {
-		warnings = append(warnings, slow)
-	}
+	// The parameter has been parsed once already.
+	block, _ := time.ParseDuration(run.Params["block"])
+	warnings = append(warnings, device.Warnings(run, block > 0)...)
 	return strings.Join(warnings, "; and "), nil
 }
 

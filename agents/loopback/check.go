@@ -3,6 +3,7 @@ package loopback
 import (
 	"fmt"
 	"strings"
+	"time"
 
 	"testbed/agents"
 	"testbed/netns/topo"
@@ -41,6 +42,16 @@ func checkRun(run agents.Outline) (string, error) {
 			"%d of %d clients lack the uplink to pass on video of %v, so the proxy alone serves it to them: "+
 				"for loops, choose a --topology with uplinks of %v",
 			slow, clients, highest, units.Rate(headroom*float64(highest))))
+	}
+	// The parameter has been parsed once already.
+	block, _ := time.ParseDuration(run.Params["block"])
+	var largest units.Bytes
+	for _, id := range run.Topology.WithRole(topo.Client) {
+		largest = max(largest, run.Caches[id])
+	}
+	if least := highest.Bytes(2 * block); largest < least {
+		warnings = append(warnings, fmt.Sprintf("no client has the %v that it takes to buffer video of %v, "+
+			"so the proxy alone serves that: for loops, raise --client-cache", least, highest))
 	}
 	return strings.Join(warnings, "; "), nil
 }

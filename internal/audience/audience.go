@@ -125,7 +125,9 @@ func describe(t *traces.Trace, title traces.Title, places []place) Title {
 	}
 	d.Ladder = rungsOf(title.Renditions)
 	length := d.Length
-	d.Audio = rungsOf(title.Audio)
+	if len(title.Audio) > 0 {
+		d.Audio = rungsOf(title.Audio)
+	}
 	d.Length = length
 	return d
 }
