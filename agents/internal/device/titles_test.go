@@ -1,6 +1,7 @@
 package device_test
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -97,6 +98,7 @@ func TestSchemesSayWhereTheyCannotDoTheirJob(t *testing.T) {
 		net                    *topo.Topology
 		segmented, live        bool
 		rate                   units.Rate
+		cache                  units.Bytes
 		warning, refusal       string
 	}{
 		{name: "a home", scheme: "domical", net: pair(), segmented: true, rate: bitrate},
@@ -108,6 +110,7 @@ func TestSchemesSayWhereTheyCannotDoTheirJob(t *testing.T) {
 			warning: "handful",
 		},
 		{name: "many homes", scheme: "dcoord", net: homes, segmented: true, rate: bitrate},
+		{name: "small caches", scheme: "dcoord", net: homes, rate: bitrate, cache: units.KB, warning: "no device's 1 kB"},
 		{name: "a slow uplink", scheme: "dcoord", net: pair(), rate: 9 * units.Mbit, warning: "1 of the 2 devices"},
 	} {
 		scheme, err := agents.Lookup(c.scheme)
@@ -116,6 +119,7 @@ func TestSchemesSayWhereTheyCannotDoTheirJob(t *testing.T) {
 		}
 		warning, err := scheme.Check(agents.Outline{
 			Topology: c.net, Catalogue: []agents.Object{{Size: c.rate.Bytes(time.Hour), Bitrate: c.rate}},
+			Caches:   []units.Bytes{cmp.Or(c.cache, units.TB)},
 			Viewings: 2000, Params: map[string]string{"exchange": c.exchange}, Segmented: c.segmented, Live: c.live,
 		})
 		if (warning == "") != (c.warning == "") || !strings.Contains(warning, c.warning) {

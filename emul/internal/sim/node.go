@@ -41,7 +41,8 @@ type node struct {
 	leaving, dead bool
 }
 
-const peersAPage = 64
+// A larger page wastes memory where thousands of peers each ask a few hundred others.
+const peersAPage = 8
 
 // peer is another node as this one reaches it.
 type peer struct {
