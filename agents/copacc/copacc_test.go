@@ -26,7 +26,8 @@ func TestCachesFillPassivelyAndServeOtherProxies(t *testing.T) {
 	tr := twice(t)
 	tr.expect(tr.measure(0), figures{"origin": 12 + 3, "cached_bytes.proxies": 1.5e6, "cached_bytes.clients": 3e6, "elections_won": 1, "allocations": 1})
 	// Each byte is fetched once, though the player's requests end in the middle of blocks.
-	if r := tr.measure(200); r.ByteHitSplit.Peer != 0.5 || r.ByteHitSplit.Proxy != 0.25 {
+	// The viewer itself holds a twelfth, which comes by way of its proxy and counts as that one's.
+	if r := tr.measure(200); r.ByteHitSplit.Peer != 5.0/12 || r.ByteHitSplit.Proxy != 4.0/12 {
 		t.Errorf("the hits are %+v", r.ByteHitSplit)
 	}
 }

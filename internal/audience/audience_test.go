@@ -33,8 +33,8 @@ func TestSummarize(t *testing.T) {
 	want := Summary{
 		ViewedOnce: 1, Segmented: 1, Rungs: rungs, Reach: []float64{1, 1, 1, 1, 1, 0.5, 0.5, 0.5, 0.5, 0.5}, MedianPlayed: 4,
 		Titles: []Title{
-			{Name: "film", Viewings: 2, Bytes: 6000, Length: 8, MeanReach: 0.75, Ladder: rungs, Audio: []Rung{}},
-			{Name: "file", Viewings: 1, Bytes: 1000, Length: 8, MeanReach: 1, Ladder: []Rung{{"", units.Kbit, 1}}, Audio: []Rung{}},
+			{Name: "film", Viewings: 2, Bytes: 6000, Length: 8, MeanReach: 0.75, Ladder: rungs},
+			{Name: "file", Viewings: 1, Bytes: 1000, Length: 8, MeanReach: 1, Ladder: []Rung{{"", units.Kbit, 1}}},
 		},
 	}
 	if !reflect.DeepEqual(s, want) {
