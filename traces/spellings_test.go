@@ -194,3 +194,10 @@ func TestHeadersAreNoSecondReading(t *testing.T) {
 	}
 	wantAssumption(t, trace, "taken for headers")
 }
+
+func TestMinusOneForOffsetAndBytesIsTheWholeObject(t *testing.T) {
+	trace := read(t, "time,client,object,size,offset,bytes\n0,a,a.mp4,900,-1,-1\n", traces.Options{})
+	if trace.Bytes() != 900 {
+		t.Errorf("got\n%s", transcript(trace))
+	}
+}

@@ -44,8 +44,8 @@ func (in *interpreter) number(f field) []byte {
 			return nil
 		}
 	}
-	noRange := (f == fOffset || f == fRangeEnd) && string(text) == "-1"
-	if noRange || text[0] == '-' && in.mode != viewingRows && f != fBytes {
+	noRange := f == fOffset || f == fRangeEnd || f == fBytes && string(in.cells[fOffset]) == "-1"
+	if noRange && string(text) == "-1" || text[0] == '-' && in.mode != viewingRows && f != fBytes {
 		return nil
 	}
 	return text
