@@ -63,7 +63,7 @@ func (n *node) drive(p *player.Player, connections *pool) (err error) {
 				answered: func(http.Header) { arrived(0) },
 			}
 			if p.Adapts() {
-				d.review = p.Review
+				d.review = func(now time.Duration) (bool, time.Duration) { return p.Review(now, playout.Arrival{}) }
 			}
 			var postponed time.Duration
 			n.unlocked(func() { postponed, err = n.download(connections, d) })

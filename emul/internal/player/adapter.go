@@ -39,6 +39,8 @@ type adapter struct {
 type wanted struct {
 	traces.Part
 	at ladder.Place
+	// size is that of the segment, of which the Part is what is left. It is zero for an init segment.
+	size units.Bytes
 }
 
 func (w *wanted) isPicture() bool { return !w.at.Audio && w.at.Position != ladder.Init }
@@ -122,9 +124,10 @@ func (a *adapter) want(at ladder.Place) {
 	start.Position = ladder.Init
 	if init := a.segment(start); init.Object != traces.NoObject && !slices.Contains(a.initialized, init.Object) {
 		a.initialized = append(a.initialized, init.Object)
-		a.queue = append(a.queue, wanted{init, start})
+		a.queue = append(a.queue, wanted{init, start, 0})
 	}
-	a.queue = append(a.queue, wanted{a.segment(at), at})
+	segment := a.segment(at)
+	a.queue = append(a.queue, wanted{segment, at, segment.Bytes})
 }
 
 func (a *adapter) arrive(arrival playout.Arrival) {
@@ -148,9 +151,7 @@ func (a *adapter) downloaded(now time.Duration, abandoned bool) {
 	w.Offset, w.Bytes = w.Offset+a.got, w.Bytes-a.got
 	switch {
 	case w.Bytes == 0:
-		if w.at.Position != ladder.Init {
-			a.size += a.segment(w.at).Bytes
-		}
+		a.size += w.size
 		a.queue = slices.Delete(a.queue, 0, 1)
 	case abandoned:
 		a.state.Rung, a.queue = a.lower, a.queue[:0]
@@ -176,16 +177,18 @@ func (a *adapter) remaining() (parts []traces.Part) {
 	return parts
 }
 
-// Review looks at the download under way, once Arrive has had all that has come of it. It says whether to end it
-// with ErrAbandoned, and if not, in how long to look again. Zero means never.
-func (p *Player) Review(now time.Duration) (abandon bool, again time.Duration) {
+// Review looks at the download under way, of which untold has come beyond what Arrive has had. It says whether
+// to end it with ErrAbandoned, and if not, in how long to look again. Zero means never.
+func (p *Player) Review(now time.Duration, untold playout.Arrival) (abandon bool, again time.Duration) {
 	a := p.adapter
 	if a == nil || !a.session.Abandons() || a.state.Rung == 0 || !a.queue[0].isPicture() {
 		return false, 0
 	}
-	progress := abr.Progress{Rung: a.state.Rung, Bytes: a.got, Size: a.part.Bytes, Elapsed: now - a.asked}
+	progress := abr.Progress{Rung: a.state.Rung, Bytes: a.got + untold.Bytes, Size: a.part.Bytes, Elapsed: now - a.asked}
 	if a.answered {
 		progress.Latency = a.first - a.asked
+	} else if untold.Bytes > 0 {
+		progress.Latency = untold.Start - a.asked
 	}
 	a.lower, abandon = a.session.Abandon(&a.state, progress)
 	// A response that a scheme has postponed may be minutes away.

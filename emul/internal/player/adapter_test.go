@@ -72,7 +72,7 @@ func (f *film) play(p *Player, line func(time.Duration) units.Rate) string {
 			a := playout.Arrival{Start: now, End: now + tick, Bytes: min(line(now).Bytes(tick), left)}
 			p.Arrive(a)
 			left -= a.Bytes
-			if abandon, _ := p.Review(a.End); abandon {
+			if abandon, _ := p.Review(a.End, playout.Arrival{}); abandon {
 				err = ErrAbandoned
 			}
 		}

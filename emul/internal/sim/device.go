@@ -85,13 +85,15 @@ func (d *device) download() {
 		t.conn = d.conn
 	}
 	t.start(n, p, &d.player.Request, connected)
-	d.review()
+	if d.player.Adapts() {
+		d.review()
+	}
 }
 
 // review lets the player look at its download, and has it look again when it wants to.
 func (d *device) review() {
 	loop := &d.node.world.loop
-	abandon, again := d.player.Review(loop.Now())
+	abandon, again := d.player.Review(loop.Now(), d.untold())
 	if abandon {
 		d.transfer.finish(player.ErrAbandoned)
 	} else if again > 0 {
@@ -103,11 +105,18 @@ func (d *device) review() {
 type reviewDue device
 
 func (due *reviewDue) Fire() {
-	d := (*device)(due)
-	if t := d.transfer; !t.done {
-		t.flow.Update()
+	if d := (*device)(due); !d.transfer.done {
 		d.review()
 	}
+}
+
+// untold is what has come of the download since the player was last told.
+func (d *device) untold() playout.Arrival {
+	t := d.transfer
+	if !d.begun || t.done {
+		return playout.Arrival{}
+	}
+	return playout.Arrival{Start: t.flow.Since(), End: d.node.Now(), Bytes: t.Position() - t.reported}
 }
 
 // downloaded is the end of a device's transfer.
@@ -138,10 +147,6 @@ func (t *transfer) reusable() bool { return t.done && t.served && t.err == nil &
 
 // handOver describes what is left of the viewing, for another engine to go on with.
 func (d *device) handOver() (job player.Job, unfinished bool) {
-	var untold playout.Arrival
-	if t := d.transfer; d.begun && !t.done {
-		untold = playout.Arrival{Start: t.flow.Since(), End: d.node.Now(), Bytes: t.Position() - t.reported}
-	}
-	job = d.player.HandOver(d.node.Now(), untold)
+	job = d.player.HandOver(d.node.Now(), d.untold())
 	return job, len(job.Parts) > 0
 }
