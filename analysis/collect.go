@@ -6,7 +6,7 @@ import (
 	"testbed/analysis/internal/detail"
 	"testbed/analysis/playout"
 	"testbed/internal/keymap"
-	"testbed/internal/ladder"
+	"testbed/internal/titles/ladder"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -32,6 +32,8 @@ type Workload struct {
 	Adaptive bool
 	// AskedBefore takes the place of NewBytes in an adaptive run. It is what the players that were left out of it had.
 	AskedBefore []traces.Part
+	// Logged, if not nil, is the whole trace as it was read. The report describes its titles.
+	Logged *traces.Trace
 	// TotalCache is the storage of all the run's caches.
 	TotalCache units.Bytes
 }

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"testbed/analysis/playout"
-	"testbed/internal/ladder"
+	"testbed/internal/titles/ladder"
 	"testbed/traces"
 	"testbed/units"
 )

@@ -7,6 +7,8 @@ import (
 	"testbed/analysis/internal/detail"
 	"testbed/analysis/playout"
 	"testbed/internal/spare"
+	"testbed/internal/titles/audience"
+	"testbed/traces"
 )
 
 // recorder keeps what a report shows beyond the figures: a timeline, and a track for each viewing under way.
@@ -19,7 +21,9 @@ type recorder struct {
 	failed, slowest []*track
 	tracks          map[int]*track
 	spareTracks     spare.Pile[track]
-	playbacks       playbacks
+	// audience is set if a record has it.
+	audience  *audience.Summary
+	playbacks playbacks
 }
 
 func newRecorder(c *Collector) *recorder {
@@ -84,6 +88,10 @@ func (r *recorder) detail() *detail.Detail {
 			in.LongestStartup = max(in.LongestStartup, v.startup())
 		}
 	}
+	d.Audience = r.audience
+	if r.w.Logged != nil {
+		d.Audience = audienceOf(r.w.Logged)
+	}
 	t := r.tally()
 	d.Startup, d.PacketJitter, d.Worst = detail.Quantiles(t.startups), detail.Quantiles(t.jitters), r.worst()
 	if r.w.Adaptive || t.quality.Switches > 0 {
@@ -91,4 +99,15 @@ func (r *recorder) detail() *detail.Detail {
 		d.Playbacks = r.describePlaybacks(scores)
 	}
 	return d
+}
+
+// audienceOf describes a trace's viewers, with as many titles as a report shows.
+func audienceOf(t *traces.Trace) *audience.Summary {
+	const mostTitles = 10
+	s := audience.Summarize(t)
+	s.Titles = s.Titles[:min(len(s.Titles), mostTitles)]
+	for i, title := range s.Titles {
+		s.Titles[i].Name = clip(title.Name)
+	}
+	return &s
 }

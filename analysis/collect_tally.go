@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"testbed/internal/keymap"
-	"testbed/internal/ladder"
 	"testbed/internal/spare"
+	"testbed/internal/titles/ladder"
 	"testbed/units"
 )
 

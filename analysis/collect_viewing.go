@@ -5,7 +5,7 @@ import (
 
 	"testbed/analysis/internal/detail"
 	"testbed/analysis/playout"
-	"testbed/internal/ladder"
+	"testbed/internal/titles/ladder"
 	"testbed/units"
 )
 

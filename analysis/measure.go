@@ -141,6 +141,7 @@ func newMeasurement(described *runRecord) *measurement {
 		shaped:  map[topo.NodeID]bool{},
 		jitters: make([]jitterSum, len(described.Viewings)), received: make([]units.Bytes, len(described.Nodes)),
 	}
+	m.collector.recorder.audience = described.Audience
 	m.streamed = map[int]units.Bytes{}
 	for id, n := range m.Nodes {
 		m.nodeAt[n.Address] = topo.NodeID(id)

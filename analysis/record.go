@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"testbed/internal/fault"
-	"testbed/internal/ladder"
 	"testbed/internal/stored"
+	"testbed/internal/titles/ladder"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
 	"testbed/netns/wire"
@@ -48,6 +48,9 @@ func NewRecord(run Run, w *Workload, ownPlayer bool, expectedStartup time.Durati
 	}
 	for i, name := range w.Trace.Clients {
 		m.Clients = append(m.Clients, storedClient{Name: name, Node: w.NodeOf[i]})
+	}
+	if w.Logged != nil {
+		m.Audience = audienceOf(w.Logged)
 	}
 	m.addViewings(w)
 	return &Record{m}

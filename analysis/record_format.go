@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"testbed/internal/titles/audience"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -28,6 +29,8 @@ type runRecord struct {
 	// OwnPlayer is set if the user's command played.
 	// A viewing then has one part, as long as all that was fetched for it.
 	OwnPlayer bool `json:"own_player,omitempty"`
+	// Audience is for the report.
+	Audience *audience.Summary `json:"audience,omitempty"`
 	// Adaptive, AskedBefore and TotalCache are the workload's. AskedBefore has only the titles that are watched.
 	Adaptive    bool         `json:"adaptive,omitempty"`
 	AskedBefore []storedPart `json:"asked_before,omitempty"`

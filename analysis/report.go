@@ -79,8 +79,8 @@ func writeReport(dir *userfile.Dir, results *Results, d *detail.Detail) error {
 	if d != nil {
 		p.Sections = append(p.Sections, r.charts()...)
 	}
-	if r.Audience != nil {
-		p.Sections = append(p.Sections, report.Titles(r.Audience))
+	if d != nil && d.Audience != nil {
+		p.Sections = append(p.Sections, report.Titles(d.Audience))
 	}
 	p.Sections = append(p.Sections, r.allFigures(), r.provenance())
 	return p.Save(dir)

@@ -15,7 +15,6 @@ import (
 
 	"testbed/analysis/internal/detail"
 	"testbed/analysis/internal/times"
-	"testbed/internal/audience"
 	"testbed/internal/stored"
 	"testbed/units"
 )
@@ -76,8 +75,6 @@ type Run struct {
 	RealCaches []RealCache `json:"real_caches,omitempty"`
 	// LoggedByteHitRatio is what the log's own cache recorded for all of the trace, if it has cache statuses.
 	LoggedByteHitRatio *float64 `json:"logged_byte_hit_ratio,omitempty"`
-	// Audience says what the whole trace's viewers watch, as 'trace info' does. It is set if the run has a folder.
-	Audience *audience.Summary `json:"audience,omitempty"`
 	// Assumptions and Skipped (reason to lines) say how the trace and the topology were read.
 	Assumptions []string       `json:"assumptions"`
 	Skipped     map[string]int `json:"skipped"`

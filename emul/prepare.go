@@ -15,10 +15,9 @@ import (
 	"testbed/emul/internal/media"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/sample"
-	"testbed/internal/audience"
 	"testbed/internal/fault"
-	"testbed/internal/ladder"
 	"testbed/internal/progress"
+	"testbed/internal/titles/ladder"
 	"testbed/internal/userfile"
 	"testbed/internal/version"
 	"testbed/netns/topo"
@@ -69,8 +68,8 @@ type preparation struct {
 	warnings, assumptions []string
 	// loggedHitRatio is nil unless the log has cache statuses.
 	loggedHitRatio *float64
-	// audience describes the replayed clients' viewings as they were logged.
-	audience func() *audience.Summary
+	// logged is the replayed clients' viewings before they were packaged.
+	logged *traces.Trace
 	// stateful is set once an agent is known to have state of its own.
 	stateful bool
 	// warm holds the states at which simulations of the whole plan have been stopped. Copies share it.
@@ -134,7 +133,7 @@ func prepare(ctx context.Context, s Scenario, observer Observer) (*preparation, 
 		return nil, err
 	}
 	trace = p.fitClients(trace)
-	p.audience = audienceOf(trace)
+	p.logged = trace
 	trace, err = p.withMedia(p.packaged(trace, scheme))
 	if err = cmp.Or(err, ctx.Err()); err != nil {
 		return nil, err
@@ -198,7 +197,7 @@ func (p *preparation) makePlan(trace *traces.Trace, nodeOf []topo.NodeID) error 
 		Workload: analysis.Workload{
 			Topology: churned, Trace: trace, NodeOf: nodeOf,
 			LocalAgents: slices.Contains(p.scheme.Roles, topo.Client), StartupBuffer: p.StartupBuffer, NewBytes: distinct,
-			Adaptive: p.rule.Adaptive(),
+			Adaptive: p.rule.Adaptive(), Logged: p.logged,
 		},
 		Settings: host.Settings{
 			Scheme: p.Scheme, Params: p.Set, Seed: p.Seed,

@@ -76,7 +76,6 @@ func (f *forecast) saveAnswer(out string, cause error) error {
 		why += "failed (" + cause.Error() + ")"
 	}
 	f.answer.Warnings = slices.Insert(f.answer.Warnings, 0, why)
-	f.answer.Audience = f.audience()
 	open := f.startFolder
 	if f.started {
 		open = userfile.OpenDir
@@ -139,7 +138,7 @@ func (f *forecast) emulate(ctx context.Context, e *estimate, out string, again r
 // capture runs the plan, and returns the folder with its captures and its record.
 func (f *forecast) capture(ctx context.Context, a *attempt, out string) (dir *userfile.Dir, err error) {
 	run := a.describe(a.live)
-	run.Emulated, run.Audience = a.sentence(a.excerpt), a.audience()
+	run.Emulated = a.sentence(a.excerpt)
 	// The model's figures are not passed off as those of somebody's program.
 	if a.checkSimulable() == nil {
 		run.WindowSimulated = &a.simulated

@@ -58,7 +58,6 @@ func (p *preparation) simulateInto(ctx context.Context, run *plan.Plan, out stri
 	}
 	defer dir.Close()
 	defer progress.Begin(ctx, "writing the report").End()
-	results.Audience = p.audience()
 	return results, collector, p.finishFolder(dir, collector, results)
 }
 

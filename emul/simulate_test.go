@@ -189,9 +189,7 @@ func TestFiguresAreTheSameWithoutAFolder(t *testing.T) {
 	}
 	brief := simulate(t, s)
 	s.Out = filepath.Join(t.TempDir(), "run")
-	whole := simulate(t, s)
-	whole.Audience = nil // It is for the report.
-	if !reflect.DeepEqual(brief, whole) {
+	if whole := simulate(t, s); !reflect.DeepEqual(brief, whole) {
 		t.Errorf("without a folder: %+v\nwith one: %+v", brief, whole)
 	}
 	if brief.FailedViewings == 0 || brief.AbandonedViewings == 0 || brief.DelayedStartRatio == 0 {

@@ -1,15 +1,12 @@
 package emul
 
 import (
-	"fmt"
 	"slices"
-	"sync"
 	"time"
 
 	"testbed/agents"
-	"testbed/internal/audience"
 	"testbed/internal/fault"
-	"testbed/internal/ladder"
+	"testbed/internal/titles/ladder"
 	"testbed/internal/words"
 	"testbed/traces"
 	"testbed/units"
@@ -109,17 +106,4 @@ func (p *preparation) checkScheme() error {
 		p.observer.notef("Warning: scheme %s: %s", p.Scheme, warning)
 	}
 	return nil
-}
-
-// audienceOf puts off describing a trace's viewers until a run is saved.
-func audienceOf(t *traces.Trace) func() *audience.Summary {
-	const mostTitles, longestName = 10, 300
-	return sync.OnceValue(func() *audience.Summary {
-		s := audience.Summarize(t)
-		s.Titles = slices.Clone(s.Titles[:min(len(s.Titles), mostTitles)])
-		for i, title := range s.Titles {
-			s.Titles[i].Name = fmt.Sprintf("%.*s", longestName, title.Name)
-		}
-		return &s
-	})
 }

@@ -201,3 +201,15 @@ func TestMinusOneForOffsetAndBytesIsTheWholeObject(t *testing.T) {
 		t.Errorf("got\n%s", transcript(trace))
 	}
 }
+
+func TestNumberedFoldersMayBeVideos(t *testing.T) {
+	for _, layout := range []string{"/vod/v%d/720p/seg%%d.ts", "/vod/v%d/seg%%d.ts"} {
+		script := ""
+		for id := range 3 {
+			script += watches(fmt.Sprint("c", id), fmt.Sprintf(layout, id), 1000*id, 0, 3)
+		}
+		if trace := read(t, combined(script), traces.Options{}); len(trace.Titles) != 3 {
+			t.Errorf("%s gives %s", layout, outline(trace))
+		}
+	}
+}

@@ -17,7 +17,7 @@ const (
 type Session struct {
 	chooser  Chooser
 	abandons bool
-	estimator
+	seen     estimator
 }
 
 // Start begins a viewing. Under "log" the Session only estimates: Choose returns the State's Rung.
@@ -41,12 +41,12 @@ type Sample struct {
 // Observe adds a sample to the estimates. One of no bytes says nothing.
 func (s *Session) Observe(sample Sample) {
 	if sample.Bytes > 0 {
-		s.add(sample)
+		s.seen.add(sample)
 	}
 }
 
 // Throughput is the present estimate, or 0 before the first sample.
-func (s *Session) Throughput() units.Rate { return s.throughput }
+func (s *Session) Throughput() units.Rate { return s.seen.throughput }
 
 // Choose fills in the state's estimates, and returns the rung of the next segment.
 // That is the lowest until there is a sample, and is always on the ladder.
@@ -63,9 +63,9 @@ func (s *Session) Choose(state *State) int {
 }
 
 func (s *Session) inform(state *State) {
-	state.Throughput = s.throughput
-	state.Latency = s.latency
-	state.Samples = s.samples[len(s.samples)-s.count:]
+	state.Throughput = s.seen.throughput
+	state.Latency = s.seen.latency
+	state.Samples = s.seen.samples[len(s.seen.samples)-s.seen.count:]
 }
 
 // Progress describes a request that is under way.

@@ -90,6 +90,8 @@ func (r *reader) follow(f fence) {
 		}
 	case (f.language == "yaml" || f.language == "csv") && f.file != "":
 		write(r.T, r.dir, f.file, f.text)
+		// A file that another names is used if that one is.
+		r.unused = slices.DeleteFunc(r.unused, func(name string) bool { return strings.Contains(f.text, name) })
 		r.unused = append(r.unused, f.file)
 	case f.language == "go":
 		r.program(f)

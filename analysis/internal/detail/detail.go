@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"testbed/internal/stored"
+	"testbed/internal/titles/audience"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
 	"testbed/units"
@@ -39,6 +40,9 @@ type Detail struct {
 	// Busiest has the directions of single links with the highest peaks, the highest first.
 	Busiest []Busy    `json:"busiest"`
 	Worst   []Viewing `json:"worst_viewings"`
+
+	// Audience is of the whole trace. Release 0.1.0 stored none.
+	Audience *audience.Summary `json:"audience,omitempty"`
 
 	// QoE is empty unless rungs were switched or could have been, and Playbacks unless players chose them.
 	QoE       []Score    `json:"qoe_lin,omitempty"`

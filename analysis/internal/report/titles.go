@@ -5,9 +5,9 @@ import (
 	"strings"
 	"time"
 
-	"testbed/internal/audience"
 	"testbed/internal/chart"
 	"testbed/internal/page"
+	"testbed/internal/titles/audience"
 	"testbed/internal/words"
 )
 

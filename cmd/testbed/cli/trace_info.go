@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"testbed/cmd/testbed/internal/demand"
-	"testbed/internal/audience"
 	"testbed/internal/safetext"
+	"testbed/internal/titles/audience"
 	"testbed/traces"
 	"testbed/units"
 )

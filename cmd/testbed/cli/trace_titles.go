@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"testbed/internal/audience"
 	"testbed/internal/safetext"
+	"testbed/internal/titles/audience"
 	"testbed/internal/words"
 	"testbed/traces"
 	"testbed/units"

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"testbed/internal/ladder"
+	"testbed/internal/titles/ladder"
 	"testbed/netns/topo"
 	"testbed/traces"
 )

@@ -10,7 +10,7 @@ import (
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/media"
 	"testbed/emul/internal/player"
-	"testbed/internal/ladder"
+	"testbed/internal/titles/ladder"
 	"testbed/netns/topo"
 	"testbed/traces"
 )

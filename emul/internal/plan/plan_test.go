@@ -8,7 +8,7 @@ import (
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/player"
-	"testbed/internal/ladder"
+	"testbed/internal/titles/ladder"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"

@@ -8,7 +8,7 @@ import (
 	"testbed/agents"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/plan"
-	"testbed/internal/ladder"
+	"testbed/internal/titles/ladder"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"

@@ -6,7 +6,7 @@ import (
 
 	"testbed/agents/abr"
 	"testbed/analysis/playout"
-	"testbed/internal/ladder"
+	"testbed/internal/titles/ladder"
 	"testbed/traces"
 	"testbed/units"
 )

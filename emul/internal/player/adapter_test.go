@@ -11,7 +11,7 @@ import (
 	"testbed/agents/abr"
 	"testbed/analysis/playout"
 	"testbed/emul/internal/host"
-	"testbed/internal/ladder"
+	"testbed/internal/titles/ladder"
 	"testbed/traces"
 	"testbed/units"
 )

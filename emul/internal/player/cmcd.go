@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"testbed/internal/ladder"
+	"testbed/internal/titles/ladder"
 	"testbed/traces"
 	"testbed/units"
 )

@@ -9,7 +9,7 @@ import (
 	"testbed/agents"
 	"testbed/analysis/playout"
 	"testbed/emul/internal/host"
-	"testbed/internal/ladder"
+	"testbed/internal/titles/ladder"
 	"testbed/traces"
 	"testbed/units"
 )

@@ -10,7 +10,7 @@ import (
 	"testbed/emul/internal/fluid"
 	"testbed/emul/internal/store"
 	"testbed/emul/internal/vtime"
-	"testbed/internal/ladder"
+	"testbed/internal/titles/ladder"
 	"testbed/netns/topo"
 	"testbed/traces"
 )

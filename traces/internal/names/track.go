@@ -37,14 +37,16 @@ var (
 	// A bare number after one of these is part of it.
 	labelWord = lazy.Regexp(`^(stream|video|audio|rep|representation|track|level|layer|quality|qualitylevels|variant|` +
 		`chunk|segment|init)\d*$`)
-	videoWord   = lazy.Regexp(`^(stream|video|track)[-_]?\d+($|[^\pL\d])`)
+	videoWord   = lazy.Regexp(`^((stream|video|track)[-_]?\d+($|[^\pL\d])|v\d+$)`)
 	commonWord  = lazy.Regexp(`^(s|index|media|main|master|playlist|out|output|file|data|hls\d?|dash|cmaf|mpd|[0-9a-f]{12})?$`)
 	soundWord   = lazy.Regexp(`(^|[^a-z])((ct)?audio|aac|m4a|cmfa|isma|mp4a|opus|[ae]c3|weba)($|[^a-z])|-a\d($|[-.])`)
 	pictureWord = lazy.Regexp(`(^|[^a-z])((ct)?video|av|avc|hevc|h26[45]|cmfv|ismv|\d{3,4}p|\d+x\d+)($|[^a-z])|-v\d($|[-.])`)
 	partWord    = lazy.Regexp(`(^|[^a-z])part[-_.#]`) // Not part6-000.ts, which is of a video's sixth part.
-	apiVersion  = lazy.Regexp(`^v\d$`)
-	streamKey   = lazy.Regexp(`_(video|audio)_[^_]+_llhls`)
-	exactRate   = lazy.Regexp(`(?:qualitylevels\(|(?:video|audio)\w*=|_b|\dbr)(\d{4,9})`)
+	// Such a folder is a video or an API's version, if the next names the rendition or the video.
+	numberedV  = lazy.Regexp(`^v\d+$`)
+	rungFolder = lazy.Regexp(`^(\d{3,4}p\d*|\d+x\d+|\d+k(bps)?)$`)
+	streamKey  = lazy.Regexp(`_(video|audio)_[^_]+_llhls`)
+	exactRate  = lazy.Regexp(`(?:qualitylevels\(|(?:video|audio)\w*=|_b|\dbr)(\d{4,9})`)
 )
 
 // Describe reads the words of the segment's name. The upper folders stay as they are: there, /hd/ is not a rendition.
@@ -71,8 +73,10 @@ func (s Segment) Describe() Track {
 	inTrack := false
 	for i, element := range append(folders[fixed:], stem) {
 		kept, label := splitWords(element)
-		if apiVersion().MatchString(element) && fixed+i+1 < len(folders) && HasTitleWord(folders[fixed+i+1]+"/") {
-			kept, label = label, nil
+		if numberedV().MatchString(element) && fixed+i+1 < len(folders) {
+			if next := folders[fixed+i+1]; HasTitleWord(next+"/") || rungFolder().MatchString(next) {
+				kept, label = label, nil
+			}
 		}
 		// Bento4's video/avc1/2 and audio/en/mp4a.40.2 are all rendition.
 		if inTrack && strings.Trim(strings.Join(kept, ""), "0123456789") == "" && fixed+i < len(folders) {
