@@ -172,7 +172,10 @@ func (c *Collector) Deliver(d Delivery) {
 	if c.recorder != nil && c.w.Adaptive {
 		c.recorder.playbacks.noteSource(&d, sender)
 	}
-	if c.supplies(&d, receiver) {
+	if d.Leg.countsAs(Heard) {
+		c.passed[sender][receiver] += d.Bytes
+	}
+	if c.supplies(&d, sender, receiver) {
 		c.supply(&d, sender, receiver)
 	}
 	if sender == detail.ProxyCache && d.Leg.countsAs(Sent) {

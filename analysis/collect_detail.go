@@ -51,7 +51,7 @@ func (r *recorder) carry(d *Delivery, a playout.Arrival) {
 		if a.Start < r.start {
 			size *= ratio(a.End-r.start, a.End-a.Start)
 		}
-	} else if sender, receiver := r.accountsOf(d); r.supplies(d, receiver) {
+	} else if sender, receiver := r.accountsOf(d); r.supplies(d, sender, receiver) {
 		r.timeline.Supply(sender, receiver, during, size)
 	}
 	if d.Leg.countsAs(Crossed) {

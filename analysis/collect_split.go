@@ -29,17 +29,17 @@ func (c *Collector) accountsOf(d *Delivery) (sender, receiver detail.Account) {
 	return sender, detail.PeerCache
 }
 
-// supplies reports whether a delivery bears on whose hits are whose. What a client
-// hands back to a proxy of its own viewing does not: it is the proxy's hit when it is sent again.
-func (c *Collector) supplies(d *Delivery, receiver detail.Account) bool {
+// supplies reports whether a delivery bears on whose hits are whose. Two kinds only move a copy from cache to
+// cache, and count when that is sent on: a proxy's to a peer, and what a client hands back of its own viewing.
+func (c *Collector) supplies(d *Delivery, sender, receiver detail.Account) bool {
+	placed := sender == detail.ProxyCache && receiver == detail.PeerCache
 	returned := receiver == detail.ProxyCache && d.Viewing > 0 && c.w.Node(d.Viewing) == d.From
-	return d.Leg.countsAs(Heard) && !returned
+	return d.Leg.countsAs(Heard) && !placed && !returned
 }
 
 func (c *Collector) supply(d *Delivery, sender, receiver detail.Account) {
 	c.supplied[sender] += d.Bytes
 	c.supplied[receiver] -= d.Bytes
-	c.passed[sender][receiver] += d.Bytes
 	if sender == detail.ProxyCache {
 		c.suppliedBy[d.From] += d.Bytes
 	}
@@ -48,19 +48,22 @@ func (c *Collector) supply(d *Delivery, sender, receiver detail.Account) {
 	}
 }
 
-// splitHits says which caches saved the origin its bytes. Caches that took in more than they gave out saved
-// nothing. What other caches sent them in vain is no hit of those, and the rest was fetched and never played.
+// splitHits says which caches saved the origin its bytes. Caches that took in more than they gave out saved nothing.
+// The caches at the other end of their transfers bear that first, and the rest was fetched and never played.
 func (c *Collector) splitHits(f *Figures) {
 	saved := c.supplied
-	// Bytes pass from proxies to peers to a viewer's own cache, so a shortfall goes back the other way.
 	caches := []detail.Account{detail.LocalCache, detail.PeerCache, detail.ProxyCache}
-	for i, cache := range caches {
-		for _, sender := range caches[i+1:] {
-			inVain := min(max(-saved[cache], 0), c.passed[sender][cache])
-			saved[cache] += inVain
-			saved[sender] -= inVain
+	for _, short := range caches {
+		for _, other := range caches {
+			moved := c.passed[other][short]
+			if short == detail.ProxyCache && other == detail.PeerCache {
+				moved += c.passed[short][other]
+			}
+			borne := max(min(-saved[short], saved[other], moved), 0)
+			saved[short] += borne
+			saved[other] -= borne
 		}
-		f.UnplayedBytes += max(-saved[cache], 0)
+		f.UnplayedBytes += max(-saved[short], 0)
 	}
 	share := func(size units.Bytes) float64 { return ratio(max(size, 0), f.BytesDelivered) }
 	f.ByteHitSplit = HitSplit{
