@@ -70,7 +70,8 @@ func TestReportsInChromium(t *testing.T) {
 		r, dir := simulate(t, s)
 		open(t, dir, 16)
 		wantChartsToAddUp(t, r, dir)
-		if text := browser.Eval(t, "document.body.innerText"); strings.Count(text, name) != 12 || len(text) > 1e5 || !strings.Contains(text, ": failed") {
+		// Six worst viewings each name a title and a client, and ten titles are listed.
+		if text := browser.Eval(t, "document.body.innerText"); strings.Count(text, name) != 6*2+10 || len(text) > 1e5 || !strings.Contains(text, ": failed") {
 			t.Errorf("the worst viewings should include failures, and show their names as they are:\n%.20000s", text)
 		}
 	})

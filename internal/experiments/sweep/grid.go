@@ -66,6 +66,9 @@ type Setup struct {
 	emul.Scenario
 	// Generate, if not nil, makes the viewings. Each cell has a copy of it, with the cell's seed.
 	Generate *traces.Workload
+	// KeepsPolicy leaves a policy in the cells of schemes that have their own replacement. It is part of
+	// the ids that 0.1.0 gave such cells, by which a stored sweep resumes.
+	KeepsPolicy bool
 	// ruleSet has the parameters that go to the bit-rate rule, if it has them.
 	ruleSet map[string]string
 }

@@ -120,7 +120,7 @@ func (s *Setup) tailor(used usage) {
 	if s.TotalCache != nil && !has("total_cache", len(scheme.Roles) > 0) {
 		s.TotalCache = nil
 	}
-	if s.Policy != "" && !has("policy", len(scheme.Roles) > 0 && !scheme.OwnReplacement) {
+	if s.Policy != "" && !has("policy", len(scheme.Roles) > 0 && (!scheme.OwnReplacement || s.KeepsPolicy)) {
 		s.Policy = ""
 	}
 	if s.Segment != 0 && !has("segment", len(scheme.Roles) > 0) {

@@ -246,6 +246,9 @@ func (r *reader) relocate(s *sweep.Setup, key string) {
 	if file, _, _ := strings.Cut(s.Topology, ":"); key == "topology" && isFile(file) {
 		s.Topology = r.within(s.Topology)
 	}
+	if key == "titles" && s.Titles != "" {
+		s.Titles = r.within(s.Titles)
+	}
 	for i, path := range s.Traces {
 		if key == "traces" && path != "-" && (path != "sample" || isFile(path)) {
 			s.Traces[i] = r.within(path)

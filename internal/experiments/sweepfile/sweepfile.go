@@ -83,6 +83,7 @@ func Read(path string, generate Generator) (*File, error) {
 			return nil, err
 		}
 	}
+	r.grid.Base.KeepsPolicy = true
 	f.Grids = []sweep.Grid{r.grid}
 	f.Out = cmp.Or(r.within(f.Out), filepath.Join("testbed-runs", sweep.FileName("sweep "+stem)))
 	return f, nil
