@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"math"
 	"strconv"
 	"time"
 
@@ -56,6 +57,9 @@ func seconds(d time.Duration, known bool) string {
 	if !known {
 		return ""
 	}
+	if d%time.Second == 0 {
+		return number(d / time.Second)
+	}
 	return strconv.FormatFloat(float64(d.Round(time.Microsecond))/1e9, 'f', -1, 64)
 }
 
@@ -72,7 +76,7 @@ func (c *Collector) writeViewings(w io.Writer) error {
 		}
 		v, score := &c.viewings[i], ""
 		if qoe, known := v.QoE(v.StallTime); known {
-			score = strconv.FormatFloat(qoe, 'f', 4, 64)
+			score = strconv.FormatFloat(math.Round(qoe*1e4)/1e4, 'f', -1, 64)
 		}
 		_ = table.Write([]string{
 			number(i + 1), seconds(asked.Start, true), safetext.Cell(c.w.Trace.Clients[asked.Client]),

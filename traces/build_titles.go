@@ -23,6 +23,9 @@ func (b *builder) addTitles(t *Trace, known []Title) {
 	// numbers holds each title's new number plus 1: first the known ones', and then by leading object.
 	numbers := make([]int32, len(known)+len(t.Objects))
 	var renamed []int
+	if most := len(known) + len(files.renditions); most > 0 {
+		t.Titles = make([]Title, 0, most)
+	}
 	for i := range t.Viewings {
 		v := &t.Viewings[i]
 		if len(v.Parts) == 0 {
@@ -71,10 +74,19 @@ type looseFiles struct {
 	sets disjoint.Sets
 	// others holds the rest of each leader's set.
 	others map[int][]int
+	// There may be millions of files, so their titles are cut from these.
+	renditions []Rendition
+	objects    []int
 }
 
-func filesByTitle(t *Trace, owners []int32) looseFiles {
-	f := looseFiles{disjoint.New(len(t.Objects)), map[int][]int{}}
+func filesByTitle(t *Trace, owners []int32) *looseFiles {
+	loose := 0
+	for _, owner := range owners {
+		if owner < 0 {
+			loose++
+		}
+	}
+	f := &looseFiles{disjoint.New(len(t.Objects)), map[int][]int{}, make([]Rendition, loose), make([]int, loose)}
 	for _, v := range t.Viewings {
 		for _, p := range v.Parts {
 			if owners[p.Object] < 0 && owners[v.Parts[0].Object] < 0 {
@@ -90,8 +102,11 @@ func filesByTitle(t *Trace, owners []int32) looseFiles {
 	return f
 }
 
-func (f looseFiles) title(t *Trace, leader int) Title {
-	title := Title{Name: t.Objects[leader].Name, Renditions: []Rendition{t.fileRendition(leader)}}
+func (f *looseFiles) title(t *Trace, leader int) Title {
+	f.objects[0] = leader
+	f.renditions[0] = Rendition{Bitrate: t.Objects[leader].Bitrate, Init: NoObject, Objects: f.objects[:1:1]}
+	title := Title{Name: t.Objects[leader].Name, Renditions: f.renditions[:1:1]}
+	f.objects, f.renditions = f.objects[1:], f.renditions[1:]
 	if len(f.others[leader]) == 0 {
 		return title
 	}

@@ -16,8 +16,6 @@ import (
 
 const (
 	titlesShown, rungsShown = 5, 8
-	// A log of a cache's requests has millions of titles.
-	titlesInJSON = 10000
 )
 
 // loggedHits is what the log's own cache did.
@@ -38,7 +36,6 @@ func describeLogged(tally traces.CacheTally) loggedHits {
 
 func describeAudience(t *traces.Trace) audience.Summary {
 	s := audience.Summarize(t)
-	s.Titles = s.Titles[:min(len(s.Titles), titlesInJSON)]
 	clean := func(rungs []audience.Rung) {
 		for i := range rungs {
 			rungs[i].Name = safetext.Terminal(rungs[i].Name)

@@ -22,7 +22,7 @@ type Summary struct {
 	Reach []float64 `json:"reach_by_tenth"`
 	// MedianPlayed is how long the middle viewing plays, in seconds.
 	MedianPlayed float64 `json:"median_played_s"`
-	// Titles has every title, the most watched first.
+	// Titles has the 10,000 most watched, in that order.
 	Titles []Title `json:"most_watched"`
 }
 
@@ -92,8 +92,24 @@ func Summarize(t *traces.Trace) Summary {
 			s.ViewedOnce++
 		}
 	}
-	slices.SortStableFunc(s.Titles, func(a, b Title) int { return b.Viewings - a.Viewings })
+	s.Titles = mostWatched(s.Titles)
 	return s
+}
+
+// mostWatched ranks titles. There may be millions, so it sorts their indexes.
+func mostWatched(titles []Title) []Title {
+	const most = 10_000
+	type rank struct{ viewings, index int }
+	ranks := make([]rank, len(titles))
+	for i := range titles {
+		ranks[i] = rank{titles[i].Viewings, i}
+	}
+	slices.SortFunc(ranks, func(a, b rank) int { return cmp.Or(b.viewings-a.viewings, a.index-b.index) })
+	top := make([]Title, min(len(titles), most))
+	for i := range top {
+		top[i] = titles[ranks[i].index]
+	}
+	return top
 }
 
 // describe also fills in the places of the title's objects. Its rungs' shares are seconds until toShares.
