@@ -107,10 +107,12 @@ func (s *adaptation) play(model *playout.Model, now time.Duration) bool {
 	model.Add(now, duration, size)
 	s.used += size
 	s.played = append(s.played, s.pending[picture].Part)
-	for i := range s.pending {
-		if f := &s.pending[i]; s.playback != nil && f.at.Position == position && !f.at.Audio {
-			ahead, _ := model.Buffered(now)
-			s.playback.add(f, i == picture, duration, ahead)
+	if s.playback != nil {
+		ahead, _ := model.Buffered(now)
+		for i := range s.pending {
+			if f := &s.pending[i]; f.at.Position == position && !f.at.Audio {
+				s.playback.add(f, i == picture, duration, ahead)
+			}
 		}
 	}
 	s.pending = slices.DeleteFunc(s.pending, func(f fetch) bool { return f.at.Position == position })

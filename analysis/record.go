@@ -71,8 +71,8 @@ func (m *runRecord) addViewings(w *Workload) {
 		if t := index.Title(v.Title); t != nil && numbers[v.Title] == 0 {
 			m.Titles = append(m.Titles, storeTitle(t))
 			numbers[v.Title] = len(m.Titles)
-			for id := range index.Objects(v.Title) {
-				if w.Adaptive {
+			if w.Adaptive {
+				for id := range index.Objects(v.Title) {
 					use(id)
 				}
 			}

@@ -138,10 +138,11 @@ func (p *preparation) planExcerpt(ctx context.Context) (*excerpt, error) {
 		snapshot, _ := reference.AtStart(id)
 		return snapshot
 	}
+	askedByOthers := collector.Asked(false)
 	leastMiss := units.Bytes(math.MaxInt64)
 	for _, snapshot := range []plan.Snapshots{found, everything} {
 		alone := reference.MeasuredOn(subnet, snapshot, cross.Fetched)
-		alone.AskedBefore = collector.Asked(false)
+		alone.AskedBefore = askedByOthers
 		figures, load, err := profile(ctx, alone)
 		if err != nil {
 			return nil, err

@@ -63,10 +63,6 @@ func newAdapter(p *Player, job *Job) *adapter {
 	return a
 }
 
-func (a *adapter) segment(at ladder.Place) traces.Part {
-	return ladder.Segment(a.title, at, func(object int) units.Bytes { return a.catalogue[object].Size })
-}
-
 func (a *adapter) next(now time.Duration) (Step, time.Duration) {
 	if len(a.queue) == 0 {
 		if wait := a.untilDue(now); wait > 0 {

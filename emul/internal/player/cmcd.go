@@ -69,7 +69,7 @@ func (p *Player) requestKeys(now time.Duration) []string {
 	if !found || int(at.Position) == len(p.title.Durations) || at.Position == 0 {
 		return keys
 	}
-	next := ladder.Segment(p.title, at, func(object int) units.Bytes { return p.catalogue[object].Size })
+	next := p.segment(at)
 	switch next.Object {
 	case traces.NoObject:
 	case p.Request.Object.ID:

@@ -135,6 +135,11 @@ func (p *Player) unpublished(object int, now time.Duration) time.Duration {
 	return published - now
 }
 
+// segment is the bytes at a place in the viewing's title.
+func (p *Player) segment(at ladder.Place) traces.Part {
+	return ladder.Segment(p.title, at, func(object int) units.Bytes { return p.catalogue[object].Size })
+}
+
 // ask makes the Request that for the first bytes of a part.
 func (p *Player) ask(part traces.Part, size units.Bytes) {
 	r := &p.Request
