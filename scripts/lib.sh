@@ -18,6 +18,27 @@ need() {
 	done
 }
 
+# released prints the path of release 0.1.0's program: the one that $RELEASED names, or one built from the history.
+released() {
+	local commit=420c170 program=${RELEASED:-$work/released}
+	if [ ! -e "$program" ]; then
+		mkdir "$work/released-source"
+		git -C "$root" archive "$commit" | tar -x -C "$work/released-source"
+		(cd "$work/released-source" && CGO_ENABLED=0 go build -o "$program" ./cmd/testbed)
+	fi
+	echo "$program"
+}
+
+# day_log prints the path of a day's log: the one that $DAY_LOG names, or the preset hls-day.
+day_log() {
+	local log=${DAY_LOG:-$work/hls-day.log}
+	if [ -z "${DAY_LOG:-}" ] && [ ! -e "$log" ]; then
+		"$testbed" trace generate hls-day --out "$log" 2>/dev/null
+		sync "$log" # Writing it back to disk would compete with the reader.
+	fi
+	echo "$log"
+}
+
 # two_nodes LINK [FLAG...] replaces the lab with the nodes a and b, joined by a link with those YAML keys.
 two_nodes() {
 	"$testbed" lab down "$lab" 2>/dev/null || true
