@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"path/filepath"
+	"strings"
 
 	"testbed/emul/internal/external"
 	"testbed/emul/internal/live"
@@ -69,4 +70,15 @@ func (s *Scenario) checkPlayer() error {
 	}
 	_, err := external.PlayerCommand(s.Player, "", 0)
 	return fault.Input(err)
+}
+
+// relocatePlayer passes those of the player's settings that are paths through within.
+func (s *Scenario) relocatePlayer(within func(path string) string) {
+	s.PlayerScript = within(s.PlayerScript)
+	if strings.ContainsRune(s.Browser, filepath.Separator) {
+		s.Browser = within(s.Browser)
+	}
+	if !strings.HasPrefix(strings.TrimSpace(s.PlayerConfig), "{") {
+		s.PlayerConfig = within(s.PlayerConfig)
+	}
 }

@@ -32,8 +32,13 @@ type Scenario struct {
 
 	// Media is a folder with a real file for each object.
 	Media string `yaml:"media,omitempty"`
-	// Player is the template of a shell command that plays a viewing in place of the built-in player.
+	// Player takes the built-in player's place: hls.js, dash.js, or the template of a shell command.
 	Player string `yaml:"player,omitempty"`
+	// The first two run in the program Browser. PlayerScript is the player's file, or a node_modules folder that
+	// has its package. PlayerConfig is its own settings: a JSON object, or a file of one.
+	Browser      string `yaml:"browser,omitempty"`
+	PlayerScript string `yaml:"player_script,omitempty"`
+	PlayerConfig string `yaml:"player_config,omitempty"`
 
 	Topology     string `yaml:"topology,omitempty"`
 	LinkEmulator string `yaml:"link_emulator,omitempty"`

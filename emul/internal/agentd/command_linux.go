@@ -20,6 +20,9 @@ import (
 	"testbed/units"
 )
 
+// readyPlayers prepares a node for the user's player, before the clock starts.
+func (n *node) readyPlayers() error { return mountOwnProc() }
+
 // playCommand runs the user's player for a viewing. The node stays busy meanwhile, so the clock does not jump.
 func (n *node) playCommand(job player.Job) {
 	proxy := &playerProxy{node: n, viewing: job.Viewing}
@@ -65,11 +68,11 @@ func (d *playerProxy) run(file string) error {
 }
 
 func (d *playerProxy) runPlayer(address url.URL) error {
-	command, err := external.PlayerCommand(d.config.Player, address.String(), d.viewing)
+	command, err := external.PlayerCommand(d.config.Player.Command, address.String(), d.viewing)
 	if err != nil {
 		return err
 	}
-	logs, err := userfile.OpenDir(d.config.PlayerLogs)
+	logs, err := userfile.OpenDir(d.config.Player.Logs)
 	if err != nil {
 		return err
 	}
@@ -86,7 +89,7 @@ func (d *playerProxy) runPlayer(address url.URL) error {
 	}
 	defer func() { _ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }()
 	if err := cmd.Wait(); err != nil {
-		return fmt.Errorf("the player failed (%w); its output is in %s", err, d.config.PlayerLogs)
+		return fmt.Errorf("the player failed (%w); its output is in %s", err, d.config.Player.Logs)
 	}
 	return nil
 }

@@ -89,9 +89,6 @@ func (n *node) start() error {
 		return err
 	}
 	factory, _, err := scheme.Configure(n.config.Settings.Params)
-	if err == nil && n.config.Player != "" {
-		err = mountOwnProc()
-	}
 	if err == nil {
 		err = n.openMedia()
 	}
@@ -105,6 +102,9 @@ func (n *node) start() error {
 		err = n.runCache()
 	} else if err == nil {
 		err = errors.Join(n.serveMedia(), n.serveCalls())
+	}
+	if err == nil && n.config.Player != nil {
+		err = n.readyPlayers()
 	}
 	n.config.Snapshot = nil
 	me := n.Topology().Nodes[n.ID()]
@@ -120,7 +120,7 @@ func (n *node) execute(c Command) {
 	}
 	n.wakeDue()
 	switch {
-	case c.Play != nil && n.config.Player != "":
+	case c.Play != nil && n.config.Player != nil:
 		n.Go(func() { n.playCommand(*c.Play) })
 	case c.Play != nil:
 		n.Go(func() { n.play(*c.Play) })

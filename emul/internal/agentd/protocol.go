@@ -44,8 +44,8 @@ type Config struct {
 	// Media is set if the objects are real files. Stores then keep their bytes in DiskDir.
 	Media   *media.Library
 	DiskDir string
-	// Player, if not empty, is the command that plays a viewing. Its output goes to the folder PlayerLogs.
-	Player, PlayerLogs string
+	// Player is set if the user's player takes the built-in one's place. The node then needs a process to itself.
+	Player *OwnPlayer
 }
 
 // RunsCache reports whether the agent runs an external cache.
@@ -55,7 +55,7 @@ func (c Config) RunsCache() bool { return c.External != nil && c.Place.RunsSchem
 // asks to be woken every 20 µs, which took a third of the agents' CPU time. What must be on time uses a
 // clock.Sleeper, which has no slack. Other programs would inherit it, so an agent that runs any gets none.
 func (c Config) TimerSlack() time.Duration {
-	if c.RunsCache() || c.Player != "" {
+	if c.RunsCache() || c.Player != nil {
 		return 0
 	}
 	return 5 * time.Millisecond

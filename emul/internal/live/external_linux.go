@@ -70,8 +70,8 @@ const playersFolder = "_players"
 func (f *fleet) configurePlayers(a *agent, cmd *exec.Cmd, config *agentd.Config) (err error) {
 	if f.plan.Player != "" && f.plan.Topology.Nodes[a.id].Role == topo.Client {
 		cmd.SysProcAttr.Cloneflags |= unix.CLONE_NEWPID | unix.CLONE_NEWNS
-		config.Player = f.plan.Player
-		config.PlayerLogs, err = subfolder(f.logs, playersFolder)
+		config.Player = &agentd.OwnPlayer{Command: f.plan.Player}
+		config.Player.Logs, err = subfolder(f.logs, playersFolder)
 	}
 	return err
 }

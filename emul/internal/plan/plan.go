@@ -6,6 +6,7 @@ import (
 
 	"testbed/agents"
 	"testbed/analysis"
+	"testbed/emul/internal/browser"
 	"testbed/emul/internal/external"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/media"
@@ -29,6 +30,8 @@ type Plan struct {
 	Media *media.Library
 	// Player, if not empty, is a command that takes the built-in player's place.
 	Player string
+	// Browser is set if Player names one that runs in a browser.
+	Browser *browser.Setup
 	// Warm is nil for a run that starts cold, at trace time zero.
 	Warm *Warm
 }
