@@ -19,6 +19,8 @@ type CaptureOptions struct {
 	// StartupBuffer is then the media that a player needs before it starts.
 	Bitrate       units.Rate
 	StartupBuffer time.Duration
+	// KeyLogs are files of TLS secrets, as browsers and curl write them to SSLKEYLOGFILE.
+	KeyLogs []string
 	// JSON asks for a document with every delivery and connection, in place of a screenful of text.
 	JSON bool
 }
@@ -50,7 +52,7 @@ func AnalyzeCaptures(ctx context.Context, out io.Writer, paths []string, o Captu
 }
 
 func (o CaptureOptions) parse() (survey.Options, error) {
-	parsed := survey.Options{Bitrate: o.Bitrate, StartupBuffer: o.StartupBuffer}
+	parsed := survey.Options{Bitrate: o.Bitrate, StartupBuffer: o.StartupBuffer, KeyLogs: o.KeyLogs}
 	if o.Bitrate < 0 {
 		return parsed, fault.Inputf("--bitrate %v: give a rate above 0", o.Bitrate)
 	}

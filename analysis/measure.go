@@ -13,10 +13,10 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"testbed/analysis/internal/exchange"
-	"testbed/analysis/internal/packets"
 	"testbed/internal/fault"
 	"testbed/internal/stored"
+	"testbed/internal/traffic/exchange"
+	"testbed/internal/traffic/packets"
 	"testbed/internal/words"
 	"testbed/netns/topo"
 	"testbed/netns/wire"

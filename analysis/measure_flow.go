@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"testbed/analysis/internal/detail"
-	"testbed/analysis/internal/exchange"
-	"testbed/analysis/internal/packets"
 	"testbed/analysis/playout"
+	"testbed/internal/traffic/exchange"
+	"testbed/internal/traffic/packets"
 	"testbed/netns/topo"
 	"testbed/netns/wire"
 	"testbed/units"
@@ -148,6 +148,9 @@ func (f *flow) carriesMedia(e *exchange.Exchange) bool {
 	return f.isMedia && e.Response != nil &&
 		(e.Response.StatusCode == http.StatusOK || e.Response.StatusCode == http.StatusPartialContent)
 }
+
+// Answered implements exchange.Observer.
+func (*flow) Answered(*exchange.Exchange) {}
 
 // Arrived implements exchange.Observer.
 func (f *flow) Arrived(e *exchange.Exchange, n units.Bytes) {

@@ -3,7 +3,7 @@ package analysis
 import (
 	"math"
 
-	"testbed/analysis/internal/packets"
+	"testbed/internal/traffic/packets"
 )
 
 // jitterSum adds up a viewing's smoothed jitter, in wall nanoseconds, at each of its packets.

@@ -6,8 +6,8 @@ import (
 	"strconv"
 
 	"testbed/agents"
-	"testbed/analysis/internal/exchange"
-	"testbed/analysis/internal/packets"
+	"testbed/internal/traffic/exchange"
+	"testbed/internal/traffic/packets"
 	"testbed/netns/topo"
 	"testbed/netns/wire"
 	"testbed/units"
@@ -66,6 +66,9 @@ func (f *flow) leave(e *exchange.Exchange) {
 }
 
 func (m *measurement) takeDatagram(packet *packets.Packet) {
+	if !packet.To.Addr().IsMulticast() || packet.To.Port() != wire.MulticastPort {
+		return
+	}
 	head, at := &m.datagram, m.nodeOfFile[packet.File]
 	length := head.Parse(packet.Payload, len(m.Nodes))
 	sender, known := m.nodeAt[packet.From.Addr()]

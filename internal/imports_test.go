@@ -23,6 +23,7 @@ var rules = []struct{ from, mayNotImport string }{
 	{`^(agents|analysis|traces|netns|units)/`, `^testbed/emul\b`},
 	// The helpers that all parts share know nothing of video, packets or runs.
 	{`^internal/[^/]+/[^/]+$`, `^testbed/(emul|agents|analysis|traces|netns)\b`},
+	{`^internal/traffic/`, `^testbed/(emul|agents|analysis|traces|netns)\b`},
 	{`^internal/titles/`, `^testbed/(emul|agents|analysis|netns)\b`},
 	{`^(traces|netns|units)/`, `^testbed/(agents|analysis)\b`},
 	{`^traces/`, `^testbed/netns/`},

@@ -10,9 +10,9 @@ import (
 	"strings"
 	"time"
 
-	"testbed/analysis/internal/exchange"
 	"testbed/analysis/internal/times"
 	"testbed/analysis/playout"
+	"testbed/internal/traffic/exchange"
 	"testbed/traces"
 	"testbed/units"
 )

@@ -11,7 +11,7 @@ import (
 
 	"github.com/gopacket/gopacket/layers"
 
-	"testbed/analysis/internal/exchange"
+	"testbed/internal/traffic/exchange"
 	"testbed/units"
 )
 

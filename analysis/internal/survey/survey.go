@@ -4,17 +4,13 @@ package survey
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/netip"
 	"time"
 
 	"testbed/analysis/internal/detail"
-	"testbed/analysis/internal/exchange"
-	"testbed/analysis/internal/packets"
 	"testbed/analysis/internal/times"
-	"testbed/internal/fault"
-	"testbed/internal/unpack"
+	"testbed/internal/traffic"
 	"testbed/units"
 )
 
@@ -25,6 +21,8 @@ type Options struct {
 	// Bitrate is that of all media. Zero means that it is not known.
 	Bitrate       units.Rate
 	StartupBuffer time.Duration
+	// KeyLogs are files of TLS secrets.
+	KeyLogs []string
 }
 
 // Delivery is an HTTP request and its response. Times count from the first TCP packet of the captures.
@@ -48,36 +46,6 @@ type Delivery struct {
 	// FirstByte and Duration count from Start.
 	FirstByte times.Seconds `json:"first_byte_s"`
 	Duration  times.Seconds `json:"duration_s"`
-}
-
-// The protocols of a connection.
-const (
-	HTTP    = "http"
-	HTTP2   = "http2"
-	TLS     = "tls"
-	Tunnel  = "tunnel"
-	Unknown = "unknown"
-)
-
-// Connection is what TCP shows, whatever it carries.
-type Connection struct {
-	Client   netip.AddrPort `json:"client"`
-	Server   netip.AddrPort `json:"server"`
-	Protocol string         `json:"protocol"`
-	// ServerName is the one that a TLS client asked for.
-	ServerName string        `json:"server_name,omitempty"`
-	Start      times.Seconds `json:"start_s"`
-	Duration   times.Seconds `json:"duration_s"`
-	// RoundTrip is from the SYN to the client's next packet. It is nil if the handshake was not seen.
-	RoundTrip *times.Seconds `json:"round_trip_s"`
-	Packets   int64          `json:"packets"`
-	// ToClient and ToServer count each byte of payload once. Repeated is the rest of the payload in the
-	// capture: retransmissions, and copies seen on a second interface.
-	ToClient units.Bytes `json:"bytes_to_client"`
-	ToServer units.Bytes `json:"bytes_to_server"`
-	Repeated units.Bytes `json:"repeated_bytes"`
-	// Rate is ToClient over the time from the connection's first payload to the server's last.
-	Rate units.Rate `json:"rate_to_client"`
 }
 
 // Listener is told of each delivery and each connection when it is over, and must not keep it.
@@ -114,66 +82,33 @@ type Hits struct {
 // survey is one pass over the captures.
 type survey struct {
 	listener Listener
-	// open is the connections that may still have packets to come, and lingering those that have ended, oldest first.
-	open      map[ends]*connection
-	recent    [256]*connection // by the low byte of the higher port, which spares most packets the map
-	lingering []*connection
-	opened    int
 	audience
-	memory exchange.Memory
-	// first and last are times of packets.
-	first, last int64
-	begun       bool
-	deliveries  int
-	doubts      doubts
+	// first is the time of the first packet.
+	first      int64
+	deliveries int
 }
 
-// Run reads captures, merged by time. It fails only if one is no capture at all, or a decompression bomb,
-// or if the context ends.
+// Run reads captures, merged by time. It fails when traffic.Read does.
 func Run(ctx context.Context, paths []string, o Options, l Listener) (*Summary, error) {
-	s := &survey{listener: l, open: map[ends]*connection{}}
+	s := &survey{listener: l}
 	s.audience = audience{Options: o, caches: map[netip.Addr]bool{}, paused: map[watching]*viewing{}}
-	s.doubts.opaque = map[string]traffic{}
-	files := packets.Merge(ctx, paths, s.take)
-	if ctx.Err() != nil {
-		return nil, context.Cause(ctx)
+	read, err := traffic.Read(ctx, paths, traffic.Options{KeyLogs: o.KeyLogs}, s)
+	if err != nil {
+		return nil, err
 	}
-	s.closeAll()
 	s.endViewings(func(*viewing) bool { return true })
 	summary := &Summary{
-		FormatVersion: detail.FormatVersion, Duration: s.since(s.last),
-		Connections: s.opened, Deliveries: s.deliveries, Needs: []string{}, Warnings: []string{},
+		FormatVersion: detail.FormatVersion, Packets: read.Packets, Start: read.Start, Duration: seconds(int64(read.Duration)),
+		Connections: read.Connections, Deliveries: s.deliveries, Needs: []string{}, Warnings: append([]string{}, read.Warnings...),
 	}
-	if s.begun {
-		summary.Start = time.Unix(0, s.first).UTC()
-	}
-	for i, file := range files {
-		if !file.Opened {
-			return nil, fault.Input(file.Err)
-		} else if errors.Is(file.Err, unpack.ErrBomb) {
-			return nil, fault.Input(fmt.Errorf("%s: %w", paths[i], errors.Unwrap(file.Err)))
-		}
-		summary.Packets += file.Packets
-		summary.warnOfFile(paths[i], file)
-	}
-	s.doubts.explain(summary)
 	s.summarise(summary)
 	return summary, nil
+}
+
+func (s *Summary) warn(format string, args ...any) {
+	s.Warnings = append(s.Warnings, fmt.Sprintf(format, args...))
 }
 
 func (s *survey) since(t int64) times.Seconds { return seconds(t - s.first) }
 
 func seconds(nanoseconds int64) times.Seconds { return times.Seconds(nanoseconds) / 1e9 }
-
-func (s *survey) take(p *packets.Packet) {
-	if p.Datagram {
-		return
-	}
-	if !s.begun {
-		s.begun, s.first = true, p.Time
-	}
-	s.last = max(s.last, p.Time)
-	if c := s.find(p); c != nil {
-		c.take(p)
-	}
-}

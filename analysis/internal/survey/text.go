@@ -1,7 +1,6 @@
 package survey
 
 import (
-	"cmp"
 	"fmt"
 	"io"
 	"slices"
@@ -16,8 +15,7 @@ import (
 // connections that show none.
 type Shortlist struct {
 	deliveries  []Delivery
-	connections []Connection
-	opaque      int
+	connections largest
 }
 
 // keep inserts an item in order, and drops what is then beyond the limit.
@@ -35,14 +33,7 @@ func (s *Shortlist) Delivered(d *Delivery) {
 }
 
 // Closed implements Listener.
-func (s *Shortlist) Closed(c *Connection) {
-	if c.Protocol != HTTP && c.ToClient+c.ToServer > 0 {
-		s.opaque++
-		s.connections = keep(s.connections, *c, 20, func(a, b Connection) bool {
-			return a.ToClient+a.ToServer > b.ToClient+b.ToServer
-		})
-	}
-}
+func (s *Shortlist) Closed(c *Connection) { s.connections.add(c) }
 
 // Print writes the lists and the summary for people.
 func (s *Shortlist) Print(w io.Writer, summary *Summary) {
@@ -62,19 +53,7 @@ func (s *Shortlist) Print(w io.Writer, summary *Summary) {
 		fmt.Fprintf(table, "  %.3f\t%v\t%v\t%s\n", d.Start, d.Client.Addr(), d.Server, deliveryCells(d))
 	}
 	endTable(len(s.deliveries), summary.Deliveries)
-	if len(s.connections) > 0 {
-		fmt.Fprintln(table, "\n  start\tclient\tserver\tprotocol\tto client\tto server\tlasted\trate\tround trip\tname")
-	}
-	for _, c := range s.connections {
-		roundTrip := "-"
-		if c.RoundTrip != nil {
-			roundTrip = times.Show(*c.RoundTrip)
-		}
-		fmt.Fprintf(table, "  %.3f\t%v\t%v\t%s\t%v\t%v\t%s\t%v\t%s\t%s\n", c.Start, c.Client.Addr(), c.Server,
-			c.Protocol, c.ToClient, c.ToServer, times.Show(c.Duration), c.Rate, roundTrip,
-			cmp.Or(safetext.Terminal(c.ServerName), "-"))
-	}
-	endTable(len(s.connections), s.opaque)
+	s.connections.print(w)
 	printSummary(w, summary)
 }
 

@@ -38,7 +38,7 @@ and with --bitrate what the players would have shown. Times are those at the poi
 				}
 				return analyzeCaptures(cmd.Context(), c, args, options)
 			}
-			for _, name := range []string{"origin", "player", "bitrate", "startup-buffer"} {
+			for _, name := range []string{"origin", "player", "bitrate", "startup-buffer", "keylog"} {
 				if cmd.Flags().Changed(name) {
 					return fault.Inputf("--%s is for captures, and a run's folder has its own record: leave it out, or name the capture files", name)
 				}
@@ -59,6 +59,11 @@ and with --bitrate what the players would have shown. Times are those at the poi
 		return err
 	})
 	flags.DurationVar(&options.StartupBuffer, "startup-buffer", 2*time.Second, "the media that a player needs before it starts")
+	flags.Func("keylog", "decrypt TLS with the secrets in this `file`, from SSLKEYLOGFILE; may be repeated",
+		func(path string) error {
+			options.KeyLogs = append(options.KeyLogs, path)
+			return nil
+		})
 	flags.Bool("json", false, "print the results as JSON")
 	return cmd
 }

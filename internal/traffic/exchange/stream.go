@@ -5,7 +5,7 @@ import (
 	"slices"
 	"sort"
 
-	"testbed/analysis/internal/packets"
+	"testbed/internal/traffic/packets"
 )
 
 const (
@@ -18,7 +18,7 @@ const (
 )
 
 // Memory is shared by connections, so that together they hold a bounded amount of what came early.
-type Memory struct{ copied int }
+type Memory struct{ copied, kept int }
 
 // chunk is a stretch of a stream, of which only the first bytes may have been captured.
 type chunk struct {

@@ -8,12 +8,13 @@ import (
 	"net/http"
 	"net/netip"
 
-	"testbed/analysis/internal/packets"
+	"testbed/internal/traffic/packets"
 	"testbed/units"
 )
 
 // Exchange is a request and its response. Times are those of packets.
 type Exchange struct {
+	Client, Server netip.AddrPort
 	// Request has no method and no path if only the response was seen.
 	Request *http.Request
 	// Began is the first packet: the connection's SYN, for its first request.
@@ -33,6 +34,13 @@ type Exchange struct {
 	// Complete is set if the body came to its end, and Estimated if Bytes may include some of its framing.
 	Complete, Estimated bool
 
+	// Keep, if the observer sets it in Answered, keeps the body for Content.
+	Keep bool
+	// Note is the observer's own.
+	Note any
+
+	body    []byte
+	bodyErr error
 	// after is how much of the responses the client had when it asked.
 	after int64
 }
@@ -40,6 +48,8 @@ type Exchange struct {
 // Observer is told of a connection's exchanges.
 type Observer interface {
 	Asked(*Exchange)
+	// Answered comes when the Response, Offset and Length are known.
+	Answered(*Exchange)
 	// Arrived reports the last n of the exchange's Bytes.
 	Arrived(e *Exchange, n units.Bytes)
 	// Ended comes once for each exchange that was Asked, complete or not.
@@ -48,8 +58,8 @@ type Observer interface {
 
 // Conn is one connection.
 type Conn struct {
-	observer Observer
-	client   netip.AddrPort
+	observer       Observer
+	client, server netip.AddrPort
 	// opened is the time of the SYN, until a request has claimed it.
 	opened int64
 	now    int64
@@ -67,14 +77,14 @@ type Conn struct {
 
 // Open starts to follow the connection that a SYN opens. Feed it that SYN too.
 func (m *Memory) Open(syn *packets.Packet, o Observer) *Conn {
-	c := m.Join(syn.From, o)
+	c := m.Join(syn.From, syn.To, o)
 	c.opened, c.requests.seeking, c.responses.seeking = syn.Time, false, false
 	return c
 }
 
 // Join starts to follow a connection that is under way.
-func (m *Memory) Join(client netip.AddrPort, o Observer) *Conn {
-	c := &Conn{observer: o, client: client}
+func (m *Memory) Join(client, server netip.AddrPort, o Observer) *Conn {
+	c := &Conn{observer: o, client: client, server: server}
 	c.requests = side{stream: stream{pass: c.readRequests, memory: m}, opens: OpensRequest, seeking: true}
 	c.responses = side{stream: stream{pass: c.readResponses, memory: m}, opens: OpensResponse, seeking: true}
 	return c
@@ -143,4 +153,5 @@ func (c *Conn) finish(complete bool) {
 	}
 	r.inBody, e.Complete = false, complete
 	c.observer.Ended(e)
+	r.memory.drop(e)
 }

@@ -9,7 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"testbed/analysis/internal/packets"
+	"testbed/internal/traffic/packets"
 	"testbed/units"
 )
 

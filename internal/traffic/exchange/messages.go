@@ -54,7 +54,8 @@ func (c *Conn) ask(request *http.Request) {
 		r.seeking = true
 		c.finish(false)
 	}
-	e := &Exchange{Request: request, Began: c.now, Ended: c.now, Length: -1, after: c.responses.acked}
+	e := &Exchange{Client: c.client, Server: c.server, Request: request, Began: c.now, Ended: c.now, Length: -1}
+	e.after = c.responses.acked
 	if c.opened != 0 {
 		e.Began, c.opened = min(c.opened, c.now), 0
 	}
@@ -89,8 +90,13 @@ func (c *Conn) readBody(e *Exchange, data chunk) (rest chunk) {
 	if r.body.malformed {
 		c.fail(fmt.Errorf("the chunk near byte %d has no size", data.start))
 	}
-	e.Ended, r.opaqueUntil = max(e.Ended, c.now), rest.start+r.body.left
+	e.Ended = max(e.Ended, c.now)
+	r.ignoreContent(e, rest)
 	if n > 0 {
+		if r.body.framing == unseen {
+			data.captured = nil
+		}
+		r.memory.keep(e, data.captured, int64(n))
 		e.Bytes += n
 		c.observer.Arrived(e, n)
 	}
@@ -138,8 +144,15 @@ func (c *Conn) readResponseHead(data chunk) (rest chunk) {
 	e := c.waiting[0]
 	e.Response, e.Answered, e.Ended = response, max(e.Began, c.now), max(e.Ended, c.now)
 	c.startBody(e, cut)
-	r.opaqueUntil = rest.start + r.body.left
+	r.ignoreContent(e, rest)
 	return rest
+}
+
+// ignoreContent spares the stream from copying the content to come, unless it is to be kept.
+func (s *side) ignoreContent(e *Exchange, rest chunk) {
+	if !e.Keep || e.bodyErr != nil {
+		s.opaqueUntil = rest.start + s.body.left
+	}
 }
 
 // startBody works out how the body will end. After a head that was cut, it is not known where the body starts.
@@ -156,9 +169,13 @@ func (c *Conn) startBody(e *Exchange, cut bool) {
 	} else if response.StatusCode == http.StatusOK && e.Length < 0 && e.Size > 0 {
 		e.Length = e.Size
 	}
-	switch {
-	case c.Tunnel || response.Body == http.NoBody || e.Request.Method == http.MethodHead:
+	empty := c.Tunnel || response.Body == http.NoBody || e.Request.Method == http.MethodHead
+	if empty {
 		e.Length = 0
+	}
+	c.observer.Answered(e)
+	switch {
+	case empty:
 		c.finish(true)
 		return
 	case cut:

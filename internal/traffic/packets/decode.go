@@ -7,8 +7,6 @@ import (
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
-
-	"testbed/netns/wire"
 )
 
 // decoder turns frames into packets, and counts those that give none. Its layers serve for one frame after another.
@@ -167,5 +165,5 @@ func (d *decoder) decodeUDP(from, to netip.Addr, data []byte, length int) bool {
 		From: netip.AddrPortFrom(from, uint16(udp.SrcPort)), To: netip.AddrPortFrom(to, uint16(udp.DstPort)),
 		Datagram: true, Length: length - len(udp.Contents), Payload: udp.Payload,
 	}
-	return to.IsMulticast() && udp.DstPort == wire.MulticastPort
+	return true
 }

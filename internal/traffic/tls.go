@@ -1,9 +1,9 @@
-package survey
+package traffic
 
 import (
 	"encoding/binary"
 
-	"testbed/analysis/internal/packets"
+	"testbed/internal/traffic/packets"
 )
 
 const (

@@ -1,4 +1,4 @@
-// Package packets reads TCP packets from capture files, merged in order of time.
+// Package packets reads TCP and UDP packets from capture files, merged in order of time.
 //
 // gopacket's layers decode the frames, but its pcapgo does not read the files. Its reader of pcapng buffers as
 // much as a damaged length asks for, keeps every name record, and gets the time wrong where the unit is a second
@@ -21,7 +21,7 @@ import (
 // zstdWindow is what zstd's own command accepts unasked.
 const zstdWindow = 128 * units.MiB
 
-// Packet is one TCP packet as one capture saw it.
+// Packet is one packet as one capture saw it.
 type Packet struct {
 	// Time is in nanoseconds since 1970.
 	Time int64
@@ -30,7 +30,7 @@ type Packet struct {
 	From, To           netip.AddrPort
 	Seq, Ack           uint32
 	SYN, ACK, FIN, RST bool
-	// Datagram is set for a multicast's UDP packet, which has only addresses and a payload.
+	// Datagram is set for a UDP packet, which has only addresses and a payload.
 	Datagram bool
 	// ID tells a retransmission from the original. IPv6 has none.
 	ID uint16

@@ -74,8 +74,20 @@ func cutOff(err error) error {
 	return err
 }
 
+// The numbers that open the kinds of pcap.
+const microseconds, nanoseconds, patched = 0xa1b2c3d4, 0xa1b23c4d, 0xa1b2cd34
+
+// OpensCapture reports whether a file starts as pcap or pcapng does.
+func OpensCapture(head []byte) bool {
+	if len(head) < 4 {
+		return false
+	}
+	var in input
+	in.setOrder(head[0] == 0xa1)
+	return slices.Contains([]uint32{sectionBlock, microseconds, nanoseconds, patched}, in.Uint32(head))
+}
+
 func openFormat(in *input, account *File) (format, error) {
-	const microseconds, nanoseconds, patched = 0xa1b2c3d4, 0xa1b23c4d, 0xa1b2cd34
 	head, err := in.Peek(4)
 	switch {
 	case errors.Is(err, io.EOF):

@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"strings"
 
-	"testbed/analysis/internal/packets"
+	"testbed/internal/traffic/packets"
 	"testbed/units"
 )
 
@@ -99,6 +99,8 @@ func (t *transcript) Asked(e *Exchange) {
 	t.events = append(t.events, fmt.Sprintf("%d: asked %s", e.Began, e.Request.RequestURI))
 }
 
+func (*transcript) Answered(e *Exchange) { e.Keep = e.Request.URL.Path == "/kept" }
+
 func (t *transcript) Arrived(e *Exchange, n units.Bytes) {
 	t.events = append(t.events, fmt.Sprintf("%d: %d bytes", e.Ended, n))
 }
@@ -128,7 +130,7 @@ func follow(all []packets.Packet, size units.Bytes) *transcript {
 	if all[0].SYN {
 		t.Conn = new(Memory).Open(&all[0], t)
 	} else {
-		t.Conn = new(Memory).Join(addresses[client], t)
+		t.Conn = new(Memory).Join(addresses[client], addresses[server], t)
 	}
 	for _, p := range all {
 		// A payload is only lent.

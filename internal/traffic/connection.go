@@ -1,4 +1,4 @@
-package survey
+package traffic
 
 import (
 	"bytes"
@@ -6,11 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"strings"
 	"time"
 
-	"testbed/analysis/internal/exchange"
-	"testbed/analysis/internal/packets"
+	"testbed/internal/traffic/exchange"
+	"testbed/internal/traffic/packets"
 	"testbed/units"
 )
 
@@ -44,7 +43,7 @@ func (d *direction) count(p *packets.Packet) {
 
 // connection follows one TCP connection, and the HTTP in it.
 type connection struct {
-	s *survey
+	s *reading
 	ends
 	number         int
 	client, server direction
@@ -61,14 +60,10 @@ type connection struct {
 	protocol string
 	hello    *hello
 	http     *exchange.Conn
-	// watched is the viewing that the current response is for.
-	watched *viewing
-	// sniffed is the exchange that watched, forPlayer and fromOrigin were worked out for.
-	sniffed               *exchange.Exchange
-	forPlayer, fromOrigin bool
+	course   Course
 }
 
-func newConnection(s *survey, e ends, p *packets.Packet) *connection {
+func newConnection(s *reading, e ends, p *packets.Packet) *connection {
 	c := &connection{s: s, ends: e, number: s.opened, first: p.Time, protocol: Unknown}
 	// Until there is a better sign, the server is the end with the lower port.
 	c.client.from = netip.AddrPortFrom(e.high, uint16(e.highPort))
@@ -104,7 +99,11 @@ func (c *connection) take(p *packets.Packet) {
 		c.recognise(p)
 	}
 	if p.From != c.client.from {
+		had := c.server.sent
 		c.server.count(p)
+		if c.server.sent > had {
+			c.course.add(time.Duration(p.Time-c.first), c.server.sent-had)
+		}
 	} else {
 		c.fromClient(p)
 	}
@@ -143,7 +142,7 @@ func (c *connection) recognise(p *packets.Packet) {
 			c.setClient(p.To)
 		}
 		if c.http == nil && !c.ended {
-			c.http = c.s.memory.Join(c.client.from, c)
+			c.http = c.s.memory.Join(c.client.from, c.server.from, c)
 		}
 	case bytes.HasPrefix(payload, []byte("PRI * HTTP/2")):
 		c.setClient(p.From)
@@ -180,75 +179,41 @@ func (c *connection) stopHTTP() {
 	if c.http.Tunnel {
 		c.protocol = Tunnel
 	}
-	c.http, c.sniffed, c.watched = nil, nil, nil
+	c.http = nil
 }
 
 func (c *connection) close() {
 	c.stopHTTP()
 	report := Connection{
-		Client: c.client.from, Server: c.server.from, Protocol: c.protocol, Start: c.s.since(c.first), Duration: seconds(c.last - c.first),
+		Client: c.client.from, Server: c.server.from, Protocol: c.protocol, First: c.first, Last: c.last,
+		Opaque: c.protocol != HTTP && c.server.sent+c.client.sent > 0, RoundTrip: max(c.roundTrip, 0), Course: c.course,
 		Packets: c.packets, ToClient: c.server.sent, ToServer: c.client.sent,
 		Repeated: max(c.server.seen-c.server.sent, 0) + max(c.client.seen-c.client.sent, 0),
 	}
 	if c.hello != nil {
 		report.ServerName = c.hello.name
 	}
-	if c.roundTrip > 0 {
-		report.RoundTrip = new(seconds(int64(c.roundTrip)))
-	}
 	if busy := c.server.lastPayload - c.firstPayload; busy > 0 {
 		report.Rate = units.RateOf(c.server.sent, time.Duration(busy))
 	}
 	c.s.doubts.countOpaque(&report)
-	c.s.listener.Closed(&report)
+	c.s.observer.Closed(&report)
 }
 
 // Asked implements exchange.Observer.
-func (c *connection) Asked(*exchange.Exchange) {
+func (c *connection) Asked(e *exchange.Exchange) {
 	c.protocol = HTTP
-	c.s.sawServer(c.server.from)
+	c.s.observer.Asked(e)
 }
 
+// Answered implements exchange.Observer.
+func (c *connection) Answered(e *exchange.Exchange) { c.s.observer.Answered(e) }
+
 // Arrived implements exchange.Observer.
-func (c *connection) Arrived(e *exchange.Exchange, n units.Bytes) {
-	if e != c.sniffed {
-		media := isMedia(e)
-		c.sniffed, c.watched = e, nil
-		c.fromOrigin, c.forPlayer = media && c.s.Origins.Has(c.server.from), media && c.s.isPlayer(c.client.from, c.server.from)
-		if c.forPlayer && c.s.Bitrate > 0 {
-			c.watched = c.s.viewingOf(c.client.from.Addr(), e)
-		}
-	}
-	if c.fromOrigin {
-		c.s.originBytes += n
-	}
-	if c.forPlayer {
-		c.s.delivered += n
-	}
-	if c.watched != nil {
-		c.watched.arrive(e, n)
-	}
-}
+func (c *connection) Arrived(e *exchange.Exchange, n units.Bytes) { c.s.observer.Arrived(e, n) }
 
 // Ended implements exchange.Observer.
 func (c *connection) Ended(e *exchange.Exchange) {
-	if e == c.sniffed && c.watched != nil {
-		c.s.pause(c.watched, e)
-	}
-	d := Delivery{
-		Client: c.client.from, Server: c.server.from, Method: e.Request.Method, Host: e.Request.Host, Path: e.Request.RequestURI,
-		Offset: e.Offset, Bytes: e.Bytes, Complete: e.Complete, Estimated: e.Estimated,
-		Start: c.s.since(e.Began), End: c.s.since(e.Ended), Duration: seconds(e.Ended - e.Began),
-	}
-	if e.Response != nil {
-		d.Status, d.Type, d.FirstByte = e.Response.StatusCode, contentType(e), seconds(e.Answered-e.Began)
-	}
-	c.s.deliveries++
-	c.s.doubts.countDelivery(&d)
-	c.s.listener.Delivered(&d)
-}
-
-func contentType(e *exchange.Exchange) string {
-	kind, _, _ := strings.Cut(e.Response.Header.Get("Content-Type"), ";")
-	return strings.ToLower(strings.TrimSpace(kind))
+	c.s.doubts.countExchange(e)
+	c.s.observer.Ended(e)
 }

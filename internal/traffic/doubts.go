@@ -1,11 +1,12 @@
-package survey
+package traffic
 
 import (
 	"fmt"
 	"maps"
 	"slices"
 
-	"testbed/analysis/internal/packets"
+	"testbed/internal/traffic/exchange"
+	"testbed/internal/traffic/packets"
 	"testbed/units"
 )
 
@@ -16,29 +17,29 @@ type doubts struct {
 	// firstOdd describes the first connection that broke HTTP's rules.
 	firstOdd string
 	// opaque is by protocol.
-	opaque map[string]traffic
+	opaque map[string]tally
 }
 
-type traffic struct {
+type tally struct {
 	connections int
 	bytes       units.Bytes
 }
 
-func (d *doubts) countDelivery(delivery *Delivery) {
-	if delivery.Method == "" {
+func (d *doubts) countExchange(e *exchange.Exchange) {
+	if e.Request.Method == "" {
 		d.unasked++
 	}
-	if !delivery.Complete {
+	if !e.Complete {
 		d.incomplete++
 	}
-	if delivery.Estimated {
+	if e.Estimated {
 		d.estimated++
 	}
 }
 
 func (d *doubts) countOpaque(c *Connection) {
-	if bytes := c.ToClient + c.ToServer; c.Protocol != HTTP && bytes > 0 {
-		d.opaque[c.Protocol] = traffic{d.opaque[c.Protocol].connections + 1, d.opaque[c.Protocol].bytes + bytes}
+	if bytes := c.ToClient + c.ToServer; c.Opaque {
+		d.opaque[c.Protocol] = tally{d.opaque[c.Protocol].connections + 1, d.opaque[c.Protocol].bytes + bytes}
 	}
 }
 

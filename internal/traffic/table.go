@@ -1,4 +1,4 @@
-package survey
+package traffic
 
 import (
 	"cmp"
@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"testbed/analysis/internal/packets"
+	"testbed/internal/traffic/packets"
 )
 
 const (
@@ -33,7 +33,7 @@ func endsOf(p *packets.Packet) ends {
 }
 
 // find returns a packet's connection, or nil for a packet that says nothing and belongs to none.
-func (s *survey) find(p *packets.Packet) *connection {
+func (s *reading) find(p *packets.Packet) *connection {
 	e := endsOf(p)
 	c := s.recent[uint8(e.highPort)]
 	if c == nil || c.ends != e {
@@ -53,7 +53,7 @@ func (s *survey) find(p *packets.Packet) *connection {
 	return c
 }
 
-func (s *survey) makeRoom() {
+func (s *reading) makeRoom() {
 	for len(s.lingering) > 0 && (len(s.lingering) > mostLingering || s.last-s.lingering[0].last > int64(linger)) {
 		s.close(s.lingering[0])
 		s.lingering[0], s.lingering = nil, s.lingering[1:]
@@ -71,7 +71,7 @@ func (s *survey) makeRoom() {
 	}
 }
 
-func (s *survey) close(c *connection) {
+func (s *reading) close(c *connection) {
 	if s.open[c.ends] == c {
 		delete(s.open, c.ends)
 		s.recent[uint8(c.highPort)] = nil
@@ -79,7 +79,7 @@ func (s *survey) close(c *connection) {
 	}
 }
 
-func (s *survey) closeAll() {
+func (s *reading) closeAll() {
 	for _, c := range slices.SortedFunc(maps.Values(s.open), func(a, b *connection) int { return a.number - b.number }) {
 		s.close(c)
 	}

@@ -1,0 +1,136 @@
+// Package traffic follows the connections in captures that were made anywhere, and the HTTP in them.
+// Its memory grows with what is open at once, not with the captures' length.
+package traffic
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"time"
+
+	"testbed/internal/fault"
+	"testbed/internal/traffic/exchange"
+	"testbed/internal/traffic/packets"
+	"testbed/internal/unpack"
+	"testbed/units"
+)
+
+// Options is what packets cannot tell.
+type Options struct {
+	// KeyLogs are files of TLS secrets, as programs write them to SSLKEYLOGFILE.
+	KeyLogs []string
+}
+
+// Observer is told what the captures show, in the order of their packets. Times are nanoseconds since 1970.
+// The exchanges of one connection may interleave.
+type Observer interface {
+	// Began comes before all else, with the time of the first packet that is followed.
+	Began(first int64)
+	exchange.Observer
+	// Closed comes after the connection's exchanges have ended.
+	Closed(*Connection)
+}
+
+// The protocols of a connection.
+const (
+	HTTP    = "http"
+	HTTP2   = "http2"
+	TLS     = "tls"
+	QUIC    = "quic"
+	Tunnel  = "tunnel"
+	Unknown = "unknown"
+)
+
+// Connection is what packets show of a connection, whatever it carries.
+type Connection struct {
+	Client, Server netip.AddrPort
+	Protocol       string
+	// ServerName is the one that a TLS or QUIC client asked for.
+	ServerName string
+	// Opaque is set if the connection carried something that could not be followed as HTTP.
+	Opaque      bool
+	First, Last int64
+	// RoundTrip is from the SYN to the client's next packet, or zero if the handshake was not seen.
+	RoundTrip time.Duration
+	Packets   int64
+	// ToClient and ToServer count each byte of payload once, and Repeated is the rest.
+	ToClient, ToServer, Repeated units.Bytes
+	// Rate is ToClient over the time from the connection's first payload to the server's last.
+	Rate units.Rate
+	// Course is ToClient over time.
+	Course Course
+}
+
+// Summary is the captures as a whole.
+type Summary struct {
+	Packets int64
+	// Start is zero if no packet was followed.
+	Start       time.Time
+	Duration    time.Duration
+	Connections int
+	// Warnings say what the captures could not show.
+	Warnings []string
+}
+
+// reading is one pass over the captures.
+type reading struct {
+	observer Observer
+	// open is the connections that may still have packets to come, and lingering those that have ended, oldest first.
+	open      map[ends]*connection
+	recent    [256]*connection // by the low byte of the higher port, which spares most packets the map
+	lingering []*connection
+	opened    int
+	memory    exchange.Memory
+	// first and last are times of packets.
+	first, last int64
+	begun       bool
+	doubts      doubts
+}
+
+// IsCapture reports whether a file's first bytes, once unpacked, are those of pcap or pcapng. Four are enough.
+func IsCapture(head []byte) bool { return packets.OpensCapture(head) }
+
+// Read reads captures, merged by time. It fails only if one is no capture at all, or a decompression bomb,
+// or if a key log cannot be read, or the context ends.
+func Read(ctx context.Context, paths []string, o Options, observer Observer) (*Summary, error) {
+	if len(o.KeyLogs) > 0 {
+		return nil, fault.Inputf("key logs are not read yet")
+	}
+	s := &reading{observer: observer, open: map[ends]*connection{}}
+	s.doubts.opaque = map[string]tally{}
+	files := packets.Merge(ctx, paths, s.take)
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
+	s.closeAll()
+	summary := &Summary{Duration: time.Duration(s.last - s.first), Connections: s.opened}
+	if s.begun {
+		summary.Start = time.Unix(0, s.first).UTC()
+	}
+	for i, file := range files {
+		if !file.Opened {
+			return nil, fault.Input(file.Err)
+		} else if errors.Is(file.Err, unpack.ErrBomb) {
+			return nil, fault.Input(fmt.Errorf("%s: %w", paths[i], errors.Unwrap(file.Err)))
+		}
+		summary.Packets += file.Packets
+		summary.warnOfFile(paths[i], file)
+	}
+	s.doubts.explain(summary)
+	return summary, nil
+}
+
+func (s *reading) take(p *packets.Packet) {
+	if p.Datagram {
+		return
+	}
+	if !s.begun {
+		s.begun, s.first = true, p.Time
+		s.observer.Began(p.Time)
+	}
+	s.last = max(s.last, p.Time)
+	if c := s.find(p); c != nil {
+		c.take(p)
+	}
+}
