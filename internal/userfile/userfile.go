@@ -109,7 +109,7 @@ func (d *Dir) Sub(name string) (*Dir, error) {
 		if opened, statErr := self.Stat(); statErr != nil || !os.SameFile(entry, opened) {
 			err = notAFolder
 		} else if mkdirErr == nil {
-			err = handOver(self)
+			err = errors.Join(handOver(self), d.sync())
 		}
 	}
 	if err != nil {

@@ -9,11 +9,13 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"syscall"
 
 	"testbed/internal/fault"
 )
 
-// Write makes a file appear whole or not at all, in place of any older one. It replaces a link, and never writes through one.
+// Write makes a file appear whole or not at all, even across a power cut, in place of any older one.
+// It replaces a link, and never writes through one.
 func (d *Dir) Write(name string, fill func(io.Writer) error) error {
 	return d.publish(name, fill, true)
 }
@@ -43,6 +45,9 @@ func (d *Dir) publish(name string, fill func(io.Writer) error, replace bool) (er
 		err = d.publishNameless(f, name, fill, replace)
 	} else {
 		err = d.publishDraft(name, fill, replace)
+	}
+	if err == nil {
+		err = d.sync()
 	}
 	if err != nil {
 		return fmt.Errorf("writing %s: %w", filepath.Join(d.Path(), name), withAdvice(err))
@@ -90,15 +95,38 @@ func (d *Dir) publishDraft(name string, fill func(io.Writer) error, replace bool
 // draftName is random, since in containers and across hosts a killed writer may have had our process id.
 func draftName(name string) string { return fmt.Sprintf(".%.200s.%d.tmp", name, rand.Uint64()) }
 
+// pour returns once the bytes are on the disk, so that no name can get there before them.
 func pour(f *os.File, fill func(io.Writer) error) error {
 	buffered := bufio.NewWriterSize(f, 1<<16)
 	err := fill(buffered)
 	if err == nil {
 		err = buffered.Flush()
 	}
+	if err == nil {
+		err = syncFile(f)
+	}
 	// The draft's name would only confuse.
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok && pathErr.Path == f.Name() {
 		return pathErr.Err
+	}
+	return err
+}
+
+// sync puts the folder's names on the disk.
+func (d *Dir) sync() error {
+	self, err := d.File()
+	if err != nil {
+		return err
+	}
+	defer self.Close()
+	return syncFile(self)
+}
+
+// syncFile passes over a file system that cannot sync, as some shares cannot for folders.
+func syncFile(f *os.File) error {
+	err := f.Sync()
+	if errors.Is(err, syscall.EINVAL) || errors.Is(err, errors.ErrUnsupported) {
+		return nil
 	}
 	return err
 }
