@@ -195,6 +195,10 @@ func TestSweepThroughSlurm(t *testing.T) {
 	d.startSlurm()
 	same := d.unbroken()
 
+	// Settings of the user's that would hide the job from squeue, and send its complaints elsewhere.
+	d.prepare = func(cmd *exec.Cmd) {
+		cmd.Env = append(cmd.Environ(), "SQUEUE_STATES=suspended", "SQUEUE_PARTITION=other", "SBATCH_ERROR=/dev/null")
+	}
 	const out = "a b'; $(touch planted) `touch planted` %j"
 	d.run("sweep", "sweep.yaml", "--slurm", "--out", out)
 	same(out)

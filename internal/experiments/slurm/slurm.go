@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -58,15 +59,31 @@ func Check(options []string) error {
 		}
 	}
 	for _, option := range options {
-		if name, _, _ := strings.Cut(option, "="); !strings.HasPrefix(option, "--") || reserved().MatchString(name) {
-			return fault.Inputf("the Slurm option %s cannot be used: write it as --NAME=VALUE, and leave the array, its name, folder and logs to testbed", option)
+		name, _, _ := strings.Cut(option, "=")
+		// sbatch takes any start of an option's name for the option.
+		isReserved := slices.ContainsFunc(reservedOptions, func(own string) bool { return strings.HasPrefix(own, name) })
+		if isReserved || !strings.HasPrefix(option, "--") {
+			return fault.Inputf("the Slurm option %s cannot be used: write it as --NAME=VALUE, "+
+				"and leave the array, its name, folder and logs to testbed", option)
+		}
+	}
+	for _, name := range reservedSettings {
+		if _, set := os.LookupEnv(name); set {
+			return fault.Inputf("with %s set, testbed could not follow its Slurm job: unset it", name)
 		}
 	}
 	return nil
 }
 
 var (
-	reserved  = lazy.Regexp(`^--(array|job-name|output|chdir|wrap|wait|test-only|clusters?)$`)
+	// These would move the array or its logs, or keep sbatch from answering with the job's number at once.
+	reservedOptions = []string{
+		"--array", "--job-name", "--output", "--error", "--open-mode", "--chdir", "--wrap",
+		"--wait", "--quiet", "--test-only", "--clusters",
+	}
+	// sbatch's other settings of that kind yield to the options that Submit gives.
+	reservedSettings = []string{"SBATCH_CLUSTERS", "SBATCH_WAIT"}
+
 	plainWord = lazy.Regexp(`^[A-Za-z0-9_./,:=%+-]+$`)
 	jobID     = lazy.Regexp(`(?m)^(\d+)(;.*)?$`)
 )
@@ -125,7 +142,10 @@ func (a Array) Submit(ctx context.Context, experiment *userfile.Dir) (Job, error
 	if strings.Contains(path, `\`) {
 		log = strings.ReplaceAll(path, `\`, `\\`) + "/tasks.log"
 	}
-	args := []string{"--parsable", "--job-name=" + a.Name, "--array=" + ranges(a.Tasks), "--output=" + log, "--open-mode=append"}
+	args := []string{
+		"--parsable", "--job-name=" + a.Name, "--array=" + ranges(a.Tasks),
+		"--output=" + log, "--error=" + log, "--open-mode=append",
+	}
 	if a.Exclusive {
 		args = append(args, "--exclusive")
 	}
@@ -145,6 +165,8 @@ func call(ctx context.Context, program string, args ...string) (string, error) {
 	var complaint bytes.Buffer
 	cmd := exec.CommandContext(ctx, program, args...)
 	cmd.Stderr = &complaint
+	// A user's own view of the queue, such as SQUEUE_STATES=running, would hide a job and make it pass for ended.
+	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "SQUEUE_") })
 	answer, err := cmd.Output()
 	if ctx.Err() != nil {
 		return "", ctx.Err()
@@ -164,7 +186,7 @@ func Last(experiment string) (job Job, found bool) {
 // Queued reports whether any task is waiting or running.
 func (j Job) Queued(ctx context.Context) (bool, error) {
 	// Asking by name too keeps a number that has been used again from passing for ours.
-	answer, err := call(ctx, "squeue", "--noheader", "--format=%i", "--jobs="+j.ID, "--name="+j.Name)
+	answer, err := call(ctx, "squeue", "--all", "--noheader", "--format=%i", "--jobs="+j.ID, "--name="+j.Name)
 	if err != nil && strings.Contains(err.Error(), "Invalid job id") {
 		return false, nil
 	}

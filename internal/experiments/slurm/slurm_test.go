@@ -1,10 +1,14 @@
 package slurm
 
 import (
+	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+
+	"testbed/internal/testenv"
 )
 
 func TestScriptPassesAnyWordAsItIs(t *testing.T) {
@@ -20,5 +24,25 @@ func TestScriptPassesAnyWordAsItIs(t *testing.T) {
 func TestRanges(t *testing.T) {
 	if got := ranges([]int{1, 2, 3, 7, 9, 10}); got != "1-3,7,9-10" {
 		t.Errorf("got %s", got)
+	}
+}
+
+func TestCheckRefusesWhatWouldLoseTheJobOrItsLogs(t *testing.T) {
+	programs := t.TempDir()
+	for _, name := range []string{"sbatch", "squeue"} {
+		testenv.Must(0, os.WriteFile(filepath.Join(programs, name), nil, 0o700))
+	}
+	t.Setenv("PATH", programs)
+	if err := Check([]string{"--time=30", "--hold", "--wait-all-nodes=1", "--cluster-constraint=x"}); err != nil {
+		t.Error(err)
+	}
+	for _, option := range []string{"--error=x", "--err=x", "--out=x", "--cluster=x", "--quiet", "-ex", "--"} {
+		if Check([]string{option}) == nil {
+			t.Errorf("%s is accepted", option)
+		}
+	}
+	t.Setenv("SBATCH_CLUSTERS", "other")
+	if Check(nil) == nil {
+		t.Error("another cluster is accepted")
 	}
 }
