@@ -20,6 +20,8 @@ import (
 type Options struct {
 	// KeyLogs are files of TLS secrets, as programs write them to SSLKEYLOGFILE.
 	KeyLogs []string
+	// Opened has, by path, the files that the caller has opened and not read, since a pipe opens only once.
+	Opened map[string]*unpack.File
 }
 
 // Observer is told what the captures show, in the order of their packets. Times are nanoseconds since 1970.
@@ -99,7 +101,7 @@ func Read(ctx context.Context, paths []string, o Options, observer Observer) (*S
 	}
 	s := &reading{observer: observer, open: map[ends]*connection{}}
 	s.doubts.opaque = map[string]tally{}
-	files := packets.Merge(ctx, paths, s.take)
+	files := packets.MergeOpened(ctx, paths, o.Opened, s.take)
 	if ctx.Err() != nil {
 		return nil, context.Cause(ctx)
 	}

@@ -67,6 +67,11 @@ type source struct {
 // A file is pcap or pcapng, may be compressed, and is standard input if its path is "-".
 // It reports its progress to the context, and stops early if that ends.
 func Merge(ctx context.Context, paths []string, each func(*Packet)) []File {
+	return MergeOpened(ctx, paths, nil, each)
+}
+
+// MergeOpened is Merge for a caller that has opened some of the paths, to see what they are, and will close them.
+func MergeOpened(ctx context.Context, paths []string, opened map[string]*unpack.File, each func(*Packet)) []File {
 	stage := progress.Begin(ctx, "analysing")
 	defer stage.End()
 	var streams []*unpack.File
@@ -77,12 +82,16 @@ func Merge(ctx context.Context, paths []string, each func(*Packet)) []File {
 	files := make([]File, len(paths))
 	var open byTime
 	for i, path := range paths {
-		f, err := unpack.Open(path, zstdWindow)
-		if err != nil {
-			files[i].Err = err
-			continue
+		var err error
+		f := opened[path]
+		if f == nil {
+			f, err = unpack.Open(path, zstdWindow)
+			if err != nil {
+				files[i].Err = err
+				continue
+			}
+			defer f.Close()
 		}
-		defer f.Close()
 		streams = append(streams, f)
 		s := &source{decoder: decoder{File: &files[i]}, index: i}
 		s.format, err = openFormat(&input{Reader: f.Reader}, s.File)

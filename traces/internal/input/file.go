@@ -20,6 +20,7 @@ type File struct{ *unpack.File }
 
 // Open opens a path, or standard input for "-". Reading it fails once ctx is done,
 // and until then tells consumed how many of its bytes, as they are stored, have been read.
+// Nothing is read ahead, so a caller that finds a capture can hand the file on.
 func Open(ctx context.Context, path string, consumed func(int64)) (*File, error) {
 	f, err := unpack.Open(path, units.GiB)
 	if err != nil {
@@ -62,8 +63,6 @@ func refuseArchive(head []byte) error {
 		{0, "\xfd7zXZ\x00", "compressed with xz: pipe it in, as in 'xz -dc FILE | testbed trace info -'"},
 		{0, "7z\xbc\xaf", "a 7z archive: unpack it first"},
 		{0, "PAR1\x15", "a Parquet file: export it as CSV"},
-		{0, "\x0a\x0d\x0d\x0a\x00", "a packet capture: 'testbed analyze' reads those"},
-		{0, "\xd4\xc3\xb2\xa1", "a packet capture: 'testbed analyze' reads those"},
 		{257, "ustar\x00", "a tar archive: unpack it and name the logs in it"},
 		{257, "ustar  \x00", "a tar archive: unpack it and name the logs in it"},
 	} {
