@@ -42,6 +42,7 @@ type Owner interface {
 // Flow is one response. It takes the path's capacity while its bytes arrive,
 // not while they are sent: the owner starts it one Delay after the first is sent.
 type Flow struct {
+	loop  *vtime.Loop
 	path  *Path
 	conn  *Conn
 	owner Owner
@@ -51,7 +52,7 @@ type Flow struct {
 	// The flow was at position at since, and moves at rate toward goal.
 	position, rate, goal float64
 	since                time.Duration
-	mark, pace           float64
+	mark, pace, end      float64
 
 	// A flow that relays another cannot pass it. Once it has caught up, it is following.
 	source    *Flow
@@ -81,23 +82,41 @@ type slot struct {
 // Init prepares a flow that stands at a position.
 func (f *Flow) Init(path *Path, conn *Conn, position units.Bytes, owner Owner) {
 	f.path, f.conn, f.position, f.owner = path, conn, float64(position), owner
-	f.mark, f.windowEnd = math.Inf(1), math.Inf(1)
+	f.loop, f.mark, f.windowEnd = path.network.loop, math.Inf(1), math.Inf(1)
 }
 
-func (f *Flow) now() time.Duration { return f.path.network.loop.Now() }
+// EndsAt says where the response ends. Nothing follows its last packets, so their loss is noticed late.
+func (f *Flow) EndsAt(end units.Bytes) { f.end = float64(end) }
+
+func (f *Flow) now() time.Duration { return f.loop.Now() }
 
 func (f *Flow) at(now time.Duration) float64 {
 	if f.rate == 0 {
 		return f.position
 	}
+	stop := lesser(f.goal, f.windowEnd)
+	if now == f.since && (f.position <= stop-near || f.position >= stop) {
+		return f.position
+	}
 	position := f.position + f.rate*float64(now-f.since)/1e9
 	if f.source != nil {
-		position = min(position, f.source.at(now))
+		position = lesser(position, f.source.at(now))
 	}
-	if stop := min(f.goal, f.windowEnd); position > stop-near {
+	if position > stop-near {
 		position = stop
 	}
-	return max(position, f.position)
+	if position < f.position {
+		return f.position
+	}
+	return position
+}
+
+// lesser is min without its care for NaN and the sign of zero, which takes several times as long.
+func lesser(a, b float64) float64 {
+	if b < a {
+		return b
+	}
+	return a
 }
 
 // Position is the end of what has arrived.
@@ -112,6 +131,10 @@ func (f *Flow) Moving() bool { return f.rate > 0 }
 // Update tells the owner of the progress so far.
 func (f *Flow) Update() {
 	now, since := f.now(), f.since
+	if f.rate == 0 {
+		f.since = now
+		return
+	}
 	position := f.at(now)
 	moved := position - f.position
 	if f.position, f.since = position, now; moved > 0 {
@@ -164,7 +187,7 @@ func (f *Flow) Stop() {
 	f.Update()
 	f.follow(nil)
 	f.path.network.leave(f)
-	f.path.network.loop.Cancel(&f.timer)
+	f.loop.Cancel(&f.timer)
 	f.running, f.rate = false, 0
 }
 
@@ -248,23 +271,23 @@ func (f *Flow) ownLimit() float64 {
 // schedule sets the timer for the next thing that will happen at the present rates. The flow is up to date.
 func (f *Flow) schedule() {
 	next := topo.Never
-	if f.position >= min(f.goal, f.mark-near) {
+	if f.position >= lesser(f.goal, f.mark-near) {
 		// It got there with its source, which then stopped.
 		next = f.since
 	} else if f.rate > 0 {
-		wait := (min(f.goal, f.mark, f.windowEnd) - f.position) / f.rate
+		wait := (lesser(lesser(f.goal, f.mark), f.windowEnd) - f.position) / f.rate
 		if f.source != nil && !f.following && f.rate > f.source.rate {
 			wait = min(wait, (f.source.at(f.since)-f.position)/(f.rate-f.source.rate))
 		}
-		next = f.since + time.Duration(min(math.Ceil(wait*1e9), float64(topo.Never)/2))
+		next = f.since + time.Duration(lesser(math.Ceil(wait*1e9), float64(topo.Never)/2))
 	}
 	if !math.IsInf(f.windowEnd, 1) {
 		next = min(next, f.roundEnd)
 	}
-	if loop := f.path.network.loop; next == topo.Never {
-		loop.Cancel(&f.timer)
+	if next == topo.Never {
+		f.loop.Cancel(&f.timer)
 	} else {
-		loop.Set(&f.timer, next, (*flowTimer)(f))
+		f.loop.Set(&f.timer, next, (*flowTimer)(f))
 	}
 }
 
@@ -276,7 +299,7 @@ func (t *flowTimer) Fire() {
 	if !math.IsInf(f.windowEnd, 1) && f.roundEnd <= f.since {
 		f.beginRound()
 	}
-	if f.position >= min(f.goal, f.mark-near) {
+	if f.position >= lesser(f.goal, f.mark-near) {
 		if f.position >= f.mark-near {
 			f.mark = math.Inf(1)
 		}

@@ -29,6 +29,7 @@ const (
 type resource struct {
 	users     []user
 	load      float64
+	id        int32
 	saturated bool
 	// fair is the rate of the flows that it held back, when they were last solved together.
 	fair float64
@@ -51,12 +52,12 @@ type user struct {
 type direction struct {
 	// airtime carries data. ACKs are cumulative, and lose little by queueing
 	// with data, so on a link of its own they have a resource to themselves.
-	airtime, acks *resource
-	// A plain direction never changes and passes frames, so its delay spares a look at its schedule.
-	plain, varies, shared bool
-	delay                 time.Duration
+	airtime, acks  *resource
+	varies, shared bool
 	// cost is the seconds that a frame byte takes, and holds until the given time.
-	cost  float64
+	cost float64
+	// own is the airtime of a link that shares no medium.
+	own   resource
 	until time.Duration
 	timer vtime.Timer
 
@@ -98,7 +99,11 @@ type Network struct {
 	table      *topo.Routes
 	directions [][2]direction
 	paths      map[pathKey]*Path
+	// saturated repeats each resource's flag by its id, in little enough memory to stay in the processor's cache.
+	saturated []bool
 	solver
+	// Seed decides which packets are lost.
+	Seed uint64
 	// OnLoad, if not nil, is told each change of the frames a second that cross links, added over the links.
 	OnLoad func(framesPerSecond float64)
 	load   float64
@@ -115,7 +120,7 @@ func New(loop *vtime.Loop, t *topo.Topology) *Network {
 	for i, link := range t.Schedules() {
 		medium := t.Links[i].Medium
 		if medium != "" && media[medium] == nil {
-			media[medium] = new(resource)
+			media[medium] = n.register(new(resource))
 		}
 		for side, s := range link {
 			d := &n.directions[i][side]
@@ -123,11 +128,16 @@ func New(loop *vtime.Loop, t *topo.Topology) *Network {
 				network: n, side: Side{i, side == 1}, schedule: s, varies: s.Varies(), until: -topo.Never,
 				shared: medium != "", airtime: media[medium], acks: media[medium],
 			}
-			d.plain, d.delay = !d.varies && s[0].Loss < 1, s[0].Delay
 			if !d.shared {
-				d.airtime, d.acks = new(resource), new(resource)
+				d.airtime, d.acks = n.register(&d.own), n.register(new(resource))
 			}
 		}
 	}
 	return n
+}
+
+func (n *Network) register(r *resource) *resource {
+	r.id = int32(len(n.saturated))
+	n.saturated = append(n.saturated, false)
+	return r
 }

@@ -2,6 +2,7 @@ package fluid
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"testbed/netns/topo"
@@ -18,17 +19,31 @@ type use struct {
 // Path is the way from one node to another.
 type Path struct {
 	// Back is the way that ACKs and replies take.
-	Back *Path
-	hops []*direction
-	// fewHops and fewUses keep a short path in one piece of memory.
-	fewHops [4]*direction
+	Back    *Path
 	network *Network
-	uses    []use
+	hops    []hop
 	lossy   bool
 	// datagrams is set if the path is not taken by TCP.
 	datagrams bool
-	fewUses   [3]use
+	// fixedCapacity is zero if a link changes.
+	fixedCapacity float64
+	// fewHops and fewUses keep a short path in one piece of memory.
+	fewHops [2]hop
+	uses    []use
+	fewUses [3]use
 }
+
+// hop is a direction on a path. A plain one never changes and passes frames. While it has no queue,
+// these copies are all that it takes to cross it, which spares a read from far away in memory.
+type hop struct {
+	*direction
+	plainDelay time.Duration
+	plainCost  float64
+	airtimeID  int32
+	plain      bool
+}
+
+func (p *Path) clear(h *hop) bool { return h.plain && !p.network.saturated[h.airtimeID] }
 
 type pathKey struct {
 	from, to topo.NodeID
@@ -63,14 +78,14 @@ func (n *Network) path(from, to topo.NodeID, direct bool) *Path {
 	return p
 }
 
-func (n *Network) hops(hops []*direction, from, to topo.NodeID, direct bool) []*direction {
-	for _, hop := range n.table.Way(from, to, direct) {
-		d := &n.directions[hop.Link][0]
-		if hop.Reverse {
-			d = &n.directions[hop.Link][1]
+func (n *Network) hops(hops []hop, from, to topo.NodeID, direct bool) []hop {
+	for _, step := range n.table.Way(from, to, direct) {
+		d := &n.directions[step.Link][0]
+		if step.Reverse {
+			d = &n.directions[step.Link][1]
 		}
 		d.refresh()
-		hops = append(hops, d)
+		hops = append(hops, hop{d, d.schedule[0].Delay, d.cost, d.airtime.id, !d.varies && d.schedule[0].Loss < 1})
 	}
 	return hops
 }
@@ -80,7 +95,7 @@ func (p *Path) findUses() {
 	p.uses = p.fewUses[:0]
 	for _, d := range p.hops {
 		if d.varies || d.schedule[0].Shaped() || d.schedule[0].Loss >= 1 {
-			p.uses = append(p.uses, use{d.airtime, d, dataShare})
+			p.uses = append(p.uses, use{d.airtime, d.direction, dataShare})
 		}
 		if !d.varies {
 			slowest = max(slowest, d.cost)
@@ -89,10 +104,13 @@ func (p *Path) findUses() {
 			p.lossy = p.lossy || phase.Loss > 0
 		}
 	}
+	if !slices.ContainsFunc(p.hops, func(h hop) bool { return h.varies }) {
+		p.fixedCapacity = p.capacity()
+	}
 	for _, d := range p.Back.hops {
 		// A link that could carry the ACKs of many such flows is left out, as most are.
 		if d.varies || d.shared || d.cost*ackShare > slowest*dataShare/4 {
-			p.uses = append(p.uses, use{d.acks, d, ackShare})
+			p.uses = append(p.uses, use{d.acks, d.direction, ackShare})
 		}
 	}
 }
@@ -119,9 +137,10 @@ func (p *Path) Arrival(sent time.Duration, size units.Bytes) time.Duration {
 func (p *Path) cross(at time.Duration, size units.Bytes) (arrival time.Duration, ok bool) {
 	first := min(size, topo.Payload) + topo.FrameHeader
 	var slowest float64
-	for _, d := range p.hops {
-		if d.plain && !d.airtime.saturated {
-			at, slowest = at+seconds(float64(first)*d.cost)+d.delay, max(slowest, d.cost)
+	for i := range p.hops {
+		d := &p.hops[i]
+		if p.clear(d) {
+			at, slowest = at+seconds(float64(first)*d.plainCost)+d.plainDelay, max(slowest, d.plainCost)
 			continue
 		}
 		phase := d.schedule.At(at)
@@ -162,6 +181,9 @@ func (d *direction) backlog(phase *topo.Phase) float64 {
 func (p *Path) queueRoom() float64 {
 	room := math.Inf(1)
 	for _, d := range p.hops {
+		if p.clear(&d) {
+			continue
+		}
 		phase := d.schedule.At(p.network.loop.Now())
 		if backlog := d.backlog(phase); backlog > 0 {
 			room = min(room, float64(phase.Queue)-backlog)
@@ -171,16 +193,17 @@ func (p *Path) queueRoom() float64 {
 }
 
 func seconds(s float64) time.Duration {
-	return time.Duration(min(s*1e9+0.5, float64(topo.Never)/2))
+	return time.Duration(lesser(s*1e9+0.5, float64(topo.Never)/2))
 }
 
 // Delay is how long the first frame of a flow takes to cross the path, leaving out links that are down.
 func (p *Path) Delay() time.Duration { return p.delay(topo.Frame) }
 
 func (p *Path) delay(frame units.Bytes) (total time.Duration) {
-	for _, d := range p.hops {
-		if d.plain && !d.airtime.saturated {
-			total += d.delay + seconds(float64(frame)*d.cost)
+	for i := range p.hops {
+		d := &p.hops[i]
+		if p.clear(d) {
+			total += d.plainDelay + seconds(float64(frame)*d.plainCost)
 			continue
 		}
 		phase := d.schedule.At(p.network.loop.Now())
@@ -196,6 +219,9 @@ func (p *Path) roundTrip() time.Duration { return p.Delay() + p.Back.delay(topo.
 
 // capacity is the rate that a flow would get with the path to itself, on average.
 func (p *Path) capacity() float64 {
+	if p.fixedCapacity > 0 {
+		return p.fixedCapacity
+	}
 	rate := hostRate
 	for _, d := range p.hops {
 		if phase := d.schedule.At(p.network.loop.Now()); phase.Shaped() {

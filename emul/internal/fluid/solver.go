@@ -67,7 +67,8 @@ func (n *Network) leave(f *Flow) {
 		r.users[len(r.users)-1] = user{}
 		r.users, r.load = r.users[:len(r.users)-1], r.load-mine.load
 		if len(r.users) == 0 {
-			r.load, r.saturated = 0, false
+			r.load = 0
+			n.saturate(r, false)
 		} else if r.saturated && (!r.crowded() || r.drifted()) {
 			n.reopen(r)
 		}
@@ -76,6 +77,10 @@ func (n *Network) leave(f *Flow) {
 		n.touch(follower)
 	}
 	n.addLoad(f, -f.rate)
+}
+
+func (n *Network) saturate(r *resource, saturated bool) {
+	r.saturated, n.saturated[r.id] = saturated, saturated
 }
 
 // reopen has all of a resource's flows solved again.
@@ -100,7 +105,7 @@ func (n *Network) Fire() {
 	for n.gather(); !n.fill(); n.gather() { //nolint:revive // Each pass does its work in the loop's clauses.
 	}
 	for _, r := range n.resources {
-		r.saturated = r.standing || r.left <= tie
+		n.saturate(r, r.standing || r.left <= tie)
 	}
 	for _, f := range n.flows {
 		if f.touched = false; f.running {
@@ -171,7 +176,7 @@ func (n *Network) gather() {
 
 // weight is the seconds of the resource that a byte of payload takes. A direction with no rate carries nothing, so costs nothing.
 func (u use) weight() float64 {
-	if math.IsInf(u.direction.cost, 1) {
+	if u.direction.cost > math.MaxFloat64 {
 		return 0
 	}
 	return u.share * u.direction.cost
@@ -193,7 +198,10 @@ func (r *resource) level() float64 {
 	if r.weight <= 0 {
 		return math.Inf(1)
 	}
-	return max(r.left, 0) / r.weight
+	if r.left <= 0 {
+		return 0
+	}
+	return r.left / r.weight
 }
 
 // fill raises all rates together, and freezes each flow as it meets a limit.
@@ -204,9 +212,9 @@ func (n *Network) fill() bool {
 		for _, f := range rising {
 			f.next = n.ceiling(f)
 			for _, u := range f.path.uses {
-				f.next = min(f.next, u.resource.level())
+				f.next = lesser(f.next, u.resource.level())
 			}
-			level = min(level, f.next)
+			level = lesser(level, f.next)
 		}
 		still := rising[:0]
 		for _, f := range rising {
@@ -216,8 +224,9 @@ func (n *Network) fill() bool {
 			}
 			f.next, f.frozen = level, true
 			for _, u := range f.path.uses {
-				u.resource.left -= level * u.weight()
-				u.resource.weight -= u.weight()
+				weight := u.weight()
+				u.resource.left -= level * weight
+				u.resource.weight -= weight
 				if !u.resource.standing {
 					u.resource.fair = level
 				}
