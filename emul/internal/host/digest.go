@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"testbed/agents"
-	"testbed/emul/internal/store"
+	"testbed/internal/cache/store"
 )
 
 // Digest implements agents.Node. Content is a function of the object, the offset and what

@@ -14,7 +14,7 @@ import (
 	"testbed/agents"
 	"testbed/agents/abr"
 	"testbed/agents/policy"
-	"testbed/emul/internal/store"
+	"testbed/internal/cache/store"
 	"testbed/internal/codec"
 	"testbed/netns/topo"
 	"testbed/units"

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"testbed/agents"
-	"testbed/emul/internal/store"
+	"testbed/internal/cache/store"
 	"testbed/internal/codec"
 	"testbed/netns/topo"
 	"testbed/units"

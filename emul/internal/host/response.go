@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"testbed/agents"
-	"testbed/emul/internal/store"
+	"testbed/internal/cache/store"
 	"testbed/units"
 )
 

@@ -10,7 +10,7 @@ import (
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/sim"
-	"testbed/emul/internal/store"
+	"testbed/internal/cache/store"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"

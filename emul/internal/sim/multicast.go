@@ -10,8 +10,8 @@ import (
 	"testbed/analysis/playout"
 	"testbed/emul/internal/fluid"
 	"testbed/emul/internal/host"
-	"testbed/emul/internal/store"
 	"testbed/emul/internal/vtime"
+	"testbed/internal/cache/store"
 	"testbed/netns/topo"
 	"testbed/units"
 )

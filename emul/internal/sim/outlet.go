@@ -8,8 +8,8 @@ import (
 	"testbed/agents"
 	"testbed/emul/internal/fluid"
 	"testbed/emul/internal/host"
-	"testbed/emul/internal/store"
 	"testbed/emul/internal/vtime"
+	"testbed/internal/cache/store"
 	"testbed/units"
 )
 

@@ -6,7 +6,7 @@ import (
 
 	"testbed/agents"
 	"testbed/analysis/playout"
-	"testbed/emul/internal/store"
+	"testbed/internal/cache/store"
 	"testbed/netns/topo"
 	"testbed/units"
 )

@@ -10,7 +10,7 @@ import (
 	"testbed/agents"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/sim"
-	"testbed/emul/internal/store"
+	"testbed/internal/cache/store"
 	"testbed/internal/testenv"
 	"testbed/netns/topo"
 	"testbed/traces"
