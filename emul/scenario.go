@@ -14,6 +14,7 @@ import (
 	"testbed/agents/abr"
 	"testbed/agents/policy"
 	"testbed/emul/internal/store"
+	"testbed/internal/cache/index"
 	"testbed/internal/fault"
 	"testbed/netns/topo"
 	"testbed/traces"
@@ -224,7 +225,7 @@ func (s *Scenario) check() error {
 	if _, err := abr.Parse(s.ABR); err != nil {
 		return s.origins.blame("abr", s.ABR, fmt.Errorf("--abr: %w", err))
 	}
-	if _, err := policy.New(cmp.Or(s.Policy, defaultPolicy), 0); err != nil {
+	if err := index.Check(cmp.Or(s.Policy, defaultPolicy)); err != nil {
 		return s.origins.blame("policy", s.Policy, fmt.Errorf("--policy %s: %w", s.Policy, err))
 	}
 	switch {

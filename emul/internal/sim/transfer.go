@@ -105,6 +105,7 @@ func (t *transfer) start(n *node, p *peer, req *agents.Request, connected bool) 
 	t.req.From, t.req.Timeout = n.ID(), cmp.Or(max(req.Timeout, 0), w.Settings.Patience)
 	t.queue, t.waiters, t.relays = t.oneEntry[:0], t.oneWaiter[:0], t.oneRelay[:0]
 	t.flow.Init(p.path, &t.conn, req.Span.Start, t)
+	t.flow.EndsAt(req.Span.End)
 	t.enlist(receiving, n)
 	if w.fetching++; w.options.Profile != nil {
 		w.options.Profile.note()

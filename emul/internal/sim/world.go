@@ -93,6 +93,7 @@ func newWorld(p *plan.Plan, options Options) (*world, error) {
 		w.network = fluid.New(&w.loop, nil)
 	} else {
 		w.network = fluid.New(&w.loop, p.Topology)
+		w.network.Seed = p.Settings.Seed
 	}
 	if options.Profile != nil {
 		options.Profile.attach(w)

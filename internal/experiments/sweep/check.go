@@ -7,8 +7,8 @@ import (
 
 	"testbed/agents"
 	"testbed/agents/abr"
-	"testbed/agents/policy"
 	"testbed/emul"
+	"testbed/internal/cache/index"
 	"testbed/internal/fault"
 	"testbed/internal/strictyaml"
 	"testbed/netns/topo"
@@ -76,7 +76,7 @@ func (j *job) hasBadParameter() bool {
 		return false
 	}
 	s.tailor(usage{})
-	if _, err := policy.New(s.Policy, 0); err != nil && s.Policy != "" {
+	if err := index.Check(s.Policy); err != nil && s.Policy != "" {
 		return true
 	}
 	if _, err := abr.Parse(s.ABR); err != nil || s.Scheme == "" {
