@@ -144,6 +144,27 @@ func TestACaptureHasANodesOwnPackets(t *testing.T) {
 	}
 }
 
+// heldWriter takes nothing until it is closed.
+type heldWriter chan struct{}
+
+func (w heldWriter) Write(data []byte) (int, error) {
+	<-w
+	return len(data), nil
+}
+
+func TestACaptureCountsWhatItsFullRingMissed(t *testing.T) {
+	network := build(t, topo.Direction{}, netns.Options{})
+	held := make(heldWriter)
+	stalled := testenv.Must(network.Capture(client, held, netns.CaptureOptions{}))
+	const frames = 70_000
+	download(t, network, frames*int(topo.Payload))
+	close(held)
+	packets, drops, err := stalled.Stop()
+	if err != nil || packets < frames/2 || drops == 0 || packets+drops < frames || packets+drops > 2*frames+100 {
+		t.Errorf("%d packets and %d drops, of %d frames and their ACKs: %v", packets, drops, frames, err)
+	}
+}
+
 func TestACaptureReportsAWriterThatFails(t *testing.T) {
 	network := build(t, topo.Direction{}, netns.Options{})
 	reader, writer := io.Pipe()

@@ -18,13 +18,12 @@ import (
 )
 
 const (
-	// A ring has at least this many blocks, so that one with little traffic outlasts as many timeouts.
-	leastBlocks  = 16
+	// A ring has at least this many blocks, so that the reader is woken long before it is full.
+	leastBlocks  = 8
 	largestBlock = 256 * units.KiB
-	// blockTimeout is how long the kernel may keep a block that is not full.
-	blockTimeout = 200 * time.Millisecond
-	// lastBlockWait is far more than blockTimeout, for a busy host.
-	lastBlockWait = 10 * time.Second
+	// blockTimeout is how long the kernel may keep a block that is not full. Nobody waits
+	// for that, and at a shorter one the timers of a thousand idle rings keep a core awake.
+	blockTimeout = 2 * time.Second
 )
 
 // Tap captures on every interface of one namespace. It waits in Go's poller;
@@ -36,6 +35,8 @@ type Tap struct {
 	blockSize int
 	// next is where the next block to be read begins.
 	next int
+	// taken counts the packets that have been read, in the 32 bits that the kernel's counters have.
+	taken uint32
 }
 
 // Open starts to capture in the calling thread's namespace, with a ring of about that size.
@@ -66,7 +67,8 @@ func (t *Tap) configure(fd int, node netip.Addr, blocks int) error {
 			&unix.SockFprog{Len: uint16(len(program)), Filter: (*unix.SockFilter)(unsafe.Pointer(&program[0]))}),
 		unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V3),
 		unix.SetsockoptTpacketReq3(fd, unix.SOL_PACKET, unix.PACKET_RX_RING, &unix.TpacketReq3{
-			Block_size: uint32(t.blockSize), Block_nr: uint32(blocks), Frame_size: uint32(t.blockSize), Frame_nr: uint32(blocks),
+			Block_size: uint32(t.blockSize), Block_nr: uint32(blocks),
+			Frame_size: uint32(t.blockSize), Frame_nr: uint32(blocks),
 			Retire_blk_tov: uint32(blockTimeout.Milliseconds()),
 		}))
 	if err != nil {
@@ -89,44 +91,67 @@ func (t *Tap) Close() { _, _ = unix.Munmap(t.ring), t.file.Close() }
 // Record writes packets as pcapng, or pcapng in gzip, until Stop.
 func (t *Tap) Record(name string, file io.Writer, compress bool) (packets, drops int64, err error) {
 	w := newWriter(file, name, compress)
-	if err := t.copyUntil(1<<62, w, &packets); err != nil {
-		return packets, 0, err
+	if !compress {
+		// Only compression gains much by large batches.
+		w.batchSize = min(w.batchSize, t.blockSize/2)
 	}
-	var kernel *unix.TpacketStatsV3
-	controlErr := t.socket.Control(func(fd uintptr) {
-		kernel, err = unix.GetsockoptTpacketStatsV3(int(fd), unix.SOL_PACKET, unix.PACKET_STATISTICS)
-	})
-	if err := errors.Join(controlErr, err, t.file.SetReadDeadline(time.Now().Add(lastBlockWait))); err != nil {
-		return packets, 0, err
+	handedOver := func(uintptr) bool { return atomic.LoadUint32(&t.head().Block_status)&unix.TP_STATUS_USER != 0 }
+	for err == nil {
+		err = t.socket.Read(handedOver)
+		if errors.Is(err, os.ErrDeadlineExceeded) {
+			drops, err = t.finish(w)
+			break
+		}
+		if err == nil {
+			err = t.copyBlock(w)
+		}
 	}
-	// The kernel's counters have 32 bits.
-	waiting := max(int32(kernel.Packets-kernel.Drops-uint32(packets)), 0)
-	seen := packets + int64(waiting)
-	err = t.copyUntil(seen, w, &packets)
-	drops = int64(kernel.Drops) + max(seen-packets, 0)
-	return packets, drops, errors.Join(err, w.flush())
+	return w.packets, drops, err
 }
 
-// copyUntil writes blocks as the kernel hands them over, until the count of packets is reached or the deadline passes.
-func (t *Tap) copyUntil(enough int64, w *writer, packets *int64) error {
-	for *packets < enough {
-		block := t.ring[t.next:][:t.blockSize]
-		head := (*unix.TpacketHdrV1)(unsafe.Pointer(&(*unix.TpacketBlockDesc)(unsafe.Pointer(&block[0])).Hdr))
-		err := t.socket.Read(func(uintptr) bool { return atomic.LoadUint32(&head.Block_status)&unix.TP_STATUS_USER != 0 })
-		if errors.Is(err, os.ErrDeadlineExceeded) {
-			return nil
-		}
-		for at, left := head.Offset_to_first_pkt, head.Num_pkts; err == nil && left > 0; left-- {
-			p := (*unix.Tpacket3Hdr)(unsafe.Pointer(&block[at]))
-			err = w.add(block[at+uint32(p.Mac):][:p.Snaplen], int(p.Len), time.Unix(int64(p.Sec), int64(p.Nsec)))
-			at += p.Next_offset
-		}
+// finish ends the capture, and writes what is in the ring, with the block that the kernel has yet to hand over.
+func (t *Tap) finish(w *writer) (drops int64, err error) {
+	var kernel *unix.TpacketStatsV3
+	err = socket.With(t.socket, func(fd int) error {
+		// No frame has this protocol, and bind returns only once no CPU is still writing to the ring.
+		err := unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: socket.Protocol(unix.ETH_P_802_EX1)})
 		if err != nil {
 			return err
 		}
-		*packets += int64(head.Num_pkts)
-		atomic.StoreUint32(&head.Block_status, unix.TP_STATUS_KERNEL)
-		t.next = (t.next + t.blockSize) % len(t.ring)
+		kernel, err = unix.GetsockoptTpacketStatsV3(fd, unix.SOL_PACKET, unix.PACKET_STATISTICS)
+		return err
+	})
+	if err != nil {
+		return 0, err
 	}
+	waiting := func() int64 { return int64(int32(kernel.Packets - kernel.Drops - t.taken)) }
+	for blocks := len(t.ring) / t.blockSize; blocks > 0 && waiting() > 0; blocks-- {
+		if err := t.copyBlock(w); err != nil {
+			return 0, err
+		}
+	}
+	return int64(kernel.Drops) + max(waiting(), 0), w.flush()
+}
+
+// head is that of the next block.
+func (t *Tap) head() *unix.TpacketHdrV1 {
+	return (*unix.TpacketHdrV1)(unsafe.Pointer(&(*unix.TpacketBlockDesc)(unsafe.Pointer(&t.ring[t.next])).Hdr))
+}
+
+// copyBlock writes the next block's packets, and gives it back to the kernel.
+func (t *Tap) copyBlock(w *writer) error {
+	block, head := t.ring[t.next:][:t.blockSize], t.head()
+	at := head.Offset_to_first_pkt
+	for range head.Num_pkts {
+		p := (*unix.Tpacket3Hdr)(unsafe.Pointer(&block[at]))
+		err := w.add(block[at+uint32(p.Mac):][:p.Snaplen], int(p.Len), time.Unix(int64(p.Sec), int64(p.Nsec)))
+		if err != nil {
+			return err
+		}
+		at += p.Next_offset
+	}
+	t.taken += head.Num_pkts
+	atomic.StoreUint32(&head.Block_status, unix.TP_STATUS_KERNEL)
+	t.next = (t.next + t.blockSize) % len(t.ring)
 	return nil
 }
