@@ -151,6 +151,7 @@ func (f *forecast) capture(ctx context.Context, a *attempt, out string) (dir *us
 	options := live.Options{
 		Options:  netns.Options{Speed: float64(a.Speed), Seed: a.Seed, Emulator: a.LinkEmulator},
 		Compress: a.Compress, Progress: a.observer.Progress, Expected: a.profile.Passed, MostStored: a.mostStored(),
+		NodesPerProcess: a.NodesPerProcess,
 	}
 	// What reading and simulating left behind would otherwise be collected during the run, beside its capture rings.
 	debug.FreeOSMemory()

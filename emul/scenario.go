@@ -78,6 +78,8 @@ type Scenario struct {
 	LiveHomes int  `yaml:"live_homes,omitempty"`
 	SmallCopy bool `yaml:"small_copy,omitempty"`
 
+	// NodesPerProcess is the most clients that share an agent process in a live run.
+	NodesPerProcess int `yaml:"nodes_per_process,omitempty"`
 	// Compress writes a live run's captures in gzip.
 	Compress bool `yaml:"compress,omitempty"`
 	// Out is the run's folder. A simulation with none writes no files.
@@ -235,8 +237,8 @@ func (s *Scenario) check() error {
 		return s.origins.blame("network", s.Network, fmt.Errorf("--network %s: choose fluid or ideal", s.Network))
 	case s.Segment < 0 || s.Speed < 0:
 		return fault.Inputf("the block size and the speed cannot be negative")
-	case s.Clients < AllClients || s.LiveHomes < 0:
-		return fault.Inputf("--clients and --live-homes cannot be negative")
+	case s.Clients < AllClients || s.LiveHomes < 0 || s.NodesPerProcess < 0:
+		return fault.Inputf("--clients, --live-homes and --nodes-per-process cannot be negative")
 	case s.TotalCache != nil && s.ProxyCache != nil && s.ClientCache != nil:
 		return fault.Inputf("--total-cache has nothing left to divide: leave out it, --proxy-cache or --client-cache")
 	case s.SmallCopy && s.LiveHomes == 0:

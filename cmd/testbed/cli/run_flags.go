@@ -114,6 +114,8 @@ func (f *runFlags) add(flags *pflag.FlagSet) {
 	flags.BoolVar(&s.Full, "full", false, "live: emulate the whole trace, however long it takes")
 	flags.Var(aboveZero(&s.LiveHomes, parseCount), "live-homes", "measure only `N` homes, and leave the others to the simulator (default: as many as the host carries)")
 	flags.BoolVar(&s.SmallCopy, "small-copy", false, "with --live-homes: leave the other homes out altogether, as live runs of peers do")
+	flags.Var(aboveZero(&s.NodesPerProcess, parseCount), "nodes-per-process",
+		"live: at most `N` clients share a process; 1 keeps a suspect scheme's nodes apart (default: from the cores)")
 	flags.BoolVar(&s.Compress, "compress", false, "live: write the captures in gzip, as NODE.pcapng.gz")
 	flags.StringVar(&s.LinkEmulator, "link-emulator", "", "live: the `KIND` of delay and loss: auto, netem or delay-line (default: auto)")
 	flags.StringVar(&s.Network, "network", "", "simulated: the `MODEL`: fluid, or ideal for hit ratios alone (default: fluid)")

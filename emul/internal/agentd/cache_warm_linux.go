@@ -47,7 +47,7 @@ func (c *externalCache) warm(n *node, spans []store.Saved) error {
 	// No task runs yet, and a download takes the lock for itself.
 	n.mu.Unlock()
 	defer n.mu.Lock()
-	var connections pool
+	connections := pool{node: n}
 	defer connections.close()
 	patience := time.Duration(float64(readyTime) * n.clock.Speed())
 	for _, s := range spans {

@@ -1,6 +1,7 @@
 package agentd
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -46,7 +47,9 @@ func (n *node) serveCalls() error {
 	go func() {
 		for {
 			c, err := listener.Accept()
-			if err != nil {
+			if errors.Is(err, net.ErrClosed) {
+				return
+			} else if err != nil {
 				n.log.Warn("cannot accept a call", zap.Error(err))
 				time.Sleep(100 * time.Millisecond)
 				continue
@@ -69,7 +72,7 @@ func (n *node) answerCalls(c net.Conn) {
 			return
 		}
 		n.asTask(func() { reply = n.answer(from, call) })
-		if codec.Write(c, reply) != nil {
+		if n.dead.Load() || codec.Write(c, reply) != nil {
 			return
 		}
 	}

@@ -2,9 +2,7 @@ package agentd
 
 import (
 	"bufio"
-	"context"
 	"errors"
-	"fmt"
 	"net"
 	"net/netip"
 	"os"
@@ -44,6 +42,7 @@ func address(id topo.NodeID, port uint16) netip.AddrPort {
 
 // pool keeps connections between requests. They have no idle timeout, which would not follow the speed.
 type pool struct {
+	node *node
 	mu   sync.Mutex
 	idle map[netip.AddrPort][]*conn
 	// onFirstPort, if set, is told the source port of the first dial, even one that fails.
@@ -118,7 +117,7 @@ func (r refusal) Error() string { return string(r) }
 func netError(err error) error {
 	var errno syscall.Errno
 	var timeout net.Error
-	switch noteShortage(err); {
+	switch {
 	case errors.As(err, &timeout) && timeout.Timeout():
 		return host.ErrSilent
 	case errors.As(err, &errno):
@@ -128,27 +127,30 @@ func netError(err error) error {
 }
 
 func (p *pool) dial(to netip.AddrPort, timeout time.Duration) (*conn, error) {
-	dialer := net.Dialer{Timeout: timeout, KeepAlive: -1}
-	if tell := p.onFirstPort; tell != nil {
-		p.onFirstPort = nil
-		dialer.Control = socket.Control(func(fd int) error {
-			if err := unix.Bind(fd, &unix.SockaddrInet4{}); err != nil {
-				return err
-			}
-			bound, err := unix.Getsockname(fd)
-			if err == nil {
-				tell(uint16(bound.(*unix.SockaddrInet4).Port))
-			}
-			return err
-		})
-	}
-	c, err := dialer.Dial("tcp4", to.String())
+	c, err := p.node.connect(to, timeout, p.tellFirstPort)
 	if err != nil {
 		return nil, err
 	}
 	return &conn{
-		TCPConn: c.(*net.TCPConn), media: bufio.NewReaderSize(c, 1024), replies: codec.NewDecoder(c), lowWater: 1,
+		TCPConn: c, media: bufio.NewReaderSize(c, 1024), replies: codec.NewDecoder(c), lowWater: 1,
 	}, nil
+}
+
+// tellFirstPort binds a new socket, if its port is wanted.
+func (p *pool) tellFirstPort(fd int) error {
+	tell := p.onFirstPort
+	if tell == nil {
+		return nil
+	}
+	p.onFirstPort = nil
+	if err := unix.Bind(fd, &unix.SockaddrInet4{}); err != nil {
+		return err
+	}
+	bound, err := unix.Getsockname(fd)
+	if err == nil {
+		tell(uint16(bound.(*unix.SockaddrInet4).Port))
+	}
+	return err
 }
 
 // setLowWater makes the kernel wake a reader only once that many bytes are waiting.
@@ -162,16 +164,6 @@ func (c *conn) setLowWater(bytes int) error {
 		return err
 	}
 	return socket.With(raw, func(fd int) error { return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVLOWAT, bytes) })
-}
-
-// listen opens a port whose connections end when the peer stops taking what is sent.
-func (n *node) listen(port int) (net.Listener, error) {
-	config := net.ListenConfig{KeepAlive: -1, Control: socket.Control(func(fd int) error {
-		return unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(min(2*n.wallTimeout(0), 24*time.Hour).Milliseconds()))
-	})}
-	config.SetMultipathTCP(false)
-	listener, err := config.Listen(context.Background(), "tcp4", fmt.Sprintf(":%d", port))
-	return watchedListener{listener}, err
 }
 
 // peerOf is the node at the far end of an accepted connection. A loopback address is this node.

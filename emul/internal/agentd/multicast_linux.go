@@ -10,7 +10,6 @@ import (
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/multicast"
 	"testbed/emul/internal/store"
-	"testbed/netns/topo"
 	"testbed/netns/wire"
 	"testbed/units"
 )
@@ -27,7 +26,13 @@ func (n *node) openPort() (err error) {
 	if n.port != nil {
 		return nil
 	}
-	if n.port, err = multicast.Open(n.Topology(), topo.NewRoutes(n.Topology()), n.ID()); err == nil {
+	leave, err := n.enter()
+	if err != nil {
+		return err
+	}
+	n.port, err = multicast.Open(n.Topology(), n.process.routes(), n.ID())
+	leave()
+	if err == nil {
 		n.channels = map[int]*channel{}
 		go n.port.Receive(n.receive)
 	}
@@ -62,12 +67,15 @@ func (n *node) Multicast(req agents.Request) (_ agents.Channel, err error) {
 	n.channels[c.ID()] = c
 	go func() {
 		n.mu.Lock()
+		defer n.mu.Unlock()
 		_ = c.outlet.drain(c.write, func() {})
 		close(c.ended)
-		n.release()
-		time.Sleep(n.wallTimeout(0))
-		n.mu.Lock()
-		defer n.mu.Unlock()
+		n.unlocked(func() {
+			select {
+			case <-time.After(n.wallTimeout(0)):
+			case <-n.life.Done():
+			}
+		})
 		c.expired = true
 		c.forgetIfUnused()
 	}()

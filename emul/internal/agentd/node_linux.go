@@ -1,10 +1,11 @@
 package agentd
 
 import (
-	"os"
+	"context"
 	"slices"
 	"sort"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -13,7 +14,6 @@ import (
 	"testbed/analysis"
 	"testbed/emul/internal/host"
 	"testbed/internal/clock"
-	"testbed/internal/codec"
 	"testbed/netns/topo"
 )
 
@@ -23,8 +23,18 @@ type node struct {
 	config  Config
 	clock   *clock.Clock
 	log     *zap.Logger
-	reports *os.File
+	process *process
+	slot    *slot
+	sockets sockets
 	idle    pool
+	// dead is set as the node ends, and life is done once its sockets are being closed.
+	dead    atomic.Bool
+	life    context.Context
+	endLife func()
+	// firstFault is the first thing that spoiled the run and did not end the node.
+	firstFault atomic.Pointer[string]
+	// holding is set while the lock is kept from one command to the next.
+	holding bool
 	// started is set once the agent has been made, before anything else runs.
 	started bool
 	// named and disk are nil unless the objects are real files.
@@ -39,6 +49,8 @@ type node struct {
 	unfinished int
 	// sleepers is sorted by due.
 	sleepers []*sleeper
+	// waits counts the goroutines that wait for each condition.
+	waits    map[*sync.Cond]int
 	told     Status
 	counters analysis.Counters
 	// cache is set on a node that runs an external one, and cacheCounters is the origin's account of those nodes.
@@ -55,9 +67,9 @@ type sleeper struct {
 }
 
 func (n *node) report(r Report) {
-	r.Node, r.Life = n.ID(), n.config.Life
-	if err := codec.Write(n.reports, r); err != nil {
-		n.log.Fatal("the controller has gone", zap.Error(err))
+	if !n.dead.Load() {
+		r.Node, r.Life = n.ID(), n.config.Life
+		n.process.outbox.send(r)
 	}
 }
 
@@ -81,24 +93,35 @@ func (n *node) release() {
 
 // unlocked lets other tasks run while the calling one blocks in f.
 func (n *node) unlocked(f func()) {
+	n.unwindIfDead()
 	n.release()
-	defer n.mu.Lock()
-	f()
+	func() {
+		defer n.mu.Lock()
+		f()
+	}()
+	n.unwindIfDead()
 }
 
 // await gives up the lock until a condition on it is signalled.
 func (n *node) await(c *sync.Cond) {
+	n.unwindIfDead()
 	n.sendStatus()
+	n.waits[c]++
 	c.Wait()
+	n.waits[c]--
+	if n.waits[c] == 0 {
+		delete(n.waits, c)
+	}
+	n.unwindIfDead()
 }
 
 // asTask runs a task in the calling goroutine, which does not hold the lock.
 func (n *node) asTask(task func()) {
 	n.mu.Lock()
+	defer n.release()
 	n.awake++
-	task()
+	n.run(task)
 	n.awake--
-	n.release()
 }
 
 func (n *node) traceTime() zap.Field { return zap.Duration("trace_s", n.Now()) }
@@ -114,9 +137,9 @@ func (n *node) Go(task func()) {
 	n.awake++
 	go func() {
 		n.mu.Lock()
-		task()
+		defer n.release()
+		n.run(task)
 		n.awake--
-		n.release()
 	}()
 }
 

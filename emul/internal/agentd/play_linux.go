@@ -25,7 +25,7 @@ func (n *node) play(job player.Job) {
 	var p player.Player
 	p.Start(n.Now(), &job, n.config.Settings, n.Catalogue())
 	ending := Ending{Viewing: job.Viewing}
-	connections := pool{onFirstPort: func(port uint16) { ending.FirstPort = port }}
+	connections := pool{node: n, onFirstPort: func(port uint16) { ending.FirstPort = port }}
 	n.players = append(n.players, &p)
 	err := n.drive(&p, &connections)
 	n.players = slices.DeleteFunc(n.players, func(other *player.Player) bool { return other == &p })

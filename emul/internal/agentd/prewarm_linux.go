@@ -25,7 +25,7 @@ func (n *node) prewarm() {
 		defer buffers.Put(buffer)
 		content.Fill(buffer[:], 0, 0)
 	}
-	connections := pool{onFirstPort: func(uint16) {}}
+	connections := pool{node: n, onFirstPort: func(uint16) {}}
 	loopback := netip.AddrFrom4([4]byte{127, 0, 0, 1})
 	c, err := connections.dial(netip.AddrPortFrom(loopback, wire.MediaPort), time.Second)
 	if err != nil {

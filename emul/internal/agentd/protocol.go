@@ -1,5 +1,5 @@
-// Package agentd is the process that runs one node in a live run: the node's
-// agent and players, on sockets and the run's shared clock.
+// Package agentd is the process that runs nodes in a live run: each node's agent and
+// players, on sockets in its own namespace, and the run's shared clock.
 package agentd
 
 import (
@@ -23,25 +23,31 @@ const (
 	catalogueFile
 	settingsFile
 	reportsFile
+	// Each node's namespace and log follow.
+	firstNodeFile
 )
 
-// Config is the first thing on an agent's standard input. Commands follow.
+// FilesPerNode is about how many files a client has open, with its connections to its peers.
+const FilesPerNode = 64
+
+// Config starts one life of a node.
 type Config struct {
 	// Settings comes from shared memory.
 	Settings *host.Settings `cbor:"-"`
 	Place    host.Place
-	// Life counts the node's processes, so that a dead one's last reports are not taken for the next one's.
+	// Life counts the node's starts, so that a dead one's last reports are not taken for the next one's.
 	Life     int
 	Snapshot *host.Snapshot
 	// Born is the trace time that the factory sees, since the run's clock may not have been set yet.
 	Born time.Duration
-	// Prewarm is set if the agent's first viewing will be measured, and there is time to get ready for it.
+	// Prewarm is set if the process's first viewing will be measured, and there is time to get ready for it.
 	Prewarm bool
 	// External is set on every node if the proxies run another program. Those that do are given its two folders,
 	// of which CacheDir is empty for one in memory. Those that start before the clock have a Snapshot to ask it for.
 	External            *external.Program
 	CacheDir, CacheLogs string
 	// Media is set if the objects are real files. Stores then keep their bytes in DiskDir.
+	// A process is sent it once.
 	Media   *media.Library
 	DiskDir string
 	// Player is set if the user's player takes the built-in one's place. The node then needs a process to itself.
@@ -61,10 +67,15 @@ func (c Config) TimerSlack() time.Duration {
 	return 5 * time.Millisecond
 }
 
-// Command is one order from the controller. Any command wakes the tasks that are due, and is acknowledged.
+// Command is one order on a process's standard input.
+// Any but Start and Crash wakes the node's tasks that are due, and is acknowledged.
 type Command struct {
-	Play *player.Job `cbor:",omitempty"`
-	// Leave ends the process once the agent has taken its leave, and Stop ends it at once.
+	// Slot is the node's place among the process's arguments.
+	Slot  int         `cbor:",omitempty"`
+	Start *Config     `cbor:",omitempty"`
+	Play  *player.Job `cbor:",omitempty"`
+	// Leave ends the node once the agent has taken its leave, Stop at once, and Crash without its last reports.
+	Crash bool `cbor:",omitempty"`
 	Leave bool `cbor:",omitempty"`
 	Stop  bool `cbor:",omitempty"`
 }
@@ -101,9 +112,14 @@ type Report struct {
 	Trouble string `cbor:",omitempty"`
 	// Fatal says why the process is about to end.
 	Fatal string `cbor:",omitempty"`
-	// Exit is written by the controller itself, once the process has ended.
+	// Exit says how the node ended, once its sockets are closed.
 	Exit string `cbor:",omitempty"`
+	// Process is set in an Exit that the controller itself writes, when the process of that number has ended.
+	Process int `cbor:",omitempty"`
 }
+
+// EndedWell is the Exit of a node that was told to end.
+const EndedWell = "as told"
 
 // Ending is the end of a viewing.
 type Ending struct {

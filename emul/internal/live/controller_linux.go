@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"slices"
 	"time"
 
 	"testbed/analysis"
@@ -66,13 +65,14 @@ func (c *controller) startAll(ctx context.Context) error {
 		waiting++
 		stage.Set(int64(i), steps)
 	}
+	c.flush(ctx.Done())
 	watch := time.Tick(watchInterval)
 	for waiting > 0 {
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
 		case <-watch:
-			c.killHung()
+			killIfHung(owing(c.all))
 		case r := <-c.reports:
 			if err := c.startFailure(r); err != nil {
 				return err
@@ -89,6 +89,9 @@ func (c *controller) startAll(ctx context.Context) error {
 
 func (c *controller) startFailure(r agentd.Report) error {
 	a := c.agents[r.Node]
+	if hung := a.group.hung(); hung != nil {
+		a = hung
+	}
 	log := filepath.Join(c.logs.Path(), a.name+".log")
 	switch {
 	case r.Fatal != "":
@@ -127,6 +130,7 @@ func (c *controller) eventLoop(ctx context.Context) error {
 			return err
 		}
 		next, busy, fetching := c.pollAgents(now)
+		c.flush(nil)
 		wait := c.wallTime(next - now)
 		quiet := c.quietRemaining()
 		switch {
@@ -242,14 +246,6 @@ func (c *controller) end(viewing int, at time.Duration, outcome analysis.Outcome
 	delete(c.playing, viewing)
 }
 
-func (c *controller) endAllOn(a *agent, outcome analysis.Outcome, cause string) {
-	for viewing := range c.playing {
-		if c.plan.Node(viewing) == a.id {
-			c.end(viewing, c.network.Now(), outcome, cause)
-		}
-	}
-}
-
 func (c *controller) applyEvent(e topo.Event) error {
 	a := c.agents[e.Node]
 	a.exitExpected = true
@@ -257,11 +253,7 @@ func (c *controller) applyEvent(e topo.Event) error {
 		a.send(agentd.Command{Leave: true})
 		return nil
 	}
-	if a.running {
-		a.kill()
-		<-a.reaped
-		c.exited(a, "")
-	}
+	c.crash(a)
 	if e.Action == topo.Crash {
 		return nil
 	}
@@ -270,17 +262,37 @@ func (c *controller) applyEvent(e topo.Event) error {
 	return err
 }
 
-func (c *controller) killHung() {
-	for _, a := range c.all {
-		if a.running && (!a.ready || a.status.Obeyed != a.sent) {
-			a.killIfHung()
+// crash ends a node without a goodbye, and returns once its sockets are closed.
+func (c *controller) crash(a *agent) {
+	switch {
+	case !a.running:
+	case a.alone():
+		c.exited(a, agentd.EndedWell)
+	default:
+		a.send(agentd.Command{Crash: true})
+		c.awaitEnd(a)
+	}
+}
+
+// awaitEnd takes reports until the agents, which have been told to end, have done so.
+func (c *controller) awaitEnd(agents ...*agent) {
+	c.flush(nil)
+	watch := time.Tick(watchInterval)
+	for _, a := range agents {
+		for a.running {
+			select {
+			case r := <-c.reports:
+				c.handleReport(r)
+			case <-watch:
+				killIfHung(agents)
+			}
 		}
 	}
 }
 
 // watch kills the agents that have stopped answering, and pings a few others.
 func (c *controller) watch() {
-	c.killHung()
+	killIfHung(owing(c.all))
 	for range min(pingsPerTick, len(c.all)) {
 		c.lastPinged = (c.lastPinged + 1) % len(c.all)
 		if a := c.all[c.lastPinged]; a.status.Obeyed == a.sent {
@@ -306,17 +318,5 @@ func (c *controller) stopAll() {
 		a.exitExpected = true
 		a.send(agentd.Command{Stop: true})
 	}
-	watch := time.Tick(watchInterval)
-	for slices.ContainsFunc(c.all, func(a *agent) bool { return a.running }) {
-		select {
-		case r := <-c.reports:
-			c.handleReport(r)
-		case <-watch:
-			for _, a := range c.all {
-				if a.running {
-					a.killIfHung()
-				}
-			}
-		}
-	}
+	c.awaitEnd(c.all...)
 }

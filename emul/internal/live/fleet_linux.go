@@ -1,41 +1,39 @@
 package live
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"os"
 	"sync"
-	"time"
 
 	"testbed/emul/internal/agentd"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/plan"
 	"testbed/internal/child"
-	"testbed/internal/codec"
 	"testbed/internal/userfile"
 	"testbed/netns"
 	"testbed/netns/topo"
 )
 
-// agent is the controller's view of one node's process.
+// agent is the controller's view of one node.
 type agent struct {
 	id   topo.NodeID
 	name string
 	log  *os.File
+	// group is the nodes that share a process with this one, which is the slot-th.
+	group *group
+	slot  int
 
-	life     int
-	process  *os.Process
-	commands *os.File
-	// reaped is closed once the process has gone, and running is cleared once that has been reported.
-	reaped  chan struct{}
+	life    int
+	process *process
+	// running is cleared once the node's end has been reported.
 	running bool
-	// exitExpected is set if the scenario ends the process, or has it offline; hung if the watchdog killed it.
+	// exitExpected is set if the scenario ends the node, or has it offline; hung if the watchdog killed it.
 	exitExpected, hung bool
-	// fatal is the error with which the process said that it would exit.
+	// fatal is the error with which the node said that it would exit.
 	fatal string
 
-	// ready is set once the process has given its first status.
+	// ready is set once the node has given its first status.
 	ready  bool
 	sent   int
 	status agentd.Status
@@ -45,11 +43,17 @@ type agent struct {
 
 func (a *agent) busy() bool { return a.running && (a.status.Busy || a.status.Obeyed != a.sent) }
 
+// send queues a command for the fleet's next flush.
+func (a *agent) send(c agentd.Command) {
+	if a.running {
+		a.sent++
+		c.Slot = a.slot
+		a.process.queue(c)
+	}
+}
+
 // fleet is the processes of a run.
 type fleet struct {
-	// interrupted is closed when the run is to end early.
-	interrupted <-chan struct{}
-
 	network   *netns.Network
 	plan      *plan.Plan
 	run, logs *userfile.Dir
@@ -61,15 +65,20 @@ type fleet struct {
 	catalogue, settings *os.File
 	// agents is indexed by node, and nil where a node has none; all lists the others.
 	agents, all []*agent
+	// processes holds those whose end has not been reported, by the count of started at which each was.
+	processes map[int]*process
+	started   int
+	// unflushed lists the processes with commands in their queues.
+	unflushed []*process
 
 	reportsIn, reportsOut *os.File
 	reports               chan agentd.Report
 	waiters               sync.WaitGroup
 }
 
-func newFleet(ctx context.Context, network *netns.Network, p *plan.Plan, run *userfile.Dir) (*fleet, error) {
+func newFleet(network *netns.Network, p *plan.Plan, run *userfile.Dir, nodesPerProcess int) (*fleet, error) {
 	f := &fleet{
-		interrupted: ctx.Done(), network: network, plan: p, run: run,
+		network: network, plan: p, run: run, processes: map[int]*process{},
 		agents: make([]*agent, len(p.Topology.Nodes)), reports: make(chan agentd.Report, 1024),
 	}
 	var err error
@@ -95,85 +104,51 @@ func newFleet(ctx context.Context, network *netns.Network, p *plan.Plan, run *us
 		f.close()
 		return nil, child.WithAdvice(err)
 	}
+	f.formGroups(nodesPerProcess)
 	return f, nil
 }
 
 // start starts or restarts an agent, which waits for its first command.
 func (f *fleet) start(a *agent, snapshot *host.Snapshot) error {
-	input, commands, err := os.Pipe()
-	if err != nil {
-		return child.WithAdvice(err)
-	}
-	defer input.Close()
-	cmd := child.Command(agentd.Role, a.name)
-	cmd.Dir, cmd.Stdin, cmd.Stdout, cmd.Stderr = f.workDir, input, a.log, a.log
-	cmd.ExtraFiles = []*os.File{f.network.ClockFile(), f.catalogue, f.settings, f.reportsIn}
 	config := agentd.Config{Place: f.plan.Places[a.id], Life: a.life + 1, Snapshot: snapshot, Born: f.plan.Start()}
 	if a.life > 0 || snapshot == nil && f.plan.Warm != nil {
 		config.Born = f.network.Now()
 	}
-	config.Media, config.DiskDir = f.plan.Media, f.run.Path()
+	cmd := child.Command(agentd.Role)
 	if err := errors.Join(f.configureCache(a, cmd, &config), f.configurePlayers(a, cmd, &config)); err != nil {
-		return errors.Join(err, commands.Close())
+		return err
 	}
-	config.Prewarm = len(f.plan.Trace.Viewings) > 0 && a.life == 0 && !config.RunsCache()
-	if err := f.network.Start(a.id, cmd, config.TimerSlack()); err != nil {
-		return fmt.Errorf("starting the agent of %s: %w", a.name, errors.Join(err, commands.Close()))
+	config.DiskDir = f.run.Path()
+	if a.group.process == nil {
+		config.Media = f.plan.Media
+		config.Prewarm = len(f.plan.Trace.Viewings) > 0 && a.life == 0 && !config.RunsCache()
+		if err := f.spawn(a.group, cmd, config.TimerSlack()); err != nil {
+			return fmt.Errorf("starting the agent of %s: %w", a.name, child.WithAdvice(err))
+		}
 	}
-	_ = a.commands.Close()
 	*a = agent{
-		id: a.id, name: a.name, log: a.log, life: a.life + 1, process: cmd.Process, commands: commands,
-		reaped: make(chan struct{}), running: true, status: agentd.Status{Due: topo.Never},
+		id: a.id, name: a.name, log: a.log, group: a.group, slot: a.slot,
+		life: a.life + 1, process: a.group.process, running: true, status: agentd.Status{Due: topo.Never},
 	}
-	exit, reaped := agentd.Report{Node: a.id, Life: a.life}, a.reaped
-	f.waiters.Go(func() {
-		_ = cmd.Wait()
-		close(reaped)
-		// Through the pipe, this comes after the process's last report.
-		exit.Exit = cmd.ProcessState.String()
-		_ = codec.Write(f.reportsIn, exit)
-	})
-	a.write(config, f.interrupted)
+	a.process.queue(agentd.Command{Slot: a.slot, Start: &config})
 	return nil
 }
 
-// write waits while the agent is slow to read, but not if it hangs. A process that has died is reported by its exit.
-func (a *agent) write(message any, interrupted <-chan struct{}) {
-	data, err := codec.Encode(message)
-	for err == nil && len(data) > 0 {
-		_ = a.commands.SetWriteDeadline(time.Now().Add(watchInterval))
-		var written int
-		written, err = a.commands.Write(data)
-		data = data[written:]
-		select {
-		case <-interrupted:
-			return
-		default:
-		}
-		if errors.Is(err, os.ErrDeadlineExceeded) && !a.killIfHung() {
-			err = nil
-		}
+// flush sends the commands that are queued, with one write for each process.
+func (f *fleet) flush(interrupted <-chan struct{}) {
+	for _, p := range f.unflushed {
+		p.flush(interrupted)
 	}
-}
-
-func (a *agent) send(c agentd.Command) {
-	if a.running {
-		a.sent++
-		a.write(c, nil)
-	}
-}
-
-func (a *agent) kill() {
-	if a.process != nil {
-		_ = a.process.Kill()
-	}
+	f.unflushed = f.unflushed[:0]
 }
 
 // close ends every process and frees what they shared.
 func (f *fleet) close() {
+	for _, p := range f.processes {
+		_, _ = p.Kill(), p.commands.Close()
+	}
 	for _, a := range f.all {
-		a.kill()
-		_, _ = a.commands.Close(), a.log.Close()
+		_ = a.log.Close()
 	}
 	go func() {
 		f.waiters.Wait()

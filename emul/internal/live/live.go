@@ -22,6 +22,8 @@ type Options struct {
 	netns.Options
 	// Compress writes the captures in gzip.
 	Compress bool
+	// NodesPerProcess is the most clients that share a process. Zero chooses it from the cores.
+	NodesPerProcess int
 	// MostStored bounds what the external caches come to hold together. It is zero if that is not known.
 	MostStored units.Bytes
 	// Expected, if not nil, says what share of the run's wall time should have passed by a trace time.

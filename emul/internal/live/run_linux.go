@@ -38,7 +38,7 @@ func Run(ctx context.Context, p *plan.Plan, options Options, m *analysis.Record,
 	if err != nil {
 		return err
 	}
-	fleet, err := newFleet(ctx, network, p, dir)
+	fleet, err := newFleet(network, p, dir, options.NodesPerProcess)
 	if err != nil {
 		return err
 	}

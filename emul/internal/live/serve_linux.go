@@ -23,7 +23,7 @@ func Serve(ctx context.Context, network *netns.Network, whole *plan.Plan, out st
 	}
 	serving, cancel := context.WithCancel(context.Background())
 	var loop sync.WaitGroup
-	fleet, err := newFleet(serving, network, p, dir)
+	fleet, err := newFleet(network, p, dir, 0)
 	stop = sync.OnceFunc(func() {
 		cancel()
 		loop.Wait()

@@ -28,35 +28,57 @@ type watchdog struct {
 	cpuAtFirst     time.Duration
 }
 
-// killIfHung checks an agent that owes an answer.
-func (a *agent) killIfHung() (killed bool) {
-	// Most answers are only a moment away, and not worth a look into /proc.
-	const grace = 2
-	s := &a.watchdog
-	s.checks++
-	if s.checks < grace {
-		return false
+// owing lists the agents that owe an answer.
+func owing(agents []*agent) (list []*agent) {
+	for _, a := range agents {
+		if a.running && (!a.ready || a.status.Obeyed != a.sent) {
+			list = append(list, a)
+		}
 	}
-	cpu, runnable := activity(a.process.Pid)
-	if s.checks == grace {
-		s.cpuAtFirst = cpu
-	}
-	if !runnable {
-		s.asleep++
-	}
-	cpuLimit := hangTime
-	if !a.ready {
-		cpuLimit = startTime
-	}
-	if time.Duration(s.asleep)*watchInterval > hangTime || cpu-s.cpuAtFirst > cpuLimit {
-		a.hung = true
-		a.kill()
-	}
-	return a.hung
+	return list
 }
 
-// activity gives the CPU time of a process's threads, and whether any of them wants more.
-func activity(pid int) (cpu time.Duration, runnable bool) {
+// killIfHung checks agents that owe an answer. Nothing less than its process can stop one that hangs.
+func killIfHung(agents []*agent) (killed bool) {
+	// Most answers are only a moment away, and not worth a look into /proc.
+	const grace = 2
+	looks := map[*process]look{}
+	for _, a := range agents {
+		s := &a.watchdog
+		s.checks++
+		if !a.running || s.checks < grace || a.process.killed {
+			continue
+		}
+		now, looked := looks[a.process]
+		if !looked {
+			now = activity(a.process.Pid)
+			looks[a.process] = now
+		}
+		if s.checks == grace {
+			s.cpuAtFirst = now.cpu
+		}
+		if !now.runnable {
+			s.asleep++
+		}
+		cpuLimit := hangTime
+		if !a.ready {
+			cpuLimit = startTime
+		}
+		if time.Duration(s.asleep)*watchInterval > hangTime || now.cpu-s.cpuAtFirst > cpuLimit {
+			a.hung, a.process.killed, killed = true, true, true
+			_ = a.process.Kill()
+		}
+	}
+	return killed
+}
+
+// look is the CPU time of a process's threads, and whether any of them wants more.
+type look struct {
+	cpu      time.Duration
+	runnable bool
+}
+
+func activity(pid int) (l look) {
 	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/stat", pid))
 	for _, path := range threads {
 		stat, _ := os.ReadFile(path)
@@ -66,11 +88,11 @@ func activity(pid int) (cpu time.Duration, runnable bool) {
 		if len(fields) <= systemTime {
 			continue
 		}
-		runnable = runnable || string(fields[state]) == "R"
+		l.runnable = l.runnable || string(fields[state]) == "R"
 		for _, field := range fields[userTime : systemTime+1] {
 			ticks, _ := strconv.Atoi(string(field))
-			cpu += time.Duration(ticks) * clockTick
+			l.cpu += time.Duration(ticks) * clockTick
 		}
 	}
-	return cpu, runnable
+	return l
 }

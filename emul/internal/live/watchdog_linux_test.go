@@ -12,9 +12,9 @@ func TestWatchdogTellsASlowAgentFromAHungOne(t *testing.T) {
 		if err := cmd.Start(); err != nil {
 			t.Fatal(err)
 		}
-		a := &agent{process: cmd.Process, ready: true}
+		a := &agent{process: &process{Process: cmd.Process}, running: true, ready: true}
 		// The checks come so fast that they stand for minutes, in which the busy one gets next to no CPU.
-		for check := 0; check < 300 && !a.killIfHung(); check++ {
+		for check := 0; check < 300 && !killIfHung([]*agent{a}); check++ {
 			time.Sleep(time.Millisecond)
 		}
 		if a.hung != hangs {
@@ -22,7 +22,7 @@ func TestWatchdogTellsASlowAgentFromAHungOne(t *testing.T) {
 		}
 		// One that has computed for the whole limit hangs too.
 		a.watchdog.cpuAtFirst = -hangTime - clockTick
-		if !a.killIfHung() {
+		if killIfHung([]*agent{a}); !a.hung {
 			t.Errorf("%q may compute for ever", script)
 		}
 		_ = cmd.Wait()
