@@ -50,7 +50,7 @@ func Serve(ctx context.Context, network *netns.Network, s Scenario) (stop func()
 	if err != nil {
 		return nil, nil, err
 	}
-	stop, err = live.Serve(ctx, network, p.whole, out)
+	stop, err = live.Serve(ctx, network, p.whole, out, s.NodesPerProcess)
 	return stop, p.warnings, err
 }
 

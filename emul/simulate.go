@@ -31,8 +31,9 @@ func Simulate(ctx context.Context, s Scenario, observer Observer) (*analysis.Res
 	if err != nil {
 		return nil, err
 	}
-	if s.Speed != 0 || s.LinkEmulator != "" || s.Budget != 0 || s.Full || s.Compress {
-		p.warnf("--speed, --link-emulator, --budget, --full and --compress have no effect in a simulation")
+	if s.Speed != 0 || s.LinkEmulator != "" || s.Budget != 0 || s.Full || s.Compress || s.NodesPerProcess != 0 {
+		p.warnf("--speed, --link-emulator, --budget, --full, --compress and --nodes-per-process " +
+			"have no effect in a simulation")
 	}
 	if s.Network == idealNetwork && slices.ContainsFunc(p.topology.Events, func(e topo.Event) bool { return !e.OnNode() }) {
 		p.warnf("the topology's link events have no effect on an ideal network")

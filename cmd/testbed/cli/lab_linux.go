@@ -54,6 +54,7 @@ func addNetworkFlags(flags *pflag.FlagSet) *netns.Options {
 // labAgentFlags are the run flags that 'lab up' has. Any of them asks for agents.
 var labAgentFlags = []string{
 	"media", "scheme", "set", "policy", "segment", "proxy-cache", "client-cache", "bitrate", "out",
+	"nodes-per-process",
 }
 
 func addLabAgentFlags(flags *pflag.FlagSet) *emul.Scenario {

@@ -16,7 +16,7 @@ import (
 func RunRole() {}
 
 // Serve fails.
-func Serve(context.Context, *netns.Network, *plan.Plan, string) (func(), error) {
+func Serve(context.Context, *netns.Network, *plan.Plan, string, int) (func(), error) {
 	return nil, errors.ErrUnsupported
 }
 

@@ -14,7 +14,9 @@ import (
 
 // Serve starts a plan's agents, and none of its viewings, on a network of speed 1.
 // Their logs go to the folder out, which is absolute. The context covers the start only.
-func Serve(ctx context.Context, network *netns.Network, whole *plan.Plan, out string) (stop func(), err error) {
+func Serve(
+	ctx context.Context, network *netns.Network, whole *plan.Plan, out string, nodesPerProcess int,
+) (stop func(), err error) {
 	p := &plan.Plan{Settings: whole.Settings, Places: whole.Places, Catalogue: whole.Catalogue}
 	p.Topology, p.Trace, p.External, p.Media = network.Topology(), &traces.Trace{}, whole.External, whole.Media
 	dir, err := userfile.NewDir(out)
@@ -23,7 +25,7 @@ func Serve(ctx context.Context, network *netns.Network, whole *plan.Plan, out st
 	}
 	serving, cancel := context.WithCancel(context.Background())
 	var loop sync.WaitGroup
-	fleet, err := newFleet(network, p, dir, 0)
+	fleet, err := newFleet(network, p, dir, nodesPerProcess)
 	stop = sync.OnceFunc(func() {
 		cancel()
 		loop.Wait()

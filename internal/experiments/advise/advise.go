@@ -235,10 +235,11 @@ func (a *Advice) chooseSizes(t *traces.Trace) (sizes []units.Bytes) {
 // unusedSettings warns of those that do less here than in a run.
 func (a *Advice) unusedSettings() []string {
 	s, warnings := &a.options.Scenario, []string{}
-	live := s.Speed != 0 || s.Budget != 0 || s.Full || s.Compress || s.LinkEmulator != "" || s.LiveHomes > 0
+	live := s.Speed != 0 || s.Budget != 0 || s.Full || s.Compress || s.LinkEmulator != "" ||
+		s.LiveHomes > 0 || s.NodesPerProcess != 0
 	if a.options.Simulated && live {
-		warnings = append(warnings, "--speed, --link-emulator, --budget, --full, --compress and --live-homes "+
-			"have no effect with --simulate")
+		warnings = append(warnings, "--speed, --link-emulator, --budget, --full, --compress, --live-homes "+
+			"and --nodes-per-process have no effect with --simulate")
 	}
 	if len(s.Set) > 0 {
 		warnings = append(warnings, "--set has no effect on the curves: it goes to the scenario file and the check")

@@ -166,6 +166,7 @@ func record(ctx context.Context, s emul.Scenario, observer emul.Observer) (*dema
 
 func withoutLiveSettings(s emul.Scenario) emul.Scenario {
 	s.Speed, s.Budget, s.Full, s.Compress, s.LinkEmulator = 0, 0, false, false, ""
+	s.NodesPerProcess = 0
 	return s
 }
 
