@@ -59,6 +59,8 @@ func Build(ctx context.Context, t *topo.Topology, options Options) (*Network, er
 	if err != nil {
 		return nil, err
 	}
+	// Each node has a namespace, and in a run a log, a capture and its file.
+	child.ReserveFiles(4*len(t.Nodes) + 64)
 	n := &Network{topology: *t, emulators: emulators, starts: make(chan func())}
 	n.topology.CongestionControl = cmp.Or(t.CongestionControl, "cubic")
 	n.clock, err = clock.New(cmp.Or(options.Speed, 1))

@@ -1,16 +1,15 @@
 package kernel
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net"
 	"strconv"
+	"sync/atomic"
 
 	"github.com/containernetworking/plugins/pkg/ns"
 	"github.com/vishvananda/netlink"
-	"golang.org/x/sys/unix"
 
 	"testbed/internal/clock"
 	"testbed/internal/progress"
@@ -32,6 +31,8 @@ type Namespaces struct {
 	Middles map[bool]ns.NetNS
 	// ends lists each node's link ends; the i-th is its interface eth<i>.
 	ends [][]end
+	// interfaces names the end that sends into each port.
+	interfaces []string
 }
 
 // end is a node's end of a link. Its port is the direction in which the node sends.
@@ -42,61 +43,79 @@ type end struct {
 
 // Build makes the namespaces and their links. Close follows it, also if it fails.
 func (n *Namespaces) Build(ctx context.Context) error {
-	n.ends, n.Middles = make([][]end, len(n.Topology.Nodes)), map[bool]ns.NetNS{}
+	nodes, links := n.Topology.Nodes, n.Topology.Links
+	n.Nodes, n.Middles = make([]ns.NetNS, len(nodes)), map[bool]ns.NetNS{}
+	n.nameEnds()
 	stage := progress.Begin(ctx, "building the network")
 	defer stage.End()
-	var steps int64
-	advance := func(err error) error {
-		steps++
-		stage.Set(steps, int64(2*len(n.Topology.Nodes)+len(n.Topology.Links)))
-		return cmp.Or(err, ctx.Err())
+	var steps atomic.Int64
+	advance := func(err error, kind, name string) error {
+		stage.Set(steps.Add(1), int64(2*len(nodes)+len(links)))
+		if err != nil {
+			return fmt.Errorf("%s %s: %w", kind, name, err)
+		}
+		return nil
 	}
-	for _, node := range n.Topology.Nodes {
-		space, err := newNamespace(nodeSysctls)
-		if err == nil {
-			n.Nodes = append(n.Nodes, space)
-		}
-		if err := advance(err); err != nil {
-			return fmt.Errorf("node %s: %w", node.Name, err)
-		}
+	err := inParallel(ctx, len(nodes), func(w *worker, id int) (err error) {
+		n.Nodes[id], err = w.newNamespace(nodeSysctls)
+		return advance(err, "node", nodes[id].Name)
+	})
+	if err == nil {
+		err = asWorker(n.addMiddles)
+	}
+	if err != nil {
+		return err
 	}
 	schedules := n.Topology.Schedules()
-	for i := range n.Topology.Links {
-		if err := advance(n.addLink(i, schedules[i])); err != nil {
-			return fmt.Errorf("link %s: %w", linkName(n.Topology, i), err)
-		}
+	err = inParallel(ctx, len(links), func(w *worker, i int) error {
+		return advance(n.addLink(w, i, schedules[i]), "link", linkName(n.Topology, i))
+	})
+	if err != nil {
+		return err
 	}
 	table := topo.NewRoutes(n.Topology)
-	for id, space := range n.Nodes {
-		configure := func(h *netlink.Handle) error { return n.configure(h, topo.NodeID(id), table) }
-		if err := advance(inside(space, configure)); err != nil {
-			return fmt.Errorf("node %s: %w", n.Topology.Nodes[id].Name, err)
+	err = inParallel(ctx, len(nodes), func(w *worker, id int) error {
+		h, err := w.enter(n.Nodes[id])
+		if err == nil {
+			err = n.configure(h, topo.NodeID(id), table)
 		}
-	}
+		return advance(err, "node", nodes[id].Name)
+	})
 	for _, space := range n.Middles {
-		if err := inside(space, awaitCarrier); err != nil {
-			return err
+		if err == nil {
+			err = inside(space, awaitCarrier)
 		}
 	}
-	return nil
+	return err
 }
 
-// inside runs f with a netlink handle, on a thread that is in the namespace.
-func inside(space ns.NetNS, f func(*netlink.Handle) error) error {
-	return space.Do(func(ns.NetNS) error {
-		h, err := netlink.NewHandle(unix.NETLINK_ROUTE)
+// nameEnds gives each node an interface for each of its links, in their order.
+func (n *Namespaces) nameEnds() {
+	n.ends = make([][]end, len(n.Topology.Nodes))
+	add := func(node, peer topo.NodeID) {
+		port := len(n.interfaces)
+		n.interfaces = append(n.interfaces, wire.Interface(len(n.ends[node])))
+		n.ends[node] = append(n.ends[node], end{port, peer})
+	}
+	for _, l := range n.Topology.Links {
+		add(l.From, l.To)
+		add(l.To, l.From)
+	}
+}
+
+func (n *Namespaces) addMiddles(w *worker) error {
+	for _, emulator := range n.Emulators {
+		onLine := emulator == DelayLine
+		if emulator == Veth || n.Middles[onLine] != nil {
+			continue
+		}
+		space, err := w.newNamespace(nil)
 		if err != nil {
 			return err
 		}
-		defer h.Close()
-		return f(h)
-	})
-}
-
-// newEnd gives a node its next interface.
-func (n *Namespaces) newEnd(node, peer topo.NodeID, port int) (name string) {
-	n.ends[node] = append(n.ends[node], end{port, peer})
-	return wire.Interface(len(n.ends[node]) - 1)
+		n.Middles[onLine] = space
+	}
+	return nil
 }
 
 // hardwareAddress is that of the end which sends into a port.
@@ -104,54 +123,62 @@ func hardwareAddress(port int) net.HardwareAddr {
 	return net.HardwareAddr{2, 0, byte(port >> 24), byte(port >> 16), byte(port >> 8), byte(port)}
 }
 
-// newVeth describes a pair whose far end is a node's end of a link.
-func (n *Namespaces) newVeth(name string, node, peer topo.NodeID, port int) *netlink.Veth {
+// newVeth describes a pair whose far end is the end of a link at which a node sends into a port.
+func (n *Namespaces) newVeth(name string, node topo.NodeID, port int) *netlink.Veth {
 	attrs := netlink.NewLinkAttrs()
-	attrs.Name, attrs.Index, attrs.NumTxQueues, attrs.NumRxQueues = name, line.Ifindex(port), 1, 1
+	attrs.Name, attrs.NumTxQueues, attrs.NumRxQueues = name, 1, 1
 	veth := netlink.NewVeth(attrs)
-	veth.PeerName, veth.PeerHardwareAddr = n.newEnd(node, peer, port), hardwareAddress(port)
+	veth.PeerName, veth.PeerHardwareAddr = n.interfaces[port], hardwareAddress(port)
 	veth.PeerNamespace = netlink.NsFd(n.Nodes[node].Fd())
 	return veth
 }
 
-func (n *Namespaces) addLink(index int, s [2]topo.Schedule) error {
+func (n *Namespaces) addLink(w *worker, index int, s [2]topo.Schedule) error {
 	l, forward, reverse := n.Topology.Links[index], 2*index, 2*index+1
 	if n.Emulators[index] == Veth {
-		veth := n.newVeth(n.newEnd(l.From, l.To, forward), l.To, l.From, reverse)
-		veth.HardwareAddr = hardwareAddress(forward)
-		return inside(n.Nodes[l.From], func(h *netlink.Handle) error { return h.LinkAdd(veth) })
-	}
-	onLine := n.Emulators[index] == DelayLine
-	if n.Middles[onLine] == nil {
-		space, err := newNamespace(nil)
+		h, err := w.enter(n.Nodes[l.From])
 		if err != nil {
 			return err
 		}
-		n.Middles[onLine] = space
+		veth := n.newVeth(n.interfaces[forward], l.To, reverse)
+		veth.HardwareAddr = hardwareAddress(forward)
+		return h.LinkAdd(veth)
 	}
-	sides := []*netlink.Veth{
-		n.newVeth("port"+strconv.Itoa(forward), l.From, l.To, forward),
-		n.newVeth("port"+strconv.Itoa(reverse), l.To, l.From, reverse),
+	onLine := n.Emulators[index] == DelayLine
+	h, err := w.enter(n.Middles[onLine])
+	if err != nil {
+		return err
 	}
-	return inside(n.Middles[onLine], func(h *netlink.Handle) error {
-		for _, veth := range sides {
-			if err := h.LinkAdd(veth); err != nil {
-				return fmt.Errorf("adding a veth pair: %w", err)
-			}
+	var sides [2]*netlink.Veth
+	for side, node := range []topo.NodeID{l.From, l.To} {
+		port := forward + side
+		sides[side] = n.newVeth("port"+strconv.Itoa(port), node, port)
+		sides[side].Index = line.Ifindex(port)
+		if onLine {
+			// A link that is to get a qdisc comes up later, since changing that of one that is up waits for the kernel.
+			sides[side].Flags = net.FlagUp
 		}
-		for side := 0; side < 2 && !onLine; side++ {
-			if err := n.shape(h, sides[side], sides[1-side], s[side][0].Direction); err != nil {
-				return err
-			}
+		if err := h.LinkAdd(sides[side]); err != nil {
+			return fmt.Errorf("adding a veth pair: %w", err)
 		}
-		return errors.Join(h.LinkSetUp(sides[0]), h.LinkSetUp(sides[1]))
-	})
+	}
+	if onLine {
+		return nil
+	}
+	for side := range sides {
+		if err := n.shape(h, sides[side], sides[1-side], s[side][0].Direction); err != nil {
+			return err
+		}
+	}
+	return errors.Join(h.LinkSetUp(sides[0]), h.LinkSetUp(sides[1]))
 }
 
 // Close lets go of the namespaces.
 func (n *Namespaces) Close() {
 	for _, space := range n.Nodes {
-		_ = space.Close()
+		if space != nil {
+			_ = space.Close()
+		}
 	}
 	for _, space := range n.Middles {
 		_ = space.Close()

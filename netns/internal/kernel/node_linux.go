@@ -12,7 +12,6 @@ import (
 	"unsafe"
 
 	"github.com/containernetworking/plugins/pkg/ns"
-	"github.com/containernetworking/plugins/pkg/utils/sysctl"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
@@ -44,28 +43,43 @@ var nodeSysctls = []setting{
 // noIPv6 keeps router solicitations off the links.
 var noIPv6 = setting{"net/ipv6/conf/default/disable_ipv6", "1"}
 
-func newNamespace(settings []setting) (ns.NetNS, error) {
-	space, err := ns.TempNetNS()
-	if err != nil {
+// newNamespace makes a namespace, and leaves the thread in it.
+func (w *worker) newNamespace(settings []setting) (ns.NetNS, error) {
+	w.leave()
+	if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
 		return nil, fmt.Errorf("making a namespace: %w", err)
 	}
-	err = space.Do(func(ns.NetNS) error {
-		for _, s := range append([]setting{noIPv6}, settings...) {
-			got, err := sysctl.Sysctl(s.name, s.value)
-			switch {
-			case s == noIPv6 && errors.Is(err, fs.ErrNotExist):
-			case err != nil:
-				return err
-			case !slices.Equal(strings.Fields(got), strings.Fields(s.value)):
-				return mismatch(s.name, s.value, got)
-			}
-		}
-		return nil
-	})
-	if err != nil {
-		return nil, errors.Join(err, space.Close())
+	if err := noIPv6.apply(); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
 	}
-	return space, nil
+	for _, s := range settings {
+		if err := s.apply(); err != nil {
+			return nil, err
+		}
+	}
+	return ns.GetCurrentNS()
+}
+
+// apply sets a sysctl of the thread's namespace, and reads it back. Most of the cost is in opening it, so that is done once.
+func (s setting) apply() error {
+	path := "/proc/sys/" + s.name
+	fd, err := unix.Open(path, unix.O_RDWR|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return &fs.PathError{Op: "open", Path: path, Err: err}
+	}
+	defer func() { _ = unix.Close(fd) }()
+	if _, err := unix.Write(fd, []byte(s.value)); err != nil {
+		return &fs.PathError{Op: "write", Path: path, Err: err}
+	}
+	var buffer [64]byte
+	length, err := unix.Pread(fd, buffer[:], 0)
+	if err != nil {
+		return &fs.PathError{Op: "read", Path: path, Err: err}
+	}
+	if got := string(buffer[:length]); !slices.Equal(strings.Fields(got), strings.Fields(s.value)) {
+		return mismatch(s.name, s.value, got)
+	}
+	return nil
 }
 
 func mismatch(what string, asked, got any) error {

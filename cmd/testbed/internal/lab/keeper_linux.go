@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"os/signal"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -45,6 +46,8 @@ func Init() { child.RunRole(role, keep) }
 
 // keep is the keeper's process. It writes one reply, once the lab is ready or has failed.
 func keep() error {
+	// Unlike other roles, this one has work for several cores as it builds the network.
+	runtime.SetDefaultGOMAXPROCS()
 	k, err := newKeeper()
 	if err != nil {
 		return codec.Write(os.Stdout, failure(err))
