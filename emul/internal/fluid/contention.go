@@ -17,7 +17,7 @@ func (f *Flow) Bottleneck() (side Side, found bool) {
 		f = f.source
 	}
 	// A relay hears of its last bytes once its source has left the link, which was then full if nothing else held it back.
-	justLeft, heaviest := !f.running && f.pace == 0 && !f.path.lossy, 0.0
+	justLeft, heaviest := !f.running && f.pace == 0 && f.lossy == nil, 0.0
 	for _, u := range f.path.uses {
 		if u.resource.saturated {
 			return u.direction.side, true
@@ -50,6 +50,6 @@ func (n *Network) Leftover(link, side int, isCross func(Owner) bool) (left topo.
 	share := max(1-taken, 1/(flows+1))
 	left.Rate, left.Trace = max(units.Rate(share*float64(rate)), 1), nil
 	left.Queue = max(units.Bytes(share*float64(phase.Queue)), min(phase.Queue, 32*topo.Frame))
-	left.Delay += seconds(d.backlog(phase) * d.cost)
+	left.Delay += seconds(d.backlog(phase, nil) * d.cost)
 	return left, true
 }

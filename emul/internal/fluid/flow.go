@@ -10,25 +10,13 @@ import (
 	"testbed/units"
 )
 
-const (
-	// initialWindow is Linux's ten segments.
-	initialWindow = 10 * payload
-	// cubicDecrease is what a loss leaves of the window, and cubicIncrease the least that a round then adds (RFC 9438).
-	cubicDecrease = 0.7
-	cubicIncrease = 3 * (1 - cubicDecrease) / (1 + cubicDecrease) * payload
-	// near is the distance, in bytes, within which a flow has reached a position.
-	near = 1e-3
-)
+// near is the distance, in bytes, within which a flow has reached a position.
+const near = 1e-3
 
 // Conn is what TCP remembers of a connection from one response to the next. Its zero value is a new connection.
-type Conn struct{ window, sent float64 }
-
-// queued is the most that a connection can have in a queue. It is no more than
-// has been acknowledged, and in a deep queue far less: cubic leaves slow start
-// a round after it fills the path, or has 32 segments, and then grows by cubicIncrease a round.
-func (c *Conn) queued() float64 {
-	afterSlowStart := 2 * max(c.window, 32*payload)
-	return min(c.sent, math.Sqrt(afterSlowStart*afterSlowStart+2*cubicIncrease*c.sent))
+type Conn struct {
+	window, sent float64
+	lossy        *lossyConn
 }
 
 // Owner is told how a flow is getting on.
@@ -63,6 +51,8 @@ type Flow struct {
 	roundStart, windowEnd float64
 	roundEnd              time.Duration
 	steady                bool
+	// lossy is nil unless the path loses packets. Such a flow is never steady.
+	lossy *lossyConn
 
 	// slots gives, for each use of the path, the flow's place among the resource's users and the load that it adds.
 	slots      []slot
@@ -76,7 +66,8 @@ type Flow struct {
 
 type slot struct {
 	index int
-	load  float64
+	// weight is that of the use, when the flow was last solved.
+	weight, load float64
 }
 
 // Init prepares a flow that stands at a position.
@@ -135,6 +126,9 @@ func (f *Flow) Update() {
 		f.since = now
 		return
 	}
+	if f.blocked() {
+		f.lossy.behind -= f.rate * (now - since).Seconds()
+	}
 	position := f.at(now)
 	moved := position - f.position
 	if f.position, f.since = position, now; moved > 0 {
@@ -158,7 +152,11 @@ func (f *Flow) Run(goal units.Bytes, source *Flow) (arrived bool) {
 	if !f.running {
 		f.running = true
 		f.path.network.join(f)
-		if f.roundEnd <= f.now() {
+		switch {
+		case f.lossy != nil:
+		case f.path.lossy != nil && !f.path.datagrams:
+			f.beginLossy()
+		case f.roundEnd <= f.now():
 			f.beginRound()
 		}
 	}
@@ -209,45 +207,6 @@ func (f *Flow) Pace(rate units.Rate) {
 	}
 }
 
-// beginRound starts a round trip in which the window is a limit. In slow start
-// it has grown to twice what the last round sent; that ends when a round does
-// not use its window, or the window fills the path. Where loss is the limit, the
-// window instead falls back from the first loss on, until it is the steady one.
-func (f *Flow) beginRound() {
-	if f.steady || len(f.path.hops) == 0 || f.path.datagrams {
-		return
-	}
-	var sent float64
-	if f.roundEnd != 0 {
-		sent = f.position - f.roundStart
-	}
-	c, roundTrip := f.conn, f.path.roundTrip()
-	full, loss, settled := f.path.capacity()*roundTrip.Seconds(), 0.0, math.Inf(1)
-	if f.path.lossy {
-		loss = f.path.lossEvents()
-		settled = lossLimit(loss, roundTrip) * roundTrip.Seconds()
-	}
-	// A loss is noticed a round after it happens.
-	if lossBound := settled < full; lossBound && (c.sent-sent)*loss >= payload {
-		c.window *= math.Pow(cubicDecrease, 1-math.Exp(-loss*sent/payload))
-		f.steady = c.window <= settled
-	} else if c.window = f.grownWindow(sent); !lossBound {
-		f.steady = c.window >= full || f.roundEnd != 0 && f.roundEnd == f.now() && f.position < f.windowEnd
-	}
-	if f.steady {
-		f.windowEnd = math.Inf(1)
-		return
-	}
-	f.roundStart, f.windowEnd, f.roundEnd = f.position, f.position+c.window, f.now()+roundTrip
-}
-
-// grownWindow is the window after a round. A flow that others leave little room
-// in a queue meets a loss there, and grows slowly from then on.
-func (f *Flow) grownWindow(sent float64) float64 {
-	window := max(f.conn.window, initialWindow)
-	return max(window, min(2*sent, max(f.path.queueRoom(), window+cubicIncrease)))
-}
-
 // ownLimit is the most that the flow could take if no other were on its path.
 func (f *Flow) ownLimit() float64 {
 	limit := hostRate
@@ -257,13 +216,11 @@ func (f *Flow) ownLimit() float64 {
 	if f.pace > 0 {
 		limit = min(limit, f.pace)
 	}
-	if f.position >= f.windowEnd {
+	if f.position >= f.windowEnd && !f.blocked() {
 		return 0
 	}
-	if f.path.lossy && f.steady {
-		if loss := f.path.lossEvents(); loss > 0 {
-			limit = min(limit, lossLimit(loss, f.path.roundTrip()))
-		}
+	if f.lossy != nil {
+		limit = min(limit, f.lossy.rate)
 	}
 	return limit
 }
@@ -274,14 +231,16 @@ func (f *Flow) schedule() {
 	if f.position >= lesser(f.goal, f.mark-near) {
 		// It got there with its source, which then stopped.
 		next = f.since
+	} else if f.lossy != nil && f.position >= f.windowEnd {
+		next = f.stopEnds()
 	} else if f.rate > 0 {
 		wait := (lesser(lesser(f.goal, f.mark), f.windowEnd) - f.position) / f.rate
-		if f.source != nil && !f.following && f.rate > f.source.rate {
-			wait = min(wait, (f.source.at(f.since)-f.position)/(f.rate-f.source.rate))
+		if f.source != nil && !f.following && f.rate > f.source.yield() {
+			wait = min(wait, (f.source.at(f.since)-f.position)/(f.rate-f.source.yield()))
 		}
-		next = f.since + time.Duration(lesser(math.Ceil(wait*1e9), float64(topo.Never)/2))
+		next = f.after(wait)
 	}
-	if !math.IsInf(f.windowEnd, 1) {
+	if f.inSlowStart() {
 		next = min(next, f.roundEnd)
 	}
 	if next == topo.Never {
@@ -291,13 +250,22 @@ func (f *Flow) schedule() {
 	}
 }
 
+// after is the time so many seconds after the last update, rounded up.
+func (f *Flow) after(wait float64) time.Duration {
+	return f.since + time.Duration(lesser(math.Ceil(wait*1e9), float64(topo.Never)/2))
+}
+
+func (f *Flow) inSlowStart() bool { return f.lossy == nil && !math.IsInf(f.windowEnd, 1) }
+
 type flowTimer Flow
 
 func (t *flowTimer) Fire() {
 	f := (*Flow)(t)
 	f.Update()
-	if !math.IsInf(f.windowEnd, 1) && f.roundEnd <= f.since {
+	if f.inSlowStart() && f.roundEnd <= f.since {
 		f.beginRound()
+	} else if f.lossy != nil && f.position >= f.windowEnd {
+		f.advanceLossy()
 	}
 	if f.position >= lesser(f.goal, f.mark-near) {
 		if f.position >= f.mark-near {

@@ -27,7 +27,9 @@ const (
 
 // resource is time that flows share: a link's in one direction, or a medium's. There is one second of it a second.
 type resource struct {
-	users     []user
+	users []user
+	// oneUser keeps the usual lone flow of an access line in the same piece of memory.
+	oneUser   [1]user
 	load      float64
 	id        int32
 	saturated bool
@@ -64,6 +66,14 @@ type direction struct {
 	network  *Network
 	side     Side
 	schedule topo.Schedule
+	drops    *dropper
+}
+
+func (d *direction) index() int {
+	if d.side.Reverse {
+		return 2*d.side.Link + 1
+	}
+	return 2 * d.side.Link
 }
 
 // refresh brings cost up to date, and keeps it so while flows use the direction.
@@ -137,7 +147,7 @@ func New(loop *vtime.Loop, t *topo.Topology) *Network {
 }
 
 func (n *Network) register(r *resource) *resource {
-	r.id = int32(len(n.saturated))
+	r.id, r.users = int32(len(n.saturated)), r.oneUser[:0]
 	n.saturated = append(n.saturated, false)
 	return r
 }

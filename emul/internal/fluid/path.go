@@ -22,7 +22,8 @@ type Path struct {
 	Back    *Path
 	network *Network
 	hops    []hop
-	lossy   bool
+	// lossy has the hops that ever lose some of their frames.
+	lossy []*direction
 	// datagrams is set if the path is not taken by TCP.
 	datagrams bool
 	// fixedCapacity is zero if a link changes.
@@ -100,8 +101,8 @@ func (p *Path) findUses() {
 		if !d.varies {
 			slowest = max(slowest, d.cost)
 		}
-		for _, phase := range d.schedule {
-			p.lossy = p.lossy || phase.Loss > 0
+		if slices.ContainsFunc(d.schedule, losesSome) {
+			p.lossy = append(p.lossy, d.direction)
 		}
 	}
 	if !slices.ContainsFunc(p.hops, func(h hop) bool { return h.varies }) {
@@ -118,15 +119,16 @@ func (p *Path) findUses() {
 // instant reports whether the path is of an ideal network.
 func (p *Path) instant() bool { return p.network.table == nil }
 
-// firstRetry is TCP's first timeout for a packet that meets a dead link. Each later one is twice as long.
-const firstRetry = time.Second
-
-// Arrival is when a message sent now has arrived, or topo.Never.
+// Arrival is when a message sent now has arrived, or topo.Never. Each call draws its losses.
 func (p *Path) Arrival(sent time.Duration, size units.Bytes) time.Duration {
 	if len(p.hops) == 0 {
 		return sent
 	}
-	for wait := firstRetry; sent < topo.Never/2; sent, wait = sent+wait, 2*wait {
+	if p.lossy != nil {
+		sent += p.holdUp(size)
+	}
+	// A packet that meets a dead link is sent again at timeouts that double.
+	for wait := initialTimeout; sent < topo.Never/2; sent, wait = sent+wait, 2*wait {
 		if at, ok := p.cross(sent, size); ok {
 			return at
 		}
@@ -156,20 +158,20 @@ func (p *Path) cross(at time.Duration, size units.Bytes) (arrival time.Duration,
 		} else {
 			at += seconds(float64(first) * cost)
 		}
-		at, slowest = at+phase.Delay+seconds(d.backlog(phase)*cost), max(slowest, cost)
+		at, slowest = at+phase.Delay+seconds(d.backlog(phase, nil)*cost), max(slowest, cost)
 	}
 	return at + seconds(float64(max(size-topo.Payload, 0))*dataShare*slowest), true
 }
 
-// backlog is the bytes that a new packet finds in the queue.
-func (d *direction) backlog(phase *topo.Phase) float64 {
+// backlog is the bytes that a new packet finds in the queue, without those of one flow if that is not nil.
+func (d *direction) backlog(phase *topo.Phase, without *Flow) float64 {
 	if !d.airtime.saturated {
 		return 0
 	}
 	var inFlight float64
 	for _, u := range d.airtime.users {
-		if use := u.flow.path.uses[u.use]; use.direction == d && use.share == dataShare {
-			if inFlight += u.flow.conn.queued(); inFlight > float64(phase.Queue) {
+		if use := u.flow.path.uses[u.use]; use.direction == d && use.share == dataShare && u.flow != without {
+			if inFlight += u.flow.queued(); inFlight > float64(phase.Queue) {
 				break
 			}
 		}
@@ -185,7 +187,7 @@ func (p *Path) queueRoom() float64 {
 			continue
 		}
 		phase := d.schedule.At(p.network.loop.Now())
-		if backlog := d.backlog(phase); backlog > 0 {
+		if backlog := d.backlog(phase, nil); backlog > 0 {
 			room = min(room, float64(phase.Queue)-backlog)
 		}
 	}
@@ -197,9 +199,9 @@ func seconds(s float64) time.Duration {
 }
 
 // Delay is how long the first frame of a flow takes to cross the path, leaving out links that are down.
-func (p *Path) Delay() time.Duration { return p.delay(topo.Frame) }
+func (p *Path) Delay() time.Duration { return p.delay(topo.Frame, nil) }
 
-func (p *Path) delay(frame units.Bytes) (total time.Duration) {
+func (p *Path) delay(frame units.Bytes, without *Flow) (total time.Duration) {
 	for i := range p.hops {
 		d := &p.hops[i]
 		if p.clear(d) {
@@ -208,14 +210,16 @@ func (p *Path) delay(frame units.Bytes) (total time.Duration) {
 		}
 		phase := d.schedule.At(p.network.loop.Now())
 		if total += phase.Delay; phase.Shaped() {
-			total += seconds((float64(frame) + d.backlog(phase)) * 8 / float64(phase.Mean))
+			total += seconds((float64(frame) + d.backlog(phase, without)) * 8 / float64(phase.Mean))
 		}
 	}
 	return total
 }
 
 // roundTrip is the time from a full frame to its ACK.
-func (p *Path) roundTrip() time.Duration { return p.Delay() + p.Back.delay(topo.FrameHeader) }
+func (p *Path) roundTrip(without *Flow) time.Duration {
+	return p.delay(topo.Frame, without) + p.Back.delay(topo.FrameHeader, nil)
+}
 
 // capacity is the rate that a flow would get with the path to itself, on average.
 func (p *Path) capacity() float64 {
@@ -229,23 +233,4 @@ func (p *Path) capacity() float64 {
 		}
 	}
 	return rate
-}
-
-// lossEvents is the chance that a frame begins a run of losses.
-func (p *Path) lossEvents() float64 {
-	pass := 1.0
-	for _, d := range p.hops {
-		begins, _ := d.schedule.At(p.network.loop.Now()).LossChances()
-		pass *= 1 - begins
-	}
-	return 1 - pass
-}
-
-// lossLimit is the rate that TCP keeps up under loss: the greater of Reno's
-// (Padhye and others, 1998, with timeouts) and cubic's (RFC 9438, section 5.1).
-func lossLimit(loss float64, roundTrip time.Duration) float64 {
-	rtt := roundTrip.Seconds()
-	timeouts := (0.2 + rtt) * min(1, 3*math.Sqrt(3*loss/8)) * loss * (1 + 32*loss*loss)
-	window := max(math.Sqrt(1.5/loss), 1.054*math.Pow(rtt/loss, 0.75))
-	return payload / (rtt/window + timeouts)
 }

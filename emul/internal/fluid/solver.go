@@ -114,7 +114,7 @@ func (n *Network) Fire() {
 	}
 	for _, f := range n.flows {
 		if f.running {
-			f.following = f.following && f.rate >= f.source.rate*(1-tie)
+			f.following = f.following && f.rate >= f.source.yield()*(1-tie)
 			f.schedule()
 		}
 	}
@@ -147,7 +147,7 @@ func (n *Network) gather() {
 		}
 		f.Update()
 		f.visit, f.frozen, f.limit = n.visit, false, f.ownLimit()
-		f.following = f.source != nil && (f.following || f.source.at(f.since)-f.position <= near)
+		f.following = f.source != nil && !f.blocked() && (f.following || f.source.at(f.since)-f.position <= near)
 		n.unfrozen = append(n.unfrozen, f)
 		for j, u := range f.path.uses {
 			r := u.resource
@@ -159,7 +159,9 @@ func (n *Network) gather() {
 				n.resources = append(n.resources, r)
 			}
 			r.left, r.members = r.left+f.slots[j].load, r.members+1
-			if r.weight += u.weight(); math.IsInf(u.direction.cost, 1) {
+			f.slots[j].weight = u.weight()
+			r.weight += f.slots[j].weight
+			if u.direction.cost > math.MaxFloat64 {
 				f.limit = 0
 			}
 			if r.standing {
@@ -186,6 +188,8 @@ func (u use) weight() float64 {
 func (n *Network) ceiling(f *Flow) float64 {
 	switch s := f.source; {
 	case !f.following:
+	case s.blocked():
+		return 0
 	case s.visit != n.visit:
 		return min(f.limit, s.rate)
 	case s.frozen:
@@ -223,8 +227,8 @@ func (n *Network) fill() bool {
 				continue
 			}
 			f.next, f.frozen = level, true
-			for _, u := range f.path.uses {
-				weight := u.weight()
+			for i, u := range f.path.uses {
+				weight := f.slots[i].weight
 				u.resource.left -= level * weight
 				u.resource.weight -= weight
 				if !u.resource.standing {
@@ -248,7 +252,7 @@ func (n *Network) commit(f *Flow) {
 	n.addLoad(f, f.next-f.rate)
 	f.rate = f.next
 	for i, u := range f.path.uses {
-		load := f.rate * u.weight()
+		load := f.rate * f.slots[i].weight
 		u.resource.load += load - f.slots[i].load
 		f.slots[i].load = load
 	}
