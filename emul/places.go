@@ -8,6 +8,7 @@ import (
 
 	"testbed/agents/policy"
 	"testbed/emul/internal/host"
+	"testbed/internal/cache/index"
 	"testbed/internal/fault"
 	"testbed/netns/topo"
 	"testbed/units"
@@ -108,7 +109,7 @@ func (p *preparation) warnOfRefusedBlocks() {
 	}
 	usual := min(p.whole.Settings.Block, all/units.Bytes(max(len(p.whole.Catalogue), 1)))
 	name, _, _ := strings.Cut(p.Policy, ":")
-	if cache, err := policy.New(name, smallest); err == nil && smallest > 0 && !cache.Admit(policy.Key{}, usual, false) {
+	if cache, err := index.New(name, smallest); err == nil && smallest > 0 && !cache.Admit(policy.Key{}, usual, false) {
 		p.warnf("the policy %s refuses a block of %v in a cache of %v: give a smaller --block, or a larger cache",
 			name, usual, smallest)
 	}

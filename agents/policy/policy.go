@@ -1,7 +1,7 @@
 // Package policy holds the replacement policies that --policy names, and lets a program add its own.
 //
-// A policy only orders blocks for eviction. It has no I/O or clock, so it runs alike on both engines,
-// and in a [Cache] on its own. docs/policies.md describes the built-in ones, and walks through a new one.
+// A policy only orders blocks for eviction. It has no I/O or clock, so it runs alike on both engines.
+// docs/policies.md describes the built-in ones, and walks through a new one.
 package policy
 
 import (
@@ -25,6 +25,8 @@ type Policy struct {
 // Key names one block of one object. There is room for 2^30 objects of 2^34 blocks.
 type Key struct{ Object, Block int }
 
+func (k Key) pack() uint64 { return uint64(k.Block)<<30 | uint64(k.Object) }
+
 // Entry is a cached block. The cache owns it, and uses it again once it is evicted.
 type Entry struct {
 	Key Key
@@ -35,9 +37,7 @@ type Entry struct {
 	Priority   float64
 	Queue      int
 
-	used       uint64
 	prev, next *Entry
-	index      int
 }
 
 // Evictor is a policy at work in one cache. It may also be an [Admitter], a [Resizer] or a [Resumer].
@@ -70,13 +70,11 @@ type Resumer interface {
 	Restore(State) []*Entry
 }
 
-// State is what a warm start carries of a cache.
+// State is what a warm start carries of an evictor.
 type State struct {
 	// Entries and Numbers mean what the Resumer likes.
 	Entries []Entry
 	Numbers []float64
-	// Refused is the Cache's own: the blocks that have had too few References to be admitted.
-	Refused []Entry
 }
 
 var registry = []Policy{
@@ -91,8 +89,9 @@ var registry = []Policy{
 
 // Register adds a policy to the program. Call it from an init function.
 func Register(p Policy) {
+	taken := slices.ContainsFunc(registry, func(known Policy) bool { return known.Name == p.Name })
 	switch {
-	case p.Name == "" || p.Name == "optimal" || lookup(p.Name) != nil:
+	case p.Name == "" || p.Name == "optimal" || taken:
 		panic(fmt.Sprintf("policy: the name %q is empty or taken", p.Name))
 	case strings.ContainsAny(p.Name, ":,= "):
 		panic(fmt.Sprintf("policy: the name %q has a colon, comma, equals sign or space", p.Name))
@@ -104,12 +103,3 @@ func Register(p Policy) {
 
 // Policies lists the built-in policies, and then the registered ones.
 func Policies() []Policy { return slices.Clone(registry) }
-
-func lookup(name string) *Policy {
-	for i := range registry {
-		if registry[i].Name == name {
-			return &registry[i]
-		}
-	}
-	return nil
-}

@@ -1,4 +1,4 @@
-package policy
+package policy_test
 
 import (
 	"slices"
@@ -7,6 +7,8 @@ import (
 
 	"pgregory.net/rapid"
 
+	"testbed/agents/policy"
+	"testbed/internal/cache/index"
 	"testbed/internal/codec"
 	"testbed/units"
 )
@@ -19,29 +21,44 @@ func sizeOf(letter rune) units.Bytes {
 	return 1
 }
 
-func newCache(t interface{ Fatal(...any) }, spec string, capacity units.Bytes) *Cache {
-	c, err := New(spec, capacity)
+// cache holds whole objects that are named by letters.
+type cache struct {
+	*index.Index
+	capacity, used units.Bytes
+	evicted        string
+}
+
+func newCache(t interface{ Fatal(...any) }, spec string, capacity units.Bytes) *cache {
+	x, err := index.New(spec, capacity)
 	if err != nil {
 		t.Fatal(err)
 	}
-	return c
+	return &cache{Index: x, capacity: capacity}
 }
 
-// play asks for objects named by letters, and returns the letters that are evicted, in order.
-func play(c *Cache, requests string) string {
-	var evicted strings.Builder
-	for _, letter := range requests {
-		key, size := Key{Object: int(letter)}, sizeOf(letter)
-		if c.Use(key, false) > 0 || !c.Admit(key, size, false) {
-			continue
-		}
-		for c.used+size > c.capacity {
-			victim, _ := c.Evict()
-			evicted.WriteRune(rune(victim.Object))
-		}
-		c.Hold(key, size)
+func (c *cache) request(letter rune, again bool) (hit bool) {
+	key, size := policy.Key{Object: int(letter)}, sizeOf(letter)
+	if c.Use(key, again) {
+		return true
 	}
-	return evicted.String()
+	if size > c.capacity || !c.Admit(key, size, again) {
+		return false
+	}
+	for c.used+size > c.capacity {
+		victim, _ := c.Evict()
+		c.used -= sizeOf(rune(victim.Object))
+		c.evicted += string(rune(victim.Object))
+	}
+	c.Hold(key, size)
+	c.used += size
+	return false
+}
+
+// play returns the letters that some requests evict, in order.
+func play(c *cache, requests string) string {
+	c.evicted = ""
+	hitsOf(c, requests)
+	return c.evicted
 }
 
 func TestWorkedExamples(t *testing.T) {
@@ -70,29 +87,30 @@ func TestWorkedExamples(t *testing.T) {
 
 func TestAViewingIsOneRequestForAdmission(t *testing.T) {
 	c := newCache(t, "lru:admit=2", 100)
-	var hits []units.Bytes
+	var hits []bool
 	for range 3 {
-		hits = append(hits, c.Request(Key{}, 5, false), c.Request(Key{}, 9, true))
+		hits = append(hits, c.request('a', false), c.request('a', true))
 	}
-	if want := []units.Bytes{0, 0, 0, 5, 5, 9}; !slices.Equal(hits, want) {
+	if want := []bool{false, false, false, true, true, true}; !slices.Equal(hits, want) {
 		t.Errorf("hits %v, want %v", hits, want)
 	}
 }
 
 func TestARestoredCacheGoesOnAlike(t *testing.T) {
 	requests := rapid.StringMatching(`[a-zA-H]{100,200}`)
-	for _, p := range Policies() {
+	for _, p := range policy.Policies() {
 		rapid.Check(t, func(t *rapid.T) {
 			spec := p.Name + rapid.SampledFrom([]string{"", ":admit=2"}).Draw(t, "parameter")
 			capacity := units.Bytes(rapid.IntRange(4, 55).Draw(t, "capacity"))
 			original, restored := newCache(t, spec, capacity), newCache(t, spec, capacity)
 			play(original, requests.Draw(t, "before"))
-			var state State
+			var state index.State
 			encoded, err := codec.Encode(original.Save())
 			if err != nil || codec.Decode(encoded, &state) != nil {
 				t.Fatal("the state does not survive encoding", err)
 			}
 			restored.Restore(state)
+			restored.used = original.used
 			after := requests.Draw(t, "after")
 			if got, want := play(restored, after), play(original, after); got != want {
 				t.Fatalf("%s evicts %s, and the original %s", spec, got, want)
@@ -106,7 +124,7 @@ func TestBadSpecsAreRefused(t *testing.T) {
 		"": "choose from lru", "mru:admit=2": "choose from lru", "lru:": "lru:admit=2", "arc:2": "arc:admit=2",
 		"lru:admit=0": "from 1", "lru:admit=two": "whole number", "lru:admit=2,admit=3": "one parameter",
 	} {
-		if _, err := New(spec, 1); err == nil || !strings.Contains(err.Error(), want) {
+		if err := index.Check(spec); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: %v, want %q", spec, err, want)
 		}
 	}

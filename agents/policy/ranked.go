@@ -1,7 +1,9 @@
 package policy
 
 import (
+	"cmp"
 	"container/heap"
+	"slices"
 
 	"testbed/units"
 )
@@ -15,30 +17,33 @@ type ranked struct {
 	bySize    bool
 	entries   byPriority
 	inflation float64
+	clock     uint64
 }
 
 func newLFU(units.Bytes) Evictor  { return &ranked{} }
 func newGDSF(units.Bytes) Evictor { return &ranked{bySize: true} }
 
-func (p *ranked) rank(e *Entry) {
-	e.Priority = float64(e.References)
-	if p.bySize {
-		e.Priority = p.inflation + e.Priority/float64(max(e.Size, 1))
-	}
-}
-
 func (p *ranked) Add(e *Entry) {
-	e.References = 1
-	p.rank(e)
-	heap.Push(&p.entries, e)
+	p.entries.Push(e)
+	p.Use(e, false)
 }
 
 func (p *ranked) Use(e *Entry, again bool) {
 	if !again {
 		e.References++
 	}
-	p.rank(e)
-	heap.Fix(&p.entries, e.index)
+	e.Priority = float64(e.References)
+	if p.bySize {
+		e.Priority = p.inflation + e.Priority/float64(max(e.Size, 1))
+	}
+	p.place(e)
+}
+
+// place moves an entry that has just been used to where its priority belongs.
+func (p *ranked) place(e *Entry) {
+	p.clock++
+	p.entries[e.Queue] = rank{e.Priority, p.clock, e}
+	heap.Fix(&p.entries, e.Queue)
 }
 
 func (p *ranked) Resize(e *Entry, _ units.Bytes) { p.Use(e, true) }
@@ -52,46 +57,53 @@ func (p *ranked) Evict() *Entry {
 	return victim
 }
 
+// Save lists the entries in the order of their use.
 func (p *ranked) Save() State {
 	s := State{Numbers: []float64{p.inflation}}
-	for _, e := range p.entries {
-		s.Entries = append(s.Entries, *e)
+	byUse := func(a, b rank) int { return cmp.Compare(a.used, b.used) }
+	for _, r := range slices.SortedFunc(slices.Values(p.entries), byUse) {
+		s.Entries = append(s.Entries, *r.entry)
 	}
-	sortByUse(s.Entries)
 	return s
 }
 
-// Restore returns the entries in the order of their use, which the cache then stamps on them again.
 func (p *ranked) Restore(s State) (cached []*Entry) {
 	p.inflation = s.Numbers[0]
-	for i, e := range s.Entries {
-		e.used = uint64(i)
-		heap.Push(&p.entries, &e)
+	for _, e := range s.Entries {
+		p.entries.Push(&e)
+		p.place(&e)
 		cached = append(cached, &e)
 	}
 	return cached
 }
 
-type byPriority []*Entry
+type rank struct {
+	priority float64
+	used     uint64
+	entry    *Entry
+}
+
+// byPriority is a heap. An entry's Queue is its place there.
+type byPriority []rank
 
 func (h byPriority) Len() int { return len(h) }
 
 func (h byPriority) Less(i, j int) bool {
-	return h[i].Priority < h[j].Priority || h[i].Priority == h[j].Priority && h[i].used < h[j].used
+	return h[i].priority < h[j].priority || h[i].priority == h[j].priority && h[i].used < h[j].used
 }
 
 func (h byPriority) Swap(i, j int) {
 	h[i], h[j] = h[j], h[i]
-	h[i].index, h[j].index = i, j
+	h[i].entry.Queue, h[j].entry.Queue = i, j
 }
 
 func (h *byPriority) Push(e any) {
-	e.(*Entry).index = len(*h)
-	*h = append(*h, e.(*Entry))
+	e.(*Entry).Queue = len(*h)
+	*h = append(*h, rank{entry: e.(*Entry)})
 }
 
 func (h *byPriority) Pop() any {
 	last := (*h)[len(*h)-1]
 	*h = (*h)[:len(*h)-1]
-	return last
+	return last.entry
 }

@@ -1,4 +1,4 @@
-package policy
+package policy_test
 
 import (
 	"fmt"
@@ -88,9 +88,9 @@ func pagedARC(c int, requests string) (hits []bool) {
 	return hits
 }
 
-func hitsOf(c *Cache, requests string) (hits []bool) {
+func hitsOf(c *cache, requests string) (hits []bool) {
 	for _, letter := range requests {
-		hits = append(hits, c.Request(Key{Object: int(letter)}, sizeOf(letter), false) > 0)
+		hits = append(hits, c.request(letter, false))
 	}
 	return hits
 }
@@ -115,7 +115,7 @@ func TestPoliciesEqualPlainImplementations(t *testing.T) {
 // step is some requests, and the lists after them: each oldest first, with bars between them.
 type step struct{ requests, lists, why string }
 
-func follow(t *testing.T, c *Cache, transcript []step) {
+func follow(t *testing.T, c *cache, transcript []step) {
 	t.Helper()
 	for _, s := range transcript {
 		hitsOf(c, s.requests)

@@ -13,6 +13,10 @@ func TestAgreesWithGosMap(t *testing.T) {
 	for range 40 {
 		keys = append(keys, random.Uint64())
 	}
+	// Low keys move to the array as their number grows.
+	for range 60 {
+		keys = append(keys, random.Uint64N(200))
+	}
 	var m Map[uint64, int]
 	want := map[uint64]int{}
 	for step := 1; step < 50_000; step++ {
@@ -23,12 +27,15 @@ func TestAgreesWithGosMap(t *testing.T) {
 		if want[key] == 0 {
 			m.Add(key, step)
 			want[key] = step
+		} else if step%3 == 0 {
+			m.Replace(key, step)
+			want[key] = step
 		} else {
 			m.Delete(key)
 			delete(want, key)
 		}
 	}
-	if got := maps.Collect(m.All()); !maps.Equal(got, want) {
-		t.Errorf("All gives %v, want %v", got, want)
+	if got := maps.Collect(m.All()); !maps.Equal(got, want) || len(m.low) == 0 {
+		t.Errorf("All gives %v, want %v; the array has %d places", got, want, len(m.low))
 	}
 }

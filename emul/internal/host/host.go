@@ -14,6 +14,7 @@ import (
 	"testbed/agents"
 	"testbed/agents/abr"
 	"testbed/agents/policy"
+	"testbed/internal/cache/index"
 	"testbed/internal/cache/store"
 	"testbed/internal/codec"
 	"testbed/netns/topo"
@@ -195,7 +196,9 @@ func (h *Host) CheckNode(id topo.NodeID) error {
 type Snapshot struct {
 	Store  []store.Saved
 	Policy *policy.State
-	Agent  []byte
+	// Refused is that of index.State.
+	Refused []policy.Entry
+	Agent   []byte
 }
 
 // Stateful reports whether a snapshot would hold state of the agent's own.
@@ -209,7 +212,7 @@ func (h *Host) Save() (s Snapshot, err error) {
 	s.Store = h.store.Save()
 	if h.cache != nil {
 		saved := h.cache.Save()
-		s.Policy = &saved
+		s.Policy, s.Refused = &saved.State, saved.Refused
 	}
 	if stateful, ok := h.agent.(agents.Stateful); ok {
 		s.Agent, err = codec.Encode(stateful.State())
@@ -222,7 +225,7 @@ func (h *Host) Restore(s Snapshot) error {
 	h.store.Restore(s.Store)
 	if s.Policy != nil {
 		h.Cache()
-		h.cache.Restore(*s.Policy)
+		h.cache.Restore(index.State{State: *s.Policy, Refused: s.Refused})
 	}
 	if stateful, ok := h.agent.(agents.Stateful); ok && s.Agent != nil {
 		return codec.Decode(s.Agent, stateful.State())

@@ -7,6 +7,7 @@ import (
 
 	"testbed/agents"
 	"testbed/agents/policy"
+	"testbed/internal/cache/index"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -24,29 +25,33 @@ type Fetcher interface {
 // A miss fetches the missing bytes and no others, so a block may be held in
 // part. Only with whole objects does a miss bring in all of the object.
 type Cache struct {
-	node   Fetcher
-	store  *Store
-	policy *policy.Cache
-	block  units.Bytes
+	node  Fetcher
+	store *Store
+	index *index.Index
+	block units.Bytes
 }
 
-// NewCache runs a policy over a store. The spec must be one that policy.New takes.
+// NewCache runs a policy over a store. The spec must be one that index.Check takes.
 func NewCache(node Fetcher, store *Store, spec string, block units.Bytes) *Cache {
-	index, err := policy.New(spec, store.capacity)
+	blocks, err := index.New(spec, store.capacity)
 	if err != nil {
 		panic(fmt.Sprintf("store: the policy %q: %v", spec, err))
 	}
-	return &Cache{node: node, store: store, policy: index, block: block}
+	return &Cache{node: node, store: store, index: blocks, block: block}
 }
 
 // Serve implements agents.Cache.
 func (c *Cache) Serve(req agents.Request, w agents.Response, upstream topo.NodeID) error {
-	return c.ServePrefix(req, w, upstream, req.Object.Size)
+	return c.serve(&req, w, upstream, req.Object.Size)
 }
 
 // ServePrefix implements agents.Cache.
 func (c *Cache) ServePrefix(req agents.Request, w agents.Response, upstream topo.NodeID, length units.Bytes) error {
-	cacheable := agents.Span{End: min(length, req.Object.Size)}
+	return c.serve(&req, w, upstream, min(length, req.Object.Size))
+}
+
+func (c *Cache) serve(req *agents.Request, w agents.Response, upstream topo.NodeID, length units.Bytes) error {
+	cacheable := agents.Span{End: length}
 	wanted := w.Rest().Within(cacheable)
 	c.use(req, wanted)
 	if c.block == WholeObject && !c.admitsWhole(req, wanted, cacheable) {
@@ -69,10 +74,14 @@ func (c *Cache) ServePrefix(req agents.Request, w agents.Response, upstream topo
 }
 
 // fill fetches a gap, keeps what may be cached, and returns the stream that begins the gap.
-func (c *Cache) fill(req agents.Request, missing, cacheable agents.Span, upstream topo.NodeID) agents.Stream {
+func (c *Cache) fill(req *agents.Request, missing, cacheable agents.Span, upstream topo.NodeID) agents.Stream {
 	// A viewing whose object was evicted under it would otherwise fetch all of it at every request.
 	whole := c.block == WholeObject && !req.Continues && missing.Start < cacheable.End
-	if whole {
+	if whole && missing != cacheable {
+		// Room that was made gap by gap might cost the object the gaps that it had just filled.
+		for c.store.used+cacheable.End-c.store.Held(req.Object.ID, cacheable) > c.store.capacity && c.evict() {
+			continue
+		}
 		missing = c.store.Gap(req.Object.ID, agents.Span{Start: missing.Start, End: max(missing.End, cacheable.End)})
 	}
 	first := c.node.Fetch(upstream, req.For(missing))
@@ -88,6 +97,10 @@ func (c *Cache) fill(req agents.Request, missing, cacheable agents.Span, upstrea
 	return first
 }
 
+func (c *Cache) keyAt(req *agents.Request, at units.Bytes) policy.Key {
+	return policy.Key{Object: req.Object.ID, Block: int(at / c.block)}
+}
+
 func (c *Cache) spanOf(block int) agents.Span {
 	start := units.Bytes(block) * c.block
 	return agents.Span{Start: start, End: start + c.block}
@@ -95,45 +108,45 @@ func (c *Cache) spanOf(block int) agents.Span {
 
 // again says whether a request that reaches a block at a position only goes on with it.
 // A viewing counts once for a block, however many requests it takes.
-func again(req agents.Request, block agents.Span, at units.Bytes) bool {
+func again(req *agents.Request, block agents.Span, at units.Bytes) bool {
 	return at > block.Start && (req.Continues || at > req.Span.Start)
 }
 
 // use tells the policy about a request.
-func (c *Cache) use(req agents.Request, span agents.Span) {
-	for at := span.Start; at < span.End; {
-		key := policy.Key{Object: req.Object.ID, Block: int(at / c.block)}
+func (c *Cache) use(req *agents.Request, span agents.Span) {
+	key := c.keyAt(req, span.Start)
+	for at := span.Start; at < span.End; key.Block++ {
 		block := c.spanOf(key.Block)
-		c.policy.Use(key, again(req, block, at))
+		c.index.Use(key, again(req, block, at))
 		at = block.End
 	}
 }
 
 // admitsWhole is asked before an object is fetched, since one that is refused is fetched only as far as it is wanted.
-func (c *Cache) admitsWhole(req agents.Request, wanted, cacheable agents.Span) bool {
+func (c *Cache) admitsWhole(req *agents.Request, wanted, cacheable agents.Span) bool {
 	return cacheable.End <= c.store.capacity && wanted.Len() > 0 &&
-		c.policy.Admit(policy.Key{Object: req.Object.ID}, cacheable.End, again(req, cacheable, wanted.Start))
+		c.index.Admit(policy.Key{Object: req.Object.ID}, cacheable.End, again(req, cacheable, wanted.Start))
 }
 
 // keep stores what the policy admits of a span that is not held, evicting as need be.
-func (c *Cache) keep(req agents.Request, stream agents.Stream, span, cacheable agents.Span) {
-	object := req.Object.ID
-	for at := span.Start; at < span.End; {
-		key := policy.Key{Object: object, Block: int(at / c.block)}
+func (c *Cache) keep(req *agents.Request, stream agents.Stream, span, cacheable agents.Span) {
+	key, piece := c.keyAt(req, span.Start), Piece{Span: span, Stream: stream}.arrived()
+	for at := span.Start; at < span.End; key.Block++ {
 		block := c.spanOf(key.Block)
 		part := span.Within(block)
 		at = block.End
 		admitted := c.block == WholeObject ||
-			c.policy.Admit(key, block.Within(cacheable).Len(), again(req, block, part.Start))
+			c.index.Admit(key, block.Within(cacheable).Len(), again(req, block, part.Start))
 		if !admitted || !c.makeRoom(part.Len()) {
 			continue
 		}
-		c.store.add(object, Piece{Span: part, Stream: stream})
+		piece.Span = part
+		c.store.add(key.Object, piece)
 		size := part.Len()
 		if size < block.Within(cacheable).Len() {
-			size = max(c.store.Held(object, block), size)
+			size = max(c.store.Held(key.Object, block), size)
 		}
-		c.policy.Hold(key, size)
+		c.index.Hold(key, size)
 	}
 }
 
@@ -142,17 +155,23 @@ func (c *Cache) makeRoom(size units.Bytes) bool {
 		return false
 	}
 	for c.store.used+size > c.store.capacity {
-		victim, found := c.policy.Evict()
-		if !found {
+		if !c.evict() {
 			return false
 		}
-		c.store.Drop(victim.Object, c.spanOf(victim.Block))
 	}
 	return true
 }
 
+func (c *Cache) evict() bool {
+	victim, found := c.index.Evict()
+	if found {
+		c.store.Drop(victim.Object, c.spanOf(victim.Block))
+	}
+	return found
+}
+
 // Save returns the policy's state.
-func (c *Cache) Save() policy.State { return c.policy.Save() }
+func (c *Cache) Save() index.State { return c.index.Save() }
 
 // Restore gives an empty cache a saved state. The store is restored apart.
-func (c *Cache) Restore(saved policy.State) { c.policy.Restore(saved) }
+func (c *Cache) Restore(saved index.State) { c.index.Restore(saved) }

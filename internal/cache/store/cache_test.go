@@ -122,6 +122,23 @@ func TestWhatACacheFetches(t *testing.T) {
 	}
 }
 
+func TestAMissInMidObjectFetchesItOnce(t *testing.T) {
+	for _, name := range []string{"lru", "fifo", "lfu", "gdsf", "sieve", "arc"} {
+		var u upstream
+		// The first gap fits beside the others, which have been used again. The second gap needs a victim.
+		cache := NewCache(&u, New(2*objectSize+20), name, WholeObject)
+		for text := range strings.FieldsSeq("a0-30 b0-30 a0-30 b0-30 c10-15 c0-30") {
+			req, w := request(cache, text)
+			if err := cache.Serve(req, w, 0); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if got := strings.Join(u.asked, " "); got != "a0-30 b0-30 c10-30 c0-10" {
+			t.Errorf("%s fetched %s", name, got)
+		}
+	}
+}
+
 func TestAResponseGoesOnAfterAFailedFetchButNotWithoutItsReceiver(t *testing.T) {
 	u := upstream{cutAt: 12}
 	cache := NewCache(&u, New(90), "lru", 10)

@@ -2,9 +2,7 @@
 package store
 
 import (
-	"maps"
 	"slices"
-	"sort"
 
 	"testbed/agents"
 	"testbed/internal/keymap"
@@ -20,23 +18,33 @@ type Piece struct {
 	Forged bool
 }
 
-// holding is the pieces of one object: sorted, and disjoint.
-type holding struct {
-	object int
-	pieces []Piece
-	// arriving is false only if no piece has a stream.
-	arriving bool
-	// first spares the usual single piece an allocation.
-	first [1]Piece
+// arrived is the piece without its stream, if that has ended and brought all of it as it should be.
+func (p Piece) arrived() Piece {
+	if p.Stream != nil && p.Stream.Done() && p.Stream.Position() >= p.End && len(p.Forgeries()) == 0 {
+		p.Stream = nil
+	}
+	return p
+}
+
+func (p Piece) isPlain() bool { return p.Stream == nil && !p.Forged }
+
+// joins reports whether the next piece only goes on with this one.
+func (p *Piece) joins(next *Piece) bool {
+	return p.End == next.Start && p.Stream == next.Stream && p.Forged == next.Forged
 }
 
 // Store implements agents.Store.
 type Store struct {
 	capacity, used units.Bytes
-	objects        keymap.Map[int, *holding]
-	// A request asks about one object several times over.
-	recent *holding
-	spare  spare.Pile[holding]
+	// Of most objects there is one span, all here and right. Those are plain, and the others are mixed.
+	plain keymap.Map[int, agents.Span]
+	mixed keymap.Map[int, *holding]
+	// arriving lists the objects that got a stream, and sweep is the next of them to look at.
+	arriving []int
+	sweep    int
+
+	spare   spare.Pile[holding]
+	scratch [1]Piece
 }
 
 // New makes an empty store.
@@ -48,51 +56,17 @@ func (s *Store) Capacity() units.Bytes { return s.capacity }
 // Used implements agents.Store.
 func (s *Store) Used() units.Bytes { return s.used }
 
-func (s *Store) find(object int) *holding {
-	if s.recent == nil || s.recent.object != object {
-		h := s.objects.Get(object)
-		if h == nil {
-			return nil
-		}
-		s.recent = h
-	}
-	return s.recent
-}
-
-// settled returns an object's pieces, having let go of the streams that ended and of what they failed to bring.
-func (s *Store) settled(object int) []Piece {
-	h := s.find(object)
-	if h == nil {
-		return nil
-	}
-	if !h.arriving {
-		return h.pieces
-	}
-	h.arriving = false
-	for i := 0; i < len(h.pieces); i++ {
-		if p := h.pieces[i]; p.Stream != nil && p.Stream.Done() {
-			var buffer [1]Piece
-			s.used -= agents.Span{Start: p.Stream.Position(), End: p.End}.Within(p.Span).Len()
-			h.pieces = slices.Replace(h.pieces, i, i+1, p.withoutStream(buffer[:0])...)
-		}
-	}
-	kept := h.pieces[:0]
-	for _, p := range h.pieces {
-		h.arriving = h.arriving || p.Stream != nil
-		if last := len(kept) - 1; last >= 0 && kept[last].End == p.Start && kept[last].Stream == p.Stream && kept[last].Forged == p.Forged {
-			kept[last].End = max(p.End, p.Start)
-		} else if p.Len() > 0 {
-			kept = append(kept, p)
-		}
-	}
-	clear(h.pieces[len(kept):])
-	h.pieces = kept
-	return kept
-}
-
 // firstAfter is the index of the first piece that ends after the position.
 func firstAfter(pieces []Piece, position units.Bytes) int {
-	return sort.Search(len(pieces), func(i int) bool { return pieces[i].End > position })
+	low, high := 0, len(pieces)
+	for low < high {
+		if middle := (low + high) / 2; pieces[middle].End > position {
+			high = middle
+		} else {
+			low = middle + 1
+		}
+	}
+	return low
 }
 
 // PieceAt returns the piece that holds the byte at a position.
@@ -133,32 +107,81 @@ func (s *Store) Keep(stream agents.Stream, span agents.Span) bool {
 	if missing := span.Len() - s.Held(object, span); s.used+missing > s.capacity {
 		return false
 	}
-	s.add(object, Piece{Span: span, Stream: stream})
+	s.add(object, Piece{Span: span, Stream: stream}.arrived())
 	return true
 }
 
 // add fills the gaps that lie within the piece.
 func (s *Store) add(object int, piece Piece) {
-	h := s.find(object)
+	if piece.Len() == 0 {
+		return
+	}
+	h := s.mixed.Get(object)
 	if h == nil {
-		if h = s.spare.Take(); h.pieces == nil {
-			h.pieces = h.first[:0]
+		if piece.isPlain() && s.extend(object, piece.Span) {
+			return
 		}
-		h.object, s.recent = object, h
-		s.objects.Add(object, h)
+		h = s.mix(object)
 	}
-	h.arriving = true
-	for g := gap(h.pieces, piece.Span); g.Len() > 0; g = gap(h.pieces, agents.Span{Start: g.End, End: piece.End}) {
-		h.pieces = slices.Insert(h.pieces, firstAfter(h.pieces, g.Start), Piece{g, piece.Stream, piece.Forged})
+	for g := gap(h.pieces, piece.Span); g.Len() > 0; g = gap(h.pieces, piece.Span) {
+		part := Piece{g, piece.Stream, piece.Forged}
+		if i := firstAfter(h.pieces, g.Start); i > 0 && h.pieces[i-1].joins(&part) {
+			h.pieces[i-1].End = g.End
+		} else {
+			h.pieces = slices.Insert(h.pieces, i, part)
+		}
 		s.used += g.Len()
+		piece.Start = g.End
 	}
+	if !h.unsettled {
+		h.unsettled = true
+		s.watch(object)
+	}
+}
+
+// extend adds a span to an object that is not mixed, unless that would leave a gap.
+func (s *Store) extend(object int, span agents.Span) bool {
+	held := s.plain.Get(object)
+	switch {
+	case held.Len() == 0:
+		s.plain.Add(object, span)
+	case span.Start > held.End || span.End < held.Start:
+		return false
+	default:
+		span = agents.Span{Start: min(held.Start, span.Start), End: max(held.End, span.End)}
+		s.plain.Replace(object, span)
+	}
+	s.used += span.Len() - held.Len()
+	return true
+}
+
+// trim drops a span of an object that is not mixed, unless that would leave a gap.
+func (s *Store) trim(object int, span agents.Span) bool {
+	held := s.plain.Get(object)
+	dropped := held.Within(span)
+	switch {
+	case dropped.Len() == 0:
+	case dropped == held:
+		s.plain.Delete(object)
+	case dropped.Start == held.Start:
+		s.plain.Replace(object, agents.Span{Start: dropped.End, End: held.End})
+	case dropped.End == held.End:
+		s.plain.Replace(object, agents.Span{Start: held.Start, End: dropped.Start})
+	default:
+		return false
+	}
+	s.used -= dropped.Len()
+	return true
 }
 
 // Drop implements agents.Store.
 func (s *Store) Drop(object int, span agents.Span) {
-	h := s.find(object)
-	if h == nil || span.Len() == 0 {
+	h := s.mixed.Get(object)
+	if span.Len() == 0 || h == nil && s.trim(object, span) {
 		return
+	}
+	if h == nil {
+		h = s.mix(object)
 	}
 	var buffer [2]Piece
 	remnants := buffer[:0]
@@ -174,11 +197,8 @@ func (s *Store) Drop(object int, span agents.Span) {
 			remnants = append(remnants, Piece{agents.Span{Start: span.End, End: p.End}, p.Stream, p.Forged})
 		}
 	}
-	if h.pieces = slices.Replace(h.pieces, first, end, remnants...); len(h.pieces) == 0 {
-		s.objects.Delete(object)
-		s.recent = nil
-		s.spare.Put(h)
-	}
+	h.pieces = slices.Replace(h.pieces, first, end, remnants...)
+	s.simplify(object, h)
 }
 
 // Saved is one span of a saved store.
@@ -190,7 +210,15 @@ type Saved struct {
 
 // Save lists what is held. Of a stream it lists what has arrived.
 func (s *Store) Save() (saved []Saved) {
-	for _, object := range slices.Sorted(maps.Keys(maps.Collect(s.objects.All()))) {
+	var objects []int
+	for object := range s.plain.All() {
+		objects = append(objects, object)
+	}
+	for object := range s.mixed.All() {
+		objects = append(objects, object)
+	}
+	slices.Sort(objects)
+	for _, object := range objects {
 		for _, p := range s.settled(object) {
 			for _, part := range p.withoutStream(nil) {
 				if part.Len() > 0 {

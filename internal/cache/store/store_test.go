@@ -1,6 +1,7 @@
 package store
 
 import (
+	"maps"
 	"slices"
 	"testing"
 
@@ -21,6 +22,19 @@ func (s *fakeStream) Object() agents.Object { return agents.Object{} }
 func (s *fakeStream) Span() agents.Span     { return s.span }
 func (s *fakeStream) Position() units.Bytes { return s.position }
 func (s *fakeStream) Done() bool            { return s.done }
+
+func TestAStoreLetsGoOfStreamsThatNobodyAsksAbout(t *testing.T) {
+	const objects = 1000
+	s := New(objects)
+	for object := range objects {
+		stream := &fetched{fakeStream{span: agents.Span{End: 1}}, agents.Object{ID: object}}
+		s.Keep(stream, stream.span)
+		stream.position, stream.done = 1, true
+	}
+	if left := len(maps.Collect(s.mixed.All())); left > 2 || len(s.Save()) != objects {
+		t.Errorf("%d objects keep their stream, and %d are held", left, len(s.Save()))
+	}
+}
 
 // The model has an entry for each byte: the stream that brought it, or nil.
 func TestStoreAgainstAByteMap(t *testing.T) {

@@ -14,9 +14,9 @@ import (
 	"time"
 
 	"testbed/agents"
-	"testbed/agents/policy"
 	"testbed/analysis"
 	"testbed/emul"
+	"testbed/internal/cache/index"
 	"testbed/internal/fault"
 	"testbed/internal/progress"
 	"testbed/internal/userfile"
@@ -193,7 +193,7 @@ func (a *Advice) choosePolicies() error {
 		if name == optimal || slices.Contains(a.policies, name) {
 			continue
 		}
-		if _, err := policy.New(name, 0); err != nil {
+		if err := index.Check(name); err != nil {
 			return fault.Inputf("--policy %s: %w", name, err)
 		}
 		if s.Scheme == external && name != lru {

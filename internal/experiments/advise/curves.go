@@ -53,6 +53,36 @@ type sample struct {
 	smallest units.Bytes
 }
 
+// choice is the blocks of a sample.
+type choice struct {
+	rate float64
+	// blocks lists the chosen ones of each object, as far as it has been asked for.
+	blocks map[int32][]int32
+}
+
+// has takes an even part of neighbours, which are alike, by steps of the golden ratio and the root of two.
+func (c choice) has(object, block int32) bool {
+	return float64(uint32(object)*2654435769+uint32(block)*1779033703) < c.rate*(1<<32)
+}
+
+// closeUp moves a chosen block's bytes to where they would lie without the others, so that a request is still one span.
+func (c choice) closeUp(r reference, size units.Bytes) reference {
+	blocks, next := c.blocks[r.object], int32(0)
+	if len(blocks) > 0 {
+		next = blocks[len(blocks)-1] + 1
+	}
+	for ; next <= r.block; next++ {
+		if c.has(r.object, next) {
+			blocks = append(blocks, next)
+			c.blocks[r.object] = blocks
+		}
+	}
+	place, _ := slices.BinarySearch(blocks, r.block)
+	removed := units.Bytes(int(r.block)-place) * size
+	r.Start, r.End = r.Start-removed, r.End-removed
+	return r
+}
+
 // newModel samples about so many references, if the log is huge.
 func newModel(d *demand, references int) *model {
 	m := &model{demand: d, firsts: make(tally, len(d.asked))}
@@ -61,6 +91,7 @@ func newModel(d *demand, references int) *model {
 		count += len(refs)
 	}
 	rate, s := float64(references)/float64(count), &sample{firsts: make(tally, len(d.asked))}
+	chosen := choice{rate: rate, blocks: map[int32][]int32{}}
 	var largestBlock, requests units.Bytes
 	for _, refs := range d.streams {
 		var kept []reference
@@ -72,11 +103,9 @@ func newModel(d *demand, references int) *model {
 				first = true
 				requests++
 			}
-			// Steps of the golden ratio and the root of two take an even part of neighbours, which are alike.
-			hash := uint32(r.object)*2654435769 + uint32(r.block)*1779033703
-			if rate <= mostSampled && float64(hash) < rate*(1<<32) {
+			if rate <= mostSampled && chosen.has(r.object, r.block) {
 				s.firsts[r.interval] += fresh
-				kept = append(kept, *r)
+				kept = append(kept, chosen.closeUp(*r, d.block))
 				kept[len(kept)-1].first, first = first, false
 			}
 		})

@@ -2,10 +2,8 @@ package advise
 
 import (
 	"testbed/agents"
-	"testbed/agents/policy"
 	"testbed/internal/keymap"
 	"testbed/internal/spare"
-	"testbed/units"
 )
 
 // piece is some bytes of a block, and a number that goes with them.
@@ -16,25 +14,6 @@ type piece struct {
 
 // pieces are sorted and disjoint.
 type pieces []piece
-
-func (p pieces) size() (total units.Bytes) {
-	for _, held := range p {
-		total += held.Len()
-	}
-	return total
-}
-
-// gap is the first stretch of a span that no piece covers.
-func (p pieces) gap(span agents.Span) agents.Span {
-	for _, held := range p {
-		if held.Start > span.Start {
-			span.End = min(span.End, held.Start)
-			break
-		}
-		span.Start = max(span.Start, held.End)
-	}
-	return span
-}
 
 func (p pieces) join(next piece) pieces {
 	last := len(p) - 1
@@ -61,24 +40,24 @@ type slot struct {
 	first [1]piece
 }
 
-func pack(key policy.Key) uint64 { return uint64(key.Object)<<32 | uint64(key.Block) }
+func (r *reference) key() uint64 { return uint64(r.block)<<32 | uint64(r.object) }
 
 // of returns a block's pieces, which stay valid until the shelf is changed.
-func (s *shelf) of(key policy.Key) pieces {
-	if held := s.blocks.Get(pack(key)); held != nil {
+func (s *shelf) of(key uint64) pieces {
+	if held := s.blocks.Get(key); held != nil {
 		return held.pieces
 	}
 	return nil
 }
 
-// put lays a piece over those of a block, and returns them all.
-func (s *shelf) put(key policy.Key, top piece) pieces {
-	held := s.blocks.Get(pack(key))
+// put lays a piece over those of a block.
+func (s *shelf) put(key uint64, top piece) {
+	held := s.blocks.Get(key)
 	if held == nil {
 		held = s.spare.Take()
 		held.pieces = append(held.first[:0], top)
-		s.blocks.Add(pack(key), held)
-		return held.pieces
+		s.blocks.Add(key, held)
+		return
 	}
 	s.scratch = s.scratch[:0]
 	for _, under := range held.pieces {
@@ -91,14 +70,4 @@ func (s *shelf) put(key policy.Key, top piece) pieces {
 		s.scratch = s.scratch.join(under)
 	}
 	held.pieces = append(held.pieces[:0], s.scratch...)
-	return held.pieces
-}
-
-// drop forgets a block that is there, and returns how much of it was.
-func (s *shelf) drop(key policy.Key) units.Bytes {
-	held := s.blocks.Get(pack(key))
-	size := held.size()
-	s.blocks.Delete(pack(key))
-	s.spare.Put(held)
-	return size
 }
