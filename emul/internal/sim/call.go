@@ -35,7 +35,7 @@ func (n *node) Call(to topo.NodeID, method string, message []byte) ([]byte, erro
 		sent = p.handshake(sent)
 	}
 	w.loop.Set(&c.timer, p.path.Back.Arrival(sent, c.message.Size()), c)
-	n.Sleep(w.Settings.Patience)
+	w.loop.BlockAtMost(n.Now() + min(w.Settings.Patience, topo.Never))
 	if !c.over {
 		return nil, host.ErrSilent
 	}
@@ -68,7 +68,7 @@ func (c *call) Fire() {
 
 func (c *call) count() {
 	if c.err == nil && c.peer.id != c.caller.ID() {
-		c.caller.world.collector.Control(c.caller.Now(), c.message.Size())
+		c.caller.world.feed.control(c.caller.Now(), c.message.Size())
 	}
 }
 

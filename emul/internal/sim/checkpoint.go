@@ -24,7 +24,7 @@ func WarmUp(ctx context.Context, p *plan.Plan, options Options, until time.Durat
 	if err != nil {
 		return nil, err
 	}
-	defer w.loop.Close()
+	defer w.close()
 	c := Checkpoint{At: until}
 	err = c.take(ctx, w)
 	return c.Warm, err
@@ -36,7 +36,10 @@ func (c *Checkpoint) take(ctx context.Context, w *world) error {
 		return err
 	}
 	w.loop.Advance(c.At)
-	warm := &plan.Warm{At: c.At, Nodes: map[topo.NodeID]*host.Snapshot{}, Asked: w.collector.Asked(true)}
+	if err := w.feed.drain(); err != nil {
+		return err
+	}
+	warm := &plan.Warm{At: c.At, Nodes: map[topo.NodeID]*host.Snapshot{}, Asked: w.feed.collector.Asked(true)}
 	for id, n := range w.nodes {
 		if n == nil || n.leaving {
 			continue

@@ -31,7 +31,7 @@ type device struct {
 func (w *world) play(viewing int) {
 	n := w.nodes[w.Node(viewing)]
 	if n == nil || n.leaving {
-		w.collector.End(viewing, w.loop.Now(), analysis.Abandoned, plan.CauseAway)
+		w.feed.end(viewing, w.loop.Now(), analysis.Abandoned, plan.CauseAway)
 		return
 	}
 	d := w.spareDevices.Take()
@@ -59,7 +59,7 @@ func (d *device) Fire() {
 func (d *device) end(outcome analysis.Outcome, cause string) {
 	w, list := d.node.world, d.node.devices
 	w.loop.Cancel(&d.timer)
-	w.collector.End(d.player.Request.Viewing, w.loop.Now(), outcome, cause)
+	w.feed.end(d.player.Request.Viewing, w.loop.Now(), outcome, cause)
 	last := list[len(list)-1]
 	list[d.slot], last.slot, d.node.devices = last, d.slot, list[:len(list)-1]
 	w.playing--
@@ -71,7 +71,7 @@ func (d *device) download() {
 	n := d.node
 	if !d.begun {
 		d.begun = true
-		n.world.collector.Begin(d.player.Request.Viewing, n.Now())
+		n.world.feed.begin(d.player.Request.Viewing, n.Now())
 	}
 	p := n.peer(n.world.Places[n.ID()].Entry)
 	connected := d.connectedTo != nil && d.connectedTo == p.life

@@ -52,7 +52,7 @@ func (n *node) Multicast(req agents.Request) (_ agents.Channel, err error) {
 // startInside begins a transfer that nobody asked for, and that lasts no longer than the sender.
 func (t *transfer) startInside(sender *node, path *fluid.Path, req agents.Request, r role) {
 	t.req, t.peer, t.reported, t.role = req, &peer{id: sender.ID(), path: path}, req.Span.Start, r
-	t.stream = newStream(req)
+	t.stream = sender.world.newStream(&req)
 	t.stream.transfer = t
 	t.flow.Init(path, &t.conn, req.Span.Start, t)
 	t.enlist(receiving, sender)
@@ -137,7 +137,7 @@ func (b *branch) Fire() {
 func (b *branch) moved(a playout.Arrival) {
 	d := b.stretch(a)
 	d.From, d.To, d.Direct, d.Leg = b.hop.From, b.hop.To, true, b.leg
-	b.world().collector.Deliver(d)
+	b.world().feed.deliver(d)
 }
 
 func (b *branch) finished() {
@@ -168,14 +168,14 @@ type listener struct {
 }
 
 func (n *node) Listen(from topo.NodeID, channel int, req agents.Request) agents.Stream {
-	s := newStream(req)
+	s := n.world.newStream(&req)
 	if err := n.CheckListen(from, req); err != nil || n.dead {
 		s.err = cmp.Or(err, errClosed)
 		return s
 	}
 	l := &listener{id: channel}
 	l.role, l.answer = l, l.join
-	l.open(n, n.peer(from), req, s)
+	l.open(n, n.peer(from), &req, s)
 	return s
 }
 
@@ -200,7 +200,8 @@ func (l *listener) join() error {
 			patch.forged = c.trunk.Forgeries()
 			return nil
 		}
-		patch.open(receiver, receiver.peer(sender.ID()), l.req.For(missed), newStream(l.req.For(missed)))
+		req := l.req.For(missed)
+		patch.open(receiver, receiver.peer(sender.ID()), &req, receiver.world.newStream(&req))
 		l.queue = append(l.queue, piece{start: missed.Start, end: missed.End, source: patch.stream, queuedAt: sender.Now()})
 	}
 	if l.joinedAt < l.req.Span.End && !c.trunk.done {
@@ -219,8 +220,8 @@ func (l *listener) moved(a playout.Arrival) {
 	repaired := heard
 	repaired.Bytes, l.owed = units.Bytes(whole), fraction
 	heard.Bytes, heard.Leg = heard.Bytes-repaired.Bytes, analysis.Heard
-	l.world().collector.Deliver(heard)
-	l.world().collector.Deliver(repaired)
+	l.world().feed.deliver(heard)
+	l.world().feed.deliver(repaired)
 }
 
 func (l *listener) finished() {

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"testbed/agents"
-	"testbed/analysis/playout"
 	"testbed/internal/cache/store"
 	"testbed/netns/topo"
 	"testbed/units"
@@ -13,7 +12,7 @@ import (
 
 // stream implements agents.Stream. A store may keep it long after its transfer has ended.
 type stream struct {
-	object agents.Object
+	object *agents.Object
 	span   agents.Span
 	// begunAt is when the first byte arrived.
 	begunAt time.Duration
@@ -24,13 +23,21 @@ type stream struct {
 	forged   store.Forgeries
 }
 
-func newStream(req agents.Request) *stream {
-	return &stream{object: req.Object, span: req.Span, position: req.Span.Start}
+func (w *world) newStream(req *agents.Request) *stream {
+	return &stream{object: w.objectOf(req), span: req.Span, position: req.Span.Start}
+}
+
+// objectOf is the catalogue's entry, unless a scheme has asked for an object of its own making.
+func (w *world) objectOf(req *agents.Request) *agents.Object {
+	if id := req.Object.ID; id >= 0 && id < len(w.Catalogue) && w.Catalogue[id] == req.Object {
+		return &w.Catalogue[id]
+	}
+	return new(req.Object)
 }
 
 func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
 	if err := n.Check(from, req); err != nil || n.dead {
-		s := newStream(req)
+		s := n.world.newStream(&req)
 		s.err = cmp.Or(err, errClosed)
 		return s
 	}
@@ -39,34 +46,32 @@ func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
 		// Nothing can happen between this request and its last byte.
 		now := n.Now()
 		d := w.delivery(from, n.ID(), &req, req.Span.End, now, now)
-		if w.options.Detail {
-			w.collector.Carry(d, playout.Arrival{Start: now, End: now, Bytes: d.Bytes})
-		}
-		w.collector.Deliver(d)
-		if object := &w.Catalogue[req.Object.ID]; req.Object == *object && req.Span.Len() == object.Size {
+		w.feed.media(isCarried|isDelivered, &d, now)
+		object := w.objectOf(&req)
+		if req.Span == (agents.Span{End: object.Size}) {
 			return (*whole)(object)
 		}
-		return &arrived{req.Object, req.Span}
+		return &arrived{object, req.Span}
 	}
-	s, p := newStream(req), n.peer(from)
+	s, p := n.world.newStream(&req), n.peer(from)
 	if req.Direct {
 		p = n.neighbour(from)
 	}
-	n.world.newTransfer().open(n, p, req, s)
+	n.world.newTransfer().open(n, p, &req, s)
 	return s
 }
 
 // open starts an agent's transfer, on an idle connection if there is one.
-func (t *transfer) open(n *node, p *peer, req agents.Request, s *stream) {
+func (t *transfer) open(n *node, p *peer, req *agents.Request, s *stream) {
 	s.transfer, t.stream = t, s
 	last := len(p.idleMedia) - 1
 	if last >= 0 {
 		t.conn, p.idleMedia = p.idleMedia[last], p.idleMedia[:last]
 	}
-	t.start(n, p, &req, last >= 0)
+	t.start(n, p, req, last >= 0)
 }
 
-func (s *stream) Object() agents.Object { return s.object }
+func (s *stream) Object() agents.Object { return *s.object }
 func (s *stream) Span() agents.Span     { return s.span }
 func (s *stream) Done() bool            { return s.transfer == nil }
 
@@ -96,13 +101,13 @@ func (s *stream) Wait(end units.Bytes) error {
 	return s.err
 }
 
-// arrived is a stream that was whole at once. It is small, and holds no pointer.
+// arrived is a stream that was whole at once.
 type arrived struct {
-	object agents.Object
+	object *agents.Object
 	span   agents.Span
 }
 
-func (a *arrived) Object() agents.Object { return a.object }
+func (a *arrived) Object() agents.Object { return *a.object }
 func (a *arrived) Span() agents.Span     { return a.span }
 func (a *arrived) Position() units.Bytes { return a.span.End }
 func (*arrived) Done() bool              { return true }

@@ -117,7 +117,7 @@ func (t *transfer) start(n *node, p *peer, req *agents.Request, connected bool) 
 	if !connected && p.life != nil {
 		sent = p.handshake(now)
 	}
-	w.loop.Set(&t.deadline, now+t.req.Timeout, (*deadline)(t))
+	w.loop.SetTimeout(&t.deadline, now+t.req.Timeout, (*deadline)(t))
 	if at := p.path.Back.Arrival(sent, requestHead); at == now {
 		w.loop.Soon((*arrival)(t))
 	} else {
@@ -194,15 +194,22 @@ func (d *deadline) Fire() {
 func (t *transfer) Moved(start, end time.Duration) {
 	position := t.flow.Position()
 	a := playout.Arrival{Start: start, End: end, Bytes: position - t.reported}
+	w := t.world()
+	var kind eventKind
 	if t.device != nil && a.Bytes > 0 {
-		t.world().options.Waits.note(t, a)
+		w.options.Waits.note(t, a)
 		t.device.player.Arrive(a)
-		t.world().collector.Arrive(t.req.Viewing, t.req.Object.ID, t.reported, a)
+		kind |= arrives
 	}
-	if w := t.world(); t.role != nil {
+	if t.role != nil {
 		t.role.moved(a)
-	} else if w.options.Detail {
-		w.collector.Carry(t.delivery(), a)
+	} else if w.options.Detail && a.Bytes > 0 {
+		kind |= isCarried
+	}
+	if kind != 0 {
+		d := t.delivery()
+		d.Offset, d.Bytes, d.Ended = t.reported, a.Bytes, end
+		w.feed.media(kind, &d, start)
 	}
 	t.reported, t.movedAt = position, end
 }
@@ -249,7 +256,7 @@ func (t *transfer) finish(err error) {
 		t.peer.idleMedia = append(t.peer.idleMedia, t.conn)
 	}
 	if t.role == nil {
-		w.collector.Deliver(t.delivery())
+		w.feed.deliver(t.delivery())
 	} else {
 		t.role.finished()
 	}

@@ -35,10 +35,10 @@ type Options struct {
 // world is one simulation.
 type world struct {
 	*plan.Plan
-	options   Options
-	loop      vtime.Loop
-	network   *fluid.Network
-	collector *analysis.Collector
+	options Options
+	loop    vtime.Loop
+	network *fluid.Network
+	feed    feed
 	// routeTable is made when a multicast first needs it.
 	routeTable *topo.Routes
 	// nodes holds each node's present life, or nil while it has no agent running.
@@ -60,7 +60,7 @@ func Run(ctx context.Context, p *plan.Plan, options Options) (*analysis.Collecto
 	if err != nil {
 		return nil, err
 	}
-	defer w.loop.Close()
+	defer w.close()
 	if options.Checkpoint != nil {
 		if err := options.Checkpoint.take(ctx, w); err != nil {
 			return nil, err
@@ -73,21 +73,30 @@ func Run(ctx context.Context, p *plan.Plan, options Options) (*analysis.Collecto
 		// A profile is kept, and must not keep the caches with it.
 		options.Profile.world = nil
 	}
+	if err := w.feed.drain(); err != nil {
+		return nil, err
+	}
 	for _, n := range w.nodes {
 		if n != nil {
-			w.collector.Report(n.Figures())
+			w.feed.collector.Report(n.Figures())
 		}
 	}
-	return w.collector, nil
+	return w.feed.collector, nil
+}
+
+// close ends the tasks, and then the collector's goroutine, which their deferred calls may still feed.
+func (w *world) close() {
+	w.loop.Close()
+	_ = w.feed.drain()
 }
 
 func newWorld(p *plan.Plan, options Options) (*world, error) {
 	w := &world{Plan: p, options: options, nodes: make([]*node, len(p.Places)), events: p.NodeEvents(), reported: time.Now()}
 	w.loop.Advance(p.Start())
 	if options.Detail {
-		w.collector = analysis.NewCollector(&p.Workload)
+		w.feed.collector = analysis.NewCollector(&p.Workload)
 	} else {
-		w.collector = analysis.NewBriefCollector(&p.Workload)
+		w.feed.collector = analysis.NewBriefCollector(&p.Workload)
 	}
 	if options.Ideal {
 		w.network = fluid.New(&w.loop, nil)
@@ -107,7 +116,7 @@ func newWorld(p *plan.Plan, options Options) (*world, error) {
 			continue
 		}
 		if err := w.startNode(place.ID, snapshot); err != nil {
-			w.loop.Close()
+			w.close()
 			return nil, err
 		}
 	}

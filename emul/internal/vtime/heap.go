@@ -12,6 +12,14 @@ func (e entry) before(other entry) bool {
 	return e.at < other.at || e.at == other.at && e.serial < other.serial
 }
 
+// orFirstOf is the earlier of an entry and the first of a list.
+func (e entry) orFirstOf(entries []entry) entry {
+	if len(entries) > 0 && entries[0].before(e) {
+		return entries[0]
+	}
+	return e
+}
+
 // heap is written out because container/heap's calls would be a fifth of a simulation.
 // It has four children to a parent, since each move writes to a timer that is seldom in the processor's cache.
 type heap []entry

@@ -16,10 +16,19 @@ func (f Func) Fire() { f() }
 // Timer is meant to be a field of its handler, so that setting it allocates nothing. Its zero value is not set.
 type Timer struct {
 	handler Handler
-	// heap holds the timer, at slot, while it is set.
-	heap *heap
+	// A timer that is set is in one of the loop's lists, at slot.
+	in   list
 	slot int
 }
+
+type list uint8
+
+const (
+	unset list = iota
+	near
+	far
+	timeouts
+)
 
 // horizon parts the timers of transfers under way, which are few and often set, from the many that sleep.
 const horizon = 2 * time.Second
@@ -27,10 +36,11 @@ const horizon = 2 * time.Second
 // Loop is a virtual clock. Its zero value is at time zero.
 type Loop struct {
 	now time.Duration
-	// near has the timers that were within the horizon when they were set, and far the others.
-	near, far heap
-	serial    uint64
-	soon      []Handler
+	// The near heap has the timers that were within the horizon when they were set, and the far one the others.
+	heaps    [far + 1]heap
+	timeouts queue
+	serial   uint64
+	soon     []Handler
 
 	current *Task
 	tasks   []*Task
@@ -49,25 +59,45 @@ func (l *Loop) Soon(h Handler) { l.soon = append(l.soon, h) }
 func (l *Loop) Set(t *Timer, at time.Duration, h Handler) {
 	l.serial++
 	t.handler = h
-	e, into := entry{max(at, l.now), l.serial, t}, &l.near
+	e, into := entry{max(at, l.now), l.serial, t}, near
 	if e.at-l.now > horizon {
-		into = &l.far
+		into = far
 	}
-	if t.heap == into {
-		into.place(t.slot, e)
+	if t.in == into {
+		l.heaps[into].place(t.slot, e)
 		return
 	}
 	l.Cancel(t)
-	t.heap = into
-	into.add(e)
+	t.in = into
+	l.heaps[into].add(e)
+}
+
+// SetTimeout is Set, but quicker for a timer that is likely to be cancelled and is later than the others that were so set.
+func (l *Loop) SetTimeout(t *Timer, at time.Duration, h Handler) {
+	l.Cancel(t)
+	if q := &l.timeouts; at < l.now || !q.empty() && at < q.entries[len(q.entries)-1].at {
+		l.Set(t, at, h)
+		return
+	}
+	l.serial++
+	t.handler, t.in = h, timeouts
+	l.timeouts.add(entry{at, l.serial, t})
 }
 
 // Cancel unsets a timer, if it is set.
 func (l *Loop) Cancel(t *Timer) {
-	if t.heap != nil {
-		t.heap.remove(t.slot)
-		t.heap = nil
+	if t.in != unset {
+		l.remove(t)
 	}
+}
+
+func (l *Loop) remove(t *Timer) {
+	if t.in == timeouts {
+		l.timeouts.remove(t.slot)
+	} else {
+		l.heaps[t.in].remove(t.slot)
+	}
+	t.in = unset
 }
 
 // Settle calls the handlers that are waiting, and those that they add.
@@ -82,16 +112,13 @@ func (l *Loop) Settle() {
 // Step fires the next timer and settles, if one is due before limit.
 // Otherwise it returns false, and leaves the time as it is.
 func (l *Loop) Step(limit time.Duration) bool {
-	h := l.near
-	if len(h) == 0 || len(l.far) > 0 && l.far[0].before(h[0]) {
-		h = l.far
-	}
-	if len(h) == 0 || h[0].at >= limit {
+	next := entry{at: limit}.orFirstOf(l.heaps[near]).orFirstOf(l.heaps[far])
+	next = next.orFirstOf(l.timeouts.entries[l.timeouts.head:])
+	if next.timer == nil {
 		return false
 	}
-	next := h[0]
 	l.now = next.at
-	l.Cancel(next.timer)
+	l.remove(next.timer)
 	next.timer.handler.Fire()
 	l.Settle()
 	return true

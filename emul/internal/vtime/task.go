@@ -127,6 +127,13 @@ func (l *Loop) BlockUntil(at time.Duration) {
 	l.Block()
 }
 
+// BlockAtMost is BlockUntil for a time that is a timeout, as SetTimeout has it.
+func (l *Loop) BlockAtMost(until time.Duration) {
+	t := l.Waker().task
+	l.SetTimeout(&t.timer, until, (*resumption)(t))
+	l.Block()
+}
+
 // Kill ends a group's tasks where they are blocked, and lets no more start. It is called between tasks, with the loop settled.
 func (l *Loop) Kill(g *Group) {
 	g.killed = true

@@ -43,7 +43,8 @@ func TestTimersFireByTimeAndThenInTheOrderOfSetting(t *testing.T) {
 		default:
 			// Some times are past, many tie, and half lie beyond the horizon.
 			at := l.Now() + time.Duration(random.IntN(18)-1)*horizon/8
-			l.Set(&timers[i], at, Func(func() { fired = setting{i, l.Now()} }))
+			set := []func(*Timer, time.Duration, Handler){l.Set, l.SetTimeout}[random.IntN(2)]
+			set(&timers[i], at, Func(func() { fired = setting{i, l.Now()} }))
 			model = append(others(), setting{i, max(at, l.Now())})
 		}
 	}
