@@ -117,6 +117,8 @@ type Collector struct {
 	spareScreens []int32
 	index        *ladder.Index
 	asked        asked
+	// ownPlayouts is nil unless the user's player plays. It has the adaptive viewings, by number.
+	ownPlayouts map[int]*Playout
 	// supplied is what each sent less what it received, so the caches' add up to the bytes that the origin was spared.
 	supplied [detail.Accounts]units.Bytes
 	// passed is what each kind of cache sent to each other kind.

@@ -23,6 +23,8 @@ type adaptation struct {
 	received, used units.Bytes
 	// playback is nil unless the viewing may be drawn.
 	playback *playback
+	// replaces is set if the player may fetch a position again, and play that instead.
+	replaces bool
 }
 
 // fetch is a segment of which bytes have arrived.
@@ -65,6 +67,9 @@ func (s *adaptation) arrive(model *playout.Model, object int, offset units.Bytes
 	}
 	if !f.whole() {
 		return false
+	}
+	if s.replaces && !f.at.Audio {
+		s.replace(model, *f)
 	}
 	for len(s.played) < len(s.course.Positions) && s.play(model, a.End) {
 		gained = true

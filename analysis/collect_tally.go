@@ -131,6 +131,7 @@ func (c *Collector) noteOrigin(d *Delivery) {
 		first = c.index.Opening(c.w.Trace.Viewings[d.Viewing-1])
 	}
 	delays := d.Object == first.Object && d.Offset <= first.Offset && first.Offset < d.Offset+d.Bytes
+	delays = delays || c.ownPlayouts != nil && c.opens(d, first)
 	if b := c.brief; b == nil {
 		v := &c.viewings[d.Viewing-1]
 		v.OriginBytes, v.DelayedStart = v.OriginBytes+d.Bytes, v.DelayedStart || delays

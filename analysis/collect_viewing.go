@@ -56,6 +56,9 @@ type screen struct {
 	segments adaptation
 }
 
+// isOwn reports whether the user's player adapts on the screen, which then lasts until the viewing ends.
+func (s *screen) isOwn() bool { return s.adaptive && s.segments.replaces }
+
 // Begin notes a viewing's first packet. Later calls change nothing.
 func (c *Collector) Begin(viewing int, at time.Duration) {
 	v := c.viewing(viewing)
@@ -77,6 +80,9 @@ func (c *Collector) Begin(viewing int, at time.Duration) {
 	}
 	if c.recorder != nil && c.w.Measured(viewing) {
 		c.recorder.follow(viewing, at, s)
+	}
+	if s.adaptive && c.ownPlayouts != nil {
+		c.followOwn(viewing, at, s)
 	}
 }
 
@@ -102,7 +108,7 @@ func (c *Collector) Arrive(viewing, object int, offset units.Bytes, a playout.Ar
 	if t := c.trackOf(viewing); t != nil {
 		t.arrive(v.Began, &s.model, a)
 	}
-	if s.model.Whole() {
+	if s.model.Whole() && !s.isOwn() {
 		c.summarize(viewing, v, a.End)
 	}
 }
@@ -116,6 +122,9 @@ func (c *Collector) summarize(viewing int, v *watched, at time.Duration) {
 		v.Received, v.Wasted = s.segments.received, s.segments.received-s.segments.used
 	} else if !s.model.Whole() {
 		v.Missing = planned.Bytes() - v.Received
+	}
+	if s.isOwn() {
+		c.summarizeOwn(viewing, v, played)
 	}
 	if v.Started {
 		var end time.Duration
@@ -135,7 +144,7 @@ func (c *Collector) summarize(viewing int, v *watched, at time.Duration) {
 // End notes how a viewing ended. One that is said to be complete has failed if its bytes were not all seen.
 func (c *Collector) End(viewing int, at time.Duration, outcome Outcome, cause string) {
 	v := c.viewing(viewing)
-	if outcome == Complete && (v.screen != 0 || !v.Begun) {
+	if outcome == Complete && (v.screen != 0 && !c.screens[v.screen].model.Whole() || !v.Begun) {
 		outcome, cause = Failed, "its bytes are not all in the captures"
 	}
 	v.Outcome = outcome

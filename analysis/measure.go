@@ -46,6 +46,8 @@ type measurement struct {
 	received []units.Bytes
 	// streamed is what each viewing of the user's own player has had.
 	streamed map[int]units.Bytes
+	// segmentsOf is the same for titles in segments, in the pass that finds what a player command watched.
+	segmentsOf map[int]segmentBytes
 	// The rest is evidence.
 	unreadable       []string
 	handshakeRetries int
@@ -87,34 +89,15 @@ func measure(ctx context.Context, dir string) (*Results, *Collector, error) {
 		return nil, nil,
 			fault.Inputf("%s is a simulation, which has no packets to analyse; its figures are in %s", dir, ResultsFile)
 	}
-	m := newMeasurement(described)
-	var paths []string
-	for id, n := range m.Nodes {
-		m.collector.Report(n.Figures)
-		if n.Capture != "" {
-			paths, m.nodeOfFile = append(paths, filepath.Join(dir, n.Capture)), append(m.nodeOfFile, topo.NodeID(id))
+	if described.OwnPlayer && described.Adaptive && described.Run.Player == "" {
+		if err := described.findCourses(ctx, dir); err != nil {
+			return nil, nil, err
 		}
 	}
-	files := packets.Merge(ctx, paths, m.take)
-	if err := ctx.Err(); err != nil {
+	m := newMeasurement(described)
+	if err := m.read(ctx, dir); err != nil {
 		return nil, nil, err
 	}
-	for i, file := range files {
-		if errors.Is(file.Err, syscall.EMFILE) {
-			return nil, nil, fmt.Errorf("reading %d captures at once: %w", len(paths), file.Err)
-		}
-		if n := m.Nodes[m.nodeOfFile[i]]; file.Err != nil {
-			m.unreadable = append(m.unreadable, fmt.Sprintf("%s: %v", n.Capture, file.Err))
-		} else if file.Packets != n.Packets {
-			m.unreadable = append(m.unreadable,
-				fmt.Sprintf("%s has %d packets of the %d that were written", n.Capture, file.Packets, n.Packets))
-		}
-	}
-	for _, f := range m.flows {
-		m.close(f)
-	}
-	// The order of the map must not show in the results.
-	slices.Sort(m.unreadable)
 	for i, v := range m.Viewings {
 		if Outcome(v.Outcome) != notDue {
 			m.collector.End(i+1, v.Ended, Outcome(v.Outcome), v.Cause)
@@ -129,8 +112,41 @@ func measure(ctx context.Context, dir string) (*Results, *Collector, error) {
 	results := &Results{
 		FormatVersion: m.FormatVersion, Partial: m.Interrupted != "", Figures: m.collector.Figures(), Run: m.Run,
 	}
+	results.PlayerEvents = m.playerEvents()
 	m.judge(results)
 	return results, m.collector, nil
+}
+
+// read passes the captures' packets to the collector.
+func (m *measurement) read(ctx context.Context, dir string) error {
+	var paths []string
+	for id, n := range m.Nodes {
+		m.collector.Report(n.Figures)
+		if n.Capture != "" {
+			paths, m.nodeOfFile = append(paths, filepath.Join(dir, n.Capture)), append(m.nodeOfFile, topo.NodeID(id))
+		}
+	}
+	files := packets.Merge(ctx, paths, m.take)
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	for i, file := range files {
+		if errors.Is(file.Err, syscall.EMFILE) {
+			return fmt.Errorf("reading %d captures at once: %w", len(paths), file.Err)
+		}
+		if n := m.Nodes[m.nodeOfFile[i]]; file.Err != nil {
+			m.unreadable = append(m.unreadable, fmt.Sprintf("%s: %v", n.Capture, file.Err))
+		} else if file.Packets != n.Packets {
+			m.unreadable = append(m.unreadable,
+				fmt.Sprintf("%s has %d packets of the %d that were written", n.Capture, file.Packets, n.Packets))
+		}
+	}
+	for _, f := range m.flows {
+		m.close(f)
+	}
+	// The order of the map must not show in the results.
+	slices.Sort(m.unreadable)
+	return nil
 }
 
 func newMeasurement(described *runRecord) *measurement {
@@ -142,7 +158,9 @@ func newMeasurement(described *runRecord) *measurement {
 		jitters: make([]jitterSum, len(described.Viewings)), received: make([]units.Bytes, len(described.Nodes)),
 	}
 	m.collector.recorder.audience = described.Audience
-	m.streamed = map[int]units.Bytes{}
+	if m.OwnPlayer {
+		m.streamed, m.collector.ownPlayouts = map[int]units.Bytes{}, map[int]*Playout{}
+	}
 	for id, n := range m.Nodes {
 		m.nodeAt[n.Address] = topo.NodeID(id)
 	}

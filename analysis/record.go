@@ -1,11 +1,13 @@
 package analysis
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"io"
 	"io/fs"
 	"maps"
+	"path"
 	"path/filepath"
 	"sort"
 	"time"
@@ -13,6 +15,7 @@ import (
 	"testbed/internal/fault"
 	"testbed/internal/stored"
 	"testbed/internal/titles/ladder"
+	"testbed/internal/titles/playerlog"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
 	"testbed/netns/wire"
@@ -36,6 +39,10 @@ func NewRecord(run Run, w *Workload, ownPlayer bool, expectedStartup time.Durati
 		Warnings: warnings, ExpectedStartup: expectedStartup, OwnPlayer: ownPlayer,
 		StartupBuffer: w.StartupBuffer, MeasureFrom: w.MeasureFrom, NewBytes: w.NewBytes, LocalAgents: w.LocalAgents,
 		Adaptive: w.Adaptive, TotalCache: w.TotalCache,
+	}
+	if ownPlayer {
+		// The simulator knows nothing of its playlists, nor of its own work.
+		m.ExpectedStartup = 0
 	}
 	for id, n := range w.Topology.Nodes {
 		address := wire.Address(topo.NodeID(id))
@@ -112,12 +119,14 @@ func (r *Record) End(viewing int, at time.Duration, outcome Outcome, cause strin
 }
 
 // SetPlayer notes the source port of a player's first try to connect. If fetched is not zero,
-// the viewing becomes that long: it is all that the user's own player took.
+// it is all that the user's own player took, and a viewing of a plain file becomes that long.
 func (r *Record) SetPlayer(viewing int, firstPort uint16, fetched units.Bytes) {
 	v := &r.stored.Viewings[viewing-1]
 	v.FirstPort = firstPort
-	if fetched > 0 {
-		v.Parts = []storedPart{{Object: v.Parts[0].Object, Bytes: fetched, Bitrate: v.Parts[0].Bitrate}}
+	if r.stored.inSegments(v) {
+		v.Fetched = fetched
+	} else {
+		v.stream(fetched)
 	}
 }
 
@@ -161,13 +170,18 @@ func (r *Record) AddDeath(what string) { r.stored.Deaths = append(r.stored.Death
 // AddTrouble describes what spoiled the run in an agent that lived on. The run is then not valid.
 func (r *Record) AddTrouble(what string) { r.stored.Troubles = append(r.stored.Troubles, what) }
 
-// Save writes the record into a run's folder.
+// Save writes the record into a run's folder, with the events that a player in a browser has logged there.
 func (r *Record) Save(folder string) error {
 	dir, err := userfile.OpenDir(folder)
 	if err != nil {
 		return err
 	}
 	defer dir.Close()
+	for i := 0; r.stored.Run.Player != "" && i < len(r.stored.Viewings); i++ {
+		// A viewing whose browser never started has none.
+		log, _ := fs.ReadFile(dir.FS(), path.Join(playerlog.Folder, playerlog.File(i+1)))
+		r.stored.Viewings[i].Events = playerlog.Read(bytes.NewReader(log))
+	}
 	return dir.Write(RecordFile, r.stored.write)
 }
 
@@ -192,7 +206,7 @@ func (m *runRecord) workload() *Workload {
 		Adaptive: m.Adaptive, AskedBefore: convert(m.AskedBefore, storedPart.load), TotalCache: m.TotalCache,
 		StartupBuffer: m.StartupBuffer, MeasureFrom: m.MeasureFrom, NewBytes: m.NewBytes, LocalAgents: m.LocalAgents,
 	}
-	if m.OwnPlayer {
+	if m.OwnPlayer && !m.Adaptive {
 		// Its one stream of bytes has no place in a title's segments.
 		for i := range w.Trace.Titles {
 			w.Trace.Titles[i].Durations = nil

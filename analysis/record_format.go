@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"testbed/internal/titles/audience"
+	"testbed/internal/titles/playerlog"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -26,8 +27,8 @@ type runRecord struct {
 	LocalAgents   bool          `json:"local_agents,omitempty"`
 	// ExpectedStartup is the mean startup latency that the simulator foresaw. Release 0.1.0 did not record it.
 	ExpectedStartup time.Duration `json:"expected_startup_ns,omitempty"`
-	// OwnPlayer is set if the user's command played.
-	// A viewing then has one part, as long as all that was fetched for it.
+	// OwnPlayer is set if the user's player played. A viewing of a plain file then has one part, as long as all that
+	// was fetched for it. One of a title in segments has its playlist, and then segments on the lowest rung.
 	OwnPlayer bool `json:"own_player,omitempty"`
 	// Audience is for the report.
 	Audience *audience.Summary `json:"audience,omitempty"`
@@ -127,6 +128,9 @@ type storedViewing struct {
 	Ended   time.Duration `json:"ended_ns,omitempty"`
 	// FirstPort is the source port of the player's first try to connect, which may have carried no request.
 	FirstPort uint16 `json:"first_port,omitempty"`
+	// Fetched is what the user's player took of a title in segments, and Events what one in a browser said.
+	Fetched units.Bytes       `json:"fetched,omitempty"`
+	Events  []playerlog.Event `json:"events,omitempty"`
 }
 
 // storedPart is a traces.Part.

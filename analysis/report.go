@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"testbed/analysis/internal/detail"
 	"testbed/analysis/internal/report"
@@ -78,6 +79,9 @@ func writeReport(dir *userfile.Dir, results *Results, d *detail.Detail) error {
 	}
 	if d != nil {
 		p.Sections = append(p.Sections, r.charts()...)
+	}
+	if r.PlayerEvents != nil {
+		p.Sections = slices.Insert(p.Sections, 1, r.player())
 	}
 	if d != nil && d.Audience != nil {
 		p.Sections = append(p.Sections, report.Titles(d.Audience))

@@ -24,6 +24,9 @@ func (r *reportedRun) subtitle() string {
 	if r.ABR != "" && r.ABR != "log" {
 		text += " with the rule " + r.ABR
 	}
+	if r.Player != "" {
+		text += " with " + r.Player
+	}
 	if r.Simulated {
 		return text + ", simulated."
 	}

@@ -44,7 +44,9 @@ type Results struct {
 	AdvisedSpeed float64 `json:"advised_speed,omitempty"`
 	// Figures are from packets unless the run is Simulated, and cover the Window if there is one.
 	Figures
-	Evidence []Check `json:"evidence"`
+	// PlayerEvents is nil unless the Player ran in a browser.
+	PlayerEvents *PlayerEvents `json:"player_events,omitempty"`
+	Evidence     []Check       `json:"evidence"`
 	Run
 }
 
@@ -56,6 +58,8 @@ type Run struct {
 	Seed      uint64 `json:"seed"`
 	// ABR is the built-in player's bit-rate rule, with its parameters.
 	ABR string `json:"abr,omitempty"`
+	// Player is hls.js or dash.js, if one of them played.
+	Player string `json:"player,omitempty"`
 	// Network is the simulator's model: "fluid" or "ideal".
 	Network string `json:"network,omitempty"`
 	// Speed, CongestionControl, LinkEmulators and Host describe a live run.

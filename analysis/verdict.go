@@ -101,6 +101,7 @@ func (m *measurement) judge(results *Results) {
 	}
 
 	results.Warnings = append(results.Warnings, m.collector.failureWarnings()...)
+	results.Warnings = append(results.Warnings, results.PlayerEvents.disagreements()...)
 	for _, node := range m.collector.w.NodeOf {
 		if !m.shaped[node] {
 			results.Warnings = append(results.Warnings, fmt.Sprintf(

@@ -4,9 +4,7 @@ import (
 	"cmp"
 	"context"
 	"path/filepath"
-	"strings"
 
-	"testbed/emul/internal/external"
 	"testbed/emul/internal/live"
 	"testbed/emul/internal/media"
 	"testbed/internal/fault"
@@ -20,10 +18,12 @@ func (p *preparation) withMedia(trace *traces.Trace) (_ *traces.Trace, err error
 	if p.Media == "" {
 		return trace, nil
 	}
-	if p.library, err = media.Scan(p.Media); err == nil {
-		p.Media = p.library.Dir
-		trace, err = p.library.Match(trace, p.Player != "")
+	p.library, err = media.Scan(p.Media)
+	if err != nil {
+		return nil, fault.Input(err)
 	}
+	p.Media = p.library.Dir
+	trace, err = p.library.Match(trace, p.Player != "")
 	return trace, fault.Input(err)
 }
 
@@ -52,33 +52,4 @@ func Serve(ctx context.Context, network *netns.Network, s Scenario) (stop func()
 	}
 	stop, err = live.Serve(ctx, network, p.whole, out, s.NodesPerProcess)
 	return stop, p.warnings, err
-}
-
-// checkPlayer refuses what cannot be done with a player that keeps its own time and chooses its own requests.
-func (s *Scenario) checkPlayer() error {
-	switch {
-	case s.Player == "":
-		return nil
-	case s.Media == "":
-		return fault.Inputf("--player needs real files to play: give --media DIR")
-	case s.ABR != "":
-		return fault.Inputf("--abr steers the built-in player, and --player takes its place: leave one out")
-	case s.Speed != 0 && s.Speed != 1:
-		return fault.Inputf("--player runs in real time: leave out --speed")
-	case s.From > 0 || s.Budget > 0 || s.Warmup > 0 || s.LiveHomes > 0:
-		return fault.Inputf("--player makes requests that cannot be foreseen: leave out --from, --warmup, --budget and --live-homes")
-	}
-	_, err := external.PlayerCommand(s.Player, "", 0)
-	return fault.Input(err)
-}
-
-// relocatePlayer passes those of the player's settings that are paths through within.
-func (s *Scenario) relocatePlayer(within func(path string) string) {
-	s.PlayerScript = within(s.PlayerScript)
-	if strings.ContainsRune(s.Browser, filepath.Separator) {
-		s.Browser = within(s.Browser)
-	}
-	if !strings.HasPrefix(strings.TrimSpace(s.PlayerConfig), "{") {
-		s.PlayerConfig = within(s.PlayerConfig)
-	}
 }

@@ -135,6 +135,9 @@ func prepare(ctx context.Context, s Scenario, observer Observer) (*preparation, 
 	trace = p.fitClients(trace)
 	p.logged = trace
 	trace, err = p.withMedia(p.packaged(trace, scheme))
+	if err == nil && p.Player != "" {
+		trace, err = p.withPlaylists(ctx, trace)
+	}
 	if err = cmp.Or(err, ctx.Err()); err != nil {
 		return nil, err
 	}
@@ -163,6 +166,8 @@ func (s Scenario) ReadTrace(ctx context.Context) (trace *traces.Trace, err error
 		trace = s.Workload
 	case sample.Is(s.Traces):
 		trace, err = sample.Read(s.Options)
+	case s.Player != "" && s.Media != "" && s.Titles == "":
+		trace, err = s.readForPlayer(ctx)
 	default:
 		trace, err = traces.ReadContext(ctx, s.Traces, s.Options)
 	}
@@ -182,6 +187,9 @@ func (p *preparation) makePlan(trace *traces.Trace, nodeOf []topo.NodeID) error 
 		if churned, err = p.withChurn(p.topology, plan.End(trace)); err != nil {
 			return err
 		}
+	}
+	if p.inBrowser() {
+		p.StartupBuffer = cmp.Or(p.StartupBuffer, browserStartupBuffer)
 	}
 	p.StartupBuffer, p.Patience = p.startupBuffer(), cmp.Or(p.Patience, defaultPatience)
 	if p.Network != idealNetwork {
@@ -212,7 +220,7 @@ func (p *preparation) makePlan(trace *traces.Trace, nodeOf []topo.NodeID) error 
 	if err := p.place(distinct); err != nil {
 		return err
 	}
-	if err := p.chooseExternal(); err != nil {
+	if err := cmp.Or(p.chooseExternal(), p.choosePlayer()); err != nil {
 		return err
 	}
 	p.warnOfUnusedCacheSettings()
@@ -253,6 +261,8 @@ func (p *preparation) describe(run *plan.Plan) analysis.Run {
 	r.LoggedByteHitRatio = p.loggedHitRatio
 	if p.Player == "" {
 		r.ABR = p.rule.String()
+	} else if p.inBrowser() {
+		r.Player = p.Player
 	}
 	for _, skip := range trace.Skipped {
 		r.Skipped[skip.Reason] += skip.Lines

@@ -29,12 +29,17 @@ func printResults(w io.Writer, r *analysis.Results) {
 	players := ""
 	if r.ABR != "" && r.ABR != "log" {
 		players = " with the rule " + safetext.Terminal(r.ABR)
+	} else if r.Player != "" {
+		players = " with " + safetext.Terminal(r.Player)
 	}
 	fmt.Fprintf(w, "\nScheme %s on %s%s, %s\n", r.Scheme, safetext.Terminal(r.Topology), players, source)
 	if r.WindowSimulated != nil {
 		printBeside(w, r)
 	} else {
 		printFigures(w, &r.Figures)
+	}
+	if r.PlayerEvents != nil {
+		printPlayerEvents(w, r)
 	}
 	if r.LoggedByteHitRatio != nil {
 		fmt.Fprintf(w, "\nThe log's own cache recorded a byte hit ratio of %.3f.\n", *r.LoggedByteHitRatio)
@@ -56,6 +61,21 @@ func printBeside(w io.Writer, r *analysis.Results) {
 		heads, columns = append(heads, "whole trace, simulated"), append(columns, r.WholeTrace)
 	}
 	printRows(w, append([][]string{heads}, summary.FigureRows(columns)...))
+}
+
+// printPlayerEvents shows the packets' figures beside those of a player in a browser.
+func printPlayerEvents(w io.Writer, r *analysis.Results) {
+	own := r.PlayerEvents
+	fmt.Fprintf(w, "\n%s, with the packets' rung for %d of %s\n",
+		safetext.Terminal(r.Player+" "+own.Version+" in "+own.Browser), own.SameRung, words.Count(own.Segments, "segment"))
+	printRows(w, [][]string{
+		{"", "from packets", "its own events"},
+		{"Mean startup latency", showTime(r.StartupLatency.Mean), showTime(own.StartupLatency.Mean)},
+		{"Stalls", words.Number(r.Stalls), words.Number(own.Stalls)},
+		{"Time stalled", showTime(r.StallTime), showTime(own.StallTime)},
+		{"Mean bit rate", r.MeanBitrate.String(), own.MeanBitrate.String()},
+		{"Switches", words.Number(r.Switches), words.Number(own.Switches)},
+	})
 }
 
 func printFigures(w io.Writer, f *analysis.Figures) {

@@ -9,7 +9,8 @@ import (
 // PlayerCommand fills in the template of a player's shell command. The URL is escaped, since a file's name is no shell text.
 func PlayerCommand(text, url string, viewing int) (string, error) {
 	if !strings.Contains(text, ".URL") {
-		return "", errors.New("--player must pass {{.URL}} to the player, as in 'ffmpeg -re -i {{.URL}} -f null -'")
+		return "", errors.New("--player is hls.js, dash.js, or a command that must pass {{.URL}} to the player, " +
+			"as in 'ffmpeg -re -i {{.URL}} -f null -'")
 	}
 	// Escaped like this, it is one word whether or not the template puts quotes around it.
 	var safe strings.Builder

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"testbed/emul/internal/agentd"
+	"testbed/internal/titles/playerlog"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
 	"testbed/units"
@@ -63,16 +64,20 @@ func (f *fleet) configureCache(a *agent, cmd *exec.Cmd, config *agentd.Config) (
 	return err
 }
 
-// playersFolder, among the logs, has the output of each viewing's player command. No node can have its name.
-const playersFolder = "_players"
-
-// configurePlayers sees to it that a client's player commands end with its agent.
+// configurePlayers tells a client's agent of the user's player, and sees to it that the player ends with the agent.
 func (f *fleet) configurePlayers(a *agent, cmd *exec.Cmd, config *agentd.Config) (err error) {
-	if f.plan.Player != "" && f.plan.Topology.Nodes[a.id].Role == topo.Client {
-		cmd.SysProcAttr.Cloneflags |= unix.CLONE_NEWPID | unix.CLONE_NEWNS
-		config.Player = &agentd.OwnPlayer{Command: f.plan.Player}
-		config.Player.Logs, err = subfolder(f.logs, playersFolder)
+	if f.plan.Player == "" || f.plan.Topology.Nodes[a.id].Role != topo.Client {
+		return nil
 	}
+	cmd.SysProcAttr.Cloneflags |= unix.CLONE_NEWPID | unix.CLONE_NEWNS
+	own := &agentd.OwnPlayer{Command: f.plan.Player, Browser: f.plan.Browser}
+	for i, v := range f.plan.Trace.Viewings {
+		if own.Browser != nil && f.plan.Node(i+1) == a.id {
+			own.Due = append(own.Due, agentd.DueViewing{Viewing: i + 1, At: v.Start})
+		}
+	}
+	config.Player = own
+	own.Logs, err = subfolder(f.logs, filepath.Base(playerlog.Folder))
 	return err
 }
 

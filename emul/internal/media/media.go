@@ -81,9 +81,10 @@ func (l *Library) Index() map[string]int {
 func (l *Library) Match(t *traces.Trace, all bool) (*traces.Trace, error) {
 	matched, index := *t, l.Index()
 	matched.Objects = slices.Clone(t.Objects)
+	l.nameByFiles(&matched, index)
 	var files []File
 	named := make([]bool, len(l.Files))
-	for id, o := range t.Objects {
+	for id, o := range matched.Objects {
 		name := strings.TrimPrefix(o.Name, "/")
 		at, found := index[name]
 		if !found {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"testbed/traces"
+	"testbed/units"
 )
 
 // NoAudio is the Audio of a viewing that fetches no sound apart from its picture.
@@ -30,7 +31,7 @@ func (x *Index) Course(v traces.Viewing) (c Course, ok bool) {
 	c = Course{Positions: make([]int32, 0, len(v.Parts)), Audio: NoAudio}
 	var rungs [replaceable]int32
 	for _, p := range v.Parts {
-		for at := range x.segments(v.Title, p) {
+		for at := range x.Split(v.Title, p) {
 			if at.Audio && c.Audio == NoAudio {
 				c.Audio = at.Rung
 			}
@@ -67,4 +68,32 @@ func (x *Index) Opening(v traces.Viewing) traces.Part {
 		}
 	}
 	return v.Parts[0]
+}
+
+// Straight is the course without its seeks: as many segments from the same start, or until the title ends.
+func (c Course) Straight(t *traces.Title) Course {
+	first := c.Positions[0]
+	c.Positions = make([]int32, min(len(c.Positions), len(t.Durations)-int(first)))
+	for i := range c.Positions {
+		c.Positions[i] = first + int32(i)
+	}
+	return c
+}
+
+// Parts are those of a viewing that follows a course on the lowest rung.
+func (x *Index) Parts(title int, c Course) (parts []traces.Part) {
+	for _, position := range c.Positions {
+		picture, sound := x.Segment(title, Place{Position: position}), traces.Part{}
+		if c.Audio != NoAudio {
+			sound = x.Segment(title, Place{Rung: c.Audio, Position: position, Audio: true})
+		}
+		// Back to back, the two last as long as the position does.
+		picture.Bitrate = max(units.RateOf(picture.Bytes+sound.Bytes, x.titles[title].Durations[position]), 1)
+		sound.Bitrate = picture.Bitrate
+		parts = append(parts, picture)
+		if c.Audio != NoAudio {
+			parts = append(parts, sound)
+		}
+	}
+	return parts
 }

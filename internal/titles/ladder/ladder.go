@@ -183,26 +183,24 @@ func (x *Index) Segment(title int, at Place) traces.Part {
 	return Segment(&x.titles[title], at, func(object int) units.Bytes { return x.objects[object].Size })
 }
 
-// segments yields the places that a part covers, each with the share of its segment that the part has.
-func (x *Index) segments(title int, p traces.Part) iter.Seq2[Place, float64] {
-	return func(yield func(Place, float64) bool) {
-		for end := p.Offset + p.Bytes; p.Offset < end; {
+// Split yields the places that a part covers, each with the piece of the part that lies there.
+func (x *Index) Split(title int, p traces.Part) iter.Seq2[Place, traces.Part] {
+	return func(yield func(Place, traces.Part) bool) {
+		for end := p.Offset + p.Bytes; p.Offset < end; p.Offset += p.Bytes {
 			at := x.Locate(title, p.Object, p.Offset)
-			share, covered := 1.0, end-p.Offset
+			p.Bytes = end - p.Offset
 			switch {
 			case at.Position >= 0:
 				whole := x.Segment(title, at)
 				if left := whole.Offset + whole.Bytes - p.Offset; left > 0 {
-					covered = min(covered, left)
+					p.Bytes = min(p.Bytes, left)
 				}
-				share = min(float64(covered)/float64(whole.Bytes), 1)
 			case at.Position == Init && Rendition(&x.titles[title], at).Init != p.Object:
-				covered = min(covered, Rendition(&x.titles[title], at).Offsets[0]-p.Offset)
+				p.Bytes = min(p.Bytes, Rendition(&x.titles[title], at).Offsets[0]-p.Offset)
 			}
-			if !yield(at, share) {
+			if !yield(at, p) {
 				return
 			}
-			p.Offset += covered
 		}
 	}
 }

@@ -60,14 +60,14 @@ func (x *Index) Quality(title int, parts []traces.Part, bytes units.Bytes) (q Qu
 	for _, p := range parts {
 		p.Bytes = min(p.Bytes, bytes)
 		bytes -= p.Bytes
-		for at, share := range x.segments(title, p) {
+		for at, piece := range x.Split(title, p) {
 			if at.Audio || at.Position == Init {
 				continue
 			}
 			rate, played := p.Bitrate, p.Bitrate.Time(p.Bytes)
-			if at.Position == File {
-				share = float64(played) / float64(fileStep)
-			} else {
+			share := float64(played) / float64(fileStep)
+			if at.Position != File {
+				share = min(float64(piece.Bytes)/float64(x.Segment(title, at).Bytes), 1)
 				rate, played = t.Renditions[at.Rung].Bitrate, time.Duration(share*float64(t.Durations[at.Position]))
 			}
 			scored := max(steps+share-1, 0) - max(steps-1, 0)

@@ -1,0 +1,101 @@
+// Plays one viewing, and posts what happens as the events of package playerlog.
+'use strict';
+
+const video = document.querySelector('video');
+const second = 1e9;
+
+// Each makes its player, and returns its version and a function that plays a playlist from a position in seconds.
+const players = {
+  'hls.js'(config) {
+    if (!window.Hls) throw new Error('the script is not that of hls.js');
+    const optional = ['videoPreference', 'audioPreference', 'subtitlePreference', 'timelineOffset'];
+    for (const key of Object.keys(config)) {
+      if (!(key in Hls.DefaultConfig) && !optional.includes(key)) throw unknownSetting(key);
+    }
+    const hls = new Hls(config);
+    let level;
+    hls.on(Hls.Events.ERROR, (_, e) => e.fatal && fail(`${e.details}: ${e.error?.message}`));
+    hls.on(Hls.Events.FRAG_CHANGED, (_, {frag}) => {
+      if (frag.level !== level) postRung(frag.url, frag.byteRangeStartOffset);
+      level = frag.level;
+    });
+    hls.attachMedia(video);
+    return [Hls.version, (playlist, from) => {
+      hls.config.startPosition = from;
+      hls.loadSource(playlist);
+      video.autoplay = true;
+    }];
+  },
+
+  'dash.js'(config) {
+    if (!window.dashjs) throw new Error('the script is not that of dash.js');
+    const dash = dashjs.MediaPlayer().create();
+    const events = dashjs.MediaPlayer.events;
+    if (parseInt(dash.getVersion()) < 5) throw new Error(`version 5 is needed, and this is ${dash.getVersion()}`);
+    checkSettings(config, dash.getSettings(), '');
+    dash.updateSettings(config);
+    const requests = new Map();
+    dash.on(events.ERROR, e => fail(e.error?.message ?? e.error));
+    dash.on(events.FRAGMENT_LOADING_STARTED, ({request}) => requests.set(request.representation?.id, request));
+    dash.on(events.QUALITY_CHANGE_RENDERED, e => {
+      const request = requests.get(e.newRepresentation.id);
+      if (e.mediaType === 'video') postRung(request.url, parseInt(request.range));
+    });
+    dash.initialize(video, null, true);
+    return [dash.getVersion(), (playlist, from) => dash.attachSource(playlist, from)];
+  },
+};
+
+const unknownSetting = name => new Error(`it has no setting ${name}: correct --player-config`);
+const isGroup = value => value?.constructor === Object;
+
+function checkSettings(given, defaults, path) {
+  for (const [key, value] of Object.entries(given)) {
+    if (!(key in defaults)) throw unknownSetting(path + key);
+    if (isGroup(value) && isGroup(defaults[key])) checkSettings(value, defaults[key], `${path}${key}.`);
+  }
+}
+
+let began;
+let over = false;
+let posted = Promise.resolve();
+
+function post(event, fields) {
+  if (over) return;
+  over = event === 'ended' || event === 'failed';
+  const body = JSON.stringify({
+    event,
+    at_ns: began ? Math.round((performance.now() - began) * 1e6) : 0,
+    position_ns: Math.round(video.currentTime * second),
+    ...fields,
+  });
+  posted = posted.then(() => fetch('event', {method: 'POST', body}));
+}
+
+const fail = message => post('failed', {message: String(message).slice(0, 300)});
+const postRung = (url, offset) => post('rung', {path: new URL(url).pathname, offset: offset || 0});
+
+// A player runs dry a few frames before the end of what it has, so a viewing that stops early ends that much sooner.
+const lastFrames = 0.25;
+
+function follow(until) {
+  const endIfDue = () => until > 0 && video.currentTime >= until - lastFrames && post('ended');
+  video.addEventListener('playing', () => post('playing'));
+  video.addEventListener('waiting', () => { endIfDue(); post('waiting'); });
+  video.addEventListener('timeupdate', endIfDue);
+  video.addEventListener('ended', () => post('ended'));
+  setInterval(() => post('progress'), 1000);
+}
+
+async function main() {
+  const get = async name => (await fetch(name)).json();
+  const {name, config} = await get('setup');
+  const [version, play] = players[name](config);
+  post('ready', {version, browser: navigator.userAgent.match(/Chrome\/\d+/)?.[0].replace('Chrome/', 'Chromium ')});
+  const viewing = await get('viewing');
+  follow(viewing.until / second);
+  began = performance.now();
+  play(viewing.playlist, viewing.from / second);
+}
+
+main().catch(error => fail(error.message));

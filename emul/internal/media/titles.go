@@ -1,0 +1,112 @@
+package media
+
+import (
+	"bytes"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"testbed/internal/titles/ladder"
+	"testbed/traces"
+)
+
+// Playlists is the extensions of HLS playlists and DASH MPDs.
+var Playlists = []string{".m3u8", ".mpd"}
+
+func hasExtension(name string, extensions []string) bool {
+	return slices.Contains(extensions, strings.ToLower(path.Ext(name)))
+}
+
+// IsPlaylist reports whether a file is one, by its name.
+func IsPlaylist(name string) bool { return hasExtension(name, Playlists) }
+
+// HasPlaylists reports whether any file is one.
+func (l *Library) HasPlaylists() bool {
+	return slices.ContainsFunc(l.Files, func(f File) bool { return IsPlaylist(f.Name) })
+}
+
+// nameByFiles gives the objects of titles that were read from playlists the names of their files.
+// The reader calls each by its title, and its path from the folder that holds all of that title.
+func (l *Library) nameByFiles(t *traces.Trace, index map[string]int) {
+	ladders := ladder.NewIndex(t)
+	for i, title := range t.Titles {
+		within := map[int]string{}
+		var example string
+		for id := range ladders.Objects(i) {
+			if rest, found := strings.CutPrefix(t.Objects[id].Name, title.Name+"/"); found {
+				within[id], example = rest, rest
+			}
+		}
+		if len(within) == 0 {
+			continue
+		}
+		holdsAll := func(folder string) bool {
+			for id, rest := range within {
+				at, found := index[folder+rest]
+				if !found || l.Files[at].Size != t.Objects[id].Size {
+					return false
+				}
+			}
+			return true
+		}
+		folders := l.foldersWith(example, title.Name)
+		if at := slices.IndexFunc(folders, holdsAll); at >= 0 {
+			for id, rest := range within {
+				t.Objects[id].Name = folders[at] + rest
+			}
+		}
+	}
+}
+
+// foldersWith lists the folders that have a file at a path, each with its slash, those nearest a title's name first.
+func (l *Library) foldersWith(file, title string) (folders []string) {
+	for _, f := range l.Files {
+		if folder, found := strings.CutSuffix(f.Name, file); found && (folder == "" || strings.HasSuffix(folder, "/")) {
+			folders = append(folders, folder)
+		}
+	}
+	near := strings.TrimPrefix(title, "/") + "/"
+	distance := func(folder string) int {
+		shared := 0
+		for shared < min(len(folder), len(near)) && folder[shared] == near[shared] {
+			shared++
+		}
+		return len(folder) + len(near) - 2*shared
+	}
+	slices.SortStableFunc(folders, func(a, b string) int { return distance(a) - distance(b) })
+	return folders
+}
+
+// Playlist finds the file that a player opens to watch a title: the one that the trace named, if it has one of the
+// extensions, or else the one that the title is called after.
+func (l *Library) Playlist(title, named string, extensions []string) (file int, found bool) {
+	title, named = strings.TrimPrefix(title, "/"), strings.TrimPrefix(named, "/")
+	var alike, inFolder []int
+	for at, f := range l.Files {
+		folder := path.Dir(f.Name)
+		switch {
+		case !hasExtension(f.Name, extensions):
+		case f.Name == named:
+			return at, true
+		case f.Name == title || strings.TrimSuffix(f.Name, path.Ext(f.Name)) == title:
+			alike = append(alike, at)
+		case folder == title || folder == "." && filepath.Base(l.Dir) == title:
+			inFolder = append(inFolder, at)
+		}
+	}
+	if len(alike) > 0 {
+		return alike[0], true
+	}
+	if len(inFolder) == 1 {
+		return inFolder[0], true
+	}
+	for _, at := range inFolder {
+		text, _ := os.ReadFile(filepath.Join(l.Dir, l.Files[at].Name))
+		if bytes.Contains(text, []byte("#EXT-X-STREAM-INF")) || bytes.Contains(text, []byte("<MPD")) {
+			return at, true
+		}
+	}
+	return 0, false
+}
