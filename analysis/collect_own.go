@@ -27,7 +27,7 @@ func (c *Collector) followOwn(viewing int, began time.Duration, s *screen) {
 func (c *Collector) summarizeOwn(viewing int, v *watched, played []traces.Part) {
 	seen, title := c.ownPlayouts[viewing], c.w.Trace.Viewings[viewing-1].Title
 	if v.Started {
-		seen.Startup = new(Seconds(v.startup().Seconds()))
+		seen.Startup = new(rounded(v.startup()))
 	}
 	for _, p := range played {
 		seen.Rungs = append(seen.Rungs, int(c.index.Locate(title, p.Object, p.Offset).Rung))

@@ -47,8 +47,10 @@ type Playout struct {
 	Rungs []int `json:"rungs"`
 }
 
+// rounded has no more digits than a microsecond takes.
+func rounded(d time.Duration) Seconds { return Seconds(float64(d.Round(time.Microsecond)) / 1e9) }
+
 func (p *Playout) addStall(from, to time.Duration) {
-	rounded := func(d time.Duration) Seconds { return Seconds(d.Round(time.Microsecond).Seconds()) }
 	p.Stalls = append(p.Stalls, Window{From: rounded(from), To: rounded(to)})
 }
 
@@ -111,7 +113,7 @@ func timesOf(events []playerlog.Event, lasted time.Duration) (p Playout) {
 	for _, e := range events {
 		switch {
 		case e.Kind == playerlog.Playing && p.Startup == nil:
-			p.Startup = new(Seconds(e.At.Seconds()))
+			p.Startup = new(rounded(e.At))
 		case e.Kind == playerlog.Waiting && p.Startup != nil && stalledAt == 0:
 			stalledAt = e.At
 		case e.Kind != playerlog.Waiting && e.Kind != playerlog.Rung && stalledAt > 0:

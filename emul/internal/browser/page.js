@@ -77,13 +77,35 @@ const postRung = (url, offset) => post('rung', {path: new URL(url).pathname, off
 
 // A player runs dry a few frames before the end of what it has, so a viewing that stops early ends that much sooner.
 const lastFrames = 0.25;
+const checkInterval = 0.05;
+
+// When only the picture runs dry, Chromium lets the sound play on for 3 s with no event, and then skips what it missed.
+// That would hide a stall, so the page holds the clock instead.
+function isDry() {
+  const ranges = video.buffered;
+  const end = ranges.length > 0 ? ranges.end(ranges.length - 1) : 0;
+  return end - video.currentTime < checkInterval && video.duration - end > lastFrames;
+}
 
 function follow(until) {
-  const endIfDue = () => until > 0 && video.currentTime >= until - lastFrames && post('ended');
-  video.addEventListener('playing', () => post('playing'));
-  video.addEventListener('waiting', () => { endIfDue(); post('waiting'); });
-  video.addEventListener('timeupdate', endIfDue);
+  let waiting = true;
+  let moving = false;
+  let held = false;
+  const check = () => {
+    if (until > 0 && video.currentTime >= until - lastFrames) post('ended');
+    if (held !== (video.played.length > 0 && isDry())) {
+      held = !held;
+      video.playbackRate = held ? 0 : 1;
+    }
+    if (moving !== (!waiting && !held)) {
+      moving = !moving;
+      post(moving ? 'playing' : 'waiting');
+    }
+  };
+  video.addEventListener('playing', () => { waiting = false; check(); });
+  video.addEventListener('waiting', () => { waiting = true; check(); });
   video.addEventListener('ended', () => post('ended'));
+  setInterval(check, checkInterval * 1000);
   setInterval(() => post('progress'), 1000);
 }
 

@@ -121,11 +121,11 @@ func readConfig(given string) (_ string, err error) {
 func Arguments(page, folder string, asRoot bool) []string {
 	arguments := []string{
 		"--headless", "--user-data-dir=" + folder, "--no-first-run", "--disable-gpu", "--enable-logging=stderr",
-		"--mute-audio", "--autoplay-policy=no-user-gesture-required", "--window-size=1920,1080",
+		"--disable-audio-output", "--autoplay-policy=no-user-gesture-required",
 		// It has only the page to talk to.
 		"--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--disable-quic",
 		"--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-extensions",
-		"--password-store=basic",
+		"--password-store=basic", "--disable-crash-reporter",
 		// Nobody looks at the page, which must not slow it.
 		"--disable-background-timer-throttling", "--disable-renderer-backgrounding",
 	}
