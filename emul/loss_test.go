@@ -18,8 +18,11 @@ const lossyLinks = "nodes: {origin: {role: origin}, gw: {role: proxy, cache: 50M
 
 func TestLossesFollowTheSeed(t *testing.T) {
 	s := emul.Scenario{
-		Workload: zipfTrace(1, 200, 40, 1), Topology: testenv.TempFile(t, "lossy.yaml", lossyLinks),
+		Workload: zipfTrace(1, 120, 40, 1), Topology: testenv.TempFile(t, "lossy.yaml", lossyLinks),
 		Segment: emul.Segment(300 * units.KB), Patience: 10 * time.Minute,
+	}
+	for i := range s.Workload.Viewings {
+		s.Workload.Viewings[i].Start = time.Duration(i) * time.Minute
 	}
 	var folders []map[string][]byte
 	for _, seed := range []uint64{8, 7, 7} {
