@@ -35,7 +35,6 @@ const (
 	// A cache sees its folders at paths that need no quoting, in a /dev/shm that it shares with no other.
 	privateRoot       = "/dev/shm"
 	cacheDir, logsDir = privateRoot + "/cache", privateRoot + "/logs"
-	outputFile        = "output.log"
 )
 
 // externalCache is a program such as nginx. The agent that runs it is the first
@@ -69,7 +68,7 @@ func (n *node) runCache() error {
 	}
 	complain := func(err error) {
 		n.log.Error("the cache failed", zap.Error(err))
-		n.report(Report{Fatal: fmt.Sprintf("%s on %s %.500v%s", c.Name, name, err, outputTail(n.config.CacheLogs))})
+		n.report(Report{Fatal: fmt.Sprintf("%s on %s %.500v%s", c.Name, name, err, outputTail(logsDir, n.config.CacheLogs))})
 	}
 	if err != nil {
 		complain(err)
@@ -101,16 +100,6 @@ func (n *node) reportStarting() (stop func()) {
 	return func() { done <- struct{}{} }
 }
 
-// outputTail quotes the end of a cache's output.
-func outputTail(logs string) string {
-	output, _ := os.ReadFile(filepath.Join(logsDir, outputFile))
-	text := strings.TrimSpace(string(output[max(len(output)-300, 0):]))
-	if text == "" {
-		return "; it wrote no output"
-	}
-	return fmt.Sprintf("; its output, in %.1000s, ends with %q", filepath.Join(logs, outputFile), text)
-}
-
 func (n *node) cacheValues() external.Values {
 	listen, origin := wire.Address(n.ID()), wire.Address(n.Upstream())
 	v := external.Values{
@@ -140,7 +129,7 @@ func (c *externalCache) start(n *node) error {
 	if err != nil {
 		return err
 	}
-	output, err := openCacheLogs(c.ConfigName, config)
+	output, err := openCacheLogs(logsDir, c.ConfigName, config)
 	if err != nil {
 		return err
 	}
@@ -155,33 +144,6 @@ func (c *externalCache) start(n *node) error {
 	}
 	go c.reap(cmd.Process.Pid)
 	return c.awaitReady(address(n.ID(), wire.MediaPort))
-}
-
-// openCacheLogs writes the configuration, and opens the output file, to which a node's later lives add.
-func openCacheLogs(configName, config string) (*os.File, error) {
-	logs, err := userfile.OpenDir(logsDir)
-	if err != nil {
-		return nil, err
-	}
-	defer logs.Close()
-	if output, err := os.OpenFile(filepath.Join(logsDir, outputFile), os.O_WRONLY|os.O_APPEND|unix.O_NOFOLLOW, 0); err == nil {
-		// Under sudo, a hard link could lead to another's file.
-		if info, err := output.Stat(); err != nil || info.Sys().(*syscall.Stat_t).Nlink != 1 {
-			return nil, errors.Join(fmt.Errorf("has an %s that is linked to another file", outputFile), output.Close())
-		}
-		return output, nil
-	}
-	if configName != "" {
-		file, err := logs.Create(configName)
-		if err != nil {
-			return nil, err
-		}
-		_, err = file.WriteString(config)
-		if err = errors.Join(err, file.Close()); err != nil {
-			return nil, err
-		}
-	}
-	return logs.Create(outputFile)
 }
 
 // shellCommand runs as whoever started the run, and never as root. Servers that

@@ -52,6 +52,12 @@ func (f *fleet) configureCache(a *agent, cmd *exec.Cmd, config *agentd.Config) (
 	if err != nil || f.storesInMemory {
 		return err
 	}
+	if f.janitor == nil {
+		f.janitor, err = startJanitor(f.run)
+		if err != nil {
+			return err
+		}
+	}
 	stores, err := f.run.Sub(storesFolder)
 	if err != nil {
 		return err

@@ -61,6 +61,8 @@ type fleet struct {
 	workDir string
 	// storesInMemory is set if the external caches' folders are to be in a tmpfs.
 	storesInMemory bool
+	// janitor is set once one of them is on the disk.
+	janitor *janitor
 	// catalogue and settings are in memory that every agent maps.
 	catalogue, settings *os.File
 	// agents is indexed by node, and nil where a node has none; all lists the others.
@@ -157,7 +159,9 @@ func (f *fleet) close() {
 	for range f.reports { //nolint:revive // Draining lets the last writers finish.
 	}
 	_, _, _ = f.reportsOut.Close(), f.catalogue.Close(), f.settings.Close()
-	_ = f.run.Remove(storesFolder)
+	if f.janitor != nil {
+		f.janitor.finish()
+	}
 	if f.logs != nil {
 		f.logs.Close()
 	}

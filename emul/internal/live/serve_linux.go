@@ -39,6 +39,7 @@ func Serve(
 	if err == nil {
 		// The agents may outlive the caller's use of its working folder.
 		fleet.workDir = "/"
+		fleet.storesInMemory = fitsInMemory(whole.TotalCache)
 		err = c.startAll(ctx)
 	}
 	if err != nil {
