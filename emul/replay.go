@@ -149,7 +149,7 @@ func (f *forecast) capture(ctx context.Context, a *attempt, out string) (dir *us
 	expected := a.simulated.StartupLatency.Mean.Duration()
 	described := analysis.NewRecord(run, &a.live.Workload, a.Player != "", expected, a.warnings)
 	options := live.Options{
-		Options:  netns.Options{Speed: float64(a.Speed), Seed: a.Seed, Emulator: a.LinkEmulator},
+		Options:  netns.Options{Speed: float64(a.Speed), Seed: a.Seed, Emulator: a.LinkEmulator, ReceiveOffload: true},
 		Compress: a.Compress, Progress: a.observer.Progress, Expected: a.profile.Passed, MostStored: a.mostStored(),
 		NodesPerProcess: a.NodesPerProcess,
 	}

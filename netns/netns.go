@@ -23,6 +23,9 @@ type Options struct {
 	Seed uint64
 	// Emulator is what delays and loses frames: "netem", "delay-line", or "auto", which is the default.
 	Emulator string
+	// ReceiveOffload lets the delay line hand a node a few TCP segments that are due together as one packet, as
+	// a network card would. That costs the host less. Capture records them apart, but tcpdump in a node would not.
+	ReceiveOffload bool
 }
 
 // CaptureOptions says how to write a capture.

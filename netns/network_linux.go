@@ -30,6 +30,7 @@ type Network struct {
 	clock     *clock.Clock
 	starts    chan func()
 	line      *lineProcess
+	offload   bool
 	closing   sync.Once
 }
 
@@ -61,7 +62,7 @@ func Build(ctx context.Context, t *topo.Topology, options Options) (*Network, er
 	}
 	// Each node has a namespace, and in a run a log, a capture and its file.
 	child.ReserveFiles(4*len(t.Nodes) + 64)
-	n := &Network{topology: *t, emulators: emulators, starts: make(chan func())}
+	n := &Network{topology: *t, emulators: emulators, starts: make(chan func()), offload: options.ReceiveOffload}
 	n.topology.CongestionControl = cmp.Or(t.CongestionControl, "cubic")
 	n.clock, err = clock.New(cmp.Or(options.Speed, 1))
 	if err != nil {
