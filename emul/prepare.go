@@ -124,7 +124,8 @@ func prepare(ctx context.Context, s Scenario, observer Observer) (*preparation, 
 	}
 	trace = p.chooseClients(trace)
 	if p.topology == nil {
-		options := topo.Options{Clients: len(trace.Clients), Demands: demands(trace), Seed: s.Seed}
+		options := topo.Options{Clients: len(trace.Clients), Seed: s.Seed}
+		options.Demands = func() []units.Rate { return demands(trace) }
 		p.topology, err = topo.Load(cmp.Or(s.Topology, defaultTopology), options)
 	} else {
 		err = fault.Input(p.topology.Validate())

@@ -18,9 +18,9 @@ type Options struct {
 	// Clients is the number of distinct clients in the trace, which sizes
 	// neighborhood and cdn. Zero gives the preset's own size.
 	Clients int
-	// Demands has the highest rate that each client plays at once. Unless their
+	// Demands, if not nil, gives the highest rate that each client plays at once. Unless their
 	// homes or their lines are named, those two give each a line that carries that.
-	Demands []units.Rate
+	Demands func() []units.Rate
 	// Seed drives a generator that has no seed parameter of its own.
 	Seed uint64
 }

@@ -134,7 +134,7 @@ func TestDefaultHomesGetLinesThatCarryTheirDemand(t *testing.T) {
 		"neighborhood:access=adsl": slices.Repeat([]units.Rate{adsl.down}, 5),
 	} {
 		var got []units.Rate
-		for _, l := range testenv.Must(Load(spec, Options{Clients: 5, Demands: demands})).Links[1:] {
+		for _, l := range testenv.Must(Load(spec, Options{Clients: 5, Demands: func() []units.Rate { return demands }})).Links[1:] {
 			got = append(got, l.Forward.Rate)
 		}
 		if !slices.Equal(got, want) {

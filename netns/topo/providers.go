@@ -32,8 +32,8 @@ func audienceParams(p *params.Set, opts Options) (homes int, mix accessPlan) {
 	homes = min(cmp.Or(opts.Clients, withoutTrace), mostHomes)
 	homes = p.Count("homes", homes, 1, mostHomes, "homes; with a trace the default is one for each of its clients")
 	mix = accessParams(p)
-	if !p.Given("homes") && len(mix.lines) > 1 {
-		mix.demands = opts.Demands
+	if !p.Given("homes") && len(mix.lines) > 1 && opts.Demands != nil {
+		mix.demands = opts.Demands()
 	}
 	return homes, mix
 }
