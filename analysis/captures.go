@@ -7,6 +7,9 @@ import (
 
 	"testbed/analysis/internal/survey"
 	"testbed/internal/fault"
+	"testbed/internal/titles/captured"
+	"testbed/internal/userfile"
+	"testbed/traces"
 	"testbed/units"
 )
 
@@ -15,49 +18,75 @@ type CaptureOptions struct {
 	// Origins send what no cache had; with them there is a byte hit ratio. Players, if any, are the only hosts
 	// that watch. Each is "10.0.0.1", "10.0.0.1:8080", "10.0.0.0/24" or ":8080", or several with commas between.
 	Origins, Players []string
-	// Bitrate, if not zero, is that of all media; with it there are startup latencies, late bytes and stalls.
-	// StartupBuffer is then the media that a player needs before it starts.
+	// Bitrate, if not zero, is that of all media whose playing time no manifest tells.
+	// StartupBuffer is the media that a player needs before it starts. Without a Bitrate it may be zero, for 2 s.
 	Bitrate       units.Rate
 	StartupBuffer time.Duration
 	// KeyLogs are files of TLS secrets, as browsers and curl write them to SSLKEYLOGFILE.
 	KeyLogs []string
-	// JSON asks for a document with every delivery and connection, in place of a screenful of text.
+	// Trace says how requests are joined into viewings, as it does for a log.
+	// Its Ladder gives the nominal rates of segments that no manifest lists.
+	Trace traces.Options
+	// JSON asks for a document with every viewing, delivery and connection, in place of a screenful of text.
 	JSON bool
+	// Out, if not empty, is a new folder for a report.
+	Out string
 }
 
 // AnalyzeCaptures writes the connections, HTTP deliveries and viewings that it finds in pcap or pcapng files, plain
-// or compressed, as 'testbed analyze' does. Its memory grows with what is open at once, not with the files' length.
+// or compressed, as 'testbed analyze' does. Its memory grows with the requests for media, and not with the packets.
 // The warnings, which are in the output too, say what the captures could not show.
 func AnalyzeCaptures(ctx context.Context, out io.Writer, paths []string, o CaptureOptions) ([]string, error) {
 	options, err := o.parse()
 	if err != nil {
 		return nil, err
 	}
-	if !o.JSON {
-		var shown survey.Shortlist
-		summary, err := survey.Run(ctx, paths, options, &shown)
-		if err != nil {
-			return nil, err
-		}
-		shown.Print(out, summary)
-		return summary.Warnings, nil
-	}
-	var document survey.Document
+	var (
+		shortlist survey.Shortlist
+		document  survey.Document
+		report    survey.Report
+		output    survey.Output = &shortlist
+	)
 	defer document.Close()
-	summary, err := survey.Run(ctx, paths, options, &document)
+	if o.JSON {
+		output = &document
+	}
+	if o.Out != "" {
+		output = survey.Both{output, &report}
+	}
+	options.Watch = func(log *captured.Log, summary *survey.Summary) error {
+		return o.watch(ctx, paths, log, summary, output)
+	}
+	summary, err := survey.Run(ctx, paths, options, output)
 	if err != nil {
 		return nil, err
 	}
-	return summary.Warnings, document.Write(out, summary)
+	if o.JSON {
+		err = document.Write(out, summary)
+	} else {
+		shortlist.Print(out, summary)
+	}
+	if err != nil || o.Out == "" {
+		return summary.Warnings, err
+	}
+	dir, err := userfile.NewDir(o.Out)
+	if err != nil {
+		return summary.Warnings, err
+	}
+	defer dir.Close()
+	return summary.Warnings, report.Page(paths, summary).Save(dir)
 }
 
 func (o CaptureOptions) parse() (survey.Options, error) {
-	parsed := survey.Options{Bitrate: o.Bitrate, StartupBuffer: o.StartupBuffer, KeyLogs: o.KeyLogs}
+	parsed := survey.Options{KeyLogs: o.KeyLogs, Pages: o.Trace.Include != "" && o.Trace.Include != "media"}
 	if o.Bitrate < 0 {
 		return parsed, fault.Inputf("--bitrate %v: give a rate above 0", o.Bitrate)
 	}
-	if o.Bitrate > 0 && o.StartupBuffer <= 0 {
+	if o.StartupBuffer < 0 || o.Bitrate > 0 && o.StartupBuffer == 0 {
 		return parsed, fault.Inputf("--startup-buffer %v: give a time above 0", o.StartupBuffer)
+	}
+	if o.Trace.Bitrate != 0 || o.Trace.KeyLog != "" {
+		return parsed, fault.Inputf("give a capture's bit rate and key log as Bitrate and KeyLogs, and not within Trace")
 	}
 	for _, list := range o.Origins {
 		if err := parsed.Origins.Set(list); err != nil {
@@ -68,6 +97,9 @@ func (o CaptureOptions) parse() (survey.Options, error) {
 		if err := parsed.Players.Set(list); err != nil {
 			return parsed, fault.Inputf("--player: %w", err)
 		}
+	}
+	if o.Out != "" {
+		return parsed, userfile.CheckUnused(o.Out)
 	}
 	return parsed, nil
 }

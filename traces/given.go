@@ -3,6 +3,7 @@ package traces
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -12,12 +13,14 @@ import (
 	"testbed/traces/internal/record"
 )
 
-// given applies Options.Titles and Options.Ladder to a trace that is being read.
+// given applies Options.Titles, or else the manifests in a capture, and Options.Ladder to a trace that is being read.
 type given struct {
 	Options
 	notes *record.Notes
-	// library is nil without Options.Titles.
+	// library is nil without either.
 	library *library.Library
+	// listed holds the viewings whose titles it has.
+	listed map[int]bool
 	// named holds the titles that rows name, and byObject the index there of each object that does.
 	named    []*library.Title
 	byObject map[string]int
@@ -40,6 +43,32 @@ func (o Options) given(ctx context.Context, notes *record.Notes) (*given, error)
 		return nil, fmt.Errorf("--titles: %w", err)
 	}
 	return g, nil
+}
+
+// useCaptured takes a capture's manifests, unless the user gave others.
+func (g *given) useCaptured(l *library.Library) error {
+	if g.Titles != "" {
+		return nil
+	}
+	if len(l.Unread) > 0 && g.Strict {
+		return fmt.Errorf("%w (without --strict such manifests are left out)", l.Unread[0])
+	}
+	if len(l.Unread) > 0 {
+		g.notes.Assume(true, "%s in the capture cannot be read (--titles gives them from files), first %v.",
+			words.Count(len(l.Unread), "manifest"), l.Unread[0])
+	}
+	if len(l.Titles) > 0 {
+		g.library = l
+	}
+	return nil
+}
+
+// source is what messages call the library.
+func (g *given) source() string {
+	if g.Titles == "" {
+		return "the capture"
+	}
+	return "--titles"
 }
 
 func sum(durations []time.Duration) (total time.Duration) {
@@ -118,6 +147,9 @@ func (g *given) applyTitles(r *retitler) error {
 		}
 		r.replace(object, whole[title], standInTick*time.Duration(r.Objects[object].Size))
 	}
+	if len(r.Titles) == r.logged && g.Titles == "" {
+		return nil
+	}
 	if len(r.Titles) == r.logged {
 		return g.matchesNothing(r.Trace)
 	}
@@ -127,7 +159,7 @@ func (g *given) applyTitles(r *retitler) error {
 		words.CountAs(g.unrated, "row has", "rows have"))
 	say(live > 0, "%s live, and is played as a recording of the segments that it lists.",
 		words.CountAs(live, "manifest that a row names is", "manifests that rows name are each"))
-	say(len(g.library.Unread) > 0, "--titles%s.", strings.TrimPrefix(g.unread(), "; it"))
+	say(len(g.library.Unread) > 0 && g.Titles != "", "--titles%s.", strings.TrimPrefix(g.unread(), "; it"))
 	return nil
 }
 
@@ -153,7 +185,11 @@ func (g *given) reportSources() {
 		}
 	}
 	say := g.notes.Assume
-	say(true, "--titles takes the sizes of %s.", strings.Join(sources, "; of "))
+	say(g.Titles != "", "--titles takes the sizes of %s.", strings.Join(sources, "; of "))
+	say(g.Titles == "" && s.Rates > 0, "%s not fetched, and sized by the bit rate of the rendition.",
+		words.CountAs(s.Rates, "segment of the capture's titles was", "segments of the capture's titles were"))
+	say(g.Titles == "" && slices.ContainsFunc(g.library.Titles, (*library.Title).Alone),
+		"A playlist that no master in the capture lists has the mean rate of its segments.")
 	say(s.Cut > 0, "%s one file with no index that can be read, and so cut into segments at a constant bit rate.",
 		words.CountAs(s.Cut, "track is", "tracks are each"))
 	say(s.Regrouped > 0, "The segments of %s are regrouped to last as long as those of the lowest rung.",

@@ -30,7 +30,7 @@ func (g *given) matchLog(r *retitler) (whole map[*library.Title]int, err error) 
 		if m.strays == 0 && len(m.tracks) == len(m.layout.Video)+len(m.layout.Audio) {
 			whole[m.Title] = len(r.Titles)
 		}
-		unlisted += m.strays
+		unlisted += m.strays - m.overhanging
 		for _, logged := range m.logged {
 			successors[logged] = len(r.Titles)
 		}
@@ -40,17 +40,21 @@ func (g *given) matchLog(r *retitler) (whole map[*library.Title]int, err error) 
 		return whole, nil
 	}
 
+	g.listed = map[int]bool{}
 	pacer := newPacer(r.Trace, r.Titles[r.logged:])
 	for i := range r.Viewings {
 		v := &r.Viewings[i]
 		if successor, matched := successors[v.Title]; matched {
 			v.Title = successor
+			g.listed[i] = true
 			pacer.pace(v.Parts)
 		}
 	}
 	say := g.notes.Assume
-	say(true, "--titles gives %s of the log the ladder and durations of a manifest, in place of any that are "+
-		"inferred: %q is %q.", words.Count(len(successors), "title"), r.Titles[example.logged[0]].Name, example.Path)
+	say(g.Titles != "", "--titles gives %s of the log the ladder and durations of a manifest, in place of any that "+
+		"are inferred: %q is %q.", words.Count(len(successors), "title"), r.Titles[example.logged[0]].Name, example.Path)
+	say(g.Titles == "", "Manifests in the capture give %s the ladder and durations, in place of any that are inferred.",
+		words.Count(len(successors), "title"))
 	say(unlisted > 0, "The manifests do not list %s of those titles, which keep their places in the log and "+
 		"last as long as most.", words.Count(unlisted, "segment"))
 	var unmatched []string
@@ -63,19 +67,15 @@ func (g *given) matchLog(r *retitler) (whole map[*library.Title]int, err error) 
 		}
 	}
 	if len(unmatched) > 0 {
-		say(true, "No one manifest of --titles fits %s of the log, such as %q.",
-			words.Count(len(unmatched), "title"), unmatched[0])
+		say(true, "No one manifest of %s fits %s of the log, such as %q.",
+			g.source(), words.Count(len(unmatched), "title"), unmatched[0])
 	}
 	return whole, nil
 }
 
 // findMergers seats each of the log's titles in the manifest that has its objects.
 func (g *given) findMergers(r *retitler) (mergers []*merger, err error) {
-	logged := make([]string, len(r.Objects))
-	for i, o := range r.Objects {
-		logged[i] = o.Name
-	}
-	copies := g.library.Match(logged)
+	copies := g.library.Match(objectNames(r.Trace))
 	byCopy := map[library.Copy]*merger{}
 	for i := range r.logged {
 		var found library.Copy
@@ -91,6 +91,9 @@ func (g *given) findMergers(r *retitler) (mergers []*merger, err error) {
 		m := byCopy[found]
 		if m == nil {
 			layout, err := found.Layout()
+			if err != nil && g.Titles == "" {
+				continue
+			}
 			if err != nil {
 				return nil, fmt.Errorf("--titles: %w", err)
 			}

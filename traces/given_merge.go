@@ -33,7 +33,8 @@ type merger struct {
 	logged []int
 	// shift turns a position in the first of the log's titles into one here.
 	shift  int
-	strays int
+	// overhanging counts the strays that a manifest lists, beyond the picture's end.
+	strays, overhanging int
 	// detached says that no segment of the log is listed, so that only the ladder is known.
 	detached bool
 	// failed says that the log and the manifest disagree, so that the log's titles are left alone.
@@ -96,6 +97,14 @@ func (m *merger) anchor(r Rendition) (track, shift int, listed bool) {
 	return noTrack, 0, false
 }
 
+// listsAll reports whether the manifest lists each of a rendition's objects, which may be only an init segment.
+func (m *merger) listsAll(r Rendition) bool {
+	return !slices.ContainsFunc(append([]int{r.Init}, r.Objects...), func(object int) bool {
+		_, listed := m.byPath[m.within(object)]
+		return object != NoObject && !listed
+	})
+}
+
 // add seats the objects of one of the log's titles.
 func (m *merger) add(index int) {
 	title := &m.trace.Titles[index]
@@ -125,12 +134,14 @@ func (m *merger) add(index int) {
 		if !listed {
 			shift = titleShift
 		}
-		if track == noTrack || claimed[track] && !listed {
+		if m.listsAll(r) {
+			track = max(track, 0) // Each object has a seat, and suggestions are not needed.
+		} else if track == noTrack || claimed[track] && !listed {
 			track = len(m.tracks)
 			own := library.Track{Name: r.Name, Bitrate: r.Bitrate}
 			m.tracks = append(m.tracks, mergedTrack{own, i >= len(title.Renditions)})
 		}
-		claimed[track] = true
+		claimed[track] = claimed[track] || listed || !m.listsAll(r)
 		m.seat(r.Init, seat{track, initSeat}, title)
 		for position, object := range r.Objects {
 			m.seat(object, seat{track, position + shift}, title)
@@ -147,6 +158,9 @@ func (m *merger) seat(object int, suggested seat, title *Title) {
 	if !listed {
 		s = suggested
 		m.strays++
+		if m.tracks[s.track].Overhangs && s.position == len(m.layout.Durations) {
+			m.overhanging++
+		}
 	}
 	if _, taken := m.seated[s]; taken {
 		m.failed = true

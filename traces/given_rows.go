@@ -28,7 +28,7 @@ func (g *given) watch(add func(*record.Record) error) func(*record.Record) error
 		if rec.Kind == record.Row && rec.Bytes == 0 {
 			return g.catalogue.add(rec)
 		}
-		if rec.Kind == record.Row && g.library != nil {
+		if rec.Kind == record.Row && g.Titles != "" {
 			if err := g.standIn(rec); err != nil {
 				return err
 			}

@@ -53,6 +53,8 @@ type Options struct {
 	// Titles is an HLS playlist, a DASH MPD, a Sabre movie file, or a folder of them. They give a server's
 	// titles their whole ladders and true durations, and a table's rows may name them.
 	Titles string `yaml:"titles,omitempty"`
+	// KeyLog is a file of TLS secrets, as programs write it to SSLKEYLOGFILE, for the logs that are packet captures.
+	KeyLog string `yaml:"keylog,omitempty"`
 	// Ladder makes each plain file a title of segments at these rates, each of SegmentDuration or else 4 s.
 	Ladder Ladder `yaml:"ladder,omitempty"`
 }
@@ -138,6 +140,8 @@ func (o Options) checkUsed(notes *record.Notes) error {
 		set  bool
 		why  string
 	}{
+		{"format", o.Format != "", "a packet capture has no lines"},
+		{"keylog", o.KeyLog != "", "no log is a packet capture"},
 		{"column", len(o.Columns) > 0, "its format has no named columns"},
 		{"stamp", o.Stamp != "", "it has no durations of requests"},
 		{"time-unit", o.TimeUnit != "", "its times are not numbers"},

@@ -7,9 +7,13 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"testbed/internal/fault"
 	"testbed/internal/progress"
+	"testbed/internal/titles/captured"
+	"testbed/internal/traffic"
+	"testbed/internal/unpack"
 	"testbed/traces/internal/assemble"
 	"testbed/traces/internal/formats"
 	"testbed/traces/internal/input"
@@ -17,6 +21,7 @@ import (
 )
 
 // Read reads logs, in any order and of any formats, into one trace. The path "-" is standard input.
+// A packet capture is a log of the HTTP requests that players made in it.
 func Read(paths []string, opts Options) (*Trace, error) {
 	return ReadContext(context.Background(), paths, opts)
 }
@@ -55,64 +60,155 @@ func (p phase) show(stage *progress.Stage, done, total int64) {
 	}
 }
 
+// reading is the state of one Read.
+type reading struct {
+	Options
+	stage  *progress.Stage
+	notes  *record.Notes
+	log    *assemble.Log
+	titles *given
+	// formats lists those that were found.
+	formats []string
+	// capture is nil if no log is one.
+	capture *capture
+}
+
 func read(ctx context.Context, paths []string, opts Options, stage *progress.Stage) (*Trace, error) {
 	parsing, parsingErr := opts.parsing()
 	assembly, assemblyErr := opts.assembly()
-	sizes, total, filesErr := measureFiles(paths)
-	if err := errors.Join(parsingErr, assemblyErr, filesErr); err != nil {
+	if err := errors.Join(parsingErr, assemblyErr); err != nil {
 		return nil, err
 	}
-	notes := &record.Notes{}
-	log, err := assemble.New(assembly, notes)
+	r := &reading{Options: opts, stage: stage, notes: &record.Notes{}}
+	var err error
+	r.log, err = assemble.New(assembly, r.notes)
 	if err != nil {
 		return nil, err
 	}
-	titles, err := opts.given(ctx, notes)
+	r.titles, err = opts.given(ctx, r.notes)
 	if err != nil {
 		return nil, err
 	}
-	var found []string
-	var before int64
-	for i, path := range paths {
-		f, err := input.Open(ctx, path, func(consumed int64) {
-			parsingPhase.show(stage, before+min(consumed, sizes[i]), total)
-		})
-		if err != nil {
-			return nil, err
-		}
-		format, err := formats.Read(f, parsing, notes, titles.watch(log.Add))
-		f.Close()
-		if err != nil {
-			return nil, err
-		}
-		before += sizes[i]
-		if format != "" && !slices.Contains(found, format) {
-			found = append(found, format)
-		}
+	gathered := captured.From(ctx)
+	if gathered != nil {
+		err = r.addCapture(ctx, paths, gathered)
+	} else {
+		err = r.addFiles(ctx, paths, parsing)
 	}
-	err = log.Finish(ctx, func(done, steps int) { joiningPhase.show(stage, int64(done), int64(steps)) })
-	if err == nil {
-		err = opts.checkUsed(notes)
+	if err != nil {
+		return nil, err
 	}
-	var t *Trace
-	if err == nil {
-		t, err = collect(ctx, log, stage)
-	}
-	if err == nil {
-		err = titles.apply(t)
-	}
+	t, err := r.finish(ctx, gathered != nil)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", describe(paths), err)
 	}
-	t.Format, t.Assumptions = strings.Join(found, "+"), notes.Assumptions
-	for _, s := range notes.Skips() {
-		file, line := notes.Locate(s.First)
+	return t, nil
+}
+
+// addFiles reads the captures last and together, since a connection may go on from one into the next.
+func (r *reading) addFiles(ctx context.Context, paths []string, parsing formats.Settings) error {
+	sizes, total, err := measureFiles(paths)
+	if err != nil {
+		return err
+	}
+	var captures []string
+	opened := map[string]*unpack.File{}
+	var done atomic.Int64
+	for i, path := range paths {
+		var counted int64
+		f, err := input.Open(ctx, path, func(consumed int64) {
+			consumed = min(consumed, sizes[i])
+			parsingPhase.show(r.stage, done.Add(consumed-counted), total)
+			counted = consumed
+		})
+		if err != nil {
+			return err
+		}
+		if traffic.IsCapture(f.Head()) {
+			defer f.Close()
+			captures = append(captures, path)
+			opened[path] = f.File
+			continue
+		}
+		format, err := formats.Read(f, parsing, r.notes, r.titles.watch(r.log.Add))
+		f.Close()
+		if err != nil {
+			return err
+		}
+		r.notes.Use("format", true)
+		if format != "" && !slices.Contains(r.formats, format) {
+			r.formats = append(r.formats, format)
+		}
+	}
+	if len(captures) == 0 {
+		return nil
+	}
+	gathered := captured.New(captured.Options{Pages: r.Include != "" && r.Include != "media"})
+	defer gathered.Close()
+	if err := r.readCaptures(ctx, captures, opened, gathered, r.notes); err != nil {
+		return err
+	}
+	return r.addCapture(ctx, captures, gathered)
+}
+
+func (r *reading) addCapture(ctx context.Context, paths []string, gathered *captured.Log) (err error) {
+	r.capture, err = openCapture(ctx, gathered)
+	if err != nil {
+		return err
+	}
+	if err := r.titles.useCaptured(r.capture.library); err != nil {
+		return err
+	}
+	if r.titles.library != nil {
+		r.log.Manifests = r.titles.entries
+	}
+	r.notes.Use("keylog", true)
+	r.formats = append(r.formats, captureFormat)
+	return r.capture.feed(describe(paths), r.notes, r.log.Add)
+}
+
+// finish tells the capture which viewing each request is of, if it is to trace them.
+func (r *reading) finish(ctx context.Context, traceRequests bool) (*Trace, error) {
+	err := r.log.Finish(ctx, func(done, steps int) { joiningPhase.show(r.stage, int64(done), int64(steps)) })
+	if r.lacksMedia() {
+		err = r.capture.noMedia(r.Options)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if err := r.checkUsed(r.notes); err != nil {
+		return nil, err
+	}
+	t, err := r.collect(ctx, traceRequests)
+	if err != nil {
+		return nil, err
+	}
+	if err := r.titles.apply(t); err != nil {
+		return nil, err
+	}
+	if traceRequests {
+		r.capture.conclude(r.log, t, r.titles.listed)
+	}
+	t.Format, t.Assumptions = strings.Join(r.formats, "+"), r.notes.Assumptions
+	for _, s := range r.notes.Skips() {
+		file, line := r.notes.Locate(s.First)
 		t.Skipped = append(t.Skipped, Skip{s.Reason, s.Lines, file, line})
 	}
 	return t, nil
 }
 
-func collect(ctx context.Context, log *assemble.Log, stage *progress.Stage) (*Trace, error) {
+// lacksMedia reports whether there are only captures, and nothing in them to watch. A log with no sign of media is
+// replayed whole, but beside encrypted connections or a manifest, what little else there is is not what was watched.
+func (r *reading) lacksMedia() bool {
+	c := r.capture
+	if c == nil || len(r.formats) > 1 {
+		return false
+	}
+	return len(c.Requests) == 0 || r.log.Medialess && r.Include == "" && (c.Encrypted > 0 || c.hasManifests())
+}
+
+func (r *reading) collect(ctx context.Context, traceRequests bool) (*Trace, error) {
+	log := r.log
 	viewings, parts := log.Counts()
 	b := newBuilder(viewings, parts)
 	for v := range log.Viewings() {
@@ -120,7 +216,10 @@ func collect(ctx context.Context, log *assemble.Log, stage *progress.Stage) (*Tr
 			return nil, err
 		}
 		if len(b.viewings)%256 == 0 {
-			collectingPhase.show(stage, int64(len(b.viewings)), int64(viewings))
+			collectingPhase.show(r.stage, int64(len(b.viewings)), int64(viewings))
+		}
+		if traceRequests {
+			r.capture.note(log, v)
 		}
 		b.begin(v.Start, v.Client, len(v.Parts))
 		for _, p := range v.Parts {

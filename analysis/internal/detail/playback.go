@@ -33,6 +33,8 @@ const (
 	FromProxy    = "proxy cache"
 	FromPeer     = "peer's cache"
 	FromOwnCache = "own cache"
+	// FromServer is for a capture made elsewhere, which does not tell.
+	FromServer = "played"
 )
 
 // Segment is one fetch of picture, from its first byte to its last.

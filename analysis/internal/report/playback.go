@@ -31,17 +31,37 @@ func (r *Run) picture() page.Section {
 			continue
 		}
 		name := fmt.Sprintf("playback-%d-", i+1)
+		rungs := rungChart(p, "rungs and sources", detail.FromOrigin, detail.FromProxy, detail.FromPeer, detail.FromOwnCache)
 		s.Blocks = append(s.Blocks, page.Text(describePlayback(p)),
-			figure(name+"rungs", rungChart(p), "Each segment from its first byte until the next one's, "+
+			figure(name+"rungs", rungs, "Each segment from its first byte until the next one's, "+
 				"marked by the furthest place that it had to come from."),
-			figure(name+"throughput", throughputChart(p), "Each segment's bits over the time from its first byte to its last."),
+			figure(name+"throughput", throughputChart(p), throughputCaption),
 			figure(name+"buffer", bufferChart(p), "A segment counts once it is whole."))
 	}
 	return s
 }
 
+// Captured shows a viewing of a capture made elsewhere. If it is not segmented, its Segments are stretches of a file.
+func Captured(p detail.Playback, segmented bool) []page.Block {
+	name := fmt.Sprintf("viewing-%d-", p.Number)
+	text, buffer := page.Text(describePlayback(p)), figure(name+"buffer", bufferChart(p), "")
+	if !segmented {
+		return []page.Block{text, figure(name+"throughput", throughputChart(p), "The file's bits as they came."), buffer}
+	}
+	rungs := rungChart(p, "rungs", detail.FromServer)
+	return []page.Block{
+		text, figure(name+"rungs", rungs, "Each segment from its first byte until the next one's."),
+		figure(name+"throughput", throughputChart(p), throughputCaption), buffer,
+	}
+}
+
+const throughputCaption = "Each segment's bits over the time from its first byte to its last."
+
 func describePlayback(p detail.Playback) string {
-	text := fmt.Sprintf("Viewing %d (%s): %s, by %s at %s. Mean %v, %s, %s stalled, QoE %.2f.",
+	if p.Why != "" {
+		p.Why = " (" + p.Why + ")"
+	}
+	text := fmt.Sprintf("Viewing %d%s: %s, by %s at %s. Mean %v, %s, %s stalled, QoE %.2f.",
 		p.Number, p.Why, p.Title, p.Client, Moment(p.Start), p.MeanBitrate,
 		words.CountAs(p.Switches, "switch", "switches"), Span(p.StallTime), p.QoE)
 	if p.Cut {
@@ -60,7 +80,11 @@ func playbackChart(p detail.Playback, what string, kind chart.Kind, y chart.Axis
 
 func drawnUntil(p detail.Playback) time.Duration {
 	last := p.Segments[len(p.Segments)-1]
-	return last.Ended + last.Duration
+	until := last.Ended + last.Duration
+	if len(p.Stalls) > 0 {
+		until = max(until, p.Stalls[len(p.Stalls)-1].To)
+	}
+	return until
 }
 
 // bySegment has a step for each fetch.
@@ -73,7 +97,7 @@ func bySegment(p detail.Playback, name string, value func(detail.Segment) float6
 	return series
 }
 
-func rungChart(p detail.Playback) *chart.Chart {
+func rungChart(p detail.Playback, what string, sources ...string) *chart.Chart {
 	const abandoned = "abandoned"
 	kindOf := func(s detail.Segment) string {
 		if s.Abandoned {
@@ -81,8 +105,8 @@ func rungChart(p detail.Playback) *chart.Chart {
 		}
 		return s.Source
 	}
-	c := playbackChart(p, "rungs and sources", chart.Areas, chart.Axis{Label: "Rung", Unit: chart.BitRate})
-	for _, kind := range []string{detail.FromOrigin, detail.FromProxy, detail.FromPeer, detail.FromOwnCache, abandoned} {
+	c := playbackChart(p, what, chart.Areas, chart.Axis{Label: "Rung", Unit: chart.BitRate})
+	for _, kind := range append(sources, abandoned) {
 		// A source that gave nothing keeps its place, so that each looks the same in every chart.
 		var series chart.Series
 		if slices.ContainsFunc(p.Segments, func(s detail.Segment) bool { return kindOf(s) == kind }) {

@@ -12,7 +12,6 @@ import (
 	"github.com/gopacket/gopacket/layers"
 
 	"testbed/internal/traffic/exchange"
-	"testbed/units"
 )
 
 var (
@@ -63,7 +62,7 @@ func BenchmarkRun(b *testing.B) {
 	path := filepath.Join(b.TempDir(), "capture")
 	writeTraffic(path)
 	for b.Loop() {
-		if got, err := read([]string{path}, Options{Bitrate: units.Mbit}); err != nil || got.BytesDelivered == 0 {
+		if got, err := read([]string{path}, Options{}); err != nil || got.BytesDelivered == 0 {
 			b.Fatal(got, err)
 		}
 	}

@@ -106,7 +106,7 @@ func TestALongListGoesThroughTheDisk(t *testing.T) {
 	var out bytes.Buffer
 	var got struct{ Deliveries, Connections []Delivery }
 	check(d.Write(&out, &Summary{}))
-	if err := json.Unmarshal(out.Bytes(), &got); err != nil || d.deliveries.file == nil || len(got.Deliveries) != many || got.Deliveries[many-1].Bytes != many-1 {
+	if err := json.Unmarshal(out.Bytes(), &got); err != nil || len(got.Deliveries) != many || got.Deliveries[many-1].Bytes != many-1 {
 		t.Errorf("%d deliveries, %v", len(got.Deliveries), err)
 	}
 }
@@ -124,7 +124,7 @@ func FuzzRun(f *testing.F) {
 	paths := save(f.TempDir(), nil)
 	f.Fuzz(func(t *testing.T, file []byte) {
 		check(os.WriteFile(paths[0], file, 0o600))
-		got, err := read(paths, Options{Origins: Hosts{{port: 80}}, Bitrate: 8})
+		got, err := read(paths, Options{})
 		if err != nil {
 			if !fault.IsInput(err) {
 				t.Fatal(err)

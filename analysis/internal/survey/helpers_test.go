@@ -205,7 +205,7 @@ func save(dir string, files ...[]byte) (paths []string) {
 }
 
 func read(paths []string, o Options) (f *found, err error) {
-	f, o.StartupBuffer = &found{}, 2*time.Second
+	f = &found{}
 	f.Summary, err = Run(context.Background(), paths, o, f)
 	return f, err
 }

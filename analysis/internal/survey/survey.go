@@ -1,15 +1,15 @@
-// Package survey finds the connections, HTTP deliveries and viewings in captures
-// that were made elsewhere. Its memory grows with what is open at once, not with their length.
+// Package survey lists the connections, HTTP deliveries and viewings in captures that were made elsewhere,
+// as text, as JSON or as a report.
 package survey
 
 import (
 	"context"
 	"fmt"
-	"net/netip"
 	"time"
 
 	"testbed/analysis/internal/detail"
 	"testbed/analysis/internal/times"
+	"testbed/internal/titles/captured"
 	"testbed/internal/traffic"
 	"testbed/units"
 )
@@ -17,35 +17,13 @@ import (
 // Options is what packets cannot tell.
 type Options struct {
 	// Origins send what no cache had. Players, if not empty, are the only hosts that watch.
-	Origins, Players Hosts
-	// Bitrate is that of all media. Zero means that it is not known.
-	Bitrate       units.Rate
-	StartupBuffer time.Duration
+	Origins, Players captured.Hosts
 	// KeyLogs are files of TLS secrets.
 	KeyLogs []string
-}
-
-// Delivery is an HTTP request and its response. Times count from the first TCP packet of the captures.
-type Delivery struct {
-	Client netip.AddrPort `json:"client"`
-	Server netip.AddrPort `json:"server"`
-	// Method, Host and Path are empty if the request was not seen, and Status is 0 if the response was not.
-	Method string `json:"method"`
-	Host   string `json:"host"`
-	Path   string `json:"path"`
-	Status int    `json:"status"`
-	Type   string `json:"content_type"`
-	// Bytes is the body as far as it arrived in order, without chunk framing, and Offset is where in the resource it begins.
-	Offset    units.Bytes `json:"offset"`
-	Bytes     units.Bytes `json:"bytes"`
-	Complete  bool        `json:"complete"`
-	Estimated bool        `json:"estimated"`
-	// Start is the SYN for a connection's first request, and otherwise the request.
-	Start times.Seconds `json:"start_s"`
-	End   times.Seconds `json:"end_s"`
-	// FirstByte and Duration count from Start.
-	FirstByte times.Seconds `json:"first_byte_s"`
-	Duration  times.Seconds `json:"duration_s"`
+	// Watch, if not nil, is given the players' requests once the packets are read, and adds their viewings.
+	Watch func(*captured.Log, *Summary) error
+	// Pages has it given the requests for pages too.
+	Pages bool
 }
 
 // Listener is told of each delivery and each connection when it is over, and must not keep it.
@@ -58,19 +36,21 @@ type Listener interface {
 type Summary struct {
 	FormatVersion int   `json:"format_version"`
 	Packets       int64 `json:"packets"`
-	// Start is the time of the first TCP packet.
+	// Start is the time of the first packet that is followed.
 	Start       time.Time     `json:"start,omitzero"`
 	Duration    times.Seconds `json:"duration_s"`
 	Connections int           `json:"connection_count"`
 	Deliveries  int           `json:"delivery_count"`
 	// BytesDelivered is the media that reached players.
 	BytesDelivered units.Bytes `json:"bytes_delivered"`
-	// Hits needs the origin, and Playback the bit rate.
+	// Hits needs the origin, and Playback the playing time of some viewing's media.
 	*Hits
+	*Audience
 	*Playback
 	// Needs says what the user could add to learn more.
-	Needs    []string `json:"needs"`
-	Warnings []string `json:"warnings"`
+	Needs       []string `json:"needs"`
+	Assumptions []string `json:"assumptions"`
+	Warnings    []string `json:"warnings"`
 }
 
 // Hits is what caches saved the origin.
@@ -81,34 +61,71 @@ type Hits struct {
 
 // survey is one pass over the captures.
 type survey struct {
-	listener Listener
-	audience
-	// first is the time of the first packet.
-	first      int64
+	*captured.Log
+	listener   Listener
 	deliveries int
 }
 
-// Run reads captures, merged by time. It fails when traffic.Read does.
+// Run reads captures, merged by time. It fails when traffic.Read or Options.Watch does.
 func Run(ctx context.Context, paths []string, o Options, l Listener) (*Summary, error) {
-	s := &survey{listener: l}
-	s.audience = audience{Options: o, caches: map[netip.Addr]bool{}, paused: map[watching]*viewing{}}
-	read, err := traffic.Read(ctx, paths, traffic.Options{KeyLogs: o.KeyLogs}, s)
+	log := captured.New(captured.Options{Origins: o.Origins, Players: o.Players, Pages: o.Pages, Timing: o.Watch != nil})
+	defer log.Close()
+	s := &survey{Log: log, listener: l}
+	read, err := traffic.Read(ctx, paths, traffic.Options{KeyLogs: o.KeyLogs}, observer{s})
 	if err != nil {
 		return nil, err
 	}
-	s.endViewings(func(*viewing) bool { return true })
 	summary := &Summary{
-		FormatVersion: detail.FormatVersion, Packets: read.Packets, Start: read.Start, Duration: seconds(int64(read.Duration)),
-		Connections: read.Connections, Deliveries: s.deliveries, Needs: []string{}, Warnings: append([]string{}, read.Warnings...),
+		FormatVersion: detail.FormatVersion, Packets: read.Packets, Start: read.Start,
+		Duration: seconds(int64(read.Duration)), Connections: read.Connections, Deliveries: s.deliveries,
+		BytesDelivered: log.Delivered,
+		Needs:          []string{}, Assumptions: []string{}, Warnings: append([]string{}, read.Warnings...),
 	}
 	s.summarise(summary)
-	return summary, nil
+	if o.Watch == nil {
+		return summary, nil
+	}
+	return summary, o.Watch(log, summary)
 }
 
-func (s *Summary) warn(format string, args ...any) {
+// observer tells both the log and the survey of a connection.
+type observer struct{ *survey }
+
+func (o observer) Closed(c *traffic.Connection) {
+	o.Log.Closed(c)
+	o.survey.Closed(c)
+}
+
+func (s *survey) summarise(summary *Summary) {
+	if s.deliveries == 0 {
+		if len(s.Origins) > 0 {
+			summary.Warn("the captures show no HTTP delivery, so the origin gives no figures")
+		}
+		return
+	}
+	if s.Delivered == 0 {
+		summary.Warn("no media reached a player: the responses are pages, errors or empty, " +
+			"or went to other hosts (--player names the hosts that watch)")
+	}
+	if len(s.Origins) == 0 {
+		summary.Needs = append(summary.Needs, "--origin ADDRESS, the origin server, for the byte hit ratio")
+		return
+	}
+	summary.Hits = &Hits{OriginBytes: s.FromOrigins}
+	if s.Delivered > 0 {
+		summary.ByteHitRatio = 1 - float64(s.FromOrigins)/float64(s.Delivered)
+	}
+	if s.FromOrigins == 0 {
+		summary.Warn("the origin sent no media in these captures: unless everything was a hit, " +
+			"check --origin, and capture where the origin's traffic passes")
+	}
+}
+
+// Warn adds a warning.
+func (s *Summary) Warn(format string, args ...any) {
 	s.Warnings = append(s.Warnings, fmt.Sprintf(format, args...))
 }
 
-func (s *survey) since(t int64) times.Seconds { return seconds(t - s.first) }
+func (s *survey) since(t int64) times.Seconds { return seconds(t - s.First) }
 
 func seconds(nanoseconds int64) times.Seconds { return times.Seconds(nanoseconds) / 1e9 }

@@ -4,9 +4,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
-
-	"testbed/units"
 )
 
 const player, proxy, origin = "10.0.0.3:40000", "10.0.0.2:3128", "10.0.0.1:80"
@@ -59,42 +56,6 @@ func TestConnectionsThatStopSpeakingHTTPAreWarnedOf(t *testing.T) {
 		if got := analyse(t, Options{}, capture.pcap(ethernet)); !got.warns(warning) {
 			t.Errorf("got %q, want %q", got.Warnings, warning)
 		}
-	}
-}
-
-func TestHitsAndPlaybackOfAProxy(t *testing.T) {
-	// At 8 kbit/s a second of media is 1,000 bytes, so the startup buffer is 2,000.
-	capture := &tape{}
-	first := capture.dial(player, proxy)
-	first.say(client, get("/film"))
-	capture.dial("10.0.0.2:50000", origin).fetch("/film", 6000).hangUp()
-	capture.now = 500 * ms
-	first.sayIn(9000, server, ranged(0, 3000))
-	// Playback began at 0.5 s and ran dry at 3.5 s. The next 3 s are due by 6.5 s, and all come at 7 s.
-	first.say(client, get("/film"))
-	capture.now = 7 * time.Second
-	first.sayIn(9000, server, ranged(3000, 3000))
-	capture.now = 10 * time.Second
-	second := capture.dial("10.0.0.4:40000", proxy).fetch("/show/1.ts", 1000).fetch("/show/2.ts", 1000)
-	second.fetch("/show/list.m3u8", 300)
-
-	var o Options
-	if got := analyse(t, o, capture.pcap(ethernet)); len(got.Needs) != 2 || got.Hits != nil || got.Playback != nil {
-		t.Errorf("with no flags: %+v", got.Summary)
-	}
-	check(o.Origins.Set("10.0.0.1"))
-	o.Bitrate = 8 * units.Kbit
-	got := analyse(t, o, capture.pcap(ethernet))
-	if got.BytesDelivered != 8000 || *got.Hits != (Hits{6000, 0.25}) || len(got.Needs)+len(got.Warnings) > 0 {
-		t.Errorf("%+v, %+v", got.Summary, got.Hits)
-	}
-	p := got.Playback
-	if p.Viewings != 2 || p.StartupLatency.Max != 0.5 || p.StartupLatency.P50 != 0.007 || p.Stalls != 1 || p.StallTime != 3.5 || p.LateByteRatio != 3.0/8 {
-		t.Errorf("%+v", p)
-	}
-	check(o.Players.Set("10.0.0.4/32"))
-	if got := analyse(t, o, capture.pcap(ethernet)); got.BytesDelivered != 2000 || got.Viewings != 1 {
-		t.Errorf("with one player named: %+v", got.Summary)
 	}
 }
 

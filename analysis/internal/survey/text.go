@@ -5,16 +5,20 @@ import (
 	"io"
 	"slices"
 	"sort"
+	"strconv"
+	"strings"
 	"text/tabwriter"
 
 	"testbed/analysis/internal/times"
 	"testbed/internal/safetext"
+	"testbed/internal/words"
 )
 
-// Shortlist is a Listener that keeps what fits a screen: the first deliveries, and the largest
+// Shortlist is an Output that keeps what fits a screen: the first deliveries and viewings, and the largest
 // connections that show none.
 type Shortlist struct {
 	deliveries  []Delivery
+	viewings    []listedViewing
 	connections largest
 }
 
@@ -35,6 +39,31 @@ func (s *Shortlist) Delivered(d *Delivery) {
 // Closed implements Listener.
 func (s *Shortlist) Closed(c *Connection) { s.connections.add(c) }
 
+// Watched implements Output.
+func (s *Shortlist) Watched(v *Viewing) {
+	s.viewings = keep(s.viewings, listedViewing{v.Number, viewingCells(v)}, 20, listedViewing.before)
+}
+
+var viewingColumns = []string{"viewing", "start", "client", "bytes", "played", "startup", "stalls", "bit rate", "switches", "title"}
+
+func viewingCells(v *Viewing) []string {
+	played, startup, stalls, rate, switches := "-", "-", "-", "-", "-"
+	if v.Played != nil {
+		played, startup, stalls = times.Show(v.Length), "never", strconv.Itoa(v.Stalls)
+		rate, switches = v.MeanBitrate.String(), strconv.Itoa(v.Switches)
+		if v.Startup != nil {
+			startup = times.Show(*v.Startup)
+		}
+		if v.Stalls > 0 {
+			stalls += " (" + times.Show(v.StallTime) + ")"
+		}
+	}
+	return []string{
+		strconv.Itoa(v.Number), fmt.Sprintf("%.3f", v.Start), v.Client.String(), v.Bytes.String(),
+		played, startup, stalls, rate, switches, safetext.Terminal(fmt.Sprintf("%.80s", v.Title)),
+	}
+}
+
 // Print writes the lists and the summary for people.
 func (s *Shortlist) Print(w io.Writer, summary *Summary) {
 	fmt.Fprintf(w, "%d packets over %s; TCP connections: %d; HTTP deliveries: %d\n", summary.Packets,
@@ -54,6 +83,13 @@ func (s *Shortlist) Print(w io.Writer, summary *Summary) {
 	}
 	endTable(len(s.deliveries), summary.Deliveries)
 	s.connections.print(w)
+	if len(s.viewings) > 0 {
+		fmt.Fprintf(table, "\n  %s\n", strings.Join(viewingColumns, "\t"))
+		for _, v := range s.viewings {
+			fmt.Fprintf(table, "  %s\n", strings.Join(v.cells, "\t"))
+		}
+		endTable(len(s.viewings), summary.Viewings)
+	}
 	printSummary(w, summary)
 }
 
@@ -88,12 +124,23 @@ func printSummary(w io.Writer, s *Summary) {
 	if s.Hits != nil {
 		row("Byte hit ratio", "%.3f; %v from the origin", s.ByteHitRatio, s.OriginBytes)
 	}
+	if s.Audience != nil && s.Playback == nil {
+		row("Viewings", "%d", s.Viewings)
+	}
 	if s.Playback != nil {
 		t := s.StartupLatency
 		row("Viewings", "%d (%d never started)", s.Viewings, s.Unstarted)
 		row("Startup latency", "mean %s, median %s, p95 %s, max %s", times.Show(t.Mean), times.Show(t.P50),
 			times.Show(t.P95), times.Show(t.Max))
 		row("Late byte ratio", "%.3f; %d stalls, %s in all", s.LateByteRatio, s.Stalls, times.Show(s.StallTime))
+		row("Picture", "mean %v, %s, rebuffer ratio %.3f, QoE %.2f", s.MeanBitrate,
+			words.CountAs(s.Switches, "switch", "switches"), s.RebufferRatio, s.LinearQoE)
+	}
+	if len(s.Assumptions) > 0 {
+		fmt.Fprintln(w, "\nAssumed")
+	}
+	for _, sentence := range s.Assumptions {
+		fmt.Fprintf(w, "  %s\n", safetext.Terminal(sentence))
 	}
 	if len(s.Needs) > 0 {
 		fmt.Fprintln(w, "\nFor more, give")

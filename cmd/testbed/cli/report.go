@@ -74,6 +74,8 @@ func rewriteReports(dir string) ([]string, error) {
 		return nil, fault.Inputf("the run in %s ended before it wrote %s: 'testbed analyze %[1]s' writes that and the report", dir, analysis.ResultsFile)
 	case holds(analysis.RecordFile):
 		return nil, fault.Inputf("the simulation in %s has no %s: run it again", dir, analysis.ResultsFile)
+	case holds(page.File):
+		return nil, fault.Inputf("%s has a report and no %s: for a capture's, run 'testbed analyze' again", dir, analysis.ResultsFile)
 	}
 	return nil, fault.Inputf("%s has no %s: name the folder of a finished run", dir, analysis.ResultsFile)
 }

@@ -36,6 +36,7 @@ func addTraceFlags(flags *pflag.FlagSet, opts *traces.Options) {
 		"`PATH`, or from all in a folder")
 	flags.Var(setter(func(rates string) error { return opts.Ladder.UnmarshalText([]byte(rates)) }), "ladder",
 		"cut each plain file into segments at these `RATES`, such as 800k,2M,5M")
+	text(&opts.KeyLog, "keylog", "decrypt packet captures with the TLS secrets in `FILE`, as written to SSLKEYLOGFILE")
 	flags.Var(aboveZero(&opts.ViewingGap, time.ParseDuration), "viewing-gap", "`DURATION` of the silence that ends a viewing (default: 5m)")
 	flags.Var(aboveZero(&opts.AssumeClients, parseCount), "assume-clients", "deal a trace that names no clients to `N` of them (default: 100)")
 }

@@ -88,6 +88,7 @@ func (l *Log) settleKinds() (best names.Kind) {
 // choose lists the requests to replay, and the manifests that help to join them.
 func (l *Log) choose() error {
 	best := l.settleKinds()
+	l.Medialess = best < names.Audio
 	for i := range l.objects.length {
 		o := l.objects.at(i)
 		switch {

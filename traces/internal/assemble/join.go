@@ -174,7 +174,7 @@ func (l *Log) isIdle(v *fileViewing, r *request) bool {
 
 // trackChain returns the viewing of a file that is one track of the manifest that p has read, or nil.
 func (p *player) trackChain(r *request, o *object, offset units.Bytes) *chain {
-	if p == nil || r.kind != record.Range {
+	if p == nil || r.kind != record.Range && !o.isWholeTrack() {
 		return nil
 	}
 	folder := names.Folder(o.name)

@@ -19,6 +19,8 @@ type told struct {
 	audio, picture  bool
 	live, onDemand  bool
 	init            bool
+	// entry is nil unless a manifest lists the object.
+	entry *Entry
 }
 
 func (o *object) isListed() bool { return o.told != nil && o.told.title != "" }

@@ -75,6 +75,9 @@ func (r *request) isHTTP() bool { return r.kind == record.Response || r.kind == 
 // Log gathers records, and after Finish yields viewings.
 type Log struct {
 	Settings
+	// Manifests, if it is set before Finish, gives an Entry for each name.
+	Manifests func(names []string) []Entry
+
 	notes *record.Notes
 	globs names.Globs
 	// rewritten says which of the rewrites have matched.
@@ -109,6 +112,8 @@ type Log struct {
 	// mayHaveSound says that, since findSound last ran, a track was made that is not known for picture.
 	mayHaveSound bool
 	spareHoles   int64
+	// Medialess is set by Finish if no type, name or size shows an object to be media.
+	Medialess bool
 	// These are ready once Viewings has ended. Titles leaves out each file of which there is no more to say.
 	Epoch  time.Time
 	Logged CacheTally
@@ -262,6 +267,7 @@ func (l *Log) groupOf(rec *record.Record) uint64 {
 func (l *Log) Finish(ctx context.Context, advance func(done, steps int)) error {
 	l.removeTokens()
 	l.pairEvents()
+	l.consultManifests()
 	l.objectIndex, l.clientIndex, l.sessionIndex, l.spellings = nil, nil, nil, nil
 	if err := l.choose(); err != nil {
 		return err

@@ -28,6 +28,7 @@ type Viewing struct {
 	Start  time.Duration
 	Client int
 	Parts  []Part
+	first  uint32
 }
 
 // Counts returns how many viewings there are, and about how many parts.
@@ -62,7 +63,7 @@ func (l *Log) Viewings() iter.Seq[Viewing] {
 		zero, s := l.timeZero(), shaper{Log: l}
 		for _, first := range l.order {
 			r := l.requests.at(first)
-			if l.begins(r) && !yield(Viewing{r.start - zero, int(r.client), s.shape(first)}) {
+			if l.begins(r) && !yield(Viewing{r.start - zero, int(r.client), s.shape(first), first}) {
 				return
 			}
 		}
@@ -75,6 +76,7 @@ func (l *Log) conclude() {
 	l.compareHosts()
 	l.findTitles()
 	l.warnOfTokens()
+	l.forgetInferences()
 	l.report()
 	l.tallyVerdicts()
 	if l.dated {

@@ -124,6 +124,9 @@ func (p *player) fetchSegment(index uint32, later []uint32) {
 }
 
 func isKin(init, s *segment) bool {
+	if same, settled := compareListed(init.track, s.track); settled {
+		return same
+	}
 	return init.title == s.title || strings.HasPrefix(s.folder, init.folder)
 }
 
@@ -147,7 +150,8 @@ func (p *player) begin(s *segment, fresh []manifest) *segmentedViewing {
 	if len(fresh) > 0 {
 		v.manifest, v.hasManifest = fresh[0], true
 		for _, earlier := range p.open {
-			earlier.restarted = earlier.restarted || earlier.title == s.title
+			same, settled := compareListed(earlier.first.track, s.track)
+			earlier.restarted = earlier.restarted || same || !settled && earlier.title == s.title
 		}
 	}
 	if len(p.open) == maxOpenViewings {
@@ -229,6 +233,12 @@ func (p *player) fit(v *segmentedViewing, r *request, fresh []manifest, later []
 	elsewhere := v.hasManifest && !underManifest && len(fresh) > 0 && s.Title != v.first.Title
 	isNext := s.number == v.last.number+1
 	firstOfItsKind := !slices.ContainsFunc(v.latest, func(other *segment) bool { return other.Audio == s.Audio })
+	if same, settled := compareListed(s.track, v.first.track); settled {
+		if same && (movesOn || !reopened) {
+			return sameTitle
+		}
+		return noFit
+	}
 	if s.title == v.title && (!elsewhere || movesOn) {
 		midway := s.number > 1 || s.number == names.Unnumbered
 		if movesOn || !reopened && (midway || startingUp || firstOfItsKind || isNext) {

@@ -102,7 +102,7 @@ func (l *Log) report() {
 	unused := func(applies bool, flag, why string) { say(applies, "--%s has no effect: %s.", flag, why) }
 	unused(l.Bitrate > 0 && c.defaultRates == 0 && c.unsized == 0, "bitrate", "the log tells every bit rate")
 	unused(l.ObjectSize > 0 && c.unsized == 0, "object-size", "the log has sizes or byte counts")
-	unused(l.SegmentDuration > 0 && !c.timedSegments && !c.timedTracks && !c.timedTitles, "segment-duration", "no HLS or DASH segments are joined")
+	unused(l.SegmentDuration > 0 && !c.timedSegments && !c.timedTracks && !c.timedTitles, "segment-duration", "no HLS or DASH segments need it")
 	unused(l.Clients > 0 && !l.clientless, "assume-clients", "the log names its clients")
 	unused(len(l.QueryKeys) > 0 && !c.keptQuery, "query-keys", "no query has them")
 	for i, matched := range l.rewritten {

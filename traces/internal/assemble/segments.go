@@ -41,6 +41,8 @@ type track struct {
 	// opener is the manifest that first led a player here, and member one of the segments. Both are plus 1, or zero.
 	opener, member uint32
 	segments       []segment
+	// entry is that of one of its segments, if a manifest lists them.
+	entry *Entry
 }
 
 func newTrack(described names.Track, init bool) *track {
@@ -115,6 +117,8 @@ func (l *Log) markSegments(eligible func(*object) bool) {
 		}
 		t := newTrack(c.first.Describe(), c.first.Number == names.Init)
 		t.folder, t.title, t.segments = names.Folder(name), l.families.of(t.Family), c.segments
+		t.entry = l.objects.at(c.segments[0].object).entry()
+		t.timed = t.entry != nil && !t.entry.Alone
 		for j := range t.segments {
 			s, o := &t.segments[j], l.objects.at(t.segments[j].object)
 			s.track, o.segment = t, s
@@ -138,13 +142,19 @@ func (l *Log) findCandidates(eligible func(*object) bool, manifests manifestFold
 		if !eligible(o) || o.kind != names.Video && (!o.listed || !names.IsSegment(o.name)) || size > largestSegment {
 			continue
 		}
-		told := o.isToldSegment()
+		if o.isWholeTrack() {
+			continue
+		}
+		told := o.isToldSegment() || o.entry() != nil
 		if !told && !names.MayBeSegment(o.name) && !manifests.above(o.name) && !manifests.initBeside(o.name) {
 			continue
 		}
 		s := names.ParseSegment(o.name)
 		if len(inParts) > 0 && inParts[path.Base(s.AsPart().Track)] > 0 {
 			s = s.AsPart()
+		}
+		if entry := o.entry(); entry != nil {
+			entry.place(&s)
 		}
 		s.Sure = s.Sure || told
 		if told && o.told.init {
@@ -154,7 +164,7 @@ func (l *Log) findCandidates(eligible func(*object) bool, manifests manifestFold
 			continue
 		}
 		switch {
-		case told && s.Number < 0: // The name may be only a hash.
+		case told && s.Number < 0 && o.entry() == nil: // The name may be only a hash.
 			s.Track += fmt.Sprint("/", s.Number, l.contentID(o), o.told.audio, o.told.rate)
 		case s.Number == names.Init:
 			s.Track += "/init"
@@ -200,7 +210,8 @@ func (l *Log) findPartShapes(candidates []*candidate) votes {
 // A player may have left one after its first range.
 func (l *Log) areTrackFiles(c *candidate) bool {
 	const most = 12
-	if len(c.segments) > most || c.first.Number == names.Init || c.first.Part != names.Whole {
+	if len(c.segments) > most || c.first.Number == names.Init || c.first.Part != names.Whole ||
+		l.objects.at(c.segments[0].object).entry() != nil {
 		return false
 	}
 	inPieces := 0

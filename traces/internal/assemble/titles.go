@@ -127,12 +127,16 @@ func (l *Log) gatherVideos() (videos []*video) {
 type titleSign struct {
 	told, name, family string
 	opener             uint32
+	manifest           int32
 }
 
 // signsOf asks only the first segment of a track, since the rest go with it.
 func (l *Log) signsOf(o *object, lone map[uint32]bool) (signs []titleSign) {
 	if o.isListed() {
 		return []titleSign{{told: o.told.title}}
+	}
+	if entry := o.entry(); entry != nil {
+		return []titleSign{{manifest: entry.Title}}
 	}
 	id := l.contentID(o)
 	if id != "" {

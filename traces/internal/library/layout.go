@@ -46,6 +46,9 @@ type Track struct {
 	Offsets []units.Bytes
 	// Pattern is that of its segments' paths.
 	Pattern string
+	// Listed is its segments as the manifest has them, which Files may not. Overhangs says that Files lacks the last.
+	Listed    []manifest.Segment
+	Overhangs bool
 }
 
 // File is a segment, or a whole track.
@@ -136,18 +139,24 @@ func (t *Title) arrange(s sized, l *Layout, used map[string]bool) Track {
 		name += "-" + manifest.RateName(s.Bitrate)
 	}
 	name, _ = names.Text([]byte(name))
-	tr := Track{Name: distinct(trackMark+name, used)[len(trackMark):], Bitrate: s.Bitrate}
-	tr.Pattern = Pattern(s.Segments[0].URI)
+	tr := Track{Name: distinct(trackMark+name, used)[len(trackMark):], Bitrate: s.Bitrate, Listed: s.Segments}
+	tr.Pattern = Pattern(s.Sample())
 
 	single := s.isSingleFile()
 	first := s.Segments[0].URI
 	positions := len(l.Durations)
+	overhangs := len(s.Segments) == positions+1 && s.Segments[positions].Duration <= slices.Max(l.Durations)
 	switch {
 	case s.Uncut:
 		t.library.Sources.Cut++
 		s.regroup(l.Durations, tr.Name)
-	case len(s.Segments) == positions+1 && !single && s.Segments[positions].Duration <= slices.Max(l.Durations):
+	case overhangs && single:
+		last, beyond := &s.Segments[positions-1], s.Segments[positions]
+		last.Bytes = beyond.Offset + beyond.Bytes - last.Offset
+		s.Segments = s.Segments[:positions]
+	case overhangs:
 		l.Overhang = s.Segments[positions].Duration
+		tr.Overhangs = true
 	case len(s.Segments) != positions:
 		t.library.Sources.Regrouped++
 		s.regroup(l.Durations, tr.Name)

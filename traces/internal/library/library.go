@@ -1,4 +1,4 @@
-// Package library holds the titles that --titles gives. It finds their manifests,
+// Package library holds the titles that --titles or a capture gives. It finds their manifests,
 // sizes their segments, and says which of them a log's names stand for.
 package library
 
@@ -31,6 +31,8 @@ type Library struct {
 
 	// given is the folder as the user wrote it, and root is its absolute path.
 	given, root string
+	// capture, if not nil, takes the place of the disk.
+	capture *Capture
 	segments    int
 	byName      map[string]*Title
 	byAlias     map[string][]*Title
@@ -42,6 +44,8 @@ type Title struct {
 	// Path is the manifest's, as the user would write it.
 	Path string
 	Live bool
+	// Sequence is the number of the first segment of a live title in a capture.
+	Sequence int64
 
 	library *Library
 	// number is its index in the library's Titles.
@@ -55,6 +59,9 @@ type Title struct {
 	movie        bool
 	layout       *Layout
 }
+
+// Alone reports whether the title is one playlist of segments, which a master that is not known may list.
+func (t *Title) Alone() bool { return len(t.video)+len(t.audio) == 1 && t.video[0].Bitrate == 0 }
 
 // track is a manifest's track with its URIs resolved: each is a path from the title's base.
 type track struct {
@@ -146,6 +153,9 @@ func (r *reader) parse(file string) (*manifest.Manifest, error) {
 	if known {
 		return p.Manifest, p.err
 	}
+	if r.capture != nil {
+		return r.parseCaptured(file)
+	}
 	data, err := readFile(file, 0, int64(manifest.MaxSize)+1)
 	switch {
 	case err != nil:
@@ -159,6 +169,18 @@ func (r *reader) parse(file string) (*manifest.Manifest, error) {
 	}
 	if err != nil {
 		p = parsed{err: fmt.Errorf("%s: %w", r.shown(file), err)}
+	}
+	r.parsed[file] = p
+	return p.Manifest, p.err
+}
+
+func (r *reader) parseCaptured(file string) (*manifest.Manifest, error) {
+	p, seen := r.capture.manifests[file]
+	switch {
+	case !seen:
+		p.err = errUnseen
+	case p.err == nil:
+		p.err = r.count(p.Manifest)
 	}
 	r.parsed[file] = p
 	return p.Manifest, p.err
@@ -202,7 +224,7 @@ func (l *Library) read(ctx context.Context, files []string, searched bool) error
 			continue
 		}
 		for _, uri := range playlistsOf(m) {
-			if playlist := localFile(filepath.Dir(file), uri); playlist != file {
+			if playlist := l.locate(filepath.Dir(file), uri); playlist != file {
 				listed[playlist] = true
 			}
 		}
@@ -210,6 +232,9 @@ func (l *Library) read(ctx context.Context, files []string, searched bool) error
 	firsts := map[string]*Title{}
 	for _, file := range files {
 		if listed[file] {
+			if err := r.parsed[file].err; err != nil && l.capture != nil {
+				l.Unread = append(l.Unread, err)
+			}
 			continue
 		}
 		title, err := r.title(file)

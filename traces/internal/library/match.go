@@ -111,7 +111,7 @@ func (m *matcher) index(t *Title) {
 	}
 	t.eachURI(func(uri *string) { add(m.byPath, *uri) })
 	for _, track := range slices.Concat(t.video, t.audio) {
-		add(m.byPath, Pattern(track.Segments[0].URI))
+		add(m.byPath, Pattern(track.Sample()))
 	}
 	for _, ending, _ := strings.Cut(t.base, "/"); ending != ""; _, ending, _ = strings.Cut(ending, "/") {
 		add(m.byFolder, ending)

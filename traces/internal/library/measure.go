@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 
+	"testbed/traces/internal/manifest"
 	"testbed/traces/internal/record"
 	"testbed/units"
 )
@@ -23,8 +24,20 @@ func (t *Title) stat(tr *track, uri string) (file string, size units.Bytes) {
 	if t.movie {
 		return "", 0
 	}
+	if c := t.library.capture; c != nil {
+		return t.base + uri, min(c.sizes[t.base+uri], record.MaxSize)
+	}
 	file, n := findFile(tr.local, t.base+uri, tr.remote)
 	return file, min(units.Bytes(n), record.MaxSize)
+}
+
+// readIndex gives nothing for a file that cannot be read, which is then cut evenly, as one with no index is.
+func (l *Library) readIndex(file string, offset, size units.Bytes) []byte {
+	if l.capture != nil {
+		return l.capture.read(file, offset, size)
+	}
+	box, _ := readFile(file, int64(offset), int64(size))
+	return box
 }
 
 // measure sizes a track, at the fallback rate if nothing else tells. Its declared rates include that of sound.
@@ -34,8 +47,7 @@ func (t *Title) measure(tr track, fallback, sound units.Rate) (sized, error) {
 	var file string
 	file, s.fileSize = t.stat(&tr, tr.Segments[0].URI)
 	if tr.Uncut && file != "" && tr.Index.Bytes > 0 {
-		// A file that cannot be read is cut evenly, as one with no index is.
-		box, _ := readFile(file, int64(tr.Index.Offset), int64(min(tr.Index.Bytes, mostHeader)))
+		box := t.library.readIndex(file, tr.Index.Offset, min(tr.Index.Bytes, mostHeader))
 		if segments := tr.ReadIndex(box); len(segments) > 0 {
 			s.Segments = segments
 			s.Uncut = false
@@ -45,6 +57,10 @@ func (t *Title) measure(tr track, fallback, sound units.Rate) (sized, error) {
 	declared := cmp.Or(tr.Average, tr.Bitrate)
 	declared = max(declared-sound, declared/2)
 	var bytes, seconds float64
+	count := func(segment *manifest.Segment) {
+		bytes += float64(segment.Bytes)
+		seconds += segment.Duration.Seconds()
+	}
 	for i := range s.Segments {
 		segment := &s.Segments[i]
 		source := &sources.Ranges
@@ -56,20 +72,25 @@ func (t *Title) measure(tr track, fallback, sound units.Rate) (sized, error) {
 			source = &sources.Files
 		}
 		s.exact = append(s.exact, segment.Bytes > 0)
-		if segment.Bytes == 0 {
-			rate := cmp.Or(segment.Bitrate, declared, meanRate(bytes, seconds), fallback)
+		if segment.Bytes > 0 {
+			*source++
+			count(segment)
+		}
+	}
+	known := meanRate(bytes, seconds)
+	for i := range s.Segments {
+		if segment := &s.Segments[i]; segment.Bytes == 0 {
+			rate := cmp.Or(segment.Bitrate, declared, known, fallback)
 			if rate == 0 {
 				return s, fmt.Errorf("%s declares no bit rate, and its segments are not beside it: "+
 					"give its master playlist, or put %q there", t.Path, segment.URI)
 			}
 			segment.Bytes = Size(float64(rate) * segment.Duration.Seconds() / 8)
-			source = &sources.Rates
+			sources.Rates++
+			count(segment)
 		}
-		*source++
-		bytes += float64(segment.Bytes)
-		seconds += segment.Duration.Seconds()
 	}
-	if fallback == AudioBitrate && tr.Bitrate == 0 && !s.exact[0] && s.Segments[0].Bitrate == 0 {
+	if fallback == AudioBitrate && tr.Bitrate == 0 && known == 0 && s.Segments[0].Bitrate == 0 {
 		sources.UnratedAudio++
 	}
 	s.Bitrate = cmp.Or(tr.Bitrate, meanRate(bytes, seconds))

@@ -1,6 +1,8 @@
 package library
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"net/url"
 	"os"
@@ -31,6 +33,11 @@ func (r *reader) title(file string) (*Title, error) {
 			t.audio = append(t.audio, resolved)
 		}
 	}
+	if r.capture != nil {
+		if err := t.fillUnseen(); err != nil {
+			return nil, err
+		}
+	}
 	t.findBase()
 	return t, nil
 }
@@ -43,8 +50,11 @@ func (r *reader) track(file string, listed manifest.Track, movie bool) (t track,
 		folder = strings.TrimSuffix(file, path.Ext(file))
 	}
 	if listed.Playlist != "" {
-		playlist := localFile(t.local, listed.Playlist)
+		playlist := r.locate(t.local, listed.Playlist)
 		media, err := r.parse(playlist)
+		if err != nil && r.capture != nil && !errors.Is(err, errTooMany) {
+			return t, false, nil
+		}
 		if err != nil {
 			return t, false, fmt.Errorf("%s lists a playlist that cannot be read: %w", r.shown(file), err)
 		}
@@ -53,6 +63,7 @@ func (r *reader) track(file string, listed manifest.Track, movie bool) (t track,
 		}
 		t.Init = media.Video[0].Init
 		t.Segments = media.Video[0].Segments
+		t.Sequence = media.Video[0].Sequence
 		live = media.Live
 		folder = path.Dir(resolve(folder, listed.Playlist))
 		t.local = path.Dir(playlist)
@@ -96,9 +107,12 @@ func decode(name string) string {
 	return name
 }
 
-// localFile is where the file of a URI is, or should be, on the disk.
-func localFile(folder, uri string) string {
+// locate says where the file of a URI is, or should be.
+func (l *Library) locate(folder, uri string) string {
 	whole := resolve(folder, uri)
+	if l.capture != nil {
+		return cmp.Or(l.capture.moved[whole], whole)
+	}
 	if !isAbsolute(uri) {
 		return whole
 	}

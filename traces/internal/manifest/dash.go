@@ -75,7 +75,7 @@ func parseMPD(data []byte) (*Manifest, error) {
 	var spent budget
 	var periods []*Manifest
 	for i, p := range doc.Periods {
-		m, err := p.tracks(withBase("", doc.BaseURLs), lengths[i], &spent)
+		m, err := p.tracks(withBase("", doc.BaseURLs), lengths[i], doc.Type == "dynamic", &spent)
 		if err != nil {
 			return nil, err
 		}
@@ -143,7 +143,7 @@ func parseISODuration(text string) (seconds float64, err error) {
 	return seconds, nil
 }
 
-func (p *period) tracks(base string, length float64, spent *budget) (*Manifest, error) {
+func (p *period) tracks(base string, length float64, live bool, spent *budget) (*Manifest, error) {
 	m := &Manifest{}
 	base = withBase(base, p.BaseURLs)
 	for _, set := range p.Sets {
@@ -160,7 +160,7 @@ func (p *period) tracks(base string, length float64, spent *budget) (*Manifest, 
 			if !ok {
 				return nil, fmt.Errorf("representation %s has no bandwidth in bit/s", quote(r.ID))
 			}
-			b := trackBuilder{id: r.ID, length: length, spent: spent, Track: Track{Name: r.ID, Bitrate: rate}}
+			b := trackBuilder{id: r.ID, length: length, live: live, spent: spent, Track: Track{Name: r.ID, Bitrate: rate}}
 			b.base = withBase(withBase(base, set.BaseURLs), r.BaseURLs)
 			if err := b.build(p.level, set.level, r.level); err != nil {
 				return nil, fmt.Errorf("representation %s: %w", quote(r.ID), err)

@@ -63,6 +63,7 @@ type trackBuilder struct {
 	id, base string
 	// length is the period's, in seconds, or 0 if it is unknown.
 	length float64
+	live   bool
 	spent  *budget
 }
 
@@ -73,6 +74,7 @@ func (b *trackBuilder) build(levels ...level) error {
 		b.inherit(l.List)
 		b.inherit(l.Template)
 	}
+	b.Sequence = int64(*b.StartNumber % maxSequence)
 	if err := b.initSegment(); err != nil {
 		return err
 	}
@@ -169,6 +171,10 @@ func (b *trackBuilder) divideLength() error {
 		each = b.length / float64(len(b.URLs))
 	}
 	counted := len(b.URLs) > 0 || b.EndNumber != nil
+	if !counted && b.length == 0 && b.live {
+		// Only the clock says which segments there are. The first tells the names and durations of all.
+		return b.add(b.TimeOffset, each)
+	}
 	if !counted && b.length == 0 {
 		return errEndless
 	}

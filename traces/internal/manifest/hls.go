@@ -82,6 +82,9 @@ func (p *hlsParser) line(line string) error {
 		p.next.Bitrate, _ = parseRate(value, units.Kbit) // It is only a hint.
 	case "#EXT-X-MAP":
 		return p.initSegment(attributes(value))
+	case "#EXT-X-MEDIA-SEQUENCE":
+		sequence, _ := strconv.ParseUint(strings.TrimSpace(value), 10, 64) // It only places one version after another.
+		p.media.Sequence = int64(sequence % maxSequence)
 	case "#EXT-X-ENDLIST":
 		p.ended = true
 	case "#EXT-X-PLAYLIST-TYPE":

@@ -25,6 +25,8 @@ const (
 	maxSegments = 1_000_000
 	// maxNames bounds the bytes of all URIs, which a template could otherwise multiply.
 	maxNames = 128 * units.MiB
+	// maxSequence keeps sums of numbers safe.
+	maxSequence = 1 << 46
 	// maxLength bounds a track's playing time, so that sums of durations are safe.
 	maxLength = 365 * 24 * time.Hour
 )
@@ -56,6 +58,8 @@ type Track struct {
 	// Init is what a player fetches first. Its URI is empty if there is none.
 	Init     Segment
 	Segments []Segment
+	// Sequence is the number of the first segment.
+	Sequence int64
 	// Uncut says that the one Segment is a file with all of the track. Index then
 	// is the range of it that lists the true segments, if that is given: see ReadIndex.
 	Uncut bool
@@ -71,6 +75,8 @@ type Segment struct {
 	Offset, Bytes units.Bytes
 	// Bitrate is the one declared for just this segment, or 0.
 	Bitrate units.Rate
+	// Unseen marks one that must have been there, though no version of the manifest that was seen lists it.
+	Unseen bool
 }
 
 // Parse reads a manifest of any kind. An error names the line, where there is one.
