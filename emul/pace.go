@@ -95,7 +95,7 @@ func (c *pacer) faithful(e *estimate) Speed {
 func (c *pacer) takes(e *estimate) time.Duration {
 	var sum, longest time.Duration
 	for _, part := range e.excerpts {
-		takes := part.wallTime(c.host, e.Speed)
+		takes := part.wallTime(c.host, e.Speed, c.runs[0].NodesPerProcess)
 		sum, longest = sum+takes, max(longest, takes)
 	}
 	if c.sharing > 0 {

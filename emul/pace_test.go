@@ -1,7 +1,9 @@
 package emul
 
 import (
+	"fmt"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -70,6 +72,25 @@ func TestThePaceFollowsTheHost(t *testing.T) {
 			t.Errorf("at %v frames a second: %+v measures %d viewings in %v, faithfully up to speed %v", frames, e.Pace, e.viewings, c.takes(e), c.faithful(e))
 		}
 		before = e.viewings
+	}
+}
+
+func TestACrowdGetsALowerSpeed(t *testing.T) {
+	host := netns.Host{FramesPerSecond: 200_000, FaithfulShare: 0.6, Lateness: 50 * time.Microsecond}
+	speedFor := func(viewings int, apart time.Duration, scheme string) float64 {
+		rows := "time,client,object,size,bitrate\n"
+		for i := range viewings {
+			rows += fmt.Sprintf("%f,c%d,v%d,100000,400000\n", apart.Seconds()*float64(i), i, i)
+		}
+		s := Scenario{Traces: []string{testenv.TempFile(t, "log.csv", rows)}, Scheme: scheme}
+		p := testenv.Must(prepare(t.Context(), s, Observer{}))
+		return testenv.Must(p.foresee(t.Context(), foreseeing{began: time.Now()})).asked.timingSpeed(host)
+	}
+	speeds := []float64{
+		speedFor(100, 0, "p2p"), speedFor(100, 0, "proxy"), speedFor(50, 0, "proxy"), 1, speedFor(100, time.Second, "proxy"),
+	}
+	if len(slices.Compact(slices.Clone(speeds))) < len(speeds) || !slices.IsSorted(speeds) || speeds[1] < 0.1 {
+		t.Errorf("the speeds should rise from about 0.1: %v", speeds)
 	}
 }
 

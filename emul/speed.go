@@ -22,14 +22,17 @@ const (
 	// A frame on the delay line, and an agent's step, are late by about so
 	// many times the bare wake-up on an idle host that the host was measured by.
 	frameLateness, stepLateness = 1.5, 4
+	// framesToStep is what a viewing that has just started takes of the CPU, in the time that the host takes to
+	// carry one frame, from each step of one that starts behind it.
+	framesToStep = 35
 	// toleranceShare leaves the rest of the verdict's tolerance to a host that gets busier.
 	toleranceShare = 0.6
 	// quickRun is the wall time under which more speed would gain nothing.
 	quickRun = 2 * time.Second
 
 	// The work around a run, in the time that the host takes to carry one frame:
-	// analysing a frame, starting and stopping a node, and all that is done once.
-	framesToAnalyse, framesToStart, framesToFinish = 0.15, 5000, 100_000
+	// analysing a frame, starting and stopping a node and a process, and all that is done once.
+	framesToAnalyse, framesToStart, framesToSpawn, framesToFinish = 0.15, 800, 2500, 100_000
 	// framesToWarm is the same for giving a real cache a frame's worth of media.
 	framesToWarm = 0.3
 	// diskPerFrame is for a frame crossing a link, with half an ACK and seen at both ends.
@@ -48,19 +51,49 @@ func (e *excerpt) loadSpeed(host netns.Host) float64 {
 
 // timingSpeed is the highest at which the host's delays should stay within the verdict's tolerance.
 func (e *excerpt) timingSpeed(host netns.Host) float64 {
-	if hasLoss(e.reference.Topology) || e.profile.Total().Busy <= quickRun {
-		// Recovery from loss waits for timers that do not follow the speed.
-		return 1
-	}
+	speed := float64(highestAutoSpeed)
 	step, frame := host.Lateness*stepLateness, time.Duration(float64(host.Lateness)*frameLateness)
-	limit := e.live.SpeedLimit(e.simulated.StartupLatency.Mean.Duration(), step, frame)
-	return min(toleranceShare*limit, highestAutoSpeed)
+	if hasLoss(e.reference.Topology) || e.profile.Total().Busy <= quickRun {
+		// Recovery from loss waits for timers that do not follow the speed. Only a crowd is worth slow motion.
+		speed, step, frame = 1, 0, 0
+	}
+	startup := e.simulated.StartupLatency.Mean.Duration()
+	for speed > lowestAutoSpeed {
+		limit := toleranceShare * e.live.SpeedLimit(startup, step+e.crowding(host, speed), frame)
+		if limit >= speed {
+			break
+		}
+		// A lower speed spreads the starts out, so the limit may rise to meet it.
+		speed = max(limit, 0.8*speed)
+	}
+	return speed
+}
+
+// crowding is the mean wall time for which a measured viewing's step waits for those of the viewings just before it.
+func (e *excerpt) crowding(host netns.Host, speed float64) time.Duration {
+	var free, waited, measured float64
+	for i, v := range e.live.Trace.Viewings {
+		due := (max(v.Start, e.live.Start()) - e.live.Start()).Seconds() / speed
+		begins := max(due, free)
+		free = begins + framesToStep/host.FramesPerSecond
+		if e.live.Measured(i + 1) {
+			waited += begins - due
+			measured++
+		}
+	}
+	return time.Duration(min(waited/max(measured, 1), time.Hour.Seconds()) * float64(time.Second))
 }
 
 // wallTime is how long the excerpt takes to set up, emulate and analyse.
-func (e *excerpt) wallTime(host netns.Host, speed Speed) time.Duration {
-	traffic := e.profile.Total()
-	work := traffic.Frames*framesToAnalyse + float64(len(e.live.Places))*framesToStart + framesToFinish
+func (e *excerpt) wallTime(host netns.Host, speed Speed, nodesPerProcess int) time.Duration {
+	traffic, nodes := e.profile.Total(), float64(len(e.live.Places))
+	work := traffic.Frames*framesToAnalyse + nodes*framesToStart + framesToFinish
+	if e.live.Player != "" {
+		nodesPerProcess = 1
+	}
+	if nodesPerProcess > 0 {
+		work += nodes / float64(nodesPerProcess) * framesToSpawn
+	}
 	work += float64(e.warming/topo.Payload) * framesToWarm
 	seconds := e.playing(speed) + work/host.FramesPerSecond
 	return time.Duration(min(seconds*1e9, float64(topo.Never)/1e4))

@@ -54,12 +54,17 @@ var (
 type victim struct {
 	name, line, flags string
 	unprivileged      bool
+	// sharing has the clients in one process, with a third that crashes and returns again and again.
+	sharing bool
 }
+
+const sharedLine = "testbed-agent tv pc box"
 
 var victims = []victim{
 	{name: "controller"},
 	{name: "controller with multicast forwarders, which are its threads", flags: "--scheme copacc --client-cache 1MB"},
 	{name: "controller with an external cache", flags: "--scheme external"},
+	{name: "controller with clients that share a process", sharing: true},
 	{name: "origin", line: "testbed-agent origin"},
 	{name: "controller with real files", flags: "--media media"},
 	{name: "controller's unprivileged parent", unprivileged: true},
@@ -68,12 +73,31 @@ var victims = []victim{
 	{name: "client", line: "testbed-agent tv"},
 	{name: "multicasting proxy", line: "testbed-agent gw", flags: "--scheme copacc --client-cache 1MB"},
 	{name: "peer", line: "testbed-agent tv", flags: "--scheme prop --client-cache 1MB --media media"},
+	{name: "shared process", line: sharedLine, sharing: true},
+	{name: "shared process in a user namespace", line: sharedLine, sharing: true, unprivileged: true},
+	{name: "shared process of peers", line: sharedLine, sharing: true, flags: "--scheme prop --client-cache 1MB --media media"},
+	{name: "shared process of listeners", line: sharedLine, sharing: true, flags: "--scheme copacc --client-cache 1MB"},
 	{name: "delay line", line: "testbed-line"},
 	{name: "external cache", line: "nginx: master", flags: "--scheme external"},
 	{name: "external cache's agent", line: "testbed-agent gw", flags: "--scheme external"},
 }
 
 func (v victim) isController() bool { return strings.HasPrefix(v.name, "controller") }
+
+func (v victim) topology() string {
+	nodes := "origin: {role: origin}, gw: {role: proxy}, hub: {role: router}, tv: {role: client}, pc: {role: client}"
+	links := "{from: origin, to: gw, rate: 5mbit, delay: 5ms}, {from: gw, to: hub, rate: 9mbit}, " +
+		"{from: hub, to: tv, rate: 2mbit}, {from: hub, to: pc, rate: 2mbit}"
+	var events []string
+	if v.sharing {
+		nodes += ", box: {role: client}"
+		links += ", {from: hub, to: box, rate: 2mbit}"
+		for i := range 40 {
+			events = append(events, fmt.Sprintf("{at: %dms, node: box, action: %s}", 200+40*i, []string{"crash", "rejoin"}[i%2]))
+		}
+	}
+	return fmt.Sprintf("nodes: {%s}\nlinks: [%s]\nevents: [%s]\n", nodes, links, strings.Join(events, ", "))
+}
 
 // find returns nil if there is no such process at present.
 func (v victim) find(p *process) *os.Process {
@@ -105,6 +129,7 @@ func TestKillsAtRandomMoments(t *testing.T) {
 		m := moments[(round%len(victims)+round/len(victims))%len(moments)]
 		delay := time.Duration(rand.New(rand.NewPCG(uint64(round), 0)).Int64N(int64(m.within)))
 		t.Run(fmt.Sprintf("%d %s in %s", round, v.name, m.stage), func(t *testing.T) {
+			t.Parallel()
 			// A stage can be over before the kill lands. It is then tried again at once, and at last in the longest stage.
 			for _, m := range []moment{m, m, m, duringTheRun, duringTheRun} {
 				if killRound(t, v, m, delay) {
@@ -131,17 +156,18 @@ func killRound(t *testing.T, v victim, m moment, delay time.Duration) (hit bool)
 		}
 		cmd.Env = append(cmd.Environ(), "TMPDIR="+d.path("tmp"))
 	}
-	topology := d.write("home.yaml", `
-nodes: {origin: {role: origin}, gw: {role: proxy}, hub: {role: router}, tv: {role: client}, pc: {role: client}}
-links: [{from: origin, to: gw, rate: 5mbit, delay: 5ms}, {from: gw, to: hub, rate: 9mbit}, {from: hub, to: tv, rate: 2mbit}, {from: hub, to: pc, rate: 2mbit}]`)
+	topology, nodesPerProcess := d.write("home.yaml", v.topology()), "1"
+	if v.sharing {
+		nodesPerProcess = "3"
+	}
 	trace := d.trace("0,tv,a,200000,1000000,,\n0.1,pc,a,200000,1000000,,\n5,tv,b,200000,1000000,,\n9,pc,a,200000,1000000,,\n")
 	p := d.start(slices.Concat([]string{"replay", trace, "--topology", topology, "--link-emulator", "delay-line", "--proxy-cache", "2MB"},
-		strings.Fields("--speed 10 --patience 2s --json --out run"), strings.Fields(v.flags))...)
+		strings.Fields("--speed 10 --patience 2s --json --out run --nodes-per-process "+nodesPerProcess), strings.Fields(v.flags))...)
 
 	// The victim is found first, since tear-down is over sooner than a search.
 	var target *os.Process
 	for alive(p.Process.Pid) && (target == nil || !d.hasReached(m)) {
-		time.Sleep(200 * time.Microsecond)
+		time.Sleep(500 * time.Microsecond)
 		// Before the run has a folder, a delay line may be that of the host's measurement.
 		if target == nil && (v.line != "testbed-line" || d.hasReached(moment{file: "scenario.yaml"})) {
 			target = v.find(p)
@@ -191,6 +217,9 @@ links: [{from: origin, to: gw, rate: 5mbit, delay: 5ms}, {from: gw, to: hub, rat
 		if (early || hit && r.BytesDelivered != 800000) && (r.Valid || !strings.Contains(r.Warnings[0], "died")) {
 			t.Errorf("the death is not reported: %s", &p.stdout)
 		}
+		if early && v.sharing && (!strings.Contains(r.Warnings[0], "of tv died") || !strings.Contains(r.Warnings[0], "also ran pc")) {
+			t.Errorf("the death is not reported for every node: %q", r.Warnings)
+		}
 	}
 	return hit
 }
@@ -200,16 +229,24 @@ func (d *workdir) hasReached(m moment) bool {
 	return m.file == "" || err == nil && strings.Contains(string(content), m.text)
 }
 
-// processes lists those that work in the workdir, as all that a command starts there do, orphans too.
+// processes lists those that work in the workdir or have its temporary folder: all that a round starts, orphans too.
 func (d *workdir) processes() (pids []int) {
 	entries, _ := os.ReadDir("/proc")
 	for _, entry := range entries {
-		if dir, _ := os.Readlink("/proc/" + entry.Name() + "/cwd"); dir == d.dir {
-			pid, _ := strconv.Atoi(entry.Name())
+		pid, _ := strconv.Atoi(entry.Name())
+		dir, _ := os.Readlink("/proc/" + entry.Name() + "/cwd")
+		// The delay line works in the root folder.
+		program, _ := os.Readlink("/proc/" + entry.Name() + "/exe")
+		if dir == d.dir || program == binary && d.isInEnvironmentOf(pid) {
 			pids = append(pids, pid)
 		}
 	}
 	return pids
+}
+
+func (d *workdir) isInEnvironmentOf(pid int) bool {
+	environment, _ := os.ReadFile(fmt.Sprintf("/proc/%d/environ", pid))
+	return strings.Contains(string(environment), "TMPDIR="+d.path("tmp")+"\x00")
 }
 
 // wantWholeFiles checks each file of a folder but the captures and logs, which grow during a run. There may be no folder.
