@@ -41,7 +41,7 @@ func TestMain(m *testing.M) {
 type relay struct {
 	agents.Node
 	first   topo.NodeID
-	panics  bool
+	fault   string
 	refused int
 }
 
@@ -52,9 +52,12 @@ var lives struct {
 }
 
 func setupRelay(params *flag.FlagSet) agents.Factory {
-	panics := params.Bool("panic", false, "the first client panics on its first request, in a live run")
+	fault := params.String("fault", "", "panic or hang: what the first client does with a request, in a live run")
 	return func(n agents.Node) (agents.Agent, error) {
-		r := &relay{Node: n, first: n.Topology().WithRole(topo.Client)[0], panics: *panics && os.Args[0] == agentd.Role}
+		r := &relay{Node: n, first: n.Topology().WithRole(topo.Client)[0]}
+		if r.ID() == r.first && os.Args[0] == agentd.Role {
+			r.fault = *fault
+		}
 		lives.Lock()
 		defer lives.Unlock()
 		lives.agents = append(lives.agents, weak.Make(r))
@@ -73,8 +76,11 @@ func setupRelay(params *flag.FlagSet) agents.Factory {
 }
 
 func (r *relay) Serve(req agents.Request, w agents.Response) error {
-	if r.ID() == r.first && r.panics {
+	switch r.fault {
+	case "panic":
 		panic("oops")
+	case "hang":
+		select {}
 	}
 	if r.ID() != r.first {
 		_, err := r.Call(r.first, "hello", nil)
@@ -138,8 +144,9 @@ func spoiled(r *analysis.Results) (names []string) {
 }
 
 func TestPanicCostsOneNode(t *testing.T) {
+	t.Parallel()
 	for _, sharing := range []int{1, 3} {
-		s := emul.Scenario{Scheme: "relay", Set: map[string]string{"panic": "true"}, NodesPerProcess: sharing}
+		s := emul.Scenario{Scheme: "relay", Set: map[string]string{"fault": "panic"}, NodesPerProcess: sharing}
 		r, folder := replay(t, s, "", "0,b", "10,a", "20,c")
 		if r.FailedViewings != 1 || r.BytesDelivered != units.MB || r.SchemeFigures["refused"] != 1 {
 			t.Errorf("%d to a process: want b and c to play, and c to be refused: %+v", sharing, r.Figures)
@@ -154,6 +161,15 @@ func TestPanicCostsOneNode(t *testing.T) {
 				t.Errorf("%d to a process: the log of %s is %s", sharing, node, log)
 			}
 		}
+	}
+}
+
+func TestHangIsBlamedOnItsNode(t *testing.T) {
+	t.Parallel()
+	s := emul.Scenario{Scheme: "relay", Set: map[string]string{"fault": "hang"}, NodesPerProcess: 3}
+	r, _ := replay(t, s, "", "0,b")
+	if said := r.Warnings[0]; !strings.Contains(said, "the agent of a hung") || !strings.Contains(said, "also ran b, c") {
+		t.Errorf("the warnings are %q", r.Warnings)
 	}
 }
 
@@ -190,6 +206,7 @@ func endings(t *testing.T, capture string, node topo.NodeID) []string {
 }
 
 func TestCrashAndReturn(t *testing.T) {
+	t.Parallel()
 	const events = "events: [{at: 1s, node: a, action: crash}, {at: 20s, node: a, action: rejoin}]"
 	want := []string{"end of its fetch", "port 7000, reset: false", "port 80, reset: false", "refusal"}
 	for sharing, livesInProcess := range map[int]float64{1: 1, 3: 4} {
@@ -209,6 +226,7 @@ func TestCrashAndReturn(t *testing.T) {
 }
 
 func TestSharingChangesNoFigure(t *testing.T) {
+	t.Parallel()
 	var got []string
 	for _, sharing := range []int{1, 3} {
 		s := emul.Scenario{Scheme: "p2p", ClientCache: &units.Quota{Share: 1}, NodesPerProcess: sharing}
