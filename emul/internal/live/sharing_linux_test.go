@@ -168,7 +168,8 @@ func TestHangIsBlamedOnItsNode(t *testing.T) {
 	t.Parallel()
 	s := emul.Scenario{Scheme: "relay", Set: map[string]string{"fault": "hang"}, NodesPerProcess: 3}
 	r, _ := replay(t, s, "", "0,b")
-	if said := r.Warnings[0]; !strings.Contains(said, "the agent of a hung") || !strings.Contains(said, "also ran b, c") {
+	// The others go on meanwhile, so b gives its viewing up.
+	if !strings.Contains(r.Warnings[0], "the agent of a hung") || !strings.Contains(r.Warnings[1], "on b: gave up") {
 		t.Errorf("the warnings are %q", r.Warnings)
 	}
 }

@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
+	"slices"
 	"strconv"
 	"sync/atomic"
 
@@ -81,12 +83,27 @@ func (n *Namespaces) Build(ctx context.Context) error {
 		}
 		return advance(err, "node", nodes[id].Name)
 	})
-	for _, space := range n.Middles {
-		if err == nil {
-			err = inside(space, awaitCarrier)
+	if err != nil {
+		return err
+	}
+	return n.awaitLinks(ctx)
+}
+
+// awaitLinks waits for the ends that came up before their peers: those in the middle, and either of a bare link.
+func (n *Namespaces) awaitLinks(ctx context.Context) error {
+	spaces := slices.Collect(maps.Values(n.Middles))
+	for id, ends := range n.ends {
+		if slices.ContainsFunc(ends, func(e end) bool { return n.Emulators[e.port/2] == Veth }) {
+			spaces = append(spaces, n.Nodes[id])
 		}
 	}
-	return err
+	return inParallel(ctx, len(spaces), func(w *worker, i int) error {
+		h, err := w.enter(spaces[i])
+		if err != nil {
+			return err
+		}
+		return awaitCarrier(h)
+	})
 }
 
 // nameEnds gives each node an interface for each of its links, in their order.

@@ -96,20 +96,25 @@ func dump[T any](list func() ([]T, error)) ([]T, error) {
 	return nil, netlink.ErrDumpInterrupted
 }
 
-// awaitCarrier returns once all the namespace's veths pass frames, which the kernel sees to in the background.
+// awaitCarrier returns once all the namespace's veths pass frames. The kernel sees to that in the background, for
+// only a hundred a second once it has fallen behind. A recent one does it at once for a link that it is asked about.
 func awaitCarrier(h *netlink.Handle) error {
-	for deadline := time.Now().Add(10 * time.Second); ; time.Sleep(time.Millisecond) {
-		links, err := dump(h.LinkList)
-		down := slices.IndexFunc(links, func(l netlink.Link) bool {
-			return l.Type() == "veth" && l.Attrs().OperState != netlink.OperUp
-		})
-		if err != nil || down < 0 {
-			return err
-		}
-		if time.Now().After(deadline) {
-			return mismatch(links[down].Attrs().Name, "up", links[down].Attrs().OperState)
+	links, err := dump(h.LinkList)
+	for _, l := range links {
+		deadline := time.Now().Add(time.Minute)
+		for pause := time.Duration(0); err == nil && isDownVeth(l); pause = time.Millisecond {
+			if time.Now().After(deadline) {
+				return mismatch(l.Attrs().Name, "up", l.Attrs().OperState)
+			}
+			time.Sleep(pause)
+			l, err = h.LinkByIndex(l.Attrs().Index)
 		}
 	}
+	return err
+}
+
+func isDownVeth(l netlink.Link) bool {
+	return l.Type() == "veth" && l.Attrs().OperState != netlink.OperUp
 }
 
 func ipNet(p netip.Prefix) *net.IPNet {
