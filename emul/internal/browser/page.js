@@ -109,10 +109,21 @@ function follow(until) {
   setInterval(() => post('progress'), 1000);
 }
 
+// A browser shows its first page before it has finished starting, and loads what media needs only when asked.
+// A viewer's has done all that.
+async function settle() {
+  const h264 = {contentType: 'video/mp4; codecs="avc1.42c01e"', width: 640, height: 360, bitrate: 1e6, framerate: 30};
+  await navigator.mediaCapabilities.decodingInfo({type: 'media-source', video: h264});
+  const sound = new AudioContext();
+  await new Promise(resolve => setTimeout(resolve, 1500));
+  sound.close();
+}
+
 async function main() {
   const get = async name => (await fetch(name)).json();
   const {name, config} = await get('setup');
   const [version, play] = players[name](config);
+  await settle();
   post('ready', {version, browser: navigator.userAgent.match(/Chrome\/\d+/)?.[0].replace('Chrome/', 'Chromium ')});
   const viewing = await get('viewing');
   follow(viewing.until / second);

@@ -125,7 +125,7 @@ func Arguments(page, folder string, asRoot bool) []string {
 		// It has only the page to talk to.
 		"--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--disable-quic",
 		"--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-extensions",
-		"--password-store=basic", "--disable-crash-reporter",
+		"--password-store=basic", "--disable-component-extensions-with-background-pages",
 		// Nobody looks at the page, which must not slow it.
 		"--disable-background-timer-throttling", "--disable-renderer-backgrounding",
 	}
