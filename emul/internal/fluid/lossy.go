@@ -7,7 +7,8 @@ import (
 	"testbed/netns/topo"
 )
 
-// singleRounds is how many rounds of a response are followed one by one. Later ones go in strides, which take fewer events.
+// singleRounds is how many of a connection's rounds are followed one by one.
+// Later ones go in strides, which take fewer events.
 const singleRounds = 32
 
 // lossyConn is a connection over a lossy path, and the round that its flow is in.
@@ -31,16 +32,13 @@ func (f *Flow) beginLossy() {
 		f.conn.lossy.cubic = cubic{window: initialWindow, threshold: math.Inf(1)}
 	}
 	f.lossy = f.conn.lossy
-	*f.lossy = lossyConn{sender: sender{cubic: f.lossy.cubic}}
+	f.lossy.rest = 0
 	f.drawRound()
 }
 
 func (f *Flow) drawRound() {
 	l, end := f.lossy, max(f.end, f.goal)
-	left := packets(end - f.position)
-	if left == 0 {
-		return
-	}
+	left := max(packets(end-f.position), 1)
 	c := f.conditions()
 	var r round
 	if l.rounds < singleRounds || l.nearEnd(left) || f.path.fixedCapacity == 0 {
@@ -137,7 +135,7 @@ func (f *Flow) advanceLossy() {
 		f.position = readable
 		f.owner.Moved(now, now)
 	}
-	if f.position >= l.end {
+	if f.position >= l.end && f.position < max(f.end, f.goal) {
 		f.drawRound()
 	}
 }
