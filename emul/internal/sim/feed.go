@@ -5,6 +5,7 @@ import (
 	"runtime/debug"
 	"time"
 
+	"testbed/agents"
 	"testbed/analysis"
 	"testbed/analysis/playout"
 	"testbed/netns/topo"
@@ -17,6 +18,7 @@ const batchLength, batches = 2048, 4
 // feed tells a collector what happens, in order, on a goroutine of its own. A simulation so uses a second core.
 type feed struct {
 	collector *analysis.Collector
+	viewings  int
 	batch     batch
 	// full and empty are nil while no goroutine runs, as none does for a short simulation.
 	full, empty chan batch
@@ -58,8 +60,10 @@ func (f *feed) next(kind eventKind) *event {
 	if len(f.batch.events) == batchLength {
 		f.send()
 	}
-	f.batch.events = append(f.batch.events, event{kind: kind})
-	return &f.batch.events[len(f.batch.events)-1]
+	f.batch.events = append(f.batch.events, event{})
+	e := &f.batch.events[len(f.batch.events)-1]
+	e.kind = kind
+	return e
 }
 
 func (f *feed) begin(viewing int, at time.Duration) {
@@ -78,15 +82,19 @@ func (f *feed) control(at time.Duration, size units.Bytes) {
 	e.end, e.bytes = at, size
 }
 
-// media notes some bytes of a response. If they arrive or are carried, that is from start to d.Ended.
-func (f *feed) media(kind eventKind, d *analysis.Delivery, start time.Duration) {
+// media notes some bytes of a request. If they arrive or are carried, that is between the times of the arrival.
+// The caller may add to the event until it next feeds one.
+func (f *feed) media(kind eventKind, from, to topo.NodeID, req *agents.Request, a playout.Arrival) *event {
 	e := f.next(kind)
-	e.leg, e.direct, e.carried = d.Leg, d.Direct, d.Carried
-	e.from, e.to, e.viewing, e.object = int32(d.From), int32(d.To), int32(d.Viewing), int32(d.Object)
-	e.offset, e.bytes, e.asked, e.start, e.end = d.Offset, d.Bytes, d.Asked, start, d.Ended
+	e.from, e.to, e.direct, e.carried = int32(from), int32(to), req.Direct, true
+	e.object, e.offset, e.bytes = int32(req.Object.ID), req.Span.Start, a.Bytes
+	e.asked, e.start, e.end = a.Start, a.Start, a.End
+	// A scheme may give any number.
+	if req.Viewing > 0 && req.Viewing <= f.viewings {
+		e.viewing = int32(req.Viewing)
+	}
+	return e
 }
-
-func (f *feed) deliver(d analysis.Delivery) { f.media(isDelivered, &d, 0) }
 
 func (f *feed) send() {
 	if f.full == nil {

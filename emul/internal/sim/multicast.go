@@ -135,9 +135,8 @@ func (b *branch) Fire() {
 }
 
 func (b *branch) moved(a playout.Arrival) {
-	d := b.stretch(a)
-	d.From, d.To, d.Direct, d.Leg = b.hop.From, b.hop.To, true, b.leg
-	b.world().feed.deliver(d)
+	e := b.stretch(a, b.leg)
+	e.from, e.to, e.direct = int32(b.hop.From), int32(b.hop.To), true
 }
 
 func (b *branch) finished() {
@@ -146,11 +145,11 @@ func (b *branch) finished() {
 	}
 }
 
-// stretch is the delivery of the bytes that have just moved.
-func (t *transfer) stretch(a playout.Arrival) analysis.Delivery {
-	d := t.delivery()
-	d.Offset, d.Bytes, d.Asked, d.Ended, d.Carried = t.reported, a.Bytes, a.Start, a.End, false
-	return d
+// stretch delivers bytes that have just moved.
+func (t *transfer) stretch(a playout.Arrival, leg analysis.Leg) *event {
+	e := t.tell(isDelivered, a)
+	e.leg, e.carried = leg, false
+	return e
 }
 
 // listener is a receiver's end of a channel.
@@ -214,14 +213,13 @@ func (l *listener) join() error {
 }
 
 func (l *listener) moved(a playout.Arrival) {
-	heard := l.stretch(a)
-	heard.Bytes = min(heard.Bytes, max(heard.Offset+heard.Bytes-l.joinedAt, 0))
+	heard, repaired := a, a
+	heard.Bytes = min(a.Bytes, max(l.reported+a.Bytes-l.joinedAt, 0))
 	whole, fraction := math.Modf(l.owed + float64(heard.Bytes)*l.unicast.Loss())
-	repaired := heard
 	repaired.Bytes, l.owed = units.Bytes(whole), fraction
-	heard.Bytes, heard.Leg = heard.Bytes-repaired.Bytes, analysis.Heard
-	l.world().feed.deliver(heard)
-	l.world().feed.deliver(repaired)
+	heard.Bytes -= repaired.Bytes
+	l.stretch(heard, analysis.Heard)
+	l.stretch(repaired, analysis.Unicast)
 }
 
 func (l *listener) finished() {
@@ -230,7 +228,7 @@ func (l *listener) finished() {
 	}
 	if l.branch != nil {
 		// The branch may be in the middle of telling its relays.
-		l.world().loop.Soon(l.branch)
+		l.world.loop.Soon(l.branch)
 	}
 	l.channel, l.branch = nil, nil
 }

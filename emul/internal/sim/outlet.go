@@ -19,7 +19,7 @@ func (t *transfer) Queue(p store.Piece) error {
 		return agents.ErrReceiverGone
 	}
 	source, _ := p.Stream.(*stream)
-	t.queue = append(t.queue, piece{p.End, source, t.world().loop.Now(), p.Start, p.Forged})
+	t.queue = append(t.queue, piece{p.End, source, t.world.loop.Now(), p.Start, p.Forged})
 	if len(t.queue) == 1 {
 		t.pump()
 	}
@@ -32,7 +32,7 @@ func (t *transfer) Pace(rate units.Rate) { t.flow.Pace(rate) }
 // Postpone implements host.Outlet.
 func (t *transfer) Postpone(d time.Duration) {
 	d = min(d, host.LongestPostponement-t.postponed)
-	t.postponed, t.req.Timeout, t.movedAt = t.postponed+d, t.req.Timeout+d, t.world().loop.Now()
+	t.postponed, t.req.Timeout, t.movedAt = t.postponed+d, t.req.Timeout+d, t.world.loop.Now()
 }
 
 // Flush implements host.Outlet.
@@ -52,7 +52,10 @@ func (t *transfer) Forgeries() store.Forgeries {
 	if len(t.queue) == 0 {
 		return t.forged
 	}
-	p := t.queue[0]
+	p := &t.queue[0]
+	if !p.forged && (p.source == nil || len(p.source.Forgeries()) == 0) {
+		return t.forged
+	}
 	moving := store.Piece{Span: agents.Span{Start: p.start, End: min(p.end, t.Position())}, Forged: p.forged}
 	if p.source != nil {
 		moving.Stream = p.source
@@ -71,19 +74,20 @@ func (t *transfer) pump() {
 	if t.done {
 		return
 	}
-	loop := &t.world().loop
+	loop := &t.world.loop
 	for len(t.queue) > 0 {
-		p := t.queue[0]
+		p := &t.queue[0]
+		end := p.end
 		var source *fluid.Flow
 		sendable := p.queuedAt
 		if s := p.source; s != nil {
 			if sendable = max(sendable, s.begunAt); s.Done() {
-				p.end = min(p.end, s.position)
+				end = min(end, s.position)
 			} else if source = &s.transfer.flow; !slices.Contains(s.transfer.relays, t) {
 				s.transfer.relays = append(s.transfer.relays, t)
 			}
 		}
-		if t.Position() >= p.end {
+		if t.Position() >= end {
 			t.forged = t.Forgeries()
 			t.queue = t.queue[:copy(t.queue, t.queue[1:])]
 			continue
@@ -100,7 +104,7 @@ func (t *transfer) pump() {
 		if t.begun = true; first && t.stream != nil {
 			t.stream.begunAt = loop.Now()
 		}
-		if !t.flow.Run(p.end, source) {
+		if !t.flow.Run(end, source) {
 			if first {
 				t.tellRelays()
 			}
@@ -122,7 +126,7 @@ func (t *transfer) pump() {
 
 // crossing reports whether the next byte is still on its way, and if so has pump called when it is here.
 func (t *transfer) crossing(arrives time.Duration) bool {
-	loop := &t.world().loop
+	loop := &t.world.loop
 	if arrives <= loop.Now() {
 		return false
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"testbed/agents"
+	"testbed/analysis/playout"
 	"testbed/internal/cache/store"
 	"testbed/netns/topo"
 	"testbed/units"
@@ -44,9 +45,8 @@ func (n *node) Fetch(from topo.NodeID, req agents.Request) agents.Stream {
 	atOnce := req.Pace == 0 && req.Object.Published <= n.Now()
 	if w := n.world; w.options.Ideal && from == w.Settings.Origin && w.nodes[from] != nil && atOnce {
 		// Nothing can happen between this request and its last byte.
-		now := n.Now()
-		d := w.delivery(from, n.ID(), &req, req.Span.End, now, now)
-		w.feed.media(isCarried|isDelivered, &d, now)
+		all := playout.Arrival{Start: n.Now(), End: n.Now(), Bytes: req.Span.Len()}
+		w.feed.media(isCarried|isDelivered, from, n.ID(), &req, all)
 		object := w.objectOf(&req)
 		if req.Span == (agents.Span{End: object.Size}) {
 			return (*whole)(object)

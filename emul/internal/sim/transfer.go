@@ -5,13 +5,11 @@ import (
 	"time"
 
 	"testbed/agents"
-	"testbed/analysis"
 	"testbed/analysis/playout"
 	"testbed/emul/internal/fluid"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/vtime"
 	"testbed/internal/cache/store"
-	"testbed/netns/topo"
 	"testbed/units"
 )
 
@@ -44,8 +42,9 @@ type waiter struct {
 // transfer is one request and its response. It is the sender's host.Outlet.
 // Transfers are large and are used again, so an agent that fetches gets a stream instead.
 type transfer struct {
-	req  agents.Request
-	peer *peer
+	world *world
+	req   agents.Request
+	peer  *peer
 	// ends holds the receiver and, once the request has arrived, the sender; slots their places in those nodes' lists.
 	ends  [2]*node
 	slots [2]int
@@ -125,10 +124,8 @@ func (t *transfer) start(n *node, p *peer, req *agents.Request, connected bool) 
 	}
 }
 
-func (t *transfer) world() *world { return t.ends[receiving].world }
-
 func (t *transfer) enlist(side int, n *node) {
-	t.ends[side], t.slots[side] = n, len(n.transfers[side])
+	t.world, t.ends[side], t.slots[side] = n.world, n, len(n.transfers[side])
 	n.transfers[side] = append(n.transfers[side], t)
 }
 
@@ -146,7 +143,7 @@ type arrival transfer
 
 func (a *arrival) Fire() {
 	t := (*transfer)(a)
-	w := t.world()
+	w := t.world
 	switch sender := w.nodes[t.peer.id]; {
 	case t.done:
 	case sender == nil:
@@ -183,7 +180,7 @@ type deadline transfer
 func (d *deadline) Fire() {
 	t := (*transfer)(d)
 	t.flow.Update()
-	if loop := &t.world().loop; t.movedAt+t.req.Timeout > loop.Now() {
+	if loop := &t.world.loop; t.movedAt+t.req.Timeout > loop.Now() {
 		loop.Set(&t.deadline, t.movedAt+t.req.Timeout, d)
 	} else {
 		t.finish(host.ErrSilent)
@@ -194,7 +191,7 @@ func (d *deadline) Fire() {
 func (t *transfer) Moved(start, end time.Duration) {
 	position := t.flow.Position()
 	a := playout.Arrival{Start: start, End: end, Bytes: position - t.reported}
-	w := t.world()
+	w := t.world
 	var kind eventKind
 	if t.device != nil && a.Bytes > 0 {
 		w.options.Waits.note(t, a)
@@ -207,30 +204,22 @@ func (t *transfer) Moved(start, end time.Duration) {
 		kind |= isCarried
 	}
 	if kind != 0 {
-		d := t.delivery()
-		d.Offset, d.Bytes, d.Ended = t.reported, a.Bytes, end
-		w.feed.media(kind, &d, start)
+		t.tell(kind, a).asked = t.asked
 	}
 	t.reported, t.movedAt = position, end
 }
 
-func (t *transfer) delivery() analysis.Delivery {
-	return t.world().delivery(t.peer.id, t.ends[receiving].ID(), &t.req, t.reported, t.asked, t.movedAt)
-}
-
-// delivery is the record of a request that has been answered up to a position.
-func (w *world) delivery(from, to topo.NodeID, req *agents.Request, position units.Bytes, asked, ended time.Duration) analysis.Delivery {
-	d := analysis.Delivery{
-		From: from, To: to, Direct: req.Direct, Viewing: req.Viewing, Object: req.Object.ID,
-		Offset: req.Span.Start, Bytes: position - req.Span.Start, Asked: asked, Ended: ended, Carried: true,
-	}
-	if d.Viewing < 0 || d.Viewing > len(w.Trace.Viewings) {
-		d.Viewing = 0
-	}
-	return d
+// tell feeds the collector the bytes that follow the reported position.
+func (t *transfer) tell(kind eventKind, a playout.Arrival) *event {
+	e := t.world.feed.media(kind, t.peer.id, t.ends[receiving].ID(), &t.req, a)
+	e.offset = t.reported
+	return e
 }
 
 func (t *transfer) wakeWaiters() {
+	if len(t.waiters) == 0 {
+		return
+	}
 	position, still := t.Position(), t.waiters[:0]
 	for _, w := range t.waiters {
 		if t.done || w.end <= position && w.end < t.req.Span.End {
@@ -243,7 +232,7 @@ func (t *transfer) wakeWaiters() {
 }
 
 func (t *transfer) finish(err error) {
-	w, receiver := t.world(), t.ends[receiving]
+	w, receiver := t.world, t.ends[receiving]
 	t.flow.Stop()
 	t.forged = t.Forgeries()
 	w.loop.Cancel(&t.timer)
@@ -256,7 +245,8 @@ func (t *transfer) finish(err error) {
 		t.peer.idleMedia = append(t.peer.idleMedia, t.conn)
 	}
 	if t.role == nil {
-		w.feed.deliver(t.delivery())
+		all := playout.Arrival{Start: t.asked, End: t.movedAt, Bytes: t.reported - t.req.Span.Start}
+		w.feed.media(isDelivered, t.peer.id, receiver.ID(), &t.req, all)
 	} else {
 		t.role.finished()
 	}
@@ -290,7 +280,7 @@ func (t *transfer) Position() units.Bytes {
 
 // await blocks once, until the transfer reaches a position or ends. By then it may be in use for another.
 func (t *transfer) await(end units.Bytes) {
-	loop := &t.world().loop
+	loop := &t.world.loop
 	t.waiters = append(t.waiters, waiter{end, loop.Waker()})
 	if end < t.req.Span.End {
 		t.flow.Mark(end)

@@ -15,7 +15,7 @@ import (
 type Waits map[fluid.Side]time.Duration
 
 func (w Waits) note(t *transfer, a playout.Arrival) {
-	if w == nil {
+	if w == nil || a.End == a.Start {
 		return
 	}
 	model := &t.device.player.Model

@@ -2,6 +2,7 @@
 package sim
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -93,6 +94,7 @@ func (w *world) close() {
 func newWorld(p *plan.Plan, options Options) (*world, error) {
 	w := &world{Plan: p, options: options, nodes: make([]*node, len(p.Places)), events: p.NodeEvents(), reported: time.Now()}
 	w.loop.Advance(p.Start())
+	w.feed.viewings = len(p.Trace.Viewings)
 	if options.Detail {
 		w.feed.collector = analysis.NewCollector(&p.Workload)
 	} else {
@@ -140,49 +142,53 @@ func (w *world) startNode(id topo.NodeID, snapshot *host.Snapshot) error {
 }
 
 // run goes on until every viewing has ended and no media is under way, or until a time.
-func (w *world) run(ctx context.Context, until time.Duration) error {
-	viewings := w.Trace.Viewings
-	for w.loop.Settle(); w.loop.Err == nil; w.loop.Settle() {
-		if err := w.poll(ctx); err != nil {
-			return err
-		}
-		viewingAt, eventAt := topo.Never, topo.Never
-		if w.begun < len(viewings) {
-			viewingAt = viewings[w.begun].Start
-		} else if w.playing+w.fetching == 0 && until == topo.Never {
-			return nil
-		}
-		if len(w.events) > 0 {
-			eventAt = w.events[0].At
-		}
-		switch next := min(viewingAt, eventAt, until); {
-		case w.loop.Step(next):
-		case next == topo.Never:
-			return errors.New("the simulation has come to a halt with viewings under way")
-		case next == until:
-			return nil
-		case viewingAt < eventAt:
-			w.loop.Advance(next)
-			w.begun++
-			w.play(w.begun)
-		default:
-			w.loop.Advance(next)
-			if err := w.happen(w.events[0]); err != nil {
-				return err
-			}
-			w.events = w.events[1:]
-		}
-	}
-	return w.loop.Err
+func (w *world) run(ctx context.Context, until time.Duration) (err error) {
+	w.loop.Run(func() (more bool) {
+		more, err = w.step(ctx, until)
+		return more && err == nil
+	})
+	return cmp.Or(w.loop.Err, err)
 }
 
-// poll comes often, since one step of a crowded network can take milliseconds.
-func (w *world) poll(ctx context.Context) error {
-	const stepsToPoll, reportInterval = 64, 200 * time.Millisecond
+// step makes the next thing happen, if there is one.
+func (w *world) step(ctx context.Context, until time.Duration) (more bool, _ error) {
+	// One step of a crowded network can take milliseconds.
+	const stepsToPoll = 64
 	w.steps++
-	if w.steps%stepsToPoll != 0 {
-		return nil
+	if w.steps%stepsToPoll == 0 && w.poll(ctx) != nil {
+		return false, ctx.Err()
 	}
+	viewingAt, eventAt := topo.Never, topo.Never
+	if w.begun < len(w.Trace.Viewings) {
+		viewingAt = w.Trace.Viewings[w.begun].Start
+	} else if w.playing+w.fetching == 0 && until == topo.Never {
+		return false, nil
+	}
+	if len(w.events) > 0 {
+		eventAt = w.events[0].At
+	}
+	switch next := min(viewingAt, eventAt, until); {
+	case w.loop.Step(next):
+	case next == topo.Never:
+		return false, errors.New("the simulation has come to a halt with viewings under way")
+	case next == until:
+		return false, nil
+	case viewingAt < eventAt:
+		w.loop.Advance(next)
+		w.begun++
+		w.play(w.begun)
+	default:
+		w.loop.Advance(next)
+		event := w.events[0]
+		w.events = w.events[1:]
+		return true, w.happen(event)
+	}
+	return true, nil
+}
+
+// poll reports progress if that is due.
+func (w *world) poll(ctx context.Context) error {
+	const reportInterval = 200 * time.Millisecond
 	if w.options.Progress != nil && time.Since(w.reported) > reportInterval {
 		w.reported = time.Now()
 		w.options.Progress(w.begun-w.playing, len(w.Trace.Viewings), w.loop.Now())

@@ -1,6 +1,9 @@
 package vtime
 
-import "time"
+import (
+	"math/bits"
+	"time"
+)
 
 type entry struct {
 	at     time.Duration
@@ -8,8 +11,13 @@ type entry struct {
 	timer  *Timer
 }
 
-func (e entry) before(other entry) bool {
-	return e.at < other.at || e.at == other.at && e.serial < other.serial
+func (e entry) before(other entry) bool { return e.precedes(&other) == 1 }
+
+// precedes is before as 1 or 0. It takes no branch, since no processor could predict one. No time is negative.
+func (e *entry) precedes(other *entry) int {
+	_, borrow := bits.Sub64(e.serial, other.serial, 0)
+	_, borrow = bits.Sub64(uint64(e.at), uint64(other.at), borrow)
+	return int(borrow)
 }
 
 // orFirstOf is the earlier of an entry and the first of a list.
@@ -50,9 +58,7 @@ func (h *heap) place(i int, e entry) {
 	for first := children*i + 1; first < len(entries); first = children*i + 1 {
 		least := first
 		for child := first + 1; child < min(first+children, len(entries)); child++ {
-			if entries[child].before(entries[least]) {
-				least = child
-			}
+			least += (child - least) * entries[child].precedes(&entries[least])
 		}
 		if !entries[least].before(e) {
 			break

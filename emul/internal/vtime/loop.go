@@ -2,7 +2,11 @@
 // worth of CPU and in an order that depends on nothing but the calls made.
 package vtime
 
-import "time"
+import (
+	"time"
+
+	"testbed/internal/spare"
+)
 
 // Handler is what a timer calls.
 type Handler interface{ Fire() }
@@ -40,12 +44,18 @@ type Loop struct {
 	heaps    [far + 1]heap
 	timeouts queue
 	serial   uint64
-	soon     []Handler
+	// soon has been called up to called.
+	called int
+	soon   []Handler
 
-	current *Task
-	tasks   []*Task
-	spare   []*Task
-	// Err is the first panic of a task, with its stack.
+	current    *Task
+	spareTasks spare.Pile[Task]
+	coroutines []*coroutine
+	idle       spare.Pile[coroutine]
+	// step is that of Run, and driver the coroutine that is calling it.
+	step   func() bool
+	driver *coroutine
+	// Err is the first panic, with its stack.
 	Err error
 }
 
@@ -102,14 +112,21 @@ func (l *Loop) remove(t *Timer) {
 
 // Settle calls the handlers that are waiting, and those that they add.
 func (l *Loop) Settle() {
-	for i := 0; i < len(l.soon); i++ {
-		l.soon[i].Fire()
+	for h := l.nextSoon(); h != nil; h = l.nextSoon() {
+		h.Fire()
 	}
-	clear(l.soon)
-	l.soon = l.soon[:0]
 }
 
-// Step fires the next timer and settles, if one is due before limit.
+func (l *Loop) nextSoon() Handler {
+	if l.called == len(l.soon) {
+		l.called, l.soon = 0, l.soon[:0]
+		return nil
+	}
+	l.called++
+	return l.soon[l.called-1]
+}
+
+// Step fires the next timer if one is due before limit, and settles unless Run is about to.
 // Otherwise it returns false, and leaves the time as it is.
 func (l *Loop) Step(limit time.Duration) bool {
 	next := entry{at: limit}.orFirstOf(l.heaps[near]).orFirstOf(l.heaps[far])
@@ -120,7 +137,9 @@ func (l *Loop) Step(limit time.Duration) bool {
 	l.now = next.at
 	l.remove(next.timer)
 	next.timer.handler.Fire()
-	l.Settle()
+	if l.step == nil {
+		l.Settle()
+	}
 	return true
 }
 

@@ -1,11 +1,6 @@
 package vtime
 
-import (
-	"fmt"
-	"iter"
-	"runtime/debug"
-	"time"
-)
+import "time"
 
 // Job is the work of a task.
 type Job interface{ Run() }
@@ -19,7 +14,7 @@ type Group struct {
 	killed bool
 }
 
-// Task is a coroutine. When its job ends it waits for another, since making one costs far more than running one.
+// Task is a job that may block.
 type Task struct {
 	loop  *Loop
 	job   Job
@@ -28,10 +23,8 @@ type Task struct {
 	timer Timer
 	// wait counts the times that the task was woken, so that a second Wake does nothing.
 	wait uint64
-
-	resume func() (struct{}, bool)
-	stop   func()
-	yield  func(struct{}) bool
+	// coroutine is nil until the job begins.
+	coroutine *coroutine
 }
 
 // killed is the panic that unwinds a task.
@@ -42,47 +35,42 @@ func (l *Loop) Go(g *Group, job Job) {
 	if g.killed {
 		return
 	}
-	var t *Task
-	if last := len(l.spare) - 1; last >= 0 {
-		t, l.spare = l.spare[last], l.spare[:last]
-	} else {
-		t = &Task{loop: l}
-		t.resume, t.stop = iter.Pull(t.work)
-		l.tasks = append(l.tasks, t)
-	}
-	t.job, t.group, t.index = job, g, len(g.tasks)
+	t := l.spareTasks.Take()
+	t.loop, t.job, t.group, t.index = l, job, g, len(g.tasks)
 	g.tasks = append(g.tasks, t)
 	l.Soon((*resumption)(t))
 }
 
-func (t *Task) work(yield func(struct{}) bool) {
-	t.yield = yield
-	for more := true; more; more = yield(struct{}{}) {
-		t.runJob()
-		g := t.group
-		last := g.tasks[len(g.tasks)-1]
-		g.tasks[t.index], last.index = last, t.index
-		g.tasks, t.job = g.tasks[:len(g.tasks)-1], nil
-		t.loop.spare = append(t.loop.spare, t)
-	}
-}
-
 func (t *Task) runJob() {
 	defer func() {
-		if cause := recover(); cause != nil && cause != (killed{}) && t.loop.Err == nil {
-			t.loop.Err = fmt.Errorf("a task panicked at %v: %v\n%s", t.loop.now, cause, debug.Stack())
+		if cause := recover(); cause != nil && cause != (killed{}) {
+			t.loop.fail("a task", cause)
 		}
 	}()
 	t.job.Run()
 }
 
+func (t *Task) retire() {
+	g := t.group
+	last := g.tasks[len(g.tasks)-1]
+	g.tasks[t.index], last.index = last, t.index
+	g.tasks, t.job = g.tasks[:len(g.tasks)-1], nil
+	t.loop.spareTasks.Put(t)
+}
+
 type resumption Task
 
 func (r *resumption) Fire() {
-	r.wait++
-	r.loop.current = (*Task)(r)
-	r.resume()
-	r.loop.current = nil
+	t, l := (*Task)(r), r.loop
+	t.wait++
+	c := t.coroutine
+	if c == nil {
+		c = l.idleCoroutine()
+		c.task = t
+	}
+	l.current = t
+	c.resume()
+	l.current = nil
 }
 
 // Waker wakes a task from one Block.
@@ -111,8 +99,11 @@ func (w Waker) Wake() {
 // Block suspends the calling task until it is woken.
 func (l *Loop) Block() {
 	t := l.Waker().task
+	if l.driver == t.coroutine {
+		l.driver = nil
+	}
 	// A killed task is on its way out, and its deferred calls cannot wait.
-	if t.group.killed || !t.yield(struct{}{}) || t.group.killed {
+	if t.group.killed || !t.coroutine.yield(struct{}{}) || t.group.killed {
 		t.group.killed = true
 		t.wait++
 		l.Cancel(&t.timer)
@@ -141,12 +132,4 @@ func (l *Loop) Kill(g *Group) {
 		Waker{t, t.wait}.Wake()
 	}
 	l.Settle()
-}
-
-// Close ends every coroutine.
-func (l *Loop) Close() {
-	for i := 0; i < len(l.tasks); i++ {
-		l.current = l.tasks[i]
-		l.tasks[i].stop()
-	}
 }

@@ -61,10 +61,7 @@ func (s *script) task(f func())   { s.Go(&s.group, Func(f)) }
 
 func (s *script) expect(t *testing.T, want string) {
 	t.Helper()
-	s.Settle()
-	for s.Step(time.Hour) {
-		continue
-	}
+	s.Run(func() bool { return s.Step(time.Hour) })
 	s.Close()
 	if got := strings.Join(s.said, ", "); got != want {
 		t.Errorf("got  %s\nwant %s", got, want)
@@ -120,6 +117,31 @@ func TestCloseUnwindsWhatIsStillBlocked(t *testing.T) {
 		s.Block()
 	})
 	s.expect(t, "0s unwound")
+}
+
+func TestTasksThatNeverBlockShareOneCoroutine(t *testing.T) {
+	var s script
+	s.task(func() {
+		s.BlockUntil(time.Second)
+		s.task(func() { s.say("fourth") })
+		s.say("third")
+	})
+	s.task(func() { s.say("first") })
+	s.task(func() { s.say("second") })
+	s.expect(t, "0s first, 0s second, 1s third, 1s fourth")
+	if len(s.coroutines) != 2 {
+		t.Errorf("%d coroutines; want one for the task that blocks, and one for the rest", len(s.coroutines))
+	}
+}
+
+func TestAHandlersPanicEndsTheRunWithItsStack(t *testing.T) {
+	var s script
+	s.Set(new(Timer), time.Second, Func(func() { panic("bad rule") }))
+	s.Set(new(Timer), 2*time.Second, Func(func() { s.say("went on") }))
+	s.expect(t, "")
+	if s.Err == nil || !strings.Contains(s.Err.Error(), "bad rule") || !strings.Contains(s.Err.Error(), "vtime_test.go") {
+		t.Error(s.Err)
+	}
 }
 
 func TestTheFirstPanicIsKept(t *testing.T) {
