@@ -35,6 +35,7 @@ func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)
 func Main() {
 	emul.Init()
 	initLab()
+	paceCollections()
 	os.Exit(run(os.Args[1:]))
 }
 
