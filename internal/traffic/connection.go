@@ -1,17 +1,16 @@
 package traffic
 
 import (
-	"bytes"
-	"cmp"
-	"errors"
-	"fmt"
 	"net/netip"
 	"time"
 
+	"testbed/internal/traffic/decrypt"
 	"testbed/internal/traffic/exchange"
 	"testbed/internal/traffic/packets"
 	"testbed/units"
 )
+
+const httpsPort = 443
 
 // direction counts what one end sent.
 type direction struct {
@@ -41,7 +40,7 @@ func (d *direction) count(p *packets.Packet) {
 	d.seen += units.Bytes(p.Length)
 }
 
-// connection follows one TCP connection, and the HTTP in it.
+// connection follows one TCP connection and the HTTP in it, or one QUIC flow.
 type connection struct {
 	s *reading
 	ends
@@ -58,9 +57,18 @@ type connection struct {
 	packets                          int64
 
 	protocol string
-	hello    *hello
-	http     *exchange.Conn
-	course   Course
+	// http is nil once there is no more to follow. It leaves what it found in the fields below.
+	http *exchange.Conn
+	tls  decrypt.Facts
+	// asked is set once HTTP has shown a request, and inside once TLS has shown a protocol.
+	asked  bool
+	inside string
+	// tunnelled is set if HTTP gave way to something that was not followed.
+	tunnelled bool
+	err       error
+
+	quic   *quicFlow
+	course Course
 }
 
 func newConnection(s *reading, e ends, p *packets.Packet) *connection {
@@ -69,6 +77,11 @@ func newConnection(s *reading, e ends, p *packets.Packet) *connection {
 	c.client.from = netip.AddrPortFrom(e.high, uint16(e.highPort))
 	c.server.from = netip.AddrPortFrom(e.low, uint16(e.lowPort))
 	switch {
+	case p.Datagram:
+		c.protocol, c.quic = QUIC, &quicFlow{}
+		if c.client.from.Port() == httpsPort {
+			c.client, c.server = c.server, c.client
+		}
 	case p.SYN && p.ACK:
 		c.setClient(p.To)
 	case p.SYN:
@@ -95,6 +108,10 @@ func (c *connection) take(p *packets.Packet) {
 	if p.Length > 0 && c.firstPayload == 0 {
 		c.firstPayload = p.Time
 	}
+	if p.Datagram {
+		c.takeDatagram(p)
+		return
+	}
 	if p.Length > 0 && c.protocol == Unknown {
 		c.recognise(p)
 	}
@@ -109,7 +126,7 @@ func (c *connection) take(p *packets.Packet) {
 	}
 	if c.http != nil {
 		c.http.Feed(p)
-		if c.http.Over() || c.http.Tunnel {
+		if c.http.Over() {
 			c.stopHTTP()
 		}
 	}
@@ -125,84 +142,113 @@ func (c *connection) fromClient(p *packets.Packet) {
 	case c.hasSYN && c.roundTrip == 0 && c.client.seen == 0 && !p.RST:
 		c.roundTrip = time.Duration(p.Time - c.synAt)
 	}
-	if c.hello != nil {
-		c.hello.add(p)
-	}
 	c.client.count(p)
 }
 
 // recognise looks at a payload for the connection's protocol.
 func (c *connection) recognise(p *packets.Packet) {
+	client := p.From
 	switch payload := p.Payload; {
-	case exchange.OpensRequest(payload), exchange.OpensResponse(payload):
+	case exchange.OpensRequest(payload):
 		c.protocol = HTTP
-		if exchange.OpensRequest(payload) {
-			c.setClient(p.From)
-		} else {
-			c.setClient(p.To)
-		}
-		if c.http == nil && !c.ended {
-			c.http = c.s.memory.Join(c.client.from, c.server.from, c)
-		}
-	case bytes.HasPrefix(payload, []byte("PRI * HTTP/2")):
-		c.setClient(p.From)
+	case exchange.OpensResponse(payload):
+		c.protocol, client = HTTP, p.To
+	case exchange.OpensHTTP2(payload):
 		c.protocol = HTTP2
-		c.stopHTTP()
-	case opensTLSRecord(payload):
-		if opensClientHello(payload) {
-			c.setClient(p.From)
-			c.hello = &hello{next: p.Seq}
-		} else if !c.sure && c.server.from.Port() != httpsPort {
-			// In the middle of a connection, media can look like this by chance.
-			return
-		}
+	case decrypt.OpensHello(payload):
 		c.protocol = TLS
-		c.stopHTTP()
+	// In the middle of a connection, media can look like a record by chance.
+	case decrypt.OpensRecord(payload) && (c.sure || c.server.from.Port() == httpsPort):
+		c.protocol, c.tls.Problem = TLS, decrypt.NoHandshake
+		return
+	default:
+		return
+	}
+	c.setClient(client)
+	if c.http == nil && !c.ended {
+		c.http = c.s.memory.Join(c.client.from, c.server.from, c)
 	}
 }
 
 func (c *connection) stopHTTP() {
-	if c.http == nil {
+	h := c.http
+	if h == nil {
 		return
 	}
-	c.http.Close()
-	if c.protocol == HTTP {
-		c.s.doubts.missed += c.http.Missed()
-		if errors.Is(c.http.Err, exchange.ErrHeadCut) {
-			c.s.doubts.cutHeads++
-		} else if c.http.Err != nil {
-			c.s.doubts.odd++
-			reason := fmt.Sprintf("from %v to %v, %v", c.client.from, c.server.from, c.http.Err)
-			c.s.doubts.firstOdd = cmp.Or(c.s.doubts.firstOdd, reason)
-		}
+	h.Close()
+	c.http = nil
+	spoken := Unknown
+	if h.HTTP2() {
+		spoken = HTTP2
+	} else if c.asked {
+		spoken = HTTP
 	}
-	if c.http.Tunnel {
+	if h.TLS != nil {
+		c.tls, c.protocol = h.TLS.Facts, TLS
+	} else if h.HTTP2() {
+		c.protocol = HTTP2
+	}
+	if h.Decrypted() {
+		c.inside = spoken
+	}
+	if c.protocol == HTTP || c.protocol == HTTP2 {
+		c.s.doubts.missed += h.Missed()
+	}
+	if c.protocol == HTTP || spoken != Unknown {
+		c.err = h.Err
+	}
+	c.tunnelled = h.Tunnel
+	if h.Tunnel && h.TLS == nil || h.Proxied {
 		c.protocol = Tunnel
 	}
-	c.http = nil
+}
+
+// obstacle says what kept the connection's content from being followed: a decrypt.Problem, a protocol, or nothing.
+func (c *connection) obstacle() string {
+	switch {
+	case c.client.sent+c.server.sent == 0:
+		return ""
+	case c.tls.Problem != "":
+		return string(c.tls.Problem)
+	case c.tunnelled:
+		return Tunnel
+	case c.inside == Unknown:
+		return Unknown
+	case c.protocol == QUIC, c.protocol == Unknown, c.protocol == HTTP2 && !c.asked:
+		return c.protocol
+	}
+	return ""
 }
 
 func (c *connection) close() {
 	c.stopHTTP()
+	obstacle := c.obstacle()
 	report := Connection{
 		Client: c.client.from, Server: c.server.from, Protocol: c.protocol, First: c.first, Last: c.last,
-		Opaque: c.protocol != HTTP && c.server.sent+c.client.sent > 0, RoundTrip: max(c.roundTrip, 0), Course: c.course,
-		Packets: c.packets, ToClient: c.server.sent, ToServer: c.client.sent,
+		ServerName: c.tls.ServerName, Version: c.tls.Version, Cipher: c.tls.Cipher, Inside: c.inside,
+		Problem: string(c.tls.Problem), Opaque: obstacle != "", RoundTrip: max(c.roundTrip, 0),
+		Packets: c.packets, ToClient: c.server.sent, ToServer: c.client.sent, Course: c.course,
 		Repeated: max(c.server.seen-c.server.sent, 0) + max(c.client.seen-c.client.sent, 0),
 	}
-	if c.hello != nil {
-		report.ServerName = c.hello.name
+	if c.quic != nil {
+		report.ServerName = c.quic.ServerName
+	}
+	if c.err != nil && report.Problem == "" {
+		report.Problem = c.err.Error()
 	}
 	if busy := c.server.lastPayload - c.firstPayload; busy > 0 {
 		report.Rate = units.RateOf(c.server.sent, time.Duration(busy))
 	}
-	c.s.doubts.countOpaque(&report)
+	c.s.doubts.countConnection(&report, obstacle, c.err)
 	c.s.observer.Closed(&report)
 }
 
 // Asked implements exchange.Observer.
 func (c *connection) Asked(e *exchange.Exchange) {
-	c.protocol = HTTP
+	c.asked = true
+	if c.protocol == Unknown {
+		c.protocol = HTTP
+	}
 	c.s.observer.Asked(e)
 }
 

@@ -1,10 +1,13 @@
 package traffic
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
 
+	"testbed/internal/traffic/decrypt"
 	"testbed/internal/traffic/exchange"
 	"testbed/internal/traffic/packets"
 	"testbed/units"
@@ -16,7 +19,7 @@ type doubts struct {
 	cutHeads, evicted, unasked, incomplete, estimated, odd int
 	// firstOdd describes the first connection that broke HTTP's rules.
 	firstOdd string
-	// opaque is by protocol.
+	// opaque is by obstacle.
 	opaque map[string]tally
 }
 
@@ -37,9 +40,18 @@ func (d *doubts) countExchange(e *exchange.Exchange) {
 	}
 }
 
-func (d *doubts) countOpaque(c *Connection) {
-	if bytes := c.ToClient + c.ToServer; c.Opaque {
-		d.opaque[c.Protocol] = tally{d.opaque[c.Protocol].connections + 1, d.opaque[c.Protocol].bytes + bytes}
+func (d *doubts) countConnection(c *Connection, obstacle string, err error) {
+	if obstacle != "" {
+		t := d.opaque[obstacle]
+		t.connections++
+		t.bytes += c.ToClient + c.ToServer
+		d.opaque[obstacle] = t
+	}
+	if errors.Is(err, exchange.ErrHeadCut) {
+		d.cutHeads++
+	} else if err != nil {
+		d.odd++
+		d.firstOdd = cmp.Or(d.firstOdd, fmt.Sprintf("from %v to %v, %v", c.Client, c.Server, err))
 	}
 }
 
@@ -65,21 +77,42 @@ func (s *Summary) warnOfFile(path string, f packets.File) {
 	warnOf(s, f.Fragments, path+": later fragments of IP packets", "they are not reassembled")
 	warnOf(s, f.Untimed, path+": packets stored without a time", "no time can be trusted")
 	warnOf(s, f.Dropped, path+": packets dropped while capturing", "use a larger buffer, as with tcpdump -B")
-	warnOf(s, f.QUIC, path+": UDP packets of port 443", "QUIC and HTTP/3 are not analysed")
+}
+
+var obstacles = []struct {
+	obstacle     decrypt.Problem
+	name, advice string
+}{
+	{decrypt.NoKey, "TLS connections with no key",
+		"their requests cannot be known; set SSLKEYLOGFILE for the client while you capture, and give that file as --keylog"},
+	{decrypt.NoEarlyKey, "TLS connections with no key for early data",
+		"the key log lacks CLIENT_EARLY_TRAFFIC_SECRET; turn 0-RTT off in the client or the server"},
+	{decrypt.NoHandshake, "TLS connections with no handshake",
+		"no key can be matched to them; start the capture before the player"},
+	{decrypt.Gap, "TLS connections with a gap",
+		"they are decrypted up to the first packet that the capture missed; use a larger buffer, as with tcpdump -B"},
+	{decrypt.CutShort, "TLS connections whose packets were cut short",
+		"decrypting needs every byte; capture whole packets, as with tcpdump -s 0"},
+	{decrypt.BadTag, "TLS connections with a bad tag",
+		"they are decrypted up to a record that the key does not open; the key log or the capture is damaged"},
+	{decrypt.UnknownCipher, "TLS connections with an unknown cipher",
+		"only AES-GCM and ChaCha20-Poly1305 in TLS 1.2 and 1.3 are decrypted; --json names each connection's"},
+	{decrypt.Malformed, "TLS connections that are malformed", "they are decrypted up to the first record that is not TLS"},
+	{QUIC, "QUIC flows", "their requests cannot be known; turn QUIC off in the player, as with chromium --disable-quic"},
+	{HTTP2, "unread HTTP/2 connections", "they show no request"},
+	{Tunnel, "connections that CONNECT or Upgrade turned to another protocol",
+		"what followed has per-connection figures alone"},
+	{Unknown, "connections that show no HTTP message",
+		"they carry something else, began before the capture, or were captured without payload"},
 }
 
 func (d *doubts) explain(s *Summary) {
 	if s.Connections == 0 {
-		s.warn("the captures hold no TCP connection")
+		s.warn("the captures hold no TCP connection, and no QUIC")
 	}
-	for _, kind := range []struct{ protocol, name, limit string }{
-		{TLS, "TLS connections", "requests, objects and body sizes are encrypted, so hits, startup latency and stalls cannot be known; capture behind the point where TLS ends"},
-		{HTTP2, "HTTP/2 connections", "only HTTP/1 is followed, so they have per-connection figures alone"},
-		{Tunnel, "connections that CONNECT or Upgrade turned to another protocol", "what followed has per-connection figures alone"},
-		{Unknown, "connections that show no HTTP message", "they carry something else, began before the capture, or were captured without payload"},
-	} {
-		t := d.opaque[kind.protocol]
-		warnOf(s, t.connections, kind.name, fmt.Sprintf("they carried %v; %s", t.bytes, kind.limit))
+	for _, kind := range obstacles {
+		t := d.opaque[string(kind.obstacle)]
+		warnOf(s, t.connections, kind.name, fmt.Sprintf("they carried %v; %s", t.bytes, kind.advice))
 	}
 	if d.missed > 0 {
 		s.warn("%v were delivered but are in no captured packet; they are counted, at the time of their acknowledgement", d.missed)

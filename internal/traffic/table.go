@@ -16,6 +16,8 @@ const (
 	// A connection that has ended is kept for its stragglers, for a time and up to a number.
 	linger        = 2 * time.Second
 	mostLingering = 4096
+	// udpPorts sets those of UDP apart from those of TCP.
+	udpPorts = 1 << 16
 )
 
 // ends names a connection in both directions: low has the lower port. Without padding, it is hashed in one piece.
@@ -26,6 +28,9 @@ type ends struct {
 
 func endsOf(p *packets.Packet) ends {
 	from, to := uint32(p.From.Port()), uint32(p.To.Port())
+	if p.Datagram {
+		from, to = from|udpPorts, to|udpPorts
+	}
 	if from < to || from == to && p.From.Addr().Less(p.To.Addr()) {
 		return ends{p.From.Addr(), p.To.Addr(), from, to}
 	}
@@ -79,8 +84,10 @@ func (s *reading) close(c *connection) {
 	}
 }
 
-func (s *reading) closeAll() {
+func (s *reading) closeAll(over func(*connection) bool) {
 	for _, c := range slices.SortedFunc(maps.Values(s.open), func(a, b *connection) int { return a.number - b.number }) {
-		s.close(c)
+		if over(c) {
+			s.close(c)
+		}
 	}
 }

@@ -48,8 +48,12 @@ const (
 type Connection struct {
 	Client, Server netip.AddrPort
 	Protocol       string
-	// ServerName is the one that a TLS or QUIC client asked for.
-	ServerName string
+	// ServerName is the one that a TLS or QUIC client asked for. Version and Cipher are those of TLS.
+	ServerName, Version, Cipher string
+	// Inside is the protocol that decrypting showed, if any.
+	Inside string
+	// Problem is why the connection was not followed throughout: a decrypt.Problem, or a sentence about its HTTP.
+	Problem string
 	// Opaque is set if the connection carried something that could not be followed as HTTP.
 	Opaque      bool
 	First, Last int64
@@ -84,10 +88,10 @@ type reading struct {
 	lingering []*connection
 	opened    int
 	memory    exchange.Memory
-	// first and last are times of packets.
-	first, last int64
-	begun       bool
-	doubts      doubts
+	// These are times of packets. At swept, silent QUIC flows were last closed.
+	first, last, swept int64
+	begun              bool
+	doubts             doubts
 }
 
 // IsCapture reports whether a file's first bytes, once unpacked, are those of pcap or pcapng. Four are enough.
@@ -96,16 +100,17 @@ func IsCapture(head []byte) bool { return packets.OpensCapture(head) }
 // Read reads captures, merged by time. It fails only if one is no capture at all, or a decompression bomb,
 // or if a key log cannot be read, or the context ends.
 func Read(ctx context.Context, paths []string, o Options, observer Observer) (*Summary, error) {
-	if len(o.KeyLogs) > 0 {
-		return nil, fault.Inputf("key logs are not read yet")
+	keys, err := newKeyring(ctx, o.KeyLogs, paths)
+	if err != nil {
+		return nil, err
 	}
-	s := &reading{observer: observer, open: map[ends]*connection{}}
+	s := &reading{observer: observer, open: map[ends]*connection{}, memory: exchange.Memory{Keys: &keys.Keys}}
 	s.doubts.opaque = map[string]tally{}
-	files := packets.MergeOpened(ctx, paths, o.Opened, s.take)
+	files := packets.MergeWith(ctx, paths, packets.Extras{Opened: o.Opened, Secrets: keys.readBlock}, s.take)
 	if ctx.Err() != nil {
 		return nil, context.Cause(ctx)
 	}
-	s.closeAll()
+	s.closeAll(func(*connection) bool { return true })
 	summary := &Summary{Duration: time.Duration(s.last - s.first), Connections: s.opened}
 	if s.begun {
 		summary.Start = time.Unix(0, s.first).UTC()
@@ -119,12 +124,13 @@ func Read(ctx context.Context, paths []string, o Options, observer Observer) (*S
 		summary.Packets += file.Packets
 		summary.warnOfFile(paths[i], file)
 	}
+	keys.explain(summary)
 	s.doubts.explain(summary)
 	return summary, nil
 }
 
 func (s *reading) take(p *packets.Packet) {
-	if p.Datagram {
+	if p.Datagram && s.open[endsOf(p)] == nil && !opensQUIC(p) {
 		return
 	}
 	if !s.begun {
@@ -132,6 +138,10 @@ func (s *reading) take(p *packets.Packet) {
 		s.observer.Began(p.Time)
 	}
 	s.last = max(s.last, p.Time)
+	if p.Datagram && s.last-s.swept > int64(quicIdle) {
+		s.swept = s.last
+		s.closeAll(func(c *connection) bool { return c.quic != nil && p.Time-c.last > int64(quicIdle) })
+	}
 	if c := s.find(p); c != nil {
 		c.take(p)
 	}

@@ -18,10 +18,16 @@ type Connection struct {
 	Client   netip.AddrPort `json:"client"`
 	Server   netip.AddrPort `json:"server"`
 	Protocol string         `json:"protocol"`
-	// ServerName is the one that a TLS client asked for.
-	ServerName string        `json:"server_name,omitempty"`
-	Start      times.Seconds `json:"start_s"`
-	Duration   times.Seconds `json:"duration_s"`
+	// ServerName is the one that a TLS or QUIC client asked for.
+	ServerName string `json:"server_name,omitempty"`
+	// Version and Cipher are those of TLS, and Inside is the protocol that decrypting showed.
+	Version string `json:"tls_version,omitempty"`
+	Cipher  string `json:"cipher,omitempty"`
+	Inside  string `json:"decrypted_protocol,omitempty"`
+	// Problem is why the connection was not followed throughout.
+	Problem  string        `json:"problem,omitempty"`
+	Start    times.Seconds `json:"start_s"`
+	Duration times.Seconds `json:"duration_s"`
 	// RoundTrip is from the SYN to the client's next packet. It is nil if the handshake was not seen.
 	RoundTrip *times.Seconds `json:"round_trip_s"`
 	Packets   int64          `json:"packets"`
@@ -43,6 +49,7 @@ type Connection struct {
 func (s *survey) Closed(c *traffic.Connection) {
 	report := Connection{
 		Client: c.Client, Server: c.Server, Protocol: c.Protocol, ServerName: c.ServerName, Opaque: c.Opaque,
+		Version: c.Version, Cipher: c.Cipher, Inside: c.Inside, Problem: c.Problem,
 		Start: s.since(c.First), Duration: seconds(c.Last - c.First), Packets: c.Packets,
 		ToClient: c.ToClient, ToServer: c.ToServer, Repeated: c.Repeated, Rate: c.Rate,
 		RateStep: seconds(int64(c.Course.Step)), Rates: make([]units.Rate, len(c.Course.Bytes)),
@@ -72,16 +79,16 @@ func (l *largest) add(c *Connection) {
 func (l *largest) print(w io.Writer) {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	if len(l.shown) > 0 {
-		fmt.Fprintln(table, "\n  start\tclient\tserver\tprotocol\tto client\tto server\tlasted\trate\tround trip\tname")
+		fmt.Fprintln(table, "\n  start\tclient\tserver\tprotocol\tto client\tto server\tlasted\trate\tround trip\tproblem\tname")
 	}
 	for _, c := range l.shown {
 		roundTrip := "-"
 		if c.RoundTrip != nil {
 			roundTrip = times.Show(*c.RoundTrip)
 		}
-		fmt.Fprintf(table, "  %.3f\t%v\t%v\t%s\t%v\t%v\t%s\t%v\t%s\t%s\n", c.Start, c.Client.Addr(), c.Server,
+		fmt.Fprintf(table, "  %.3f\t%v\t%v\t%s\t%v\t%v\t%s\t%v\t%s\t%.24s\t%s\n", c.Start, c.Client.Addr(), c.Server,
 			c.Protocol, c.ToClient, c.ToServer, times.Show(c.Duration), c.Rate, roundTrip,
-			cmp.Or(safetext.Terminal(c.ServerName), "-"))
+			cmp.Or(safetext.Terminal(c.Problem), "-"), cmp.Or(safetext.Terminal(c.ServerName), "-"))
 	}
 	_ = table.Flush()
 	if l.all > len(l.shown) {

@@ -9,6 +9,7 @@ import (
 	"io"
 	"strings"
 
+	"github.com/andybalholm/brotli"
 	"github.com/klauspost/compress/zstd"
 
 	"testbed/units"
@@ -81,6 +82,8 @@ func decode(coding string, body io.Reader) ([]byte, error) {
 		body, err = gzip.NewReader(body)
 	case "deflate":
 		body, err = zlib.NewReader(body)
+	case "br":
+		body = brotli.NewReader(body)
 	case "zstd":
 		var decoder *zstd.Decoder
 		decoder, err = zstd.NewReader(body, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(uint64(LongestKept)))

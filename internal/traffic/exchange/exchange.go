@@ -1,13 +1,15 @@
 // Package exchange follows the HTTP requests and responses of one TCP
-// connection, as its client saw them. It needs each message's head, and of the
-// body only the packets' headers.
+// connection, as its client saw them: HTTP/1 or HTTP/2, plain or in TLS. Of plain HTTP/1
+// it needs each message's head, and of the body only the packets' headers.
 package exchange
 
 import (
 	"cmp"
+	"fmt"
 	"net/http"
 	"net/netip"
 
+	"testbed/internal/traffic/decrypt"
 	"testbed/internal/traffic/packets"
 	"testbed/units"
 )
@@ -68,10 +70,16 @@ type Conn struct {
 	// waiting is the exchanges that have not ended, oldest first.
 	waiting []*Exchange
 	reset   bool
+	carries protocol
+	// streams takes the place of waiting in HTTP/2.
+	streams *streams
 
-	// Tunnel is set once the connection has turned to another protocol.
-	Tunnel bool
-	// Err is the first reason why the place was lost. Following resumes at the next message that opens a packet.
+	// TLS is nil unless a ClientHello opened the connection, or its tunnel.
+	TLS *decrypt.Session
+	// Tunnel is set once the connection has turned to another protocol, and Proxied instead if that is TLS.
+	Tunnel, Proxied bool
+	// Err is the first reason why the place was lost. In HTTP/1, following resumes at the next message
+	// that opens a packet.
 	Err error
 }
 
@@ -85,8 +93,8 @@ func (m *Memory) Open(syn *packets.Packet, o Observer) *Conn {
 // Join starts to follow a connection that is under way.
 func (m *Memory) Join(client, server netip.AddrPort, o Observer) *Conn {
 	c := &Conn{observer: o, client: client, server: server}
-	c.requests = side{stream: stream{pass: c.readRequests, memory: m}, opens: OpensRequest, seeking: true}
-	c.responses = side{stream: stream{pass: c.readResponses, memory: m}, opens: OpensResponse, seeking: true}
+	c.requests = side{stream: stream{conn: c, from: decrypt.Client, memory: m}, opens: OpensRequest, seeking: true}
+	c.responses = side{stream: stream{conn: c, from: decrypt.Server, memory: m}, opens: OpensResponse, seeking: true}
 	return c
 }
 
@@ -103,7 +111,8 @@ func (c *Conn) Feed(p *packets.Packet) {
 	if p.ACK {
 		other.acknowledge(p.Ack, p.Time)
 		// An acknowledgement can be recorded just before its data, so it takes a further sign that the data was missed.
-		if p.Length > 0 || len(other.held) > 0 || other.hasFIN {
+		missed := p.Length > 0 || len(other.held) > 0 || other.hasFIN
+		if missed && (!c.fragile() || p.Time-other.aheadAt > int64(patience) || other.acked-other.next > patienceBytes) {
 			c.trustAcknowledgement(other)
 		}
 	}
@@ -118,8 +127,8 @@ func (c *Conn) trustAcknowledgement(s *stream) {
 	}
 }
 
-// Over reports whether no more data can come.
-func (c *Conn) Over() bool { return c.reset || c.responses.finished() }
+// Over reports whether no more data can come, or be followed.
+func (c *Conn) Over() bool { return c.reset || c.responses.finished() || c.carries == lost }
 
 // Missed is how many bytes were delivered, by the receiver's word, but are in no packet of the capture.
 func (c *Conn) Missed() units.Bytes { return units.Bytes(c.requests.missed + c.responses.missed) }
@@ -128,12 +137,19 @@ func (c *Conn) Missed() units.Bytes { return units.Bytes(c.requests.missed + c.r
 func (c *Conn) Close() {
 	r := &c.responses
 	// One more than the data may be a FIN that was missed.
-	if r.inBody && r.acked > r.next+1 {
+	if (r.inBody || c.fragile()) && r.acked > r.next+1 {
 		c.trustAcknowledgement(&r.stream)
+	}
+	if q := &c.requests; c.fragile() && q.acked > q.next+1 {
+		c.trustAcknowledgement(&q.stream)
+	}
+	if c.streams != nil {
+		c.streams.endAll(func(uint32) bool { return true })
 	}
 	if r.inBody {
 		open := r.body.framing == unseen || r.body.left > untilClose/2
-		c.finish(open && r.finished() && c.waiting[0].Length < 0)
+		closed := c.carries != lost && (r.finished() || c.TLS != nil && c.TLS.Closed)
+		c.finish(open && closed && c.waiting[0].Length < 0)
 	}
 	for len(c.waiting) > 0 {
 		c.finish(false)
@@ -143,6 +159,40 @@ func (c *Conn) Close() {
 }
 
 func (c *Conn) fail(err error) { c.Err = cmp.Or(c.Err, err) }
+
+// notHTTP fails for a head that does not parse. The parser quotes it, which will not do for what was encrypted.
+func (c *Conn) notHTTP(what string, at int64, err error) {
+	if c.TLS != nil {
+		c.fail(fmt.Errorf("the %s near byte %d is not HTTP/1", what, at))
+	}
+	c.fail(fmt.Errorf("the %s near byte %d is not HTTP/1: %.100w", what, at, err))
+}
+
+func (c *Conn) newExchange(request *http.Request) *Exchange {
+	e := &Exchange{Client: c.client, Server: c.server, Request: request, Began: c.now, Ended: c.now, Length: -1}
+	if c.opened != 0 {
+		e.Began, c.opened = min(c.opened, c.now), 0
+	}
+	return e
+}
+
+// answer gives an exchange its response, which has no body if it is empty, whatever its head says.
+func (c *Conn) answer(e *Exchange, response *http.Response, empty bool) {
+	e.Response, e.Answered, e.Ended = response, max(e.Began, c.now), max(e.Ended, c.now)
+	e.Length = units.Bytes(response.ContentLength)
+	if first, length, ok := contentRange(response); ok {
+		e.Offset = first
+		if e.Length < 0 {
+			e.Length = length
+		}
+	} else if response.StatusCode == http.StatusOK && e.Length < 0 && e.Size > 0 {
+		e.Length = e.Size
+	}
+	if empty {
+		e.Length = 0
+	}
+	c.observer.Answered(e)
+}
 
 // finish ends the oldest exchange.
 func (c *Conn) finish(complete bool) {

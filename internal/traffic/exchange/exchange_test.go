@@ -166,7 +166,7 @@ func TestUnansweredRequestsAreBounded(t *testing.T) {
 func TestWhatWaitsBehindAHoleIsBounded(t *testing.T) {
 	for _, size := range []int{1, 60_000} {
 		var memory Memory
-		s, payload := stream{pass: func(chunk) {}, memory: &memory}, make([]byte, size)
+		s, payload := stream{conn: &Conn{carries: lost}, memory: &memory}, make([]byte, size)
 		s.add(&packets.Packet{})
 		for i := 0; s.missed == 0; i++ {
 			s.add(&packets.Packet{Seq: uint32(10 + i*size), Length: size, Payload: payload})

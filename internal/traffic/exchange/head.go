@@ -38,6 +38,8 @@ type side struct {
 	body   body
 	// seeking is set when the place in the stream is lost, until a packet opens a message.
 	seeking bool
+	// decrypted counts what TLS has given, by which positions then go.
+	decrypted int64
 }
 
 // readHead adds a chunk to the head, and returns the head once it is whole or can get no longer.

@@ -92,6 +92,8 @@ type transcript struct {
 	size   units.Bytes
 	events []string
 	ended  []*Exchange
+	// kept is the body of /kept, or why not.
+	kept string
 }
 
 func (t *transcript) Asked(e *Exchange) {
@@ -108,6 +110,11 @@ func (t *transcript) Arrived(e *Exchange, n units.Bytes) {
 func (t *transcript) Ended(e *Exchange) {
 	t.events = append(t.events, fmt.Sprintf("%d: ended, answered at %d", e.Ended, e.Answered))
 	t.ended = append(t.ended, e)
+	if content, err := e.Content(); e.Keep && err != nil {
+		t.kept = err.Error()
+	} else if e.Keep {
+		t.kept = string(content)
+	}
 }
 
 // String lists the exchanges as path@offset=bytes, with ~ if that is estimated and ... if it is incomplete.

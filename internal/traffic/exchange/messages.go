@@ -14,7 +14,7 @@ import (
 const mostWaiting = 1024
 
 func (c *Conn) readRequests(data chunk) {
-	for r := &c.requests; data.length > 0 && !c.Tunnel; {
+	for r := &c.requests; data.length > 0 && c.carries == http1; {
 		if r.inBody {
 			_, data = r.body.take(data)
 			if r.body.framing == unseen || r.body.done {
@@ -31,7 +31,7 @@ func (c *Conn) readRequests(data chunk) {
 		}
 		request, err := http.ReadRequest(headReader(head))
 		if err != nil {
-			c.fail(fmt.Errorf("the request near byte %d is not HTTP/1: %.100w", data.start, err))
+			c.notHTTP("request", data.start, err)
 			r.seeking = true
 			return
 		}
@@ -54,17 +54,17 @@ func (c *Conn) ask(request *http.Request) {
 		r.seeking = true
 		c.finish(false)
 	}
-	e := &Exchange{Client: c.client, Server: c.server, Request: request, Began: c.now, Ended: c.now, Length: -1}
+	e := c.newExchange(request)
 	e.after = c.responses.acked
-	if c.opened != 0 {
-		e.Began, c.opened = min(c.opened, c.now), 0
+	if c.TLS != nil {
+		e.after = c.responses.decrypted
 	}
 	c.waiting = append(c.waiting, e)
 	c.observer.Asked(e)
 }
 
 func (c *Conn) readResponses(data chunk) {
-	for r := &c.responses; data.length > 0 && !c.Tunnel; {
+	for r := &c.responses; data.length > 0 && c.carries == http1; {
 		if r.inBody && r.body.framing == unseen && OpensResponse(data.captured) {
 			c.finish(c.waiting[0].Length < 0)
 		}
@@ -125,7 +125,7 @@ func (c *Conn) readResponseHead(data chunk) (rest chunk) {
 	}
 	response, err := http.ReadResponse(headReader(head), request) //nolint:bodyclose // The body is only counted.
 	if err != nil {
-		c.fail(fmt.Errorf("the response near byte %d is not HTTP/1: %.100w", data.start, err))
+		c.notHTTP("response", data.start, err)
 		r.seeking = true
 		if len(c.waiting) > 0 {
 			c.finish(false)
@@ -142,38 +142,29 @@ func (c *Conn) readResponseHead(data chunk) (rest chunk) {
 		c.ask(request)
 	}
 	e := c.waiting[0]
-	e.Response, e.Answered, e.Ended = response, max(e.Began, c.now), max(e.Ended, c.now)
-	c.startBody(e, cut)
+	c.startBody(e, response, cut)
 	r.ignoreContent(e, rest)
 	return rest
 }
 
-// ignoreContent spares the stream from copying the content to come, unless it is to be kept.
+// ignoreContent spares the stream from copying the content to come, unless it is to be kept or decrypted.
 func (s *side) ignoreContent(e *Exchange, rest chunk) {
-	if !e.Keep || e.bodyErr != nil {
+	if (!e.Keep || e.bodyErr != nil) && s.decrypted == 0 {
 		s.opaqueUntil = rest.start + s.body.left
 	}
 }
 
 // startBody works out how the body will end. After a head that was cut, it is not known where the body starts.
-func (c *Conn) startBody(e *Exchange, cut bool) {
-	r, response := &c.responses, e.Response
-	c.Tunnel = response.StatusCode == http.StatusSwitchingProtocols ||
-		e.Request.Method == http.MethodConnect && response.StatusCode/100 == 2
-	r.body, e.Length = body{}, units.Bytes(response.ContentLength)
-	if first, length, ok := contentRange(response); ok {
-		e.Offset = first
-		if e.Length < 0 {
-			e.Length = length
-		}
-	} else if response.StatusCode == http.StatusOK && e.Length < 0 && e.Size > 0 {
-		e.Length = e.Size
+func (c *Conn) startBody(e *Exchange, response *http.Response, cut bool) {
+	r := &c.responses
+	if response.StatusCode == http.StatusSwitchingProtocols {
+		c.Tunnel, c.carries = true, lost
+	} else if e.Request.Method == http.MethodConnect && response.StatusCode/100 == 2 {
+		c.Tunnel, c.carries = true, inTunnel
 	}
-	empty := c.Tunnel || response.Body == http.NoBody || e.Request.Method == http.MethodHead
-	if empty {
-		e.Length = 0
-	}
-	c.observer.Answered(e)
+	r.body = body{}
+	empty := c.carries != http1 || response.Body == http.NoBody || e.Request.Method == http.MethodHead
+	c.answer(e, response, empty)
 	switch {
 	case empty:
 		c.finish(true)

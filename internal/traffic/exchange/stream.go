@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sort"
 
+	"testbed/internal/traffic/decrypt"
 	"testbed/internal/traffic/packets"
 )
 
@@ -18,12 +19,20 @@ const (
 )
 
 // Memory is shared by connections, so that together they hold a bounded amount of what came early.
-type Memory struct{ copied, kept int }
+type Memory struct {
+	// Keys may be nil.
+	Keys *decrypt.Keys
+
+	copied, kept int
+	parser       *parser
+}
 
 // chunk is a stretch of a stream, of which only the first bytes may have been captured.
 type chunk struct {
 	start, length int64
 	captured      []byte
+	// missed is set if no packet of it was seen.
+	missed bool
 }
 
 func (c chunk) end() int64 { return c.start + c.length }
@@ -31,15 +40,16 @@ func (c chunk) end() int64 { return c.start + c.length }
 // from drops the part before a position.
 func (c chunk) from(position int64) chunk {
 	skip := max(position-c.start, 0)
-	return chunk{c.start + skip, c.length - skip, c.captured[min(skip, int64(len(c.captured))):]}
+	return chunk{c.start + skip, c.length - skip, c.captured[min(skip, int64(len(c.captured))):], c.missed}
 }
 
 func (c chunk) skip(n int64) chunk { return c.from(c.start + n) }
 
 // stream puts one direction of a connection in order. Positions have 64 bits, so sequence numbers may wrap.
 type stream struct {
-	// pass is given each byte once, in order.
-	pass   func(chunk)
+	// conn is given each byte once, in order.
+	conn   *Conn
+	from   decrypt.End
 	memory *Memory
 
 	open bool
@@ -53,7 +63,8 @@ type stream struct {
 	hasFIN bool
 	finAt  int64
 	// acked is how much the receiver has acknowledged, which it did at the time ackedAt.
-	acked, ackedAt int64
+	// Since aheadAt, that has been more than next.
+	acked, ackedAt, aheadAt int64
 	// missed counts the bytes that were passed on although no packet of theirs was seen.
 	missed int64
 }
@@ -79,7 +90,7 @@ func (s *stream) add(p *packets.Packet) {
 	if !credible {
 		return
 	}
-	c := chunk{start, int64(p.Length), p.Payload}
+	c := chunk{start: start, length: int64(p.Length), captured: p.Payload}
 	if p.FIN {
 		s.hasFIN, s.finAt = true, c.end()
 	}
@@ -96,7 +107,7 @@ func (s *stream) release(c chunk) {
 		if c.end() > s.next {
 			from := s.next
 			s.next = c.end()
-			s.pass(c.from(from))
+			s.conn.readTCP(s.from, c.from(from))
 		}
 		if len(s.held) == 0 || s.held[0].start > s.next {
 			return
@@ -133,6 +144,9 @@ func (s *stream) hold(c chunk) {
 // acknowledge notes the receiver's word that it has everything before a sequence number.
 func (s *stream) acknowledge(ack uint32, now int64) {
 	if position, credible := s.position(ack); credible && position > s.acked {
+		if s.acked <= s.next {
+			s.aheadAt = now
+		}
 		s.acked, s.ackedAt = position, now
 	}
 }
@@ -143,7 +157,7 @@ func (s *stream) bridge(to int64) {
 		to = min(to, s.finAt)
 	}
 	for s.next < to {
-		hole := chunk{start: s.next, length: to - s.next}
+		hole := chunk{start: s.next, length: to - s.next, missed: true}
 		if len(s.held) > 0 {
 			hole.length = min(to, s.held[0].start) - s.next
 		}

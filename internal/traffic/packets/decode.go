@@ -153,13 +153,9 @@ func (d *decoder) decodeTCP(from, to netip.Addr, data []byte, length int) bool {
 }
 
 func (d *decoder) decodeUDP(from, to netip.Addr, data []byte, length int) bool {
-	const quicPort = 443
 	udp := &d.udp
 	if udp.DecodeFromBytes(data, noFeedback) != nil {
 		return d.malformed()
-	}
-	if udp.SrcPort == quicPort || udp.DstPort == quicPort {
-		d.QUIC++
 	}
 	d.next = Packet{
 		From: netip.AddrPortFrom(from, uint16(udp.SrcPort)), To: netip.AddrPortFrom(to, uint16(udp.DstPort)),

@@ -136,7 +136,7 @@ func TestIPAndTransport(t *testing.T) {
 		{"a TCP header beyond the packet", with(hello, 32, 15<<4), 0, malformed},
 		{"TCP options that make no sense", ipv4(isTCP, tcp([]byte{8, 200, 30, 0}, "hello")), 0, found},
 		{"ICMP", ipv4(layers.IPProtocolICMPv4, zeros(8)), 0, ""},
-		{"QUIC", ipv4(isUDP, udp(443, "hello")), 3, "he/5, QUIC=1"},
+		{"QUIC", ipv4(isUDP, udp(443, "hello")), 3, "he/5"},
 		{"unicast", ipv4(isUDP, udp(wire.MulticastPort, "hello")), 0, "hello/5"},
 		{"a cut datagram", with(ipv4(isUDP, udp(wire.MulticastPort, "hello")), 16, 239), 3, "he/5"},
 		{"a cut UDP header", ipv4(isUDP, udp(443, "")), 1, malformed},

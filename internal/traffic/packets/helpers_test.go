@@ -120,7 +120,7 @@ func merge(t testing.TB, files ...[]byte) (all []Packet, accounts []File) {
 // counts lists what an account has besides its packets.
 func counts(f File) (list []string) {
 	for name, n := range map[string]int64{
-		"malformed": f.Malformed, "fragments": f.Fragments, "QUIC": f.QUIC, "untimed": f.Untimed, "dropped": f.Dropped,
+		"malformed": f.Malformed, "fragments": f.Fragments, "untimed": f.Untimed, "dropped": f.Dropped,
 	} {
 		if n != 0 {
 			list = append(list, fmt.Sprint(name, "=", n))

@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"io"
 	"net/netip"
+	"os"
 
 	"testbed/internal/progress"
 	"testbed/internal/unpack"
@@ -45,8 +46,8 @@ type File struct {
 	Opened  bool
 	Packets int64
 	// These count packets that gave no packet: those whose headers are cut short or
-	// make no sense, later fragments, and UDP to or from port 443.
-	Malformed, Fragments, QUIC int64
+	// make no sense, and later fragments.
+	Malformed, Fragments int64
 	// UnknownLinks counts the packets of each link type that cannot be read.
 	UnknownLinks map[int]int64
 	// Untimed counts the packets stored without a time, and Dropped those that the file says were not captured.
@@ -67,11 +68,19 @@ type source struct {
 // A file is pcap or pcapng, may be compressed, and is standard input if its path is "-".
 // It reports its progress to the context, and stops early if that ends.
 func Merge(ctx context.Context, paths []string, each func(*Packet)) []File {
-	return MergeOpened(ctx, paths, nil, each)
+	return MergeWith(ctx, paths, Extras{}, each)
 }
 
-// MergeOpened is Merge for a caller that has opened some of the paths, to see what they are, and will close them.
-func MergeOpened(ctx context.Context, paths []string, opened map[string]*unpack.File, each func(*Packet)) []File {
+// Extras is what only some callers of Merge need.
+type Extras struct {
+	// Opened has those of the paths that the caller has opened, to see what they are, and will close.
+	Opened map[string]*unpack.File
+	// Secrets is lent each TLS key log inside a pcapng file, when the reading comes to it.
+	Secrets func(io.Reader)
+}
+
+// MergeWith is Merge with extras.
+func MergeWith(ctx context.Context, paths []string, extras Extras, each func(*Packet)) []File {
 	stage := progress.Begin(ctx, "analysing")
 	defer stage.End()
 	var streams []*unpack.File
@@ -83,7 +92,7 @@ func MergeOpened(ctx context.Context, paths []string, opened map[string]*unpack.
 	var open byTime
 	for i, path := range paths {
 		var err error
-		f := opened[path]
+		f := extras.Opened[path]
 		if f == nil {
 			f, err = unpack.Open(path, zstdWindow)
 			if err != nil {
@@ -94,7 +103,7 @@ func MergeOpened(ctx context.Context, paths []string, opened map[string]*unpack.
 		}
 		streams = append(streams, f)
 		s := &source{decoder: decoder{File: &files[i]}, index: i}
-		s.format, err = openFormat(&input{Reader: f.Reader}, s.File)
+		s.format, err = openFormat(&input{Reader: f.Reader, secrets: extras.Secrets}, s.File)
 		if err != nil {
 			s.Err = fmt.Errorf("%s: %w", f.Name, err)
 			continue
@@ -114,6 +123,26 @@ func MergeOpened(ctx context.Context, paths []string, opened map[string]*unpack.
 		}
 	}
 	return files
+}
+
+// Secrets lends out the TLS key logs inside those of the captures that can be read a second time.
+// It leaves damage for Merge to report.
+func Secrets(ctx context.Context, paths []string, secrets func(io.Reader)) {
+	for _, path := range paths {
+		info, err := os.Stat(path)
+		if err != nil || path == "-" || !info.Mode().IsRegular() {
+			continue
+		}
+		f, err := unpack.Open(path, zstdWindow)
+		if err != nil {
+			continue
+		}
+		format, err := openFormat(&input{Reader: f.Reader, secrets: secrets}, &File{})
+		for blocks, ok := format.(*pcapng); ok && err == nil && ctx.Err() == nil; {
+			_, _, err = blocks.block()
+		}
+		f.Close()
+	}
 }
 
 // advance finds the next packet. Now and then it asks whether to go on.

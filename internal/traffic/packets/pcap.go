@@ -34,6 +34,8 @@ type input struct {
 	*bufio.Reader
 	binary.ByteOrder
 	large []byte
+	// secrets, if not nil, is lent each TLS key log.
+	secrets func(io.Reader)
 }
 
 func (in *input) setOrder(bigEndian bool) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"iter"
 	"math"
 	"math/bits"
@@ -19,6 +20,7 @@ const (
 	simpleBlock     = 3
 	statisticsBlock = 5
 	packetBlock     = 6
+	secretsBlock    = 10
 )
 
 const (
@@ -68,7 +70,7 @@ func (p *pcapng) read(f *frame) error {
 	}
 }
 
-// block reads the next block. One too long to be of use, such as one of TLS keys, is skipped and has no type.
+// block reads the next block. One of secrets, or too long to be of use, is dealt with here and has no type.
 func (p *pcapng) block() (kind uint32, body []byte, err error) {
 	head, err := p.header(blockFrame)
 	if err != nil {
@@ -86,11 +88,11 @@ func (p *pcapng) block() (kind uint32, body []byte, err error) {
 		return 0, nil, fmt.Errorf("a block claims to have %d bytes", length)
 	}
 	rest := int(length)
-	if length > longestBlock {
-		if _, err := p.Discard(rest - blockFrame); err != nil {
+	if length > longestBlock || kind == secretsBlock {
+		if err := p.stream(kind, rest-4); err != nil {
 			return 0, nil, cutOff(err)
 		}
-		kind, rest = 0, blockFrame
+		kind, rest = 0, 4
 	}
 	whole, err := p.take(rest)
 	if err != nil {
@@ -99,7 +101,22 @@ func (p *pcapng) block() (kind uint32, body []byte, err error) {
 	if p.Uint32(whole[rest-4:]) != length {
 		return 0, nil, errors.New("the lengths at the two ends of a block differ")
 	}
-	return kind, whole[8 : rest-4], nil
+	return kind, whole[min(8, rest-4) : rest-4], nil
+}
+
+// stream passes over the start of a block without holding it, and lends out the key log that may be in it.
+func (p *pcapng) stream(kind uint32, length int) error {
+	const header, tlsKeyLog = 16, 0x544c534b
+	head, _ := p.Peek(header)
+	if kind == secretsBlock && p.secrets != nil && min(len(head), length) == header && p.Uint32(head[8:]) == tlsKeyLog {
+		size := min(int64(p.Uint32(head[12:])), int64(length-header))
+		_, _ = p.Discard(header)
+		log := &io.LimitedReader{R: p.Reader, N: size}
+		p.secrets(log)
+		length -= header + int(size-log.N)
+	}
+	_, err := p.Discard(length)
+	return err
 }
 
 func (p *pcapng) options(list []byte) iter.Seq2[uint16, []byte] {
