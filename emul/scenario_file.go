@@ -65,6 +65,7 @@ func (s *Scenario) relocate(dir string) {
 		s.Topology = within(s.Topology)
 	}
 	s.Out, s.Media, s.Titles = within(s.Out), within(s.Media), within(s.Titles)
+	s.KeyLog = within(s.KeyLog)
 	s.relocatePlayer(within)
 	if s.Scheme == external.Name && s.Set["config"] != "" {
 		s.Set["config"] = within(s.Set["config"])

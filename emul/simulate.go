@@ -129,6 +129,9 @@ func (p *preparation) startFolder(out string) (*userfile.Dir, error) {
 	if absolute, err := filepath.Abs(p.Titles); err == nil && p.Titles != "" {
 		resolved.Titles = absolute
 	}
+	if absolute, err := filepath.Abs(p.KeyLog); err == nil && p.KeyLog != "" {
+		resolved.KeyLog = absolute
+	}
 	// Of two runs that chose one folder at the same moment, the one that writes this file has it.
 	err = dir.WriteNew(scenarioFile, func(w io.Writer) error {
 		enc := yaml.NewEncoder(w)

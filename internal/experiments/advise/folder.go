@@ -79,7 +79,7 @@ func (a *Advice) saveScenario(dir *userfile.Dir) error {
 			s.Traces[i] = absolute(path)
 		}
 	}
-	s.Titles, s.Media = absolute(s.Titles), absolute(s.Media)
+	s.Titles, s.Media, s.KeyLog = absolute(s.Titles), absolute(s.Media), absolute(s.KeyLog)
 	if file, _, _ := strings.Cut(s.Topology, ":"); !isFolder(file) {
 		s.Topology = absolute(file) + strings.TrimPrefix(s.Topology, file)
 	}

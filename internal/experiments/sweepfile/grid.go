@@ -228,7 +228,7 @@ func (r *reader) applyWorkload(into *sweep.Setup, settings []setting) error {
 
 // located is a setting's value, from the file's folder if it is always a path.
 func (r *reader) located(s setting) *yaml.Node {
-	if s.Key != "media" && s.Key != "titles" || s.Value.ShortTag() == "!!null" {
+	if !slices.Contains([]string{"media", "titles", "keylog"}, s.Key) || s.Value.ShortTag() == "!!null" {
 		return s.Value
 	}
 	value := *s.Value
@@ -248,6 +248,9 @@ func (r *reader) relocate(s *sweep.Setup, key string) {
 	}
 	if key == "titles" && s.Titles != "" {
 		s.Titles = r.within(s.Titles)
+	}
+	if key == "keylog" && s.KeyLog != "" {
+		s.KeyLog = r.within(s.KeyLog)
 	}
 	for i, path := range s.Traces {
 		if key == "traces" && path != "-" && (path != "sample" || isFile(path)) {
