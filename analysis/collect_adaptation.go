@@ -62,7 +62,8 @@ func (s *adaptation) arrive(model *playout.Model, object int, offset units.Bytes
 		s.used += a.Bytes
 		return false
 	}
-	if offset <= f.Offset+f.got {
+	// A real player skips some of the header that a rendition in one file has before its first segment.
+	if offset <= f.Offset+f.got || s.replaces && f.at.Position == 0 {
 		f.got, f.ended = min(max(f.got, offset+a.Bytes-f.Offset), f.Bytes), a.End
 	}
 	if !f.whole() {

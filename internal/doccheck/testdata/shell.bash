@@ -39,6 +39,11 @@ testbed() {
 	reproduce* | *--slurm*) return 0 ;;
 	# A day takes minutes to replay, so it is cut to three viewings.
 	"trace generate hls-day"*) real rm -f day.log && set -- "$@" --viewings 3 --clients 3 --length 8s --bitrate 500kbit,1mbit ;;
+	*--player\ hls.js* | *--player\ dash.js*)
+		note needs chromium
+		# Outside CI, a machine without the players only parses the command.
+		[[ -n ${CI:-} || -d $REPOSITORY/node_modules/hls.js || -d ${NODE_PATH%%:*}/hls.js ]] || return 0
+		;;
 	*nginx*) note needs nginx ;;
 	*varnish*) note needs varnishd ;;
 	*iperf3*) note needs iperf3 ;;
@@ -84,3 +89,8 @@ go() {
 for script in "$REPOSITORY"/scripts/* "$REPOSITORY"/.ci/run; do
 	[[ -d $script || ! -x $script ]] || eval "${script#"$REPOSITORY"/}() { :; }"
 done
+
+# The players are those that are installed already, and their title is cut to two segments.
+export NODE_PATH=${NODE_PATH:-}:$REPOSITORY/node_modules
+npm() { [ "$1" = install ]; }
+scripts/make-ladder() { real "$REPOSITORY/scripts/make-ladder" "$1" 4; }

@@ -90,7 +90,13 @@ type inputs struct {
 	topologies memo[*topo.Topology]
 }
 
-func logKey(s *Setup) string { return digestOf(s.Traces, s.Options) }
+func logKey(s *Setup) string {
+	if s.Player != "" {
+		// The playlists among its media give the titles.
+		return digestOf(s.Traces, s.Options, s.Media, s.Player)
+	}
+	return digestOf(s.Traces, s.Options)
+}
 
 func (in *inputs) log(s *Setup) (*traces.Trace, error) {
 	if len(s.Traces) == 0 {
