@@ -6,6 +6,7 @@ import (
 	"math"
 	"path/filepath"
 	"strconv"
+	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -94,13 +95,17 @@ standard input.`,
 }
 
 func describeTrace(t *traces.Trace) traceInfo {
+	var watched audience.Summary
+	var describing sync.WaitGroup
+	describing.Go(func() { watched = describeAudience(t) })
 	summary := demand.Summarize(t)
 	info := traceInfo{
 		Format: t.Format, Viewings: len(t.Viewings), Clients: len(t.Clients), Objects: len(t.Objects),
 		Bytes: t.Bytes(), DistinctBytes: t.DistinctBytes(), Epoch: t.Epoch, Span: summary.Span.Seconds(),
 		Skipped: map[string]int{}, FirstSkipped: map[string]linePlace{}, Assumptions: []string{},
 	}
-	info.Titles, info.Audience, info.Logged = len(t.Titles), describeAudience(t), describeLogged(t.Logged)
+	describing.Wait()
+	info.Titles, info.Audience, info.Logged = len(t.Titles), watched, describeLogged(t.Logged)
 	info.HitRatioBound = 1 - float64(info.DistinctBytes)/float64(info.Bytes)
 	info.Peak.Viewings, info.Peak.Rate, info.Peak.At = summary.PeakViewings, summary.PeakRate, summary.PeakAt.Seconds()
 	info.Popularity.ZipfExponent = math.Round(summary.ZipfExponent*1e3) / 1e3

@@ -2,8 +2,6 @@
 package demand
 
 import (
-	"cmp"
-	"container/heap"
 	"math"
 	"slices"
 	"sync"
@@ -47,37 +45,55 @@ func Summarize(t *traces.Trace) Summary {
 }
 
 func popularity(t *traces.Trace) []Popularity {
-	ranked, lastViewing := make([]Popularity, len(t.Objects)), make([]int, len(t.Objects))
-	for i := range ranked {
-		ranked[i].Object = i
-	}
+	seen, most := make([]struct{ viewings, last int32 }, len(t.Objects)), int32(0)
 	for i, v := range t.Viewings {
 		for _, p := range v.Parts {
-			if lastViewing[p.Object] != i+1 {
-				lastViewing[p.Object] = i + 1
-				ranked[p.Object].Viewings++
+			if s := &seen[p.Object]; s.last != int32(i+1) {
+				s.viewings, s.last = s.viewings+1, int32(i+1)
+				most = max(most, s.viewings)
 			}
 		}
 	}
-	slices.SortFunc(ranked, func(a, b Popularity) int { return cmp.Or(b.Viewings-a.Viewings, a.Object-b.Object) })
+	// This is a counting sort: ends holds where the objects with each number of viewings end.
+	ends := make([]int, most+1)
+	for _, s := range seen {
+		ends[s.viewings]++
+	}
+	for viewings := most; viewings > 0; viewings-- {
+		ends[viewings-1] += ends[viewings]
+	}
+	ranked := make([]Popularity, len(seen))
+	for object, s := range slices.Backward(seen) {
+		ends[s.viewings]--
+		ranked[ends[s.viewings]] = Popularity{object, int(s.viewings)}
+	}
 	return ranked
 }
+
+// A stretch is some consecutive ranks.
+type stretch struct{ ranks, logRank, viewings float64 }
 
 // fitZipf finds the exponent at which the law's mean log rank is the trace's, which maximises the likelihood.
 func fitZipf(ranked []Popularity) (exponent, distance float64) {
 	if len(ranked) < 2 {
 		return 0, 0
 	}
-	logRanks, total, observed := make([]float64, len(ranked)), 0.0, 0.0
-	for i, p := range ranked {
-		logRanks[i] = math.Log(float64(i + 1))
-		total += float64(p.Viewings)
-		observed += float64(p.Viewings) * logRanks[i]
+	// Far down the ranks the law is nearly straight, so a short stretch of them is weighed at its middle.
+	var stretches []stretch
+	total, observed := 0.0, 0.0
+	for from := 0; from < len(ranked); {
+		to := min(from+1+from/4096, len(ranked))
+		s := stretch{ranks: float64(to - from), logRank: math.Log(float64(from+to+1) / 2)}
+		for _, p := range ranked[from:to] {
+			s.viewings += float64(p.Viewings)
+		}
+		total, observed = total+s.viewings, observed+s.viewings*s.logRank
+		stretches, from = append(stretches, s), to
 	}
 	weigh := func(exponent float64) (sum, meanLogRank float64) {
-		for _, logRank := range logRanks {
-			weight := math.Exp(-exponent * logRank)
-			sum, meanLogRank = sum+weight, meanLogRank+weight*logRank
+		for _, s := range stretches {
+			weight := s.ranks * math.Exp(-exponent*s.logRank)
+			sum, meanLogRank = sum+weight, meanLogRank+weight*s.logRank
 		}
 		return sum, meanLogRank / sum
 	}
@@ -88,8 +104,8 @@ func fitZipf(ranked []Popularity) (exponent, distance float64) {
 	}
 	sum, _ := weigh(exponent)
 	gap := 0.0
-	for i, p := range ranked {
-		gap += float64(p.Viewings)/total - math.Exp(-exponent*logRanks[i])/sum
+	for _, s := range stretches {
+		gap += s.viewings/total - s.ranks*math.Exp(-exponent*s.logRank)/sum
 		distance = max(distance, math.Abs(gap))
 	}
 	return exponent, distance
@@ -103,14 +119,30 @@ type playing struct {
 
 type byEnd []playing
 
-func (h byEnd) Len() int           { return len(h) }
-func (h byEnd) Less(i, j int) bool { return h[i].ends < h[j].ends }
-func (h byEnd) Swap(i, j int)      { h[i], h[j] = h[j], h[i] }
+// add and replaceFirst keep a heap. They take half the time of container/heap's.
+func (h byEnd) add(p playing) byEnd {
+	h = append(h, p)
+	at := len(h) - 1
+	for ; at > 0 && p.ends < h[(at-1)/2].ends; at = (at - 1) / 2 {
+		h[at] = h[(at-1)/2]
+	}
+	h[at] = p
+	return h
+}
 
-func (h *byEnd) Push(p any) { *h = append(*h, p.(playing)) }
-
-// Pop returns nothing, which saves an allocation for each viewing.
-func (h *byEnd) Pop() any { *h = (*h)[:len(*h)-1]; return nil }
+func (h byEnd) replaceFirst(p playing) {
+	at := 0
+	for child := 1; child < len(h); at, child = child, 2*child+1 {
+		if child+1 < len(h) && h[child+1].ends < h[child].ends {
+			child++
+		}
+		if h[child].ends >= p.ends {
+			break
+		}
+		h[at] = h[child]
+	}
+	h[at] = p
+}
 
 func findPeaks(t *traces.Trace, s *Summary) {
 	var active byEnd
@@ -128,16 +160,17 @@ func findPeaks(t *traces.Trace, s *Summary) {
 	}
 	playUntil := func(until time.Duration) {
 		for len(active) > 0 && active[0].ends <= until {
-			first := &active[0]
+			first := active[0]
 			advance(first.ends)
 			rate -= float64(first.parts[0].Bitrate)
 			if first.parts = first.parts[1:]; len(first.parts) == 0 {
-				heap.Pop(&active)
+				active.replaceFirst(active[len(active)-1])
+				active = active[:len(active)-1]
 				continue
 			}
 			rate += float64(first.parts[0].Bitrate)
 			first.ends += first.parts[0].Bitrate.Time(first.parts[0].Bytes)
-			heap.Fix(&active, 0)
+			active.replaceFirst(first)
 		}
 	}
 	for _, v := range t.Viewings {
@@ -145,8 +178,7 @@ func findPeaks(t *traces.Trace, s *Summary) {
 		advance(v.Start)
 		p := v.Parts[0]
 		rate += float64(p.Bitrate)
-		active = append(active, playing{v.Start + p.Bitrate.Time(p.Bytes), v.Parts})
-		heap.Fix(&active, len(active)-1)
+		active = active.add(playing{v.Start + p.Bitrate.Time(p.Bytes), v.Parts})
 	}
 	if playUntil(math.MaxInt64); len(t.Viewings) > 0 {
 		s.Span = now - t.Viewings[0].Start
