@@ -3,6 +3,7 @@ package traces
 import (
 	"time"
 
+	"testbed/traces/internal/bulk"
 	"testbed/units"
 )
 
@@ -19,15 +20,16 @@ type builder struct {
 type renumbering struct {
 	// fresh holds each old number's new one plus 1, or zero.
 	fresh []int32
-	old   []int
+	old   []int32
 }
 
 func (r *renumbering) of(old int) int {
 	if old >= len(r.fresh) {
-		r.fresh = append(r.fresh, make([]int32, old+1-len(r.fresh))...)
+		r.fresh = bulk.Grow(r.fresh, old+1-len(r.fresh))
+		r.fresh = r.fresh[:cap(r.fresh)]
 	}
 	if r.fresh[old] == 0 {
-		r.old = append(r.old, old)
+		r.old = append(bulk.Grow(r.old, 1), int32(old))
 		r.fresh[old] = int32(len(r.old))
 	}
 	return int(r.fresh[old] - 1)
@@ -42,7 +44,7 @@ func (r *renumbering) lookUp(old int) int {
 }
 
 func newBuilder(viewings, parts int) *builder {
-	return &builder{viewings: make([]Viewing, 0, viewings), parts: make([]Part, parts)}
+	return &builder{viewings: bulk.Make[Viewing](viewings)[:0], parts: bulk.Make[Part](parts)}
 }
 
 // begin starts a viewing with room for exactly its parts, so that appending to it cannot harm another's.
@@ -55,8 +57,9 @@ func (b *builder) begin(start time.Duration, client, parts int) {
 }
 
 func (b *builder) add(p Part) {
-	if p.Object = b.objects.of(p.Object); p.Object == len(b.bitrates) {
-		b.bitrates = append(b.bitrates, p.Bitrate)
+	p.Object = b.objects.of(p.Object)
+	if p.Object == len(b.bitrates) {
+		b.bitrates = append(bulk.Grow(b.bitrates, 1), p.Bitrate)
 	}
 	v := &b.viewings[len(b.viewings)-1]
 	v.Parts = append(v.Parts, p)
@@ -65,14 +68,17 @@ func (b *builder) add(p Part) {
 // finish asks for the clients and objects that were used, by their old numbers, which the titles have too.
 // An object that is in none of the titles is a title with those that it shares a viewing with.
 func (b *builder) finish(client func(int) string, object func(int) (string, units.Bytes), titles []Title) *Trace {
-	t := &Trace{Viewings: b.viewings, Clients: make([]string, len(b.clients.old)), Objects: make([]Object, len(b.objects.old))}
+	t := &Trace{Viewings: b.viewings, Clients: make([]string, len(b.clients.old))}
+	t.Objects = bulk.Make[Object](len(b.objects.old))
 	for i, old := range b.clients.old {
-		t.Clients[i] = client(old)
+		t.Clients[i] = client(int(old))
 	}
 	for i, old := range b.objects.old {
-		name, size := object(old)
+		name, size := object(int(old))
 		t.Objects[i] = Object{name, size, b.bitrates[i]}
 	}
+	bulk.Release(b.bitrates)
+	bulk.Release(b.objects.old)
 	b.addTitles(t, titles)
 	return t
 }

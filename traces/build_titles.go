@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"testbed/internal/disjoint"
+	"testbed/traces/internal/bulk"
 	"testbed/traces/internal/names"
 )
 
@@ -21,10 +22,10 @@ func (b *builder) addTitles(t *Trace, known []Title) {
 	}
 	files := filesByTitle(t, owners)
 	// numbers holds each title's new number plus 1: first the known ones', and then by leading object.
-	numbers := make([]int32, len(known)+len(t.Objects))
+	numbers := make([]int32, len(known)+len(files.sets))
 	var renamed []int
 	if most := len(known) + len(files.renditions); most > 0 {
-		t.Titles = make([]Title, 0, most)
+		t.Titles = bulk.Make[Title](most)[:0]
 	}
 	for i := range t.Viewings {
 		v := &t.Viewings[i]
@@ -86,7 +87,10 @@ func filesByTitle(t *Trace, owners []int32) *looseFiles {
 			loose++
 		}
 	}
-	f := &looseFiles{disjoint.New(len(t.Objects)), map[int][]int{}, make([]Rendition, loose), make([]int, loose)}
+	if loose == 0 {
+		return &looseFiles{}
+	}
+	f := &looseFiles{disjoint.New(len(t.Objects)), map[int][]int{}, bulk.Make[Rendition](loose), bulk.Make[int](loose)}
 	for _, v := range t.Viewings {
 		for _, p := range v.Parts {
 			if owners[p.Object] < 0 && owners[v.Parts[0].Object] < 0 {

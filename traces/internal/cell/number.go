@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"errors"
 	"math"
-	"slices"
 	"strconv"
 )
 
@@ -33,8 +32,12 @@ type Number struct{ Whole, Billionths int64 }
 
 // Times converts to a unit that is factor times smaller, and reports whether the result fits.
 func (n Number) Times(factor int64) (int64, bool) {
-	if n.Whole >= math.MaxInt64/factor-1 {
+	// Most numbers are too small to need the division, which is slow.
+	if (n.Whole|factor)>>31 != 0 && n.Whole >= math.MaxInt64/factor-1 {
 		return 0, false
+	}
+	if n.Billionths == 0 || factor == billion {
+		return n.Whole*factor + n.Billionths, true
 	}
 	return n.Whole*factor + int64(math.Round(float64(n.Billionths)*float64(factor)/billion)), true
 }
@@ -104,17 +107,13 @@ func ParseNumber(text []byte, mark Mark) (Number, error) {
 
 // plainDecimal is a short cut for 0.125, which is how servers write times.
 func plainDecimal(text []byte, mark Mark) (Number, bool) {
-	const places = 9
-	at := slices.Index(text, byte(mark))
-	if at < 0 || len(text)-at-1 > places {
+	scales := [...]int64{1e9, 1e8, 1e7, 1e6, 1e5, 1e4, 1e3, 100, 10, 1}
+	whole, at := leadingDigits(text)
+	if at == 0 || at > 18 || at == len(text) || text[at] != byte(mark) || len(text)-at > len(scales) {
 		return Number{}, false
 	}
-	whole, wholeOK := Digits(text[:at])
-	decimals, decimalsOK := Digits(text[at+1:])
-	for range places - (len(text) - at - 1) {
-		decimals *= 10
-	}
-	return Number{whole, decimals}, wholeOK && decimalsOK
+	decimals, ok := Digits(text[at+1:])
+	return Number{int64(whole), decimals * scales[len(text)-at-1]}, ok
 }
 
 func parseEitherWay(text []byte) (Number, error) {
@@ -162,4 +161,13 @@ func grouped(text []byte) (int64, bool) {
 		return Digits(bytes.Join(groups, nil))
 	}
 	return 0, false
+}
+
+// Cut is bytes.Cut at one byte, at half the cost.
+func Cut(text []byte, separator byte) (before, after []byte, found bool) {
+	at := bytes.IndexByte(text, separator)
+	if at < 0 {
+		return text, nil, false
+	}
+	return text[:at], text[at+1:], true
 }

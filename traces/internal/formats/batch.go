@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	batchLines   = 512
+	batchLines   = 1024
 	batchBytes   = 256 << 10
 	batchesAhead = 4
 )

@@ -206,13 +206,19 @@ func withoutPort(address []byte) []byte {
 
 // splitRequest reads a request line, whose protocol may be missing and whose path may hold spaces.
 func splitRequest(line []byte) (method, target []byte) {
-	method, target, _ = bytes.Cut(line, []byte(" "))
-	if at := bytes.LastIndexByte(target, ' '); at >= 0 {
-		if protocol, _, _ := bytes.Cut(target[at+1:], []byte("/")); bytes.EqualFold(protocol, []byte("HTTP")) || string(protocol) == "ICE" {
-			target = target[:at]
-		}
+	method, target, _ = cell.Cut(line, ' ')
+	if at := bytes.LastIndexByte(target, ' '); at >= 0 && isProtocol(target[at+1:]) {
+		target = target[:at]
 	}
 	return method, bytes.TrimSpace(target)
+}
+
+func isProtocol(text []byte) bool {
+	if bytes.HasPrefix(text, []byte("HTTP/")) {
+		return true
+	}
+	name, _, _ := cell.Cut(text, '/')
+	return bytes.EqualFold(name, []byte("HTTP")) || string(name) == "ICE"
 }
 
 // followForwarded looks behind a load balancer. A public peer could forge the header, and is kept.

@@ -93,7 +93,7 @@ func (n *ncsa) split(line input.Line, r *row) error {
 	if open < 0 || text[0] == '#' {
 		return notData(text, errNotNCSA)
 	}
-	date, rest, _ := bytes.Cut(text[open+1:], []byte("]"))
+	date, rest, _ := cell.Cut(text[open+1:], ']')
 	rest = skipSpaces(rest)
 	if len(rest) == 0 || rest[0] != '"' {
 		command, _ := word(rest)
@@ -223,17 +223,24 @@ func (n *ncsa) extras(text []byte, r *row) (closed bool) {
 
 // isRequestTime knows nginx's seconds by their three decimals.
 func isRequestTime(text []byte) bool {
-	whole, decimals, _ := bytes.Cut(text, []byte("."))
-	_, wholeOK := cell.Digits(whole)
-	_, decimalsOK := cell.Digits(decimals)
-	return wholeOK && decimalsOK && len(decimals) == 3 && len(whole) < 9
+	point := len(text) - len(".000")
+	if point < 0 || point >= 9 || text[point] != '.' {
+		return false
+	}
+	_, wholeOK := cell.Digits(text[:point])
+	_, decimalsOK := cell.Digits(text[point+1:])
+	return wholeOK && decimalsOK
 }
 
 const unusedNumber = "The number that ends a line is not used; " +
 	"if it is the request's duration, give its unit with --duration-unit."
 
 func (n *ncsa) bareExtra(extra []byte, last bool, r *row) {
-	key, value, _ := bytes.Cut(extra, []byte("="))
+	if r.cells[fTook] == nil && isRequestTime(extra) {
+		n.setTook(extra, atEnd, r)
+		return
+	}
+	key, value, _ := cell.Cut(extra, '=')
 	_, inMilliseconds := cell.Digits(bytes.TrimSuffix(extra, []byte("ms")))
 	value = bytes.TrimSuffix(bytes.TrimPrefix(value, []byte(`"`)), []byte(`"`))
 	switch {
@@ -245,8 +252,6 @@ func (n *ncsa) bareExtra(extra []byte, last bool, r *row) {
 	case r.cells[fTook] != nil:
 	case string(key) == "rt" || string(key) == "request_time":
 		n.setTook(value, atEnd, r)
-	case isRequestTime(extra):
-		n.setTook(extra, atEnd, r)
 	case last && len(bytes.Trim(extra, "0123456789")) == 0: // Apache stamps the start.
 		n.lastNumber = extra
 		if n.counted {

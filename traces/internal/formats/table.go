@@ -47,21 +47,29 @@ func (t *table) cut(text []byte) (closed bool) {
 	t.values, t.unquoted = t.values[:0], t.unquoted[:0]
 	for more := true; more && len(t.values) <= maxColumns; {
 		var value []byte
-		if text = bytes.TrimLeft(text, " "); len(text) > 0 && text[0] == '"' {
+		for len(text) > 0 && text[0] == ' ' {
+			text = text[1:]
+		}
+		if len(text) > 0 && text[0] == '"' {
 			if value, text, closed = t.unquote(text[1:]); !closed {
 				return false
 			}
 			var stray []byte
-			if stray, text, more = bytes.Cut(text, []byte{t.separator}); len(bytes.TrimSpace(stray)) > 0 {
+			if stray, text, more = cell.Cut(text, t.separator); len(bytes.TrimSpace(stray)) > 0 {
 				value = append(slices.Clip(value), stray...)
 			}
 		} else {
-			value, text, more = bytes.Cut(text, []byte{t.separator})
+			value, text, more = cell.Cut(text, t.separator)
 		}
-		t.values = append(t.values, bytes.TrimSpace(bytes.TrimRight(value, "\x00")))
+		if len(value) > 0 && !(isVisible(value[0]) && isVisible(value[len(value)-1])) {
+			value = bytes.TrimSpace(bytes.TrimRight(value, "\x00"))
+		}
+		t.values = append(t.values, value)
 	}
 	return true
 }
+
+func isVisible(c byte) bool { return c > ' ' && c <= '~' }
 
 func (t *table) unquote(text []byte) (value, rest []byte, closed bool) {
 	start := len(t.unquoted)

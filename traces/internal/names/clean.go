@@ -12,6 +12,7 @@ import (
 	"golang.org/x/text/encoding/charmap"
 
 	"testbed/internal/lazy"
+	"testbed/traces/internal/cell"
 )
 
 // identifyingKeys are the query parameters that pick a video, where the path does not.
@@ -65,14 +66,19 @@ var (
 
 // AppendPath appends a path without the parts that differ from one viewer to the next.
 func AppendPath(dst, path []byte) []byte {
-	if bytes.IndexByte(path, '=') >= 0 || bytes.Contains(path, []byte("%3")) || bytes.Contains(path, []byte("/md5(")) {
+	if bytes.IndexByte(path, '=') >= 0 || contains(path, "%3", '%') || contains(path, "/md5(", '(') {
 		path = pathToken().ReplaceAll(path, []byte("$1$2$3"))
 	}
-	if bytes.Contains(path, []byte("_w")) {
+	if contains(path, "_w", '_') {
 		path = playToken().ReplaceAll(path, []byte("$1"))
 		path = playNumber().ReplaceAll(path, []byte("/$1$2"))
 	}
 	return append(dst, path...)
+}
+
+// contains looks first for one byte of the word that few names have, which is much quicker.
+func contains(text []byte, word string, rare byte) bool {
+	return bytes.IndexByte(text, rare) >= 0 && bytes.Contains(text, []byte(word))
 }
 
 // AppendQuery appends the parameters named in keys, sorted. With no keys, it
@@ -120,8 +126,8 @@ func AppendTitle(dst, title []byte, keys []string) (name []byte, dropped bool) {
 		scheme, _, _ := bytes.Cut(title, []byte("://"))
 		dst, title = append(append(append(dst, scheme...), "://"...), host...), rest
 	}
-	path, query, _ := bytes.Cut(title, []byte("?"))
-	if bytes.IndexByte(query, '=') < 0 && (len(query) == 0 || KindOf(path) <= Unknown) {
+	path, query, _ := cell.Cut(title, '?')
+	if len(query) == 0 || bytes.IndexByte(query, '=') < 0 && KindOf(path) <= Unknown {
 		path, query = title, nil
 	}
 	return AppendQuery(AppendPath(dst, path), query, keys)

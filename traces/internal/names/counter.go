@@ -2,7 +2,6 @@ package names
 
 import (
 	"slices"
-	"strconv"
 	"strings"
 )
 
@@ -28,8 +27,10 @@ func digitRuns(runs []run, stem string) []run {
 	return runs
 }
 
-func (r run) value(stem string) int64 {
-	number, _ := strconv.ParseInt(stem[max(r.from, r.to-18):r.to], 10, 64)
+func (r run) value(stem string) (number int64) {
+	for i := max(r.from, r.to-18); i < r.to; i++ {
+		number = 10*number + int64(stem[i]-'0')
+	}
 	return number
 }
 

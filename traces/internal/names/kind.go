@@ -24,8 +24,18 @@ const (
 	Video
 )
 
-var kindByExtension = func() map[string]Kind {
-	kinds := map[string]Kind{}
+const longestExtension = 5
+
+// pack makes a number of an extension in any case, since one is quicker to look up than text.
+func pack[T string | []byte](extension T) (packed uint64) {
+	for i := range len(extension) {
+		packed = packed<<8 | uint64(extension[i]|0x20)
+	}
+	return packed
+}
+
+var kindByExtension = func() map[uint64]Kind {
+	kinds := map[uint64]Kind{}
 	for kind, extensions := range map[Kind]string{
 		Video: "mp4 m4v mov qt mpg mpeg mpe m1v m2v mp2t ts m2ts mts m4s m4f cmfv cmfa fmp4 dash webm mkv avi divx flv f4v f4f " +
 			"wmv asf ismv isma ogv 3gp 3g2 rm rmvb vob mxf",
@@ -36,7 +46,7 @@ var kindByExtension = func() map[string]Kind {
 			"zip gz tgz bz2 xz zst 7z rar tar iso img dmg exe msi cab dll apk ipa pkg deb rpm jar whl sql log",
 	} {
 		for _, extension := range strings.Fields(extensions) {
-			kinds[extension] = kind
+			kinds[pack(extension)] = kind
 		}
 	}
 	return kinds
@@ -44,16 +54,12 @@ var kindByExtension = func() map[string]Kind {
 
 // KindOf judges by the name alone.
 func KindOf(name []byte) Kind {
-	var lower [5]byte
-	for i := len(name) - 1; i >= 0 && name[i] != '/' && len(name)-i <= len(lower)+1; i-- {
+	for i := len(name) - 1; i >= 0 && name[i] != '/' && len(name)-i <= longestExtension+1; i-- {
 		if name[i] != '.' {
 			continue
 		}
-		for j, c := range name[i+1:] {
-			lower[j] = c | 0x20
-		}
-		if kind, known := kindByExtension[string(lower[:len(name)-i-1])]; known {
-			if kind == Video && bytes.Contains(name, []byte("-textstream")) {
+		if kind, known := kindByExtension[pack(name[i+1:])]; known {
+			if kind == Video && contains(name, "-textstream", 'x') {
 				return Other // Unified Streaming's subtitles
 			}
 			return kind
@@ -103,9 +109,9 @@ func mentions(text string, words ...string) bool {
 
 // Extension returns the name's extension if it is that of media, and otherwise nothing.
 func Extension(name string) string {
-	extension := strings.ToLower(path.Ext(name))
-	if kindByExtension[strings.TrimPrefix(extension, ".")] > Unknown {
-		return extension
+	extension := path.Ext(name)
+	if extension != "" && len(extension) <= longestExtension+1 && kindByExtension[pack(extension[1:])] > Unknown {
+		return strings.ToLower(extension)
 	}
 	return ""
 }
@@ -141,6 +147,9 @@ func ParseGlobs(list string) (globs Globs, err error) {
 
 // Match reports whether a glob matches the name, or what follows or begins with a slash in it.
 func (g Globs) Match(name string) bool {
+	if len(g) == 0 {
+		return false
+	}
 	flat := flatten(name)
 	for _, glob := range g {
 		for _, prefix := range []string{"", "*\x00"} {

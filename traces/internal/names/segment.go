@@ -28,6 +28,8 @@ type Segment struct {
 
 	// The stem has # in place of the number.
 	folder, stem, extension, query string
+	// counter is where the number still stands in the stem, until spell has run.
+	counter run
 }
 
 var (
@@ -37,8 +39,11 @@ var (
 )
 
 // ParseSegment reads the name of a media object as a segment's.
-// It runs for each of millions of objects, and so uses no regular expressions.
-func ParseSegment(name string) Segment {
+func ParseSegment(name string) Segment { return ScanSegment(name).spell() }
+
+// ScanSegment is ParseSegment that leaves the Track to AppendTrack.
+// It runs for each of millions of objects, and so uses no regular expressions and seldom allocates.
+func ScanSegment(name string) Segment {
 	name, query, _ := strings.Cut(name, "?")
 	query = strings.ToLower(query)
 	folder, file := path.Split(name)
@@ -48,7 +53,9 @@ func ParseSegment(name string) Segment {
 	}
 	extension := Extension(file)
 	stem := strings.TrimSuffix(strings.ToLower(file), extension)
-	stem = strings.ReplaceAll(stem, "%3d", "=")
+	if strings.IndexByte(stem, '%') >= 0 {
+		stem = strings.ReplaceAll(stem, "%3d", "=")
+	}
 	s := Segment{Number: Unnumbered, Part: Whole, folder: folder, extension: extension}
 	query, s.Part = cutNumber(query, partKeys)
 	query, asked := cutNumber(query, numberKeys)
@@ -69,23 +76,44 @@ func ParseSegment(name string) Segment {
 		if part != (run{}) {
 			s.Part, number.to = int(part.value(stem)), part.to
 		}
-		stem = stem[:number.from] + "#" + stem[number.to:]
+		s.counter = number
 	}
-	s.query = query
-	return s.withStem(stem)
+	s.stem, s.query = stem, query
+	return s
 }
 
-func (s Segment) withStem(stem string) Segment {
-	if s.Part != Whole {
-		stem += "#" // Parts are not of the track of the whole segments.
+// AppendTrack appends what Track holds, or would after ParseSegment.
+func (s *Segment) AppendTrack(dst []byte) []byte {
+	if s.Track != "" {
+		return append(dst, s.Track...)
 	}
-	s.stem = stem
-	s.Track = strings.ToLower(s.folder) + stem + s.extension + s.query
+	dst = s.appendStem(append(dst, strings.ToLower(s.folder)...))
+	return append(append(dst, s.extension...), s.query...)
+}
+
+func (s *Segment) appendStem(dst []byte) []byte {
+	if s.counter != (run{}) {
+		dst = append(append(dst, s.stem[:s.counter.from]...), '#')
+	}
+	dst = append(dst, s.stem[s.counter.to:]...)
+	if s.Part != Whole {
+		dst = append(dst, '#') // Parts are not of the track of the whole segments.
+	}
+	return dst
+}
+
+// spell sets the Track, and takes the number out of the stem.
+func (s Segment) spell() Segment {
+	if s.Track == "" {
+		s.Track = string(s.AppendTrack(nil))
+		s.stem, s.counter = string(s.appendStem(nil)), run{}
+	}
 	return s
 }
 
 // AsPart reads 70_3 as part 3 of segment 70, where ParseSegment has segment 3 of a track. Only a log can tell which.
 func (s Segment) AsPart() Segment {
+	s = s.spell()
 	before, after, _ := strings.Cut(s.stem, "#")
 	before = strings.TrimRight(before, "-_.p")
 	number := run{len(strings.TrimRight(before, digits)), len(before)}
@@ -94,7 +122,8 @@ func (s Segment) AsPart() Segment {
 	}
 	s.Part, s.Sure = int(s.Number), true
 	s.Number = number.value(before)
-	return s.withStem(before[:number.from] + "#" + after)
+	s.stem, s.Track = before[:number.from]+"#"+after, ""
+	return s.spell()
 }
 
 // cutNumber takes the number that one of the keys gives out of a query. It is -1 if there is none.

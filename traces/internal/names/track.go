@@ -51,6 +51,7 @@ var (
 
 // Describe reads the words of the segment's name. The upper folders stay as they are: there, /hd/ is not a rendition.
 func (s Segment) Describe() Track {
+	s = s.spell()
 	folders := strings.Split(strings.Trim(s.folder, "/"), "/")
 	fixed, root := 1, "/"
 	if !strings.HasPrefix(s.folder, "/") {

@@ -1,0 +1,7 @@
+//go:build !linux
+
+package bulk
+
+func adviseHuge([]byte) {}
+
+func discard([]byte) {}
