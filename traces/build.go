@@ -73,10 +73,10 @@ func (b *builder) finish(client func(int) string, object func(int) (string, unit
 	for i, old := range b.clients.old {
 		t.Clients[i] = client(int(old))
 	}
-	for i, old := range b.objects.old {
-		name, size := object(int(old))
+	bulk.Each(len(t.Objects), 1<<15, func(i int) {
+		name, size := object(int(b.objects.old[i]))
 		t.Objects[i] = Object{name, size, b.bitrates[i]}
-	}
+	})
 	bulk.Release(b.bitrates)
 	bulk.Release(b.objects.old)
 	b.addTitles(t, titles)

@@ -39,7 +39,7 @@ func (b *builder) addTitles(t *Trace, known []Title) {
 		}
 		if numbers[key] == 0 {
 			if key < len(known) {
-				t.Titles, renamed = append(t.Titles, known[key].renumber(b.objects.lookUp)), append(renamed, len(t.Titles))
+				t.Titles, renamed = append(t.Titles, known[key]), append(renamed, len(t.Titles))
 			} else {
 				t.Titles = append(t.Titles, files.title(t, key-len(known)))
 			}
@@ -47,6 +47,7 @@ func (b *builder) addTitles(t *Trace, known []Title) {
 		}
 		v.Title = int(numbers[key] - 1)
 	}
+	bulk.Each(len(renamed), 128, func(i int) { t.Titles[renamed[i]] = t.Titles[renamed[i]].renumber(b.objects.lookUp) })
 	nameApart(t.Titles, renamed)
 }
 

@@ -5,42 +5,23 @@ import (
 	"cmp"
 	"strconv"
 	"time"
+	"unicode/utf8"
 
+	"testbed/traces/internal/bulk"
+	"testbed/traces/internal/cell"
 	"testbed/traces/internal/names"
 	"testbed/traces/internal/record"
 	"testbed/units"
 )
 
-// object is all that the log shows of one name.
+// object is all that the log shows of one name. There can be millions, so it is small.
 type object struct {
-	name string
-	// size, length and rate are as logged, or zero. firstSize is the first size that was.
-	size, firstSize units.Bytes
-	length          time.Duration
-	rate            units.Rate
-	// largest is the most bytes in one response, and largestWhole in one that was not a range.
-	largest, largestWhole units.Bytes
-	// reach is the furthest byte that is known to have been sent.
-	reach units.Bytes
-	// extent is the furthest byte that the parts made so far play.
-	extent units.Bytes
-
-	// firstRate is the bit rate of its first part.
-	firstRate  units.Rate
-	firstAsked time.Duration
-
-	file    *trackFile
-	told    *told
+	name    string
 	segment *segment
-	live    *liveStream
-	// cursor is where the viewing numbered cursorOwner has got to.
-	cursor      units.Bytes
-	cursorOwner uint32
-	hostLength  uint32
-	// opener is the manifest, plus 1, of which it is a track in one file.
-	opener uint32
-	// version counts the objects that had its name before it.
-	version uint16
+	told    *told
+	// extra is nil until own is called.
+	extra      *rare
+	hostLength uint32
 
 	kind   names.Kind
 	traits record.Traits
@@ -51,43 +32,96 @@ type object struct {
 	piecemeal bool
 	// uneven says that ranges of it differed in size.
 	uneven bool
+	// sized says that a line gave its size, and varied that lines differed in that or in the bytes sent.
+	sized, varied bool
 	// played says that it is in a viewing.
 	played    bool
 	lostQuery bool
+
+	// size and rate are as logged, or zero.
+	size units.Bytes
+	rate units.Rate
+	// largest is the most bytes in one response, and largestWhole in one that was not a range.
+	largest, largestWhole units.Bytes
+	// reach is the furthest byte that is known to have been sent.
+	reach units.Bytes
+	// extent is the furthest byte that the parts made so far play.
+	extent units.Bytes
+	// firstRate is the bit rate of its first part.
+	firstRate  units.Rate
+	firstAsked time.Duration
+}
+
+// rare is what few objects have.
+type rare struct {
+	// length is as logged, or zero.
+	length time.Duration
+	file   *trackFile
+	live   *liveStream
+	// opener is the manifest, plus 1, of which it is a track in one file.
+	opener uint32
+	// version counts the objects that had its name before it.
+	version uint16
+}
+
+func (o *object) rare() rare {
+	if o.extra == nil {
+		return rare{}
+	}
+	return *o.extra
+}
+
+// own is rare for changing.
+func (o *object) own() *rare {
+	if o.extra == nil {
+		o.extra = &rare{}
+	}
+	return o.extra
+}
+
+func (o *object) lastsAtLeast(length time.Duration) {
+	if length > 0 {
+		o.own().length = max(o.rare().length, length)
+	}
 }
 
 type catalogue struct {
-	objects     list[object]
-	clients     list[string]
-	objectIndex map[string]uint32
+	objects     bulk.List[object]
+	clients     bulk.List[string]
+	objectNames bulk.Texts
+	objectIndex *bulk.Index
 	clientIndex map[string]uint32
 	spellings   map[string]uint32
-	texts       list[string]
+	texts       bulk.List[string]
 	textIndex   map[string]uint32
 	// sessionClients holds the first client of each CMCD session.
-	sessionClients list[uint32]
+	sessionClients bulk.List[uint32]
 	sessionIndex   map[string]uint32
-	// key is the current line's object, of which hostLength bytes are a host.
-	key          []byte
-	hostLength   int
-	keyLostQuery bool
 }
 
-// name sets l.key to the line's object, and judges its kind.
-func (l *Log) name(rec *record.Record) names.Kind {
-	var dropped bool
+// key is a line's object. Its name begins with hostLength bytes of a host.
+type key struct {
+	name       []byte
+	hostLength int
+	kind       names.Kind
+	lostQuery  bool
+}
+
+// name sets k to the line's object, and judges its kind.
+func (l *Log) name(rec *record.Record, k *key) {
+	k.hostLength = 0
 	var kind names.Kind
-	if l.hostLength = 0; rec.Kind == record.Row {
-		l.key, dropped = names.AppendTitle(l.key[:0], l.rewrite(rec.Target), l.QueryKeys)
-		l.key = names.Unescape(l.key)
-		path, _, _ := bytes.Cut(l.key, []byte("?"))
+	if rec.Kind == record.Row {
+		k.name, k.lostQuery = names.AppendTitle(k.name[:0], l.rewrite(rec.Target), l.QueryKeys)
+		k.name = names.Unescape(k.name)
+		path, _, _ := cell.Cut(k.name, '?')
 		kind = names.KindOf(path)
 	} else {
 		host, target := names.SplitURL(rec.Target)
 		if host == nil && len(target) > 0 && target[0] == '/' {
 			host = rec.Host
 		}
-		path, query, found := bytes.Cut(target, []byte("?"))
+		path, query, found := cell.Cut(target, '?')
 		if !found {
 			query = rec.Query
 		}
@@ -95,15 +129,15 @@ func (l *Log) name(rec *record.Record) names.Kind {
 		if len(path) == 0 {
 			path = []byte("/")
 		}
-		l.key = names.AppendHost(l.key[:0], host)
-		l.hostLength = len(l.key)
-		l.key = names.AppendPath(l.key, path)
-		l.counts.tokens = l.counts.tokens || len(l.key)-l.hostLength != len(path)
-		kind = names.KindOf(l.key[l.hostLength:])
-		pathLength := len(l.key)
-		l.key, dropped = names.AppendQuery(l.key, query, l.QueryKeys)
-		if len(l.key) > pathLength && kind <= names.Unknown {
-			kind = max(kind, names.KindOf(l.key[pathLength:])) // As in get.php?file=a.mp4.
+		k.name = names.AppendHost(k.name[:0], host)
+		k.hostLength = len(k.name)
+		k.name = names.AppendPath(k.name, path)
+		l.counts.tokens = l.counts.tokens || len(k.name)-k.hostLength != len(path)
+		kind = names.KindOf(k.name[k.hostLength:])
+		pathLength := len(k.name)
+		k.name, k.lostQuery = names.AppendQuery(k.name, query, l.QueryKeys)
+		if len(k.name) > pathLength && kind <= names.Unknown {
+			kind = max(kind, names.KindOf(k.name[pathLength:])) // As in get.php?file=a.mp4.
 		}
 	}
 	kind = names.KindWithType(kind, rec.ContentType)
@@ -115,9 +149,8 @@ func (l *Log) name(rec *record.Record) names.Kind {
 	case rec.Has(record.Streamed) && kind != names.Audio:
 		kind = names.Video
 	}
-	l.keyLostQuery = dropped
-	l.counts.keptQuery = l.counts.keptQuery || len(l.QueryKeys) > 0 && bytes.IndexByte(l.key, '?') >= 0
-	return kind
+	k.kind = kind
+	l.counts.keptQuery = l.counts.keptQuery || len(l.QueryKeys) > 0 && bytes.IndexByte(k.name, '?') >= 0
 }
 
 func (l *Log) rewrite(path []byte) []byte {
@@ -144,17 +177,25 @@ func (l *Log) intern(numbers map[string]uint32, name []byte, add func(text strin
 	return number
 }
 
-func (l *Log) internObject(kind names.Kind) uint32 {
-	index := l.intern(l.objectIndex, l.key, func(name string) uint32 {
-		host, _ := names.Text(l.key[:l.hostLength])
-		return l.objects.add(object{name: name, chosen: l.globs.Match(name), hostLength: uint32(len(host))})
-	})
-	o := l.objects.at(index)
-	o.kind, o.lostQuery = max(o.kind, kind), o.lostQuery || l.keyLostQuery
+func (l *Log) internObject(k *key, hash uint64) uint32 {
+	index, known := l.objectIndex.Find(k.name, hash)
+	if !known && !utf8.Valid(k.name) {
+		name, _ := names.Text(k.name)
+		host, _ := names.Text(k.name[:k.hostLength])
+		k.name, k.hostLength, l.counts.recoded = append(k.name[:0], name...), len(host), true
+		return l.internObject(k, l.objectIndex.Hash(k.name))
+	}
+	if !known {
+		name := l.objectNames.Keep(k.name)
+		index = l.objects.Add(object{name: name, chosen: l.globs.Match(name), hostLength: uint32(k.hostLength)})
+		l.objectIndex.Add(index, hash)
+	}
+	o := l.objects.At(index)
+	o.kind, o.lostQuery = max(o.kind, k.kind), o.lostQuery || k.lostQuery
 	return index
 }
 
-func (l *Log) clientOf(rec *record.Record) uint32 {
+func (l *Log) clientOf(rec *line) uint32 {
 	name := rec.Client
 	switch {
 	case len(name) > 0 && rec.Kind == record.Row:
@@ -162,7 +203,7 @@ func (l *Log) clientOf(rec *record.Record) uint32 {
 	case len(name) > 0:
 		return l.addressOf(name)
 	case rec.Kind == record.Row:
-		turn := uint64(l.requests.length)
+		turn := uint64(l.requests.Len())
 		if len(rec.Group) > 0 {
 			turn = l.groupOf(rec)
 		}
@@ -172,7 +213,7 @@ func (l *Log) clientOf(rec *record.Record) uint32 {
 	default:
 		name, l.counts.unnamedClient = []byte("unknown"), true
 	}
-	return l.intern(l.clientIndex, name, l.clients.add)
+	return l.intern(l.clientIndex, name, l.clients.Add)
 }
 
 // addressOf remembers how IPv6 addresses are spelled, since parsing one for each line is slow.
@@ -181,7 +222,7 @@ func (l *Log) addressOf(spelling []byte) uint32 {
 	if known {
 		return number
 	}
-	number = l.intern(l.clientIndex, names.Client(spelling), l.clients.add)
+	number = l.intern(l.clientIndex, names.Client(spelling), l.clients.Add)
 	if bytes.Count(spelling, []byte(":")) > 1 && spelling[0] != '[' { // One with a port seldom comes again.
 		l.spellings[string(spelling)] = number
 	}
@@ -190,13 +231,18 @@ func (l *Log) addressOf(spelling []byte) uint32 {
 
 // learn keeps what a line says of its object.
 func (l *Log) learn(o *object, rec *record.Record) {
-	o.firstSize = cmp.Or(o.firstSize, rec.Size)
-	if rec.Size != 0 && rec.Size != o.firstSize && rec.Kind != record.Response && rec.Kind != record.Range {
-		l.counts.severalSizes = true
+	if rec.Size != 0 {
+		if o.sized && rec.Size != o.size {
+			o.varied = true
+			l.counts.severalSizes = l.counts.severalSizes || rec.Kind != record.Response && rec.Kind != record.Range
+		}
+		o.size, o.sized = max(o.size, rec.Size), true
 	}
-	o.size, o.length = max(o.size, rec.Size), max(o.length, rec.Length)
+	o.lastsAtLeast(rec.Length)
 	o.rate = cmp.Or(o.rate, rec.Bitrate)
 	o.traits |= rec.Traits
+	l.sawRows = l.sawRows || rec.Kind == record.Row
+	l.sawStreams = l.sawStreams || rec.Has(record.Streamed)
 	l.learnListing(o, rec)
 	o.listed = o.listed || rec.Kind == record.Row
 	l.sawVideo = l.sawVideo || o.kind == names.Video && l.picksMedia(rec.Kind)
@@ -206,6 +252,7 @@ func (o *object) sent(r *request, offset units.Bytes) {
 	if o.reach == 0 || r.start < o.firstAsked {
 		o.firstAsked = r.start
 	}
+	o.varied = o.varied || o.largest > 0 && r.bytes != o.largest
 	differs := o.ranged && max(r.bytes-o.largest, o.largest-r.bytes) > o.slack()
 	o.uneven = o.uneven || r.kind == record.Range && (offset > 0 || differs)
 	o.largest, o.reach = max(o.largest, r.bytes), max(o.reach, min(max(offset, 0)+r.bytes, record.MaxSize))

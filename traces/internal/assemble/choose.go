@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"testbed/internal/words"
+	"testbed/traces/internal/bulk"
 	"testbed/traces/internal/names"
 	"testbed/traces/internal/record"
 	"testbed/units"
@@ -33,8 +34,8 @@ type manifestFolders struct{ manifests, inits map[string]bool }
 
 func (l *Log) manifestFolders() manifestFolders {
 	m := manifestFolders{map[string]bool{}, map[string]bool{}}
-	for i := range l.objects.length {
-		switch o := l.objects.at(i); {
+	for i := range l.objects.Len() {
+		switch o := l.objects.At(i); {
 		case o.kind == names.Manifest:
 			m.manifests[names.Folder(o.name)] = true
 		case o.kind >= names.Audio && o.reach < largestInit && names.MayBeSegment(o.name):
@@ -65,8 +66,8 @@ func (m manifestFolders) initBeside(name string) bool {
 // settleKinds returns the best kind of media in the log.
 func (l *Log) settleKinds() (best names.Kind) {
 	manifests, bySize := l.manifestFolders(), 0
-	for i := range l.objects.length {
-		o := l.objects.at(i)
+	for i := range l.objects.Len() {
+		o := l.objects.At(i)
 		if o.listed && l.Include != "media" {
 			continue
 		}
@@ -89,8 +90,10 @@ func (l *Log) settleKinds() (best names.Kind) {
 func (l *Log) choose() error {
 	best := l.settleKinds()
 	l.Medialess = best < names.Audio
-	for i := range l.objects.length {
-		o := l.objects.at(i)
+	// Objects are large, and looking one up for each request is slow.
+	chosen := make([]bool, l.objects.Len())
+	for i := range l.objects.Len() {
+		o := l.objects.At(i)
 		switch {
 		case l.globs != nil:
 		case l.Include == "all", o.listed && l.Include == "", best < names.Audio:
@@ -98,20 +101,20 @@ func (l *Log) choose() error {
 		default:
 			o.chosen = o.kind == best
 		}
+		chosen[i] = o.chosen
 	}
-	l.order = make([]uint32, 0, l.requests.length)
+	l.order = bulk.Make[uint32](int(l.requests.Len()))[:0]
 	replayed, picked := 0, false
-	for i := range l.requests.length {
-		r := l.requests.at(i)
-		o := l.objects.at(r.object)
-		if o.chosen || o.kind == names.Manifest {
+	for i := range l.requests.Len() {
+		r := l.requests.At(i)
+		if chosen[r.object] || l.objects.At(r.object).kind == names.Manifest {
 			l.order = append(l.order, i)
 		}
 		picked = picked || l.picksMedia(r.kind)
-		if o.chosen {
+		if chosen[r.object] {
 			replayed++
 		} else {
-			l.notes.Skip(l.whyNot(o), int(r.place))
+			l.notes.Skip(l.whyNot(l.objects.At(r.object)), int(r.place))
 		}
 	}
 	l.notes.Assume(picked && best < names.Audio, "The log has no media that its type, name or size gives away, "+

@@ -21,12 +21,15 @@ type cmcd struct {
 	rate                                     units.Rate
 }
 
-// readCMCD takes the logged headers, and the query's CMCD argument.
-func readCMCD(rec *record.Record) (c cmcd) {
+// read takes the logged headers, and the query's CMCD argument.
+func (c *cmcd) read(rec *record.Record) {
 	c.parse(rec.CMCD)
-	_, query, found := bytes.Cut(rec.Target, []byte("?"))
+	_, query, found := cell.Cut(rec.Target, '?')
 	if !found {
 		query = rec.Query
+	}
+	if len(query) == 0 {
+		return
 	}
 	for pair := range bytes.SplitSeq(query, []byte("&")) {
 		if len(pair) < 5 || !bytes.EqualFold(pair[:5], []byte("CMCD=")) {
@@ -41,7 +44,6 @@ func readCMCD(rec *record.Record) (c cmcd) {
 		}
 		c.parse([]byte(text))
 	}
-	return c
 }
 
 func (c *cmcd) parse(text []byte) {
@@ -124,10 +126,10 @@ func (l *Log) learnCMCD(c *cmcd, o *object, r *request, d *detail) {
 		return
 	}
 	number := l.intern(l.sessionIndex, slices.Concat(c.session, []byte{0}, c.content), func(string) uint32 {
-		return l.sessionClients.add(r.client)
+		return l.sessionClients.Add(r.client)
 	})
 	// A viewer who moves to another network stays one viewer.
-	r.client, d.group = *l.sessionClients.at(number), uint64(number)+1
+	r.client, d.group = *l.sessionClients.At(number), uint64(number)+1
 }
 
 func (l *Log) contentID(o *object) string {
@@ -157,8 +159,8 @@ type sessionViewing struct {
 }
 
 func (l *Log) joinSession(s *session, index uint32) {
-	r := l.requests.at(index)
-	o := l.objects.at(r.object)
+	r := l.requests.At(index)
+	o := l.objects.At(r.object)
 	title, folder := uint32(0), names.Folder(o.name)
 	if o.segment != nil {
 		title = o.segment.title

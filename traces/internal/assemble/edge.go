@@ -17,7 +17,7 @@ type entry struct {
 func (l *Log) entries(v *video) (entries []entry) {
 	for _, first := range v.viewings {
 		for r := range l.members(first) {
-			if s := l.objects.at(r.object).segment; !s.init {
+			if s := l.objects.At(r.object).segment; !s.init {
 				entries = append(entries, entry{r.start, r.object, s})
 				break
 			}
@@ -30,7 +30,7 @@ func (l *Log) entries(v *video) (entries []entry) {
 func (l *Log) isLive(v *video) bool {
 	reloaded, reused := false, 0
 	for _, index := range v.objects {
-		o := l.objects.at(index)
+		o := l.objects.At(index)
 		if o.told != nil && (o.told.live || o.told.onDemand) {
 			return o.told.live
 		}
@@ -40,7 +40,7 @@ func (l *Log) isLive(v *video) bool {
 		}
 	}
 	entries := l.entries(v)
-	if v.listed || l.objects.at(v.objects[0]).listed || l.startsOver(entries) {
+	if v.listed || l.objects.At(v.objects[0]).listed || l.startsOver(entries) {
 		return false
 	}
 	first := entries[0].segment
@@ -48,7 +48,7 @@ func (l *Log) isLive(v *video) bool {
 		first.number > 1 && l.segmentDuration(first) <= 2*time.Second
 	live := reloaded || reused >= 3 || inParts || l.entersAtOneEdge(entries)
 	if live {
-		l.counts.liveTitles++
+		l.counts.liveTitles.Add(1)
 	}
 	return live
 }
@@ -58,7 +58,7 @@ func (l *Log) isLive(v *video) bool {
 func (l *Log) startsOver(entries []entry) bool {
 	late := 0
 	for _, e := range entries {
-		age := e.at - l.objects.at(e.object).firstAsked
+		age := e.at - l.objects.At(e.object).firstAsked
 		if e.segment.number >= 0 && e.segment.number <= 1 && age > time.Minute {
 			late++
 		}
@@ -92,7 +92,7 @@ func (l *Log) entersAtOneEdge(entries []entry) bool {
 
 // unwrap counts on where a live stream's numbers come round again. Seats are in order of first request.
 func (l *Log) unwrap(v *video, seats []seat) {
-	if !v.Live || !slices.ContainsFunc(seats, func(s seat) bool { return l.objects.at(s.object).version > 0 }) {
+	if !v.Live || !slices.ContainsFunc(seats, func(s seat) bool { return l.objects.At(s.object).rare().version > 0 }) {
 		return
 	}
 	byPosition := func(a, b seat) int { return cmp.Compare(a.position, b.position) }
@@ -104,7 +104,7 @@ func (l *Log) unwrap(v *video, seats []seat) {
 	nextRound, latest := map[name]int64{}, seats[0].position
 	for i := range seats {
 		s := &seats[i]
-		key := name{l.objects.at(s.object).segment.track, s.position}
+		key := name{l.objects.At(s.object).segment.track, s.position}
 		round := max(int64(math.Round(float64(latest-s.position)/float64(period))), nextRound[key])
 		round = min(round, math.MaxInt64/4/period)
 		nextRound[key], s.position = round+1, s.position+round*period
@@ -130,7 +130,7 @@ func (l *Log) findBeginning(v *video) {
 			if index == NoObject {
 				continue
 			}
-			o := l.objects.at(uint32(index))
+			o := l.objects.At(uint32(index))
 			switch {
 			case o.isListed() && o.told.live:
 				v.Began = o.told.began

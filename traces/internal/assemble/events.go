@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"testbed/traces/internal/bulk"
 	"testbed/traces/internal/record"
 	"testbed/units"
 )
@@ -30,15 +31,15 @@ type stream struct {
 }
 
 func (l *Log) addEvent(r request, rec *record.Record) {
-	key := *l.clients.at(r.client) + " " + string(rec.Group)
-	l.events.add(event{request: r, position: rec.Position, stream: l.groups.of(key), traits: rec.Traits})
+	key := *l.clients.At(r.client) + " " + string(rec.Group)
+	l.events.Add(event{request: r, position: rec.Position, stream: l.groups.of(key), traits: rec.Traits})
 }
 
 // pairEvents makes a request of each stretch between a play, its seeks and its stop.
 func (l *Log) pairEvents() {
-	events := make([]*event, l.events.length)
+	events := make([]*event, l.events.Len())
 	for i := range events {
-		events[i] = l.events.at(uint32(i))
+		events[i] = l.events.At(uint32(i))
 	}
 	slices.SortStableFunc(events, func(a, b *event) int { return cmp.Compare(a.start, b.start) })
 	streams := map[uint32]*stream{}
@@ -68,7 +69,7 @@ func (l *Log) pairEvents() {
 	for _, s := range streams {
 		l.abandon(s)
 	}
-	l.events, l.groups = list[event]{}, nil
+	l.events, l.groups = bulk.List[event]{}, nil
 }
 
 func (l *Log) abandon(s *stream) {
@@ -79,7 +80,7 @@ func (l *Log) abandon(s *stream) {
 }
 
 func (l *Log) stop(s *stream, stop *event, viewings *uint64) {
-	o := l.objects.at(stop.object)
+	o := l.objects.At(stop.object)
 	lostPlay := len(s.marks) == 0 || s.marks[0].kind != record.Play
 	if lostPlay {
 		play := *stop
@@ -124,7 +125,7 @@ func (l *Log) stop(s *stream, stop *event, viewings *uint64) {
 		r := stop.request
 		r.kind, r.start, r.bytes = record.Play, mark.start, sent
 		r.tookMilliseconds = uint32(min(end.start-mark.start, 40*24*time.Hour) / time.Millisecond)
-		l.keep(r, detail{offset: offset, group: s.viewing})
+		l.keep(&r, detail{offset: offset, group: s.viewing})
 		l.counts.paired = true
 	}
 	*s = stream{marks: s.marks[:0], total: stop.bytes, viewing: s.viewing, stoppedAt: stop.start, switching: stop.traits.Has(record.Switch)}
@@ -132,8 +133,8 @@ func (l *Log) stop(s *stream, stop *event, viewings *uint64) {
 
 // offsetAt takes the bit rate to be constant.
 func (o *object) offsetAt(position time.Duration) units.Bytes {
-	if o.length == 0 {
+	if o.rare().length == 0 {
 		return 0
 	}
-	return units.Bytes(float64(o.size) * min(float64(position)/float64(o.length), 1))
+	return units.Bytes(float64(o.size) * min(float64(position)/float64(o.rare().length), 1))
 }

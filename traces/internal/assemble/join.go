@@ -6,6 +6,8 @@ import (
 	"strings"
 	"time"
 
+	"testbed/internal/disjoint"
+	"testbed/traces/internal/bulk"
 	"testbed/traces/internal/names"
 	"testbed/traces/internal/record"
 	"testbed/units"
@@ -29,7 +31,7 @@ type chain struct {
 }
 
 func (l *Log) extend(c *chain, index uint32) {
-	r := l.requests.at(index)
+	r := l.requests.At(index)
 	if c.started {
 		l.next[c.tail], r.follows = index, true
 	} else {
@@ -38,15 +40,13 @@ func (l *Log) extend(c *chain, index uint32) {
 	c.tail, c.active = index, max(c.active, r.start+r.took())
 }
 
-// leadsOthers reports whether a request begins a viewing of several.
-func (l *Log) leadsOthers(index uint32) bool {
-	return !l.requests.at(index).follows && l.next[index] != endOfViewing
-}
+// leadsOthers reports whether a viewing has more requests than its first.
+func (l *Log) leadsOthers(first uint32) bool { return l.next[first] != endOfViewing }
 
 // members yields the requests of the viewing that first begins.
 func (l *Log) members(first uint32) iter.Seq[*request] {
 	return func(yield func(*request) bool) {
-		for i := first; i != endOfViewing && yield(l.requests.at(i)); {
+		for i := first; i != endOfViewing && yield(l.requests.At(i)); {
 			i = l.next[i]
 		}
 	}
@@ -54,24 +54,73 @@ func (l *Log) members(first uint32) iter.Seq[*request] {
 
 // join links the requests of each viewing, one client at a time.
 func (l *Log) join() {
-	l.next = make([]uint32, l.requests.length)
+	// Objects are large, and looking one up for each request is slow.
+	joinable, isFile := make([]bool, l.objects.Len()), make([]bool, l.objects.Len())
+	for i := range l.objects.Len() {
+		o := l.objects.At(i)
+		isFile[i] = o.segment == nil && o.kind != names.Manifest
+		joinable[i] = !isFile[i] || o.ranged || o.told != nil
+	}
+	readsFiles := make([]bool, l.clients.Len())
+	clients := dealOut(l.order, len(readsFiles), func(index uint32) int {
+		r := l.requests.At(index)
+		grouped := r.kind == record.Row || r.kind == record.Play
+		if grouped && l.details.At(r.detail).group == 0 || !grouped && !joinable[r.object] {
+			return -1
+		}
+		readsFiles[r.client] = readsFiles[r.client] || !grouped && isFile[r.object]
+		return int(r.client)
+	})
+	l.next = bulk.Make[uint32](int(l.requests.Len()))
 	for i := range l.next {
 		l.next[i] = endOfViewing
 	}
-	// Objects are large, and looking one up for each request is slow.
-	joinable := make([]bool, l.objects.length)
-	for i := range l.objects.length {
-		o := l.objects.at(i)
-		joinable[i] = o.ranged || o.segment != nil || o.kind == names.Manifest || o.told != nil
-	}
-	dealOut(l.order, int(l.clients.length), func(index uint32) int {
-		r := l.requests.at(index)
-		grouped := r.kind == record.Row || r.kind == record.Play
-		if grouped && l.details.at(r.detail).group != 0 || !grouped && joinable[r.object] {
-			return int(r.client)
+	bulk.Each(len(readsFiles), blockOf(len(readsFiles), len(clients.items)), func(client int) {
+		if !readsFiles[client] {
+			l.joinClient(clients.pile(client))
 		}
-		return -1
-	}, l.joinClient)
+	})
+	// What one client shows of a file bears on how the next one's ranges are joined.
+	for client, reads := range readsFiles {
+		if reads {
+			l.joinClient(clients.pile(client))
+		}
+	}
+	bulk.Release(clients.items)
+	for _, index := range l.order {
+		if !l.requests.At(index).follows {
+			l.firsts = append(bulk.Grow(l.firsts, 1), index)
+		}
+	}
+}
+
+// uniteObjects finds those that share a viewing.
+func (l *Log) uniteObjects() {
+	l.sets, l.shared = disjoint.New(int(l.objects.Len())), make([]bool, l.objects.Len())
+	for index, next := range l.next {
+		if next == endOfViewing {
+			continue
+		}
+		a, b := l.requests.At(uint32(index)).object, l.requests.At(next).object
+		if a != b {
+			l.sets.Join(int(a), int(b))
+			l.shared[a], l.shared[b] = true, true
+		}
+	}
+}
+
+// listAsked is the last use of the order of all requests.
+func (l *Log) listAsked() {
+	seen := make([]bool, l.objects.Len())
+	l.asked = make([]uint32, 0, len(seen))
+	for _, index := range l.order {
+		r := l.requests.At(index)
+		if !seen[r.object] {
+			seen[r.object], l.objects.At(r.object).firstAsked = true, r.start
+			l.asked = append(l.asked, r.object)
+		}
+	}
+	bulk.Release(l.order)
 }
 
 type fileKey struct {
@@ -100,13 +149,19 @@ func (v *fileViewing) startsOver(r *request, offset units.Bytes, whole bool) boo
 }
 
 func (l *Log) joinClient(requests []uint32) {
+	if len(requests) < 2 {
+		return
+	}
 	groups := map[uint64]chain{}
 	sessions := map[uint64]session{}
 	files := map[fileKey]*fileViewing{}
 	players := map[uint16]*player{}
 	for i, index := range requests {
-		r := l.requests.at(index)
-		group := l.details.at(r.detail).group
+		if i%preloaded == 0 {
+			l.preload(requests[i:min(i+preloaded, len(requests))])
+		}
+		r := l.requests.At(index)
+		group := l.details.At(r.detail).group
 		if group != 0 && r.isHTTP() {
 			s := sessions[group]
 			l.joinSession(&s, index)
@@ -119,7 +174,7 @@ func (l *Log) joinClient(requests []uint32) {
 			groups[group] = c
 			continue
 		}
-		o, p := l.objects.at(r.object), players[r.agent]
+		o, p := l.objects.At(r.object), players[r.agent]
 		if p == nil && (o.kind == names.Manifest || o.segment != nil) {
 			p = &player{Log: l}
 			players[r.agent] = p
@@ -139,8 +194,8 @@ func (l *Log) joinClient(requests []uint32) {
 }
 
 func (l *Log) joinFile(files map[fileKey]*fileViewing, p *player, index uint32) {
-	r := l.requests.at(index)
-	o, key := l.objects.at(r.object), fileKey{r.agent, r.object}
+	r := l.requests.At(index)
+	o, key := l.objects.At(r.object), fileKey{r.agent, r.object}
 	offset, size := l.offsetOf(r), o.knownSize()
 	whole := size > 0 && r.bytes >= size-o.slack()
 	v := files[key]
@@ -182,7 +237,7 @@ func (p *player) trackChain(r *request, o *object, offset units.Bytes) *chain {
 	goesOn := open && strings.HasPrefix(folder, p.tracksManifest.folder)
 	if fresh := p.takeManifests(folder, r.start-startUp); len(fresh) > 0 {
 		// Only HLS fetches further playlists while it plays: a rendition's, or a live one again.
-		isDASH := names.Extension(p.objects.at(fresh[0].object).name) == ".mpd"
+		isDASH := names.Extension(p.objects.At(fresh[0].object).name) == ".mpd"
 		another := isDASH || fresh[0].object == p.tracksManifest.object
 		if !goesOn || another && offset <= 0 {
 			p.tracks, p.tracksManifest, goesOn = &chain{}, fresh[0], true
@@ -191,6 +246,6 @@ func (p *player) trackChain(r *request, o *object, offset units.Bytes) *chain {
 	if !goesOn {
 		return nil
 	}
-	o.opener = cmp.Or(o.opener, p.tracksManifest.object+1)
+	o.own().opener = cmp.Or(o.rare().opener, p.tracksManifest.object+1)
 	return p.tracks
 }

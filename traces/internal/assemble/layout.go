@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"testbed/traces/internal/bulk"
 	"testbed/traces/internal/names"
 	"testbed/traces/internal/record"
 	"testbed/units"
@@ -34,50 +35,87 @@ type rung struct {
 
 // A seat is where a segment goes.
 type seat struct {
-	object   uint32
-	position int64
-	rung     *rung
+	// order is that of first request.
+	object, order uint32
+	position      int64
+	rung          *rung
 }
 
-// layOut gives a video its rungs and its Durations.
-func (l *Log) layOut(v *video) {
-	var seats []seat
+// layOutAll gives the videos their names, their rungs and their Durations, some at a time.
+func (l *Log) layOutAll(videos []*video) {
+	var room []seat
+	for len(videos) > 0 {
+		count, objects := 0, 0
+		for ; count < len(videos) && objects < block; count++ {
+			objects += len(videos[count].objects)
+		}
+		some := videos[:count]
+		videos = videos[count:]
+		room = slices.Grow(room[:0], objects)
+		free := room[:objects]
+		for _, v := range some {
+			v.seats, free = free[:0:len(v.objects)], free[len(v.objects):]
+		}
+		bulk.Each(count, count/64+1, func(i int) { l.seatSegments(some[i]) })
+		for _, v := range some {
+			if len(v.seats) > 0 {
+				v.positions = l.closeGaps(v, v.seats) // Each takes from the holes that are spare.
+			}
+		}
+		bulk.Each(count, count/64+1, func(i int) { l.layOut(some[i]) })
+	}
+}
+
+// seatSegments leaves a video with no seats unless it is all segments.
+func (l *Log) seatSegments(v *video) {
+	l.preloadVideo(v)
+	v.listed = !slices.ContainsFunc(v.objects, func(index uint32) bool { return !l.objects.At(index).isPlaced() })
+	l.nameVideo(v)
 	var inits []uint32
 	for _, index := range v.objects {
-		switch s := l.objects.at(index).segment; {
+		switch s := l.objects.At(index).segment; {
 		case s == nil:
-			l.layOutFiles(v)
+			v.seats = nil
 			return
 		case s.init:
 			inits = append(inits, index)
 		default:
-			seats = append(seats, seat{object: index, position: s.number})
+			v.seats = append(v.seats, seat{object: index, order: uint32(len(v.seats)), position: s.number})
 		}
 	}
-	if len(seats) == 0 {
-		l.layOutFiles(v)
+	if len(v.seats) == 0 {
 		return
 	}
 	v.Live = l.isLive(v)
 	if !v.listed {
-		l.placeUnnumbered(v, seats)
-		l.unwrap(v, seats)
+		l.placeUnnumbered(v, v.seats)
+		l.unwrap(v, v.seats)
 	}
-	slices.SortStableFunc(seats, func(a, b seat) int { return cmp.Compare(a.position, b.position) })
-	l.dealToRungs(v, seats)
+	slices.SortFunc(v.seats, func(a, b seat) int {
+		if a.position != b.position {
+			return cmp.Compare(a.position, b.position)
+		}
+		return cmp.Compare(a.order, b.order)
+	})
+	l.dealToRungs(v, v.seats)
 	l.attachInits(v, inits)
-	positions := l.closeGaps(v, seats)
-	if positions == 0 {
+}
+
+func (l *Log) layOut(v *video) {
+	seats := v.seats
+	v.seats = nil
+	if v.positions == 0 {
 		l.layOutFiles(v)
 		return
 	}
 	for _, r := range v.rungs {
-		r.Objects = slices.Repeat([]int{NoObject}, positions)
+		r.Objects = slices.Repeat([]int{NoObject}, v.positions)
 	}
-	v.Durations = make([]time.Duration, positions)
+	v.Durations = make([]time.Duration, v.positions)
 	for _, s := range seats {
 		s.rung.Objects[s.position] = int(s.object)
 	}
+	l.preloadVideo(v)
 	l.timePositions(v, seats)
 }
 
@@ -85,13 +123,13 @@ func (l *Log) layOut(v *video) {
 func (l *Log) layOutFiles(v *video) {
 	v.rungs, v.Live = nil, false
 	for _, index := range v.objects {
-		o := l.objects.at(index)
+		o := l.objects.At(index)
 		r := &rung{Rendition: Rendition{Bitrate: o.firstRate, Init: NoObject, Objects: []int{int(index)}}}
 		if len(v.objects) > 1 {
 			r.Name, r.audio = names.Rest(l.shown(o, o.name), v.Name), o.isSound()
 		}
-		if o.file != nil {
-			r.Bitrate, r.audio = cmp.Or(o.file.rate, r.Bitrate), r.audio || o.file.sound
+		if o.rare().file != nil {
+			r.Bitrate, r.audio = cmp.Or(o.rare().file.rate, r.Bitrate), r.audio || o.rare().file.sound
 		}
 		if o.told != nil {
 			r.told, r.audio = o.told.rate, r.audio || o.told.audio
@@ -100,7 +138,7 @@ func (l *Log) layOutFiles(v *video) {
 			r.Name, r.audio = o.told.rendition, o.told.audio
 		}
 		v.rungs = append(v.rungs, r)
-		v.Live = v.Live || o.live != nil || o.told != nil && o.told.live
+		v.Live = v.Live || o.rare().live != nil || o.told != nil && o.told.live
 	}
 }
 
@@ -114,7 +152,7 @@ func (l *Log) dealToRungs(v *video, seats []seat) {
 	}
 	states := map[*track]*state{}
 	for i := range seats {
-		o := l.objects.at(seats[i].object)
+		o := l.objects.At(seats[i].object)
 		t := o.segment.track
 		s := states[t]
 		if s == nil {
@@ -161,7 +199,7 @@ func (l *Log) attachInits(v *video, inits []uint32) {
 	for _, test := range tests {
 		inits = slices.DeleteFunc(inits, func(init uint32) bool {
 			for _, r := range v.rungs[:min(len(v.rungs), maxTracks)] {
-				if r.Init == NoObject && test(l.objects.at(init).segment.track, r.track) {
+				if r.Init == NoObject && test(l.objects.At(init).segment.track, r.track) {
 					r.Init = int(init)
 					return true
 				}
@@ -170,7 +208,7 @@ func (l *Log) attachInits(v *video, inits []uint32) {
 		})
 	}
 	for _, init := range inits {
-		o := l.objects.at(init)
+		o := l.objects.At(init)
 		t := o.segment.track
 		r := &rung{Rendition: Rendition{Name: t.Label, Init: int(init)}, track: t, audio: t.Audio}
 		if o.told != nil {
@@ -212,7 +250,7 @@ func (l *Log) timePositions(v *video, seats []seat) {
 	var known []time.Duration
 	for _, audio := range []bool{false, true} {
 		for _, s := range seats {
-			o := l.objects.at(s.object)
+			o := l.objects.At(s.object)
 			fits := s.rung.audio == audio && o.segment.stretch == 1
 			if fits && o.toldDuration() > 0 && v.Durations[s.position] == 0 {
 				v.Durations[s.position] = o.told.duration
@@ -228,7 +266,7 @@ func (l *Log) timePositions(v *video, seats []seat) {
 		v.Durations[i] = cmp.Or(told, usual)
 	}
 	for _, s := range seats {
-		o := l.objects.at(s.object)
+		o := l.objects.At(s.object)
 		length := o.segment.lasts(v.Durations[s.position])
 		s.rung.sizes.add(float64(record.RateOf(max(o.size, o.extent), length)))
 	}
@@ -236,18 +274,18 @@ func (l *Log) timePositions(v *video, seats []seat) {
 
 // usualDuration is the pace of the title's players. Where rows or --bitrate give rates, it is how long segments play.
 func (l *Log) usualDuration(seats []seat) time.Duration {
-	lead := l.objects.at(seats[len(seats)/2].object)
+	lead := l.objects.At(seats[len(seats)/2].object)
 	if !lead.listed && l.timesBySlot(lead) || l.SegmentDuration > 0 {
-		l.counts.timedTitles = true
+		l.counts.timedTitles.raise()
 		return l.titleDuration(lead.segment)
 	}
 	var lengths []time.Duration
 	var length time.Duration
 	for i, s := range seats {
-		o := l.objects.at(s.object)
+		o := l.objects.At(s.object)
 		own := o.firstRate.Time(max(o.size, o.extent))
 		// The picture and the sound of one position play one after the other, at one rate.
-		if i > 0 && seats[i-1].position == s.position && l.objects.at(seats[i-1].object).firstRate == o.firstRate {
+		if i > 0 && seats[i-1].position == s.position && l.objects.At(seats[i-1].object).firstRate == o.firstRate {
 			length += own
 			lengths[len(lengths)-1] = length
 		} else {
@@ -270,7 +308,7 @@ func (l *Log) placeUnnumbered(v *video, seats []seat) {
 			next = furthest
 		}
 		for r := range l.members(first) {
-			s, medium := l.objects.at(r.object).segment, 0
+			s, medium := l.objects.At(r.object).segment, 0
 			if s.init {
 				continue
 			}

@@ -1,25 +1,6 @@
 package assemble
 
-const chunkBits = 10
-
-// list grows without copying, so that millions of lines never need twice their room.
-type list[T any] struct {
-	chunks [][]T
-	length uint32
-}
-
-func (l *list[T]) add(item T) (index uint32) {
-	if int(l.length>>chunkBits) == len(l.chunks) {
-		l.chunks = append(l.chunks, make([]T, 1<<chunkBits))
-	}
-	*l.at(l.length) = item
-	l.length++
-	return l.length - 1
-}
-
-func (l *list[T]) at(index uint32) *T {
-	return &l.chunks[index>>chunkBits][index&(1<<chunkBits-1)]
-}
+import "testbed/traces/internal/bulk"
 
 // numbering gives each distinct text a number, counting from 1.
 type numbering map[string]uint32
@@ -33,31 +14,50 @@ func (n numbering) of(text string) uint32 {
 	return number
 }
 
-// dealOut groups items by pile, keeping their order, and visits each pile of
-// two or more. An item whose pile is negative is left out.
-func dealOut(items []uint32, piles int, pileOf func(uint32) int, visit func([]uint32)) []uint32 {
-	ends := make([]uint32, piles+1)
-	for _, item := range items {
-		if pile := pileOf(item); pile >= 0 {
-			ends[pile+1]++
+// piles are items in groups.
+type piles struct{ items, ends []uint32 }
+
+// dealOut groups items by pile, keeping their order. An item whose pile is negative is left out.
+func dealOut(items []uint32, count int, pileOf func(uint32) int) piles {
+	ends, dealtTo := make([]uint32, count+1), bulk.Make[int32](len(items))
+	defer bulk.Release(dealtTo)
+	for i, item := range items {
+		dealtTo[i] = int32(pileOf(item))
+		if dealtTo[i] >= 0 {
+			ends[dealtTo[i]+1]++
 		}
 	}
-	for pile := range piles {
+	for pile := range count {
 		ends[pile+1] += ends[pile]
 	}
-	dealt := make([]uint32, ends[piles])
-	for _, item := range items {
-		if pile := pileOf(item); pile >= 0 {
-			dealt[ends[pile]] = item
+	dealt := bulk.Make[uint32](int(ends[count]))
+	for i, pile := range dealtTo {
+		if pile >= 0 {
+			dealt[ends[pile]] = items[i]
 			ends[pile]++
 		}
 	}
-	begin := uint32(0)
-	for _, end := range ends[:piles] {
-		if end-begin > 1 {
-			visit(dealt[begin:end])
-		}
-		begin = end
+	return piles{dealt, ends[:count]}
+}
+
+func (p piles) pile(number int) []uint32 {
+	if number == 0 {
+		return p.items[:p.ends[0]]
 	}
-	return dealt
+	return p.items[p.ends[number-1]:p.ends[number]]
+}
+
+// A block of objects or requests is enough work to hand to a core.
+const block = 1 << 15
+
+// blockOf is how many of count groups hold about a block of their items.
+func blockOf(count, items int) int { return max(int(int64(count)*block/int64(max(items, 1))), 1) }
+
+// emptied returns an empty map. Clearing one costs as much as it ever held.
+func emptied[K comparable, V any](m map[K]V) map[K]V {
+	if m == nil || len(m) > 1000 {
+		return map[K]V{}
+	}
+	clear(m)
+	return m
 }

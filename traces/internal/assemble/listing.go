@@ -46,5 +46,5 @@ func (l *Log) learnListing(o *object, rec *record.Record) {
 
 // text keeps one copy of what many objects share.
 func (l *Log) text(name []byte) string {
-	return *l.texts.at(l.intern(l.textIndex, name, l.texts.add))
+	return *l.texts.At(l.intern(l.textIndex, name, l.texts.Add))
 }

@@ -5,15 +5,15 @@ package assemble
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"hash/crc32"
 	"math"
 	"math/bits"
 	"slices"
+	"sync"
 	"time"
 
-	"testbed/traces/internal/cell"
+	"testbed/internal/disjoint"
+	"testbed/traces/internal/bulk"
 	"testbed/traces/internal/names"
 	"testbed/traces/internal/record"
 	"testbed/units"
@@ -84,23 +84,37 @@ type Log struct {
 	rewrites  []names.Rewrite
 	rewritten []bool
 
-	requests list[request]
-	details  list[detail]
-	events   list[event]
-	verdicts list[verdict]
+	// held backs the text of the lines that are waiting.
+	waiting      [preloaded / 2]line
+	waitingCount int
+	held         record.Held
+
+	requests bulk.List[request]
+	details  bulk.List[detail]
+	events   bulk.List[event]
+	verdicts bulk.List[verdict]
 	catalogue
 	groups numbering
 
 	started, dated, hasZero bool
 	zero                    time.Duration
 	sawVideo, clientless    bool
+	sawRows, sawStreams     bool
 	counts                  counts
 	gapWasSet               bool
 
 	// order lists the replayed requests by time; next links those of a viewing.
 	order, next []uint32
+	// firsts is order without the requests that follow others, and asked has the objects in order of first request.
+	firsts, asked []uint32
+	// sets unites the objects that share a viewing, and shared marks those that do.
+	sets   disjoint.Sets
+	shared []bool
+	tracks []*track
+	// joining guards what clients that are joined at the same time find out about segments and their tracks.
+	joining sync.Mutex
 	// paces holds the segment duration that each title's viewers show.
-	paces map[uint32]pace
+	paces []pace
 	// rangePace is that of the ranges of track files.
 	rangePace time.Duration
 	// families numbers the tracks' Family names.
@@ -123,11 +137,11 @@ type Log struct {
 // New returns an empty log.
 func New(s Settings, notes *record.Notes) (*Log, error) {
 	l := &Log{Settings: s, notes: notes, groups: numbering{}, gapWasSet: s.ViewingGap > 0}
-	l.objectIndex, l.clientIndex = map[string]uint32{}, map[string]uint32{}
+	l.objectIndex = bulk.NewIndex(func(index uint32) string { return l.objects.At(index).name })
 	l.textIndex, l.sessionIndex, l.families = map[string]uint32{}, map[string]uint32{}, numbering{}
-	l.spellings = map[string]uint32{}
+	l.clientIndex, l.spellings = map[string]uint32{}, map[string]uint32{}
 	l.ViewingGap = cmp.Or(s.ViewingGap, DefaultViewingGap)
-	l.details.add(noDetail)
+	l.details.Add(noDetail)
 	if s.Include != "" && s.Include != "media" && s.Include != "all" {
 		var err error
 		l.globs, err = names.ParseGlobs(s.Include)
@@ -145,136 +159,22 @@ func New(s Settings, notes *record.Notes) (*Log, error) {
 	return l, nil
 }
 
-var agentHash = crc32.MakeTable(crc32.Castagnoli)
-
-// Add takes in one line.
-func (l *Log) Add(rec *record.Record) error {
-	if !l.started {
-		l.started, l.dated = true, rec.Dated
-	}
-	switch {
-	case rec.Dated != l.dated:
-		return errors.New("one file has dates and another plain seconds, so they cannot be merged: read them apart")
-	case l.requests.length+l.events.length >= maxRequests || rec.Line > math.MaxUint32:
-		return errors.New("the log is over the limit of 200 million requests: read a part of it, or narrow --include")
-	case rec.HasZero && (!l.hasZero || rec.Zero < l.zero):
-		l.hasZero, l.zero = true, rec.Zero
-	}
-	var said cmcd
-	if rec.Kind == record.Response || rec.Kind == record.Range {
-		said = readCMCD(rec)
-	}
-	kind := said.kind(l.name(rec))
-	if kind == names.Other && l.sawVideo && l.picksMedia(rec.Kind) {
-		l.notes.Skip(skipNotMedia, rec.Line)
-		return nil
-	}
-	index := l.internObject(kind)
-	o := l.objects.at(index)
-	if l.globs != nil && !o.chosen && o.kind != names.Manifest && rec.Kind < record.Play {
-		l.notes.Skip(skipNoMatch, rec.Line)
-		return nil
-	}
-	r := request{
-		start: rec.Start, bytes: rec.Bytes, client: l.clientOf(rec), object: index, kind: rec.Kind,
-		place: uint32(rec.Line), agent: uint16(crc32.Checksum(rec.Agent, agentHash)),
-		tookMilliseconds: uint32(min(rec.Took/time.Millisecond, math.MaxUint32)),
-	}
-	l.learn(o, rec)
-	if rec.Kind >= record.Play {
-		l.addEvent(r, rec)
-		return nil
-	}
-	d := l.measure(o, rec, &r)
-	d.group = l.groupOf(rec)
-	l.learnCMCD(&said, o, &r, &d)
-	if rec.Cache != record.CacheUnknown {
-		l.verdicts.add(verdict{l.requests.length, rec.Cache})
-	}
-	l.keep(r, d)
-	return nil
-}
-
-func (l *Log) keep(r request, d detail) {
-	l.objects.at(r.object).sent(&r, d.offset)
-	if d.offset == 0 && r.kind != record.Range {
-		d.offset = record.Unknown // The kind implies it.
-	}
-	if d != noDetail {
-		r.detail = l.details.add(d)
-	}
-	l.requests.add(r)
-}
-
-// offsetOf is Unknown only for a range.
-func (l *Log) offsetOf(r *request) units.Bytes {
-	offset := l.details.at(r.detail).offset
-	if r.kind != record.Range {
-		return max(offset, 0)
-	}
-	return offset
-}
-
-// measure turns playing times into bytes, and completes a row.
-func (l *Log) measure(o *object, rec *record.Record, r *request) detail {
-	d := detail{offset: rec.Offset, rate: rec.Bitrate}
-	size := rec.Size
-	if rec.Kind != record.Row {
-		d.size = size
-	}
-	bytesIn := func(length time.Duration) units.Bytes {
-		rate := rec.Bitrate
-		if rate == 0 {
-			rate = l.rateOf(o)
-		}
-		l.counts.timed = true
-		return min(rate.Bytes(length), record.MaxSize)
-	}
-	if size == 0 && rec.Length > 0 {
-		size = max(bytesIn(rec.Length), 1)
-		o.size = max(o.size, size)
-	}
-	if d.offset == record.Unknown && rec.Position > 0 {
-		if d.offset = bytesIn(rec.Position); size > 0 {
-			d.offset = min(d.offset, size-min(max(r.bytes, 1), size))
-		}
-	}
-	if r.bytes == record.Unknown && rec.Watched > 0 {
-		if r.bytes = max(bytesIn(rec.Watched), 1); size > 0 && rec.Kind == record.Row {
-			r.bytes = min(r.bytes, size-max(d.offset, 0))
-		}
-	}
-	if r.bytes == record.Unknown && rec.Kind == record.Row && size > 0 {
-		r.bytes = max(size-max(d.offset, 0), 1)
-	}
-	return d
-}
-
-// groupOf keeps the viewings of different files apart. Numbers, which convert writes, need no table.
-func (l *Log) groupOf(rec *record.Record) uint64 {
-	const fileShift = 40
-	if len(rec.Group) == 0 {
-		return 0
-	}
-	number, numeric := cell.Digits(rec.Group)
-	if !numeric || number >= 1<<(fileShift-1) {
-		number = 1<<(fileShift-1) | int64(l.groups.of(string(rec.Group)))
-	}
-	return uint64(l.notes.Files())<<fileShift | uint64(number)
-}
-
 // Finish joins the requests into viewings. Between its steps it says how far it has come, and stops if ctx is done.
 func (l *Log) Finish(ctx context.Context, advance func(done, steps int)) error {
+	l.takeWaiting()
 	l.removeTokens()
 	l.pairEvents()
 	l.consultManifests()
-	l.objectIndex, l.clientIndex, l.sessionIndex, l.spellings = nil, nil, nil, nil
+	l.objectIndex.Release()
+	l.clientIndex, l.sessionIndex, l.spellings = nil, nil, nil
 	if err := l.choose(); err != nil {
 		return err
 	}
 	steps := []func(){
-		l.sortByTime, l.findSegments, l.join, l.alignTracks, l.findSound, l.splitReusedNames,
-		l.measureStreams, l.measurePaces, l.measureTracks,
+		func() { bulk.Together(l.sortByTime, l.findSegments) },
+		l.join, l.alignTracks, l.findSound, l.splitReusedNames, l.measureStreams,
+		func() { bulk.Together(l.uniteObjects, l.listAsked, l.measurePaces) },
+		l.measureTracks,
 	}
 	for i, step := range steps {
 		if err := ctx.Err(); err != nil {
@@ -288,13 +188,37 @@ func (l *Log) Finish(ctx context.Context, advance func(done, steps int)) error {
 
 // sortByTime deals the requests into short stretches of time and sorts each, which takes linear time for a log.
 func (l *Log) sortByTime() {
-	startOf := func(index uint32) time.Duration { return l.requests.at(index).start }
+	startOf := func(index uint32) time.Duration { return l.requests.At(index).start }
 	first, last := time.Duration(math.MaxInt64), time.Duration(0)
 	for _, index := range l.order {
 		first, last = min(first, startOf(index)), max(last, startOf(index))
 	}
 	shift := bits.Len64(uint64(last-first) / uint64(len(l.order)/8+1))
 	stretchOf := func(index uint32) int { return int((startOf(index) - first) >> shift) }
-	byStart := func(a, b uint32) int { return cmp.Or(cmp.Compare(startOf(a), startOf(b)), cmp.Compare(a, b)) }
-	l.order = dealOut(l.order, int((last-first)>>shift)+1, stretchOf, func(s []uint32) { slices.SortFunc(s, byStart) })
+	stretches := dealOut(l.order, int((last-first)>>shift)+1, stretchOf)
+	bulk.Release(l.order)
+	l.order = stretches.items
+	type timed struct {
+		start time.Duration
+		index uint32
+	}
+	var sorted []timed
+	for number := range stretches.ends {
+		stretch := stretches.pile(number)
+		sorted = sorted[:0]
+		inOrder := true
+		for i, index := range stretch {
+			sorted = append(sorted, timed{startOf(index), index})
+			inOrder = inOrder && (i == 0 || sorted[i-1].start <= sorted[i].start)
+		}
+		if inOrder {
+			continue
+		}
+		slices.SortFunc(sorted, func(a, b timed) int {
+			return int(cmp.Or(a.start-b.start, time.Duration(a.index)-time.Duration(b.index)))
+		})
+		for i := range sorted {
+			stretch[i] = sorted[i].index
+		}
+	}
 }

@@ -19,10 +19,10 @@ type CacheTally struct {
 
 func (l *Log) tallyVerdicts() {
 	t := &l.Logged
-	for i := range l.verdicts.length {
-		v := l.verdicts.at(i)
-		r := l.requests.at(v.request)
-		if !l.objects.at(r.object).chosen {
+	for i := range l.verdicts.Len() {
+		v := l.verdicts.At(i)
+		r := l.requests.At(v.request)
+		if !l.objects.At(r.object).chosen {
 			continue
 		}
 		t.Requests++

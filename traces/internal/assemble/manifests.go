@@ -39,13 +39,13 @@ func (l *Log) consultManifests() {
 	if l.Manifests == nil {
 		return
 	}
-	all := make([]string, l.objects.length)
+	all := make([]string, l.objects.Len())
 	for i := range all {
-		all[i] = l.objects.at(uint32(i)).name
+		all[i] = l.objects.At(uint32(i)).name
 	}
 	entries := l.Manifests(all)
 	for i := range entries {
-		e, o := &entries[i], l.objects.at(uint32(i))
+		e, o := &entries[i], l.objects.At(uint32(i))
 		if e.Title == 0 || o.listed {
 			continue
 		}
@@ -80,14 +80,14 @@ func (l *Log) forgetInferences() {
 	if l.Manifests == nil {
 		return
 	}
-	for i := range l.objects.length {
-		o := l.objects.at(i)
-		if o.played && o.entry() == nil && (o.segment != nil || o.file != nil) {
+	for i := range l.objects.Len() {
+		o := l.objects.At(i)
+		if o.played && o.entry() == nil && (o.segment != nil || o.rare().file != nil) {
 			return
 		}
 	}
 	c := &l.counts
-	c.timedSegments, c.timedTracks, c.timedTitles, c.usualDurations = false, false, false, false
+	c.timedSegments, c.timedTracks, c.timedTitles, c.usualDurations = flag{}, flag{}, flag{}, flag{}
 	c.declaredRungs, c.conventionalRungs, c.measuredRungs, c.unseenRungs = false, false, false, 0
 }
 
@@ -102,7 +102,7 @@ type Request struct {
 func (l *Log) Requests(v Viewing) iter.Seq[Request] {
 	return func(yield func(Request) bool) {
 		for r := range l.members(v.first) {
-			if !yield(Request{int(r.place), int(r.object), l.objects.at(r.object).toldDuration() > 0}) {
+			if !yield(Request{int(r.place), int(r.object), l.objects.At(r.object).toldDuration() > 0}) {
 				return
 			}
 		}

@@ -141,13 +141,13 @@ func (l *Log) alignTracks() {
 		return
 	}
 	settled := map[*track]bool{}
-	for _, first := range l.order {
+	for _, first := range l.firsts {
 		if !l.leadsOthers(first) {
 			continue
 		}
 		var last *segment
-		for r := range l.members(first) {
-			s := l.objects.at(r.object).segment
+		for r := range l.allMembers(first) {
+			s := l.objects.At(r.object).segment
 			if s == nil || s.number < 0 {
 				continue
 			}

@@ -3,6 +3,8 @@ package assemble
 import (
 	"cmp"
 	"time"
+
+	"testbed/traces/internal/bulk"
 )
 
 // pace is how often players ask for a segment.
@@ -27,38 +29,63 @@ type paceSamples struct {
 	longestRun   int
 }
 
+// timedRun is the pace of a run of consecutive segments of a title.
+type timedRun struct {
+	title    uint32
+	duration time.Duration
+	length   int
+}
+
 // measurePaces finds segment durations: a player whose buffer is full asks for one segment in each.
 func (l *Log) measurePaces() {
-	samples := map[uint32]paceSamples{}
-	note := func(title uint32, duration time.Duration, run int) {
-		p := samples[title]
-		p.all, p.longestRun = append(p.all, duration), max(p.longestRun, run)
-		if run >= settledRun {
-			p.settled = append(p.settled, duration)
+	samples := make([]paceSamples, len(l.families)+1)
+	timeRuns := func(from, to int) []timedRun { return l.timeRuns(l.firsts[from:to]) }
+	for _, runs := range bulk.Blocks(len(l.firsts), blockOf(len(l.firsts), len(l.order)), timeRuns) {
+		for _, run := range runs {
+			s := &samples[run.title]
+			s.all, s.longestRun = append(s.all, run.duration), max(s.longestRun, run.length)
+			if run.length >= settledRun {
+				s.settled = append(s.settled, run.duration)
+			}
 		}
-		samples[title] = p
 	}
+	l.paces = make([]pace, len(samples))
+	for title, s := range samples {
+		l.paces[title] = pace{median(s.all), median(s.settled)}
+	}
+	// A few segments in a row, far faster than in the rest of the log, are a buffer filling.
+	const fillingRun = 12
+	for title, s := range samples {
+		own := l.paces[title].duration
+		if s.longestRun < fillingRun && own >= shortestSegment && own <= l.paces[anyTitle].settled*11/20 {
+			l.paces[title] = pace{}
+		}
+	}
+}
+
+// timeRuns finds the steady runs in some viewings.
+func (l *Log) timeRuns(firsts []uint32) (runs []timedRun) {
 	var run []time.Duration
-	for _, first := range l.order {
-		if !l.leadsOthers(first) || l.objects.at(l.requests.at(first).object).segment == nil {
+	var last *segment
+	endRun := func() {
+		duration, steady := steadyPace(run)
+		if steady {
+			runs = append(runs, timedRun{last.title, duration, len(run)}, timedRun{anyTitle, duration, len(run)})
+		} else if last != nil && (last.Parts || last.live) {
+			duration, steady = quickPace(run)
+			if steady {
+				runs = append(runs, timedRun{last.title, duration, len(run)})
+			}
+		}
+		run = run[:0]
+	}
+	for _, first := range firsts {
+		if !l.leadsOthers(first) || l.objects.At(l.requests.At(first).object).segment == nil {
 			continue
 		}
-		var last *segment
-		endRun := func() {
-			duration, steady := steadyPace(run)
-			if steady {
-				note(last.title, duration, len(run))
-				note(anyTitle, duration, len(run))
-			} else if last != nil && (last.Parts || last.live) {
-				duration, steady = quickPace(run)
-				if steady {
-					note(last.title, duration, len(run))
-				}
-			}
-			run = run[:0]
-		}
-		for r := range l.members(first) {
-			s := l.objects.at(r.object).segment
+		last = nil
+		for r := range l.allMembers(first) {
+			s := l.objects.At(r.object).segment
 			// Another track's segments fall a little behind or ahead, and only the leading one is timed.
 			trails := s != nil && last != nil && s.track != last.track && s.number <= last.number
 			if s == nil || s == last || trails || s.number < 0 || s.stretch != 1 {
@@ -71,18 +98,15 @@ func (l *Log) measurePaces() {
 		}
 		endRun()
 	}
-	l.paces = map[uint32]pace{}
-	for title, s := range samples {
-		l.paces[title] = pace{median(s.all), median(s.settled)}
+	return runs
+}
+
+// paceOf is zero for the title of a row, which is found only afterwards.
+func (l *Log) paceOf(s *segment) pace {
+	if int(s.title) >= len(l.paces) {
+		return pace{}
 	}
-	// A few segments in a row, far faster than in the rest of the log, are a buffer filling.
-	const fillingRun = 12
-	for title, s := range samples {
-		own := l.paces[title].duration
-		if s.longestRun < fillingRun && own >= shortestSegment && own <= l.paces[anyTitle].settled*11/20 {
-			delete(l.paces, title)
-		}
-	}
+	return l.paces[s.title]
 }
 
 const fewestInRun = 4
@@ -137,16 +161,16 @@ func (o *object) toldDuration() time.Duration {
 // durationOf is how long an object that is a segment plays.
 func (l *Log) durationOf(o *object) time.Duration {
 	if o.toldDuration() > 0 {
-		l.counts.toldDurations = true
+		l.counts.toldDurations.raise()
 		return o.told.duration
 	}
-	l.counts.untoldDurations = true
+	l.counts.untoldDurations.raise()
 	return o.segment.lasts(l.segmentDuration(o.segment))
 }
 
 // segmentDuration is the time from one of a title's numbers to the next.
 func (l *Log) segmentDuration(s *segment) time.Duration {
-	return cmp.Or(l.SegmentDuration, l.paces[s.title].duration, l.paces[anyTitle].duration, DefaultSegmentDuration)
+	return cmp.Or(l.SegmentDuration, l.paceOf(s).duration, l.paces[anyTitle].duration, DefaultSegmentDuration)
 }
 
 // titleDuration trusts a title's short runs less than the long ones of the whole log:
@@ -156,10 +180,12 @@ func (l *Log) titleDuration(s *segment) time.Duration {
 	switch {
 	case l.SegmentDuration > 0:
 		return own
-	case l.paces[s.title].settled > 0:
-		return l.paces[s.title].settled
+	case l.paceOf(s).settled > 0:
+		return l.paceOf(s).settled
 	case own > usual*11/20 && own < usual+usual/8:
-		l.counts.usualDurations = l.counts.usualDurations || own != usual
+		if own != usual {
+			l.counts.usualDurations.raise()
+		}
 		return usual
 	}
 	return own

@@ -5,6 +5,7 @@ import (
 	"iter"
 	"time"
 
+	"testbed/traces/internal/bulk"
 	"testbed/traces/internal/record"
 	"testbed/units"
 )
@@ -33,19 +34,19 @@ type Viewing struct {
 
 // Counts returns how many viewings there are, and about how many parts.
 func (l *Log) Counts() (viewings, parts int) {
-	for _, index := range l.order {
-		if l.begins(l.requests.at(index)) {
+	for _, index := range l.firsts {
+		if l.begins(l.requests.At(index)) {
 			viewings++
 		}
 	}
 	return viewings, len(l.order)
 }
 
-func (l *Log) begins(r *request) bool { return !r.follows && l.objects.at(r.object).chosen }
+func (l *Log) begins(r *request) bool { return !r.follows && l.objects.At(r.object).chosen }
 
 func (l *Log) timeZero() time.Duration {
-	for _, index := range l.order {
-		switch r := l.requests.at(index); {
+	for _, index := range l.firsts {
+		switch r := l.requests.At(index); {
 		case !l.dated:
 			return 0
 		case l.begins(r) && l.hasZero:
@@ -60,10 +61,10 @@ func (l *Log) timeZero() time.Duration {
 // Viewings yields them in order of start, once. Objects have their sizes only afterwards.
 func (l *Log) Viewings() iter.Seq[Viewing] {
 	return func(yield func(Viewing) bool) {
-		zero, s := l.timeZero(), shaper{Log: l}
-		for _, first := range l.order {
-			r := l.requests.at(first)
-			if l.begins(r) && !yield(Viewing{r.start - zero, int(r.client), s.shape(first), first}) {
+		zero := l.timeZero()
+		for first, parts := range l.shaped() {
+			r := l.requests.At(first)
+			if !yield(Viewing{r.start - zero, int(r.client), parts, first}) {
 				return
 			}
 		}
@@ -74,23 +75,24 @@ func (l *Log) Viewings() iter.Seq[Viewing] {
 // conclude draws from the requests all that is left to say, and frees their room for the trace.
 func (l *Log) conclude() {
 	l.compareHosts()
-	l.findTitles()
-	l.warnOfTokens()
+	bulk.Together(l.findTitles, l.warnOfTokens)
 	l.forgetInferences()
 	l.report()
 	l.tallyVerdicts()
 	if l.dated {
 		l.Epoch = time.Unix(0, int64(l.timeZero())).UTC()
 	}
-	l.requests, l.details, l.order, l.next = list[request]{}, list[detail]{}, nil, nil
+	l.requests.Release()
+	l.details.Release()
+	bulk.Release(l.next)
 }
 
 // Client returns a client's name.
-func (l *Log) Client(number int) string { return *l.clients.at(uint32(number)) }
+func (l *Log) Client(number int) string { return *l.clients.At(uint32(number)) }
 
 // Object returns an object's name and size. A host that all objects share is left out.
 func (l *Log) Object(number int) (name string, size units.Bytes) {
-	o := l.objects.at(uint32(number))
+	o := l.objects.At(uint32(number))
 	if name = o.name; !l.counts.severalHosts {
 		name = name[o.hostLength:]
 	}
@@ -101,26 +103,24 @@ func (l *Log) Object(number int) (name string, size units.Bytes) {
 type shaper struct {
 	*Log
 	parts []Part
-	// viewing numbers the current one, from 1.
-	viewing uint32
-	slots   map[int64]slot
+	// cursors holds how far the viewing has got in each object whose offsets may have to be worked out.
+	cursors map[uint32]units.Bytes
+	slots   slots
 }
 
 func (s *shaper) shape(first uint32) []Part {
-	s.parts, s.viewing = s.parts[:0], s.viewing+1
+	s.parts, s.cursors = s.parts[:0], emptied(s.cursors)
 	previous := units.Bytes(0)
-	for r := range s.members(first) {
-		o := s.objects.at(r.object)
-		again := o.cursorOwner == s.viewing
-		if !again {
-			o.cursor, o.cursorOwner, o.played = 0, s.viewing, true
-		}
-		p := Part{Object: int(r.object), Offset: s.offsetOf(r), Bytes: r.bytes, Bitrate: s.details.at(r.detail).rate}
+	for r := range s.allMembers(first) {
+		o := s.objects.At(r.object)
+		o.played = true
+		cursor, again := s.cursors[r.object]
+		p := Part{Object: int(r.object), Offset: s.offsetOf(r), Bytes: r.bytes, Bitrate: s.details.At(r.detail).rate}
 		excess := max(p.Offset, 0) + p.Bytes - o.size
-		sized := r.kind == record.Response && o.size > 0 || s.details.at(r.detail).size > 0
+		sized := r.kind == record.Response && o.size > 0 || s.details.At(r.detail).size > 0
 		if sized && excess >= smallestHeaders && excess < min(largestHeaders, p.Bytes) {
 			p.Bytes -= excess
-			s.counts.trimmedHeaders = true
+			s.counts.trimmedHeaders.raise()
 		}
 		if p.Bitrate == 0 && !s.timesBySlot(o) {
 			p.Bitrate = s.rateOf(o)
@@ -130,12 +130,14 @@ func (s *shaper) shape(first uint32) []Part {
 			continue
 		case p.Bytes == record.Unknown:
 			p.Offset, p.Bytes = s.unmeasured(o, r.kind, p.Offset)
-		case o.live != nil:
-			p.Offset = max(o.cursor, p.Bitrate.Bytes(r.start-o.live.began))
-		case p.Offset == record.Unknown && o.file != nil && o.size == 0:
-			p.Offset, s.counts.placedSegments = o.file.place(o, p.Bytes, again), true
+		case o.rare().live != nil:
+			p.Offset = max(cursor, p.Bitrate.Bytes(r.start-o.rare().live.began))
+		case p.Offset == record.Unknown && o.rare().file != nil && o.size == 0:
+			p.Offset = o.rare().file.place(o, cursor, p.Bytes, again)
+			s.counts.placedSegments.raise()
 		case p.Offset == record.Unknown:
-			p.Offset, s.counts.placedRanges = o.place(p.Bytes, again && p.Bytes != previous), true
+			p.Offset = o.place(cursor, p.Bytes, again && p.Bytes != previous)
+			s.counts.placedRanges.raise()
 		}
 		previous = p.Bytes
 		s.add(o, p, r.kind == record.Row)
@@ -143,7 +145,7 @@ func (s *shaper) shape(first uint32) []Part {
 	s.timeSegments()
 	s.timeTracks()
 	for _, p := range s.parts {
-		o := s.objects.at(uint32(p.Object))
+		o := s.objects.At(uint32(p.Object))
 		o.firstRate = cmp.Or(o.firstRate, p.Bitrate)
 	}
 	return s.parts
@@ -152,7 +154,7 @@ func (s *shaper) shape(first uint32) []Part {
 // unmeasured sizes a request of a log that has no byte counts: it plays to the end.
 func (s *shaper) unmeasured(o *object, kind record.Kind, offset units.Bytes) (from, bytes units.Bytes) {
 	if o.size == 0 {
-		s.counts.unsized++
+		s.counts.unsized.Add(1)
 		length := defaultLength
 		if o.segment != nil {
 			length = s.durationOf(o)
@@ -168,17 +170,17 @@ func (s *shaper) unmeasured(o *object, kind record.Kind, offset units.Bytes) (fr
 
 // place guesses the offset of a range. After a seek a player asks for all the rest, so a
 // range of an odd size ran to the end; any other goes on from the one before.
-func (o *object) place(bytes units.Bytes, maySeek bool) units.Bytes {
+func (o *object) place(cursor, bytes units.Bytes, maySeek bool) units.Bytes {
 	size := o.knownSize()
 	switch {
-	case o.segment != nil && !o.piecemeal && (size == 0 || o.cursor+bytes > size):
+	case o.segment != nil && !o.piecemeal && (size == 0 || cursor+bytes > size):
 		return 0
 	case size == 0:
-		return o.cursor
-	case maySeek && !o.isRound(bytes) && o.segment == nil, o.cursor+bytes > size:
+		return cursor
+	case maySeek && !o.isRound(bytes) && o.segment == nil, cursor+bytes > size:
 		return max(size-bytes, 0)
 	}
-	return o.cursor
+	return cursor
 }
 
 // add keeps every byte that was sent: what does not fit in the object is sent again.
@@ -188,15 +190,17 @@ func (s *shaper) add(o *object, p Part, asWritten bool) {
 		size = record.MaxSize
 	}
 	if p.Bytes > size {
-		s.counts.overlong++
+		s.counts.overlong.Add(1)
 	}
 	for ; p.Bytes > size; p.Bytes -= size {
 		s.parts = append(s.parts, Part{p.Object, 0, size, p.Bitrate})
 		p.Offset = size
 	}
 	p.Offset = min(p.Offset, size-p.Bytes)
-	o.cursor = p.Offset + p.Bytes
-	o.extent = max(o.extent, o.cursor)
+	o.extent = max(o.extent, p.Offset+p.Bytes)
+	if o.ranged || o.rare().live != nil {
+		s.cursors[uint32(p.Object)] = p.Offset + p.Bytes
+	}
 	if n := len(s.parts); n > 0 && !asWritten {
 		last := &s.parts[n-1]
 		if last.Object == p.Object && last.Bitrate == p.Bitrate && last.Offset+last.Bytes == p.Offset {

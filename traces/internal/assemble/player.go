@@ -59,7 +59,7 @@ func (p *player) fetchManifest(r *request) {
 	if len(p.manifests) == maxPending {
 		p.manifests = slices.Delete(p.manifests, 0, 1)
 	}
-	p.manifests = append(p.manifests, manifest{r.object, names.Folder(p.objects.at(r.object).name), r.start})
+	p.manifests = append(p.manifests, manifest{r.object, names.Folder(p.objects.At(r.object).name), r.start})
 }
 
 // takeManifests removes the manifests in or above a folder, and returns those fetched since a time.
@@ -77,8 +77,8 @@ func (p *player) takeManifests(folder string, since time.Duration) []manifest {
 
 // fetchSegment adds a segment to its viewing. The client's later requests settle doubts.
 func (p *player) fetchSegment(index uint32, later []uint32) {
-	r := p.requests.at(index)
-	o := p.objects.at(r.object)
+	r := p.requests.At(index)
+	o := p.objects.At(r.object)
 	s := o.segment
 	if s.number == names.Init {
 		if len(p.inits) == maxPending {
@@ -96,31 +96,39 @@ func (p *player) fetchSegment(index uint32, later []uint32) {
 		}
 	}
 	var v *segmentedViewing
+	piecemeal := false
 	if best < 0 {
 		v = p.begin(s, fresh)
 	} else {
-		v, p.counts.joinedSegments = p.open[best], true
+		v = p.open[best]
+		p.counts.joinedSegments.raise()
 		p.open = slices.Delete(p.open, best, best+1)
 		if bestFit == nextInTrack {
 			v.noteReloads(fresh)
-			o.piecemeal = o.piecemeal || slices.Contains(v.latest, s)
+			piecemeal = slices.Contains(v.latest, s)
 		}
 	}
 	p.open = append(p.open, v)
 	p.inits = slices.DeleteFunc(p.inits, func(init uint32) bool {
-		request := p.requests.at(init)
-		belongs := r.start-request.start <= p.ViewingGap && isKin(p.objects.at(request.object).segment, s)
+		request := p.requests.At(init)
+		belongs := r.start-request.start <= p.ViewingGap && isKin(p.objects.At(request.object).segment, s)
 		if belongs {
 			p.extend(&v.chain, init)
 		}
 		return belongs
 	})
 	p.extend(&v.chain, index)
-	v.advance(s)
-	if v.hasManifest && s.opener == 0 && strings.HasPrefix(s.folder, v.manifest.folder) {
-		s.opener = v.manifest.object + 1
+	opens := v.advance(s) && v.hasManifest && strings.HasPrefix(s.folder, v.manifest.folder)
+	live := v.reloads >= liveReloads
+	if !opens && !live && !piecemeal {
+		return
 	}
-	s.live = s.live || v.reloads >= liveReloads
+	p.joining.Lock()
+	defer p.joining.Unlock()
+	if opens && (s.opener == 0 || r.client < s.openedBy) {
+		s.opener, s.openedBy = v.manifest.object+1, r.client
+	}
+	s.live, o.piecemeal = s.live || live, o.piecemeal || piecemeal
 }
 
 func isKin(init, s *segment) bool {
@@ -133,10 +141,10 @@ func isKin(init, s *segment) bool {
 // dropInits gives each init segment that no segment followed to a viewing of its title, if one is open.
 func (p *player) dropInits() {
 	for _, index := range p.inits {
-		r := p.requests.at(index)
+		r := p.requests.At(index)
 		for _, v := range slices.Backward(p.open) {
 			during := r.start >= v.began && r.start-v.active <= p.ViewingGap
-			if during && isKin(p.objects.at(r.object).segment, v.first) {
+			if during && isKin(p.objects.At(r.object).segment, v.first) {
 				p.extend(&v.chain, index)
 				break
 			}
@@ -164,13 +172,16 @@ func (v *segmentedViewing) latestIn(t *track) int {
 	return slices.IndexFunc(v.latest, func(s *segment) bool { return s.track == t })
 }
 
-func (v *segmentedViewing) advance(s *segment) {
-	if i := v.latestIn(s.track); i >= 0 {
+// advance reports whether the segment's track is new to the viewing.
+func (v *segmentedViewing) advance(s *segment) (entered bool) {
+	i := v.latestIn(s.track)
+	if i >= 0 {
 		v.latest[i] = s
 	} else if len(v.latest) < maxTracks {
 		v.latest = append(v.latest, s)
 	}
 	v.last = s
+	return i < 0
 }
 
 func (v *segmentedViewing) noteReloads(fresh []manifest) {
@@ -196,7 +207,7 @@ const (
 )
 
 func (p *player) fit(v *segmentedViewing, r *request, fresh []manifest, later []uint32) fit {
-	s := p.objects.at(r.object).segment
+	s := p.objects.At(r.object).segment
 	// A log of whole seconds can put a player's first segments, and its manifest, in any order.
 	shuffled := r.start-v.began <= time.Second && s.number < v.first.number
 	// A rendition's own playlist is fetched at a switch; only the first manifest opens the video.
@@ -215,7 +226,7 @@ func (p *player) fit(v *segmentedViewing, r *request, fresh []manifest, later []
 			return nextInTrack
 		case v.restarted:
 			return noFit
-		case s.number == previous && len(fresh) > 0 && p.objects.at(r.object).isReadInPieces():
+		case s.number == previous && len(fresh) > 0 && p.objects.At(r.object).isReadInPieces():
 			return nextInTrack // A low-latency part that is a range of its segment.
 		case reopened && s.number != names.Unnumbered && jumps && !p.isProbe(r, previous, later):
 			return noFit
@@ -256,10 +267,10 @@ func (p *player) fit(v *segmentedViewing, r *request, fresh []manifest, later []
 // isProbe tells a stray fetch, such as for a thumbnail, from a new start: the
 // track soon goes on from where it was, and not from this segment.
 func (p *player) isProbe(r *request, previous int64, later []uint32) (resumes bool) {
-	s, seen := p.objects.at(r.object).segment, 0
+	s, seen := p.objects.At(r.object).segment, 0
 	for _, index := range later[:min(len(later), lookAhead)] {
-		next := p.requests.at(index)
-		other := p.objects.at(next.object).segment
+		next := p.requests.At(index)
+		other := p.objects.At(next.object).segment
 		if other == nil || other.track != s.track || next.agent != r.agent {
 			continue
 		}

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"testbed/traces/internal/bulk"
 	"testbed/traces/internal/names"
 	"testbed/traces/internal/record"
 	"testbed/units"
@@ -40,7 +41,9 @@ type track struct {
 	stamped bool
 	// opener is the manifest that first led a player here, and member one of the segments. Both are plus 1, or zero.
 	opener, member uint32
-	segments       []segment
+	// openedBy is the first of the clients that the opener led here.
+	openedBy uint32
+	segments []segment
 	// entry is that of one of its segments, if a manifest lists them.
 	entry *Entry
 }
@@ -73,6 +76,9 @@ func (l *Log) findSegments() {
 
 // findListedSegments does so for rows, once their viewings have been shaped as written.
 func (l *Log) findListedSegments() {
+	if !l.sawRows {
+		return
+	}
 	l.markSegments(func(o *object) bool { return o.played && o.listed && !o.isPlaced() })
 	l.findSound()
 	type key struct {
@@ -80,8 +86,8 @@ func (l *Log) findListedSegments() {
 		audio, init      bool
 	}
 	tracks := map[key]*track{}
-	for i := range l.objects.length {
-		o := l.objects.at(i)
+	for i := range l.objects.Len() {
+		o := l.objects.At(i)
 		if !o.isPlaced() || o.told.position == record.NoSegment {
 			continue
 		}
@@ -102,42 +108,101 @@ type candidate struct {
 
 func (l *Log) markSegments(eligible func(*object) bool) {
 	manifests := l.manifestFolders()
-	var tracks []*track
 	candidates := l.findCandidates(eligible, manifests, nil)
 	if inParts := l.findPartShapes(candidates); len(inParts) > 0 {
 		candidates = l.findCandidates(eligible, manifests, inParts)
 	}
-	for _, c := range candidates {
-		name := l.objects.at(c.segments[0].object).name
+	tracks := make([]*track, len(candidates))
+	bulk.Each(len(candidates), 64, func(i int) {
+		c := candidates[i]
+		name := l.objects.At(c.segments[0].object).name
 		if l.areTrackFiles(c) && (manifests.above(name) || len(c.segments) < fewestSegments) {
-			continue
+			return
 		}
 		if !c.sure && !l.seemsSegments(c, manifests.above(name) || manifests.initBeside(name)) {
-			continue
+			return
 		}
 		t := newTrack(c.first.Describe(), c.first.Number == names.Init)
-		t.folder, t.title, t.segments = names.Folder(name), l.families.of(t.Family), c.segments
-		t.entry = l.objects.at(c.segments[0].object).entry()
+		t.folder, t.segments = names.Folder(name), c.segments
+		t.entry = l.objects.At(c.segments[0].object).entry()
 		t.timed = t.entry != nil && !t.entry.Alone
 		for j := range t.segments {
-			s, o := &t.segments[j], l.objects.at(t.segments[j].object)
+			s, o := &t.segments[j], l.objects.At(t.segments[j].object)
 			s.track, o.segment = t, s
 			t.meanSize += float64(max(o.reach, 1)) / float64(len(t.segments))
 			if o.told != nil && (o.told.audio || o.told.picture) {
 				t.Audio, t.Picture = o.told.audio, o.told.picture
 			}
 		}
+		tracks[i] = t
+	})
+	tracks = slices.DeleteFunc(tracks, func(t *track) bool { return t == nil })
+	for _, t := range tracks {
+		t.title = l.families.of(t.Family)
 		l.mayHaveSound = l.mayHaveSound || !t.Picture
-		tracks = append(tracks, t)
 	}
+	l.tracks = append(l.tracks, tracks...)
 	l.number(tracks)
 }
 
+// A piece is an object that may be a segment of the track with that number.
+type piece struct {
+	number        int64
+	object, track uint32
+	part          int16
+}
+
+// pieces is what a block of objects holds, with the first segment of each of its tracks.
+type pieces struct {
+	all    []piece
+	firsts []names.Segment
+}
+
 func (l *Log) findCandidates(eligible func(*object) bool, manifests manifestFolders, inParts votes) []*candidate {
+	room := bulk.Make[piece](int(l.objects.Len()))
+	defer bulk.Release(room)
+	blocks := bulk.Blocks(len(room), 4*block, func(from, to int) pieces {
+		return l.findPieces(room[from:to], uint32(from), eligible, manifests, inParts)
+	})
 	var candidates []*candidate
-	byName := map[string]*candidate{}
-	for i := range l.objects.length {
-		o := l.objects.at(i)
+	var counts []int
+	byName, total := numbering{}, 0
+	for _, b := range blocks {
+		renumbered := make([]uint32, len(b.firsts))
+		for i, s := range b.firsts {
+			renumbered[i] = byName.of(s.Track) - 1
+			if len(byName) > len(candidates) {
+				candidates = append(candidates, &candidate{first: s, sure: s.Sure || s.Number == names.Init})
+				counts = append(counts, 0)
+			}
+		}
+		for i, p := range b.all {
+			b.all[i].track = renumbered[p.track]
+			counts[renumbered[p.track]]++
+		}
+		total += len(b.all)
+	}
+	segments := bulk.Make[segment](total)
+	for i, c := range candidates {
+		c.segments, segments = segments[:0:counts[i]], segments[counts[i]:]
+	}
+	for _, b := range blocks {
+		for _, p := range b.all {
+			c := candidates[p.track]
+			c.segments = append(c.segments, segment{number: p.number, object: p.object, part: p.part})
+		}
+	}
+	return candidates
+}
+
+// findPieces looks at as many objects as there is room for.
+func (l *Log) findPieces(
+	room []piece, first uint32, eligible func(*object) bool, manifests manifestFolders, inParts votes,
+) pieces {
+	found, byName := pieces{all: room[:0]}, map[string]uint32{}
+	var name []byte
+	for i := first; i < first+uint32(len(room)); i++ {
+		o := l.objects.At(i)
 		size := max(o.reach, o.size)
 		if !eligible(o) || o.kind != names.Video && (!o.listed || !names.IsSegment(o.name)) || size > largestSegment {
 			continue
@@ -149,7 +214,10 @@ func (l *Log) findCandidates(eligible func(*object) bool, manifests manifestFold
 		if !told && !names.MayBeSegment(o.name) && !manifests.above(o.name) && !manifests.initBeside(o.name) {
 			continue
 		}
-		s := names.ParseSegment(o.name)
+		s := names.ScanSegment(o.name)
+		if told || len(inParts) > 0 || s.Number == names.Init {
+			s = s.Spell()
+		}
 		if len(inParts) > 0 && inParts[path.Base(s.AsPart().Track)] > 0 {
 			s = s.AsPart()
 		}
@@ -169,15 +237,17 @@ func (l *Log) findCandidates(eligible func(*object) bool, manifests manifestFold
 		case s.Number == names.Init:
 			s.Track += "/init"
 		}
-		c := byName[s.Track]
-		if c == nil {
-			c = &candidate{first: s, sure: s.Sure || s.Number == names.Init}
-			byName[s.Track] = c
-			candidates = append(candidates, c)
+		name = s.AppendTrack(name[:0])
+		track, known := byName[string(name)]
+		if !known {
+			s = s.Spell()
+			track = uint32(len(found.firsts))
+			byName[s.Track] = track
+			found.firsts = append(found.firsts, s)
 		}
-		c.segments = append(c.segments, segment{number: s.Number, object: i, part: int16(min(s.Part, 1<<14))})
+		found.all = append(found.all, piece{s.Number, i, track, int16(min(s.Part, 1<<14))})
 	}
-	return candidates
+	return found
 }
 
 // votes is by the shape of a file's name.
@@ -195,7 +265,7 @@ func (l *Log) findPartShapes(candidates []*candidate) votes {
 		if last == nil || part.Number != last.first.AsPart().Number+1 {
 			continue
 		}
-		wait := l.objects.at(c.segments[0].object).firstAsked - l.objects.at(last.segments[0].object).firstAsked
+		wait := l.objects.At(c.segments[0].object).firstAsked - l.objects.At(last.segments[0].object).firstAsked
 		if c.first.Number <= 1 && len(last.segments) > 1 && wait > 0 && wait <= longestSegment {
 			shapes[path.Base(part.Track)]++
 		} else {
@@ -211,12 +281,12 @@ func (l *Log) findPartShapes(candidates []*candidate) votes {
 func (l *Log) areTrackFiles(c *candidate) bool {
 	const most = 12
 	if len(c.segments) > most || c.first.Number == names.Init || c.first.Part != names.Whole ||
-		l.objects.at(c.segments[0].object).entry() != nil {
+		l.objects.At(c.segments[0].object).entry() != nil {
 		return false
 	}
 	inPieces := 0
 	for _, s := range c.segments {
-		o := l.objects.at(s.object)
+		o := l.objects.At(s.object)
 		if o.largestWhole > 0 {
 			return false
 		}
@@ -238,7 +308,7 @@ func (l *Log) seemsSegments(c *candidate, nearStream bool) bool {
 	}
 	// With nothing else to go by, it takes many small files that are called parts.
 	return len(c.segments) >= fewestParts && c.first.Number >= 0 && strings.Contains(c.first.Track, "part#") &&
-		!slices.ContainsFunc(c.segments, func(s segment) bool { return l.objects.at(s.object).reach > largestPart })
+		!slices.ContainsFunc(c.segments, func(s segment) bool { return l.objects.At(s.object).reach > largestPart })
 }
 
 // median is zero if there are no values.

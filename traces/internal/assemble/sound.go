@@ -62,13 +62,13 @@ func (l *Log) findSound() {
 	}
 	l.mayHaveSound = false
 	var asked []*track
-	for _, first := range l.order {
+	for _, first := range l.firsts {
 		if !l.leadsOthers(first) {
 			continue
 		}
 		asked = asked[:0]
-		for r := range l.members(first) {
-			s := l.objects.at(r.object).segment
+		for r := range l.allMembers(first) {
+			s := l.objects.At(r.object).segment
 			if s != nil && !s.init {
 				asked = append(asked, s.track)
 			}
@@ -78,8 +78,8 @@ func (l *Log) findSound() {
 			continue
 		}
 		var sound, picture stint
-		for r := range l.members(first) {
-			switch o := l.objects.at(r.object); {
+		for r := range l.allMembers(first) {
+			switch o := l.objects.At(r.object); {
 			case o.segment == nil || o.segment.number < 0:
 			case o.segment.track == t:
 				sound.add(o, r.start)

@@ -14,56 +14,77 @@ func (l *Log) rateOf(o *object) units.Rate {
 	switch {
 	case o.rate > 0:
 		return o.rate
-	case o.size > 0 && o.length > 0:
-		l.counts.rateFromLength = true
-		return record.RateOf(o.size, o.length)
-	case o.live != nil:
-		return o.live.rate()
-	case o.file != nil && o.file.rate > 0:
-		l.counts.timedTracks = true
-		return o.file.rate
+	case o.size > 0 && o.rare().length > 0:
+		l.counts.rateFromLength.raise()
+		return record.RateOf(o.size, o.rare().length)
+	case o.rare().live != nil:
+		return o.rare().live.rate()
+	case o.rare().file != nil && o.rare().file.rate > 0:
+		l.counts.timedTracks.raise()
+		return o.rare().file.rate
 	case o.told != nil && o.told.rate > 0:
 		return o.told.rate
 	}
 	switch named := names.Bitrate(o.name); {
 	case l.Bitrate > 0:
 		o.rate = l.Bitrate
-		l.counts.defaultRates++
+		l.counts.defaultRates.Add(1)
 	case named > 0:
 		o.rate = named
-		l.counts.namedRates++
+		l.counts.namedRates.Add(1)
 	case o.kind == names.Audio:
 		o.rate = defaultAudioBitrate
-		l.counts.audioRates++
+		l.counts.audioRates.Add(1)
 	default:
 		o.rate = DefaultBitrate
-		l.counts.defaultRates++
+		l.counts.defaultRates.Add(1)
 	}
 	return o.rate
 }
 
 // timesBySlot reports whether a segment's rate follows from its duration.
 func (l *Log) timesBySlot(o *object) bool {
-	return o.segment != nil && o.length == 0 && (l.Bitrate == 0 || l.SegmentDuration > 0 || o.toldDuration() > 0)
+	return o.segment != nil && o.rare().length == 0 && (l.Bitrate == 0 || l.SegmentDuration > 0 || o.toldDuration() > 0)
 }
 
 // A slot is one segment's worth of playing time, shared by the tracks that are fetched for it.
 type slot struct {
-	bytes units.Bytes
+	number int64
+	bytes  units.Bytes
 	// parts lists its members, as indexes of shaper.parts.
 	parts  [4]int
 	filled int
 }
 
+// slots holds those of a viewing. While its numbers only rise, as most viewings' do, it needs no index.
+type slots struct {
+	all   []slot
+	index map[int64]int
+}
+
+func (s *slots) of(number int64) *slot {
+	last := len(s.all) - 1
+	if last >= 0 && number == s.all[last].number {
+		return &s.all[last]
+	}
+	if len(s.index) > 0 || last >= 0 && number < s.all[last].number {
+		for i := len(s.index); i <= last; i++ {
+			s.index[s.all[i].number] = i
+		}
+		if at, known := s.index[number]; known {
+			return &s.all[at]
+		}
+	}
+	s.all = append(s.all, slot{number: number})
+	return &s.all[last+1]
+}
+
 // timeSegments gives the segments of one number, such as the picture and the
 // sound, the bit rate at which they together play for one segment duration.
 func (s *shaper) timeSegments() {
-	if len(s.slots) > 1000 { // Clearing costs as much as the map ever held.
-		s.slots = nil
-	}
-	clear(s.slots)
+	s.slots = slots{s.slots.all[:0], emptied(s.slots.index)}
 	hasPicture := s.counts.stretchedSound && slices.ContainsFunc(s.parts, func(p Part) bool {
-		segment := s.objects.at(uint32(p.Object)).segment
+		segment := s.objects.At(uint32(p.Object)).segment
 		return segment != nil && !segment.init && !segment.Audio
 	})
 	// Sound that is cut to another length plays within the time of the picture that follows it.
@@ -72,7 +93,7 @@ func (s *shaper) timeSegments() {
 		if p.Bitrate != 0 {
 			continue
 		}
-		o := s.objects.at(uint32(p.Object))
+		o := s.objects.At(uint32(p.Object))
 		if o.segment.number == names.Init {
 			continue
 		}
@@ -80,16 +101,13 @@ func (s *shaper) timeSegments() {
 		if hasPicture && o.segment.stretch != 1 {
 			continue
 		}
-		if s.slots == nil {
-			s.slots = map[int64]slot{}
-		}
-		current := s.slots[o.segment.number]
+		current := s.slots.of(o.segment.number)
 		for _, member := range current.parts[:current.filled] {
 			// The same track again is a seek back, and plays anew.
-			other := s.objects.at(uint32(s.parts[member].Object)).segment
+			other := s.objects.At(uint32(s.parts[member].Object)).segment
 			full := current.filled == len(current.parts)
 			if full || other.track == o.segment.track || other.span != o.segment.span {
-				current = slot{}
+				*current = slot{number: current.number}
 				break
 			}
 		}
@@ -100,8 +118,7 @@ func (s *shaper) timeSegments() {
 		for _, member := range current.parts[:current.filled] {
 			s.parts[member].Bitrate = record.RateOf(current.bytes, s.durationOf(o))
 		}
-		s.slots[o.segment.number] = current
-		s.counts.timedSegments = true
+		s.counts.timedSegments.raise()
 	}
 	// An init segment takes no time of its own to speak of.
 	rate := DefaultBitrate

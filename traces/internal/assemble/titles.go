@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"testbed/internal/disjoint"
+	"testbed/traces/internal/bulk"
 	"testbed/traces/internal/names"
 	"testbed/units"
 )
@@ -40,6 +40,9 @@ type video struct {
 	// longName serves if Name turns out to be another's too.
 	longName string
 	rungs    []*rung
+	// seats is set while the video is being laid out in segments.
+	seats     []seat
+	positions int
 	// listed says that a table gives the place of every object.
 	listed bool
 }
@@ -47,12 +50,11 @@ type video struct {
 func (l *Log) findTitles() {
 	l.findListedSegments()
 	videos := l.gatherVideos()
-	l.spareHoles = spareHoles + holesPerObject*int64(l.objects.length)
+	l.spareHoles = spareHoles + holesPerObject*int64(l.objects.Len())
+	l.layOutAll(videos)
 	uses := map[string]int{}
 	for _, v := range videos {
-		l.nameVideo(v)
 		uses[v.Name]++
-		l.layOut(v)
 	}
 	l.settleRates(videos)
 	for _, v := range videos {
@@ -67,29 +69,16 @@ func (l *Log) findTitles() {
 
 // gatherVideos puts objects together that share a viewing, a track, or a sign of their title.
 func (l *Log) gatherVideos() (videos []*video) {
-	sets := disjoint.New(int(l.objects.length))
 	// notable marks the objects of which there is more to say than that they are files.
-	notable := make([]bool, l.objects.length)
-	for _, first := range l.order {
-		leader := l.requests.at(first)
-		if leader.follows {
-			continue
-		}
-		for r := range l.members(first) {
-			if r.object != leader.object {
-				sets.Join(int(leader.object), int(r.object))
-				notable[leader.object], notable[r.object] = true, true
-			}
-		}
-	}
+	sets, notable := l.sets, l.shared
 	holders := map[titleSign]uint32{}
 	lone := l.loneManifests()
-	for i := range l.objects.length {
-		o := l.objects.at(i)
+	for i := range l.objects.Len() {
+		o := l.objects.At(i)
 		if !o.played {
 			continue
 		}
-		notable[i] = notable[i] || o.segment != nil || o.told != nil || o.live != nil || o.opener != 0
+		notable[i] = notable[i] || o.segment != nil || o.told != nil || o.rare().live != nil || o.rare().opener != 0
 		for _, sign := range l.signsOf(o, lone) {
 			holders[sign] = cmp.Or(holders[sign], i+1)
 			sets.Join(int(holders[sign]-1), int(i))
@@ -99,26 +88,28 @@ func (l *Log) gatherVideos() (videos []*video) {
 			sets.Join(int(o.segment.member-1), int(i))
 		}
 	}
-	videoOf, seen := map[int]*video{}, make([]bool, l.objects.length)
-	for _, index := range l.order {
-		r := l.requests.at(index)
-		if !notable[r.object] || seen[r.object] && r.follows {
-			continue
+	// videoOf numbers the videos from 1, by their leaders.
+	videoOf := bulk.Make[uint32](len(notable))
+	defer bulk.Release(videoOf)
+	count := 0
+	asked := slices.DeleteFunc(l.asked, func(object uint32) bool { return !notable[object] })
+	for _, object := range asked {
+		leader := sets.Leader(int(object))
+		if videoOf[leader] == 0 {
+			count++
+			videoOf[leader] = uint32(count)
 		}
-		leader := sets.Leader(int(r.object))
-		v := videoOf[leader]
-		if v == nil {
-			v = &video{listed: true}
-			videoOf[leader], videos = v, append(videos, v)
+		videoOf[object] = videoOf[leader]
+	}
+	objects := dealOut(asked, count, func(object uint32) int { return int(videoOf[object]) - 1 })
+	viewings := dealOut(l.firsts, count, func(first uint32) int {
+		if object := l.requests.At(first).object; notable[object] {
+			return int(videoOf[object]) - 1
 		}
-		if !r.follows {
-			v.viewings = append(v.viewings, index)
-		}
-		if !seen[r.object] {
-			o := l.objects.at(r.object)
-			seen[r.object], o.firstAsked = true, r.start
-			v.objects, v.listed = append(v.objects, r.object), v.listed && o.isPlaced()
-		}
+		return -1
+	})
+	for i := range count {
+		videos = append(videos, &video{objects: objects.pile(i), viewings: viewings.pile(i)})
 	}
 	return videos
 }
@@ -142,8 +133,8 @@ func (l *Log) signsOf(o *object, lone map[uint32]bool) (signs []titleSign) {
 	if id != "" {
 		return []titleSign{{told: id}}
 	}
-	if o.segment == nil && o.opener != 0 {
-		return []titleSign{{opener: o.opener}}
+	if o.segment == nil && o.rare().opener != 0 {
+		return []titleSign{{opener: o.rare().opener}}
 	}
 	if o.segment == nil || o.segment.member != 0 {
 		return nil
@@ -153,7 +144,7 @@ func (l *Log) signsOf(o *object, lone map[uint32]bool) (signs []titleSign) {
 	if t.opener != 0 {
 		signs = append(signs, titleSign{family: t.Family, opener: t.opener})
 	}
-	if lone[t.opener] && isNear(names.Folder(l.objects.at(t.opener-1).name), t.folder) {
+	if lone[t.opener] && isNear(names.Folder(l.objects.At(t.opener-1).name), t.folder) {
 		signs = append(signs, titleSign{opener: t.opener})
 	}
 	return signs
@@ -167,8 +158,8 @@ func isNear(manifest, track string) bool {
 // loneManifests holds, plus 1, those with no other in their folder. All that such a one opens is one video.
 func (l *Log) loneManifests() map[uint32]bool {
 	byFolder, lone := map[string]uint32{}, map[uint32]bool{}
-	for i := range l.objects.length {
-		o := l.objects.at(i)
+	for i := range l.objects.Len() {
+		o := l.objects.At(i)
 		if o.kind != names.Manifest {
 			continue
 		}
@@ -184,7 +175,7 @@ func (l *Log) nameVideo(v *video) {
 	var long, short []string
 	var last *track
 	for _, index := range v.objects {
-		o := l.objects.at(index)
+		o := l.objects.At(index)
 		told := l.contentID(o)
 		if o.isListed() {
 			told = o.told.title
@@ -202,7 +193,7 @@ func (l *Log) nameVideo(v *video) {
 		}
 	}
 	if len(long) == 0 {
-		o := l.objects.at(v.objects[0])
+		o := l.objects.At(v.objects[0])
 		long, short = []string{l.shown(o, o.segment.Title)}, []string{l.shown(o, o.segment.Short)}
 	}
 	v.Name, v.longName = cmp.Or(names.Shared(short), short[0]), long[0]

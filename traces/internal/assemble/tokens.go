@@ -2,8 +2,10 @@ package assemble
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 
+	"testbed/traces/internal/bulk"
 	"testbed/traces/internal/names"
 	"testbed/units"
 )
@@ -62,8 +64,17 @@ type tokenSearch struct {
 // removeTokens makes one object of those whose paths differ only in what a server handed to each viewer.
 func (l *Log) removeTokens() {
 	s := tokenSearch{Log: l, sockets: map[socketKey]*socket{}, links: map[string]*link{}}
-	for i := range l.objects.length {
-		s.examine(i)
+	type prefix struct{ object, end uint32 }
+	found := bulk.Blocks(int(l.objects.Len()), block, func(from, to int) (prefixes []prefix) {
+		for i := uint32(from); i < uint32(to); i++ {
+			if end := l.objects.At(i).linkLength(); end > 0 {
+				prefixes = append(prefixes, prefix{i, uint32(end)})
+			}
+		}
+		return prefixes
+	})
+	for _, p := range slices.Concat(found...) {
+		s.addSuspect(p.object, int(p.end))
 	}
 	if len(s.suspects) == 0 {
 		return
@@ -76,15 +87,17 @@ func (l *Log) removeTokens() {
 	s.rename()
 }
 
-func (s *tokenSearch) examine(index uint32) {
-	o := s.objects.at(index)
+// linkLength is where the last suspect element of the name ends, or zero.
+func (o *object) linkLength() (end int) {
 	if o.isPlaced() && !names.IsWebToken(o.name) {
-		return
+		return 0
 	}
 	name, _, _ := strings.Cut(o.name, "?")
-	end := 0
 	for from := int(o.hostLength); from < len(name); {
 		element, _, isFolder := strings.Cut(name[from:], "/")
+		if !isFolder && !names.IsWebToken(element) {
+			break
+		}
 		if !isFolder {
 			element = strings.TrimSuffix(element, names.Extension(element))
 		}
@@ -100,9 +113,12 @@ func (s *tokenSearch) examine(index uint32) {
 		}
 		from += len(element) + 1
 	}
-	if end == 0 {
-		return
-	}
+	return end
+}
+
+func (s *tokenSearch) addSuspect(index uint32, end int) {
+	o := s.objects.At(index)
+	name, _, _ := strings.Cut(o.name, "?")
 	k := s.links[name[:end]]
 	if k == nil {
 		k = s.newLink(name[:end], int(o.hostLength), name[end:])
@@ -135,7 +151,7 @@ func (s *tokenSearch) newLink(name string, hostLength int, rest string) *link {
 
 // watchUses finds who used each value, and whether its time lay ahead then.
 func (s *tokenSearch) watchUses() {
-	linkOf := make([]*link, s.objects.length)
+	linkOf := make([]*link, s.objects.Len())
 	for _, suspect := range s.suspects {
 		linkOf[suspect.object] = suspect.link
 	}
@@ -157,11 +173,11 @@ func (s *tokenSearch) watchUses() {
 }
 
 func (l *Log) eachRequest(visit func(*request)) {
-	for i := range l.requests.length {
-		visit(l.requests.at(i))
+	for i := range l.requests.Len() {
+		visit(l.requests.At(i))
 	}
-	for i := range l.events.length {
-		visit(&l.events.at(i).request)
+	for i := range l.events.Len() {
+		visit(&l.events.At(i).request)
 	}
 }
 
@@ -211,7 +227,7 @@ func (s *tokenSearch) compare(visit func(likeness)) {
 		k.folder = k.bare()
 	}
 	for _, suspect := range s.suspects {
-		o := s.objects.at(suspect.object)
+		o := s.objects.At(suspect.object)
 		size := cmp.Or(o.size, o.reach)
 		if o.kind == names.Manifest || o.kind == names.Other || size < largestInit {
 			continue

@@ -14,7 +14,7 @@ func (s *tokenSearch) hiddenVideos() []int {
 	sets, balance := disjoint.New(len(s.links)), make([]int, len(s.links))
 	lastTwin := make([]*link, len(s.links))
 	s.compare(func(like likeness) {
-		o, number := s.objects.at(like.object), like.link.number
+		o, number := s.objects.At(like.object), like.link.number
 		isSegment := names.IsSegment(o.name)
 		if like.twin == nil {
 			// A file that was sent in part has no size to go by.
@@ -59,9 +59,9 @@ func (k *link) cleanTitle(t *told) {
 
 func (s *tokenSearch) rename() {
 	videos := s.hiddenVideos()
-	heirs := make([]uint32, s.objects.length)
+	heirs := make([]uint32, s.objects.Len())
 	for _, suspect := range s.suspects {
-		o, k := s.objects.at(suspect.object), suspect.link
+		o, k := s.objects.At(suspect.object), suspect.link
 		folder := k.folder
 		switch {
 		case len(folder)+len(suspect.rest) == len(o.name):
@@ -75,12 +75,13 @@ func (s *tokenSearch) rename() {
 		s.counts.hiddenVideos = s.counts.hiddenVideos || folder != k.folder
 		o.name = folder + suspect.rest
 		k.cleanTitle(o.told)
-		heir, exists := s.objectIndex[o.name]
+		hash := s.objectIndex.Hash([]byte(o.name))
+		heir, exists := s.objectIndex.Find([]byte(o.name), hash)
 		if exists && heir != suspect.object {
-			s.objects.at(heir).absorb(o)
+			s.objects.At(heir).absorb(o)
 			heirs[suspect.object] = heir + 1
 		} else {
-			s.objectIndex[o.name] = suspect.object
+			s.objectIndex.Add(suspect.object, hash)
 		}
 	}
 	s.eachRequest(func(r *request) { r.object = cmp.Or(heirs[r.object], r.object+1) - 1 })
@@ -88,8 +89,9 @@ func (s *tokenSearch) rename() {
 
 // absorb takes in what the log shows of the same content under another name, and leaves nothing of that.
 func (o *object) absorb(other *object) {
-	o.size, o.firstSize = max(o.size, other.size), cmp.Or(o.firstSize, other.firstSize)
-	o.length, o.rate = max(o.length, other.length), cmp.Or(o.rate, other.rate)
+	o.varied = o.varied || other.varied || o.size != other.size || o.largest != other.largest
+	o.size, o.sized, o.rate = max(o.size, other.size), o.sized || other.sized, cmp.Or(o.rate, other.rate)
+	o.lastsAtLeast(other.rare().length)
 	o.largest, o.largestWhole = max(o.largest, other.largest), max(o.largestWhole, other.largestWhole)
 	o.reach, o.kind, o.traits = max(o.reach, other.reach), max(o.kind, other.kind), o.traits|other.traits
 	o.listed, o.ranged, o.uneven = o.listed || other.listed, o.ranged || other.ranged, o.uneven || other.uneven

@@ -18,9 +18,9 @@ func (l *Log) warnOfTokens() {
 	}
 	// A title goes by the object that it is first played from.
 	viewers, shapes := map[uint32]*tokenUse{}, map[shape]int{}
-	for _, index := range l.order {
-		r := l.requests.at(index)
-		if !l.begins(r) || l.objects.at(r.object).isListed() {
+	for _, index := range l.firsts {
+		r := l.requests.At(index)
+		if !l.begins(r) || l.objects.At(r.object).isListed() {
 			continue
 		}
 		if viewers[r.object] == nil && len(viewers) == sampled {
@@ -36,7 +36,7 @@ func (l *Log) warnOfTokens() {
 		}
 		alone++
 		clients[use.client] = true
-		o := l.objects.at(object)
+		o := l.objects.At(object)
 		elements := strings.Split(names.Folder(o.name[o.hostLength:]), "/")
 		for i := 1; i < min(len(elements)-1, deepest); i++ {
 			s := shape{path.Join(path.Join(elements[:i]...), "*", path.Join(elements[i+1:]...), path.Base(o.name)), i}

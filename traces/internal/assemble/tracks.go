@@ -24,22 +24,22 @@ type trackFile struct {
 func (l *Log) measureTracks() {
 	var files []*object
 	var paces []time.Duration
-	for _, first := range l.order {
-		r := l.requests.at(first)
-		if r.kind != record.Range || !l.leadsOthers(first) || l.objects.at(r.object).segment != nil {
+	for _, first := range l.firsts {
+		r := l.requests.At(first)
+		if r.kind != record.Range || !l.leadsOthers(first) || l.objects.At(r.object).segment != nil {
 			continue
 		}
 		var ranges []*object
 		starts := map[*object][]time.Duration{}
 		cutUp := l.isCutUp(first)
 		for r := range l.members(first) {
-			o := l.objects.at(r.object)
-			ofManifest := o.opener != 0 || o.toldDuration() > 0
+			o := l.objects.At(r.object)
+			ofManifest := o.rare().opener != 0 || o.toldDuration() > 0
 			if o.segment != nil || !o.isReadInPieces() || !ofManifest && !cutUp || r.bytes <= 0 {
 				continue
 			}
-			if o.file == nil {
-				o.file = &trackFile{sound: o.isSound()}
+			if o.rare().file == nil {
+				o.own().file = &trackFile{sound: o.isSound()}
 				files = append(files, o)
 			}
 			// The first ranges of a file are its init segment and its index.
@@ -47,15 +47,15 @@ func (l *Log) measureTracks() {
 				continue
 			}
 			ranges, starts[o] = append(ranges, o), append(starts[o], r.start)
-			o.file.sizes.add(float64(r.bytes))
+			o.rare().file.sizes.add(float64(r.bytes))
 		}
-		smallest, takesTurns := smallestInTurn(ranges, func(o *object) float64 { return o.file.sizes.mean() })
-		if takesTurns && !slices.ContainsFunc(ranges, func(o *object) bool { return o.file.sound }) {
-			smallest.file.sound = !names.ParseSegment(smallest.name).Describe().Picture
+		smallest, takesTurns := smallestInTurn(ranges, func(o *object) float64 { return o.rare().file.sizes.mean() })
+		if takesTurns && !slices.ContainsFunc(ranges, func(o *object) bool { return o.rare().file.sound }) {
+			smallest.rare().file.sound = !names.ParseSegment(smallest.name).Describe().Picture
 		}
 		for o, own := range starts {
 			duration, steady := steadyPace(own)
-			if steady && !o.file.sound {
+			if steady && !o.rare().file.sound {
 				paces = append(paces, duration)
 			}
 		}
@@ -68,10 +68,10 @@ func (l *Log) measureTracks() {
 			duration = DefaultSegmentDuration
 		}
 		// A player that reads on to the end, or half of it, is not fetching segments.
-		inSegments := o.size == 0 || 2*o.file.sizes.mean() < float64(o.size)
-		rateIsGiven := o.length > 0 || l.Bitrate > 0 && l.SegmentDuration == 0
-		if duration > 0 && o.file.sizes.count > 0 && inSegments && !rateIsGiven {
-			o.file.rate = record.RateOf(units.Bytes(o.file.sizes.mean()), duration)
+		inSegments := o.size == 0 || 2*o.rare().file.sizes.mean() < float64(o.size)
+		rateIsGiven := o.rare().length > 0 || l.Bitrate > 0 && l.SegmentDuration == 0
+		if duration > 0 && o.rare().file.sizes.count > 0 && inSegments && !rateIsGiven {
+			o.rare().file.rate = record.RateOf(units.Bytes(o.rare().file.sizes.mean()), duration)
 			l.counts.untoldRanges = l.counts.untoldRanges || o.toldDuration() == 0
 		}
 	}
@@ -80,8 +80,8 @@ func (l *Log) measureTracks() {
 // isCutUp knows a track file without its manifest: an init segment, and then ranges that come as segments do.
 func (l *Log) isCutUp(first uint32) bool {
 	const fewest, longestWait = 4, 12 * time.Second
-	last := l.requests.at(first)
-	o := l.objects.at(last.object)
+	last := l.requests.At(first)
+	o := l.objects.At(last.object)
 	isInit := last.bytes >= 100 && last.bytes <= largestInit
 	if !isInit && !names.IsSegment(o.name) { // A transport stream has none.
 		return false
@@ -98,13 +98,13 @@ func (l *Log) isCutUp(first uint32) bool {
 }
 
 // place finds a segment by its size, which is seldom another's. A new one goes after all that are known.
-func (f *trackFile) place(o *object, bytes units.Bytes, again bool) units.Bytes {
-	if o.slack() > 0 || f.sizeAt[o.cursor] == bytes {
-		return o.cursor
+func (f *trackFile) place(o *object, cursor, bytes units.Bytes, again bool) units.Bytes {
+	if o.slack() > 0 || f.sizeAt[cursor] == bytes {
+		return cursor
 	}
 	// A viewer who is the first to get this far has a new segment, whatever its size.
 	offset, known := f.offsetOf[bytes]
-	if known && (!again || o.cursor < o.extent || bytes < largestInit && offset == 0) {
+	if known && (!again || cursor < o.extent || bytes < largestInit && offset == 0) {
 		return offset
 	}
 	if f.sizeAt == nil {
@@ -121,7 +121,7 @@ func (f *trackFile) place(o *object, bytes units.Bytes, again bool) units.Bytes 
 func (s *shaper) timeTracks() {
 	var all, picture float64
 	for _, p := range s.parts {
-		f := s.objects.at(uint32(p.Object)).file
+		f := s.objects.At(uint32(p.Object)).rare().file
 		if f == nil || f.rate != p.Bitrate {
 			return
 		}

@@ -21,7 +21,7 @@ func Make[T any](length int) []T {
 }
 
 // Grow makes room for more items in a table. If it must move them, it doubles the room and releases the old table.
-func Grow[T ~int32 | ~int64](table []T, more int) []T {
+func Grow[T ~int32 | ~uint32 | ~int64](table []T, more int) []T {
 	if len(table)+more <= cap(table) {
 		return table
 	}
@@ -71,10 +71,15 @@ func Blocks[T any](count, size int, work func(from, to int) T) []T {
 	return results
 }
 
-// Together runs jobs that share nothing that they change, and waits for them all.
-func Together(jobs ...func()) {
-	Blocks(len(jobs), 1, func(job, _ int) struct{} {
-		jobs[job]()
+// Each is Blocks for work on one number at a time, with no result.
+func Each(count, size int, work func(int)) {
+	Blocks(count, size, func(from, to int) struct{} {
+		for i := from; i < to; i++ {
+			work(i)
+		}
 		return struct{}{}
 	})
 }
+
+// Together runs jobs of which none changes what another uses, and waits for them all.
+func Together(jobs ...func()) { Each(len(jobs), 1, func(job int) { jobs[job]() }) }

@@ -42,9 +42,31 @@ func (x *Index) home(slot uint64) int { return int(slot >> (65 - bits.Len(uint(l
 
 func (x *Index) after(at int) int { return (at + 1) & (len(x.slots) - 1) }
 
+// Hash is what the other methods know a name by.
+func (x *Index) Hash(name []byte) uint64 { return maphash.Bytes(x.seed, name) }
+
+// Guess appends the items that Find is likely to return. It waits for memory once, and not once for each.
+func (x *Index) Guess(items []uint32, hashes []uint64) []uint32 {
+	var filled uint64
+	for _, hash := range hashes {
+		filled |= x.slots[x.home(hash)]
+	}
+	if filled == 0 {
+		return items
+	}
+	for _, hash := range hashes {
+		for at := x.home(hash); x.slots[at] != 0; at = x.after(at) {
+			if x.slots[at]>>32 == hash>>32 {
+				items = append(items, uint32(x.slots[at])-1)
+				break
+			}
+		}
+	}
+	return items
+}
+
 // Find returns the item that was added with a name.
-func (x *Index) Find(name []byte) (item uint32, found bool) {
-	hash := maphash.Bytes(x.seed, name)
+func (x *Index) Find(name []byte, hash uint64) (item uint32, found bool) {
 	for at := x.home(hash); x.slots[at] != 0; at = x.after(at) {
 		item = uint32(x.slots[at]) - 1
 		if x.slots[at]>>32 == hash>>32 && x.nameOf(item) == string(name) {
@@ -55,7 +77,7 @@ func (x *Index) Find(name []byte) (item uint32, found bool) {
 }
 
 // Add takes in an item whose name is no other's.
-func (x *Index) Add(item uint32) {
+func (x *Index) Add(item uint32, hash uint64) {
 	x.used++
 	if 3*x.used > 2*len(x.slots) {
 		old := x.slots
@@ -67,7 +89,7 @@ func (x *Index) Add(item uint32) {
 		}
 		Release(old)
 	}
-	x.put(maphash.String(x.seed, x.nameOf(item))>>32<<32 | uint64(item+1))
+	x.put(hash>>32<<32 | uint64(item+1))
 }
 
 func (x *Index) put(slot uint64) {

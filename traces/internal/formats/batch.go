@@ -9,9 +9,9 @@ import (
 )
 
 const (
-	batchLines   = 1024
-	batchBytes   = 256 << 10
-	batchesAhead = 4
+	batchLines   = 256
+	batchBytes   = 128 << 10
+	batchesAhead = 16
 )
 
 // parsed is a line's record, or why it has none.
@@ -24,30 +24,13 @@ type parsed struct {
 
 type batch struct {
 	lines []parsed
-	// text backs the records' slices.
-	text []byte
+	text  record.Held
 }
 
 // keep copies what a record points to out of the reader's buffers.
 func (b *batch) keep(rec *record.Record) {
-	b.hold(&rec.Client)
-	b.hold(&rec.Agent)
-	b.hold(&rec.Host)
-	b.hold(&rec.Target)
-	b.hold(&rec.Query)
-	b.hold(&rec.ContentType)
-	b.hold(&rec.Group)
-	b.hold(&rec.CMCD)
-	b.hold(&rec.Listing.Title)
-	b.hold(&rec.Listing.Rendition)
-}
-
-func (b *batch) hold(text *[]byte) {
-	if len(*text) > 0 {
-		start := len(b.text)
-		b.text = append(b.text, *text...)
-		*text = slices.Clip(b.text[start:])
-	}
+	b.text.Hold(&rec.Client, &rec.Agent, &rec.Host, &rec.Target, &rec.Query, &rec.ContentType, &rec.Group, &rec.CMCD,
+		&rec.Listing.Title, &rec.Listing.Rendition)
 }
 
 // parseAhead parses on a core of its own, which takes about as long as the
@@ -86,7 +69,7 @@ func (r *reader) parseAhead(split splitter, in *interpreter) iter.Seq[*parsed] {
 
 func (r *reader) fill(b *batch, split splitter, in *interpreter) (more bool) {
 	joiner, _ := split.(interface{ join(input.Line) input.Line })
-	b.lines, b.text = b.lines[:0], b.text[:0]
+	b.lines, b.text = slices.Grow(b.lines[:0], batchLines), b.text[:0]
 	for len(b.lines) < batchLines && len(b.text) < batchBytes {
 		line, more := r.lines.Next()
 		if !more {

@@ -20,6 +20,13 @@ func looksLikeCMCD(text []byte) bool {
 
 // cmcd joins the line's CMCD headers and keys.
 func (in *interpreter) cmcd() []byte {
+	filled := 0
+	for f := fCMCD; f <= fCMCDTopBitrate; f++ {
+		filled |= len(in.cells[f])
+	}
+	if filled == 0 {
+		return nil
+	}
 	joined := in.cmcdText[:0]
 	for f := fCMCD; f <= fCMCDTopBitrate; f++ {
 		text := in.text(f)

@@ -28,7 +28,7 @@ type Segment struct {
 
 	// The stem has # in place of the number.
 	folder, stem, extension, query string
-	// counter is where the number still stands in the stem, until spell has run.
+	// counter is where the number still stands in the stem, until Spell has run.
 	counter run
 }
 
@@ -39,7 +39,7 @@ var (
 )
 
 // ParseSegment reads the name of a media object as a segment's.
-func ParseSegment(name string) Segment { return ScanSegment(name).spell() }
+func ParseSegment(name string) Segment { return ScanSegment(name).Spell() }
 
 // ScanSegment is ParseSegment that leaves the Track to AppendTrack.
 // It runs for each of millions of objects, and so uses no regular expressions and seldom allocates.
@@ -102,8 +102,8 @@ func (s *Segment) appendStem(dst []byte) []byte {
 	return dst
 }
 
-// spell sets the Track, and takes the number out of the stem.
-func (s Segment) spell() Segment {
+// Spell sets the Track, and takes the number out of the stem.
+func (s Segment) Spell() Segment {
 	if s.Track == "" {
 		s.Track = string(s.AppendTrack(nil))
 		s.stem, s.counter = string(s.appendStem(nil)), run{}
@@ -113,7 +113,7 @@ func (s Segment) spell() Segment {
 
 // AsPart reads 70_3 as part 3 of segment 70, where ParseSegment has segment 3 of a track. Only a log can tell which.
 func (s Segment) AsPart() Segment {
-	s = s.spell()
+	s = s.Spell()
 	before, after, _ := strings.Cut(s.stem, "#")
 	before = strings.TrimRight(before, "-_.p")
 	number := run{len(strings.TrimRight(before, digits)), len(before)}
@@ -123,7 +123,7 @@ func (s Segment) AsPart() Segment {
 	s.Part, s.Sure = int(s.Number), true
 	s.Number = number.value(before)
 	s.stem, s.Track = before[:number.from]+"#"+after, ""
-	return s.spell()
+	return s.Spell()
 }
 
 // cutNumber takes the number that one of the keys gives out of a query. It is -1 if there is none.

@@ -57,7 +57,7 @@ func LookAt(element string) (Look, time.Duration) {
 
 // IsWebToken knows a JWT by its header, which is JSON in base64.
 func IsWebToken(element string) bool {
-	return strings.Contains(element, "eyJ") && len(element) > 30 && strings.Count(element, ".") >= 2
+	return len(element) > 30 && strings.Contains(element, "eyJ") && strings.Count(element, ".") >= 2
 }
 
 // IsExpiry reports whether a link that is used now could expire at a time.

@@ -51,7 +51,7 @@ var (
 
 // Describe reads the words of the segment's name. The upper folders stay as they are: there, /hd/ is not a rendition.
 func (s Segment) Describe() Track {
-	s = s.spell()
+	s = s.Spell()
 	folders := strings.Split(strings.Trim(s.folder, "/"), "/")
 	fixed, root := 1, "/"
 	if !strings.HasPrefix(s.folder, "/") {

@@ -127,3 +127,21 @@ func (t Traits) Has(trait Traits) bool { return t&trait != 0 }
 func RateOf(size units.Bytes, d time.Duration) units.Rate {
 	return min(max(units.RateOf(size, d), 1), MaxRate)
 }
+
+// Held keeps copies of text that would otherwise last only until the next line is read.
+type Held []byte
+
+// Hold points each text at a copy.
+func (h *Held) Hold(texts ...*[]byte) {
+	for _, text := range texts {
+		if len(*text) > 0 {
+			h.copy(text)
+		}
+	}
+}
+
+func (h *Held) copy(text *[]byte) {
+	start := len(*h)
+	*h = append(*h, *text...)
+	*text = (*h)[start:len(*h):len(*h)]
+}
