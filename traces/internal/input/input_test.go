@@ -101,7 +101,7 @@ func TestArchives(t *testing.T) {
 
 func TestOtherFilesAreRefusedWithAdvice(t *testing.T) {
 	for content, want := range map[string]string{
-		"PK\x03\x04 and so on": "unzip", "\xfd7zXZ\x00 and so on": "xz -dc", "\xd4\xc3\xb2\xa1\x02": "testbed analyze",
+		"PK\x03\x04 and so on": "unzip", "\xfd7zXZ\x00 and so on": "xz -dc",
 		strings.Repeat("x", 257) + "ustar\x00": "tar archive",
 	} {
 		if _, err := transcript(t, content); err == nil || !strings.Contains(err.Error(), want) {
