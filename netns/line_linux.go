@@ -30,7 +30,7 @@ func (n *Network) startLine(seed uint64) (err error) {
 	if !initialised {
 		return errors.New("the delay line needs main, or TestMain, to call Init first")
 	}
-	config := line.Config{Topology: &n.topology, Seed: seed}
+	config := line.Config{Topology: &n.topology, Seed: seed, Trains: n.offload}
 	for i, e := range n.emulators {
 		if e == kernel.DelayLine {
 			config.Links = append(config.Links, i)

@@ -29,7 +29,7 @@ func Measure() (Host, error) {
 	n, err := Build(context.Background(), &topo.Topology{
 		Nodes: []topo.Node{{Name: "sender", Role: topo.Origin}, {Name: "receiver", Role: topo.Client}},
 		Links: []topo.Link{{From: 0, To: 1, Forward: delayed, Reverse: delayed}},
-	}, Options{Emulator: kernel.DelayLine})
+	}, Options{Emulator: kernel.DelayLine, ReceiveOffload: true})
 	if err != nil {
 		return Host{}, err
 	}

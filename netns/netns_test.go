@@ -5,6 +5,7 @@ import (
 	"compress/gzip"
 	"errors"
 	"flag"
+	"fmt"
 	"io"
 	"net"
 	"os"
@@ -15,6 +16,7 @@ import (
 	"time"
 
 	"github.com/gopacket/gopacket/pcapgo"
+	"github.com/vishvananda/netlink"
 
 	"testbed/internal/testenv"
 	"testbed/netns"
@@ -141,6 +143,53 @@ func TestACaptureHasANodesOwnPackets(t *testing.T) {
 	}
 	if int64(read) != packets || payload < 100_000 || payload > 150_000 {
 		t.Errorf("the file has %d of %d packets, with %d bytes beyond their headers", read, packets, payload)
+	}
+}
+
+// dataFrames lists the length and the IP and TCP headers of a capture's frames with a payload, without what a hop changes.
+func dataFrames(t *testing.T, capture *netns.Capture, file *bytes.Buffer) (frames []string) {
+	if _, drops, err := capture.Stop(); drops != 0 || err != nil {
+		t.Fatalf("%d drops: %v", drops, err)
+	}
+	reader := testenv.Must(pcapgo.NewNgReader(file, pcapgo.NgReaderOptions{}))
+	for {
+		kept, info, err := reader.ReadPacketData()
+		if err != nil {
+			return frames
+		}
+		if info.Length > len(kept) {
+			frames = append(frames, fmt.Sprintf("%d %x %x %x", info.Length, kept[14:22], kept[26:50], kept[52:]))
+		}
+	}
+}
+
+func TestACaptureHasTheFramesThatWereSentWhateverTheOffload(t *testing.T) {
+	needNamespaces(t)
+	// Frames pass a router, and reach the client, faster than the line hands them over one by one.
+	delayed := topo.Direction{Delay: time.Millisecond}
+	topology := chain(delayed)
+	topology.Links[0].Forward = delayed
+	for _, offload := range []bool{false, true} {
+		network := testenv.Must(netns.Build(t.Context(), topology, netns.Options{Emulator: "delay-line", ReceiveOffload: offload}))
+		defer network.Close()
+		var sentFile, gotFile bytes.Buffer
+		atOrigin := testenv.Must(network.Capture(origin, &sentFile, netns.CaptureOptions{}))
+		atClient := testenv.Must(network.Capture(client, &gotFile, netns.CaptureOptions{}))
+		download(t, network, 2_000_000)
+		var packets uint64
+		testenv.Must(0, network.Do(client, func() error {
+			packets = testenv.Must(netlink.LinkByName(wire.Interface(0))).Attrs().Statistics.RxPackets
+			return nil
+		}))
+		got, sent := dataFrames(t, atClient, &gotFile), dataFrames(t, atOrigin, &sentFile)
+		if len(got) < 1382 || (int(packets) < len(got)) != offload {
+			t.Errorf("offload %v: %d frames came in %d packets", offload, len(got), packets)
+		}
+		for _, frame := range got {
+			if !slices.Contains(sent, frame) {
+				t.Fatalf("offload %v: the client captured %s, which was not sent", offload, frame)
+			}
+		}
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/net/bpf"
 
+	"testbed/netns/internal/train"
 	"testbed/netns/internal/xcast"
 	"testbed/netns/wire"
 )
@@ -14,8 +15,7 @@ import (
 // snapLength is the most that is kept of a packet that opens an HTTP message.
 const snapLength = 4096
 
-// openers are the first four bytes of the HTTP messages that are kept whole.
-var openers = []string{"GET ", "HTTP", "HEAD"}
+const loopbackIndex = 1
 
 // Offsets in an Ethernet frame that carries IPv4.
 const (
@@ -58,7 +58,7 @@ func (p *program) assemble() ([]bpf.RawInstruction, error) {
 // forwards: whole if they open an HTTP message, and otherwise their headers.
 // Of multicast it keeps the heads of the datagrams that the node sends or that reach it.
 func filter(node netip.Addr) ([]bpf.RawInstruction, error) {
-	const loopbackIndex, outgoing, ipv4, tcp, udp = 1, 4, 0x0800, 6, 17
+	const outgoing, ipv4, tcp, udp = 4, 0x0800, 6, 17
 	address := binary.BigEndian.Uint32(node.AsSlice())
 	p := program{labels: map[string]int{}, jumps: map[int]string{}}
 
@@ -95,7 +95,7 @@ func filter(node netip.Addr) ([]bpf.RawInstruction, error) {
 	)
 	p.jumpIf(bpf.JumpLessThan, 4, "headers")
 	p.add(bpf.LoadIndirect{Size: 4})
-	for _, opener := range openers {
+	for _, opener := range train.Openers {
 		p.jumpIf(bpf.JumpEqual, binary.BigEndian.Uint32([]byte(opener)), "whole")
 	}
 

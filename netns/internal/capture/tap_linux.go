@@ -1,6 +1,7 @@
 package capture
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -14,6 +15,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"testbed/internal/socket"
+	"testbed/netns/internal/train"
+	"testbed/netns/topo"
 	"testbed/units"
 )
 
@@ -139,19 +142,25 @@ func (t *Tap) head() *unix.TpacketHdrV1 {
 }
 
 // copyBlock writes the next block's packets, and gives it back to the kernel.
-func (t *Tap) copyBlock(w *writer) error {
+func (t *Tap) copyBlock(w *writer) (err error) {
 	block, head := t.ring[t.next:][:t.blockSize], t.head()
+	var stamp time.Time
+	add := func(kept []byte, length int) { err = cmp.Or(err, w.add(kept, length, stamp)) }
 	at := head.Offset_to_first_pkt
 	for range head.Num_pkts {
 		p := (*unix.Tpacket3Hdr)(unsafe.Pointer(&block[at]))
-		err := w.add(block[at+uint32(p.Mac):][:p.Snaplen], int(p.Len), time.Unix(int64(p.Sec), int64(p.Nsec)))
-		if err != nil {
-			return err
+		from := (*unix.RawSockaddrLinklayer)(unsafe.Pointer(&block[at+unix.SizeofTpacket3Hdr]))
+		kept, length := block[at+uint32(p.Mac):][:p.Snaplen], int(p.Len)
+		stamp = time.Unix(int64(p.Sec), int64(p.Nsec))
+		if length > int(topo.Frame) && from.Ifindex != loopbackIndex && train.Is(kept) {
+			train.Split(kept, length, add)
+		} else {
+			add(kept, length)
 		}
 		at += p.Next_offset
 	}
 	t.taken += head.Num_pkts
 	atomic.StoreUint32(&head.Block_status, unix.TP_STATUS_KERNEL)
 	t.next = (t.next + t.blockSize) % len(t.ring)
-	return nil
+	return err
 }

@@ -18,6 +18,9 @@ import (
 // mostFrames bounds the line's memory, at about 400 MB.
 const mostFrames = 1 << 18
 
+// moreFrames is how many frames the line makes room for when it has none.
+const moreFrames = 16
+
 // Frame is an Ethernet frame on its way through a port.
 type Frame struct {
 	// Port is twice the link's index, plus one for the reverse direction.
@@ -28,7 +31,6 @@ type Frame struct {
 
 	serial uint64
 	next   *Frame
-	buffer [topo.Frame]byte
 }
 
 // port is one direction of a link.
@@ -40,8 +42,10 @@ type port struct {
 
 	first, last *Frame
 	queued      units.Bytes
-	lastDue     time.Duration
-	nextInTurn  *port
+	// lastFlying is the end of the port's latest run, while that is in flight.
+	lastFlying *Frame
+	lastDue    time.Duration
+	nextInTurn *port
 }
 
 // medium sends one frame at a time, taking its ports in turn as Wi-Fi stations
@@ -61,10 +65,11 @@ type medium struct {
 type Line struct {
 	ports   []*port
 	sending []*medium
-	flying  byDue
-	free    *Frame
-	held    int
-	serial  uint64
+	// flying has the first frame of each run: of frames of one port that are due in the order of their chain.
+	flying byDue
+	free   *Frame
+	held   int
+	serial uint64
 	// skipped is how far trace time is ahead of the line's.
 	skipped    time.Duration
 	leastDelay time.Duration
@@ -100,8 +105,12 @@ func New(t *topo.Topology, links []int, seed uint64) *Line {
 
 // Reserve makes room for that many frames now, so that the first bursts do not wait for memory.
 func (l *Line) Reserve(frames int) {
-	spare := make([]Frame, frames)
+	// The data lies apart, so that following a queue stays in the processor's cache.
+	spare, data := make([]Frame, frames), make([]byte, frames*int(topo.Frame))
 	for i := range spare {
+		spare[i].Data = data[i*int(topo.Frame):][:1]
+		// A page is only lent once it is written to.
+		spare[i].Data[0] = 1
 		spare[i].next, l.free = l.free, &spare[i]
 	}
 }
@@ -121,12 +130,12 @@ func (l *Line) Enter(index int, at time.Duration, data []byte) {
 		l.Overflows++
 		return
 	}
-	f := l.free
-	if f == nil {
-		f = new(Frame)
+	if l.free == nil {
+		l.Reserve(moreFrames)
 	}
+	f := l.free
 	l.free, l.held = f.next, l.held+1
-	f.Port, f.Data, f.next = index, append(f.buffer[:0], data...), nil
+	f.Port, f.Data, f.next = index, append(f.Data[:0], data...), nil
 
 	p.queued += size
 	if p.first != nil {
@@ -204,10 +213,14 @@ func (l *Line) launch(p *port, f *Frame, at time.Duration) {
 	if !phase.Reorder {
 		f.Due = max(f.Due, p.lastDue)
 	}
-	p.lastDue = f.Due
 	l.serial++
-	f.serial = l.serial
-	heap.Push(&l.flying, f)
+	f.serial, f.next = l.serial, nil
+	if p.lastFlying != nil && f.Due >= p.lastDue {
+		p.lastFlying.next = f
+	} else {
+		heap.Push(&l.flying, f)
+	}
+	p.lastFlying, p.lastDue = f, f.Due
 }
 
 // Leave appends the frames that are due by now, up to the capacity of due, and
@@ -225,12 +238,27 @@ func (l *Line) Leave(now time.Duration, due []*Frame) (frames []*Frame, next tim
 	}
 	l.sending = busy
 	for len(l.flying) > 0 && l.flying[0].Due <= now && len(due) < cap(due) {
-		due = append(due, heap.Pop(&l.flying).(*Frame))
+		due = append(due, l.land())
 	}
 	if len(l.flying) > 0 {
 		next = min(next, l.flying[0].Due)
 	}
 	return due, next
+}
+
+// land takes the first frame that is due out of flight.
+func (l *Line) land() *Frame {
+	f := l.flying[0]
+	if f.next != nil {
+		l.flying[0] = f.next
+		heap.Fix(&l.flying, 0)
+		return f
+	}
+	heap.Pop(&l.flying)
+	if p := l.ports[f.Port]; p.lastFlying == f {
+		p.lastFlying = nil
+	}
+	return f
 }
 
 // Recycle takes back a frame that Leave returned.

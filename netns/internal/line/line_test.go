@@ -150,6 +150,22 @@ func TestJitterKeepsOrderUnlessAsked(t *testing.T) {
 	}
 }
 
+func TestJitterComesAfterTheRate(t *testing.T) {
+	b := oneWay(topo.Direction{Rate: 8 * units.Mbit, Delay: 10 * ms, Jitter: 400 * time.Microsecond, Reorder: true})
+	b.send(0, 40)
+	b.runFor(time.Second)
+	var worst time.Duration
+	for i, e := range b.exits {
+		if e.number != i {
+			t.Fatalf("frame %d overtook one that was sent 1 ms before it", e.number)
+		}
+		worst = max(worst, (e.at - time.Duration(i+11)*ms).Abs())
+	}
+	if len(b.exits) != 40 || worst < 300*time.Microsecond || worst > 400*time.Microsecond {
+		t.Errorf("%d frames left, up to %v off the rate's pace", len(b.exits), worst)
+	}
+}
+
 func TestLoss(t *testing.T) {
 	const count, loss = 200000, 0.1
 	for burst, meanRun := range map[float64]float64{0: 1 / (1 - loss), 4: 4} {

@@ -34,6 +34,8 @@ type Config struct {
 	Topology *topo.Topology
 	Links    []int
 	Seed     uint64
+	// Trains lets frames that are due together leave as package train joins them.
+	Trains bool
 }
 
 // Main is the delay line's process. It writes true when it is ready, and its Stats when its input closes.
@@ -46,7 +48,7 @@ func Main() error {
 	if err != nil {
 		return err
 	}
-	s, err := openSocket()
+	s, err := openSocket(config.Trains)
 	if err != nil {
 		return err
 	}

@@ -8,9 +8,10 @@ import (
 	"time"
 	"unsafe"
 
-	"testbed/internal/socket"
-
 	"golang.org/x/sys/unix"
+
+	"testbed/internal/socket"
+	"testbed/netns/internal/train"
 )
 
 const (
@@ -28,9 +29,20 @@ type packetSocket struct {
 	ring []byte
 	slot int
 
-	messages  [batchSize]mmsghdr
-	vectors   [batchSize]unix.Iovec
-	addresses [batchSize]unix.RawSockaddrLinklayer
+	// trains lets several frames leave as one packet.
+	trains   bool
+	packets  [batchSize]packet
+	messages [batchSize]mmsghdr
+}
+
+// packet is a frame, or a train of them, that is about to be sent.
+type packet struct {
+	first, last    *Frame
+	frames, length int
+	offload        train.Offload
+	address        unix.RawSockaddrLinklayer
+	// vectors has the offload, the first frame, and the payloads of the others.
+	vectors [1 + train.Longest]unix.Iovec
 }
 
 type mmsghdr struct {
@@ -38,14 +50,15 @@ type mmsghdr struct {
 	length uint32
 }
 
-func openSocket() (*packetSocket, error) {
+func openSocket(trains bool) (*packetSocket, error) {
 	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return nil, fmt.Errorf("opening a packet socket: %w", err)
 	}
-	s := &packetSocket{fd: fd}
+	s := &packetSocket{fd: fd, trains: trains}
 	err = errors.Join(
 		unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V2),
+		unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VNET_HDR, 1),
 		// Frames that bypass the qdisc are also hidden from packet sockets, this one included.
 		unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_QDISC_BYPASS, 1),
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUF, 4<<20),
@@ -66,10 +79,12 @@ func openSocket() (*packetSocket, error) {
 	if err != nil {
 		return nil, fmt.Errorf("setting up the packet ring: %w", errors.Join(err, unix.Close(fd)))
 	}
-	for i := range s.messages {
-		s.addresses[i].Family = unix.AF_PACKET
+	for i := range s.packets {
+		p := &s.packets[i]
+		p.address.Family = unix.AF_PACKET
+		p.vectors[0] = vector(unsafe.Slice((*byte)(unsafe.Pointer(&p.offload)), unsafe.Sizeof(p.offload)))
 		s.messages[i].header = unix.Msghdr{
-			Name: (*byte)(unsafe.Pointer(&s.addresses[i])), Namelen: unix.SizeofSockaddrLinklayer, Iov: &s.vectors[i], Iovlen: 1,
+			Name: (*byte)(unsafe.Pointer(&p.address)), Namelen: unix.SizeofSockaddrLinklayer, Iov: &p.vectors[0],
 		}
 	}
 	return s, nil
@@ -91,19 +106,55 @@ func (s *packetSocket) receive(each func(ifindex int, at time.Time, data []byte)
 	}
 }
 
+func vector(data []byte) unix.Iovec {
+	v := unix.Iovec{Base: &data[0]}
+	v.SetLen(len(data))
+	return v
+}
+
+// pack adds a frame to the packets, as the end of its port's last train if it can be.
+func (s *packetSocket) pack(packets []packet, f *Frame) []packet {
+	for i := len(packets) - 1; i >= 0 && s.trains; i-- {
+		p := &packets[i]
+		if p.first.Port != f.Port {
+			continue
+		}
+		if p.frames == train.Longest || !train.Follows(p.last.Data, f.Data) {
+			break
+		}
+		payload := f.Data[train.Headers(f.Data):]
+		p.frames++
+		p.last, p.vectors[p.frames] = f, vector(payload)
+		p.length += len(payload)
+		return packets
+	}
+	packets = packets[:len(packets)+1]
+	p := &packets[len(packets)-1]
+	p.first, p.last, p.frames, p.length = f, f, 1, len(f.Data)
+	p.address.Ifindex, p.vectors[1] = int32(Ifindex(f.Port^1)), vector(f.Data)
+	return packets
+}
+
 // send transmits at most batchSize frames, and returns how many the kernel refused.
 func (s *packetSocket) send(frames []*Frame) (refused int) {
-	for i, f := range frames {
-		s.addresses[i].Ifindex = int32(Ifindex(f.Port ^ 1))
-		s.vectors[i].Base = &f.Data[0]
-		s.vectors[i].SetLen(len(f.Data))
+	packets := s.packets[:0]
+	for _, f := range frames {
+		packets = s.pack(packets, f)
 	}
-	for done := 0; done < len(frames); {
+	for i := range packets {
+		p := &packets[i]
+		p.offload = train.Offload{}
+		if p.frames > 1 {
+			p.offload = train.Join(p.first.Data, p.last.Data, p.length)
+		}
+		s.messages[i].header.SetIovlen(1 + p.frames)
+	}
+	for done := 0; done < len(packets); {
 		sent, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, uintptr(s.fd),
-			uintptr(unsafe.Pointer(&s.messages[done])), uintptr(len(frames)-done), unix.MSG_DONTWAIT, 0, 0)
+			uintptr(unsafe.Pointer(&s.messages[done])), uintptr(len(packets)-done), unix.MSG_DONTWAIT, 0, 0)
 		if errno != 0 {
 			sent = 1
-			refused++
+			refused += packets[done].frames
 		}
 		done += int(sent)
 	}
