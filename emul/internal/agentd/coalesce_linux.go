@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"testbed/emul/internal/player"
+	"testbed/units"
 )
 
 // coalesceTime is the wall time for which bytes that nobody is waiting for may lie in their socket.
@@ -20,7 +21,7 @@ type coalescer struct {
 	// othersServed counts the responses under way to anybody else.
 	othersServed int
 	// readers holds the connections that are waiting for a batch.
-	readers []*conn
+	readers []*inlet
 }
 
 func (n *node) canCoalesce() bool {
@@ -48,22 +49,20 @@ func (c *coalescer) beginResponse(toOwnPlayer bool) (end func()) {
 
 // readCoalesced waits briefly for a batch. It reads nothing if none came, or if somebody is waiting.
 // The caller does not hold the lock.
-func (n *node) readCoalesced(c *conn, buffer []byte) (got int, err error) {
+func (n *node) readCoalesced(in *inlet, want units.Bytes) ([]byte, error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if !n.canCoalesce() {
-		return 0, nil
+		return nil, nil
 	}
-	batch := min(len(buffer), int(largestBatch))
-	err = errors.Join(c.setLowWater(batch), c.SetReadDeadline(time.Now().Add(coalesceTime)))
-	if err != nil {
-		return 0, err
+	if err := in.prepare(min(want, largestBatch), coalesceTime); err != nil {
+		return nil, err
 	}
-	n.readers = append(n.readers, c)
+	n.readers = append(n.readers, in)
 	n.mu.Unlock()
-	got, err = c.media.Read(buffer)
+	got, err := in.read(want)
 	n.mu.Lock()
-	n.readers = slices.DeleteFunc(n.readers, func(other *conn) bool { return other == c })
+	n.readers = slices.DeleteFunc(n.readers, func(other *inlet) bool { return other == in })
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		err = nil
 	}

@@ -20,11 +20,17 @@ import (
 // A disk is swept after this many new bytes, or this many new users.
 const sweepBytes, sweepUsers = 16 * units.MiB, 4096
 
+// grain is the unit in which a disk is freed: the largest piece of the page cache, or 2 MiB where a page is 4 KiB.
+// Bytes that sendfile has put in a socket are still those of the cache, and freeing part of a piece would zero them.
+var grain = units.Bytes(os.Getpagesize() * os.Getpagesize() / 8)
+
+func roundUp(offset units.Bytes) units.Bytes { return (offset + grain - 1) / grain * grain }
+
 // disk holds the real bytes that an agent has received, in one sparse file with a place for every
 // object. The file has no name, so it ends with the process. The node's lock guards all but reads.
 type disk struct {
 	file *os.File
-	// starts has each object's place, and then the end of the last.
+	// starts has each object's place, which shares no grain with another's, and then the end of the last.
 	starts []units.Bytes
 	users  []diskUser
 	// newBytes and newUsers count from the last sweep.
@@ -45,7 +51,7 @@ func openDisk(dir string, catalogue []agents.Object) (*disk, error) {
 	}
 	d := &disk{file: file, starts: []units.Bytes{0}}
 	for id, o := range catalogue {
-		d.starts = append(d.starts, d.starts[id]+o.Size)
+		d.starts = append(d.starts, d.starts[id]+roundUp(o.Size))
 	}
 	return d, nil
 }
@@ -118,13 +124,14 @@ func (d *disk) sweep(held []store.Saved) error {
 	d.newBytes = 0
 	var free units.Bytes
 	for _, span := range keep {
-		if span.Start > free {
-			err := unix.Fallocate(int(d.file.Fd()), unix.FALLOC_FL_PUNCH_HOLE|unix.FALLOC_FL_KEEP_SIZE, int64(free), int64(span.Start-free))
+		if size := span.Start - span.Start%grain - free; size > 0 {
+			const punch = unix.FALLOC_FL_PUNCH_HOLE | unix.FALLOC_FL_KEEP_SIZE
+			err := unix.Fallocate(int(d.file.Fd()), punch, int64(free), int64(size))
 			if err != nil && !errors.Is(err, unix.EOPNOTSUPP) {
 				return err
 			}
 		}
-		free = max(free, span.End)
+		free = max(free, roundUp(span.End))
 	}
 	return nil
 }

@@ -139,21 +139,23 @@ func (c *conn) ask(d download, postpone func(time.Duration) error) (http.Header,
 }
 
 func (n *node) readBody(c *conn, d download, timeout time.Duration) error {
-	buffer := buffers.Get().(*[128 << 10]byte)
-	defer buffers.Put(buffer)
+	in, err := newInlet(c)
+	if err != nil {
+		return err
+	}
+	defer in.release()
 	silentAt := time.Now().Add(timeout)
 	for rest := d.req.Span; rest.Len() > 0; {
 		wait, err := n.review(d, time.Until(silentAt))
 		if err != nil {
 			return err
 		}
-		room := buffer[:min(rest.Len(), units.Bytes(len(buffer)))]
-		var got int
+		var got []byte
 		if d.batch == 1 {
-			got, err = n.readCoalesced(c, room)
+			got, err = n.readCoalesced(in, rest.Len())
 		}
-		if got == 0 && err == nil {
-			got, err = c.readSome(room, int(min(d.batch, rest.Len())), wait)
+		if got == nil && err == nil {
+			got, err = in.readSome(rest.Len(), d.batch, wait)
 		}
 		switch {
 		case errors.Is(err, os.ErrDeadlineExceeded) && time.Now().Before(silentAt):
@@ -163,13 +165,14 @@ func (n *node) readBody(c *conn, d download, timeout time.Duration) error {
 		case err != nil:
 			return err
 		}
-		if err := n.checkBytes(buffer[:got], d.req.Object.ID, rest.Start, d.forged); err != nil {
+		if err := n.checkBytes(got, d.req.Object.ID, rest.Start, d.forged); err != nil {
 			return err
 		}
-		rest.Start += units.Bytes(got)
+		size := units.Bytes(len(got))
+		rest.Start += size
 		n.mu.Lock()
-		n.counters.Received += units.Bytes(got)
-		d.arrived(units.Bytes(got))
+		n.counters.Received += size
+		d.arrived(size)
 		n.mu.Unlock()
 		silentAt = time.Now().Add(timeout)
 	}
@@ -208,17 +211,4 @@ func (n *node) checkBytes(got []byte, object int, offset units.Bytes, forgeries 
 		}
 	}
 	return nil
-}
-
-// readSome reads what has arrived, having waited for a batch if nothing has.
-func (c *conn) readSome(buffer []byte, batch int, timeout time.Duration) (int, error) {
-	if err := errors.Join(c.setLowWater(batch), c.SetReadDeadline(time.Now().Add(timeout))); err != nil {
-		return 0, err
-	}
-	got, err := c.media.Read(buffer)
-	if batch > 1 && errors.Is(err, os.ErrDeadlineExceeded) {
-		// Less than a batch is still progress.
-		return c.readSome(buffer, 1, 10*time.Millisecond)
-	}
-	return got, err
 }

@@ -90,7 +90,7 @@ func (n *node) take(got []byte, object int, offset units.Bytes, forAgent bool) (
 	if files == nil && content.Matches(got, object, offset) {
 		return len(got), false
 	}
-	buffer := buffers.Get().(*[128 << 10]byte)
+	buffer := buffers.Get().(*[bufferSize]byte)
 	defer buffers.Put(buffer)
 	want, end := buffer[:len(got)], offset+units.Bytes(len(got))
 	switch {

@@ -1,15 +1,12 @@
 package agentd
 
 import (
-	"cmp"
-	"fmt"
 	"net/http"
 	"strconv"
 	"sync"
 	"time"
 
 	"testbed/agents"
-	"testbed/emul/internal/content"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/store"
 	"testbed/internal/clock"
@@ -20,10 +17,9 @@ import (
 // outlet implements host.Outlet: the agent's task queues pieces, and the
 // request's own goroutine writes them. The node's lock guards it.
 type outlet struct {
-	node    *node
-	w       http.ResponseWriter
-	req     agents.Request
-	partial bool
+	node *node
+	req  agents.Request
+	response
 	// ours is set if an agent or the built-in player asks. Other players may take an interim response for the answer.
 	ours bool
 	// postponed is what the receiver has yet to be told of.
@@ -105,16 +101,24 @@ func (o *outlet) run(channel string) error {
 		o.served = true
 		o.changed.Broadcast()
 	})
-	return o.drain(o.write, finishing)
+	defer o.closeFile()
+	return o.drainBy(largestWrite, o.write, finishing)
 }
 
-// drain hands what is queued to write, at the outlet's pace and without the lock, until no more can come.
-// It calls finishing before the write that completes the span.
+// drain is drainBy for a writer that needs a buffer to fill.
 func (o *outlet) drain(write func([]byte, store.Forgeries) error, finishing func()) error {
+	return o.drainBy(bufferSize, func(size units.Bytes, forged store.Forgeries) error {
+		buffer := buffers.Get().(*[bufferSize]byte)
+		defer buffers.Put(buffer)
+		return write(buffer[:size], forged)
+	}, finishing)
+}
+
+// drainBy has write send what is queued, up to so much at a time, at the outlet's pace and without
+// the lock, until no more can come. It calls finishing before the write that completes the span.
+func (o *outlet) drainBy(most units.Bytes, write func(units.Bytes, store.Forgeries) error, finishing func()) error {
 	n := o.node
 	defer n.beginResponse(o.ours && o.req.From == n.ID())()
-	buffer := buffers.Get().(*[128 << 10]byte)
-	defer buffers.Put(buffer)
 	// paid is the trace time by which a paced response has earned what it wrote.
 	var paid time.Duration
 	var alarm clock.Sleeper
@@ -124,7 +128,7 @@ func (o *outlet) drain(write func([]byte, store.Forgeries) error, finishing func
 		if ready == 0 {
 			return o.err
 		}
-		size := min(ready, units.Bytes(len(buffer)))
+		size := min(ready, most)
 		if o.pace == 0 || waited || paid == 0 {
 			paid = max(paid, n.Now())
 		}
@@ -145,9 +149,10 @@ func (o *outlet) drain(write func([]byte, store.Forgeries) error, finishing func
 		forged := o.queue[0].Forgeries()
 		n.unlocked(func() {
 			alarm.Sleep(n.clock.Wall(paid - n.Now()))
-			err = write(buffer[:size], forged)
+			err = write(size, forged)
 		})
-		if o.position += size; err != nil {
+		o.position += size
+		if err != nil {
 			o.gone = true
 			o.changed.Broadcast()
 			return err
@@ -188,35 +193,6 @@ func (o *outlet) awaitBytes() (ready units.Bytes, waited bool) {
 		default:
 			o.queue = o.queue[1:]
 			o.changed.Broadcast()
-		}
-	}
-}
-
-// write sends the next bytes. The head waits for the first of them, so that an agent with none can still refuse.
-func (o *outlet) write(buffer []byte, forged store.Forgeries) error {
-	if span := o.req.Span; o.position == span.Start {
-		head := o.w.Header()
-		head.Set("Content-Type", cmp.Or(head.Get("Content-Type"), plainBytes))
-		head.Set("Accept-Ranges", "bytes")
-		head.Set("Content-Length", strconv.FormatInt(int64(span.Len()), 10))
-		if o.partial {
-			head.Set("Content-Range", fmt.Sprintf("bytes %d-%d/%d", span.Start, span.End-1, o.req.Object.Size))
-			o.w.WriteHeader(http.StatusPartialContent)
-		}
-	}
-	o.fill(buffer, forged)
-	if _, err := o.w.Write(buffer); err != nil {
-		return err
-	}
-	return http.NewResponseController(o.w).Flush()
-}
-
-// fill makes the bytes that follow the position.
-func (o *outlet) fill(buffer []byte, forged store.Forgeries) {
-	o.node.read(buffer, o.req.Object.ID, o.position)
-	for _, span := range forged {
-		if span = span.Within(agents.Span{Start: o.position, End: o.position + units.Bytes(len(buffer))}); span.Len() > 0 {
-			content.Forge(buffer[span.Start-o.position:][:span.Len()])
 		}
 	}
 }

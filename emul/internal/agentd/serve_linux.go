@@ -23,7 +23,7 @@ func (n *node) serveMedia() error {
 		if err != nil {
 			return err
 		}
-		go func() { n.log.Fatal("the media server ended", zap.Error(server.Serve(listener))) }()
+		go func() { n.log.Fatal("the media server ended", zap.Error(server.Serve(mediaListener{listener}))) }()
 	}
 	return nil
 }
@@ -65,7 +65,8 @@ func (n *node) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	req.Viewing, _ = strconv.Atoi(r.Header.Get(wire.ViewingHeader))
 	req.Note, _ = url.QueryUnescape(r.Header.Get(noteHeader))
 	req.Pace, _ = units.ParseRate(cmp.Or(r.Header.Get(wire.PaceHeader), "0"))
-	o := &outlet{node: n, w: w, ours: r.Header.Get(wire.ViewingHeader) != ""}
+	o := &outlet{node: n, ours: r.Header.Get(wire.ViewingHeader) != ""}
+	o.response = response{w: w, sender: r.Context().Value(connectionKey{}).(*sender)}
 	o.changed.L = &n.mu
 	// Agents have no use for validators. An external cache passes on a player's headers, and is no agent.
 	if o.ours = o.ours && n.config.External == nil && r.Method == http.MethodGet; !o.ours && n.represent(req.Object).answerWithoutBytes(w, r) {

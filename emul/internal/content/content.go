@@ -2,8 +2,8 @@
 // stored and yet every byte can be checked.
 //
 // Each page of an object is a window on one table of noise, at a place that
-// depends on the object and the page. That runs at the speed of a copy, and a
-// misplaced page goes unnoticed once in 65,536 times.
+// depends on the object and the page. So the kernel can send a page straight from the table,
+// and a misplaced one goes unnoticed once in 65,536 times.
 package content
 
 import (
@@ -15,23 +15,29 @@ import (
 )
 
 const (
-	pageSize = 4096
+	pageSize = 128 << 10
 	windows  = 1 << 16
 )
 
-var noise = sync.OnceValue(func() []byte {
+// Noise is the table. It must not be changed.
+var Noise = sync.OnceValue(func() []byte {
 	table := make([]byte, windows+pageSize)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(table)
 	return table
 })
 
-// from returns the object's bytes from offset to the end of that page.
-func from(object int, offset units.Bytes) []byte {
+// Locate finds in Noise the object's bytes from offset to the end of that page.
+func Locate(object int, offset units.Bytes) (start, length units.Bytes) {
 	h := (uint64(object)+1)*0x9e3779b97f4a7c15 + uint64(offset/pageSize)
 	h = (h ^ h>>30) * 0xbf58476d1ce4e5b9
 	h = (h ^ h>>27) * 0x94d049bb133111eb
-	start := (h ^ h>>31) % windows
-	return noise()[start+uint64(offset%pageSize) : start+pageSize]
+	window := units.Bytes((h ^ h>>31) % windows)
+	return window + offset%pageSize, pageSize - offset%pageSize
+}
+
+func from(object int, offset units.Bytes) []byte {
+	start, length := Locate(object, offset)
+	return Noise()[start : start+length]
 }
 
 // Fill puts the object's bytes from offset into buf.
