@@ -35,6 +35,9 @@ var (
 
 // shape passes the frames that come in on one interface out through another, with the direction's properties.
 func (n *Namespaces) shape(h *netlink.Handle, in, out netlink.Link, d topo.Direction) error {
+	if d.Jitter > 0 && d.Rate > 0 {
+		return n.shapeInTwo(h, in, out, d)
+	}
 	if err := redirect(h, in, out); err != nil {
 		return fmt.Errorf("joining the link's ends (the kernel needs sch_ingress, cls_u32 and act_mirred; "+
 			"or try --link-emulator delay-line): %w", err)
@@ -52,6 +55,32 @@ func (n *Namespaces) shape(h *netlink.Handle, in, out netlink.Link, d topo.Direc
 		}
 	}
 	return nil
+}
+
+// hopIfindex is added to an interface's index for that of the hop before it. Netem's seed follows the index.
+const hopIfindex = 1 << 20
+
+// shapeInTwo puts the delay on a hop of its own. On one interface netem comes before
+// the bucket, which would even out the jitter of a busy link. A fixed delay is the same on either side.
+func (n *Namespaces) shapeInTwo(h *netlink.Handle, in, out netlink.Link, d topo.Direction) error {
+	attrs := netlink.NewLinkAttrs()
+	attrs.Name, attrs.Index = "to-"+out.Attrs().Name, out.Attrs().Index+hopIfindex
+	attrs.NumTxQueues, attrs.NumRxQueues = 1, 1
+	near := netlink.NewVeth(attrs)
+	near.PeerName = "at-" + out.Attrs().Name
+	if err := h.LinkAdd(near); err != nil {
+		return fmt.Errorf("adding a veth pair: %w", err)
+	}
+	far, err := h.LinkByName(near.PeerName)
+	if err != nil {
+		return err
+	}
+	delayed := topo.Direction{Delay: d.Delay, Jitter: d.Jitter, Reorder: d.Reorder}
+	d.Delay, d.Jitter, d.Reorder = 0, 0, false
+	if err := errors.Join(n.shape(h, in, near, d), n.shape(h, far, out, delayed)); err != nil {
+		return err
+	}
+	return errors.Join(h.LinkSetUp(near), h.LinkSetUp(far))
 }
 
 // redirect mirrors each frame and discards the original. Unlike a redirected
