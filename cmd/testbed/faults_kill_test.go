@@ -124,6 +124,9 @@ func TestKillsAtRandomMoments(t *testing.T) {
 		v, moments := victims[round%len(victims)], childMoments
 		if v.isController() {
 			moments = controllerMoments
+		} else if v.line == "testbed-line" {
+			// It has ended before the agents do.
+			moments = childMoments[:2]
 		}
 		// Each victim meets each of its stages in turn.
 		m := moments[(round%len(victims)+round/len(victims))%len(moments)]

@@ -1,6 +1,7 @@
 package agentd
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -25,7 +26,7 @@ func (n *node) Call(to topo.NodeID, method string, message []byte) ([]byte, erro
 		err = n.idle.use(address(to, wire.ControlPort), n.wallTimeout(0), func(c *conn) error {
 			err := codec.Write(c, host.Envelope{Text: method, Body: message})
 			if err == nil {
-				err = c.replies.Decode(&reply)
+				err = codec.NewDecoder(c).Decode(&reply)
 			}
 			if err != nil {
 				return fmt.Errorf("%w: %w", errUnanswered, err)
@@ -54,20 +55,40 @@ func (n *node) serveCalls() error {
 				time.Sleep(100 * time.Millisecond)
 				continue
 			}
-			go n.answerCalls(c)
+			go n.awaitCall(c, n.peerOf(c.RemoteAddr().String()))
 		}
 	}()
 	return nil
 }
 
-func (n *node) answerCalls(c net.Conn) {
-	defer c.Close()
-	from := n.peerOf(c.RemoteAddr().String())
-	limited := &io.LimitedReader{R: c}
+// awaitCall waits on an idle connection. Each node of an overlay has dozens,
+// so they wait in a new goroutine, and not in one whose stack a handler has grown.
+func (n *node) awaitCall(c net.Conn, from topo.NodeID) {
+	first := make([]byte, 128)
+	length, err := c.Read(first)
+	if err != nil {
+		_ = c.Close()
+		return
+	}
+	n.answerCalls(c, from, first[:length])
+}
+
+// answerCalls answers the calls that have begun to arrive.
+func (n *node) answerCalls(c net.Conn, from topo.NodeID, first []byte) {
+	idle := false
+	defer func() {
+		if idle {
+			go n.awaitCall(c, from)
+		} else {
+			_ = c.Close()
+		}
+	}()
+	limited := &io.LimitedReader{R: io.MultiReader(bytes.NewReader(first), c)}
 	calls := codec.NewDecoder(limited)
-	for {
+	for taken := 0; !idle; {
 		var call, reply host.Envelope
-		limited.N = 2 * int64(host.LargestMessage)
+		const most = 2 * int64(host.LargestMessage)
+		limited.N = most
 		if calls.Decode(&call) != nil {
 			return
 		}
@@ -75,5 +96,7 @@ func (n *node) answerCalls(c net.Conn) {
 		if n.dead.Load() || codec.Write(c, reply) != nil {
 			return
 		}
+		taken += int(most - limited.N)
+		idle = calls.NumBytesRead() == taken && taken >= len(first)
 	}
 }

@@ -10,11 +10,9 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/fxamacker/cbor/v2"
 	"golang.org/x/sys/unix"
 
 	"testbed/emul/internal/host"
-	"testbed/internal/codec"
 	"testbed/internal/socket"
 	"testbed/netns/topo"
 	"testbed/netns/wire"
@@ -29,8 +27,8 @@ var buffers = sync.Pool{New: func() any { return new([128 << 10]byte) }}
 // conn is a connection to another agent.
 type conn struct {
 	*net.TCPConn
-	media   *bufio.Reader
-	replies *cbor.Decoder
+	// media is nil on a connection for calls.
+	media *bufio.Reader
 	// lowWater is the SO_RCVLOWAT that was last set.
 	lowWater int
 }
@@ -131,9 +129,11 @@ func (p *pool) dial(to netip.AddrPort, timeout time.Duration) (*conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &conn{
-		TCPConn: c, media: bufio.NewReaderSize(c, 1024), replies: codec.NewDecoder(c), lowWater: 1,
-	}, nil
+	opened := &conn{TCPConn: c, lowWater: 1}
+	if to.Port() != wire.ControlPort {
+		opened.media = bufio.NewReaderSize(c, 1024)
+	}
+	return opened, nil
 }
 
 // tellFirstPort binds a new socket, if its port is wanted.

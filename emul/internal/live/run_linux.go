@@ -61,12 +61,13 @@ func Run(ctx context.Context, p *plan.Plan, options Options, m *analysis.Record,
 	if err := c.eventLoop(ctx); err != nil {
 		return err
 	}
-	c.stopAll()
-	m.SetHost(time.Now().Round(0).Sub(began.Round(0))-time.Since(began), forwarders.drops())
+	// The line goes first, or it would be judged on the ends of all the agents' connections at once.
 	line, err := network.StopLine()
 	if err != nil {
 		m.AddDeath(err.Error())
 	}
+	c.stopAll()
+	m.SetHost(time.Now().Round(0).Sub(began.Round(0))-time.Since(began), forwarders.drops())
 	if line != nil {
 		m.SetDelayLine(line.Frames, line.Drops, line.MeanLateness, line.P99Lateness, line.MaxLateness)
 	}
