@@ -2,7 +2,8 @@ package fluid
 
 import "math"
 
-// The constants of RFC 9438. A loss leaves cubicDecrease of the window, and a round then adds at least cubicIncrease segments.
+// The constants of RFC 9438.
+// A loss leaves cubicDecrease of the window, and a round then adds at least cubicIncrease segments.
 const (
 	cubicScale    = 0.4
 	cubicDecrease = 0.7

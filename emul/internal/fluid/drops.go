@@ -17,7 +17,7 @@ const (
 	mostRetries    = 15
 )
 
-// dropper decides which frames a direction loses. Like the emulator's, its chain moves on with each frame, not with time.
+// dropper decides which frames a direction loses. Like the emulator's, it moves on by frames, not by time.
 type dropper struct {
 	rand  *rand.Rand
 	phase *topo.Phase

@@ -176,7 +176,8 @@ func (n *Network) gather() {
 	}
 }
 
-// weight is the seconds of the resource that a byte of payload takes. A direction with no rate carries nothing, so costs nothing.
+// weight is the seconds of the resource that a byte of payload takes.
+// A direction with no rate carries nothing, so costs nothing.
 func (u use) weight() float64 {
 	if u.direction.cost > math.MaxFloat64 {
 		return 0

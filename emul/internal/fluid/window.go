@@ -3,7 +3,8 @@ package fluid
 import "math"
 
 // beginRound starts a round trip in which the window is a limit, on a path without loss. In slow start it has
-// grown to twice what the last round sent; that ends when a round does not use its window, or the window fills the path.
+// grown to twice what the last round sent; that ends when a round does not use its window, or the window fills
+// the path.
 func (f *Flow) beginRound() {
 	if f.steady || len(f.path.hops) == 0 || f.path.datagrams {
 		return
