@@ -3,6 +3,7 @@ package line
 import (
 	"fmt"
 	"os"
+	"runtime/debug"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -40,6 +41,8 @@ type Config struct {
 
 // Main is the delay line's process. It writes true when it is ready, and its Stats when its input closes.
 func Main() error {
+	// The line makes no garbage, and a collection would hold up its one thread.
+	debug.SetGCPercent(-1)
 	var config Config
 	if err := codec.NewDecoder(os.Stdin).Decode(&config); err != nil {
 		return fmt.Errorf("reading the configuration: %w", err)
