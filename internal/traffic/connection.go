@@ -156,7 +156,8 @@ func (c *connection) recognise(p *packets.Packet) {
 	case exchange.OpensHTTP2(payload):
 		c.protocol = HTTP2
 	case decrypt.OpensHello(payload):
-		c.protocol = TLS
+		// The problem stands unless a session starts.
+		c.protocol, c.tls.Problem = TLS, decrypt.NoHandshake
 	// In the middle of a connection, media can look like a record by chance.
 	case decrypt.OpensRecord(payload) && (c.sure || c.server.from.Port() == httpsPort):
 		c.protocol, c.tls.Problem = TLS, decrypt.NoHandshake
@@ -201,46 +202,6 @@ func (c *connection) stopHTTP() {
 	if h.Tunnel && h.TLS == nil || h.Proxied {
 		c.protocol = Tunnel
 	}
-}
-
-// obstacle says what kept the connection's content from being followed: a decrypt.Problem, a protocol, or nothing.
-func (c *connection) obstacle() string {
-	switch {
-	case c.client.sent+c.server.sent == 0:
-		return ""
-	case c.tls.Problem != "":
-		return string(c.tls.Problem)
-	case c.tunnelled:
-		return Tunnel
-	case c.inside == Unknown:
-		return Unknown
-	case c.protocol == QUIC, c.protocol == Unknown, c.protocol == HTTP2 && !c.asked:
-		return c.protocol
-	}
-	return ""
-}
-
-func (c *connection) close() {
-	c.stopHTTP()
-	obstacle := c.obstacle()
-	report := Connection{
-		Client: c.client.from, Server: c.server.from, Protocol: c.protocol, First: c.first, Last: c.last,
-		ServerName: c.tls.ServerName, Version: c.tls.Version, Cipher: c.tls.Cipher, Inside: c.inside,
-		Problem: string(c.tls.Problem), Opaque: obstacle != "", RoundTrip: max(c.roundTrip, 0),
-		Packets: c.packets, ToClient: c.server.sent, ToServer: c.client.sent, Course: c.course,
-		Repeated: max(c.server.seen-c.server.sent, 0) + max(c.client.seen-c.client.sent, 0),
-	}
-	if c.quic != nil {
-		report.ServerName = c.quic.ServerName
-	}
-	if c.err != nil && report.Problem == "" {
-		report.Problem = c.err.Error()
-	}
-	if busy := c.server.lastPayload - c.firstPayload; busy > 0 {
-		report.Rate = units.RateOf(c.server.sent, time.Duration(busy))
-	}
-	c.s.doubts.countConnection(&report, obstacle, c.err)
-	c.s.observer.Closed(&report)
 }
 
 // Asked implements exchange.Observer.

@@ -162,17 +162,22 @@ func TestSecretsInsideTheCaptureServeWhereverTheyStand(t *testing.T) {
 func TestTLSIsFollowedThroughAProxy(t *testing.T) {
 	s := newSite(t, true, tls.VersionTLS13, nil)
 	frames := s.visit("/4000")
-	var through tape
-	c := through.dial()
-	c.say(client, []byte("CONNECT video.test:443 HTTP/1.1\r\nHost: video.test\r\n\r\n"))
-	c.say(server, []byte("HTTP/1.1 200 OK\r\n\r\n"))
-	for _, f := range frames {
-		c.say(f.sender(), f.ip[headers:])
-	}
-	got := analyse(t, pcap(through.frames), s.keys.String())
-	if c := got.connections[0]; got.String() != "video.test:443=0 /4000=4000" || len(got.Warnings) > 0 ||
-		c.Protocol != Tunnel || c.Inside != HTTP2 || c.ServerName != "video.test" {
-		t.Errorf("%v, %+v, %q", got, c, got.Warnings)
+	for protocol, opening := range map[string][]string{
+		Tunnel: {"CONNECT video.test:443 HTTP/1.1\r\nHost: video.test\r\n\r\n", "HTTP/1.1 200 OK\r\n\r\n"},
+		TLS:    {"PROXY TCP4 10.0.0.9 10.0.0.1 5000 443\r\n", ""},
+	} {
+		var through tape
+		c := through.dial()
+		c.say(client, []byte(opening[client]))
+		c.say(server, []byte(opening[server]))
+		for _, f := range frames {
+			c.say(f.sender(), f.ip[headers:])
+		}
+		got := analyse(t, pcap(through.frames), s.keys.String())
+		if c := got.connections[0]; !strings.HasSuffix(got.String(), "/4000=4000") || len(got.Warnings) > 0 ||
+			c.Protocol != protocol || c.Inside != HTTP2 || c.ServerName != "video.test" {
+			t.Errorf("%v, %+v, %q", got, c, got.Warnings)
+		}
 	}
 }
 

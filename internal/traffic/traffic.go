@@ -6,14 +6,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/netip"
 	"time"
 
 	"testbed/internal/fault"
 	"testbed/internal/traffic/exchange"
 	"testbed/internal/traffic/packets"
 	"testbed/internal/unpack"
-	"testbed/units"
 )
 
 // Options is what packets cannot tell.
@@ -32,40 +30,6 @@ type Observer interface {
 	exchange.Observer
 	// Closed comes after the connection's exchanges have ended.
 	Closed(*Connection)
-}
-
-// The protocols of a connection.
-const (
-	HTTP    = "http"
-	HTTP2   = "http2"
-	TLS     = "tls"
-	QUIC    = "quic"
-	Tunnel  = "tunnel"
-	Unknown = "unknown"
-)
-
-// Connection is what packets show of a connection, whatever it carries.
-type Connection struct {
-	Client, Server netip.AddrPort
-	Protocol       string
-	// ServerName is the one that a TLS or QUIC client asked for. Version and Cipher are those of TLS.
-	ServerName, Version, Cipher string
-	// Inside is the protocol that decrypting showed, if any.
-	Inside string
-	// Problem is why the connection was not followed throughout: a decrypt.Problem, or a sentence about its HTTP.
-	Problem string
-	// Opaque is set if the connection carried something that could not be followed as HTTP.
-	Opaque      bool
-	First, Last int64
-	// RoundTrip is from the SYN to the client's next packet, or zero if the handshake was not seen.
-	RoundTrip time.Duration
-	Packets   int64
-	// ToClient and ToServer count each byte of payload once, and Repeated is the rest.
-	ToClient, ToServer, Repeated units.Bytes
-	// Rate is ToClient over the time from the connection's first payload to the server's last.
-	Rate units.Rate
-	// Course is ToClient over time.
-	Course Course
 }
 
 // Summary is the captures as a whole.

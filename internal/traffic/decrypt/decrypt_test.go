@@ -147,7 +147,7 @@ func FuzzRecords(f *testing.F) {
 		step(Server, master, changeCipher, "\x01") + step(Server, master, handshake, testRandom)))
 	log := withoutEarlyKey + keyLog(early) + fmt.Sprintf("CLIENT_RANDOM %x %096d\n", testRandom, 0)
 	f.Fuzz(func(t *testing.T, script []byte) {
-		if s, passed := play(log, script); len(s.ServerName) > 255 || passed != "" && s.Cipher == "" && !s.server.earlyData {
+		if s, passed := play(log, script); len(s.ServerName) > 255 || passed != "" && s.Cipher == "" && !s.early.accepted {
 			t.Errorf("%+v passed %q", s.Facts, passed)
 		}
 	})

@@ -57,8 +57,9 @@ func (s *Session) readMessage(from End, message []byte) {
 		body.take(4) // Its lifetime.
 		s.ticket = bytes.Clone(body.vector(2))
 	case kind == encryptedExtensions && from == Server:
-		s.server.readExtensions(body.vector(2))
-		s.early.decided = true
+		var answer hello
+		answer.readExtensions(body.vector(2))
+		s.early.decided, s.early.accepted = true, answer.earlyData
 		s.settleEarlyData()
 	case kind == finished && is13 && h.label == clientHandshake+label(from):
 		h.label, h.opener = clientTraffic+label(from), nil
@@ -94,8 +95,8 @@ func (s *Session) changeCipher(from End) {
 type earlyData struct {
 	data []byte
 	// lost counts the bytes of records that did not open.
-	lost    int
-	decided bool
+	lost              int
+	decided, accepted bool
 }
 
 // openEarly opens a client's record while it may be early data. Nothing in the clear says where that ends.
@@ -135,12 +136,12 @@ func (s *Session) openEarly(record []byte) (kind byte, content []byte) {
 
 func (s *Session) settleEarlyData() {
 	e := &s.early
-	switch accepted := e.decided && s.server.earlyData; {
-	case e.lost > 0 && accepted:
+	switch {
+	case e.lost > 0 && e.accepted:
 		s.Stop(NoEarlyKey)
 	case e.lost+len(e.data) > mostEarlyData:
 		s.Stop(Malformed)
-	case accepted && len(e.data) > 0:
+	case e.accepted && len(e.data) > 0:
 		s.pass(Client, e.data)
 	}
 	if e.decided {

@@ -169,6 +169,15 @@ func (k *Keys) need(r random, l label) []byte {
 	return k.find(r, l)
 }
 
+// lacks reports whether a connection is sure to have no secret. A random that was cut ends in zeros, and tells nothing.
+func (k *Keys) lacks(r random) bool {
+	if k.find(r, master) != nil {
+		return false
+	}
+	cut := bytes.HasSuffix(r[:], []byte{0, 0})
+	return k.need(r, serverHandshake) == nil && k.find(r, master) == nil && (!cut || len(k.secrets) == 0)
+}
+
 // search finds the connection whose secret for the server's handshake fits.
 func (k *Keys) search(fits func(secret []byte) bool) (r random, found bool) {
 	for range min(len(k.randoms), mostTrials-k.trials) {

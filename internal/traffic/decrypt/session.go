@@ -128,12 +128,9 @@ func (s *Session) Stop(why Problem) {
 		s.ServerName = s.client.serverName
 	}
 	s.Problem = why
-	// Without a key, the rest would not have mattered. A random that was cut ends in zeros, and tells nothing.
-	r := s.client.random
-	if why != UnknownCipher && !s.keyed && s.keys.find(r, master) == nil && s.keys.need(r, serverHandshake) == nil {
-		if s.keys.find(r, master) == nil && (len(s.keys.secrets) == 0 || [2]byte(r[len(r)-2:]) != [2]byte{}) {
-			s.Problem = NoKey
-		}
+	// Without a key, the rest would not have mattered.
+	if why != UnknownCipher && !s.keyed && s.keys.lacks(s.client.random) {
+		s.Problem = NoKey
 	}
 }
 

@@ -68,9 +68,9 @@ type Conn struct {
 
 	requests, responses side
 	// waiting is the exchanges that have not ended, oldest first.
-	waiting []*Exchange
-	reset   bool
-	carries protocol
+	waiting      []*Exchange
+	asked, reset bool
+	carries      protocol
 	// streams takes the place of waiting in HTTP/2.
 	streams *streams
 
@@ -164,12 +164,14 @@ func (c *Conn) fail(err error) { c.Err = cmp.Or(c.Err, err) }
 func (c *Conn) notHTTP(what string, at int64, err error) {
 	if c.TLS != nil {
 		c.fail(fmt.Errorf("the %s near byte %d is not HTTP/1", what, at))
+		return
 	}
 	c.fail(fmt.Errorf("the %s near byte %d is not HTTP/1: %.100w", what, at, err))
 }
 
 func (c *Conn) newExchange(request *http.Request) *Exchange {
 	e := &Exchange{Client: c.client, Server: c.server, Request: request, Began: c.now, Ended: c.now, Length: -1}
+	c.asked = true
 	if c.opened != 0 {
 		e.Began, c.opened = min(c.opened, c.now), 0
 	}

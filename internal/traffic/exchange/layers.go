@@ -35,7 +35,8 @@ func (c *Conn) side(of decrypt.End) *side {
 
 // readTCP takes each byte of a direction once, in order.
 func (c *Conn) readTCP(from decrypt.End, data chunk) {
-	if c.carries <= inTunnel && c.TLS == nil && from == decrypt.Client && decrypt.OpensHello(data.captured) {
+	// TLS may follow a tunnel's opening, or a preamble such as SOCKS or the PROXY protocol.
+	if from == decrypt.Client && c.TLS == nil && (!c.asked || c.carries == inTunnel) && decrypt.OpensHello(data.captured) {
 		c.startTLS()
 	}
 	if c.TLS == nil {
@@ -43,10 +44,12 @@ func (c *Conn) readTCP(from decrypt.End, data chunk) {
 		return
 	}
 	c.TLS.Write(from, data.captured)
-	if data.missed {
-		c.TLS.Stop(decrypt.Gap)
-	} else if int64(len(data.captured)) < data.length {
-		c.TLS.Stop(decrypt.CutShort)
+	if int64(len(data.captured)) < data.length {
+		why := decrypt.CutShort
+		if c.side(from).missed > 0 {
+			why = decrypt.Gap
+		}
+		c.TLS.Stop(why)
 	}
 	if c.TLS.Problem != "" {
 		c.carries = lost
@@ -59,7 +62,9 @@ func (c *Conn) startTLS() {
 		memory.Keys = &decrypt.Keys{}
 	}
 	c.Proxied, c.Tunnel = c.Tunnel, false
-	c.carries, c.requests.seeking, c.responses.seeking = undecided, false, false
+	c.carries, c.streams, c.Err = undecided, nil, nil
+	c.requests.head, c.requests.seeking = nil, false
+	c.responses.head, c.responses.seeking = nil, false
 	c.TLS = memory.Keys.Open(func(from decrypt.End, data []byte) {
 		s := c.side(from)
 		plain := chunk{start: s.decrypted, length: int64(len(data)), captured: data}

@@ -31,8 +31,6 @@ type Memory struct {
 type chunk struct {
 	start, length int64
 	captured      []byte
-	// missed is set if no packet of it was seen.
-	missed bool
 }
 
 func (c chunk) end() int64 { return c.start + c.length }
@@ -40,7 +38,7 @@ func (c chunk) end() int64 { return c.start + c.length }
 // from drops the part before a position.
 func (c chunk) from(position int64) chunk {
 	skip := max(position-c.start, 0)
-	return chunk{c.start + skip, c.length - skip, c.captured[min(skip, int64(len(c.captured))):], c.missed}
+	return chunk{c.start + skip, c.length - skip, c.captured[min(skip, int64(len(c.captured))):]}
 }
 
 func (c chunk) skip(n int64) chunk { return c.from(c.start + n) }
@@ -157,7 +155,7 @@ func (s *stream) bridge(to int64) {
 		to = min(to, s.finAt)
 	}
 	for s.next < to {
-		hole := chunk{start: s.next, length: to - s.next, missed: true}
+		hole := chunk{start: s.next, length: to - s.next}
 		if len(s.held) > 0 {
 			hole.length = min(to, s.held[0].start) - s.next
 		}
