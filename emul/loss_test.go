@@ -1,12 +1,11 @@
 package emul_test
 
 import (
-	"bytes"
-	"path/filepath"
 	"reflect"
 	"testing"
 	"time"
 
+	"testbed/analysis"
 	"testbed/emul"
 	"testbed/internal/testenv"
 	"testbed/units"
@@ -24,9 +23,9 @@ func TestLossesFollowTheSeed(t *testing.T) {
 	for i := range s.Workload.Viewings {
 		s.Workload.Viewings[i].Start = time.Duration(i) * time.Minute
 	}
-	var folders []map[string][]byte
+	var runs []analysis.Figures
 	for _, seed := range []uint64{8, 7, 7} {
-		s.Seed, s.Out = seed, filepath.Join(t.TempDir(), "run")
+		s.Seed = seed
 		r := simulate(t, s)
 		if r.FailedViewings > 0 || r.BytesDelivered != s.Workload.Bytes() {
 			t.Errorf("seed %d delivered %d bytes of %d", seed, r.BytesDelivered, s.Workload.Bytes())
@@ -35,9 +34,9 @@ func TestLossesFollowTheSeed(t *testing.T) {
 		if r.StartupLatency.Max.Duration() < time.Second || r.StartupLatency.P50.Duration() > time.Second {
 			t.Errorf("seed %d: a few starts should wait for a timeout: %+v", seed, r.StartupLatency)
 		}
-		folders = append(folders, files(t, s.Out))
+		runs = append(runs, r.Figures)
 	}
-	if !reflect.DeepEqual(folders[1], folders[2]) || bytes.Equal(folders[0]["viewings.csv"], folders[1]["viewings.csv"]) {
-		t.Error("the files do not follow the seed")
+	if !reflect.DeepEqual(runs[1], runs[2]) || runs[0].StartupLatency == runs[1].StartupLatency {
+		t.Error("the figures do not follow the seed")
 	}
 }

@@ -228,12 +228,13 @@ func (f *Flow) ownLimit() float64 {
 // schedule sets the timer for the next thing that will happen at the present rates. The flow is up to date.
 func (f *Flow) schedule() {
 	next := topo.Never
-	if f.position >= lesser(f.goal, f.mark-near) {
+	switch {
+	case f.position >= lesser(f.goal, f.mark-near):
 		// It got there with its source, which then stopped.
 		next = f.since
-	} else if f.lossy != nil && f.position >= f.windowEnd {
+	case f.lossy != nil && f.position >= f.windowEnd:
 		next = f.stopEnds()
-	} else if f.rate > 0 {
+	case f.rate > 0:
 		wait := (lesser(lesser(f.goal, f.mark), f.windowEnd) - f.position) / f.rate
 		if f.source != nil && !f.following && f.rate > f.source.yield() {
 			wait = min(wait, (f.source.at(f.since)-f.position)/(f.rate-f.source.yield()))
