@@ -76,7 +76,8 @@ type Player struct {
 
 // Start begins a viewing, in place of any earlier one.
 func (p *Player) Start(now time.Duration, job *Job, settings *host.Settings, catalogue []agents.Object) {
-	*p = Player{settings: settings, catalogue: catalogue, title: job.Title, progressAt: now}
+	*p = Player{}
+	p.settings, p.catalogue, p.title, p.progressAt = settings, catalogue, job.Title, now
 	p.Request.Viewing, p.Request.Object.ID = job.Viewing, -1
 	if len(job.Course.Positions) > 0 {
 		p.Model = playout.ForSegments(job.Course.Length(job.Title), settings.StartupBuffer)

@@ -35,7 +35,7 @@ type Place struct {
 type Index struct {
 	titles  []traces.Title
 	objects []traces.Object
-	// entries is indexed by object.
+	// entries is indexed by object. It is nil until the first look-up, which players that do not adapt never make.
 	entries []entry
 	indexed []bool
 	starts  map[int][]time.Duration
@@ -50,7 +50,7 @@ type entry struct {
 // NewIndex keeps the trace's titles and objects, but not its viewings.
 func NewIndex(t *traces.Trace) *Index {
 	return &Index{
-		titles: t.Titles, objects: t.Objects, entries: make([]entry, len(t.Objects)),
+		titles: t.Titles, objects: t.Objects,
 		indexed: make([]bool, len(t.Titles)), starts: map[int][]time.Duration{},
 	}
 }
@@ -111,11 +111,14 @@ func (x *Index) eachObject(title int, yield func(int, Place) bool) {
 
 // lookUp takes an object that is not the title's for a file.
 func (x *Index) lookUp(title, object int) (at Place, found bool) {
-	if x.Title(title) == nil || object < 0 || object >= len(x.entries) {
+	if x.Title(title) == nil || object < 0 || object >= len(x.objects) {
 		return Place{Position: File}, false
 	}
 	if !x.indexed[title] {
 		x.indexed[title] = true
+		if x.entries == nil {
+			x.entries = make([]entry, len(x.objects))
+		}
 		x.eachObject(title, func(object int, at Place) bool {
 			x.entries[object] = entry{at, int32(title + 1)}
 			return true
