@@ -2,6 +2,7 @@ package sim
 
 import (
 	"fmt"
+	"runtime"
 	"runtime/debug"
 	"time"
 
@@ -12,15 +13,15 @@ import (
 	"testbed/units"
 )
 
-// A batch is long enough that waking the collector costs little, and all of them fit in a processor's cache.
-const batchLength, batches = 2048, 4
+// A batch is long enough that waking the collector costs little, and short enough to leave the processor's cache to others.
+const batchLength, batches = 1024, 4
 
 // feed tells a collector what happens, in order, on a goroutine of its own. A simulation so uses a second core.
 type feed struct {
 	collector *analysis.Collector
 	viewings  int
 	batch     batch
-	// full and empty are nil while no goroutine runs, as none does for a short simulation.
+	// full and empty are nil while no goroutine runs, as none does on one core or for a short simulation.
 	full, empty chan batch
 	// err is the collector's panic. It may be read after drain.
 	err error
@@ -97,6 +98,10 @@ func (f *feed) media(kind eventKind, from, to topo.NodeID, req *agents.Request, 
 }
 
 func (f *feed) send() {
+	if f.full == nil && runtime.GOMAXPROCS(0) == 1 {
+		f.batch = f.collect(f.collector, f.batch)
+		return
+	}
 	if f.full == nil {
 		f.full, f.empty = make(chan batch, batches), make(chan batch, batches)
 		for range batches - 1 {
