@@ -6,12 +6,9 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"math"
 	"strconv"
-	"time"
 
 	"testbed/internal/jsondoc"
-	"testbed/internal/safetext"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
 )
@@ -51,46 +48,6 @@ func (c *Collector) Save(folder string, results *Results) error {
 }
 
 func number[N ~int | ~int64](n N) string { return strconv.FormatInt(int64(n), 10) }
-
-// seconds is empty for a time that is not known.
-func seconds(d time.Duration, known bool) string {
-	if !known {
-		return ""
-	}
-	if d%time.Second == 0 {
-		return number(d / time.Second)
-	}
-	return strconv.FormatFloat(float64(d.Round(time.Microsecond))/1e9, 'f', -1, 64)
-}
-
-func (c *Collector) writeViewings(w io.Writer) error {
-	table := csv.NewWriter(w)
-	_ = table.Write([]string{
-		"viewing", "start_s", "client", "node", "object", "bytes", "bytes_delivered", "origin_bytes",
-		"startup_latency_s", "late_bytes", "stalls", "stall_time_s", "packet_jitter_s", "outcome", "cause",
-		"title", "played_s", "mean_bitrate_bps", "switches", "qoe_lin", "wasted_bytes", "live_delay_s",
-	})
-	for i, asked := range c.w.Trace.Viewings {
-		if !c.counted(i + 1) {
-			continue
-		}
-		v, score := &c.viewings[i], ""
-		if qoe, known := v.QoE(v.StallTime); known {
-			score = strconv.FormatFloat(math.Round(qoe*1e4)/1e4, 'f', -1, 64)
-		}
-		_ = table.Write([]string{
-			number(i + 1), seconds(asked.Start, true), safetext.Cell(c.w.Trace.Clients[asked.Client]),
-			c.w.Topology.Nodes[c.w.Node(i+1)].Name, safetext.Cell(c.w.Trace.Objects[asked.Parts[0].Object].Name),
-			number(v.Received + v.Missing), number(v.Received), number(v.OriginBytes), seconds(v.startup(), v.Started),
-			number(v.Late + v.waitedInVain()), number(v.Stalls), seconds(v.StallTime, true),
-			seconds(v.Jitter, v.HasJitter), outcomeNames[v.Outcome], safetext.Cell(c.causes[i+1]),
-			safetext.Cell(c.titleOf(asked)), seconds(v.Played, true), number(v.MeanBitrate()), number(v.Switches),
-			score, number(v.Wasted), seconds(v.LiveDelay, v.LiveDelay > 0),
-		})
-	}
-	table.Flush()
-	return table.Error()
-}
 
 func (c *Collector) writeLinks(w io.Writer) error {
 	table := csv.NewWriter(w)
