@@ -76,7 +76,7 @@ func TestThePaceFollowsTheHost(t *testing.T) {
 }
 
 func TestACrowdGetsALowerSpeed(t *testing.T) {
-	host := netns.Host{FramesPerSecond: 200_000, FaithfulShare: 0.6, Lateness: 50 * time.Microsecond}
+	host := netns.Host{FramesPerSecond: 300_000, FaithfulShare: 0.6, Lateness: 50 * time.Microsecond}
 	speedFor := func(viewings int, apart time.Duration, scheme string) float64 {
 		rows := "time,client,object,size,bitrate\n"
 		for i := range viewings {

@@ -24,7 +24,7 @@ const (
 	frameLateness, stepLateness = 1.5, 4
 	// framesToStep is what a viewing that has just started takes of the CPU, in the time that the host takes to
 	// carry one frame, from each step of one that starts behind it.
-	framesToStep = 35
+	framesToStep = 55
 	// toleranceShare leaves the rest of the verdict's tolerance to a host that gets busier.
 	toleranceShare = 0.6
 	// quickRun is the wall time under which more speed would gain nothing.
@@ -32,9 +32,9 @@ const (
 
 	// The work around a run, in the time that the host takes to carry one frame:
 	// analysing a frame, starting and stopping a node and a process, and all that is done once.
-	framesToAnalyse, framesToStart, framesToSpawn, framesToFinish = 0.15, 800, 2500, 100_000
+	framesToAnalyse, framesToStart, framesToSpawn, framesToFinish = 0.3, 1000, 2000, 150_000
 	// framesToWarm is the same for giving a real cache a frame's worth of media.
-	framesToWarm = 0.3
+	framesToWarm = 0.5
 	// diskPerFrame is for a frame crossing a link, with half an ACK and seen at both ends.
 	diskPerFrame = 220
 )

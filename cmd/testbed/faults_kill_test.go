@@ -12,6 +12,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -75,7 +76,8 @@ var victims = []victim{
 	{name: "peer", line: "testbed-agent tv", flags: "--scheme prop --client-cache 1MB --media media"},
 	{name: "shared process", line: sharedLine, sharing: true},
 	{name: "shared process in a user namespace", line: sharedLine, sharing: true, unprivileged: true},
-	{name: "shared process of peers", line: sharedLine, sharing: true, flags: "--scheme prop --client-cache 1MB --media media"},
+	{name: "shared process of peers", line: sharedLine, sharing: true,
+		flags: "--scheme prop --client-cache 1MB --media media"},
 	{name: "shared process of listeners", line: sharedLine, sharing: true, flags: "--scheme copacc --client-cache 1MB"},
 	{name: "delay line", line: "testbed-line"},
 	{name: "external cache", line: "nginx: master", flags: "--scheme external"},
@@ -165,7 +167,8 @@ func killRound(t *testing.T, v victim, m moment, delay time.Duration) (hit bool)
 	}
 	trace := d.trace("0,tv,a,200000,1000000,,\n0.1,pc,a,200000,1000000,,\n5,tv,b,200000,1000000,,\n9,pc,a,200000,1000000,,\n")
 	p := d.start(slices.Concat([]string{"replay", trace, "--topology", topology, "--link-emulator", "delay-line", "--proxy-cache", "2MB"},
-		strings.Fields("--speed 10 --patience 2s --json --out run --nodes-per-process "+nodesPerProcess), strings.Fields(v.flags))...)
+		strings.Fields("--speed 10 --patience 2s --json --out run --nodes-per-process "+nodesPerProcess),
+		strings.Fields(v.flags))...)
 
 	// The victim is found first, since tear-down is over sooner than a search.
 	var target *os.Process
@@ -196,7 +199,7 @@ func killRound(t *testing.T, v victim, m moment, delay time.Duration) (hit bool)
 	if left, _ := os.ReadDir(d.path("tmp")); len(left) > 0 {
 		t.Errorf("temporary files are left: %v", left)
 	}
-	if _, err := os.Stat(d.path("run", "stores")); err == nil && (!v.isController() || !strings.Contains(v.flags, "external")) {
+	if _, err := os.Stat(d.path("run", "stores")); err == nil {
 		t.Error("the caches' folders are left")
 	}
 	d.wantWholeFiles("run")
@@ -220,7 +223,8 @@ func killRound(t *testing.T, v victim, m moment, delay time.Duration) (hit bool)
 		if (early || hit && r.BytesDelivered != 800000) && (r.Valid || !strings.Contains(r.Warnings[0], "died")) {
 			t.Errorf("the death is not reported: %s", &p.stdout)
 		}
-		if early && v.sharing && (!strings.Contains(r.Warnings[0], "of tv died") || !strings.Contains(r.Warnings[0], "also ran pc")) {
+		everyNode := regexp.MustCompile("of tv died.* also ran pc")
+		if early && v.sharing && !slices.ContainsFunc(r.Warnings, everyNode.MatchString) {
 			t.Errorf("the death is not reported for every node: %q", r.Warnings)
 		}
 	}
@@ -264,7 +268,7 @@ func (d *workdir) wantWholeFiles(folder string) {
 		ending, known := map[string]string{".json": "}", ".html": "</html>", ".svg": "</svg>", ".pdf": "%%EOF", ".csv": "", ".yaml": ""}[filepath.Ext(path)]
 		whole := known && strings.HasSuffix(strings.TrimSpace(content), ending) && (ending != "" || strings.HasSuffix(content, "\n"))
 		switch top, _, _ := strings.Cut(path, "/"); {
-		case top == "captures" || top == "logs" || top == "stores" || filepath.Ext(path) == ".lock":
+		case top == "captures" || top == "logs" || filepath.Ext(path) == ".lock":
 			continue
 		case filepath.Ext(path) == ".json":
 			whole = json.Valid([]byte(content))

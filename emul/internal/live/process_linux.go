@@ -54,7 +54,7 @@ func (f *fleet) formGroups(nodesPerProcess int) {
 	}
 }
 
-// processesFor is how many processes the clients take. By default that is one for each core, unless they would be too full.
+// processesFor is how many processes the clients take. By default that is one a core, unless those are too full.
 func processesFor(clients, nodesPerProcess int) int {
 	least := 0
 	if nodesPerProcess == 0 {

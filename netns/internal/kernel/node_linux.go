@@ -60,7 +60,7 @@ func (w *worker) newNamespace(settings []setting) (ns.NetNS, error) {
 	return ns.GetCurrentNS()
 }
 
-// apply sets a sysctl of the thread's namespace, and reads it back. Most of the cost is in opening it, so that is done once.
+// apply sets a sysctl of the thread's namespace, and reads it back without the cost of opening it again.
 func (s setting) apply() error {
 	path := "/proc/sys/" + s.name
 	fd, err := unix.Open(path, unix.O_RDWR|unix.O_CLOEXEC, 0)
