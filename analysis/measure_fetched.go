@@ -33,13 +33,13 @@ func (m *runRecord) inSegments(v *storedViewing) bool {
 		len(m.Titles[v.Title-1].Durations) > 0
 }
 
-// segmentBytes is how much of each segment a player has had.
+// segmentBytes is how far into each segment a player has come.
 type segmentBytes map[ladder.Place]units.Bytes
 
 func (s segmentBytes) add(index *ladder.Index, title, object int, offset, size units.Bytes) {
 	for at, part := range index.Split(title, traces.Part{Object: object, Offset: offset, Bytes: size}) {
 		if at.Position >= 0 {
-			s[at] += part.Bytes
+			s[at] = max(s[at], part.Offset+part.Bytes-index.Segment(title, at).Offset)
 		}
 	}
 }

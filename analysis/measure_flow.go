@@ -45,7 +45,9 @@ type flow struct {
 func (f *flow) atClient(packet *packets.Packet) (over bool) {
 	fromServer := packet.From == f.server
 	// Control connections are no sample of a start: a protocol opens them by the dozen, and they wait for each other.
-	if fromServer && packet.SYN && !f.established && f.http != nil {
+	// Nor are those of the user's player, whose request may take another connection while this one is being opened.
+	ownPlayers := f.m.OwnPlayer && f.m.Nodes[f.clientNode].Role == topo.Client
+	if fromServer && packet.SYN && !f.established && f.http != nil && !ownPlayers {
 		f.established, f.connected = true, packet.Time
 	} else if !fromServer && packet.Length > 0 {
 		f.m.react(&f.connected, packet.Time)

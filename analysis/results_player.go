@@ -54,6 +54,11 @@ func (p *Playout) addStall(from, to time.Duration) {
 	p.Stalls = append(p.Stalls, Window{From: rounded(from), To: rounded(to)})
 }
 
+// fillLists keeps an empty list from being written as null.
+func (p *Playout) fillLists() {
+	p.Stalls, p.Rungs = append([]Window{}, p.Stalls...), append([]int{}, p.Rungs...)
+}
+
 func (p *Playout) stallTime() (total Seconds) {
 	for _, stall := range p.Stalls {
 		total += stall.To - stall.From
@@ -88,6 +93,8 @@ func (m *measurement) playerEvents() *PlayerEvents {
 			both.Player.Rungs = append(both.Player.Rungs, int(at.Rung))
 			played = append(played, index.Segment(planned.Title, at))
 		}
+		both.Packets.fillLists()
+		both.Player.fillLists()
 		if startup := both.Player.Startup; startup != nil {
 			startups = append(startups, startup.Duration())
 		}

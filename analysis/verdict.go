@@ -49,13 +49,15 @@ func (v *verdict) checkDrops(name string, count int64, unit, problem string) {
 	}
 }
 
-// advise gives one speed for all the ways in which the host fell behind.
-func (v *verdict) advise() {
+// advise gives one speed for all the ways in which the host fell behind, unless the run must be in real time.
+func (v *verdict) advise(inRealTime bool) {
 	if len(v.overloads) == 0 {
 		return
 	}
 	problem := "not valid: " + strings.Join(v.overloads, "; ")
-	if v.causes == 0 {
+	if v.causes == 0 && inRealTime {
+		problem += ": the host was too busy for these players; stop other work, or play fewer at once"
+	} else if v.causes == 0 {
 		// Delays shrink with the speed, and faster than it where the host was
 		// saturated, so a large excess overstates how slow a run must be.
 		speed := max(v.Speed/max(v.slowdown, 1)/2, min(v.Speed/4, 1))
@@ -95,7 +97,7 @@ func (m *measurement) judge(results *Results) {
 	remarks := v.judgeRealCaches()
 	m.judgeCaptures(v)
 	m.judgeTiming(v)
-	v.advise()
+	v.advise(m.OwnPlayer)
 	if v.Valid && v.WindowSimulated != nil {
 		results.Warnings = append(results.Warnings, disagreements(&v.Figures, v.WindowSimulated)...)
 	}

@@ -73,21 +73,30 @@ func (s Scenario) readForPlayer(ctx context.Context) (*traces.Trace, error) {
 	if !library.HasPlaylists() || !s.inBrowser() && !s.canReadAgain() {
 		return traces.ReadContext(ctx, s.Traces, s.Options)
 	}
-	titled := s.Options
-	titled.Titles = s.Media
-	trace, err := traces.ReadContext(ctx, s.Traces, titled)
+	trace, err := s.readTitled(ctx, library)
 	if err == nil {
-		// What is assumed of rungs is the built-in player's business.
-		trace.Assumptions = slices.DeleteFunc(trace.Assumptions, func(a string) bool { return strings.Contains(a, "--abr") })
 		return trace, nil
 	}
-	// A command may be given only the folder's plain files.
+	// A command may be given only the folder's plain files, or playlists that we cannot follow.
 	if !s.inBrowser() {
 		if plain, plainErr := traces.ReadContext(ctx, s.Traces, s.Options); plainErr == nil {
 			return plain, nil
 		}
 	}
 	return nil, fault.Inputf("taking the playlists of --media for --titles: %w", err)
+}
+
+func (s Scenario) readTitled(ctx context.Context, library *media.Library) (*traces.Trace, error) {
+	s.Titles = s.Media
+	trace, err := traces.ReadContext(ctx, s.Traces, s.Options)
+	if err != nil {
+		return nil, err
+	}
+	// What is assumed of rungs is the built-in player's business.
+	trace.Assumptions = slices.DeleteFunc(trace.Assumptions, func(a string) bool { return strings.Contains(a, "--abr") })
+	trace = library.WithoutRecutSound(trace)
+	_, err = library.Match(trace, false)
+	return trace, err
 }
 
 // canReadAgain is false if a log is a pipe.

@@ -27,6 +27,39 @@ func (l *Library) HasPlaylists() bool {
 	return slices.ContainsFunc(l.Files, func(f File) bool { return IsPlaylist(f.Name) })
 }
 
+// WithoutRecutSound leaves out the sound of titles whose reader has cut it anew, since its segments are of other
+// lengths than the picture's. No file holds the pieces. It changes t.
+func (l *Library) WithoutRecutSound(t *traces.Trace) *traces.Trace {
+	exists, dropped := map[string]bool{}, map[int]bool{}
+	for _, f := range l.Files {
+		exists[path.Base(f.Name)] = true
+	}
+	isRecut := func(r traces.Rendition) bool {
+		return r.Objects[0] != traces.NoObject && !exists[path.Base(t.Objects[r.Objects[0]].Name)]
+	}
+	for i, title := range t.Titles {
+		if !slices.ContainsFunc(title.Audio, isRecut) {
+			continue
+		}
+		for _, r := range title.Audio {
+			for _, object := range append([]int{r.Init}, r.Objects...) {
+				dropped[object] = true
+			}
+		}
+		t.Titles[i].Audio = nil
+	}
+	if len(dropped) == 0 {
+		return t
+	}
+	for i, v := range t.Viewings {
+		t.Viewings[i].Parts = slices.DeleteFunc(v.Parts, func(p traces.Part) bool { return dropped[p.Object] })
+	}
+	t = t.Filter(func(v traces.Viewing) bool { return len(v.Parts) > 0 })
+	t.Assumptions = append(t.Assumptions,
+		"Where a title's sound is cut at other times than its picture, startup and stalls go by the picture alone.")
+	return t
+}
+
 // nameByFiles gives the objects of titles that were read from playlists the names of their files.
 // The reader calls each by its title, and its path from the folder that holds all of that title.
 func (l *Library) nameByFiles(t *traces.Trace, index map[string]int) {
