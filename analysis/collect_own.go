@@ -38,7 +38,8 @@ func (c *Collector) summarizeOwn(viewing int, v *watched, played []traces.Part) 
 func (c *Collector) opens(d *Delivery, opening traces.Part) bool {
 	title := c.w.Trace.Viewings[d.Viewing-1].Title
 	at, first := c.index.Locate(title, d.Object, d.Offset), c.index.Locate(title, opening.Object, opening.Offset)
-	return at.Position >= 0 && at.Position == first.Position && !at.Audio && c.index.Segment(title, at).Offset == d.Offset
+	return at.Position >= 0 && at.Position == first.Position && !at.Audio &&
+		c.index.Segment(title, at).Offset == d.Offset
 }
 
 // replace has a picture that has come whole play in the place of an earlier one, if that has yet to begin.

@@ -43,12 +43,30 @@ func TestAUsersPlayerMayReplaceSegmentsAndFetchBeyondItsEnd(t *testing.T) {
 		c.Arrive(1, object, 0, playout.Arrival{Start: at, End: at, Bytes: c.w.Trace.Objects[object].Size})
 	}
 	c.End(1, 7*time.Second, Complete, "")
-	if got, want := c.ownPlayouts[1], (&Playout{Startup: new(Seconds(1)), Rungs: []int{0, 0, 1}}); !reflect.DeepEqual(got, want) {
+	want := &Playout{Startup: new(Seconds(1)), Rungs: []int{0, 0, 1}}
+	if got := c.ownPlayouts[1]; !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 	f := c.Figures()
 	if f.FailedViewings > 0 || f.BytesDelivered != 66*units.KB || f.WastedBytes != 42*units.KB || f.Switches != 1 {
 		t.Errorf("the figures are %+v", f)
+	}
+}
+
+func TestAUsersPlayerMaySkipSomeOfAFilesHeader(t *testing.T) {
+	w := ownViewing().w
+	w.Trace.Titles[0].Renditions = []traces.Rendition{{
+		Bitrate: units.Kbit, Init: traces.NoObject, Objects: []int{4}, Offsets: []units.Bytes{0, 500, 700, 900, 1100},
+	}}
+	w.Trace.Viewings[0].Parts = []traces.Part{{Object: 4, Bytes: 500, Bitrate: units.Kbit}}
+	c := NewCollector(w)
+	c.ownPlayouts = map[int]*Playout{}
+	c.Begin(1, 0)
+	c.Arrive(1, 4, 0, playout.Arrival{Bytes: 200})
+	c.Arrive(1, 4, 300, playout.Arrival{Start: time.Second, End: time.Second, Bytes: 200})
+	c.End(1, 3*time.Second, Complete, "")
+	if startup, _ := c.Startup(1); startup != time.Second {
+		t.Errorf("it started after %v, want 1s", startup)
 	}
 }
 
@@ -71,7 +89,8 @@ func TestAPlayersEventsGiveItsStallsAndRungs(t *testing.T) {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 	c := ownViewing()
-	if got := shown(events, c.index, c.w.Trace.Viewings[0]); !slices.Equal(got, []ladder.Place{{Rung: 1}, {Position: 1}}) {
+	got := shown(events, c.index, c.w.Trace.Viewings[0])
+	if !slices.Equal(got, []ladder.Place{{Rung: 1}, {Position: 1}}) {
 		t.Errorf("it showed %+v", got)
 	}
 }

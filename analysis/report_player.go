@@ -74,7 +74,8 @@ func (r *reportedRun) drawBoth(v Playouts) []page.Block {
 	}
 	stalls := &chart.Chart{
 		Title: fmt.Sprintf("Viewing %d: time stalled so far", v.Viewing), Kind: chart.Curves,
-		X: chart.Axis{Label: "Time since it began", Unit: chart.Seconds}, Y: chart.Axis{Label: "Stalled", Unit: chart.Seconds},
+		X: chart.Axis{Label: "Time since it began", Unit: chart.Seconds},
+		Y: chart.Axis{Label: "Stalled", Unit: chart.Seconds},
 	}
 	names := []string{"from packets", r.Player}
 	for i, p := range []Playout{v.Packets, v.Player} {

@@ -60,7 +60,8 @@ func TestPacketsShowWhatBrowsersPlayed(t *testing.T) {
 		t.Run(player, func(t *testing.T) {
 			t.Parallel()
 			d := newWorkdir(t)
-			link := d.oneLink("rate_trace: 5s@2500kbit 10s@80kbit 100s@8mbit, reverse_rate: 2mbit, delay: 10ms, queue: 30kB")
+			link := d.oneLink("rate_trace: 5s@2500kbit 10s@80kbit 100s@8mbit, " +
+				"reverse_rate: 2mbit, delay: 10ms, queue: 30kB")
 			trace := d.write("trace.csv", "time,client,object,position,watch_time\n0,tv,film,2,22\n")
 			r := d.anyVerdict("run", trace, "--topology", link, "--media", media,
 				"--player", player, "--player-script", modules, "--player-config", config)

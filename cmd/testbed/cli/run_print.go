@@ -67,7 +67,8 @@ func printBeside(w io.Writer, r *analysis.Results) {
 func printPlayerEvents(w io.Writer, r *analysis.Results) {
 	own := r.PlayerEvents
 	fmt.Fprintf(w, "\n%s, with the packets' rung for %d of %s\n",
-		safetext.Terminal(r.Player+" "+own.Version+" in "+own.Browser), own.SameRung, words.Count(own.Segments, "segment"))
+		safetext.Terminal(r.Player+" "+own.Version+" in "+own.Browser),
+		own.SameRung, words.Count(own.Segments, "segment"))
 	printRows(w, [][]string{
 		{"", "from packets", "its own events"},
 		{"Mean startup latency", showTime(r.StartupLatency.Mean), showTime(own.StartupLatency.Mean)},

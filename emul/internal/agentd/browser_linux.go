@@ -1,6 +1,7 @@
 package agentd
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -128,10 +129,11 @@ func (t *tab) open() (err error) {
 		return nil
 	case err := <-t.page.Done:
 		return err
-	case err := <-t.process.exited:
-		return t.died(err)
+	case <-t.process.exited:
+		return t.died()
 	case <-time.After(browserStartTime):
-		return fmt.Errorf("the browser showed no page in %v; its output is in %s", browserStartTime, t.config.Player.Logs)
+		return fmt.Errorf("the browser showed no page in %v; its output is in %s",
+			browserStartTime, t.config.Player.Logs)
 	}
 }
 
@@ -157,10 +159,8 @@ func lowerPriority(group int) {
 	}
 }
 
-func (t *tab) died(how error) error {
-	if how == nil {
-		how = errors.New("exit status 0")
-	}
+func (t *tab) died() error {
+	how := cmp.Or(t.process.err, errors.New("exit status 0"))
 	return fmt.Errorf("the browser ended (%w); its output is in %s", how, t.config.Player.Logs)
 }
 
@@ -184,8 +184,8 @@ func (t *tab) play(job player.Job) error {
 		select {
 		case err := <-t.page.Done:
 			return err
-		case err := <-t.process.exited:
-			return t.died(err)
+		case <-t.process.exited:
+			return t.died()
 		case <-tick:
 		}
 		if now := [2]int64{int64(t.page.Position()), int64(t.taken())}; now != last {

@@ -55,8 +55,9 @@ func (d *playerProxy) runCommand(job player.Job) error {
 		return err
 	}
 	defer process.kill()
-	if err := <-process.exited; err != nil {
-		return fmt.Errorf("the player failed (%w); its output is in %s", err, d.config.Player.Logs)
+	<-process.exited
+	if process.err != nil {
+		return fmt.Errorf("the player failed (%w); its output is in %s", process.err, d.config.Player.Logs)
 	}
 	return nil
 }
@@ -64,8 +65,9 @@ func (d *playerProxy) runCommand(job player.Job) error {
 // playerProcess is a player's program, in a process group of its own.
 type playerProcess struct {
 	group int
-	// exited gives the outcome, and is then closed.
-	exited chan error
+	// exited is closed once err has the outcome.
+	exited chan struct{}
+	err    error
 }
 
 func (d *playerProxy) startProcess(cmd *exec.Cmd) (*playerProcess, error) {
@@ -78,9 +80,9 @@ func (d *playerProxy) startProcess(cmd *exec.Cmd) (*playerProcess, error) {
 	if err := cmd.Start(); err != nil {
 		return nil, fmt.Errorf("starting the player: %w", err)
 	}
-	p := &playerProcess{group: cmd.Process.Pid, exited: make(chan error, 1)}
+	p := &playerProcess{group: cmd.Process.Pid, exited: make(chan struct{})}
 	go func() {
-		p.exited <- cmd.Wait()
+		p.err = cmd.Wait()
 		close(p.exited)
 	}()
 	return p, nil

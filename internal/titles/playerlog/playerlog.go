@@ -10,7 +10,7 @@ import (
 	"testbed/units"
 )
 
-// Folder, in a run's, has each viewing's events and the output of its player. No node can have its name.
+// Folder is where a run keeps each viewing's events and its player's output. No node can have its name.
 const Folder = "logs/_players"
 
 // File names a viewing's events within Folder.
