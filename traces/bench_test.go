@@ -59,7 +59,7 @@ func BenchmarkRead(b *testing.B) {
 		b.Run(name, func(b *testing.B) {
 			path := writeBenchLog(b, name == "mixed")
 			if *benchWrite != "" {
-				b.Skip("the log is for scripts/bench-traces")
+				b.Skip("the log is for scripts/bench")
 			}
 			for b.Loop() {
 				if _, err := traces.Read([]string{path}, traces.Options{Strict: true}); err != nil {

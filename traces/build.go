@@ -1,6 +1,7 @@
 package traces
 
 import (
+	"runtime/debug"
 	"time"
 
 	"testbed/traces/internal/bulk"
@@ -11,10 +12,13 @@ import (
 // clients and objects anew in order of first use.
 type builder struct {
 	viewings []Viewing
-	// parts backs the Parts of many viewings.
+	// parts backs the Parts of many viewings. expected is about how many are still to be given room.
 	parts            []Part
+	expected         int
 	clients, objects renumbering
 	bitrates         []units.Rate
+	// ownsTitles lets finish change the titles that it is given, and not copy them.
+	ownsTitles bool
 }
 
 type renumbering struct {
@@ -44,13 +48,15 @@ func (r *renumbering) lookUp(old int) int {
 }
 
 func newBuilder(viewings, parts int) *builder {
-	return &builder{viewings: bulk.Make[Viewing](viewings)[:0], parts: bulk.Make[Part](parts)}
+	return &builder{viewings: bulk.Make[Viewing](viewings)[:0], expected: parts}
 }
 
 // begin starts a viewing with room for exactly its parts, so that appending to it cannot harm another's.
 func (b *builder) begin(start time.Duration, client, parts int) {
 	if len(b.parts) < parts {
-		b.parts = make([]Part, max(parts, 4096))
+		// A slab at a time, since a reader frees its own memory as it goes.
+		b.parts = bulk.Make[Part](max(parts, min(b.expected, bulk.SlabItems), 4096))
+		b.expected -= len(b.parts)
 	}
 	b.viewings = append(b.viewings, Viewing{Start: start, Client: b.clients.of(client), Parts: b.parts[:0:parts]})
 	b.parts = b.parts[parts:]
@@ -81,4 +87,12 @@ func (b *builder) finish(client func(int) string, object func(int) (string, unit
 	bulk.Release(b.objects.old)
 	b.addTitles(t, titles)
 	return t
+}
+
+// freeScratch gives back the memory that it took to read a large trace, before the caller adds its own to that.
+func (t *Trace) freeScratch() {
+	const large = 100_000
+	if len(t.Objects)+len(t.Viewings) >= large {
+		debug.FreeOSMemory()
+	}
 }

@@ -47,7 +47,13 @@ func (b *builder) addTitles(t *Trace, known []Title) {
 		}
 		v.Title = int(numbers[key] - 1)
 	}
-	bulk.Each(len(renamed), 128, func(i int) { t.Titles[renamed[i]] = t.Titles[renamed[i]].renumber(b.objects.lookUp) })
+	bulk.Each(len(renamed), 128, func(i int) {
+		title := &t.Titles[renamed[i]]
+		if !b.ownsTitles {
+			title.detach()
+		}
+		title.renumber(b.objects.lookUp)
+	})
 	nameApart(t.Titles, renamed)
 }
 
@@ -132,24 +138,37 @@ func (t *Trace) fileRendition(object int) Rendition {
 	return Rendition{Bitrate: t.Objects[object].Bitrate, Init: NoObject, Objects: []int{object}}
 }
 
-// renumber copies a title with other numbers for its objects. A rendition in one file goes if its file does.
-func (t Title) renumber(fresh func(old int) int) Title {
-	copyAll := func(renditions []Rendition) (copies []Rendition) {
+// detach makes a title share nothing with the one that it was copied from.
+func (t *Title) detach() {
+	t.Renditions, t.Audio, t.Durations = slices.Clone(t.Renditions), slices.Clone(t.Audio), slices.Clone(t.Durations)
+	for _, renditions := range [][]Rendition{t.Renditions, t.Audio} {
+		for i, r := range renditions {
+			renditions[i].Objects, renditions[i].Offsets = slices.Clone(r.Objects), slices.Clone(r.Offsets)
+		}
+	}
+}
+
+// renumber gives a title's objects other numbers. A rendition in one file goes if its file does.
+func (t *Title) renumber(fresh func(old int) int) {
+	renumberAll := func(renditions []Rendition) []Rendition {
+		kept := renditions[:0]
 		for _, r := range renditions {
-			r.Init, r.Objects, r.Offsets = fresh(r.Init), slices.Clone(r.Objects), slices.Clone(r.Offsets)
+			r.Init = fresh(r.Init)
 			for i, old := range r.Objects {
 				r.Objects[i] = fresh(old)
 			}
 			isFile := len(t.Durations) == 0 || len(r.Offsets) > 0
 			if !isFile || r.Init != NoObject || !slices.Contains(r.Objects, NoObject) {
-				copies = append(copies, r)
+				kept = append(kept, r)
 			}
 		}
-		return copies
+		if len(kept) == 0 {
+			return nil
+		}
+		return kept
 	}
-	t.Renditions, t.Audio, t.Durations = copyAll(t.Renditions), copyAll(t.Audio), slices.Clone(t.Durations)
+	t.Renditions, t.Audio = renumberAll(t.Renditions), renumberAll(t.Audio)
 	if len(t.Renditions) == 0 {
 		t.Renditions, t.Audio = t.Audio, nil
 	}
-	return t
 }

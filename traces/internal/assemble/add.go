@@ -114,9 +114,9 @@ func (l *Log) keep(r *request, d detail) {
 		d.offset = record.Unknown // The kind implies it.
 	}
 	if d != noDetail {
-		r.detail = l.details.Add(d)
+		r.detail = l.details.add(d, r.start)
 	}
-	l.requests.Add(*r)
+	l.requests.add(*r, r.start)
 }
 
 // offsetOf is Unknown only for a range.

@@ -123,7 +123,6 @@ func (l *Log) findBeginning(v *video) {
 		end = min(end+duration, math.MaxInt64/4)
 		ends[i] = end
 	}
-	zero := l.timeZero()
 	v.Began = math.MaxInt64
 	for _, r := range v.rungs {
 		for position, index := range r.Objects {
@@ -136,9 +135,9 @@ func (l *Log) findBeginning(v *video) {
 				v.Began = o.told.began
 				return
 			case len(ends) > 0:
-				v.Began = min(v.Began, o.firstAsked-zero-ends[position])
+				v.Began = min(v.Began, o.firstAsked-l.zero-ends[position])
 			default:
-				v.Began = min(v.Began, o.firstAsked-zero)
+				v.Began = min(v.Began, o.firstAsked-l.zero)
 			}
 		}
 	}

@@ -55,17 +55,22 @@ func (l *Log) members(first uint32) iter.Seq[*request] {
 // join links the requests of each viewing, one client at a time.
 func (l *Log) join() {
 	// Objects are large, and looking one up for each request is slow.
-	joinable, isFile := make([]bool, l.objects.Len()), make([]bool, l.objects.Len())
+	count := l.objects.Len()
+	joinable, isFile, chosen := make([]bool, count), make([]bool, count), make([]bool, count)
 	for i := range l.objects.Len() {
 		o := l.objects.At(i)
 		isFile[i] = o.segment == nil && o.kind != names.Manifest
 		joinable[i] = !isFile[i] || o.ranged || o.told != nil
+		chosen[i] = o.chosen
 	}
 	readsFiles := make([]bool, l.clients.Len())
 	clients := dealOut(l.order, len(readsFiles), func(index uint32) int {
 		r := l.requests.At(index)
 		grouped := r.kind == record.Row || r.kind == record.Play
-		if grouped && l.details.At(r.detail).group == 0 || !grouped && !joinable[r.object] {
+		if !grouped && !joinable[r.object] {
+			return -1
+		}
+		if grouped && (l.details.At(r.detail).group == 0 || !chosen[r.object]) {
 			return -1
 		}
 		readsFiles[r.client] = readsFiles[r.client] || !grouped && isFile[r.object]
@@ -75,17 +80,21 @@ func (l *Log) join() {
 	for i := range l.next {
 		l.next[i] = endOfViewing
 	}
-	bulk.Each(len(readsFiles), blockOf(len(readsFiles), len(clients.items)), func(client int) {
-		if !readsFiles[client] {
-			l.joinClient(clients.pile(client))
-		}
-	})
-	// What one client shows of a file bears on how the next one's ranges are joined.
-	for client, reads := range readsFiles {
-		if reads {
-			l.joinClient(clients.pile(client))
+	joinClients := func(from, to int, withFiles bool) {
+		groups := map[uint64]chain{}
+		for client := from; client < to; client++ {
+			if requests := clients.pile(client); readsFiles[client] == withFiles && len(requests) > 1 {
+				groups = emptied(groups)
+				l.joinClient(requests, groups)
+			}
 		}
 	}
+	bulk.Blocks(len(readsFiles), blockOf(len(readsFiles), len(clients.items)), func(from, to int) struct{} {
+		joinClients(from, to, false)
+		return struct{}{}
+	})
+	// What one client shows of a file bears on how the next one's ranges are joined.
+	joinClients(0, len(readsFiles), true)
 	bulk.Release(clients.items)
 	for _, index := range l.order {
 		if !l.requests.At(index).follows {
@@ -116,7 +125,8 @@ func (l *Log) listAsked() {
 	for _, index := range l.order {
 		r := l.requests.At(index)
 		if !seen[r.object] {
-			seen[r.object], l.objects.At(r.object).firstAsked = true, r.start
+			o := l.objects.At(r.object)
+			seen[r.object], o.firstAsked, o.played = true, r.start, o.chosen
 			l.asked = append(l.asked, r.object)
 		}
 	}
@@ -148,14 +158,10 @@ func (v *fileViewing) startsOver(r *request, offset units.Bytes, whole bool) boo
 	return v.finished && (offset == 0 || whole && !returns)
 }
 
-func (l *Log) joinClient(requests []uint32) {
-	if len(requests) < 2 {
-		return
-	}
-	groups := map[uint64]chain{}
+func (l *Log) joinClient(requests []uint32, groups map[uint64]chain) {
 	sessions := map[uint64]session{}
 	files := map[fileKey]*fileViewing{}
-	players := map[uint16]*player{}
+	players := map[uint32]*player{} // Keys of 16 bits are slower.
 	for i, index := range requests {
 		if i%preloaded == 0 {
 			l.preload(requests[i:min(i+preloaded, len(requests))])
@@ -174,10 +180,10 @@ func (l *Log) joinClient(requests []uint32) {
 			groups[group] = c
 			continue
 		}
-		o, p := l.objects.At(r.object), players[r.agent]
+		o, p := l.objects.At(r.object), players[uint32(r.agent)]
 		if p == nil && (o.kind == names.Manifest || o.segment != nil) {
 			p = &player{Log: l}
-			players[r.agent] = p
+			players[uint32(r.agent)] = p
 		}
 		switch {
 		case o.kind == names.Manifest:

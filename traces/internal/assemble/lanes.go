@@ -40,6 +40,10 @@ func (l *Log) shaped() iter.Seq2[uint32, []Part] {
 				return
 			}
 			shaping.Wait()
+			// The trace grows into the room of the requests. An init segment may precede its viewing by a gap.
+			passed := l.requests.At(firsts[0]).start - l.ViewingGap
+			l.requests.forgetBefore(passed)
+			l.details.forgetBefore(passed)
 			ready, next = next, ready
 		}
 		ready.each(yield)
@@ -64,7 +68,11 @@ func (w *window) shape(l *Log, firsts []uint32) {
 		lane := &w.lanes[number]
 		lane.Log, lane.all, lane.ends = l, lane.all[:0], append(lane.ends[:0], 0)
 		for _, first := range lane.firsts {
-			lane.all = append(lane.all, lane.shape(first)...)
+			parts := lane.shape(first)
+			if len(lane.all)+len(parts) > cap(lane.all) {
+				lane.all = slices.Grow(lane.all, len(lane.all)+len(parts)) // Smaller steps leave more garbage.
+			}
+			lane.all = append(lane.all, parts...)
 			lane.ends = append(lane.ends, len(lane.all))
 		}
 	})

@@ -1,6 +1,39 @@
 package assemble
 
-import "testbed/traces/internal/bulk"
+import (
+	"math"
+	"time"
+
+	"testbed/traces/internal/bulk"
+)
+
+// timeline is a list whose items are needed only until their time has been passed.
+type timeline[T any] struct {
+	bulk.List[T]
+	// latest is by slab, and is never for one that is not to be released, or not again.
+	latest []time.Duration
+}
+
+const never = math.MaxInt64
+
+func (t *timeline[T]) add(item T, at time.Duration) (index uint32) {
+	index = t.Add(item)
+	slab := int(index / bulk.SlabItems)
+	if slab == len(t.latest) {
+		t.latest = append(t.latest, at)
+	}
+	t.latest[slab] = max(t.latest[slab], at)
+	return index
+}
+
+func (t *timeline[T]) forgetBefore(at time.Duration) {
+	for slab, latest := range t.latest {
+		if latest < at {
+			t.ReleaseSlab(slab)
+			t.latest[slab] = never
+		}
+	}
+}
 
 // numbering gives each distinct text a number, counting from 1.
 type numbering map[string]uint32

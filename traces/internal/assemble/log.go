@@ -89,19 +89,20 @@ type Log struct {
 	waitingCount int
 	held         record.Held
 
-	requests bulk.List[request]
-	details  bulk.List[detail]
+	requests timeline[request]
+	details  timeline[detail]
 	events   bulk.List[event]
 	verdicts bulk.List[verdict]
 	catalogue
 	groups numbering
 
 	started, dated, hasZero bool
-	zero                    time.Duration
-	sawVideo, clientless    bool
-	sawRows, sawStreams     bool
-	counts                  counts
-	gapWasSet               bool
+	// zero is as logged if hasZero, until findVideos settles it.
+	zero                 time.Duration
+	sawVideo, clientless bool
+	sawRows, sawStreams  bool
+	counts               counts
+	gapWasSet            bool
 
 	// order lists the replayed requests by time; next links those of a viewing.
 	order, next []uint32
@@ -111,6 +112,7 @@ type Log struct {
 	sets   disjoint.Sets
 	shared []bool
 	tracks []*track
+	videos []*video
 	// joining guards what clients that are joined at the same time find out about segments and their tracks.
 	joining sync.Mutex
 	// paces holds the segment duration that each title's viewers show.
@@ -141,7 +143,7 @@ func New(s Settings, notes *record.Notes) (*Log, error) {
 	l.textIndex, l.sessionIndex, l.families = map[string]uint32{}, map[string]uint32{}, numbering{}
 	l.clientIndex, l.spellings = map[string]uint32{}, map[string]uint32{}
 	l.ViewingGap = cmp.Or(s.ViewingGap, DefaultViewingGap)
-	l.details.Add(noDetail)
+	l.details.add(noDetail, never)
 	if s.Include != "" && s.Include != "media" && s.Include != "all" {
 		var err error
 		l.globs, err = names.ParseGlobs(s.Include)
@@ -174,7 +176,7 @@ func (l *Log) Finish(ctx context.Context, advance func(done, steps int)) error {
 		func() { bulk.Together(l.sortByTime, l.findSegments) },
 		l.join, l.alignTracks, l.findSound, l.splitReusedNames, l.measureStreams,
 		func() { bulk.Together(l.uniteObjects, l.listAsked, l.measurePaces) },
-		l.measureTracks,
+		l.measureTracks, l.findVideos,
 	}
 	for i, step := range steps {
 		if err := ctx.Err(); err != nil {
@@ -214,9 +216,7 @@ func (l *Log) sortByTime() {
 		if inOrder {
 			continue
 		}
-		slices.SortFunc(sorted, func(a, b timed) int {
-			return int(cmp.Or(a.start-b.start, time.Duration(a.index)-time.Duration(b.index)))
-		})
+		slices.SortStableFunc(sorted, func(a, b timed) int { return cmp.Compare(a.start, b.start) })
 		for i := range sorted {
 			stretch[i] = sorted[i].index
 		}

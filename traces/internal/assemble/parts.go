@@ -58,13 +58,12 @@ func (l *Log) timeZero() time.Duration {
 	return 0
 }
 
-// Viewings yields them in order of start, once. Objects have their sizes only afterwards.
+// Viewings yields them in order of start, once. Object must wait until it has ended, since sizes change meanwhile.
 func (l *Log) Viewings() iter.Seq[Viewing] {
 	return func(yield func(Viewing) bool) {
-		zero := l.timeZero()
 		for first, parts := range l.shaped() {
 			r := l.requests.At(first)
-			if !yield(Viewing{r.start - zero, int(r.client), parts, first}) {
+			if !yield(Viewing{r.start - l.zero, int(r.client), parts, first}) {
 				return
 			}
 		}
@@ -72,19 +71,14 @@ func (l *Log) Viewings() iter.Seq[Viewing] {
 	}
 }
 
-// conclude draws from the requests all that is left to say, and frees their room for the trace.
+// conclude says what is left to say once the parts are known.
 func (l *Log) conclude() {
-	l.compareHosts()
-	bulk.Together(l.findTitles, l.warnOfTokens)
-	l.forgetInferences()
-	l.report()
-	l.tallyVerdicts()
-	if l.dated {
-		l.Epoch = time.Unix(0, int64(l.timeZero())).UTC()
-	}
 	l.requests.Release()
 	l.details.Release()
 	bulk.Release(l.next)
+	l.finishTitles()
+	l.forgetInferences()
+	l.report()
 }
 
 // Client returns a client's name.
@@ -113,7 +107,6 @@ func (s *shaper) shape(first uint32) []Part {
 	previous := units.Bytes(0)
 	for r := range s.allMembers(first) {
 		o := s.objects.At(r.object)
-		o.played = true
 		cursor, again := s.cursors[r.object]
 		p := Part{Object: int(r.object), Offset: s.offsetOf(r), Bytes: r.bytes, Bitrate: s.details.At(r.detail).rate}
 		excess := max(p.Offset, 0) + p.Bytes - o.size
@@ -156,7 +149,7 @@ func (s *shaper) unmeasured(o *object, kind record.Kind, offset units.Bytes) (fr
 	if o.size == 0 {
 		s.counts.unsized.Add(1)
 		length := defaultLength
-		if o.segment != nil {
+		if o.isFetchedSegment() {
 			length = s.durationOf(o)
 		}
 		rate := cmp.Or(o.rate, s.Bitrate, DefaultBitrate)
@@ -173,11 +166,11 @@ func (s *shaper) unmeasured(o *object, kind record.Kind, offset units.Bytes) (fr
 func (o *object) place(cursor, bytes units.Bytes, maySeek bool) units.Bytes {
 	size := o.knownSize()
 	switch {
-	case o.segment != nil && !o.piecemeal && (size == 0 || cursor+bytes > size):
+	case o.isFetchedSegment() && !o.piecemeal && (size == 0 || cursor+bytes > size):
 		return 0
 	case size == 0:
 		return cursor
-	case maySeek && !o.isRound(bytes) && o.segment == nil, cursor+bytes > size:
+	case maySeek && !o.isRound(bytes) && !o.isFetchedSegment(), cursor+bytes > size:
 		return max(size-bytes, 0)
 	}
 	return cursor

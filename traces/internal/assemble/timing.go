@@ -42,9 +42,13 @@ func (l *Log) rateOf(o *object) units.Rate {
 	return o.rate
 }
 
+// isFetchedSegment leaves out those of rows, which are shaped as they are written.
+func (o *object) isFetchedSegment() bool { return o.segment != nil && !o.listed }
+
 // timesBySlot reports whether a segment's rate follows from its duration.
 func (l *Log) timesBySlot(o *object) bool {
-	return o.segment != nil && o.rare().length == 0 && (l.Bitrate == 0 || l.SegmentDuration > 0 || o.toldDuration() > 0)
+	byDuration := l.Bitrate == 0 || l.SegmentDuration > 0 || o.toldDuration() > 0
+	return byDuration && o.isFetchedSegment() && o.rare().length == 0
 }
 
 // A slot is one segment's worth of playing time, shared by the tracks that are fetched for it.
@@ -84,8 +88,8 @@ func (s *slots) of(number int64) *slot {
 func (s *shaper) timeSegments() {
 	s.slots = slots{s.slots.all[:0], emptied(s.slots.index)}
 	hasPicture := s.counts.stretchedSound && slices.ContainsFunc(s.parts, func(p Part) bool {
-		segment := s.objects.At(uint32(p.Object)).segment
-		return segment != nil && !segment.init && !segment.Audio
+		o := s.objects.At(uint32(p.Object))
+		return o.isFetchedSegment() && !o.segment.init && !o.segment.Audio
 	})
 	// Sound that is cut to another length plays within the time of the picture that follows it.
 	var carried units.Bytes

@@ -45,11 +45,51 @@ type video struct {
 	positions int
 	// listed says that a table gives the place of every object.
 	listed bool
+	// segmented says that it is all segments. placed has the positions of those with no number.
+	segmented bool
+	placed    map[uint32]int64
 }
 
-func (l *Log) findTitles() {
+// findVideos draws from the requests all but the parts, so that they can be freed as those are made.
+func (l *Log) findVideos() {
+	l.zero = l.timeZero()
+	if l.dated {
+		l.Epoch = time.Unix(0, int64(l.zero)).UTC()
+	}
 	l.findListedSegments()
-	videos := l.gatherVideos()
+	gather := func() { l.videos = l.gatherVideos() }
+	bulk.Together(gather, l.warnOfTokens, l.compareHosts, l.tallyVerdicts)
+	bulk.Each(len(l.videos), blockOf(len(l.videos), 4*len(l.asked)), func(i int) { l.study(l.videos[i]) })
+}
+
+// study names a video, and sees what its viewings show of it.
+func (l *Log) study(v *video) {
+	l.preloadVideo(v)
+	l.nameVideo(v)
+	files, numbered, unnumbered := 0, 0, 0
+	v.listed = true
+	for _, index := range v.objects {
+		o := l.objects.At(index)
+		v.listed = v.listed && o.isPlaced()
+		switch {
+		case o.segment == nil:
+			files++
+		case o.segment.init:
+		case o.segment.number == names.Unnumbered:
+			unnumbered++
+		default:
+			numbered++
+		}
+	}
+	v.segmented = files == 0 && numbered+unnumbered > 0
+	v.Live = v.segmented && l.isLive(v)
+	if v.segmented && !v.listed && unnumbered > 0 {
+		v.placed = l.placeUnnumbered(v)
+	}
+}
+
+func (l *Log) finishTitles() {
+	videos := l.videos
 	l.spareHoles = spareHoles + holesPerObject*int64(l.objects.Len())
 	l.layOutAll(videos)
 	uses := map[string]int{}
@@ -189,7 +229,10 @@ func (l *Log) nameVideo(v *video) {
 			long, short = append(long, name), append(short, name)
 		case o.segment.track != last && (!o.segment.init || len(v.objects) == 1):
 			last = o.segment.track
-			long, short = append(long, l.shown(o, last.Title)), append(short, l.shown(o, last.Short))
+			name, brief := l.shown(o, last.Title), l.shown(o, last.Short)
+			if len(long) == 0 || name != long[len(long)-1] || brief != short[len(short)-1] {
+				long, short = append(long, name), append(short, brief)
+			}
 		}
 	}
 	if len(long) == 0 {

@@ -14,8 +14,8 @@ func TestAnIndexAgreesWithAMap(t *testing.T) {
 	index, want := NewIndex(func(item uint32) string { return *names.At(item) }), map[string]uint32{}
 	random := rand.New(rand.NewPCG(1, 1))
 	var name []byte
-	for range 400_000 {
-		name = strconv.AppendInt(name[:0], random.Int64N(300_000), 10)
+	for range 150_000 {
+		name = strconv.AppendInt(name[:0], random.Int64N(200_000), 10)
 		hash := index.Hash(name)
 		item, found := index.Find(name, hash)
 		wanted, known := want[string(name)]

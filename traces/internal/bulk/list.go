@@ -2,8 +2,8 @@ package bulk
 
 const (
 	chunkBits = 10
-	// A List takes its chunks from slabs, which double up to this many.
-	slabChunks = 128
+	// SlabItems is the size up to which the slabs that a List takes its chunks from double.
+	SlabItems = 64 << chunkBits
 )
 
 // List grows without copying, so that millions of items never need twice their room. The zero value is empty.
@@ -33,11 +33,20 @@ func (l *List[T]) Add(item T) (index uint32) {
 
 func (l *List[T]) grow() {
 	if len(l.spare) == 0 {
-		l.spare = Make[T](min(max(len(l.chunks), 1), slabChunks) << chunkBits)
+		l.spare = Make[T](min(max(len(l.chunks), 1)<<chunkBits, SlabItems))
 		l.slabs = append(l.slabs, l.spare)
 	}
 	l.chunks = append(l.chunks, (*[1 << chunkBits]T)(l.spare))
 	l.spare = l.spare[1<<chunkBits:]
+}
+
+// ReleaseSlab is Release for only the SlabItems items from number*SlabItems on.
+func (l *List[T]) ReleaseSlab(number int) {
+	at := len(l.slabs) - 1 - int((l.length-1)/SlabItems) + number
+	Release(l.slabs[at])
+	for ; number == 0 && at > 0; at-- { // The first items are in several smaller slabs.
+		Release(l.slabs[at-1])
+	}
 }
 
 // Release empties a list whose items have no pointers, as Release does a table.

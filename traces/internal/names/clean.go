@@ -64,8 +64,14 @@ var (
 	playNumber = lazy.Regexp(`/(media|chunklist|chunk|segment|manifest)([^/]*)_w\d{5,}`)
 )
 
+// marksToken has a byte of each thing that AppendPath looks for.
+var marksToken = [256]bool{'=': true, '%': true, '(': true, '_': true}
+
 // AppendPath appends a path without the parts that differ from one viewer to the next.
 func AppendPath(dst, path []byte) []byte {
+	if !slices.ContainsFunc(path, func(c byte) bool { return marksToken[c] }) {
+		return append(dst, path...)
+	}
 	if bytes.IndexByte(path, '=') >= 0 || contains(path, "%3", '%') || contains(path, "/md5(", '(') {
 		path = pathToken().ReplaceAll(path, []byte("$1$2$3"))
 	}
