@@ -65,10 +65,10 @@ func TestTheSimulatorStandsInForTheOtherHomes(t *testing.T) {
 func TestThePaceFollowsTheHost(t *testing.T) {
 	const allowed = time.Minute
 	f, before := evening(t, Scenario{}), 0
-	for _, frames := range []float64{8_000, 60_000, 400_000} {
+	for _, frames := range []float64{14_000, 100_000, 680_000} {
 		c := pacer{runs: []*forecast{f}, host: netns.Host{FramesPerSecond: frames, FaithfulShare: 0.6, Lateness: 50 * time.Microsecond}, top: highestAutoSpeed}
 		e := testenv.Must(c.choose(t.Context(), allowed, allowed))
-		if c.takes(e) > allowed || e.Speed > c.faithful(e) || e.viewings <= before || (e.Speed < 1) != (frames < 20_000) && frames != 60_000 {
+		if c.takes(e) > allowed || e.Speed > c.faithful(e) || e.viewings <= before || (e.Speed < 1) != (frames < 20_000) && frames != 100_000 {
 			t.Errorf("at %v frames a second: %+v measures %d viewings in %v, faithfully up to speed %v", frames, e.Pace, e.viewings, c.takes(e), c.faithful(e))
 		}
 		before = e.viewings

@@ -23,6 +23,7 @@ type Profile struct {
 	world        *world
 	since        time.Duration
 	busy         bool
+	transfers    int
 	load         float64
 }
 
@@ -49,11 +50,20 @@ func (p *Profile) attach(w *world) {
 	}
 }
 
+// frameCost weighs a frame against one of the single flow by which a host is measured. The more
+// transfers share a load, the fewer of one's frames are due together, and cross the delay line as one packet.
+func frameCost(transfers int) float64 {
+	const few, many, loneFrame = 4, 16, 1.5
+	crowding := float64(min(max(transfers, few), many)-few) / (many - few)
+	return 1 + crowding*(loneFrame-1)
+}
+
 // note books the time since it was last called.
 func (p *Profile) note() {
 	now := p.world.loop.Now()
 	if p.busy && p.load >= 1 {
-		p.framesAtLoad[min(int(stepsPerOctave*math.Log2(p.load)), len(p.framesAtLoad)-1)] += p.load * (now - p.since).Seconds()
+		step := int(stepsPerOctave * math.Log2(p.load*frameCost(p.transfers)))
+		p.framesAtLoad[min(step, len(p.framesAtLoad)-1)] += p.load * (now - p.since).Seconds()
 	}
 	for p.busy && p.since < now {
 		i, until := int(p.since/p.SliceLength), now
@@ -67,7 +77,7 @@ func (p *Profile) note() {
 	if p.busy && p.world.fetching == 0 {
 		p.Lulls++
 	}
-	p.since, p.busy = now, p.world.fetching > 0
+	p.since, p.busy, p.transfers = now, p.world.fetching > 0, p.world.fetching
 }
 
 // Total is the sum of the slices.
@@ -78,7 +88,7 @@ func (p *Profile) Total() (total Slice) {
 	return total
 }
 
-// Load is the frames a second at or below which the given share of all frames crossed.
+// Load is the frames a second at or below which the given share of all frames crossed, weighed by frameCost.
 func (p *Profile) Load(share float64) float64 {
 	var total, seen float64
 	for _, frames := range p.framesAtLoad {
