@@ -38,6 +38,9 @@ func ReadContext(ctx context.Context, paths []string, opts Options) (*Trace, err
 	go func() {
 		defer close(done)
 		t, err = read(ctx, paths, opts, stage)
+		if err == nil {
+			t.freeScratch()
+		}
 	}()
 	select {
 	case <-done:
@@ -52,7 +55,7 @@ func ReadContext(ctx context.Context, paths []string, opts Options) (*Trace, err
 // A phase is a stretch of the time that reading takes, in thousandths, as measured on HLS logs.
 type phase struct{ from, to int64 }
 
-var parsingPhase, joiningPhase, collectingPhase = phase{0, 500}, phase{500, 920}, phase{920, 1000}
+var parsingPhase, joiningPhase, collectingPhase = phase{0, 550}, phase{550, 820}, phase{820, 1000}
 
 func (p phase) show(stage *progress.Stage, done, total int64) {
 	if total > 0 {
@@ -211,6 +214,7 @@ func (r *reading) collect(ctx context.Context, traceRequests bool) (*Trace, erro
 	log := r.log
 	viewings, parts := log.Counts()
 	b := newBuilder(viewings, parts)
+	b.ownsTitles = true
 	for v := range log.Viewings() {
 		if err := ctx.Err(); err != nil {
 			return nil, err
