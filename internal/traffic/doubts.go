@@ -71,7 +71,8 @@ func (s *Summary) warnOfFile(path string, f packets.File) {
 		s.warn("%s: %v; the figures are for what came before", path, f.Err)
 	}
 	for _, link := range slices.Sorted(maps.Keys(f.UnknownLinks)) {
-		warnOf(s, f.UnknownLinks[link], fmt.Sprintf("%s: packets of link type %d, which cannot be read", path, link), "capture on an Ethernet, loopback or IP interface, or with -i any")
+		warnOf(s, f.UnknownLinks[link], fmt.Sprintf("%s: packets of link type %d, which cannot be read", path, link),
+			"capture on an Ethernet, loopback or IP interface, or with -i any")
 	}
 	warnOf(s, f.Malformed, path+": packets with cut or impossible headers", "they are left out")
 	warnOf(s, f.Fragments, path+": later fragments of IP packets", "they are not reassembled")
@@ -84,7 +85,7 @@ var obstacles = []struct {
 	name, advice string
 }{
 	{decrypt.NoKey, "TLS connections with no key",
-		"their requests cannot be known; set SSLKEYLOGFILE for the client while you capture, and give that file as --keylog"},
+		"their requests cannot be known; capture with SSLKEYLOGFILE set for the client, and give it as --keylog"},
 	{decrypt.NoEarlyKey, "TLS connections with no key for early data",
 		"the key log lacks CLIENT_EARLY_TRAFFIC_SECRET; turn 0-RTT off in the client or the server"},
 	{decrypt.NoHandshake, "TLS connections with no handshake",
@@ -97,8 +98,10 @@ var obstacles = []struct {
 		"they are decrypted up to a record that the key does not open; the key log or the capture is damaged"},
 	{decrypt.UnknownCipher, "TLS connections with an unknown cipher",
 		"only AES-GCM and ChaCha20-Poly1305 in TLS 1.2 and 1.3 are decrypted; --json names each connection's"},
-	{decrypt.Malformed, "TLS connections that are malformed", "they are decrypted up to the first record that is not TLS"},
-	{QUIC, "QUIC flows", "their requests cannot be known; turn QUIC off in the player, as with chromium --disable-quic"},
+	{decrypt.Malformed, "TLS connections that are malformed",
+		"they are decrypted up to the first record that is not TLS"},
+	{QUIC, "QUIC flows",
+		"their requests cannot be known; turn QUIC off in the player, as with chromium --disable-quic"},
 	{HTTP2, "unread HTTP/2 connections", "they show no request"},
 	{Tunnel, "connections that CONNECT or Upgrade turned to another protocol",
 		"what followed has per-connection figures alone"},
@@ -115,12 +118,16 @@ func (d *doubts) explain(s *Summary) {
 		warnOf(s, t.connections, kind.name, fmt.Sprintf("they carried %v; %s", t.bytes, kind.advice))
 	}
 	if d.missed > 0 {
-		s.warn("%v were delivered but are in no captured packet; they are counted, at the time of their acknowledgement", d.missed)
+		s.warn("%v were delivered but are in no captured packet; "+
+			"they are counted, at the time of their acknowledgement", d.missed)
 	}
-	warnOf(s, d.cutHeads, "connections on which the head of a message was not captured whole", "deliveries may be missing; capture whole packets, as with tcpdump -s 0")
+	warnOf(s, d.cutHeads, "connections on which the head of a message was not captured whole",
+		"deliveries may be missing; capture whole packets, as with tcpdump -s 0")
 	warnOf(s, d.odd, "connections that could not be followed throughout", "the first is "+d.firstOdd)
 	warnOf(s, d.unasked, "responses whose request was not captured", "they have no path, and start with the response")
 	warnOf(s, d.incomplete, "deliveries that did not come to their end", "they count as far as they arrived in order")
-	warnOf(s, d.estimated, "deliveries whose size is an estimate", "their length or the sizes of their chunks were not captured")
-	warnOf(s, d.evicted, "idle connections that were forgotten to save memory", "a response that went on later counts as incomplete")
+	warnOf(s, d.estimated, "deliveries whose size is an estimate",
+		"their length or the sizes of their chunks were not captured")
+	warnOf(s, d.evicted, "idle connections that were forgotten to save memory",
+		"a response that went on later counts as incomplete")
 }

@@ -58,8 +58,8 @@ func (k *keyring) readFile(path string) error {
 		return fmt.Errorf("%s: %w", f.Name, err)
 	}
 	if account.Secrets == 0 && account.BadLines > 0 {
-		return fmt.Errorf("%s is no key log: neither line %d nor any other is LABEL RANDOM SECRET, with the last two in "+
-			"hexadecimal; name the file that SSLKEYLOGFILE named, since a server's private key cannot serve",
+		return fmt.Errorf("%s is no key log: neither line %d nor any other is LABEL RANDOM SECRET, "+
+			"with the last two in hexadecimal; name the file that SSLKEYLOGFILE named, not a private key",
 			f.Name, account.FirstBad)
 	}
 	k.logs = append(k.logs, keyLog{name: "the key log " + f.Name, Account: account})
@@ -86,11 +86,14 @@ func (k *keyring) explain(s *Summary) {
 		switch {
 		case k.Used&source(i) != 0 || i == 0 && log.Secrets == 0:
 		case log.Secrets == 0:
-			s.warn("%s is empty: set SSLKEYLOGFILE before the program starts, and close a browser's other windows first", log.name)
+			s.warn("%s is empty: set SSLKEYLOGFILE before the program starts, "+
+				"and close a browser's other windows first", log.name)
 		case i == 0:
-			s.warn("%s matches no TLS connection; from a pipe, secrets count only if they come before their packets", log.name)
+			s.warn("%s matches no TLS connection; "+
+				"from a pipe, secrets count only if they come before their packets", log.name)
 		default:
-			s.warn("%s matches no TLS connection: it must be written while the capture runs, and QUIC is not decrypted", log.name)
+			s.warn("%s matches no TLS connection: "+
+				"it must be written while the capture runs, and QUIC is not decrypted", log.name)
 		}
 	}
 }

@@ -38,7 +38,7 @@ func (c tapped) Write(p []byte) (int, error) {
 	return c.Conn.Write(p)
 }
 
-// site is Go's server and client on loopback. A path ends in the size of its body.
+// site is Go's server and client on loopback. A path ends in the size of its body, or is a segment of 500 kB.
 type site struct {
 	tape
 	*httptest.Server
@@ -53,6 +53,9 @@ func newSite(t testing.TB, http2 bool, version uint16, adjust func(client, serve
 	s := &site{}
 	s.Server = httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		size, _ := strconv.Atoi(path.Base(r.URL.Path))
+		if path.Ext(r.URL.Path) == ".m4s" {
+			size = 500_000
+		}
 		_, _ = w.Write(filler[:size])
 	}))
 	own := &tls.Config{ServerName: "video.test", InsecureSkipVerify: true, MaxVersion: version, KeyLogWriter: &s.keys}
@@ -96,7 +99,7 @@ var (
 )
 
 // BenchmarkWriteCapture serves scripts/benchmarks/decrypt.sh. A connection of TLS 1.3 and HTTP/2 has 10 MB,
-// in responses of 500 kB of which four are under way at once.
+// in four viewings at once.
 func BenchmarkWriteCapture(b *testing.B) {
 	if *captureWrite == "" {
 		b.Skip("it needs -capture.write")
@@ -113,7 +116,7 @@ func BenchmarkWriteCapture(b *testing.B) {
 		for player := range 4 {
 			players.Go(func() {
 				for segment := range 5 {
-					s.get(fmt.Sprintf("/%d/%d/%d/500000", connection, player, segment))
+					s.get(fmt.Sprintf("/video/%d/segment%d.m4s", 4*connection+player, segment))
 				}
 			})
 		}

@@ -68,7 +68,8 @@ func (s *reading) makeRoom() {
 	}
 	// Those that have carried nothing go first, and then the longest silent.
 	idle := slices.SortedFunc(maps.Values(s.open), func(a, b *connection) int {
-		return cmp.Or(cmp.Compare(min(a.firstPayload, 1), min(b.firstPayload, 1)), cmp.Compare(a.last, b.last), a.number-b.number)
+		return cmp.Or(cmp.Compare(min(a.firstPayload, 1), min(b.firstPayload, 1)),
+			cmp.Compare(a.last, b.last), a.number-b.number)
 	})
 	for _, c := range idle[:mostOpen/4] {
 		s.doubts.evicted++
@@ -85,7 +86,8 @@ func (s *reading) close(c *connection) {
 }
 
 func (s *reading) closeAll(over func(*connection) bool) {
-	for _, c := range slices.SortedFunc(maps.Values(s.open), func(a, b *connection) int { return a.number - b.number }) {
+	byNumber := func(a, b *connection) int { return a.number - b.number }
+	for _, c := range slices.SortedFunc(maps.Values(s.open), byNumber) {
 		if over(c) {
 			s.close(c)
 		}

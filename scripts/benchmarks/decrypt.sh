@@ -21,9 +21,14 @@ target "  HEADERS frames that tshark decrypted" "$("${theirs[@]}" 2>/dev/null | 
 target "  times as fast" "$(calc "$their_seconds / $seconds")" "" ">=" 5
 show "  memory" "$memory" MB
 show "  tshark's memory" "$their_memory" MB
+# A short run ends before the heap has grown to the collector's pace, so growth is measured with little garbage.
+read -r _ lean < <(GOGC=10 measure "${ours[@]}")
+show "  memory with GOGC=10" "$lean" MB
 
 write_encrypted 2000
-read -r seconds long_memory < <(measure "${ours[@]}")
+read -r seconds memory < <(measure "${ours[@]}")
+read -r _ long_lean < <(GOGC=10 measure "${ours[@]}")
 rm "$capture"
 show "2 GB" "$seconds" s
-target "  memory" "$long_memory" MB "<=" $((memory + 5))
+show "  memory" "$memory" MB
+target "  memory with GOGC=10" "$long_lean" MB "<=" $((lean + 5))

@@ -30,7 +30,8 @@ const (
 )
 
 var labels = []string{
-	"CLIENT_RANDOM", "CLIENT_EARLY_TRAFFIC_SECRET", "CLIENT_HANDSHAKE_TRAFFIC_SECRET", "SERVER_HANDSHAKE_TRAFFIC_SECRET",
+	"CLIENT_RANDOM", "CLIENT_EARLY_TRAFFIC_SECRET",
+	"CLIENT_HANDSHAKE_TRAFFIC_SECRET", "SERVER_HANDSHAKE_TRAFFIC_SECRET",
 	"CLIENT_TRAFFIC_SECRET_0", "SERVER_TRAFFIC_SECRET_0",
 }
 
@@ -94,7 +95,7 @@ func (k *Keys) Add(log io.Reader, source Sources) (Account, error) {
 			continue
 		}
 		if len(k.secrets) >= mostSecrets {
-			return account, fmt.Errorf("there are over %d secrets: keep the lines from the time of the capture", mostSecrets)
+			return account, fmt.Errorf("over %d secrets: keep the lines from the capture's time", mostSecrets)
 		}
 		if k.addLine(fields, source) {
 			account.Secrets++

@@ -86,7 +86,8 @@ func decode(coding string, body io.Reader) ([]byte, error) {
 		body = brotli.NewReader(body)
 	case "zstd":
 		var decoder *zstd.Decoder
-		decoder, err = zstd.NewReader(body, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(uint64(LongestKept)))
+		window := zstd.WithDecoderMaxWindow(uint64(LongestKept))
+		decoder, err = zstd.NewReader(body, zstd.WithDecoderConcurrency(1), window)
 		if err == nil {
 			defer decoder.Close()
 		}

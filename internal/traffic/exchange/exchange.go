@@ -112,7 +112,7 @@ func (c *Conn) Feed(p *packets.Packet) {
 		other.acknowledge(p.Ack, p.Time)
 		// An acknowledgement can be recorded just before its data, so it takes a further sign that the data was missed.
 		missed := p.Length > 0 || len(other.held) > 0 || other.hasFIN
-		if missed && (!c.fragile() || p.Time-other.aheadAt > int64(patience) || other.acked-other.next > patienceBytes) {
+		if missed && (!c.fragile() || other.overdue(p.Time)) {
 			c.trustAcknowledgement(other)
 		}
 	}

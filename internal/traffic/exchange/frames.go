@@ -101,7 +101,8 @@ func (s *streams) readSome(from decrypt.End, data chunk) (n int64, err error) {
 
 // isParsed leaves out SETTINGS: each header block says what size of table it uses.
 func isParsed(kind h2.FrameType) bool {
-	return kind == h2.FrameHeaders || kind == h2.FrameContinuation || kind == h2.FramePushPromise || kind == h2.FrameGoAway
+	return kind == h2.FrameHeaders || kind == h2.FrameContinuation ||
+		kind == h2.FramePushPromise || kind == h2.FrameGoAway
 }
 
 func (f *frames) gather(data chunk, n int64) error {

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/http"
 	"slices"
 	"strings"
 	"testing"
@@ -111,7 +112,7 @@ func TestHTTP2IsFollowedHoweverItIsCut(t *testing.T) {
 		if got.String() != "/kept=5 /left=300... /refused=0... /pushed@50=10 /posted=0 /head=0 /short=7..." || got.Err != nil {
 			t.Fatalf("in packets of %d: %v, %v", size, got, got.Err)
 		}
-		if e := got.ended[0]; e.Response.StatusCode != 200 || e.Request.Host != "example.test" || got.kept != "abcde" {
+		if e := got.ended[0]; e.Response.StatusCode != http.StatusOK || e.Request.Host != "example.test" || got.kept != "abcde" {
 			t.Errorf("in packets of %d: %+v, %q", size, e, got.kept)
 		}
 	}

@@ -21,10 +21,14 @@ const (
 )
 
 const (
-	// TLS and HTTP/2 do not survive a hole, so data is given this long, or this many bytes, to follow its acknowledgement.
+	// TLS and HTTP/2 do not survive a hole, so data may follow its acknowledgement by this much.
 	patience      = 100 * time.Millisecond
 	patienceBytes = 1 << 20
 )
+
+func (s *stream) overdue(now int64) bool {
+	return now-s.aheadAt > int64(patience) || s.acked-s.next > patienceBytes
+}
 
 func (c *Conn) side(of decrypt.End) *side {
 	if of == decrypt.Client {
@@ -36,7 +40,8 @@ func (c *Conn) side(of decrypt.End) *side {
 // readTCP takes each byte of a direction once, in order.
 func (c *Conn) readTCP(from decrypt.End, data chunk) {
 	// TLS may follow a tunnel's opening, or a preamble such as SOCKS or the PROXY protocol.
-	if from == decrypt.Client && c.TLS == nil && (!c.asked || c.carries == inTunnel) && decrypt.OpensHello(data.captured) {
+	mayStart := c.TLS == nil && (!c.asked || c.carries == inTunnel)
+	if mayStart && from == decrypt.Client && decrypt.OpensHello(data.captured) {
 		c.startTLS()
 	}
 	if c.TLS == nil {
@@ -78,9 +83,10 @@ func (c *Conn) read(from decrypt.End, data chunk) {
 	switch {
 	case c.carries == inTunnel:
 		c.carries = lost
-	case c.carries == undecided && (OpensHTTP2(data.captured) || from == decrypt.Server && opensSettings(data.captured)):
+	case c.carries != undecided:
+	case OpensHTTP2(data.captured), from == decrypt.Server && opensSettings(data.captured):
 		c.carries, c.streams = http2, newStreams(c)
-	case c.carries == undecided:
+	default:
 		c.carries = http1
 	}
 	switch {

@@ -86,8 +86,8 @@ func (s *streams) respond(id uint32, fields []hpack.HeaderField, last bool) erro
 		if length, err := strconv.ParseUint(header.Get("Content-Length"), 10, 60); err == nil {
 			response.ContentLength = int64(length)
 		}
-		empty := e.Request.Method == http.MethodHead || status == http.StatusNoContent || status == http.StatusNotModified
-		s.answer(e, response, empty)
+		empty := status == http.StatusNoContent || status == http.StatusNotModified
+		s.answer(e, response, empty || e.Request.Method == http.MethodHead)
 	}
 	if last {
 		s.end(id, true)
