@@ -101,7 +101,6 @@ func (o *outlet) run(channel string) error {
 		o.served = true
 		o.changed.Broadcast()
 	})
-	defer o.closeFile()
 	return o.drainBy(largestWrite, o.write, finishing)
 }
 

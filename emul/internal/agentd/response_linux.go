@@ -5,15 +5,11 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"os"
-	"path/filepath"
 	"strconv"
-	"sync"
 
 	"testbed/agents"
 	"testbed/emul/internal/content"
 	"testbed/emul/internal/store"
-	"testbed/internal/clock"
 	"testbed/units"
 )
 
@@ -28,18 +24,7 @@ type response struct {
 	w       http.ResponseWriter
 	sender  *sender
 	partial bool
-	// file is the origin's real one, once it has been opened.
-	file *os.File
 }
-
-func (r *response) closeFile() {
-	if r.file != nil {
-		_ = r.file.Close()
-	}
-}
-
-// noiseFile is content.Noise, for sendfile. It never changes, so all the nodes of a process share it.
-var noiseFile = sync.OnceValues(func() (*os.File, error) { return clock.SharedFile("content", content.Noise()) })
 
 // write sends the next bytes. The head waits for the first of them, so that an agent with none can still refuse.
 func (o *outlet) write(size units.Bytes, forged store.Forgeries) (err error) {
@@ -48,11 +33,7 @@ func (o *outlet) write(size units.Bytes, forged store.Forgeries) (err error) {
 	}
 	for rest := (agents.Span{Start: o.position, End: o.position + size}); rest.Len() > 0 && err == nil; {
 		var sent units.Bytes
-		if e := o.locate(rest, forged); e != nil {
-			sent, err = o.writeExtent(e)
-		} else {
-			sent, err = o.writeCopy(rest, forged)
-		}
+		sent, err = o.writeSome(rest, forged)
 		rest.Start += sent
 	}
 	return err
@@ -72,48 +53,34 @@ func (o *outlet) writeHead() error {
 	return http.NewResponseController(o.w).Flush()
 }
 
-// locate finds a span's first bytes in a file. It is nil if they are to be copied, which also reports any trouble.
-func (o *outlet) locate(span agents.Span, forged store.Forgeries) *extent {
+// writeSome sends the first bytes of a span, with as few copies as pay.
+func (o *outlet) writeSome(span agents.Span, forged store.Forgeries) (units.Bytes, error) {
 	n, object := o.node, o.req.Object.ID
-	if span.Len() <= smallWrite || len(forged) > 0 {
-		return nil
+	if len(forged) == 0 && n.config.Media == nil {
+		page := content.From(object, span.Start)
+		return o.writeBytes(page[:min(span.Len(), units.Bytes(len(page)))])
 	}
-	var file *os.File
-	switch media := n.config.Media; {
-	case media == nil:
-		file, _ = noiseFile()
-		start, length := content.Locate(object, span.Start)
-		span = agents.Span{Start: start, End: start + min(length, span.Len())}
-	case n.disk != nil:
-		file, span = n.disk.file, n.disk.place(object, span)
-	default:
-		if o.file == nil {
-			o.file, _ = os.Open(filepath.Join(media.Dir, media.Files[object].Name))
-		}
-		file = o.file
+	// To checksum a link's frames the kernel copies a file's pages anyway, frame by frame, which costs more.
+	overLoopback := o.req.From == n.ID()
+	if len(forged) == 0 && n.disk != nil && overLoopback && span.Len() > smallWrite {
+		place := n.disk.place(object, span)
+		e := &extent{file: n.disk.file, offset: int64(place.Start), end: int64(place.End)}
+		sent, err := io.Copy(o.w, e)
+		n.checkMedia(e.err)
+		return units.Bytes(sent), err
 	}
-	if file == nil {
-		return nil
-	}
-	return &extent{file: file, offset: int64(span.Start), end: int64(span.End)}
-}
-
-func (o *outlet) writeExtent(e *extent) (units.Bytes, error) {
-	sent, err := io.Copy(o.w, e)
-	o.node.checkMedia(e.err)
-	return units.Bytes(sent), err
-}
-
-// writeCopy sends as much of a span as a buffer holds.
-func (o *outlet) writeCopy(span agents.Span, forged store.Forgeries) (units.Bytes, error) {
 	buffer := buffers.Get().(*[bufferSize]byte)
 	defer buffers.Put(buffer)
 	part := buffer[:min(span.Len(), bufferSize)]
 	o.fillAt(span.Start, part, forged)
-	if _, err := o.w.Write(part); err != nil {
+	return o.writeBytes(part)
+}
+
+func (o *outlet) writeBytes(data []byte) (units.Bytes, error) {
+	if _, err := o.w.Write(data); err != nil {
 		return 0, err
 	}
-	return units.Bytes(len(part)), http.NewResponseController(o.w).Flush()
+	return units.Bytes(len(data)), http.NewResponseController(o.w).Flush()
 }
 
 // fill makes the bytes that follow the position.

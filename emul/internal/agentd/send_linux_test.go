@@ -29,11 +29,14 @@ func connected(t *testing.T) (server *sender, client *net.TCPConn) {
 func TestCopiesAndExtentsArriveWholeThroughAFullSocket(t *testing.T) {
 	server, client := connected(t)
 	testenv.Must(0, server.SetWriteBuffer(32<<10))
-	noise := content.Noise()
+	noise := make([]byte, 200_000)
+	content.Fill(noise, 0, 0)
+	file := testenv.Must(os.Open(testenv.TempFile(t, "film", string(noise))))
+	defer file.Close()
 	go func() {
 		defer server.Close()
 		_, _ = server.Write(noise[:100_000])
-		_, _ = server.ReadFrom(&extent{file: testenv.Must(noiseFile()), offset: 100_000, end: int64(len(noise))})
+		_, _ = server.ReadFrom(&extent{file: file, offset: 100_000, end: int64(len(noise))})
 	}()
 	c := &conn{TCPConn: client, media: bufio.NewReaderSize(client, 1024)}
 	testenv.Must(c.media.Peek(1))

@@ -2,7 +2,7 @@
 // stored and yet every byte can be checked.
 //
 // Each page of an object is a window on one table of noise, at a place that
-// depends on the object and the page. So the kernel can send a page straight from the table,
+// depends on the object and the page. So a page is sent straight from the table,
 // and a misplaced one goes unnoticed once in 65,536 times.
 package content
 
@@ -19,31 +19,25 @@ const (
 	windows  = 1 << 16
 )
 
-// Noise is the table. It must not be changed.
-var Noise = sync.OnceValue(func() []byte {
+var noise = sync.OnceValue(func() []byte {
 	table := make([]byte, windows+pageSize)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(table)
 	return table
 })
 
-// Locate finds in Noise the object's bytes from offset to the end of that page.
-func Locate(object int, offset units.Bytes) (start, length units.Bytes) {
+// From returns the object's bytes from offset to the end of that page. They must not be changed.
+func From(object int, offset units.Bytes) []byte {
 	h := (uint64(object)+1)*0x9e3779b97f4a7c15 + uint64(offset/pageSize)
 	h = (h ^ h>>30) * 0xbf58476d1ce4e5b9
 	h = (h ^ h>>27) * 0x94d049bb133111eb
-	window := units.Bytes((h ^ h>>31) % windows)
-	return window + offset%pageSize, pageSize - offset%pageSize
-}
-
-func from(object int, offset units.Bytes) []byte {
-	start, length := Locate(object, offset)
-	return Noise()[start : start+length]
+	start := (h ^ h>>31) % windows
+	return noise()[start+uint64(offset%pageSize) : start+pageSize]
 }
 
 // Fill puts the object's bytes from offset into buf.
 func Fill(buf []byte, object int, offset units.Bytes) {
 	for len(buf) > 0 {
-		n := copy(buf, from(object, offset))
+		n := copy(buf, From(object, offset))
 		buf, offset = buf[n:], offset+units.Bytes(n)
 	}
 }
@@ -51,7 +45,7 @@ func Fill(buf []byte, object int, offset units.Bytes) {
 // Matches reports whether buf holds the object's bytes from offset.
 func Matches(buf []byte, object int, offset units.Bytes) bool {
 	for len(buf) > 0 {
-		want := from(object, offset)
+		want := From(object, offset)
 		n := min(len(buf), len(want))
 		if !bytes.Equal(buf[:n], want[:n]) {
 			return false
