@@ -1,5 +1,5 @@
-# The faithful traffic that the doctor finds, beside 0.1.0's doctor. And whether replays gain as well: the
-# whole cost of one in which 12 homes on the default lines each fetch 25 MB from the origin through the proxy.
+# The faithful traffic that the doctor finds, beside 0.1.0's doctor. And whether replays gain as well: 12 homes on
+# the default lines each fetch 15 MB through the proxy, at a speed that may be too much. A late host delays their starts.
 . "$benchmarks/turns.bash"
 
 old=$(released)
@@ -14,7 +14,7 @@ target "times as much" "$(times_as_much our_doctor old_doctor)" "" ">=" 1.5
 
 {
 	echo time,client,object,size,bitrate
-	for i in {1..12}; do echo "$((2 * i)),home$i,film$i,25000000,8000000"; done
+	for i in {1..12}; do echo "$i,home$i,film$i,15000000,8000000"; done
 } >"$work/homes.csv"
 homes() {
 	local testbed=$1 before
