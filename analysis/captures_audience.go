@@ -77,6 +77,8 @@ func (o CaptureOptions) watch(
 		StartupBuffer: cmp.Or(o.StartupBuffer, capturedStartupBuffer),
 	})
 	a.viewings = make([]watched, len(trace.Viewings))
+	// These players are not ours, and may replace segments.
+	a.ownPlayouts = map[int]*Playout{}
 	a.sumRequests()
 	a.chooseTimings()
 	if a.byTiming[untimed] < len(a.viewers) {
@@ -186,7 +188,8 @@ func (a *capturedAudience) summarise(s *survey.Summary) {
 	}
 	for _, sentence := range a.w.Trace.Assumptions {
 		// No figure here rests on a rate or a duration that a log's reader would guess.
-		guessed := strings.Contains(sentence, "(--segment-duration)") && a.Trace.SegmentDuration == 0
+		guessed := strings.Contains(sentence, "(--segment-duration)") && a.Trace.SegmentDuration == 0 ||
+			strings.Contains(sentence, "rendition") && a.byTiming[bySegments] == 0
 		if !guessed && !strings.Contains(sentence, "(--bitrate)") {
 			s.Assumptions = append(s.Assumptions, sentence)
 		}

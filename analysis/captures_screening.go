@@ -133,10 +133,11 @@ func (v *capturedViewer) drawStretch(now time.Duration, n units.Bytes, rate unit
 // conclude ends a viewing with its last byte, and hands it on.
 func (a *capturedAudience) conclude(v *capturedViewer) {
 	seen, outcome := a.viewing(v.Number), Complete
-	if seen.screen != 0 {
+	if !v.screen.model.Whole() {
 		outcome = Abandoned
 	}
 	a.End(v.Number, v.latest-v.paused, outcome, "")
+	delete(a.ownPlayouts, v.Number)
 	v.Length, v.Paused = inSeconds(seen.Played), inSeconds(v.paused)
 	v.Stalls, v.StallTime = seen.Stalls, inSeconds(seen.StallTime)
 	v.MeanBitrate, v.Switches = seen.MeanBitrate(), seen.Switches

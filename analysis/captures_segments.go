@@ -140,18 +140,31 @@ func (a *capturedAudience) playSegments(v *capturedViewer) {
 // list adds the fetches of positions that have just been played.
 func (v *capturedViewer) list(title *traces.Title, fetches []drawnFetch) {
 	for _, f := range fetches {
-		if f.played {
-			v.Segments = append(v.Segments, survey.Segment{
-				Position: int(f.at.Position), Rung: int(f.at.Rung), Rendition: title.Renditions[f.at.Rung].Name,
-				Bitrate: f.Bitrate, Duration: inSeconds(f.duration), Bytes: f.got, Buffer: inSeconds(f.buffer),
-				Start: inSeconds(f.began + v.paused), End: inSeconds(f.ended + v.paused),
-			})
+		s := survey.Segment{
+			Position: int(f.at.Position), Rung: int(f.at.Rung), Rendition: title.Renditions[f.at.Rung].Name,
+			Bitrate: f.Bitrate, Duration: inSeconds(title.Durations[f.at.Position]), Bytes: f.got,
+			Start: inSeconds(f.began + v.paused), End: inSeconds(f.ended + v.paused), Buffer: inSeconds(f.buffer),
+		}
+		if f.played && f.duration == 0 {
+			v.replace(s)
+		} else if f.played {
+			v.Segments = append(v.Segments, s)
 		}
 		if len(v.Drawn.Segments) < mostDrawn {
 			v.Drawn.Segments = append(v.Drawn.Segments, detail.Segment{
 				Began: f.began - v.began, Ended: f.ended - v.began, Bytes: f.got, Bitrate: f.Bitrate,
 				Source: detail.FromServer, Abandoned: !f.played, Duration: f.duration, Buffer: f.buffer,
 			})
+		}
+	}
+}
+
+// replace lists a segment in the place of the one that was fetched for its position before.
+func (v *capturedViewer) replace(s survey.Segment) {
+	for i, earlier := range slices.Backward(v.Segments) {
+		if earlier.Position == s.Position {
+			v.Segments[i] = s
+			return
 		}
 	}
 }

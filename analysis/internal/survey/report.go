@@ -97,8 +97,9 @@ func (r *Report) coarsen() {
 func (r *Report) Page(paths []string, s *Summary) *page.Page {
 	p := &page.Page{
 		Title: "Capture " + filepath.Base(paths[0]),
-		Subtitle: fmt.Sprintf("%s over %s. Times are those at the point of capture.",
-			words.Count(int(s.Packets), "packet"), report.Span(s.Duration.Duration())),
+		Subtitle: fmt.Sprintf("%s, %s and %s over %s. Times are those at the point of capture.",
+			words.Count(int(s.Packets), "packet"), words.Count(s.Connections, "connection"),
+			words.CountAs(s.Deliveries, "delivery", "deliveries"), report.Span(s.Duration.Duration())),
 		Sections: []page.Section{summarySection(s)},
 	}
 	if len(paths) > 1 {
@@ -117,9 +118,7 @@ func (r *Report) Page(paths []string, s *Summary) *page.Page {
 }
 
 func summarySection(s *Summary) page.Section {
-	tiles := page.Tiles{{
-		Label: "Connections", Value: words.Number(s.Connections), Note: words.CountAs(s.Deliveries, "delivery", "deliveries"),
-	}}
+	var tiles page.Tiles
 	if s.Audience != nil {
 		tiles = append(tiles, page.Tile{Label: "Viewings", Value: words.Number(s.Viewings), Note: s.BytesDelivered.String()})
 	}
@@ -133,7 +132,10 @@ func summarySection(s *Summary) page.Section {
 			page.Tile{Label: "Mean bit rate", Value: s.MeanBitrate.String(), Note: words.CountAs(s.Switches, "switch", "switches")},
 			page.Tile{Label: "Linear QoE", Value: fmt.Sprintf("%.2f", s.LinearQoE)})
 	}
-	blocks := []page.Block{tiles}
+	var blocks []page.Block
+	if len(tiles) > 0 {
+		blocks = append(blocks, tiles)
+	}
 	if len(s.Warnings) > 0 {
 		blocks = append(blocks, page.Banner{Tone: page.Caution, Title: "What the capture does not show.", Items: s.Warnings})
 	}

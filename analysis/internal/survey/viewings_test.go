@@ -248,6 +248,19 @@ func TestAbandonedSegmentsAreNotPlayed(t *testing.T) {
 	}
 }
 
+func TestASegmentThatIsFetchedAgainInTimePlaysInstead(t *testing.T) {
+	s := adapting(numbered)
+	s.get(9.1, "/film/lo/seg4.ts", media(1000))
+	s.get(9.2, "/film/lo/seg5.ts", media(1000))
+	s.get(9.3, "/film/hi/seg4.ts", media(3000))
+	// The last has been playing since 14 s.
+	s.get(15, "/film/hi/seg5.ts", media(3000))
+	got := analyze(t, survey.Capture(t, s.fetches), options{})
+	if got.rungs() != "002220" || got.Switches != 2 || got.WastedBytes != 4000 {
+		t.Errorf("rungs %q, %+v", got.rungs(), got.Playback)
+	}
+}
+
 func TestAPauseIsNoStallAndASecondOpeningIsASecondViewing(t *testing.T) {
 	s := adapting(numbered)
 	s.now = 100 * time.Second

@@ -70,9 +70,10 @@ func newTraceInfoCommand() *cobra.Command {
 
 The format is detected from the content, which may be plain, gzip, zstd or
 bzip2; --format lists those that are known. Several logs are merged, and - is
-standard input.`,
+standard input. A packet capture is a log of what players fetched in it.`,
 		Example: `  testbed trace info sample
   testbed trace info /var/log/nginx/access.log*
+  testbed trace info capture.pcap --keylog keys.txt
   testbed trace info plays.csv --column time=started,object=title
   testbed trace info edge.log --format '$msec $remote_addr "$request" $status $body_bytes_sent'`,
 		Args: needsLogs,

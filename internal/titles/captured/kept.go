@@ -77,11 +77,14 @@ func (l *Log) EachBody(visit func(Body) error) error {
 	return nil
 }
 
+// longestEntry bounds an arrival on disk. Most take 5 or 6 bytes.
+const longestEntry = 3 * binary.MaxVarintLen64
+
 func (l *Log) noteArrival(request int, at int64, n units.Bytes) {
-	var buffer [3 * binary.MaxVarintLen64]byte
-	entry := binary.AppendVarint(buffer[:0], int64(request))
+	var buffer [longestEntry]byte
+	entry := binary.AppendUvarint(buffer[:0], uint64(request))
+	entry = binary.AppendUvarint(entry, uint64(n))
 	entry = binary.AppendVarint(entry, at-l.lastArrival)
-	entry = binary.AppendVarint(entry, int64(n))
 	l.lastArrival = at
 	l.arrivals.Add(entry)
 }
@@ -95,17 +98,19 @@ func (l *Log) EachArrival(visit func(request int, at int64, n units.Bytes) error
 	entries := bufio.NewReaderSize(spooled, 64<<10)
 	var at int64
 	for {
-		var entry [3]int64
-		for i := range entry {
-			entry[i], err = binary.ReadVarint(entries)
-			if errors.Is(err, io.EOF) {
-				return nil
-			} else if err != nil {
-				return err
-			}
+		entry, err := entries.Peek(longestEntry)
+		if err != nil && !errors.Is(err, io.EOF) {
+			return err
 		}
-		at += entry[1]
-		if err := visit(int(entry[0]), at, units.Bytes(entry[2])); err != nil {
+		if len(entry) == 0 {
+			return nil
+		}
+		request, first := binary.Uvarint(entry)
+		n, second := binary.Uvarint(entry[first:])
+		wait, third := binary.Varint(entry[first+second:])
+		_, _ = entries.Discard(first + second + third) // They have been peeked at.
+		at += wait
+		if err := visit(int(request), at, units.Bytes(n)); err != nil {
 			return err
 		}
 	}
