@@ -3,7 +3,6 @@ package traces
 import (
 	"context"
 	"fmt"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -92,7 +91,12 @@ func (c *capture) feed(name string, notes *record.Notes, add func(*record.Record
 		}
 	}
 	var rec record.Record
+	refreshes := c.earlyRefreshes()
 	for i, r := range c.Requests {
+		if refreshes[i] {
+			notes.Skip("refresh of a live manifest", notes.Place(int(r.Number)))
+			continue
+		}
 		c.byNumber = extend(c.byNumber, int(r.Number)+1)
 		c.byNumber[r.Number] = int32(i)
 		party := r.Party.Value()
@@ -163,53 +167,6 @@ func (c *capture) conclude(log *assemble.Log, t *Trace, listed map[int]bool) {
 	if len(c.library.Titles) > 0 {
 		c.findOpenings(t)
 	}
-}
-
-// findOpenings finds the manifests that led to each viewing, since a viewer waits for those too.
-func (c *capture) findOpenings(t *Trace) {
-	type player struct {
-		client netip.Addr
-		agent  string
-	}
-	copies := c.library.Match(objectNames(t))
-	manifests := map[player][]*captured.Request{}
-	seen := make([]bool, len(c.Viewings))
-	for i := range c.Requests {
-		r := &c.Requests[i]
-		party := r.Party.Value()
-		who := player{party.Client, party.Agent}
-		if r.Manifest {
-			manifests[who] = append(manifests[who], r)
-		} else if r.Viewing >= 0 && !seen[r.Viewing] {
-			seen[r.Viewing] = true
-			c.Viewings[r.Viewing].Opened = opening(copies[r.Object].Title, manifests[who], r.Began)
-		}
-	}
-}
-
-// opening goes back from a first segment through its title's playlists to the master, while each followed soon.
-func opening(title *library.Title, manifests []*captured.Request, began int64) (opened int64) {
-	// After a longer wait the manifest was only loaded ahead, and the viewer had not asked to play.
-	const longestWait, mostLookedAt = 10 * time.Second, 1000
-	if title == nil {
-		return 0
-	}
-	openers, playlists := title.Manifests()
-	for _, m := range slices.Backward(manifests[max(len(manifests)-mostLookedAt, 0):]) {
-		if began-m.Ended > int64(longestWait) {
-			break
-		}
-		file := fileOf(m)
-		if slices.Contains(openers, file) {
-			return min(m.Began, began)
-		}
-		if at := slices.Index(playlists, file); at >= 0 {
-			began = min(began, m.Began)
-			opened = began
-			playlists = slices.Delete(playlists, at, at+1)
-		}
-	}
-	return opened
 }
 
 func objectNames(t *Trace) []string {

@@ -11,8 +11,7 @@ import (
 
 // entries says what the manifests do of each name, so that viewings are found whatever their segments are called.
 //
-// A title that they list only in part is left to its names, which treat all its segments alike. So is a live one
-// whose names tell enough, since its players may fetch low-latency parts.
+// A title that they list only in part is left to its names, which treat all its segments alike.
 func (g *given) entries(logged []string) []assemble.Entry {
 	entries := make([]assemble.Entry, len(logged))
 	members := map[library.Copy][]int{}
@@ -30,11 +29,7 @@ func (g *given) entries(logged []string) []assemble.Entry {
 		}
 		listed := entriesOf(c.Title, layout, int32(number+1))
 		unlisted := slices.ContainsFunc(members[c], func(i int) bool { return listed[c.Within(logged[i])].Title == 0 })
-		obscure := slices.ContainsFunc(members[c], func(i int) bool {
-			s := names.ParseSegment(logged[i])
-			return !s.Sure && s.Number != names.Init
-		})
-		if unlisted || c.Live && !obscure {
+		if unlisted || c.InParts() {
 			continue
 		}
 		for _, i := range members[c] {
@@ -44,7 +39,7 @@ func (g *given) entries(logged []string) []assemble.Entry {
 	return entries
 }
 
-// entriesOf is by the path within the title.
+// entriesOf is by the path within the title. It is empty for a live stream whose names come round again.
 func entriesOf(title *library.Title, layout *library.Layout, number int32) map[string]assemble.Entry {
 	starts := make([]time.Duration, len(layout.Durations)+1)
 	for i, d := range layout.Durations {
@@ -71,6 +66,9 @@ func entriesOf(title *library.Title, layout *library.Layout, number int32) map[s
 				position = max(after-1, 0)
 			}
 			e.Number, e.Duration = title.Sequence+int64(position), s.Duration
+			if _, again := listed[s.URI]; again && title.Live {
+				return nil
+			}
 			listed[s.URI] = e
 			at += s.Duration
 		}

@@ -44,14 +44,15 @@ func (r *Run) picture() page.Section {
 // Captured shows a viewing of a capture made elsewhere. If it is not segmented, its Segments are stretches of a file.
 func Captured(p detail.Playback, segmented bool) []page.Block {
 	name := fmt.Sprintf("viewing-%d-", p.Number)
-	text, buffer := page.Text(describePlayback(p)), figure(name+"buffer", bufferChart(p), "")
 	if !segmented {
-		return []page.Block{text, figure(name+"throughput", throughputChart(p), "The file's bits as they came."), buffer}
+		return []page.Block{figure(name+"buffer", bufferChart(p), fmt.Sprintf("%s, by %s at %s, played at %v.",
+			p.Title, p.Client, Moment(p.Start), p.Segments[0].Bitrate))}
 	}
 	rungs := rungChart(p, "rungs", detail.FromServer)
 	return []page.Block{
-		text, figure(name+"rungs", rungs, "Each segment from its first byte until the next one's."),
-		figure(name+"throughput", throughputChart(p), throughputCaption), buffer,
+		page.Text(describePlayback(p)), figure(name+"rungs", rungs, "Each segment from its first byte until the next one's."),
+		figure(name+"throughput", throughputChart(p), throughputCaption),
+		figure(name+"buffer", bufferChart(p), "A segment counts once it is whole."),
 	}
 }
 

@@ -207,9 +207,13 @@ func TestPictureWaitsForItsSound(t *testing.T) {
 
 func TestALiveMPDWithoutATimelineTellsTheDurations(t *testing.T) {
 	s := &script{}
-	s.get(0.1, "/d/tv.mpd", mpd(`type="dynamic"`, template(3), ""))
-	for i := range 4 {
-		s.get(float64(i+1), fmt.Sprintf("/d/v-%d.m4s", 9000+i), media(5000))
+	manifest := mpd(`type="dynamic"`, template(3), `<AdaptationSet contentType="audio">`+
+		`<Representation id="a1" bandwidth="64000">`+template(3)+`</Representation></AdaptationSet>`)
+	manifest = strings.Replace(strings.Replace(manifest, `id="v"`, `id="v1"`, 1), `bandwidth="500000"`, `bandwidth="50000"`, 1)
+	// ffmpeg asks for it before every segment.
+	for i := range 8 {
+		s.get(float64(i)+0.1, "/d/tv.mpd", manifest)
+		s.get(float64(i)+0.5, fmt.Sprintf("/d/%s-%d.m4s", []string{"v1", "a1"}[i%2], 9000+i/2), media(5000))
 	}
 	if got := analyze(t, survey.Capture(t, s.fetches), options{}); got.rungs() != "0000" || got.Playbacks[0].Length != 12 {
 		t.Errorf("rungs %q, %+v", got.rungs(), got.Summary)

@@ -32,10 +32,10 @@ type Library struct {
 	// given is the folder as the user wrote it, and root is its absolute path.
 	given, root string
 	// capture, if not nil, takes the place of the disk.
-	capture *Capture
-	segments    int
-	byName      map[string]*Title
-	byAlias     map[string][]*Title
+	capture  *Capture
+	segments int
+	byName   map[string]*Title
+	byAlias  map[string][]*Title
 }
 
 // Title is one master playlist, MPD or movie file, or a media playlist that no master lists.
@@ -62,6 +62,11 @@ type Title struct {
 
 // Alone reports whether the title is one playlist of segments, which a master that is not known may list.
 func (t *Title) Alone() bool { return len(t.video)+len(t.audio) == 1 && t.video[0].Bitrate == 0 }
+
+// InParts reports whether players may fetch low-latency parts of its segments.
+func (t *Title) InParts() bool {
+	return slices.ContainsFunc(t.video, func(tr track) bool { return tr.Parts })
+}
 
 // track is a manifest's track with its URIs resolved: each is a path from the title's base.
 type track struct {

@@ -63,7 +63,7 @@ func (r *reader) track(file string, listed manifest.Track, movie bool) (t track,
 		}
 		t.Init = media.Video[0].Init
 		t.Segments = media.Video[0].Segments
-		t.Sequence = media.Video[0].Sequence
+		t.Sequence, t.Parts = media.Video[0].Sequence, media.Video[0].Parts
 		live = media.Live
 		folder = path.Dir(resolve(folder, listed.Playlist))
 		t.local = path.Dir(playlist)

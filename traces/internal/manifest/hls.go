@@ -85,6 +85,8 @@ func (p *hlsParser) line(line string) error {
 	case "#EXT-X-MEDIA-SEQUENCE":
 		sequence, _ := strconv.ParseUint(strings.TrimSpace(value), 10, 64) // It only places one version after another.
 		p.media.Sequence = int64(sequence % maxSequence)
+	case "#EXT-X-PART-INF", "#EXT-X-PART":
+		p.media.Parts = true
 	case "#EXT-X-ENDLIST":
 		p.ended = true
 	case "#EXT-X-PLAYLIST-TYPE":

@@ -68,7 +68,7 @@ func (t *Track) follow(earlier Track) {
 	case gap > 0 && gap <= mostUnseen:
 		old = append(old, slices.Repeat([]Segment{{Duration: t.usualDuration(), Unseen: true}}, int(gap))...)
 	}
-	t.Sequence = earlier.Sequence
+	t.Sequence, t.Parts = earlier.Sequence, t.Parts || earlier.Parts
 	t.Segments = append(old, t.Segments...)
 }
 

@@ -58,6 +58,8 @@ type Track struct {
 	// Init is what a player fetches first. Its URI is empty if there is none.
 	Init     Segment
 	Segments []Segment
+	// Parts says that it is also offered in low-latency parts, which Segments leaves out.
+	Parts bool
 	// Sequence is the number of the first segment.
 	Sequence int64
 	// Uncut says that the one Segment is a file with all of the track. Index then
