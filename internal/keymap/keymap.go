@@ -16,7 +16,8 @@ type slot[K Key, V comparable] struct {
 }
 
 // Map uses linear probing, and an array for the low keys if it has many of them. Objects are numbered in the order of
-// their first use, so there a video's next segment lies beside its last. The zero V means none, and the zero Map is empty.
+// their first use, so there a video's next segment lies beside its last.
+// The zero V means none, and the zero Map is empty.
 type Map[K Key, V comparable] struct {
 	low   []V
 	slots []slot[K, V]

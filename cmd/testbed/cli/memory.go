@@ -16,7 +16,9 @@ func paceCollections() {
 	if os.Getenv("GOGC") != "" {
 		return
 	}
-	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/scan/total:bytes"}, {Name: "/gc/heap/allocs:bytes"}}
+	samples := []metrics.Sample{
+		{Name: "/gc/heap/live:bytes"}, {Name: "/gc/scan/total:bytes"}, {Name: "/gc/heap/allocs:bytes"},
+	}
 	size := func(i int) units.Bytes { return units.Bytes(samples[i].Value.Uint64()) }
 	var allocated units.Bytes
 	var afterCollection func(last time.Time)
@@ -31,7 +33,7 @@ func paceCollections() {
 	awaitCollection()
 }
 
-// garbagePercent is the setting for a heap that is live, of which some is scanned, and that was lately allocated at a pace.
+// garbagePercent is GOGC for a live heap, given the part of it that is scanned and the pace of allocation.
 func garbagePercent(live, scanned, allocated units.Bytes, during time.Duration) int {
 	const (
 		leastGarbage = 24 * units.MiB

@@ -13,7 +13,7 @@ import (
 	"testbed/units"
 )
 
-// A batch is long enough that waking the collector costs little, and short enough to leave the processor's cache to others.
+// A batch is long enough that waking the collector costs little, and too short to fill the processor's cache.
 const batchLength, batches = 1024, 4
 
 // feed tells a collector what happens, in order, on a goroutine of its own. A simulation so uses a second core.

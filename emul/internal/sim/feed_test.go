@@ -26,7 +26,9 @@ func fed(t *testing.T, cores int) *feed {
 		part := traces.Part{Bytes: units.Bytes(1 + i), Bitrate: units.Mbit}
 		trace.Viewings = append(trace.Viewings, traces.Viewing{Title: -1, Parts: []traces.Part{part}})
 	}
-	workload := &analysis.Workload{Topology: network, Trace: trace, NodeOf: []topo.NodeID{home}, StartupBuffer: time.Second}
+	workload := &analysis.Workload{
+		Topology: network, Trace: trace, NodeOf: []topo.NodeID{home}, StartupBuffer: time.Second,
+	}
 	f := &feed{collector: analysis.NewCollector(workload), viewings: len(trace.Viewings)}
 	for i, v := range trace.Viewings {
 		a := playout.Arrival{End: time.Duration(i) * time.Millisecond, Bytes: v.Bytes()}
@@ -38,7 +40,7 @@ func fed(t *testing.T, cores int) *feed {
 		t.Fatal(err)
 	}
 	if got := f.collector.Figures(); got.OriginBytes != trace.Bytes() || got.FailedViewings != len(trace.Viewings)/2 {
-		t.Errorf("on %d cores the origin sent %v of %v, and %d failed", cores, got.OriginBytes, trace.Bytes(), got.FailedViewings)
+		t.Errorf("%d cores: the origin sent %v, and %d failed", cores, got.OriginBytes, got.FailedViewings)
 	}
 	return f
 }

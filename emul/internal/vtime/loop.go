@@ -82,7 +82,7 @@ func (l *Loop) Set(t *Timer, at time.Duration, h Handler) {
 	l.heaps[into].add(e)
 }
 
-// SetTimeout is Set, but quicker for a timer that is likely to be cancelled and is later than the others that were so set.
+// SetTimeout is Set, but quicker for a timer that is later than the others so set, and likely to be cancelled.
 func (l *Loop) SetTimeout(t *Timer, at time.Duration, h Handler) {
 	l.Cancel(t)
 	if q := &l.timeouts; at < l.now || !q.empty() && at < q.entries[len(q.entries)-1].at {

@@ -139,7 +139,7 @@ func TestAHandlersPanicEndsTheRunWithItsStack(t *testing.T) {
 	s.Set(new(Timer), time.Second, Func(func() { panic("bad rule") }))
 	s.Set(new(Timer), 2*time.Second, Func(func() { s.say("went on") }))
 	s.expect(t, "")
-	if s.Err == nil || !strings.Contains(s.Err.Error(), "bad rule") || !strings.Contains(s.Err.Error(), "vtime_test.go") {
+	if said := fmt.Sprint(s.Err); !strings.Contains(said, "bad rule") || !strings.Contains(said, "vtime_test.go") {
 		t.Error(s.Err)
 	}
 }
