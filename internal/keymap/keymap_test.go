@@ -24,13 +24,14 @@ func TestAgreesWithGosMap(t *testing.T) {
 		if got := m.Get(key); got != want[key] {
 			t.Fatalf("step %d: %x has %d; want %d", step, key, got, want[key])
 		}
-		if want[key] == 0 {
+		switch {
+		case want[key] == 0:
 			m.Add(key, step)
 			want[key] = step
-		} else if step%3 == 0 {
+		case step%3 == 0:
 			m.Replace(key, step)
 			want[key] = step
-		} else {
+		default:
 			m.Delete(key)
 			delete(want, key)
 		}

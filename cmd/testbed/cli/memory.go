@@ -36,11 +36,11 @@ func paceCollections() {
 // garbagePercent is GOGC for a live heap, given the part of it that is scanned and the pace of allocation.
 func garbagePercent(live, scanned, allocated units.Bytes, during time.Duration) int {
 	const (
-		leastGarbage = 24 * units.MiB
+		leastGarbage = 32 * units.MiB
 		// Collections may scan this much a second, which takes about a tenth of a core.
-		scanBudget = 50 * units.MiB
+		scanBudget = 100 * units.MiB
 	)
-	scans := min(float64(allocated)/max(during.Seconds(), 1e-3)/float64(scanBudget), 2)
+	scans := min(float64(allocated)/max(during.Seconds(), 1e-3)/float64(scanBudget), 1)
 	garbage := max(units.Bytes(scans*float64(scanned)), leastGarbage)
 	return int(min(max(100*garbage/max(live, 1), 10), 100))
 }
