@@ -86,7 +86,7 @@ func (o CaptureOptions) parse() (survey.Options, error) {
 		return parsed, fault.Inputf("--startup-buffer %v: give a time above 0", o.StartupBuffer)
 	}
 	if o.Trace.Bitrate != 0 || o.Trace.KeyLog != "" {
-		return parsed, fault.Inputf("give a capture's bit rate and key log as Bitrate and KeyLogs, and not within Trace")
+		return parsed, fault.Inputf("give a capture's Bitrate and KeyLogs beside Trace, and not within it")
 	}
 	for _, list := range o.Origins {
 		if err := parsed.Origins.Set(list); err != nil {

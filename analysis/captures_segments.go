@@ -24,7 +24,9 @@ type capturedFetch struct {
 }
 
 // gather sorts the next bytes of a response into segments. A range may have several, and a segment many ranges.
-func (a *capturedAudience) gather(v *capturedViewer, r *captured.Request, offset, n units.Bytes, silence time.Duration) {
+func (a *capturedAudience) gather(
+	v *capturedViewer, r *captured.Request, offset, n units.Bytes, silence time.Duration,
+) {
 	title := a.w.Trace.Viewings[v.Number-1].Title
 	if v.open == nil {
 		v.open = map[ladder.Place]*capturedFetch{}
@@ -128,7 +130,8 @@ func (a *capturedAudience) playSegments(v *capturedViewer) {
 			// Its sound is here already, or in a longer segment before it, or beyond the capture's end.
 			segments.pending = append(segments.pending, fetch{at: ladder.Place{Position: position, Audio: true}})
 		}
-		a.Arrive(v.Number, f.Object, f.Offset, playout.Arrival{Start: f.began - v.paused, End: f.ended - v.paused, Bytes: f.got})
+		arrival := playout.Arrival{Start: f.began - v.paused, End: f.ended - v.paused, Bytes: f.got}
+		a.Arrive(v.Number, f.Object, f.Offset, arrival)
 		v.list(a.index.Title(title), drawn.fetches)
 		drawn.fetches = drawn.fetches[:0]
 	}

@@ -52,7 +52,8 @@ func (g *given) matchLog(r *retitler) (whole map[*library.Title]int, err error) 
 	}
 	say := g.notes.Assume
 	say(g.Titles != "", "--titles gives %s of the log the ladder and durations of a manifest, in place of any that "+
-		"are inferred: %q is %q.", words.Count(len(successors), "title"), r.Titles[example.logged[0]].Name, example.Path)
+		"are inferred: %q is %q.",
+		words.Count(len(successors), "title"), r.Titles[example.logged[0]].Name, example.Path)
 	say(g.Titles == "", "Manifests in the capture give %s the ladder and durations, in place of any that are inferred.",
 		words.Count(len(successors), "title"))
 	say(unlisted > 0, "The manifests do not list %s of those titles, which keep their places in the log and "+

@@ -32,7 +32,7 @@ type merger struct {
 
 	logged []int
 	// shift turns a position in the first of the log's titles into one here.
-	shift  int
+	shift int
 	// overhanging counts the strays that a manifest lists, beyond the picture's end.
 	strays, overhanging int
 	// detached says that no segment of the log is listed, so that only the ladder is known.

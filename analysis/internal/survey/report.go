@@ -120,7 +120,9 @@ func (r *Report) Page(paths []string, s *Summary) *page.Page {
 func summarySection(s *Summary) page.Section {
 	var tiles page.Tiles
 	if s.Audience != nil {
-		tiles = append(tiles, page.Tile{Label: "Viewings", Value: words.Number(s.Viewings), Note: s.BytesDelivered.String()})
+		tiles = append(tiles, page.Tile{
+			Label: "Viewings", Value: words.Number(s.Viewings), Note: s.BytesDelivered.String(),
+		})
 	}
 	if s.Hits != nil {
 		tiles = append(tiles, page.Tile{Label: "Byte hit ratio", Value: report.Share(s.ByteHitRatio)})
@@ -129,7 +131,10 @@ func summarySection(s *Summary) page.Section {
 		tiles = append(tiles,
 			page.Tile{Label: "Startup latency", Value: times.Show(s.StartupLatency.Mean), Note: "mean"},
 			page.Tile{Label: "Stalls", Value: words.Number(s.Stalls), Note: times.Show(s.StallTime) + " in all"},
-			page.Tile{Label: "Mean bit rate", Value: s.MeanBitrate.String(), Note: words.CountAs(s.Switches, "switch", "switches")},
+			page.Tile{
+				Label: "Mean bit rate", Value: s.MeanBitrate.String(),
+				Note: words.CountAs(s.Switches, "switch", "switches"),
+			},
 			page.Tile{Label: "Linear QoE", Value: fmt.Sprintf("%.2f", s.LinearQoE)})
 	}
 	var blocks []page.Block
@@ -137,7 +142,7 @@ func summarySection(s *Summary) page.Section {
 		blocks = append(blocks, tiles)
 	}
 	if len(s.Warnings) > 0 {
-		blocks = append(blocks, page.Banner{Tone: page.Caution, Title: "What the capture does not show.", Items: s.Warnings})
+		blocks = append(blocks, page.Banner{Tone: page.Caution, Title: "Warnings.", Items: s.Warnings})
 	}
 	if len(s.Needs) > 0 {
 		blocks = append(blocks, page.Text("For more, give "+strings.Join(s.Needs, "; or ")+"."))
@@ -156,7 +161,8 @@ func (r *Report) viewings(s *Summary) page.Section {
 	section := page.Section{Title: "Viewings", Blocks: []page.Block{table}}
 	if s.Viewings > len(r.drawn) && len(r.drawn) == mostDrawn || s.Viewings > mostListed {
 		section.Blocks = append(section.Blocks, page.Text(fmt.Sprintf(
-			"The first %d are listed, and the %d that waited longest are drawn. --json has all.", len(r.listed), len(r.drawn))))
+			"The first %d are listed, and the %d that waited longest are drawn. --json has all.",
+			len(r.listed), len(r.drawn))))
 	}
 	slices.SortFunc(r.drawn, func(a, b *Viewing) int { return a.Number - b.Number })
 	for _, v := range r.drawn {

@@ -68,7 +68,9 @@ type survey struct {
 
 // Run reads captures, merged by time. It fails when traffic.Read or Options.Watch does.
 func Run(ctx context.Context, paths []string, o Options, l Listener) (*Summary, error) {
-	log := captured.New(captured.Options{Origins: o.Origins, Players: o.Players, Pages: o.Pages, Timing: o.Watch != nil})
+	log := captured.New(captured.Options{
+		Origins: o.Origins, Players: o.Players, Pages: o.Pages, Timing: o.Watch != nil,
+	})
 	defer log.Close()
 	s := &survey{Log: log, listener: l}
 	read, err := traffic.Read(ctx, paths, traffic.Options{KeyLogs: o.KeyLogs}, observer{s})

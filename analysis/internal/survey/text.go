@@ -44,7 +44,9 @@ func (s *Shortlist) Watched(v *Viewing) {
 	s.viewings = keep(s.viewings, listedViewing{v.Number, viewingCells(v)}, 20, listedViewing.before)
 }
 
-var viewingColumns = []string{"viewing", "start", "client", "bytes", "played", "startup", "stalls", "bit rate", "switches", "title"}
+var viewingColumns = []string{
+	"viewing", "start", "client", "bytes", "played", "startup", "stalls", "bit rate", "switches", "title",
+}
 
 func viewingCells(v *Viewing) []string {
 	played, startup, stalls, rate, switches := "-", "-", "-", "-", "-"
@@ -132,7 +134,8 @@ func printSummary(w io.Writer, s *Summary) {
 		row("Viewings", "%d (%d never started)", s.Viewings, s.Unstarted)
 		row("Startup latency", "mean %s, median %s, p95 %s, max %s", times.Show(t.Mean), times.Show(t.P50),
 			times.Show(t.P95), times.Show(t.Max))
-		row("Late byte ratio", "%.3f; %s, %s in all", s.LateByteRatio, words.Count(s.Stalls, "stall"), times.Show(s.StallTime))
+		row("Late byte ratio", "%.3f; %s, %s in all", s.LateByteRatio, words.Count(s.Stalls, "stall"),
+			times.Show(s.StallTime))
 		row("Picture", "mean %v, %s, rebuffer ratio %.3f, QoE %.2f", s.MeanBitrate,
 			words.CountAs(s.Switches, "switch", "switches"), s.RebufferRatio, s.LinearQoE)
 	}

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -67,7 +68,7 @@ func captureFlags(options *analysis.CaptureOptions) *pflag.FlagSet {
 		"the origin: 10.0.0.1, 10.0.0.1:8080, 10.0.0.0/24 or :8080; may be repeated")
 	flags.Var((*addresses)(&options.Players), "player",
 		"the hosts that watch (default: those that do not also serve); may be repeated")
-	flags.Func("bitrate", "the `rate` of media whose playing time no manifest tells, such as 4mbit", func(text string) (err error) {
+	flags.Func("bitrate", "the `rate` of media that no manifest lists, such as 4mbit", func(text string) (err error) {
 		if options.Bitrate, err = units.ParseRate(text); err == nil && options.Bitrate <= 0 {
 			err = errors.New("give a rate above 0")
 		}
@@ -84,7 +85,7 @@ func captureFlags(options *analysis.CaptureOptions) *pflag.FlagSet {
 	addTraceFlags(forLogs, &options.Trace)
 	forLogs.Lookup("segment-duration").Usage = "`DURATION` of segments that no manifest lists"
 	forLogs.Lookup("ladder").Usage = "nominal `RATES` of segments that no manifest lists, such as 800k,2M,5M"
-	for _, name := range []string{"titles", "segment-duration", "ladder", "viewing-gap", "include", "query-keys", "rewrite"} {
+	for name := range strings.FieldsSeq("titles segment-duration ladder viewing-gap include query-keys rewrite") {
 		flags.AddFlag(forLogs.Lookup(name))
 	}
 	return flags
