@@ -7,6 +7,7 @@ import (
 	"io"
 	"io/fs"
 	"path/filepath"
+	"runtime/debug"
 	"slices"
 	"time"
 
@@ -59,6 +60,11 @@ func (p *preparation) simulateInto(ctx context.Context, run *plan.Plan, out stri
 	}
 	defer dir.Close()
 	defer progress.Begin(ctx, "writing the report").End()
+	// The report's memory would otherwise come on top of that of the caches, which are no longer needed.
+	const manyObjects = 100_000
+	if len(run.Catalogue) >= manyObjects {
+		debug.FreeOSMemory()
+	}
 	return results, collector, p.finishFolder(dir, collector, results)
 }
 
