@@ -13,7 +13,7 @@ const preloaded = 64
 // The result means nothing: it keeps the compiler from leaving the reads out.
 //
 //go:noinline
-func (l *Log) preload(requests []uint32) (sum int64) {
+func (l *Log) preload(requests []uint32) (sum int64) { //nolint:unparam // See above.
 	var objects [preloaded]uint32
 	for i, index := range requests {
 		r := l.requests.At(index)
@@ -29,7 +29,7 @@ func (l *Log) preloadObjects(objects []uint32) (sum int64) {
 	for i, index := range objects {
 		o := l.objects.At(index)
 		segments[i] = o.segment
-		sum += int64(o.rate) + int64(o.firstAsked)
+		sum += int64(o.rate) + int64(o.firstRate)
 	}
 	for _, s := range segments[:len(objects)] {
 		if s != nil {
@@ -53,7 +53,7 @@ func (l *Log) preloadNamed(hashes []uint64) (sum int64) {
 	objects := l.objectIndex.Guess(buffer[:0], hashes)
 	for _, index := range objects {
 		o := l.objects.At(index)
-		sum += int64(len(o.name)) + int64(o.rate) + int64(o.firstAsked)
+		sum += int64(len(o.name)) + int64(o.rate) + int64(o.firstRate)
 	}
 	for _, index := range objects {
 		if name := l.objects.At(index).name; name != "" {

@@ -29,7 +29,8 @@ func Grow[T ~int32 | ~uint32 | ~int64](table []T, more int) []T {
 }
 
 func move[T any](table []T, length int) []T {
-	grown := append(Make[T](max(length, 2*cap(table)))[:0], table...)
+	grown := Make[T](max(length, 2*cap(table)))[:len(table)]
+	copy(grown, table)
 	Release(table)
 	return grown
 }

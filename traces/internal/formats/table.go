@@ -61,7 +61,7 @@ func (t *table) cut(text []byte) (closed bool) {
 		} else {
 			value, text, more = cell.Cut(text, t.separator)
 		}
-		if len(value) > 0 && !(isVisible(value[0]) && isVisible(value[len(value)-1])) {
+		if len(value) > 0 && (!isVisible(value[0]) || !isVisible(value[len(value)-1])) {
 			value = bytes.TrimSpace(bytes.TrimRight(value, "\x00"))
 		}
 		t.values = append(t.values, value)
