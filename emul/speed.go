@@ -16,6 +16,8 @@ const (
 	// highestAutoSpeed keeps TCP's timers, which have floors in wall time, near their dilated values.
 	highestAutoSpeed = 10
 	lowestAutoSpeed  = 0.02
+	// lowestCrowdSpeed keeps a handshake through full queues within the second after which TCP repeats it.
+	lowestCrowdSpeed = 0.1
 	// Half the frames must cross at a load that the host carries faithfully,
 	// and all but the bursts of a tenth at one that it carries at all.
 	usualFrames, mostFrames = 0.5, 0.9
@@ -58,15 +60,15 @@ func (e *excerpt) timingSpeed(host netns.Host) float64 {
 		speed, step, frame = 1, 0, 0
 	}
 	startup := e.simulated.StartupLatency.Mean.Duration()
-	for speed > lowestAutoSpeed {
+	for speed > lowestCrowdSpeed {
 		limit := toleranceShare * e.live.SpeedLimit(startup, step+e.crowding(host, speed), frame)
 		if limit >= speed {
 			break
 		}
 		// A lower speed spreads the starts out, so the limit may rise to meet it.
-		speed = max(limit, 0.8*speed)
+		speed = max(limit, 0.8*speed, lowestCrowdSpeed)
 	}
-	return speed
+	return min(speed, toleranceShare*e.live.SpeedLimit(startup, step, frame))
 }
 
 // crowding is the mean wall time for which a measured viewing's step waits for those of the viewings just before it.
