@@ -6,9 +6,9 @@ import (
 
 	"testbed/analysis/internal/detail"
 	"testbed/analysis/internal/survey"
-	"testbed/analysis/playout"
 	"testbed/internal/titles/captured"
 	"testbed/internal/titles/ladder"
+	"testbed/internal/words"
 	"testbed/traces"
 	"testbed/units"
 )
@@ -107,7 +107,7 @@ func (a *capturedAudience) stream(v *capturedViewer, r *captured.Request, n unit
 	}
 	v.pause(silence, a.since(r.Began))
 	now := v.latest - v.paused
-	a.Arrive(v.Number, 0, v.taken, playout.Arrival{Start: now, End: now, Bytes: n})
+	a.Arrive(v.Number, 0, v.taken, Arrival{Start: now, End: now, Bytes: n})
 	if a.Out != "" {
 		v.drawStretch(now, n, a.Bitrate)
 	}
@@ -142,7 +142,7 @@ func (a *capturedAudience) conclude(v *capturedViewer) {
 	v.Stalls, v.StallTime = seen.Stalls, inSeconds(seen.StallTime)
 	v.MeanBitrate, v.Switches = seen.MeanBitrate(), seen.Switches
 	d := &v.Drawn
-	d.Number, d.Title, d.Client, d.Start = v.Number, clip(v.Title), v.Client.String(), v.began
+	d.Number, d.Title, d.Client, d.Start = v.Number, words.Clip(v.Title), v.Client.String(), v.began
 	d.StallTime, d.MeanBitrate, d.Switches = seen.StallTime, v.MeanBitrate, v.Switches
 	d.Cut = len(v.Segments) > 0 && len(d.Segments) == mostDrawn
 	if qoe, known := seen.QoE(seen.StallTime); known {

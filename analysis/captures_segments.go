@@ -7,9 +7,9 @@ import (
 
 	"testbed/analysis/internal/detail"
 	"testbed/analysis/internal/survey"
-	"testbed/analysis/playout"
 	"testbed/internal/titles/captured"
 	"testbed/internal/titles/ladder"
+	"testbed/internal/titles/playout"
 	"testbed/traces"
 	"testbed/units"
 )
@@ -131,7 +131,7 @@ func (a *capturedAudience) playSegments(v *capturedViewer) {
 			segments.pending = append(segments.pending, fetch{at: ladder.Place{Position: position, Audio: true}})
 		}
 		arrival := playout.Arrival{Start: f.began - v.paused, End: f.ended - v.paused, Bytes: f.got}
-		a.Arrive(v.Number, f.Object, f.Offset, arrival)
+		a.Arrive(v.Number, f.Object, f.Offset, Arrival(arrival))
 		v.list(a.index.Title(title), drawn.fetches)
 		drawn.fetches = drawn.fetches[:0]
 	}

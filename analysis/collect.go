@@ -4,9 +4,9 @@ import (
 	"time"
 
 	"testbed/analysis/internal/detail"
-	"testbed/analysis/playout"
 	"testbed/internal/keymap"
 	"testbed/internal/titles/ladder"
+	"testbed/internal/titles/playout"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -78,6 +78,12 @@ type Delivery struct {
 	// Carried is set if Carry is told of all its bytes.
 	// Otherwise the charts have them arrive evenly from Asked to Ended.
 	Carried bool
+}
+
+// Arrival is bytes that came evenly from Start to End, or all at once if those are the same.
+type Arrival struct {
+	Start, End time.Duration
+	Bytes      units.Bytes
 }
 
 // pair is a sender, a receiver and whether the way between them is direct, in one word.
@@ -152,9 +158,9 @@ func (w *Workload) Measured(viewing int) bool {
 }
 
 // Carry notes when some of a response's bytes arrived. It refines the report's charts, and changes no figure.
-func (c *Collector) Carry(d Delivery, a playout.Arrival) {
+func (c *Collector) Carry(d Delivery, a Arrival) {
 	if c.recorder != nil && a.Bytes > 0 {
-		c.recorder.carry(&d, a)
+		c.recorder.carry(&d, playout.Arrival(a))
 	}
 }
 

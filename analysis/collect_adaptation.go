@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"testbed/analysis/playout"
 	"testbed/internal/titles/ladder"
+	"testbed/internal/titles/playout"
 	"testbed/traces"
 	"testbed/units"
 )

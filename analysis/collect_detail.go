@@ -5,10 +5,9 @@ import (
 	"time"
 
 	"testbed/analysis/internal/detail"
-	"testbed/analysis/playout"
 	"testbed/internal/spare"
 	"testbed/internal/titles/audience"
-	"testbed/traces"
+	"testbed/internal/titles/playout"
 )
 
 // recorder keeps what a report shows beyond the figures: a timeline, and a track for each viewing under way.
@@ -90,7 +89,7 @@ func (r *recorder) detail() *detail.Detail {
 	}
 	d.Audience = r.audience
 	if r.w.Logged != nil {
-		d.Audience = audienceOf(r.w.Logged)
+		d.Audience = audience.Brief(r.w.Logged)
 	}
 	t := r.tally()
 	d.Startup, d.PacketJitter, d.Worst = detail.Quantiles(t.startups), detail.Quantiles(t.jitters), r.worst()
@@ -99,15 +98,4 @@ func (r *recorder) detail() *detail.Detail {
 		d.Playbacks = r.describePlaybacks(scores)
 	}
 	return d
-}
-
-// audienceOf describes a trace's viewers, with as many titles as a report shows.
-func audienceOf(t *traces.Trace) *audience.Summary {
-	const mostTitles = 10
-	s := audience.Summarize(t)
-	s.Titles = s.Titles[:min(len(s.Titles), mostTitles)]
-	for i, title := range s.Titles {
-		s.Titles[i].Name = clip(title.Name)
-	}
-	return &s
 }

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"testbed/analysis/internal/detail"
-	"testbed/analysis/playout"
+	"testbed/internal/titles/playout"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -43,8 +43,8 @@ func TestAStallAndItsBytesFallInTheirIntervals(t *testing.T) {
 		{0, playout.Arrival{End: 4 * time.Second, Bytes: 4 * aSecond}},
 		{4 * aSecond, playout.Arrival{Start: 10 * time.Second, End: 66 * time.Second, Bytes: 56 * aSecond}},
 	} {
-		c.Arrive(1, 0, piece.offset, piece.Arrival)
-		c.Carry(Delivery{To: 1, Viewing: 1}, piece.Arrival)
+		c.Arrive(1, 0, piece.offset, Arrival(piece.Arrival))
+		c.Carry(Delivery{To: 1, Viewing: 1}, Arrival(piece.Arrival))
 	}
 	c.Deliver(Delivery{To: 1, Viewing: 1, Bytes: 60 * aSecond, Ended: 66 * time.Second, Carried: true})
 	c.End(1, 66*time.Second, Complete, "")
@@ -69,8 +69,8 @@ func TestAViewingFromBeforeTheWindowLoadsTheLinksOnly(t *testing.T) {
 	w := recording(2, 60*aSecond).w
 	w.MeasureFrom, w.Trace.Viewings[1].Start = 10*time.Second, 10*time.Second
 	c := NewCollector(w)
-	c.Carry(Delivery{To: 1, Viewing: 1}, playout.Arrival{End: 8 * time.Second, Bytes: 8 * aSecond})
-	c.Carry(Delivery{To: 1, Viewing: 1}, playout.Arrival{Start: 8 * time.Second, End: 12 * time.Second, Bytes: 4 * aSecond})
+	c.Carry(Delivery{To: 1, Viewing: 1}, Arrival{End: 8 * time.Second, Bytes: 8 * aSecond})
+	c.Carry(Delivery{To: 1, Viewing: 1}, Arrival{Start: 8 * time.Second, End: 12 * time.Second, Bytes: 4 * aSecond})
 	if d := c.recorder.detail(); fmt.Sprint(d.Busiest[0].Carried) != "[1 kB 1 kB]" || d.Intervals[0].Origin != 0 {
 		t.Errorf("the link carried %v, and the origin is given %v", d.Busiest[0].Carried, d.Intervals[0].Origin)
 	}
@@ -101,7 +101,7 @@ func TestTheWorstAreFailuresAndThenTheLongestWaits(t *testing.T) {
 		wait, outcome := time.Duration(v*7%viewings)*time.Millisecond, Complete
 		if v != 3 {
 			c.Begin(v, 0)
-			c.Arrive(v, 0, 0, playout.Arrival{End: wait, Bytes: aSecond})
+			c.Arrive(v, 0, 0, Arrival{End: wait, Bytes: aSecond})
 		}
 		// All the bytes of these two arrive, but wrong; the third never begins.
 		if v == 1 || v == 857 {
@@ -131,7 +131,7 @@ func TestACurveOfManyPacketsIsShortAndKeepsItsShape(t *testing.T) {
 			if at += time.Millisecond; i == packets/2 {
 				at += pause
 			}
-			c.Arrive(1, 0, 10*i, playout.Arrival{Start: at, End: at, Bytes: 10})
+			c.Arrive(1, 0, 10*i, Arrival{Start: at, End: at, Bytes: 10})
 		}
 		c.End(1, at, Complete, "")
 		return c.recorder.detail().Worst[0]

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"testbed/analysis/playout"
+	"testbed/internal/titles/playout"
 	"testbed/traces"
 )
 

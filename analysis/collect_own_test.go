@@ -6,7 +6,6 @@ import (
 	"testing"
 	"time"
 
-	"testbed/analysis/playout"
 	"testbed/internal/titles/ladder"
 	"testbed/internal/titles/playerlog"
 	"testbed/traces"
@@ -40,7 +39,7 @@ func TestAUsersPlayerMayReplaceSegmentsAndFetchBeyondItsEnd(t *testing.T) {
 	// Playback starts at 1 s. Object 5 comes once its position has begun, 6 in time, and 7 is never played.
 	for i, object := range []int{0, 1, 2, 5, 6, 7} {
 		at := []time.Duration{1000, 1100, 1200, 3500, 4500, 5000}[i] * ms
-		c.Arrive(1, object, 0, playout.Arrival{Start: at, End: at, Bytes: c.w.Trace.Objects[object].Size})
+		c.Arrive(1, object, 0, Arrival{Start: at, End: at, Bytes: c.w.Trace.Objects[object].Size})
 	}
 	c.End(1, 7*time.Second, Complete, "")
 	want := &Playout{Startup: new(Seconds(1)), Rungs: []int{0, 0, 1}}
@@ -62,8 +61,8 @@ func TestAUsersPlayerMaySkipSomeOfAFilesHeader(t *testing.T) {
 	c := NewCollector(w)
 	c.ownPlayouts = map[int]*Playout{}
 	c.Begin(1, 0)
-	c.Arrive(1, 4, 0, playout.Arrival{Bytes: 200})
-	c.Arrive(1, 4, 300, playout.Arrival{Start: time.Second, End: time.Second, Bytes: 200})
+	c.Arrive(1, 4, 0, Arrival{Bytes: 200})
+	c.Arrive(1, 4, 300, Arrival{Start: time.Second, End: time.Second, Bytes: 200})
 	c.End(1, 3*time.Second, Complete, "")
 	if startup, _ := c.Startup(1); startup != time.Second {
 		t.Errorf("it started after %v, want 1s", startup)

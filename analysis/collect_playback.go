@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"testbed/analysis/internal/detail"
+	"testbed/internal/words"
 	"testbed/units"
 )
 
@@ -140,7 +141,7 @@ func (r *recorder) describePlaybacks(scores []float64) (described []detail.Playb
 func (r *recorder) describePlayback(p *playback, why string) detail.Playback {
 	v, planned := &r.viewings[p.viewing-1], r.w.Trace.Viewings[p.viewing-1]
 	described := detail.Playback{
-		Number: p.viewing, Why: why, Title: clip(r.titleOf(planned)), Client: clip(r.w.Trace.Clients[planned.Client]),
+		Number: p.viewing, Why: why, Title: words.Clip(r.titleOf(planned)), Client: words.Clip(r.w.Trace.Clients[planned.Client]),
 		Start: planned.Start, Startup: v.startup(), StallTime: v.StallTime, Stalls: p.stalls,
 		MeanBitrate: v.MeanBitrate(), Switches: v.Switches, QoE: p.qoe, Cut: p.full(),
 	}

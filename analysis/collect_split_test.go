@@ -3,7 +3,6 @@ package analysis
 import (
 	"testing"
 
-	"testbed/analysis/playout"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -46,7 +45,7 @@ func TestNoShareOfTheHitsIsNegative(t *testing.T) {
 		for _, s := range append(c.transfers, sent{viewer, viewer, 100}) {
 			collector.Deliver(Delivery{From: s.from, To: s.to, Viewing: 1, Bytes: s.bytes})
 		}
-		collector.Arrive(1, 0, 0, playout.Arrival{Bytes: 100})
+		collector.Arrive(1, 0, 0, Arrival{Bytes: 100})
 		collector.End(1, 0, Complete, "")
 		if f := collector.Figures(); f.ByteHitSplit != c.want || f.UnplayedBytes != c.unplayed {
 			t.Errorf("%s: got %+v and %v unplayed", name, f.ByteHitSplit, f.UnplayedBytes)

@@ -3,9 +3,8 @@ package analysis
 import (
 	"time"
 
-	"testbed/analysis/internal/detail"
-	"testbed/analysis/playout"
 	"testbed/internal/titles/ladder"
+	"testbed/internal/titles/playout"
 	"testbed/units"
 )
 
@@ -21,8 +20,6 @@ const (
 	// Abandoned means that its own client left, or that the run was cut short.
 	Abandoned
 )
-
-var outcomeNames = []string{"", detail.Complete, "failed", "abandoned"}
 
 // watched is what one viewer saw.
 // There may be millions, so it is small and holds no pointer for the garbage collector to follow.
@@ -87,7 +84,8 @@ func (c *Collector) Begin(viewing int, at time.Duration) {
 }
 
 // Arrive notes bytes of an object that reached a player in order. Bytes that it had already count once.
-func (c *Collector) Arrive(viewing, object int, offset units.Bytes, a playout.Arrival) {
+func (c *Collector) Arrive(viewing, object int, offset units.Bytes, arrival Arrival) {
+	a := playout.Arrival(arrival)
 	v := c.viewing(viewing)
 	s := c.screens[v.screen]
 	if s == nil {

@@ -5,7 +5,9 @@ import (
 	"time"
 
 	"testbed/analysis/internal/detail"
-	"testbed/analysis/playout"
+	"testbed/internal/runs/record"
+	"testbed/internal/titles/playout"
+	"testbed/internal/words"
 	"testbed/traces"
 )
 
@@ -138,9 +140,9 @@ func (r *recorder) worst() (worst []detail.Viewing) {
 		v, asked := &r.viewings[t.viewing-1], r.w.Trace.Viewings[t.viewing-1]
 		missing := v.waitedInVain()
 		described := detail.Viewing{
-			Number: t.viewing, Start: asked.Start, Length: asked.Length(), Outcome: outcomeNames[v.Outcome],
-			Client: clip(r.w.Trace.Clients[asked.Client]), Node: r.w.Topology.Nodes[r.w.Node(t.viewing)].Name,
-			Object: clip(r.titleOf(asked)), Cause: clip(r.causes[t.viewing]),
+			Number: t.viewing, Start: asked.Start, Length: asked.Length(), Outcome: record.Outcome(v.Outcome).String(),
+			Client: words.Clip(r.w.Trace.Clients[asked.Client]), Node: r.w.Topology.Nodes[r.w.Node(t.viewing)].Name,
+			Object: words.Clip(r.titleOf(asked)), Cause: words.Clip(r.causes[t.viewing]),
 			Started: v.Started, Stalls: v.Stalls, StallTime: v.StallTime, Demanded: v.Received + missing,
 			Late: v.Late + missing, Packets: t.packets,
 		}
@@ -180,13 +182,4 @@ func (c *Collector) titleOf(v traces.Viewing) string {
 		return t.Name
 	}
 	return c.w.Trace.Objects[v.Parts[0].Object].Name
-}
-
-// clip keeps a name of any length from swelling the report. viewings.csv has all of it.
-func clip(text string) string {
-	const most = 300
-	if letters := []rune(text); len(letters) > most {
-		return string(letters[:most]) + "…"
-	}
-	return text
 }

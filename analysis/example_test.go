@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"testbed/analysis"
-	"testbed/analysis/playout"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -45,7 +44,7 @@ func ExampleCollector() {
 		viewing, start := i+1, w.Trace.Viewings[i].Start
 		end := start + took
 		c.Begin(viewing, start)
-		c.Arrive(viewing, 0, 0, playout.Arrival{Start: start, End: end, Bytes: units.MB})
+		c.Arrive(viewing, 0, 0, analysis.Arrival{Start: start, End: end, Bytes: units.MB})
 		c.Deliver(analysis.Delivery{From: proxy, To: tv, Viewing: viewing, Bytes: units.MB, Asked: start, Ended: end})
 		c.End(viewing, end, analysis.Complete, "")
 	}

@@ -14,12 +14,12 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"testbed/internal/fault"
+	"testbed/internal/network/wire"
 	"testbed/internal/stored"
 	"testbed/internal/traffic/exchange"
 	"testbed/internal/traffic/packets"
 	"testbed/internal/words"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 	"testbed/units"
 )
 

@@ -5,8 +5,9 @@ import (
 	"maps"
 	"slices"
 
-	"testbed/analysis/playout"
+	"testbed/internal/runs/record"
 	"testbed/internal/titles/ladder"
+	"testbed/internal/titles/playout"
 	"testbed/traces"
 	"testbed/units"
 )
@@ -14,7 +15,7 @@ import (
 // arrive tells the collector of bytes that reached a player. What the user's own player fetches of a plain file
 // is not known beforehand, so those bytes are taken as one stream, in the order in which they arrive.
 func (m *measurement) arrive(viewing, object int, offset units.Bytes, a playout.Arrival) {
-	if v := &m.Viewings[viewing-1]; m.OwnPlayer && !m.inSegments(v) {
+	if v := &m.Viewings[viewing-1]; m.OwnPlayer && !m.InSegments(v) {
 		before := m.streamed[viewing]
 		m.streamed[viewing] += a.Bytes
 		if taken := min(a.Bytes, v.Parts[0].Bytes-before); taken > 0 {
@@ -24,13 +25,7 @@ func (m *measurement) arrive(viewing, object int, offset units.Bytes, a playout.
 	} else if got := m.segmentsOf[viewing]; got != nil {
 		got.add(m.collector.index, v.Title-1, object, offset, a.Bytes)
 	}
-	m.collector.Arrive(viewing, object, offset, a)
-}
-
-// inSegments reports whether a viewing of the user's player is of a title with a playlist. Its segments follow that.
-func (m *runRecord) inSegments(v *storedViewing) bool {
-	return m.Adaptive && len(v.Parts) > 1 && v.Title > 0 && v.Title <= len(m.Titles) &&
-		len(m.Titles[v.Title-1].Durations) > 0
+	m.collector.Arrive(viewing, object, offset, Arrival(a))
 }
 
 // segmentBytes is how far into each segment a player has come.
@@ -71,7 +66,7 @@ func (m *runRecord) findCourses(ctx context.Context, dir string) error {
 	first := newMeasurement(m)
 	first.segmentsOf = map[int]segmentBytes{}
 	for i := range m.Viewings {
-		if m.inSegments(&m.Viewings[i]) {
+		if m.InSegments(&m.Viewings[i]) {
 			first.segmentsOf[i+1] = segmentBytes{}
 		}
 	}
@@ -83,20 +78,13 @@ func (m *runRecord) findCourses(ctx context.Context, dir string) error {
 		v := &m.Viewings[viewing-1]
 		course := got.course(index, v.Title-1)
 		if len(course.Positions) == 0 {
-			v.stream(v.Fetched)
+			v.Stream(v.Fetched)
 			continue
 		}
 		v.Parts = v.Parts[:1]
 		for _, p := range index.Parts(v.Title-1, course) {
-			v.Parts = append(v.Parts, storedPart(p))
+			v.Parts = append(v.Parts, record.Part(p))
 		}
 	}
 	return nil
-}
-
-// stream makes a viewing as long as all that was fetched for it, if anything was.
-func (v *storedViewing) stream(fetched units.Bytes) {
-	if fetched > 0 {
-		v.Parts = []storedPart{{Object: v.Parts[0].Object, Bytes: fetched, Bitrate: v.Parts[0].Bitrate}}
-	}
 }

@@ -7,11 +7,11 @@ import (
 	"time"
 
 	"testbed/analysis/internal/detail"
-	"testbed/analysis/playout"
+	"testbed/internal/network/wire"
+	"testbed/internal/titles/playout"
 	"testbed/internal/traffic/exchange"
 	"testbed/internal/traffic/packets"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 	"testbed/units"
 )
 
@@ -161,7 +161,7 @@ func (f *flow) Arrived(e *exchange.Exchange, n units.Bytes) {
 	}
 	d := f.delivery(e)
 	a := playout.Arrival{Start: d.Ended, End: d.Ended, Bytes: n}
-	f.m.collector.Carry(d, a)
+	f.m.collector.Carry(d, Arrival(a))
 	if f.toPlayer() {
 		f.m.arrive(f.viewing, f.object, e.Offset+e.Bytes-n, a)
 	}

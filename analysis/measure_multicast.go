@@ -6,10 +6,10 @@ import (
 	"strconv"
 
 	"testbed/agents"
+	"testbed/internal/network/wire"
 	"testbed/internal/traffic/exchange"
 	"testbed/internal/traffic/packets"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 	"testbed/units"
 )
 

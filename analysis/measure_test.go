@@ -17,9 +17,10 @@ import (
 	"pgregory.net/rapid"
 
 	"testbed/internal/fault"
+	"testbed/internal/network/wire"
+	"testbed/internal/runs/record"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 	"testbed/traces"
 	"testbed/units"
 )
@@ -64,11 +65,15 @@ func forge(t failer, viewings int) *forgery {
 			Start: time.Duration(i) * time.Second, Parts: []traces.Part{{Bytes: viewingSize, Bitrate: units.RateOf(viewingSize, 4*time.Second)}},
 		})
 	}
-	f := &forgery{t: t, runRecord: &NewRecord(Run{Speed: 1}, w, false, 0, nil).stored}
-	f.Clock = []storedMark{{}}
-	f.Nodes[tv].Counters = &Counters{Asked: w.Trace.Bytes(), Received: w.Trace.Bytes()}
+	f := &forgery{t: t, runRecord: &runRecord{record.Record[Run]{
+		FormatVersion: FormatVersion, Run: Run{Speed: 1}, StartupBuffer: w.StartupBuffer, MeasureFrom: w.MeasureFrom,
+		NewBytes: w.NewBytes, LocalAgents: w.LocalAgents,
+	}}}
+	f.Describe(w.Topology, w.Trace, w.NodeOf, nil)
+	f.Clock = []record.Mark{{}}
+	f.Nodes[tv].Counters = &record.Counters{Asked: w.Trace.Bytes(), Received: w.Trace.Bytes()}
 	for i := range f.Viewings {
-		f.Viewings[i].Outcome = storedOutcome(Complete)
+		f.Viewings[i].Outcome = record.Outcome(Complete)
 	}
 	for node := range f.writers {
 		f.Nodes[node].Capture = f.Nodes[node].Name + ".pcapng"
@@ -153,7 +158,7 @@ func (f *forgery) save(dir string) string {
 		}
 	}
 	if err == nil {
-		err = folder.Write(RecordFile, f.write)
+		err = folder.Write(record.File, f.Write)
 	}
 	if err != nil {
 		f.t.Fatal(err)
@@ -250,8 +255,8 @@ func TestEachCheckCanFail(t *testing.T) {
 		"request lateness":         func(f *forgery) { f.now += 30 * ms },
 		"agent lateness":           func(*forgery) {},
 		"CPU starvation":           func(*forgery) {},
-		"delay line lateness":      func(f *forgery) { f.DelayLine = &storedDelayLine{MeanLateness: 3 * ms} },
-		"delay line drops":         func(f *forgery) { f.DelayLine = &storedDelayLine{Drops: 1} },
+		"delay line lateness":      func(f *forgery) { f.DelayLine = &record.DelayLine{MeanLateness: 3 * ms} },
+		"delay line drops":         func(f *forgery) { f.DelayLine = &record.DelayLine{Drops: 1} },
 		"clock steps":              func(f *forgery) { f.ClockStep = -time.Second },
 		"undilated handshake timeouts": func(f *forgery) {
 			f.Run.Speed = 2
@@ -285,7 +290,7 @@ func TestEachCheckCanFail(t *testing.T) {
 func late(t *testing.T, request, frames, expected time.Duration) *Results {
 	f := forge(t, 1)
 	f.Run.Speed, f.ExpectedStartup = 10, expected
-	f.now, f.DelayLine = request/10, &storedDelayLine{MeanLateness: frames / 10}
+	f.now, f.DelayLine = request/10, &record.DelayLine{MeanLateness: frames / 10}
 	f.connect(1, 1)
 	f.request(1)
 	// The start takes 4 s, as on an overloaded host.

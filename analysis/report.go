@@ -13,6 +13,7 @@ import (
 	"testbed/analysis/internal/report"
 	"testbed/analysis/internal/times"
 	"testbed/internal/page"
+	"testbed/internal/runs/record"
 	"testbed/internal/stored"
 	"testbed/internal/userfile"
 )
@@ -40,7 +41,7 @@ func (c *Collector) saveReport(dir *userfile.Dir, results *Results) (err error) 
 	}()
 	d := c.recorder.detail()
 	return errors.Join(d.Save(dir),
-		stored.SaveChecksums(dir, ResultsFile, RecordFile, detail.File, scenarioFile, captureFiles),
+		stored.SaveChecksums(dir, ResultsFile, record.File, detail.File, scenarioFile, captureFiles),
 		writeReport(dir, results, d))
 }
 

@@ -1,7 +1,7 @@
 // Package analysis turns packets into deliveries, deliveries into figures, and figures into a verdict and a report.
 //
 //   - [Read] opens the [Results] in a run's folder, and [WriteReport] draws them again.
-//   - [AnalyzeRun] computes a live run's results from its captures and its [Record] alone.
+//   - [AnalyzeRun] computes a live run's results from its captures and its record alone.
 //   - [AnalyzeCaptures] finds the deliveries and the viewings in captures that were made elsewhere.
 //   - A [Collector] gives any engine that feeds it the same figures, tables and report.
 //   - [Metrics] lists the figures, for programs that tabulate or compare them.

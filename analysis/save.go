@@ -9,6 +9,7 @@ import (
 	"strconv"
 
 	"testbed/internal/jsondoc"
+	"testbed/internal/runs/record"
 	"testbed/internal/userfile"
 	"testbed/netns/topo"
 )
@@ -30,8 +31,8 @@ func (c *Collector) Save(folder string, results *Results) error {
 		return err
 	}
 	defer dir.Close()
-	if _, missing := fs.Stat(dir.FS(), RecordFile); missing != nil && results.Simulated {
-		err = dir.Write(RecordFile, (&runRecord{FormatVersion: FormatVersion, Run: results.Run}).write)
+	if _, missing := fs.Stat(dir.FS(), record.File); missing != nil && results.Simulated {
+		err = dir.Write(record.File, (&record.Record[Run]{FormatVersion: FormatVersion, Run: results.Run}).Write)
 	}
 	err = errors.Join(err, dir.Write("viewings.csv", c.writeViewings), dir.Write("links.csv", c.writeLinks))
 	if err != nil {

@@ -9,7 +9,6 @@ import (
 	"testing"
 	"time"
 
-	"testbed/analysis/playout"
 	"testbed/internal/fault"
 	"testbed/internal/page"
 	"testbed/internal/testenv"
@@ -18,7 +17,7 @@ import (
 // playOne feeds a viewing that starts after a second, and one that fails.
 func playOne(c *Collector) *Results {
 	c.Begin(1, 0)
-	c.Arrive(1, 0, 0, playout.Arrival{End: 2 * time.Second, Bytes: 4 * aSecond})
+	c.Arrive(1, 0, 0, Arrival{End: 2 * time.Second, Bytes: 4 * aSecond})
 	c.Deliver(Delivery{To: 1, Viewing: 1, Bytes: 4 * aSecond, Ended: 2 * time.Second})
 	c.End(1, 2*time.Second, Complete, "")
 	c.End(2, time.Second, Failed, "no route")

@@ -11,6 +11,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"testbed/internal/runs/record"
 	"testbed/internal/safetext"
 )
 
@@ -40,7 +41,7 @@ func (c *Collector) viewingRow(r row, viewing int) row {
 	r = r.number(int64(v.Received + v.Missing)).number(int64(v.Received)).number(int64(v.OriginBytes))
 	r = r.seconds(v.startup(), v.Started).number(int64(v.Late + v.waitedInVain()))
 	r = r.number(int64(v.Stalls)).seconds(v.StallTime, true).seconds(v.Jitter, v.HasJitter)
-	r = r.text(outcomeNames[v.Outcome]).text(safetext.Cell(c.causes[viewing])).text(safetext.Cell(c.titleOf(asked)))
+	r = r.text(record.Outcome(v.Outcome).String()).text(safetext.Cell(c.causes[viewing])).text(safetext.Cell(c.titleOf(asked)))
 	r = r.seconds(v.Played, true).number(int64(v.MeanBitrate())).number(int64(v.Switches))
 	qoe, known := v.QoE(v.StallTime)
 	if known {

@@ -21,13 +21,6 @@ type RealCache struct {
 	Warmed units.Bytes `json:"warmed_bytes"`
 }
 
-// AddRealCache notes what a node's real cache held. The run is not valid if that was well over its size.
-func (r *Record) AddRealCache(c RealCache) {
-	run := &r.stored.Run
-	run.RealCaches = append(run.RealCaches, c)
-	slices.SortFunc(run.RealCaches, func(a, b RealCache) int { return cmp.Compare(a.Node, b.Node) })
-}
-
 const (
 	// mostFullness is how many times its size a cache may hold on average.
 	mostFullness = 1.1

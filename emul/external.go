@@ -12,7 +12,7 @@ import (
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/sim"
-	"testbed/emul/internal/store"
+	"testbed/internal/cache/store"
 	"testbed/internal/fault"
 	"testbed/netns/topo"
 	"testbed/units"

@@ -9,11 +9,11 @@ import (
 	"strings"
 	"time"
 
-	"testbed/agents/abr"
 	"testbed/emul/internal/browser"
 	"testbed/emul/internal/external"
 	"testbed/emul/internal/media"
 	"testbed/internal/fault"
+	"testbed/internal/titles/adapt"
 	"testbed/internal/titles/ladder"
 	"testbed/internal/words"
 	"testbed/traces"
@@ -194,7 +194,7 @@ func (p *preparation) choosePlayer() (err error) {
 	run := p.whole
 	if p.Player != "" && slices.ContainsFunc(run.Trace.Titles, isSegmented) {
 		run.Adaptive, run.Settings.ABR = true, standInRule
-		run.Settings.Rule, err = abr.Parse(standInRule)
+		run.Settings.Rule, err = adapt.Parse(standInRule)
 	}
 	if err != nil || !p.inBrowser() {
 		return err

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"testbed/agents"
-	"testbed/agents/abr"
 	"testbed/analysis"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/media"
@@ -17,6 +16,7 @@ import (
 	"testbed/emul/internal/sample"
 	"testbed/internal/fault"
 	"testbed/internal/progress"
+	"testbed/internal/titles/adapt"
 	"testbed/internal/titles/ladder"
 	"testbed/internal/userfile"
 	"testbed/internal/version"
@@ -59,7 +59,7 @@ type preparation struct {
 	Scenario
 	observer Observer
 	scheme   agents.Scheme
-	rule     abr.Spec
+	rule     adapt.Spec
 	// topology has no churn yet, so that it can be saved beside the scenario that makes the churn.
 	topology *topo.Topology
 	whole    *plan.Plan
@@ -112,7 +112,7 @@ func prepare(ctx context.Context, s Scenario, observer Observer) (*preparation, 
 	if _, _, err := scheme.Configure(s.Set); err != nil {
 		return nil, s.origins.blame("set", fmt.Sprint(s.Set), err)
 	}
-	p.rule, _ = abr.Parse(s.ABR)
+	p.rule, _ = adapt.Parse(s.ABR)
 	trace, err := s.ReadTrace(ctx)
 	if err != nil {
 		return nil, err

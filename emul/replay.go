@@ -11,6 +11,7 @@ import (
 	"testbed/analysis"
 	"testbed/emul/internal/live"
 	"testbed/internal/fault"
+	"testbed/internal/runs/record"
 	"testbed/internal/userfile"
 	"testbed/internal/words"
 	"testbed/netns"
@@ -127,7 +128,7 @@ func (f *forecast) emulate(ctx context.Context, e *estimate, out string, again r
 		discarded = append(discarded, a.Speed)
 		f.observer.notef("The host did not keep up at speed %v; trying %s at speed %v.",
 			float64(a.Speed), words.Count(e.viewings, "viewing"), float64(e.Speed))
-		err = dir.Remove(live.CapturesFolder, live.LogsFolder, analysis.RecordFile, topologyFile, scenarioFile)
+		err = dir.Remove(live.CapturesFolder, live.LogsFolder, record.File, topologyFile, scenarioFile)
 		if err != nil {
 			return nil, err
 		}
@@ -146,8 +147,12 @@ func (f *forecast) capture(ctx context.Context, a *attempt, out string) (dir *us
 			run.WholeTrace = &f.answer.Figures
 		}
 	}
-	expected := a.simulated.StartupLatency.Mean.Duration()
-	described := analysis.NewRecord(run, &a.live.Workload, a.Player != "", expected, a.warnings)
+	described := live.NewRecord(run, &a.live.Workload, a.Player != "")
+	described.Warnings = a.warnings
+	// The simulator knows nothing of the playlists of the user's player, nor of its own work.
+	if !described.OwnPlayer {
+		described.ExpectedStartup = a.simulated.StartupLatency.Mean.Duration()
+	}
 	options := live.Options{
 		Options:  netns.Options{Speed: float64(a.Speed), Seed: a.Seed, Emulator: a.LinkEmulator, ReceiveOffload: true},
 		Compress: a.Compress, Progress: a.observer.Progress, Expected: a.profile.Passed, MostStored: a.mostStored(),

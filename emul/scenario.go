@@ -11,11 +11,11 @@ import (
 	"strconv"
 	"time"
 
-	"testbed/agents/abr"
 	"testbed/agents/policy"
-	"testbed/emul/internal/store"
 	"testbed/internal/cache/index"
+	"testbed/internal/cache/store"
 	"testbed/internal/fault"
+	"testbed/internal/titles/adapt"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -224,7 +224,7 @@ func (s *Scenario) check() error {
 			return fault.Inputf("--%s %v: give a time from 1ms to 70 years", d.flag, d.value)
 		}
 	}
-	if _, err := abr.Parse(s.ABR); err != nil {
+	if _, err := adapt.Parse(s.ABR); err != nil {
 		return s.origins.blame("abr", s.ABR, fmt.Errorf("--abr: %w", err))
 	}
 	if err := index.Check(cmp.Or(s.Policy, defaultPolicy)); err != nil {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"testbed/emul/internal/live"
+	"testbed/internal/network/linkstate"
 	"testbed/internal/words"
 	"testbed/netns"
 	"testbed/netns/topo"
@@ -98,7 +99,7 @@ func (e *excerpt) wallTime(host netns.Host, speed Speed, nodesPerProcess int) ti
 	}
 	work += float64(e.warming/topo.Payload) * framesToWarm
 	seconds := e.playing(speed) + work/host.FramesPerSecond
-	return time.Duration(min(seconds*1e9, float64(topo.Never)/1e4))
+	return time.Duration(min(seconds*1e9, float64(linkstate.Never)/1e4))
 }
 
 // playing is the seconds of wall time for which the clock runs.

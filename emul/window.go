@@ -9,8 +9,8 @@ import (
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/sim"
 	"testbed/internal/fault"
+	"testbed/internal/network/linkstate"
 	"testbed/internal/progress"
-	"testbed/netns/topo"
 	"testbed/traces"
 )
 
@@ -26,7 +26,7 @@ type stretch struct {
 }
 
 func (p *preparation) stretch() (stretch, error) {
-	all, s := p.whole.Trace.Viewings, stretch{end: topo.Never}
+	all, s := p.whole.Trace.Viewings, stretch{end: linkstate.Never}
 	if p.For > 0 {
 		s.end = p.From + p.For
 	}
@@ -50,7 +50,7 @@ func (p *preparation) window(ctx context.Context) (*plan.Plan, error) {
 	run, all := *p.whole, p.whole.Trace.Viewings
 	run.MeasureFrom = p.From + p.Warmup
 	// A viewing is cut to what its player can have fetched by the window's end.
-	reach := min(s.end+run.Settings.MaxBuffer, topo.Never)
+	reach := min(s.end+run.Settings.MaxBuffer, linkstate.Never)
 	var viewings []traces.Viewing
 	if p.From > 0 {
 		warm, err := p.warmStart(ctx)

@@ -23,12 +23,14 @@ var rules = []struct{ from, mayNotImport string }{
 	{`^(agents|analysis|traces|netns|units)/`, `^testbed/emul\b`},
 	// The helpers that all parts share know nothing of video, packets or runs.
 	{`^internal/[^/]+/[^/]+$`, `^testbed/(emul|agents|analysis|traces|netns)\b`},
+	// What two public packages share, and no user needs, lies below both.
 	{`^internal/traffic/`, `^testbed/(emul|agents|analysis|traces|netns)\b`},
-	{`^internal/titles/`, `^testbed/(emul|agents|analysis|netns)\b`},
+	{`^internal/titles/`, `^testbed/(emul|analysis|netns)\b|^testbed/agents$`},
+	{`^internal/(cache|network|runs)/`, `^testbed/(emul|analysis)\b|^testbed/netns$`},
 	{`^(traces|netns|units)/`, `^testbed/(agents|analysis)\b`},
 	{`^traces/`, `^testbed/netns/`},
-	// The model and the wire format need no kernel.
-	{`^netns/(topo|wire)/`, `^testbed/netns(/internal/(kernel|line|capture))?$`},
+	// The model needs no kernel.
+	{`^netns/topo/`, `^testbed/netns(/internal/(kernel|line|capture))?$`},
 	{`^internal/(child|clock|codec|socket)/`, `^testbed/`},
 	{`^netns/`, `^testbed/traces\b`},
 	{`^analysis/`, `^testbed/agents/|^testbed/netns$`},

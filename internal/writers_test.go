@@ -13,7 +13,9 @@ import (
 
 // otherWriters has the files that may write without the whole-or-nothing path of package userfile, and why that is safe.
 var otherWriters = map[string]string{
-	"emul/internal/agentd/cache_linux.go":      "a sysctl, and an external cache's configuration and log",
+	"emul/internal/agentd/cache_linux.go":      "a sysctl",
+	"emul/internal/agentd/cache_logs_linux.go": "an external cache's configuration and log",
+	"netns/internal/kernel/node_linux.go":      "a namespace's sysctls",
 	"emul/internal/agentd/command_linux.go":    "a player's log",
 	"emul/internal/live/captures_linux.go":     "captures grow; the record, which is written last, counts their packets",
 	"emul/internal/live/fleet_linux.go":        "the agents' logs",

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"testbed/internal/child"
+	"testbed/internal/network/wire"
 	"testbed/netns/internal/capture"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 	"testbed/units"
 )
 

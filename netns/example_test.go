@@ -10,7 +10,6 @@ import (
 
 	"testbed/netns"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 	"testbed/units"
 )
 
@@ -53,7 +52,7 @@ func Example() {
 
 	began := time.Now()
 	err = network.Do(client, func() error {
-		conn, err := net.Dial("tcp4", wire.Address(server).String()+":7")
+		conn, err := net.Dial("tcp4", netns.Address(server).String()+":7")
 		if err != nil {
 			return err
 		}

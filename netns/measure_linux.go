@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"testbed/internal/child"
+	"testbed/internal/network/wire"
 	"testbed/netns/internal/kernel"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 	"testbed/units"
 )
 

@@ -10,7 +10,13 @@
 // without root. On other systems than Linux, whatever can fail does.
 package netns
 
-import "time"
+import (
+	"net/netip"
+	"time"
+
+	"testbed/internal/network/wire"
+	"testbed/netns/topo"
+)
 
 // MaxNodes is the size of the largest topology that Build takes. It is far above what a host can run.
 func MaxNodes() int { return 4000 }
@@ -51,3 +57,6 @@ type Host struct {
 	// Lateness is the delay that the host added to a frame on a lightly loaded link.
 	Lateness time.Duration
 }
+
+// Address is a node's one address: 10.0.0.1 for the first.
+func Address(id topo.NodeID) netip.Addr { return wire.Address(id) }

@@ -18,10 +18,10 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 	"github.com/vishvananda/netlink"
 
+	"testbed/internal/network/wire"
 	"testbed/internal/testenv"
 	"testbed/netns"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 	"testbed/units"
 )
 

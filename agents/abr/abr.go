@@ -3,9 +3,6 @@
 // A rule is a function of what a player knows, its [State]. It has no I/O or
 // clock, so it runs unchanged on the emulator and the simulator. [Register]
 // adds one to the program, and --abr then accepts its name.
-//
-// A player calls [Parse] once, and [Spec.Start] for each viewing. It tells the
-// [Session] of each segment that arrives, and asks it which rung to fetch next.
 package abr
 
 import (
@@ -54,8 +51,6 @@ type State struct {
 	// Rung is that of the last segment.
 	Rung int
 
-	// The Session fills in the rest.
-
 	// Throughput estimates the rate at which a response flows once it has begun.
 	Throughput units.Rate
 	// Latency estimates the time from a request to its first byte.
@@ -80,16 +75,13 @@ func (s *State) highest(bits float64) int {
 	return rung
 }
 
-// logged names the choice of no rule: the player fetches the rungs that the log recorded.
-const logged = "log"
-
 var registry = map[string]Rule{}
 
 // Register adds a rule to the program. Call it from an init function.
 func Register(r Rule) {
 	_, taken := registry[r.Name]
 	switch {
-	case taken || r.Name == "" || r.Name == logged:
+	case taken || r.Name == "" || r.Name == "log":
 		panic(fmt.Sprintf("abr: the rule name %q is empty or taken", r.Name))
 	case strings.ContainsAny(r.Name, ":,= "):
 		panic(fmt.Sprintf("abr: the rule name %q has a colon, comma, equals sign or space", r.Name))

@@ -9,14 +9,15 @@ import (
 	"time"
 
 	"testbed/agents/abr"
+	"testbed/internal/titles/adapt"
 	"testbed/units"
 )
 
 var builtIn = []string{"throughput", "bola", "dynamic", "buffer", "mpc"}
 
-func start(t testing.TB, spec string) *abr.Session {
+func start(t testing.TB, spec string) *adapt.Session {
 	t.Helper()
-	parsed, err := abr.Parse(spec)
+	parsed, err := adapt.Parse(spec)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -37,8 +38,8 @@ func steady(segments int, rates ...float64) movie {
 }
 
 // flowed is a 4 s segment that took a second to arrive at rate.
-func flowed(rate units.Rate) abr.Sample {
-	return abr.Sample{Bytes: rate.Bytes(time.Second), Transfer: time.Second, Duration: 4 * time.Second}
+func flowed(rate units.Rate) adapt.Sample {
+	return adapt.Sample{Bytes: rate.Bytes(time.Second), Transfer: time.Second, Duration: 4 * time.Second}
 }
 
 // The ladder is 0.5, 1, 2 and 4 Mbit/s, and the viewing is in the middle of a long title.
@@ -106,9 +107,9 @@ func TestEstimates(t *testing.T) {
 	// After two samples of 3 s, the short average weighs them 1:2, and the long one 1:1.2968.
 	for _, rate := range []units.Rate{4 * units.Mbit, units.Mbit} {
 		const d = 3 * time.Second
-		session.Observe(abr.Sample{Bytes: rate.Bytes(d), Latency: rate.Time(50 * units.KB), Transfer: d, Duration: d})
+		session.Observe(adapt.Sample{Bytes: rate.Bytes(d), Latency: rate.Time(50 * units.KB), Transfer: d, Duration: d})
 	}
-	session.Observe(abr.Sample{Transfer: time.Minute})
+	session.Observe(adapt.Sample{Transfer: time.Minute})
 	session.Choose(&state)
 	if state.Throughput != 2*units.Mbit || state.Latency != 300*time.Millisecond {
 		t.Errorf("estimated %v and %v, want 2 Mbit/s and 300ms", state.Throughput, state.Latency)
@@ -125,7 +126,7 @@ func TestEstimates(t *testing.T) {
 func TestSegmentsThatTakeNoTimeLeadToTheTop(t *testing.T) {
 	for _, rule := range builtIn {
 		session := start(t, rule)
-		session.Observe(abr.Sample{Bytes: 250 * units.KB})
+		session.Observe(adapt.Sample{Bytes: 250 * units.KB})
 		state := steady(100, 500, 1000, 50000).state(25 * time.Second)
 		state.Buffer = 20 * time.Second
 		if got := session.Choose(&state); got != 2 {
@@ -136,12 +137,12 @@ func TestSegmentsThatTakeNoTimeLeadToTheTop(t *testing.T) {
 
 func TestAbandon(t *testing.T) {
 	const second = time.Second
-	got := func(rung int, bytes, size units.Bytes, elapsed, latency time.Duration) abr.Progress {
-		return abr.Progress{Rung: rung, Bytes: bytes, Size: size, Elapsed: elapsed, Latency: latency}
+	got := func(rung int, bytes, size units.Bytes, elapsed, latency time.Duration) adapt.Progress {
+		return adapt.Progress{Rung: rung, Bytes: bytes, Size: size, Elapsed: elapsed, Latency: latency}
 	}
 	for _, c := range []struct {
 		why, spec string
-		progress  abr.Progress
+		progress  adapt.Progress
 		want      int
 	}{
 		{"1.2 Mbit/s carries rung 1", "bola", got(3, 150*units.KB, 2*units.MB, second, 0), 1},
@@ -171,7 +172,7 @@ func TestParse(t *testing.T) {
 		"mpc":                            "mpc",
 		"bola: gamma = 4, abandon=false": "bola:gamma=4,abandon=false",
 	} {
-		parsed, err := abr.Parse(spec)
+		parsed, err := adapt.Parse(spec)
 		if err != nil || parsed.String() != want || parsed.Adaptive() != (want != "log") {
 			t.Errorf("%q: got %v, %v; want %s", spec, parsed, err, want)
 		}
@@ -194,7 +195,7 @@ func TestParse(t *testing.T) {
 		"buffer:cushion=0s":     "not a time from 1ms",
 		"throughput:safety=-.5": "not a number from",
 	} {
-		_, err := abr.Parse(spec)
+		_, err := adapt.Parse(spec)
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", spec, err, want)
 		}
@@ -236,7 +237,7 @@ func decider(t testing.TB, rule string, rates ...float64) func() {
 		state.Rung = session.Choose(&state)
 		rate := state.Ladder[state.Fetched/50%len(rates)] * units.Rate(100+random.IntN(60)) / 100
 		size := state.Size(state.Segment, state.Rung)
-		session.Observe(abr.Sample{Bytes: size, Transfer: rate.Time(size), Duration: state.Duration})
+		session.Observe(adapt.Sample{Bytes: size, Transfer: rate.Time(size), Duration: state.Duration})
 		state.Buffer = min(max(0, state.Buffer-rate.Time(size))+state.Duration, state.MaxBuffer-state.Duration)
 	}
 }

@@ -33,23 +33,18 @@ func init() {
 	})
 }
 
-// A rule is registered from an init function. Here it plays five segments over a line of 3 Mbit/s.
-func ExampleRegister() {
-	spec, err := abr.Parse("stepper:enough=6s")
-	if err != nil {
-		fmt.Println(err)
-		return
+// A rule is a plain function of the state, so it is tested without a player. Here the line carries 3 Mbit/s.
+func ExampleChooser() {
+	var rule abr.Chooser = stepper{enough: 6 * time.Second}
+	state := abr.State{
+		Ladder:     []units.Rate{500 * units.Kbit, units.Mbit, 2 * units.Mbit, 4 * units.Mbit},
+		Throughput: 3 * units.Mbit, Duration: 4 * time.Second,
 	}
-	session := spec.Start()
-	state := abr.State{Ladder: []units.Rate{500 * units.Kbit, units.Mbit, 2 * units.Mbit, 4 * units.Mbit}}
-	state.Duration = 4 * time.Second
 	for range 5 {
-		state.Rung = session.Choose(&state)
+		state.Rung = rule.Choose(&state)
 		fmt.Println(state.Ladder[state.Rung])
 
-		size := state.Ladder[state.Rung].Bytes(state.Duration)
-		transfer := (3 * units.Mbit).Time(size)
-		session.Observe(abr.Sample{Bytes: size, Transfer: transfer, Duration: state.Duration})
+		transfer := state.Throughput.Time(state.Ladder[state.Rung].Bytes(state.Duration))
 		state.Buffer = max(0, state.Buffer-transfer) + state.Duration
 	}
 	// Output:

@@ -174,12 +174,12 @@ func (m *mpc) prepare(s *State) {
 	for step := range m.steps {
 		options := m.at(step)
 		for rung := range options {
-			options[rung] = option{download: latency + bits(s.Size(s.Segment+step, rung))/rate}
+			options[rung] = option{download: latency + 8*float64(s.Size(s.Segment+step, rung))/rate}
 		}
 	}
 
 	// Any prices give the same plan. The tightest are near the one at which a higher rung just pays for its time.
-	even := rate / float64(units.Mbit) / max(m.duration, instant.Seconds())
+	even := rate / float64(units.Mbit) / max(m.duration, 1e-4) // A segment may have no length.
 	m.prices = bounds{0, min(0.7*even, m.stallCost), min(1.1*even, m.stallCost), m.stallCost}
 	for step := m.steps - 2; step >= 0; step-- {
 		for i := range m.prices {

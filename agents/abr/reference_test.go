@@ -16,6 +16,7 @@ import (
 
 	"testbed/agents/abr"
 	"testbed/internal/testenv"
+	"testbed/internal/titles/adapt"
 	"testbed/units"
 )
 
@@ -94,7 +95,7 @@ func (m movie) state(maxBuffer time.Duration) abr.State {
 }
 
 // playSabre plays a movie in Sabre's model, and returns each segment's rung as a digit, and the seconds stalled.
-func playSabre(session *abr.Session, m movie, trace []period) (rungs string, stalled float64) {
+func playSabre(session *adapt.Session, m movie, trace []period) (rungs string, stalled float64) {
 	const maxBuffer = 25000.0
 	network := line{periods: trace}
 	state := m.state(seconds(maxBuffer / 1000))
@@ -112,7 +113,7 @@ func playSabre(session *abr.Session, m movie, trace []period) (rungs string, sta
 
 		latency := network.latency()
 		transfer := network.transfer(m.Bits[n][state.Rung])
-		session.Observe(abr.Sample{
+		session.Observe(adapt.Sample{
 			Bytes:    state.Size(n, state.Rung),
 			Latency:  seconds(latency / 1000),
 			Transfer: seconds(transfer / 1000),
@@ -212,7 +213,7 @@ func readNumbers(t *testing.T, r io.Reader) (numbers []float64) {
 }
 
 // playPensieve plays a movie in Pensieve's model, and returns the mean linear QoE of all segments but the first.
-func playPensieve(session *abr.Session, m movie, trace []period) float64 {
+func playPensieve(session *adapt.Session, m movie, trace []period) float64 {
 	const (
 		latency   = 80.0 // the player waits for it, but the trace does not move on
 		maxBuffer = 60000.0
@@ -231,7 +232,7 @@ func playPensieve(session *abr.Session, m movie, trace []period) float64 {
 			state.Rung = session.Choose(&state)
 		}
 		transfer := network.transfer(m.Bits[n][state.Rung])
-		session.Observe(abr.Sample{
+		session.Observe(adapt.Sample{
 			Bytes:    state.Size(n, state.Rung),
 			Latency:  seconds(latency / 1000),
 			Transfer: seconds(transfer / 1000),

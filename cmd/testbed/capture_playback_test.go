@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"testbed/analysis"
+	"testbed/internal/network/wire"
 	"testbed/internal/testenv"
-	"testbed/netns/wire"
 )
 
 // packageForCapture has ffmpeg write 12 s of two rungs and their sound in four layouts, and returns the manifests.

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"testing"
 
+	"testbed/internal/network/wire"
 	"testbed/internal/testenv"
-	"testbed/netns/wire"
 )
 
 const nginxConfiguration = `daemon off; master_process off; user root; pid nginx.pid; error_log stderr;

@@ -12,8 +12,8 @@ import (
 	"strings"
 	"testing"
 
+	"testbed/internal/network/wire"
 	"testbed/internal/testenv"
-	"testbed/netns/wire"
 )
 
 // Server-side includes change nothing in these bodies, but make nginx leave out their length.

@@ -17,8 +17,8 @@ import (
 	"time"
 
 	"testbed/internal/codec"
+	"testbed/internal/network/wire"
 	"testbed/internal/testenv"
-	"testbed/netns/wire"
 )
 
 // strangerFlag makes the tests' own program a badly behaved client of the nodes that follow it, in a lab.

@@ -68,3 +68,12 @@ func RoundDown(value float64) float64 {
 	}
 	return math.Pow10(exponent)
 }
+
+// Clip keeps a name of any length from swelling a report.
+func Clip(text string) string {
+	const most = 300
+	if letters := []rune(text); len(letters) > most {
+		return string(letters[:most]) + "…"
+	}
+	return text
+}

@@ -151,3 +151,13 @@ func (d Direction) MeanRate() units.Rate {
 	}
 	return units.Rate(bits/seconds + 0.5)
 }
+
+// LossChances gives the two-state (Gilbert) model of a direction's losses:
+// the chance of losing a frame after one that passed, and after one that was lost.
+func (d Direction) LossChances() (afterPass, afterLoss float64) {
+	loss := float64(d.Loss)
+	if d.LossBurst == 0 || loss >= 1 {
+		return loss, loss
+	}
+	return min(loss/(1-loss)/d.LossBurst, 1), 1 - 1/d.LossBurst
+}

@@ -8,9 +8,9 @@ import (
 
 	"testbed/analysis/internal/detail"
 	"testbed/internal/chart"
+	"testbed/internal/network/wire"
 	"testbed/internal/page"
 	"testbed/internal/words"
-	"testbed/netns/wire"
 )
 
 func (r *Run) worst() page.Section {

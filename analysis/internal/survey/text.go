@@ -68,7 +68,7 @@ func viewingCells(v *Viewing) []string {
 
 // Print writes the lists and the summary for people.
 func (s *Shortlist) Print(w io.Writer, summary *Summary) {
-	fmt.Fprintf(w, "%d packets over %s; TCP connections: %d; HTTP deliveries: %d\n", summary.Packets,
+	fmt.Fprintf(w, "%d packets over %s; connections: %d; HTTP deliveries: %d\n", summary.Packets,
 		times.Show(summary.Duration), summary.Connections, summary.Deliveries)
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	endTable := func(shown, all int) {

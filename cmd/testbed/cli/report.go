@@ -13,6 +13,7 @@ import (
 	"testbed/internal/experiments/sweep"
 	"testbed/internal/fault"
 	"testbed/internal/page"
+	"testbed/internal/runs/record"
 	"testbed/internal/safetext"
 )
 
@@ -70,9 +71,9 @@ func rewriteReports(dir string) ([]string, error) {
 			}
 		}
 		return runs, nil
-	case holds(analysis.RecordFile) && holds("captures"):
+	case holds(record.File) && holds("captures"):
 		return nil, fault.Inputf("the run in %s ended before it wrote %s: 'testbed analyze %[1]s' writes that and the report", dir, analysis.ResultsFile)
-	case holds(analysis.RecordFile):
+	case holds(record.File):
 		return nil, fault.Inputf("the simulation in %s has no %s: run it again", dir, analysis.ResultsFile)
 	case holds(page.File):
 		return nil, fault.Inputf("%s has a report and no %s: for a capture's, run 'testbed analyze' again", dir, analysis.ResultsFile)

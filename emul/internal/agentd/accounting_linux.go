@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"testbed/agents"
-	"testbed/analysis"
+	"testbed/internal/runs/record"
 	"testbed/netns/topo"
 )
 
@@ -36,10 +36,10 @@ func (n *node) countForCache(r *http.Request, req agents.Request) (written func(
 	n.mu.Lock()
 	defer n.release()
 	if n.cacheCounters == nil {
-		n.cacheCounters = map[topo.NodeID]*analysis.Counters{}
+		n.cacheCounters = map[topo.NodeID]*record.Counters{}
 	}
 	if n.cacheCounters[req.From] == nil {
-		n.cacheCounters[req.From] = &analysis.Counters{}
+		n.cacheCounters[req.From] = &record.Counters{}
 	}
 	counters := n.cacheCounters[req.From]
 	counters.Asked += req.Span.Len()

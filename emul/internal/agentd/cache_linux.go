@@ -19,10 +19,10 @@ import (
 	"golang.org/x/sys/unix"
 
 	"testbed/emul/internal/external"
-	"testbed/emul/internal/store"
+	"testbed/internal/cache/store"
 	"testbed/internal/child"
+	"testbed/internal/network/wire"
 	"testbed/internal/userfile"
-	"testbed/netns/wire"
 	"testbed/units"
 )
 

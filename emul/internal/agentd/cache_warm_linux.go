@@ -12,8 +12,8 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"testbed/agents"
-	"testbed/emul/internal/store"
-	"testbed/netns/wire"
+	"testbed/internal/cache/store"
+	"testbed/internal/network/wire"
 	"testbed/units"
 )
 

@@ -12,8 +12,8 @@ import (
 
 	"testbed/emul/internal/host"
 	"testbed/internal/codec"
+	"testbed/internal/network/wire"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 )
 
 func (n *node) Call(to topo.NodeID, method string, message []byte) ([]byte, error) {

@@ -13,9 +13,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"testbed/emul/internal/host"
+	"testbed/internal/network/wire"
 	"testbed/internal/socket"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 )
 
 // mostIdle is how many connections to one port of one node are kept for reuse.

@@ -12,7 +12,7 @@ import (
 
 	"testbed/agents"
 	"testbed/emul/internal/media"
-	"testbed/emul/internal/store"
+	"testbed/internal/cache/store"
 	"testbed/internal/userfile"
 	"testbed/units"
 )

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"testbed/agents"
-	"testbed/emul/internal/store"
+	"testbed/internal/cache/store"
 	"testbed/internal/testenv"
 	"testbed/units"
 )

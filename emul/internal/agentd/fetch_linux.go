@@ -16,9 +16,9 @@ import (
 	"testbed/agents"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/player"
-	"testbed/emul/internal/store"
+	"testbed/internal/cache/store"
+	"testbed/internal/network/wire"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 	"testbed/units"
 )
 

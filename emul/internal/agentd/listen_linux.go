@@ -14,9 +14,9 @@ import (
 	"testbed/agents"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/multicast"
-	"testbed/emul/internal/store"
+	"testbed/internal/cache/store"
+	"testbed/internal/network/wire"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 	"testbed/units"
 )
 

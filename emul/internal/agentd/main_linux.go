@@ -11,12 +11,12 @@ import (
 	"syscall"
 
 	"testbed/agents"
-	"testbed/agents/abr"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/media"
 	"testbed/internal/child"
 	"testbed/internal/clock"
 	"testbed/internal/codec"
+	"testbed/internal/titles/adapt"
 	"testbed/netns/topo"
 )
 
@@ -88,7 +88,7 @@ func newProcess(nodes int) (p *process, err error) {
 		return nil, err
 	}
 	p.routes = sync.OnceValue(func() *topo.Routes { return topo.NewRoutes(p.settings.Topology) })
-	p.settings.Rule, err = abr.Parse(p.settings.ABR)
+	p.settings.Rule, err = adapt.Parse(p.settings.ABR)
 	if err == nil && nodes > 1 {
 		p.home, err = child.Namespace()
 	}

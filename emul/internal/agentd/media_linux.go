@@ -13,7 +13,7 @@ import (
 
 	"testbed/agents"
 	"testbed/emul/internal/content"
-	"testbed/netns/wire"
+	"testbed/internal/network/wire"
 	"testbed/units"
 )
 

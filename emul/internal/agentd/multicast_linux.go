@@ -9,8 +9,8 @@ import (
 	"testbed/agents"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/multicast"
-	"testbed/emul/internal/store"
-	"testbed/netns/wire"
+	"testbed/internal/cache/store"
+	"testbed/internal/network/wire"
 	"testbed/units"
 )
 

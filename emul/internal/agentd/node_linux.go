@@ -11,9 +11,10 @@ import (
 	"go.uber.org/zap"
 
 	"testbed/agents"
-	"testbed/analysis"
 	"testbed/emul/internal/host"
 	"testbed/internal/clock"
+	"testbed/internal/network/linkstate"
+	"testbed/internal/runs/record"
 	"testbed/netns/topo"
 )
 
@@ -52,10 +53,10 @@ type node struct {
 	// waits counts the goroutines that wait for each condition.
 	waits    map[*sync.Cond]int
 	told     Status
-	counters analysis.Counters
+	counters record.Counters
 	// cache is set on a node that runs an external one, and cacheCounters is the origin's account of those nodes.
 	cache         *externalCache
-	cacheCounters map[topo.NodeID]*analysis.Counters
+	cacheCounters map[topo.NodeID]*record.Counters
 	multicasts
 	coalescer
 }
@@ -75,7 +76,7 @@ func (n *node) report(r Report) {
 
 // sendStatus sends the node's status if it has changed. The lock is never given up without it.
 func (n *node) sendStatus() {
-	s := Status{Obeyed: n.obeyed, Busy: n.awake+n.fetching > 0, Fetching: n.fetching > 0, Due: topo.Never}
+	s := Status{Obeyed: n.obeyed, Busy: n.awake+n.fetching > 0, Fetching: n.fetching > 0, Due: linkstate.Never}
 	if len(n.sleepers) > 0 {
 		s.Due = n.sleepers[0].due
 	}
@@ -149,13 +150,13 @@ func (n *node) Sleep(d time.Duration)    { n.sleep(n.Waker(), d) }
 
 func (n *node) Block(s *sleeper, timeout time.Duration) {
 	if timeout <= 0 {
-		timeout = topo.Never
+		timeout = linkstate.Never
 	}
 	n.sleep(s, timeout)
 }
 
 func (n *node) sleep(s *sleeper, d time.Duration) {
-	s.due = min(n.Now()+min(d, topo.Never), topo.Never)
+	s.due = min(n.Now()+min(d, linkstate.Never), linkstate.Never)
 	at := sort.Search(len(n.sleepers), func(i int) bool { return n.sleepers[i].due > s.due })
 	n.sleepers = slices.Insert(n.sleepers, at, s)
 	n.awake--

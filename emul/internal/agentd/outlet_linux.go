@@ -8,7 +8,7 @@ import (
 
 	"testbed/agents"
 	"testbed/emul/internal/host"
-	"testbed/emul/internal/store"
+	"testbed/internal/cache/store"
 	"testbed/internal/clock"
 	"testbed/netns/topo"
 	"testbed/units"

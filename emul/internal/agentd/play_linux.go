@@ -8,8 +8,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"testbed/analysis/playout"
 	"testbed/emul/internal/player"
+	"testbed/internal/titles/playout"
 	"testbed/units"
 )
 

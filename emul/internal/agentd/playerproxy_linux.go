@@ -13,7 +13,7 @@ import (
 
 	"testbed/emul/internal/browser"
 	"testbed/emul/internal/player"
-	"testbed/netns/wire"
+	"testbed/internal/network/wire"
 	"testbed/units"
 )
 

@@ -8,7 +8,7 @@ import (
 	"testbed/emul/internal/content"
 	"testbed/emul/internal/player"
 	"testbed/internal/codec"
-	"testbed/netns/wire"
+	"testbed/internal/network/wire"
 	"testbed/traces"
 )
 

@@ -10,6 +10,7 @@ import (
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/media"
 	"testbed/emul/internal/player"
+	"testbed/internal/runs/record"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -86,7 +87,7 @@ type Status struct {
 	Obeyed int
 	// Busy is set while a task runs or waits for the network, and Fetching while media is on its way here.
 	Busy, Fetching bool
-	// Due is when a task must next be woken, or topo.Never. Only the
+	// Due is when a task must next be woken, or linkstate.Never. Only the
 	// controller sleeps, since only it knows when the clock jumps.
 	Due time.Duration
 }
@@ -98,9 +99,9 @@ type Report struct {
 	Node topo.NodeID
 	Life int
 
-	Status   *Status            `cbor:",omitempty"`
-	Ending   *Ending            `cbor:",omitempty"`
-	Counters *analysis.Counters `cbor:",omitempty"`
+	Status   *Status          `cbor:",omitempty"`
+	Ending   *Ending          `cbor:",omitempty"`
+	Counters *record.Counters `cbor:",omitempty"`
 	// Figures comes one at a time, since a report must fit the pipe's atomic write.
 	Figures map[string]float64 `cbor:",omitempty"`
 	// RealCache comes as the agent of one stops. Starting shows that it is still waiting for it, or warming it.

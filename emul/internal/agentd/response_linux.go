@@ -9,7 +9,7 @@ import (
 
 	"testbed/agents"
 	"testbed/emul/internal/content"
-	"testbed/emul/internal/store"
+	"testbed/internal/cache/store"
 	"testbed/units"
 )
 

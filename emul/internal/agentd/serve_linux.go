@@ -12,7 +12,7 @@ import (
 	"go.uber.org/zap"
 
 	"testbed/agents"
-	"testbed/netns/wire"
+	"testbed/internal/network/wire"
 	"testbed/units"
 )
 

@@ -5,7 +5,7 @@ import (
 	"sync"
 
 	"testbed/agents"
-	"testbed/emul/internal/store"
+	"testbed/internal/cache/store"
 	"testbed/netns/topo"
 	"testbed/units"
 )

@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"testbed/netns/topo"
+	"testbed/internal/network/linkstate"
 	"testbed/units"
 )
 
@@ -20,7 +20,7 @@ const (
 // dropper decides which frames a direction loses. Like the emulator's, it moves on by frames, not by time.
 type dropper struct {
 	rand  *rand.Rand
-	phase *topo.Phase
+	phase *linkstate.Phase
 	// hazard is the rate, for each frame that passes, at which runs of losses begin.
 	hazard, afterLoss float64
 	// passes is the number of frames before the next that is lost.
@@ -46,7 +46,7 @@ func (d *direction) dropper() *dropper {
 }
 
 // losesSome leaves out a link that loses all, which stops flows instead.
-func losesSome(phase topo.Phase) bool { return phase.Loss > 0 && phase.Loss < 1 }
+func losesSome(phase linkstate.Phase) bool { return phase.Loss > 0 && phase.Loss < 1 }
 
 func (d *dropper) gap() int { return int(lesser(d.rand.ExpFloat64()/d.hazard, math.MaxInt/2)) }
 

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"testbed/emul/internal/vtime"
-	"testbed/netns/topo"
+	"testbed/internal/network/linkstate"
 	"testbed/units"
 )
 
@@ -227,7 +227,7 @@ func (f *Flow) ownLimit() float64 {
 
 // schedule sets the timer for the next thing that will happen at the present rates. The flow is up to date.
 func (f *Flow) schedule() {
-	next := topo.Never
+	next := linkstate.Never
 	switch {
 	case f.position >= lesser(f.goal, f.mark-near):
 		// It got there with its source, which then stopped.
@@ -244,7 +244,7 @@ func (f *Flow) schedule() {
 	if f.inSlowStart() {
 		next = min(next, f.roundEnd)
 	}
-	if next == topo.Never {
+	if next == linkstate.Never {
 		f.loop.Cancel(&f.timer)
 	} else {
 		f.loop.Set(&f.timer, next, (*flowTimer)(f))
@@ -253,7 +253,7 @@ func (f *Flow) schedule() {
 
 // after is the time so many seconds after the last update, rounded up.
 func (f *Flow) after(wait float64) time.Duration {
-	return f.since + time.Duration(lesser(math.Ceil(wait*1e9), float64(topo.Never)/2))
+	return f.since + time.Duration(lesser(math.Ceil(wait*1e9), float64(linkstate.Never)/2))
 }
 
 func (f *Flow) inSlowStart() bool { return f.lossy == nil && !math.IsInf(f.windowEnd, 1) }

@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"testbed/emul/internal/vtime"
+	"testbed/internal/network/linkstate"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -50,7 +51,7 @@ func newNetwork(links ...topo.Link) *Network {
 }
 
 func (n *Network) finish() {
-	for n.loop.Step(topo.Never) { //nolint:revive // The step is the work.
+	for n.loop.Step(linkstate.Never) { //nolint:revive // The step is the work.
 	}
 }
 
@@ -74,7 +75,7 @@ func TestRatesStayMaxMinFair(t *testing.T) {
 				ends := rapid.SliceOfNDistinct(rapid.IntRange(0, len(links)), 2, 2, rapid.ID).Draw(t, "ends")
 				flows = append(flows, n.start(topo.NodeID(ends[0]), topo.NodeID(ends[1]), units.Bytes(rapid.IntRange(1, 9).Draw(t, "size"))*units.MB, nil, warm))
 			},
-			"finish one": func(*rapid.T) { n.loop.Step(topo.Never) },
+			"finish one": func(*rapid.T) { n.loop.Step(linkstate.Never) },
 			"": func(t *rapid.T) {
 				load, most := map[*resource]float64{}, map[*resource]float64{}
 				for _, f := range flows {

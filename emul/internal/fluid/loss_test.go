@@ -7,6 +7,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"testbed/internal/network/linkstate"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -133,7 +134,7 @@ func TestFlowsUnderLossEndAndKeepToTheirLinks(t *testing.T) {
 			source := n.start(0, 1, size, nil, Conn{})
 			pairs, total = append(pairs, [2]*transfer{source, n.start(1, 2, size, &source.Flow, Conn{})}), total+size
 		}
-		for steps := 0; n.loop.Step(topo.Never); steps++ {
+		for steps := 0; n.loop.Step(linkstate.Never); steps++ {
 			if steps > 20_000 {
 				t.Fatal("there are many more events than packets")
 			}

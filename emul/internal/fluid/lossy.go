@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"testbed/internal/network/linkstate"
 	"testbed/netns/topo"
 )
 
@@ -76,7 +77,7 @@ func (f *Flow) conditions() conditions {
 
 // queueAndDelay gives the size of the queue at the path's slowest link, and the delays of all its links.
 func (p *Path) queueAndDelay() (queue float64, delay time.Duration) {
-	var slowest *topo.Phase
+	var slowest *linkstate.Phase
 	for _, d := range p.hops {
 		phase := d.schedule.At(p.network.loop.Now())
 		delay += phase.Delay
@@ -110,7 +111,7 @@ func (f *Flow) stopEnds() time.Duration {
 	case f.rate > 0:
 		return f.after(l.behind / f.rate)
 	}
-	return topo.Never
+	return linkstate.Never
 }
 
 // advanceLossy takes a flow that is at its windowEnd as far as it can go in this instant.

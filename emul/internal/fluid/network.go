@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"testbed/emul/internal/vtime"
+	"testbed/internal/network/linkstate"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -65,7 +66,7 @@ type direction struct {
 
 	network  *Network
 	side     Side
-	schedule topo.Schedule
+	schedule linkstate.Schedule
 	drops    *dropper
 }
 
@@ -86,7 +87,7 @@ func (d *direction) refresh() {
 			d.cost = math.Inf(1)
 		}
 	}
-	if d.until != topo.Never {
+	if d.until != linkstate.Never {
 		loop.Set(&d.timer, d.until, d)
 	}
 }
@@ -127,7 +128,7 @@ func New(loop *vtime.Loop, t *topo.Topology) *Network {
 	}
 	n.table, n.directions = topo.NewRoutes(t), make([][2]direction, len(t.Links))
 	media := map[string]*resource{}
-	for i, link := range t.Schedules() {
+	for i, link := range linkstate.Schedules(t) {
 		medium := t.Links[i].Medium
 		if medium != "" && media[medium] == nil {
 			media[medium] = n.register(new(resource))
@@ -135,7 +136,7 @@ func New(loop *vtime.Loop, t *topo.Topology) *Network {
 		for side, s := range link {
 			d := &n.directions[i][side]
 			*d = direction{
-				network: n, side: Side{i, side == 1}, schedule: s, varies: s.Varies(), until: -topo.Never,
+				network: n, side: Side{i, side == 1}, schedule: s, varies: s.Varies(), until: -linkstate.Never,
 				shared: medium != "", airtime: media[medium], acks: media[medium],
 			}
 			if !d.shared {

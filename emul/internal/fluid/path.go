@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"testbed/internal/network/linkstate"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -119,7 +120,7 @@ func (p *Path) findUses() {
 // instant reports whether the path is of an ideal network.
 func (p *Path) instant() bool { return p.network.table == nil }
 
-// Arrival is when a message sent now has arrived, or topo.Never. Each call draws its losses.
+// Arrival is when a message sent now has arrived, or linkstate.Never. Each call draws its losses.
 func (p *Path) Arrival(sent time.Duration, size units.Bytes) time.Duration {
 	if len(p.hops) == 0 {
 		return sent
@@ -128,12 +129,12 @@ func (p *Path) Arrival(sent time.Duration, size units.Bytes) time.Duration {
 		sent += p.holdUp(size)
 	}
 	// A packet that meets a dead link is sent again at timeouts that double.
-	for wait := initialTimeout; sent < topo.Never/2; sent, wait = sent+wait, 2*wait {
+	for wait := initialTimeout; sent < linkstate.Never/2; sent, wait = sent+wait, 2*wait {
 		if at, ok := p.cross(sent, size); ok {
 			return at
 		}
 	}
-	return topo.Never
+	return linkstate.Never
 }
 
 func (p *Path) cross(at time.Duration, size units.Bytes) (arrival time.Duration, ok bool) {
@@ -164,7 +165,7 @@ func (p *Path) cross(at time.Duration, size units.Bytes) (arrival time.Duration,
 }
 
 // backlog is the bytes that a new packet finds in the queue, without those of one flow if that is not nil.
-func (d *direction) backlog(phase *topo.Phase, without *Flow) float64 {
+func (d *direction) backlog(phase *linkstate.Phase, without *Flow) float64 {
 	if !d.airtime.saturated {
 		return 0
 	}
@@ -195,7 +196,7 @@ func (p *Path) queueRoom() float64 {
 }
 
 func seconds(s float64) time.Duration {
-	return time.Duration(lesser(s*1e9+0.5, float64(topo.Never)/2))
+	return time.Duration(lesser(s*1e9+0.5, float64(linkstate.Never)/2))
 }
 
 // Delay is how long the first frame of a flow takes to cross the path, leaving out links that are down.

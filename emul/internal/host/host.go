@@ -12,11 +12,11 @@ import (
 	"time"
 
 	"testbed/agents"
-	"testbed/agents/abr"
 	"testbed/agents/policy"
 	"testbed/internal/cache/index"
 	"testbed/internal/cache/store"
 	"testbed/internal/codec"
+	"testbed/internal/titles/adapt"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -44,7 +44,7 @@ type Settings struct {
 	// ABR is the players' bit-rate rule with its parameters, or empty if they play as logged.
 	ABR string
 	// Rule is ABR, parsed. Each process does that for itself.
-	Rule                     abr.Spec `cbor:"-"`
+	Rule                     adapt.Spec `cbor:"-"`
 	StartupBuffer, MaxBuffer time.Duration
 	// Patience is how long a fetch, a call or a viewing may make no progress.
 	Patience time.Duration

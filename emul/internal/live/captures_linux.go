@@ -8,7 +8,6 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"testbed/analysis"
 	"testbed/emul/internal/plan"
 	"testbed/internal/child"
 	"testbed/internal/userfile"
@@ -24,7 +23,7 @@ type captures struct {
 	cancel func()
 }
 
-func startCaptures(network *netns.Network, p *plan.Plan, m *analysis.Record, run *userfile.Dir,
+func startCaptures(network *netns.Network, p *plan.Plan, m *Record, run *userfile.Dir,
 	compress bool) (*captures, error) {
 	dir, err := run.Sub(CapturesFolder)
 	if err != nil {

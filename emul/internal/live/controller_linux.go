@@ -13,7 +13,9 @@ import (
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/plan"
 	"testbed/internal/clock"
+	"testbed/internal/network/linkstate"
 	"testbed/internal/progress"
+	"testbed/internal/runs/record"
 	"testbed/netns/topo"
 )
 
@@ -29,7 +31,7 @@ const (
 // controller drives a run from one goroutine.
 type controller struct {
 	*fleet
-	record   *analysis.Record
+	record   *Record
 	options  Options
 	captures *captures
 
@@ -139,7 +141,7 @@ func (c *controller) eventLoop(ctx context.Context) error {
 			wait = min(wait, quiet)
 		case c.dispatched == len(c.plan.Trace.Viewings) && len(c.playing) == 0 && !fetching:
 			return nil
-		case !busy && wait > leastSkip && next != topo.Never:
+		case !busy && wait > leastSkip && next != linkstate.Never:
 			c.setClock(next)
 			continue
 		}
@@ -171,7 +173,7 @@ func (c *controller) eventLoop(ctx context.Context) error {
 
 func (c *controller) interrupt(why string) {
 	c.interrupted = true
-	c.record.Interrupt(why)
+	c.record.Interrupted = why
 }
 
 // dispatch does all that is due.
@@ -194,7 +196,7 @@ func (c *controller) dispatch(now time.Duration) error {
 }
 
 func (c *controller) nextTimes() (viewing, event time.Duration) {
-	viewing, event = topo.Never, topo.Never
+	viewing, event = linkstate.Never, linkstate.Never
 	if c.dispatched < len(c.plan.Trace.Viewings) {
 		viewing = c.plan.Trace.Viewings[c.dispatched].Start
 	}
@@ -242,7 +244,7 @@ func (c *controller) play(viewing int, now time.Duration) {
 }
 
 func (c *controller) end(viewing int, at time.Duration, outcome analysis.Outcome, cause string) {
-	c.record.End(viewing, at, outcome, cause)
+	c.record.End(viewing, at, record.Outcome(outcome), cause)
 	delete(c.playing, viewing)
 }
 

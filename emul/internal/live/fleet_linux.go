@@ -10,6 +10,7 @@ import (
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/plan"
 	"testbed/internal/child"
+	"testbed/internal/network/linkstate"
 	"testbed/internal/userfile"
 	"testbed/netns"
 	"testbed/netns/topo"
@@ -130,7 +131,7 @@ func (f *fleet) start(a *agent, snapshot *host.Snapshot) error {
 	}
 	*a = agent{
 		id: a.id, name: a.name, log: a.log, group: a.group, slot: a.slot,
-		life: a.life + 1, process: a.group.process, running: true, status: agentd.Status{Due: topo.Never},
+		life: a.life + 1, process: a.group.process, running: true, status: agentd.Status{Due: linkstate.Never},
 	}
 	a.process.queue(agentd.Command{Slot: a.slot, Start: &config})
 	return nil

@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 
-	"testbed/analysis"
 	"testbed/emul/internal/plan"
 	"testbed/internal/userfile"
 	"testbed/netns"
@@ -21,6 +20,6 @@ func Serve(context.Context, *netns.Network, *plan.Plan, string, int) (func(), er
 }
 
 // Run fails.
-func Run(context.Context, *plan.Plan, Options, *analysis.Record, func() (*userfile.Dir, error)) error {
+func Run(context.Context, *plan.Plan, Options, *Record, func() (*userfile.Dir, error)) error {
 	return errors.ErrUnsupported
 }

@@ -32,7 +32,8 @@ func (c *controller) handleReport(r agentd.Report) {
 	case r.Starting:
 		a.watchdog = watchdog{}
 	case r.RealCache != nil:
-		c.record.AddRealCache(*r.RealCache)
+		c.record.Run.RealCaches = append(c.record.Run.RealCaches, *r.RealCache)
+		slices.SortFunc(c.record.Run.RealCaches, func(a, b analysis.RealCache) int { return cmp.Compare(a.Node, b.Node) })
 	case r.Ending != nil:
 		outcome := analysis.Complete
 		if r.Ending.Failure != "" {
@@ -43,7 +44,7 @@ func (c *controller) handleReport(r agentd.Report) {
 	case r.About != nil && a.life == 1:
 		c.record.SetCounters(*r.About, r.Counters)
 	case r.Trouble != "":
-		c.record.AddTrouble("the agent of " + a.name + " " + r.Trouble)
+		c.record.Troubles = append(c.record.Troubles, "the agent of "+a.name+" "+r.Trouble)
 	case r.Fatal != "":
 		a.fatal = r.Fatal
 	case r.Counters != nil && a.life == 1:
@@ -101,7 +102,7 @@ func (c *controller) died(a *agent, how, log string, others ...*agent) {
 	if len(others) > 0 {
 		death += fmt.Sprintf("; its process also ran %s (--nodes-per-process 1 keeps nodes apart)", listOf(others))
 	}
-	c.record.AddDeath(cmp.Or(a.fatal, death))
+	c.record.Deaths = append(c.record.Deaths, cmp.Or(a.fatal, death))
 	for _, lost := range append(others, a) {
 		fmt.Fprintln(lost.log, cmp.Or(a.fatal, death))
 		c.retire(lost, analysis.Failed, "its client's agent died")

@@ -5,10 +5,10 @@ import (
 	"slices"
 	"time"
 
-	"testbed/analysis"
 	"testbed/emul/internal/agentd"
 	"testbed/emul/internal/plan"
 	"testbed/internal/child"
+	"testbed/internal/runs/record"
 	"testbed/internal/userfile"
 	"testbed/netns"
 )
@@ -19,7 +19,7 @@ func RunRole() { child.RunRole(agentd.Role, agentd.Main) }
 // Run emulates a plan, and completes the record with what happened. The
 // folder is asked for once the network stands, so that a host which cannot build it is left clean.
 // An interrupted run is no error.
-func Run(ctx context.Context, p *plan.Plan, options Options, m *analysis.Record,
+func Run(ctx context.Context, p *plan.Plan, options Options, m *Record,
 	folder func() (*userfile.Dir, error)) error {
 	network, err := netns.Build(ctx, p.Topology, options.Options)
 	if err != nil {
@@ -31,9 +31,12 @@ func Run(ctx context.Context, p *plan.Plan, options Options, m *analysis.Record,
 		return err
 	}
 	defer forwarders.close()
-	emulators := network.Emulators()
-	m.SetNetwork(options.Speed, child.DescribeHost(), network.Topology().CongestionControl,
-		emulators, slices.Compact(slices.Sorted(slices.Values(emulators))))
+	m.Run.Speed, m.Run.Host = options.Speed, child.DescribeHost()
+	m.Run.CongestionControl = network.Topology().CongestionControl
+	m.Run.LinkEmulators = slices.Compact(slices.Sorted(slices.Values(network.Emulators())))
+	for i, emulator := range network.Emulators() {
+		m.Links[i].Emulator = emulator
+	}
 	dir, err := folder()
 	if err != nil {
 		return err
@@ -64,12 +67,16 @@ func Run(ctx context.Context, p *plan.Plan, options Options, m *analysis.Record,
 	// The line goes first, or it would be judged on the ends of all the agents' connections at once.
 	line, err := network.StopLine()
 	if err != nil {
-		m.AddDeath(err.Error())
+		m.Deaths = append(m.Deaths, err.Error())
 	}
 	c.stopAll()
-	m.SetHost(time.Now().Round(0).Sub(began.Round(0))-time.Since(began), forwarders.drops())
+	m.ClockStep = time.Now().Round(0).Sub(began.Round(0)) - time.Since(began)
+	m.MulticastDrops = forwarders.drops()
 	if line != nil {
-		m.SetDelayLine(line.Frames, line.Drops, line.MeanLateness, line.P99Lateness, line.MaxLateness)
+		m.DelayLine = &record.DelayLine{
+			Frames: line.Frames, Drops: line.Drops,
+			MeanLateness: line.MeanLateness, P99Lateness: line.P99Lateness, MaxLateness: line.MaxLateness,
+		}
 	}
 	return c.captures.stop()
 }

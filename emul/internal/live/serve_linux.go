@@ -34,7 +34,7 @@ func Serve(
 		}
 		dir.Close()
 	})
-	c := &controller{fleet: fleet, record: analysis.NewRecord(analysis.Run{}, &p.Workload, false, 0, nil)}
+	c := &controller{fleet: fleet, record: NewRecord(analysis.Run{}, &p.Workload, false)}
 	c.options.Speed, c.serving, c.captures = 1, true, &captures{ended: context.Background()}
 	if err == nil {
 		// The agents may outlive the caller's use of its working folder.

@@ -25,9 +25,9 @@ import (
 	"testbed/emul"
 	"testbed/emul/conformance"
 	"testbed/emul/internal/agentd"
+	"testbed/internal/network/wire"
 	"testbed/internal/testenv"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 	"testbed/units"
 )
 

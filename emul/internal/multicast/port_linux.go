@@ -10,9 +10,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"testbed/internal/network/wire"
 	"testbed/internal/socket"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 )
 
 // receiveBuffer holds about two thousand frames.

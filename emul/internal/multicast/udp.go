@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"net/netip"
 
-	"testbed/netns/wire"
+	"testbed/internal/network/wire"
 )
 
 // The lengths of an IPv4 header without options and of a UDP header, and UDP's protocol number.

@@ -9,7 +9,7 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 
-	"testbed/netns/wire"
+	"testbed/internal/network/wire"
 )
 
 func TestPacketsAreThoseThatGopacketMakes(t *testing.T) {

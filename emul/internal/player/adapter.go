@@ -5,8 +5,9 @@ import (
 	"time"
 
 	"testbed/agents/abr"
-	"testbed/analysis/playout"
+	"testbed/internal/titles/adapt"
 	"testbed/internal/titles/ladder"
+	"testbed/internal/titles/playout"
 	"testbed/traces"
 	"testbed/units"
 )
@@ -18,7 +19,7 @@ const leastReview = 100 * time.Millisecond
 // the sound, then the picture, each after its init segment if that rendition is new.
 type adapter struct {
 	*Player
-	session *abr.Session
+	session *adapt.Session
 	state   abr.State
 	// course has the positions that are yet to arrive.
 	course ladder.Course
@@ -56,7 +57,7 @@ func newAdapter(p *Player, job *Job) *adapter {
 	}
 	if job.Resumed {
 		const sampled = time.Second
-		a.session.Observe(abr.Sample{Bytes: job.Throughput.Bytes(sampled), Transfer: sampled, Duration: sampled})
+		a.session.Observe(adapt.Sample{Bytes: job.Throughput.Bytes(sampled), Transfer: sampled, Duration: sampled})
 		a.state.Rung = int(max(p.catalogue[job.Parts[len(job.Parts)-1].Object].Rung, 0))
 		a.state.Fetched = int(job.Course.Positions[0])
 	}
@@ -140,7 +141,7 @@ func (a *adapter) downloaded(now time.Duration, abandoned bool) {
 		if abandoned {
 			a.last = now
 		}
-		a.session.Observe(abr.Sample{
+		a.session.Observe(adapt.Sample{
 			Bytes: a.got, Latency: a.first - a.asked, Transfer: a.last - a.first, Duration: a.state.Duration,
 		})
 	}
@@ -180,7 +181,7 @@ func (p *Player) Review(now time.Duration, untold playout.Arrival) (abandon bool
 	if a == nil || !a.session.Abandons() || a.state.Rung == 0 || !a.queue[0].isPicture() {
 		return false, 0
 	}
-	progress := abr.Progress{Rung: a.state.Rung, Bytes: a.got + untold.Bytes, Size: a.part.Bytes, Elapsed: now - a.asked}
+	progress := adapt.Progress{Rung: a.state.Rung, Bytes: a.got + untold.Bytes, Size: a.part.Bytes, Elapsed: now - a.asked}
 	if a.answered {
 		progress.Latency = a.first - a.asked
 	} else if untold.Bytes > 0 {

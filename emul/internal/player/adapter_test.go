@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"testbed/agents"
-	"testbed/agents/abr"
-	"testbed/analysis/playout"
 	"testbed/emul/internal/host"
+	"testbed/internal/titles/adapt"
 	"testbed/internal/titles/ladder"
+	"testbed/internal/titles/playout"
 	"testbed/traces"
 	"testbed/units"
 )
@@ -46,7 +46,7 @@ func newFilm() *film {
 }
 
 func (f *film) start(t *testing.T, rule string, course ladder.Course) *Player {
-	spec, err := abr.Parse(rule)
+	spec, err := adapt.Parse(rule)
 	if err != nil {
 		t.Fatal(err)
 	}

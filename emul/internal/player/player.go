@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"testbed/agents"
-	"testbed/analysis/playout"
 	"testbed/emul/internal/host"
 	"testbed/internal/titles/ladder"
+	"testbed/internal/titles/playout"
 	"testbed/traces"
 	"testbed/units"
 )

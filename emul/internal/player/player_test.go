@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"testbed/agents"
-	"testbed/analysis/playout"
 	"testbed/emul/internal/host"
+	"testbed/internal/titles/playout"
 	"testbed/traces"
 	"testbed/units"
 )

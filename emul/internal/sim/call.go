@@ -5,6 +5,7 @@ import (
 
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/vtime"
+	"testbed/internal/network/linkstate"
 	"testbed/netns/topo"
 )
 
@@ -35,7 +36,7 @@ func (n *node) Call(to topo.NodeID, method string, message []byte) ([]byte, erro
 		sent = p.handshake(sent)
 	}
 	w.loop.Set(&c.timer, p.path.Back.Arrival(sent, c.message.Size()), c)
-	w.loop.BlockAtMost(n.Now() + min(w.Settings.Patience, topo.Never))
+	w.loop.BlockAtMost(n.Now() + min(w.Settings.Patience, linkstate.Never))
 	if !c.over {
 		return nil, host.ErrSilent
 	}

@@ -11,6 +11,7 @@ import (
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/sim"
 	"testbed/internal/cache/store"
+	"testbed/internal/network/linkstate"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"
@@ -37,7 +38,7 @@ func TestCrossTrafficLeavesTheRestOfASharedLink(t *testing.T) {
 
 			left := *network
 			left.Events = cross.Events(network)
-			shared := left.Schedules()[0]
+			shared := linkstate.Schedules(&left)[0]
 			for at, frames := range map[time.Duration]int{
 				990 * ms: 1000, 1030 * ms: c.left, 2990 * ms: c.left, 3030 * ms: 1000, 4030 * ms: 2000, 5500 * ms: 2000,
 			} {

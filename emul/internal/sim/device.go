@@ -4,12 +4,12 @@ import (
 	"fmt"
 
 	"testbed/analysis"
-	"testbed/analysis/playout"
 	"testbed/emul/internal/fluid"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/player"
 	"testbed/emul/internal/vtime"
-	"testbed/netns/topo"
+	"testbed/internal/network/linkstate"
+	"testbed/internal/titles/playout"
 )
 
 // device runs the player of one viewing.
@@ -50,7 +50,7 @@ func (d *device) Fire() {
 	case player.Download:
 		d.download()
 	case player.Wait:
-		loop.Set(&d.timer, loop.Now()+min(wait, topo.Never), d)
+		loop.Set(&d.timer, loop.Now()+min(wait, linkstate.Never), d)
 	case player.End:
 		d.end(analysis.Complete, "")
 	}

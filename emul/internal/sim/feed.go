@@ -8,7 +8,7 @@ import (
 
 	"testbed/agents"
 	"testbed/analysis"
-	"testbed/analysis/playout"
+	"testbed/internal/titles/playout"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -156,7 +156,7 @@ func (f *feed) collect(c *analysis.Collector, b batch) (emptied batch) {
 }
 
 func (e *event) collectMedia(c *analysis.Collector) {
-	a := playout.Arrival{Start: e.start, End: e.end, Bytes: e.bytes}
+	a := analysis.Arrival{Start: e.start, End: e.end, Bytes: e.bytes}
 	if e.kind&arrives != 0 {
 		c.Arrive(int(e.viewing), int(e.object), e.offset, a)
 	}

@@ -9,8 +9,8 @@ import (
 
 	"testbed/agents"
 	"testbed/analysis"
-	"testbed/analysis/playout"
 	"testbed/internal/testenv"
+	"testbed/internal/titles/playout"
 	"testbed/netns/topo"
 	"testbed/traces"
 	"testbed/units"

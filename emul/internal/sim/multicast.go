@@ -7,11 +7,11 @@ import (
 
 	"testbed/agents"
 	"testbed/analysis"
-	"testbed/analysis/playout"
 	"testbed/emul/internal/fluid"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/vtime"
 	"testbed/internal/cache/store"
+	"testbed/internal/titles/playout"
 	"testbed/netns/topo"
 	"testbed/units"
 )

@@ -10,6 +10,7 @@ import (
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/vtime"
+	"testbed/internal/network/linkstate"
 	"testbed/netns/topo"
 )
 
@@ -129,7 +130,7 @@ func (n *node) stop() {
 func (n *node) Now() time.Duration { return n.world.loop.Now() }
 func (n *node) Go(task func())     { n.world.loop.Go(&n.tasks, vtime.Func(task)) }
 
-func (n *node) Sleep(d time.Duration) { n.world.loop.BlockUntil(n.Now() + min(d, topo.Never)) }
+func (n *node) Sleep(d time.Duration) { n.world.loop.BlockUntil(n.Now() + min(d, linkstate.Never)) }
 
 func (n *node) NewSignal() agents.Signal { return host.NewSignal(n) }
 func (n *node) Waker() vtime.Waker       { return n.world.loop.Waker() }

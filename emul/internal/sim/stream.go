@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"testbed/agents"
-	"testbed/analysis/playout"
 	"testbed/internal/cache/store"
+	"testbed/internal/titles/playout"
 	"testbed/netns/topo"
 	"testbed/units"
 )

@@ -5,11 +5,11 @@ import (
 	"time"
 
 	"testbed/agents"
-	"testbed/analysis/playout"
 	"testbed/emul/internal/fluid"
 	"testbed/emul/internal/host"
 	"testbed/emul/internal/vtime"
 	"testbed/internal/cache/store"
+	"testbed/internal/titles/playout"
 	"testbed/units"
 )
 

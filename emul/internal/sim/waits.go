@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"time"
 
-	"testbed/analysis/playout"
 	"testbed/emul/internal/fluid"
+	"testbed/internal/titles/playout"
 	"testbed/netns/topo"
 )
 

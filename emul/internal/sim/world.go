@@ -13,6 +13,7 @@ import (
 	"testbed/emul/internal/plan"
 	"testbed/emul/internal/vtime"
 	"testbed/internal/fault"
+	"testbed/internal/network/linkstate"
 	"testbed/internal/spare"
 	"testbed/netns/topo"
 )
@@ -67,7 +68,7 @@ func Run(ctx context.Context, p *plan.Plan, options Options) (*analysis.Collecto
 			return nil, err
 		}
 	}
-	if err := w.run(ctx, topo.Never); err != nil {
+	if err := w.run(ctx, linkstate.Never); err != nil {
 		return nil, err
 	}
 	if options.Profile != nil {
@@ -158,10 +159,10 @@ func (w *world) step(ctx context.Context, until time.Duration) (more bool, _ err
 	if w.steps%stepsToPoll == 0 && w.poll(ctx) != nil {
 		return false, ctx.Err()
 	}
-	viewingAt, eventAt := topo.Never, topo.Never
+	viewingAt, eventAt := linkstate.Never, linkstate.Never
 	if w.begun < len(w.Trace.Viewings) {
 		viewingAt = w.Trace.Viewings[w.begun].Start
-	} else if w.playing+w.fetching == 0 && until == topo.Never {
+	} else if w.playing+w.fetching == 0 && until == linkstate.Never {
 		return false, nil
 	}
 	if len(w.events) > 0 {
@@ -169,7 +170,7 @@ func (w *world) step(ctx context.Context, until time.Duration) (more bool, _ err
 	}
 	switch next := min(viewingAt, eventAt, until); {
 	case w.loop.Step(next):
-	case next == topo.Never:
+	case next == linkstate.Never:
 		return false, errors.New("the simulation has come to a halt with viewings under way")
 	case next == until:
 		return false, nil

@@ -6,11 +6,11 @@ import (
 	"slices"
 
 	"testbed/agents"
-	"testbed/agents/abr"
 	"testbed/emul"
 	"testbed/internal/cache/index"
 	"testbed/internal/fault"
 	"testbed/internal/strictyaml"
+	"testbed/internal/titles/adapt"
 	"testbed/netns/topo"
 	"testbed/traces"
 )
@@ -79,7 +79,7 @@ func (j *job) hasBadParameter() bool {
 	if err := index.Check(s.Policy); err != nil && s.Policy != "" {
 		return true
 	}
-	if _, err := abr.Parse(s.ABR); err != nil || s.Scheme == "" {
+	if _, err := adapt.Parse(s.ABR); err != nil || s.Scheme == "" {
 		return err != nil
 	}
 	scheme, err := agents.Lookup(s.Scheme)

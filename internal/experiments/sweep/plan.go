@@ -10,6 +10,7 @@ import (
 
 	"testbed/emul"
 	"testbed/internal/fault"
+	"testbed/internal/titles/adapt"
 	"testbed/traces"
 )
 
@@ -105,7 +106,7 @@ func (p *Plan) checkUsed(g *Grid, used usage) error {
 			return fault.Inputf("%s: there is no bit-rate rule to take this parameter; name one, as in 'abr: bola'",
 				setting)
 		case group == "abr":
-			advice := g.parameterAdvice(key, func(s Setup) []string { return ruleParameters(s.ABR) })
+			advice := g.parameterAdvice(key, func(s Setup) []string { return adapt.Parameters(s.ABR) })
 			return fault.Inputf("%s: none of the bit-rate rules has this parameter; %s", setting, advice)
 		default:
 			p.Warnings = append(p.Warnings, setting+" has no effect: none of the schemes uses it")

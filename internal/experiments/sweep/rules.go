@@ -1,24 +1,23 @@
 package sweep
 
 import (
-	"flag"
 	"maps"
 	"slices"
 	"strings"
 
-	"testbed/agents/abr"
+	"testbed/internal/titles/adapt"
 )
 
 // tailorRule gives the bit-rate rule the parameters that it has, and spells alike the rules that are alike.
 func (s *Setup) tailorRule(used usage) {
-	known := ruleParameters(s.ABR)
+	known := adapt.Parameters(s.ABR)
 	for _, key := range slices.Sorted(maps.Keys(s.ruleSet)) {
 		used["abr."+key] = slices.Contains(known, key)
 		if used["abr."+key] {
 			s.ABR = withParameter(s.ABR, key, s.ruleSet[key])
 		}
 	}
-	spec, err := abr.Parse(s.ABR)
+	spec, err := adapt.Parse(s.ABR)
 	switch {
 	case err != nil:
 		// The engine explains it.
@@ -29,20 +28,6 @@ func (s *Setup) tailorRule(used usage) {
 		sorted := slices.Sorted(strings.SplitSeq(list, ","))
 		s.ABR = strings.TrimSuffix(name+":"+strings.Join(sorted, ","), ":")
 	}
-}
-
-// ruleParameters is empty for "log", and for a rule that does not exist.
-func ruleParameters(spec string) (names []string) {
-	name, _, _ := strings.Cut(spec, ":")
-	for _, rule := range abr.Rules() {
-		if rule.Name == strings.TrimSpace(name) {
-			parameters := flag.NewFlagSet(rule.Name, flag.ContinueOnError)
-			rule.Setup(parameters)
-			names = []string{"abandon"}
-			parameters.VisitAll(func(f *flag.Flag) { names = append(names, f.Name) })
-		}
-	}
-	return names
 }
 
 // Adaptive reports whether a rule chooses the rungs at any of the grid's points.
@@ -56,7 +41,7 @@ func (g *Grid) Adaptive() bool {
 	}
 	return g.Model == nil && slices.ContainsFunc(Points(few), func(at At) bool {
 		s, err := g.setup(Cell{At: at})
-		spec, _ := abr.Parse(s.ABR)
+		spec, _ := adapt.Parse(s.ABR)
 		return err == nil && spec.Adaptive()
 	})
 }

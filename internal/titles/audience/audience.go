@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"testbed/internal/words"
 	"testbed/traces"
 	"testbed/units"
 )
@@ -215,4 +216,15 @@ func toShares(rungs []Rung) {
 			rungs[i].Share /= total
 		}
 	}
+}
+
+// Brief is the summary that a run's report shows.
+func Brief(t *traces.Trace) *Summary {
+	const mostTitles = 10
+	s := Summarize(t)
+	s.Titles = s.Titles[:min(len(s.Titles), mostTitles)]
+	for i, title := range s.Titles {
+		s.Titles[i].Name = words.Clip(title.Name)
+	}
+	return &s
 }

@@ -10,8 +10,8 @@ import (
 
 	"github.com/gopacket/gopacket/layers"
 
+	"testbed/internal/network/wire"
 	"testbed/internal/testenv"
-	"testbed/netns/wire"
 )
 
 const (

@@ -7,9 +7,8 @@ import (
 
 	"golang.org/x/net/bpf"
 
+	"testbed/internal/network/wire"
 	"testbed/netns/internal/train"
-	"testbed/netns/internal/xcast"
-	"testbed/netns/wire"
 )
 
 // snapLength is the most that is kept of a packet that opens an HTTP message.
@@ -113,9 +112,9 @@ func filter(node netip.Addr) ([]bpf.RawInstruction, error) {
 	p.jumpIf(bpf.JumpEqual, outgoing, "drop")
 	p.label("members")
 	p.add(
-		bpf.LoadAbsolute{Off: udpPayload + xcast.MemberCountAt, Size: 4},
-		bpf.ALUOpConstant{Op: bpf.ALUOpMul, Val: xcast.MemberSize},
-		bpf.ALUOpConstant{Op: bpf.ALUOpAdd, Val: udpPayload + xcast.FixedSize},
+		bpf.LoadAbsolute{Off: udpPayload + wire.MemberCountAt, Size: 4},
+		bpf.ALUOpConstant{Op: bpf.ALUOpMul, Val: wire.MemberSize},
+		bpf.ALUOpConstant{Op: bpf.ALUOpAdd, Val: udpPayload + wire.DatagramHead},
 		bpf.RetA{},
 	)
 

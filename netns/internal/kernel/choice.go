@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"testbed/internal/fault"
+	"testbed/internal/network/linkstate"
 	"testbed/netns/topo"
 )
 
@@ -33,7 +34,7 @@ func Choose(t *topo.Topology, asked string, hasNetem func() bool) ([]string, err
 			"load that module, or use delay-line")
 	}
 	chosen := make([]string, len(t.Links))
-	for i, s := range t.Schedules() {
+	for i, s := range linkstate.Schedules(t) {
 		l := t.Links[i]
 		onlyLine := l.Medium != "" || s[0].Varies() || s[1].Varies()
 		switch {

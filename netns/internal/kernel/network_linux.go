@@ -14,10 +14,11 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"testbed/internal/clock"
+	"testbed/internal/network/linkstate"
+	"testbed/internal/network/wire"
 	"testbed/internal/progress"
 	"testbed/netns/internal/line"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 )
 
 // Namespaces is a topology's part of the kernel.
@@ -68,7 +69,7 @@ func (n *Namespaces) Build(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	schedules := n.Topology.Schedules()
+	schedules := linkstate.Schedules(n.Topology)
 	err = inParallel(ctx, len(links), func(w *worker, i int) error {
 		return advance(n.addLink(w, i, schedules[i]), "link", linkName(n.Topology, i))
 	})
@@ -150,7 +151,7 @@ func (n *Namespaces) newVeth(name string, node topo.NodeID, port int) *netlink.V
 	return veth
 }
 
-func (n *Namespaces) addLink(w *worker, index int, s [2]topo.Schedule) error {
+func (n *Namespaces) addLink(w *worker, index int, s [2]linkstate.Schedule) error {
 	l, forward, reverse := n.Topology.Links[index], 2*index, 2*index+1
 	if n.Emulators[index] == Veth {
 		h, err := w.enter(n.Nodes[l.From])

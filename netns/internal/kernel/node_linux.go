@@ -15,8 +15,8 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"testbed/internal/network/wire"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 )
 
 type setting struct{ name, value string }

@@ -9,8 +9,8 @@ import (
 
 	"github.com/vishvananda/netlink"
 
+	"testbed/internal/network/wire"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 )
 
 // ifindexes gives the interface by which a node reaches each neighbour.

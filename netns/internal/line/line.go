@@ -11,6 +11,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"testbed/internal/network/linkstate"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -35,7 +36,7 @@ type Frame struct {
 
 // port is one direction of a link.
 type port struct {
-	schedule topo.Schedule
+	schedule linkstate.Schedule
 	medium   *medium
 	rand     *rand.Rand
 	lostLast bool
@@ -79,15 +80,15 @@ type Line struct {
 
 // New emulates the listed links of a topology.
 func New(t *topo.Topology, links []int, seed uint64) *Line {
-	l := &Line{ports: make([]*port, 2*len(t.Links)), leastDelay: topo.Never}
-	schedules := t.Schedules()
+	l := &Line{ports: make([]*port, 2*len(t.Links)), leastDelay: linkstate.Never}
+	schedules := linkstate.Schedules(t)
 	shared := map[string]*medium{}
 	for _, link := range links {
 		for side, s := range schedules[link] {
 			name := t.Links[link].Medium
 			m := shared[name]
 			if m == nil {
-				m = &medium{leastDelay: topo.Never}
+				m = &medium{leastDelay: linkstate.Never}
 				if name != "" {
 					shared[name] = m
 				}
@@ -97,7 +98,7 @@ func New(t *topo.Topology, links []int, seed uint64) *Line {
 			}
 			l.leastDelay = min(l.leastDelay, m.leastDelay)
 			index := 2*link + side
-			l.ports[index] = &port{schedule: s, medium: m, rand: rand.New(rand.NewPCG(seed, uint64(index))), lastDue: -topo.Never}
+			l.ports[index] = &port{schedule: s, medium: m, rand: rand.New(rand.NewPCG(seed, uint64(index))), lastDue: -linkstate.Never}
 		}
 	}
 	return l
@@ -154,7 +155,7 @@ func (l *Line) Enter(index int, at time.Duration, data []byte) {
 	}
 }
 
-func (p *port) loses(phase *topo.Phase) bool {
+func (p *port) loses(phase *linkstate.Phase) bool {
 	if phase.Loss == 0 {
 		return false
 	}
@@ -226,7 +227,7 @@ func (l *Line) launch(p *port, f *Frame, at time.Duration) {
 // Leave appends the frames that are due by now, up to the capacity of due, and
 // says when to call again. The caller recycles the frames.
 func (l *Line) Leave(now time.Duration, due []*Frame) (frames []*Frame, next time.Duration) {
-	next = topo.Never
+	next = linkstate.Never
 	busy := l.sending[:0]
 	for _, m := range l.sending {
 		l.advance(m, now)

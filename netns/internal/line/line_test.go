@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"testbed/internal/network/linkstate"
 	"testbed/netns/topo"
 	"testbed/units"
 )
@@ -139,7 +140,7 @@ func TestJitterKeepsOrderUnlessAsked(t *testing.T) {
 	for _, reorder := range []bool{false, true} {
 		b := oneWay(topo.Direction{Delay: 20 * ms, Jitter: 10 * ms, Reorder: reorder})
 		b.stream(2000, ms)
-		least, most := topo.Never, time.Duration(0)
+		least, most := linkstate.Never, time.Duration(0)
 		for _, e := range b.exits {
 			least, most = min(least, e.at-time.Duration(e.number)*ms), max(most, e.at-time.Duration(e.number)*ms)
 		}

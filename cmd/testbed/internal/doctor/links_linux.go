@@ -17,11 +17,12 @@ import (
 	"golang.org/x/sys/unix"
 
 	"testbed/analysis"
+	"testbed/internal/network/linkstate"
+	"testbed/internal/network/wire"
 	"testbed/internal/progress"
 	"testbed/internal/socket"
 	"testbed/netns"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 	"testbed/units"
 )
 
@@ -58,7 +59,7 @@ type Direction struct {
 	// device is the sender's end of the link.
 	device   string
 	link     int
-	schedule topo.Schedule
+	schedule linkstate.Schedule
 }
 
 // Links builds a topology, without its events, and measures each link with UDP.
@@ -101,7 +102,7 @@ func distinctDirections(t *topo.Topology, emulators []string) (directions []*Dir
 	}
 	const mostInFull = 64
 	seen, devices := map[settings]*Direction{}, make([]int, len(t.Nodes))
-	for i, link := range t.Schedules() {
+	for i, link := range linkstate.Schedules(t) {
 		ends := [2]topo.NodeID{t.Links[i].From, t.Links[i].To}
 		for side, s := range link {
 			from, to := ends[side], ends[1-side]

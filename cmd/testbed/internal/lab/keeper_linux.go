@@ -21,9 +21,9 @@ import (
 	"testbed/internal/child"
 	"testbed/internal/codec"
 	"testbed/internal/fault"
+	"testbed/internal/network/wire"
 	"testbed/netns"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 )
 
 const listenerFile = 3

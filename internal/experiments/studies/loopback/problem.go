@@ -5,7 +5,7 @@ import (
 	"math"
 	"time"
 
-	"testbed/agents/loopback"
+	"testbed/internal/cache/loopmodel"
 	"testbed/internal/experiments/sweep"
 	"testbed/units"
 )
@@ -53,7 +53,7 @@ func (p problem) without() solution { return p.solve(0, 1) }
 
 func (p problem) solve(buffered time.Duration, ioPerStream float64) solution {
 	// Allocate counts each stream twice.
-	_, local := loopback.Allocate(p.sizes, p.rates, buffered, p.storage, p.io*units.Rate(2/ioPerStream))
+	_, local := loopmodel.Allocate(p.sizes, p.rates, buffered, p.storage, p.io*units.Rate(2/ioPerStream))
 	var storage, io, origin float64
 	for i, share := range local {
 		size := proxyShare(p.rates[i]*buffered.Seconds()) * float64(p.sizes[i])

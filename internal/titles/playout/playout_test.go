@@ -7,7 +7,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"testbed/analysis/playout"
+	"testbed/internal/titles/playout"
 	"testbed/traces"
 	"testbed/units"
 )

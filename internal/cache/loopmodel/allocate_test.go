@@ -1,4 +1,4 @@
-package loopback
+package loopmodel
 
 import (
 	"math"

@@ -1,18 +1,20 @@
-package topo
+package linkstate
 
 import (
 	"math"
-	"reflect"
 	"testing"
 	"time"
 
 	"testbed/internal/testenv"
+	"testbed/netns/topo"
 	"testbed/units"
 )
 
+const ms, mbit = time.Millisecond, units.Mbit
+
 func forwardSchedule(t *testing.T, keys, events string) Schedule {
-	text := withLink(keys) + "events: [" + events + "]"
-	return mustLoad(t, testenv.TempFile(t, "t.yaml", text)).Schedules()[0][0]
+	text := "nodes: {o: {role: origin}, c: {role: client}}\nlinks: [{from: o, to: c, " + keys + "}]\nevents: [" + events + "]"
+	return Schedules(testenv.Must(topo.Load(testenv.TempFile(t, "t.yaml", text), topo.Options{})))[0][0]
 }
 
 // swinging carries 1000 bytes a millisecond for 10 ms, none for 5 ms and 250 for 5 ms, until the events begin.
@@ -59,7 +61,7 @@ func TestFinish(t *testing.T) {
 
 func TestDefaultQueue(t *testing.T) {
 	for keys, want := range map[string]units.Bytes{
-		"rate: 1mbit": 32 * Frame, "rate: 80mbit": 500_000, "rate: 80mbit, delay: 100ms": 2_000_000,
+		"rate: 1mbit": 32 * topo.Frame, "rate: 80mbit": 500_000, "rate: 80mbit, delay: 100ms": 2_000_000,
 		"rate_trace: 1s@16mbit 1s@0": 500_000, "rate: 80mbit, queue: 9kB": 9000,
 	} {
 		if got := forwardSchedule(t, keys, "").At(0).Queue; got != want {
@@ -69,21 +71,3 @@ func TestDefaultQueue(t *testing.T) {
 }
 
 // In a two-state chain, the share of losses is p/(p+1-q), and a burst lasts 1/(1-q) frames.
-func TestLossChancesGiveTheLossAndItsBursts(t *testing.T) {
-	for _, d := range []Direction{{Loss: 0.01, LossBurst: 4}, {Loss: 0.5, LossBurst: 1}, {Loss: 0.8, LossBurst: 4}} {
-		p, q := d.LossChances()
-		if math.Abs(p/(p+1-q)-float64(d.Loss)) > 1e-12 || math.Abs(1/(1-q)-d.LossBurst) > 1e-12 {
-			t.Errorf("%+v has the chances %v and %v", d, p, q)
-		}
-	}
-	if p, q := (Direction{Loss: 0.25}).LossChances(); p != 0.25 || q != 0.25 {
-		t.Errorf("independent losses have the chances %v and %v", p, q)
-	}
-}
-
-func TestEveryFieldOfDirectionHasAProperty(t *testing.T) {
-	// Rate and Trace share one.
-	if fields := reflect.TypeFor[Direction]().NumField(); fields != len(properties)+1 {
-		t.Errorf("Direction has %d fields, and there are %d properties", fields, len(properties))
-	}
-}

@@ -1,8 +1,11 @@
-package abr
+// Package adapt puts a bit-rate rule to work. A player calls [Parse] once, and [Spec.Start] for each viewing.
+// It tells the [Session] of each segment that arrives, and asks it which rung to fetch next.
+package adapt
 
 import (
 	"time"
 
+	"testbed/agents/abr"
 	"testbed/units"
 )
 
@@ -15,7 +18,7 @@ const (
 
 // Session is one viewing's estimates and Chooser. It is for one goroutine at a time.
 type Session struct {
-	chooser  Chooser
+	chooser  abr.Chooser
 	abandons bool
 	seen     estimator
 }
@@ -50,7 +53,7 @@ func (s *Session) Throughput() units.Rate { return s.seen.throughput }
 
 // Choose fills in the state's estimates, and returns the rung of the next segment.
 // That is the lowest until there is a sample, and is always on the ladder.
-func (s *Session) Choose(state *State) int {
+func (s *Session) Choose(state *abr.State) int {
 	s.inform(state)
 	rung := 0
 	switch {
@@ -62,7 +65,7 @@ func (s *Session) Choose(state *State) int {
 	return max(0, min(rung, len(state.Ladder)-1))
 }
 
-func (s *Session) inform(state *State) {
+func (s *Session) inform(state *abr.State) {
 	state.Throughput = s.seen.throughput
 	state.Latency = s.seen.latency
 	state.Samples = s.seen.samples[len(s.seen.samples)-s.seen.count:]
@@ -83,7 +86,7 @@ func (s *Session) Abandons() bool { return s.abandons }
 // Abandon says whether to give up the request for the state's Segment, and for which lower rung.
 // It does so after 500 ms, if the request looks like taking over 1.8 times the segment's playing
 // time, and the rung that fits the request's own rate has a segment smaller than what remains.
-func (s *Session) Abandon(state *State, p Progress) (lower int, yes bool) {
+func (s *Session) Abandon(state *abr.State, p Progress) (lower int, yes bool) {
 	flowing := p.Elapsed - p.Latency
 	if !s.abandons || p.Elapsed < abandonGrace || p.Bytes <= 0 || flowing <= 0 {
 		return p.Rung, false
@@ -94,16 +97,26 @@ func (s *Session) Abandon(state *State, p Progress) (lower int, yes bool) {
 		return p.Rung, false
 	}
 	s.inform(state)
-	lower = state.fit(abandonSafety * rate)
+	lower = fit(state, abandonSafety*rate)
 	if lower >= p.Rung || state.Size(state.Segment, lower) >= remaining {
 		return p.Rung, false
 	}
 	return lower, true
 }
 
+// fit is the highest rung whose segment would arrive within its playing time at rate, in bits a second.
+func fit(state *abr.State, rate float64) int {
+	budget := rate * (state.Duration - state.Latency).Seconds()
+	rung := len(state.Ladder) - 1
+	for rung > 0 && float64(state.Ladder[rung])*state.Duration.Seconds() > budget {
+		rung--
+	}
+	return rung
+}
+
 // SafeUntil is the time after the request before which Abandon will say no, even if no
 // more bytes come. A player need not ask sooner.
-func (s *Session) SafeUntil(state *State, p Progress) time.Duration {
+func (s *Session) SafeUntil(state *abr.State, p Progress) time.Duration {
 	allowed := abandonLate*float64(state.Duration) - float64(p.Latency)
 	return max(abandonGrace, p.Latency+time.Duration(allowed*float64(p.Bytes)/float64(p.Size)))
 }

@@ -1,18 +1,23 @@
-package abr
+package adapt
 
 import (
 	"flag"
 	"fmt"
-	"strconv"
+	"slices"
 	"strings"
-	"time"
+
+	"testbed/agents/abr"
 )
+
+// logged names the choice of no rule: the player fetches the rungs that the log recorded.
+const logged = "log"
 
 // Spec is a rule with its parameters set. The zero Spec is "log", which does not adapt.
 type Spec struct {
 	text       string
-	newChooser func() Chooser
+	newChooser func() abr.Chooser
 	abandon    bool
+	parameters *flag.FlagSet
 }
 
 // Parse reads RULE[:key=value,...], as in "bola:gamma=4,abandon=false". An empty spec is "log".
@@ -25,10 +30,11 @@ func Parse(spec string) (Spec, error) {
 	if name == logged {
 		return Spec{}, fmt.Errorf("%q: log plays the rungs that were recorded, and has no parameters", spec)
 	}
-	rule, known := registry[name]
-	if !known {
+	rules := abr.Rules()
+	found := slices.IndexFunc(rules, func(r abr.Rule) bool { return r.Name == name })
+	if found < 0 {
 		names := []string{logged}
-		for _, r := range Rules() {
+		for _, r := range rules {
 			names = append(names, r.Name)
 		}
 		return Spec{}, fmt.Errorf("there is no bit-rate rule %q: choose from %s", name, strings.Join(names, ", "))
@@ -36,7 +42,7 @@ func Parse(spec string) (Spec, error) {
 
 	parameters := flag.NewFlagSet(name, flag.ContinueOnError)
 	abandon := parameters.Bool("abandon", true, "give up a hopeless request for a lower rung")
-	parsed := Spec{text: name, newChooser: rule.Setup(parameters)}
+	parsed := Spec{text: name, newChooser: rules[found].Setup(parameters), parameters: parameters}
 	if hasSettings {
 		given, err := set(parameters, settings)
 		if err != nil {
@@ -84,47 +90,19 @@ func list(parameters *flag.FlagSet) string {
 // Adaptive says whether a rule chooses the rungs. It is false for "log".
 func (s Spec) Adaptive() bool { return s.newChooser != nil }
 
+// Parameters names those of the rule that a spec names, whatever it sets. There are none for "log", or for no rule.
+func Parameters(spec string) (names []string) {
+	name, _, _ := strings.Cut(spec, ":")
+	if bare, _ := Parse(name); bare.Adaptive() {
+		bare.parameters.VisitAll(func(f *flag.Flag) { names = append(names, f.Name) })
+	}
+	return names
+}
+
 // String writes the spec as Parse reads it.
 func (s Spec) String() string {
 	if !s.Adaptive() {
 		return logged
 	}
 	return s.text
-}
-
-// bounded is a parameter that refuses values outside a range.
-type bounded[T int | float64 | time.Duration] struct {
-	value, least, most T
-}
-
-// declare adds a parameter with a default value and a range, ends included.
-func declare[T int | float64 | time.Duration](set *flag.FlagSet, name string, value, least, most T, usage string) *T {
-	b := &bounded[T]{value, least, most}
-	set.Var(b, name, usage)
-	return &b.value
-}
-
-func (b *bounded[T]) String() string { return fmt.Sprint(b.value) }
-
-func (b *bounded[T]) Set(text string) error {
-	var value T
-	var kind string
-	var err error
-	switch v := any(&value).(type) {
-	case *int:
-		kind = "a whole number"
-		*v, err = strconv.Atoi(text)
-	case *float64:
-		kind = "a number"
-		*v, err = strconv.ParseFloat(text, 64)
-	case *time.Duration:
-		kind = "a time"
-		*v, err = time.ParseDuration(text)
-	}
-	inRange := value >= b.least && value <= b.most // NaN is not
-	if err != nil || !inRange {
-		return fmt.Errorf("%q is not %s from %v to %v", text, kind, b.least, b.most)
-	}
-	b.value = value
-	return nil
 }

@@ -1,4 +1,4 @@
-package abr
+package adapt
 
 import (
 	"math"

@@ -1,22 +1,26 @@
-package topo
+// Package linkstate says what state each link of a topology is in at each moment, for both engines.
+package linkstate
 
 import (
 	"math"
 	"sort"
 	"time"
 
+	"testbed/netns/topo"
 	"testbed/units"
 )
 
 // Never is later than any trace time, yet safe to add to.
 const Never = time.Duration(math.MaxInt64 / 2)
 
+const unshaped units.Rate = math.MaxInt64
+
 // Phase is the state of one direction of a link between two events.
 type Phase struct {
 	// The phase lasts from From up to, but without, Until, in trace time.
 	From, Until time.Duration
 	// Direction has the default Queue in place of zero.
-	Direction
+	topo.Direction
 	// Down is set while the link drops every frame.
 	Down bool
 	// Mean is the direction's MeanRate.
@@ -25,14 +29,14 @@ type Phase struct {
 }
 
 // Schedule is how one direction of a link changes with time: its phases,
-// in order, from -Never to Never. Topology.Schedules makes them.
+// in order, from -Never to Never. Schedules makes them.
 type Schedule []Phase
 
 // Schedules gives the forward and the reverse schedule of each link of a valid topology, in the
 // order of Links. The emulated links and the simulated ones both follow them.
-func (t *Topology) Schedules() [][2]Schedule {
-	curves := map[*RateTrace]*curve{}
-	newPhase := func(from time.Duration, d Direction, down bool) Phase {
+func Schedules(t *topo.Topology) [][2]Schedule {
+	curves := map[*topo.RateTrace]*curve{}
+	newPhase := func(from time.Duration, d topo.Direction, down bool) Phase {
 		if d.Trace != nil && curves[d.Trace] == nil {
 			curves[d.Trace] = newCurve(d.Trace)
 		}
@@ -49,12 +53,12 @@ func (t *Topology) Schedules() [][2]Schedule {
 		if e.OnNode() {
 			continue
 		}
-		for side, changed := range []Direction{e.Forward, e.Reverse} {
+		for side, changed := range []topo.Direction{e.Forward, e.Reverse} {
 			s := links[e.Link][side]
 			last := &s[len(s)-1]
 			last.Until = e.At
-			next := newPhase(e.At, last.Direction, e.Action == Down)
-			if e.Action == Change {
+			next := newPhase(e.At, last.Direction, e.Action == topo.Down)
+			if e.Action == topo.Change {
 				next = newPhase(e.At, changed, last.Down)
 			}
 			links[e.Link][side] = append(s, next)
@@ -66,12 +70,12 @@ func (t *Topology) Schedules() [][2]Schedule {
 // defaultQueue is enough for one TCP flow to keep the link full: 50 ms or a
 // round trip at the rate, and at least 32 frames. A link whose rate swings
 // needs more, as cellular networks have, and gets half a second.
-func defaultQueue(d Direction) units.Bytes {
+func defaultQueue(d topo.Direction) units.Bytes {
 	depth := max(50*time.Millisecond, 2*d.Delay)
 	if d.Trace != nil {
 		depth = max(depth, 500*time.Millisecond)
 	}
-	return max(d.MeanRate().Bytes(depth), 32*Frame)
+	return max(d.MeanRate().Bytes(depth), 32*topo.Frame)
 }
 
 // Varies reports whether the direction has a rate trace or an event.
@@ -118,23 +122,13 @@ func (s Schedule) Finish(t time.Duration, size units.Bytes) time.Duration {
 	}
 }
 
-// LossChances gives the two-state (Gilbert) model of a direction's losses:
-// the chance of losing a frame after one that passed, and after one that was lost.
-func (d Direction) LossChances() (afterPass, afterLoss float64) {
-	loss := float64(d.Loss)
-	if d.LossBurst == 0 || loss >= 1 {
-		return loss, loss
-	}
-	return min(loss/(1-loss)/d.LossBurst, 1), 1 - 1/d.LossBurst
-}
-
 // curve is a rate trace, indexed by time. Loops are counted in whole nanoseconds, so it does not drift.
 type curve struct {
-	steps []RateStep
+	steps []topo.RateStep
 	ends  []time.Duration
 }
 
-func newCurve(trace *RateTrace) *curve {
+func newCurve(trace *topo.RateTrace) *curve {
 	c := &curve{steps: trace.Steps}
 	var end time.Duration
 	for _, s := range trace.Steps {

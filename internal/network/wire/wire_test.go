@@ -5,8 +5,8 @@ import (
 	"reflect"
 	"testing"
 
+	"testbed/internal/network/wire"
 	"testbed/netns/topo"
-	"testbed/netns/wire"
 )
 
 func TestAddress(t *testing.T) {
