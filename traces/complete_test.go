@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"testbed/traces"
+	"testbed/traces/internal/names"
 	"testbed/units"
 )
 
@@ -78,7 +79,7 @@ func TestCompleteSizesHolesFromTheirNeighbours(t *testing.T) {
 		en 800 [200 200 100]`)
 	named := map[string]bool{}
 	for _, o := range complete.Objects {
-		named[o.Name] = traces.IsSegment(o.Name) && o.Bitrate > 0
+		named[o.Name] = names.IsSegment(o.Name) && o.Bitrate > 0
 	}
 	if estimated != 8 || len(named) != 13 || !named["film/32k/estimated-seg2.ts"] {
 		t.Errorf("estimated %d, and the objects are %v", estimated, named)

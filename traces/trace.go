@@ -5,7 +5,6 @@ package traces
 import (
 	"time"
 
-	"testbed/traces/internal/names"
 	"testbed/units"
 )
 
@@ -46,9 +45,6 @@ type Object struct {
 	// Bitrate is that of the object's first viewing.
 	Bitrate units.Rate
 }
-
-// IsSegment reports whether a name, such as /vod/720p/seg12.ts, is that of a segment of a video.
-func IsSegment(name string) bool { return names.IsSegment(name) }
 
 // Viewing is one client watching one video.
 type Viewing struct {
