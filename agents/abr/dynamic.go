@@ -11,7 +11,7 @@ import (
 func init() {
 	Register(Rule{
 		Name:    "dynamic",
-		Summary: "throughput while the buffer is low, and bola once it is not (dash.js)",
+		Summary: "throughput while the buffer is low, and bola once it is not (Spiteri and others, 2018)",
 		Setup: func(parameters *flag.FlagSet) func() Chooser {
 			safety := declareSafety(parameters)
 			gamma := declareGamma(parameters)
