@@ -38,7 +38,8 @@ func TestFilesOfEveryReleaseOpen(t *testing.T) {
 		for name, open := range map[string]func(release){
 			"trace": release.trace, "topology": release.topology, "scenario": release.scenario,
 			"analyze": release.analyze, "report": release.report, "replay": release.replay,
-			"half sweep": release.halfSweep, "whole sweep": release.wholeSweep,
+			"half sweep": release.halfSweep, "whole sweep": release.wholeSweep, "program": release.program,
+			"titles": release.titles, "advice": release.advice,
 		} {
 			t.Run(filepath.Base(kept)+"/"+name, func(t *testing.T) {
 				r := release{t, t.TempDir(), binary}
@@ -97,6 +98,37 @@ func (r release) report() {
 func (r release) replay() {
 	testenv.Unavailable(r, exec.Command(r.binary, "doctor").Run())
 	r.wantSameBytes(r.run("replay", "--scenario", "run/scenario.yaml", "--json"))
+}
+
+// program is the release's example of a testbed with a scheme of one's own.
+func (r release) program() {
+	r.binary = testenv.Build(r, filepath.Join(r.dir, "program", "main.go"))
+	said := r.run("simulate", "sample", "--topology", "uk-home", "--scheme", "hint", "--client-cache", "50%", "--json")
+	var results analysis.Results
+	if err := json.Unmarshal([]byte(said), &results); err != nil || results.ByteHitSplit.Peer == 0 {
+		r.Errorf("its peers served nothing (%v): %s", err, said)
+	}
+}
+
+// titles is a table of titles, and adaptive players on it behind two tiers.
+func (r release) titles() {
+	r.needs("titles.csv")
+	r.wantKept("titles-info.json", r.run("trace", "info", "titles.csv", "--json"), "assumptions")
+	r.wantKept("adaptive-run/results.json", r.run("analyze", "adaptive-run", "--json"), "evidence", "warnings")
+	r.run("report", "adaptive-run")
+	r.run("simulate", "titles.csv", "--scenario", "adaptive-run/scenario.yaml", "--out", "new")
+}
+
+func (r release) advice() {
+	r.needs("advice")
+	r.run("simulate", "--scenario", "advice/scenario.yaml", "--out", "new")
+}
+
+// needs ends a test of what the release did not have yet.
+func (r release) needs(name string) {
+	if _, err := os.Stat(filepath.Join(r.dir, name)); err != nil {
+		r.Skipf("the release has no %s", name)
+	}
 }
 
 func (r release) halfSweep() {
