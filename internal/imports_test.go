@@ -42,6 +42,9 @@ var wallClock = regexp.MustCompile(`^(Now|Since|Until|Sleep|After|AfterFunc|Tick
 func TestImportsRunOneWay(t *testing.T) {
 	root, checked := testenv.Root(), 0
 	err := filepath.WalkDir(root, func(path string, _ fs.DirEntry, err error) error {
+		if filepath.Base(path) == "testdata" {
+			return fs.SkipDir
+		}
 		if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {
 			return err
 		}

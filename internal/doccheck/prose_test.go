@@ -58,7 +58,7 @@ func TestLinksLeadSomewhere(t *testing.T) {
 }
 
 // othersFlags belong to other programs, and are named without them.
-var othersFlags = []string{"exclusive"}
+var othersFlags = []string{"exclusive", "no-sandbox"}
 
 func TestProseNamesWhatExists(t *testing.T) {
 	if testing.Short() {

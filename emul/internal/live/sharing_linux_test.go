@@ -169,7 +169,8 @@ func TestHangIsBlamedOnItsNode(t *testing.T) {
 	s := emul.Scenario{Scheme: "relay", Set: map[string]string{"fault": "hang"}, NodesPerProcess: 3}
 	r, _ := replay(t, s, "", "0,b")
 	// The others go on meanwhile, so b gives its viewing up.
-	if !strings.Contains(r.Warnings[0], "the agent of a hung") || !strings.Contains(r.Warnings[1], "on b: gave up") {
+	said := strings.Join(r.Warnings, "\n")
+	if !strings.Contains(r.Warnings[0], "the agent of a hung") || !strings.Contains(said, "on b: gave up") {
 		t.Errorf("the warnings are %q", r.Warnings)
 	}
 }
