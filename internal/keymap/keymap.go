@@ -30,9 +30,10 @@ const sparsest = 6
 
 func (m *Map[K, V]) isLow(key K) bool { return uint64(key) < uint64(len(m.low)) }
 
-// home is the slot at which the search for a key begins, by Fibonacci hashing.
+// home is the slot at which the search for a key begins, by multiplicative hashing. The factor is from the root
+// of 3, since the usual golden ratio also picks advice's samples, whose keys would then all crowd into a few slots.
 func (m *Map[K, V]) home(key K) int {
-	slot, _ := bits.Mul64(uint64(key)*0x9e3779b97f4a7c15, uint64(len(m.slots)))
+	slot, _ := bits.Mul64(uint64(key)*0xbb67ae8584caa73b, uint64(len(m.slots)))
 	return int(slot)
 }
 
