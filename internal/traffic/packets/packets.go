@@ -64,7 +64,8 @@ type source struct {
 	frame  frame
 }
 
-// Merge hands every packet to each, which must not keep it. A damaged file gives what was readable.
+// Merge hands every packet to each, which runs on another goroutine and must not keep it.
+// A damaged file gives what was readable.
 // A file is pcap or pcapng, may be compressed, and is standard input if its path is "-".
 // It reports its progress to the context, and stops early if that ends.
 func Merge(ctx context.Context, paths []string, each func(*Packet)) []File {
@@ -75,7 +76,7 @@ func Merge(ctx context.Context, paths []string, each func(*Packet)) []File {
 type Extras struct {
 	// Opened has those of the paths that the caller has opened, to see what they are, and will close.
 	Opened map[string]*unpack.File
-	// Secrets is lent each TLS key log inside a pcapng file, when the reading comes to it.
+	// Secrets is lent each TLS key log inside a pcapng file, after the packets before it and never during one.
 	Secrets func(io.Reader)
 }
 
@@ -87,6 +88,15 @@ func MergeWith(ctx context.Context, paths []string, extras Extras, each func(*Pa
 	goOn := func() bool {
 		stage.Set(unpack.Progress(streams...))
 		return ctx.Err() == nil
+	}
+	relay := startRelay(ctx, each)
+	defer relay.stop()
+	var secrets func(io.Reader)
+	if extras.Secrets != nil {
+		secrets = func(log io.Reader) {
+			relay.settle()
+			extras.Secrets(log)
+		}
 	}
 	files := make([]File, len(paths))
 	var open byTime
@@ -103,7 +113,7 @@ func MergeWith(ctx context.Context, paths []string, extras Extras, each func(*Pa
 		}
 		streams = append(streams, f)
 		s := &source{decoder: decoder{File: &files[i]}, index: i}
-		s.format, err = openFormat(&input{Reader: f.Reader, secrets: extras.Secrets}, s.File)
+		s.format, err = openFormat(&input{Reader: f.Reader, secrets: secrets}, s.File)
 		if err != nil {
 			s.Err = fmt.Errorf("%s: %w", f.Name, err)
 			continue
@@ -115,7 +125,7 @@ func MergeWith(ctx context.Context, paths []string, extras Extras, each func(*Pa
 	}
 	heap.Init(&open)
 	for len(open) > 0 && ctx.Err() == nil {
-		each(&open[0].next)
+		relay.add(&open[0].next)
 		if !open[0].advance(goOn) {
 			heap.Pop(&open)
 		} else if len(open) > 1 {
