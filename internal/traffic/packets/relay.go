@@ -4,7 +4,7 @@ import "context"
 
 // A batch is long enough that waking the other core costs little, and short enough to stay in the processor's cache.
 const (
-	batchPackets = 1024
+	batchPackets = 512
 	batchBytes   = 128 << 10
 	batches      = 4
 )
@@ -22,10 +22,14 @@ type batch struct {
 	payloads []byte
 }
 
+func newBatch() *batch {
+	return &batch{packets: make([]Packet, 0, batchPackets), payloads: make([]byte, 0, batchBytes)}
+}
+
 func startRelay(ctx context.Context, each func(*Packet)) *relay {
-	r := &relay{filling: &batch{}, full: make(chan *batch, batches), empty: make(chan *batch, batches)}
+	r := &relay{filling: newBatch(), full: make(chan *batch, batches), empty: make(chan *batch, batches)}
 	for range batches - 1 {
-		r.empty <- &batch{}
+		r.empty <- newBatch()
 	}
 	go func() {
 		defer close(r.empty)
@@ -41,15 +45,15 @@ func startRelay(ctx context.Context, each func(*Packet)) *relay {
 }
 
 func (r *relay) add(p *Packet) {
+	if b := r.filling; len(b.packets) == batchPackets || len(b.payloads)+len(p.Payload) > batchBytes {
+		r.full <- b
+		r.filling = <-r.empty
+	}
 	b := r.filling
 	start := len(b.payloads)
 	b.payloads = append(b.payloads, p.Payload...)
 	b.packets = append(b.packets, *p)
 	b.packets[len(b.packets)-1].Payload = b.payloads[start:len(b.payloads):len(b.payloads)]
-	if len(b.packets) == batchPackets || len(b.payloads) >= batchBytes {
-		r.full <- b
-		r.filling = <-r.empty
-	}
 }
 
 // settle returns once the function has had every packet so far. It is not called again before the next add.
